@@ -1,0 +1,1 @@
+"""Registry, deployment, run store, metrics, reports and sweeps."""

@@ -1,0 +1,1 @@
+"""GNU Radio flowgraphs, the modem and the USRP front end."""

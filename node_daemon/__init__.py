@@ -1,0 +1,1 @@
+"""One process per radio: hosts an agent, supervises flowgraphs and exports metrics."""

@@ -1,0 +1,41 @@
+"""The boundary between the daemon and the radio that it runs in a process of its own."""
+
+from typing import Protocol
+
+from sdrbed_core.deployment import Peer, Prepared, Start
+from sdrbed_core.network import NodeEvent
+from sdrbed_core.samples import Sample
+
+
+class Host(Protocol):
+    """The daemon as a running session sees it. Every call is cheap and never blocks."""
+
+    def report(self, sample: Sample) -> None: ...
+
+    def advance(self, samples_received: int) -> None:
+        """Called for every block: a session is healthy while this number grows."""
+
+    def stopping(self) -> bool:
+        """True once the run should end early. The session still reports its final sample."""
+
+    def may_transmit(self) -> bool:
+        """False whenever the controller's permission has lapsed."""
+
+    def live_events(self) -> list[NodeEvent]:
+        """Changes that have come from the controller since the last call."""
+
+    def moved_peers(self) -> dict[str, Peer]:
+        """Nodes that have rejoined at a new address since the last call."""
+
+
+class Session(Protocol):
+    """One run on one radio. Each method may raise `BadInput` to refuse, or `RunFailed`."""
+
+    def prepare(self) -> Prepared:
+        """Open the radio and start the flowgraphs. Nothing is sent."""
+
+    def run(self, start: Start, host: Host) -> None:
+        """Run the agent to the end. A node that comes late joins at the current time."""
+
+    def close(self) -> None:
+        """Mute first, then stop the flowgraphs. Safe to call at any point."""

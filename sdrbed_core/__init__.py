@@ -1,0 +1,1 @@
+"""What all parts share: scenarios, Agent and Radio, queues, messages and algorithms."""

@@ -1,0 +1,54 @@
+"""The event clock that drives agents on every radio."""
+
+from collections.abc import Callable
+from heapq import heapify, heappop, heappush
+from typing import Any
+
+Timer = list[Any]
+"""Opaque to agents: [time, rounding error of time, order of creation, callback, owner]."""
+
+
+class Clock:
+    """Runs callbacks in order of time, then of creation.
+
+    A backoff can be shorter than the spacing of floats near `now`. Each timer therefore also
+    carries what rounding took from it, so that the shorter of two such backoffs still wins.
+    """
+
+    def __init__(self, now: float = 0.0) -> None:
+        self.now = now
+        self._timers: list[Timer] = []
+        self._created = 0
+
+    def after(self, delay: float, callback: Callable[[], None], owner: object = None) -> Timer:
+        if not delay >= 0.0:
+            raise ValueError(f"a timer's delay must be zero or more, not {delay}")
+        time = self.now + delay
+        self._created += 1
+        timer = [time, delay - (time - self.now), self._created, callback, owner]
+        heappush(self._timers, timer)
+        return timer
+
+    def at(self, time: float, callback: Callable[[], None], owner: object = None) -> Timer:
+        self._created += 1
+        timer = [time if time > self.now else self.now, 0.0, self._created, callback, owner]
+        heappush(self._timers, timer)
+        return timer
+
+    def cancel(self, timer: Timer) -> None:
+        timer[3] = None
+
+    def cancel_all(self, owner: object) -> None:
+        self._timers[:] = [timer for timer in self._timers if timer[4] is not owner]
+        heapify(self._timers)
+
+    def run_until(self, time: float) -> None:
+        """Run every callback that is due before `time`; those at `time` itself wait."""
+        timers = self._timers
+        while timers and timers[0][0] < time:
+            timer = heappop(timers)
+            callback = timer[3]
+            if callback is not None:
+                self.now = timer[0]
+                callback()
+        self.now = max(self.now, time)

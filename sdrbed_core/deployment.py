@@ -1,0 +1,44 @@
+"""What passes between the controller and the process that runs a node's flowgraphs."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from sdrbed_core.network import NodeSetup
+
+
+class Deployment(Struct, frozen=True):
+    """All that a node needs to prepare for a run."""
+
+    run: str
+    radio: Literal["iq", "usrp"]
+    node: NodeSetup
+    air: str | None = None
+    """The air's ZeroMQ endpoint, on the `iq` radio."""
+    capture_bytes: int = 0
+    """Record up to this many bytes of received samples as SigMF."""
+
+
+class Prepared(Struct, frozen=True):
+    """A node's answer once its flowgraphs run and it could start."""
+
+    prices: str
+    """Where this node publishes its messages."""
+    turnaround: float
+    """The least that this radio can keep, in seconds."""
+    clock_uncertainty: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+class Peer(Struct, frozen=True):
+    prices: str
+    public_key: str | None = None
+
+
+class Start(Struct, frozen=True):
+    time: float
+    """The Unix time at which the run's clock reads zero. On `iq` the air owns time instead."""
+    peers: dict[str, Peer]
+    """By the scenario's node names."""
+    turnaround: float
+    """What the run uses: the scenario's, or else the largest that a node asked for."""

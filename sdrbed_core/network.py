@@ -1,0 +1,98 @@
+"""What a node is told before a run: names, routes and radio settings, but never gains."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Rate = float | Literal["saturated", "elastic"]
+
+
+class Link(Struct, frozen=True):
+    name: str
+    index: int
+    sender: str
+    receiver: str
+    channel: int = 0
+    """Where the link senses the carrier, and sends unless a frame says otherwise."""
+
+
+class Flow(Struct, frozen=True):
+    name: str
+    index: int
+    source: str
+    destination: str
+    links: tuple[str, ...]
+    """The path, hop by hop. Empty when the algorithm routes the flow."""
+    deadline: float | None = None
+
+
+class SlotPlan(Struct, frozen=True):
+    """What a slotted algorithm needs in a slot: pilots, turnaround, price tones, then data."""
+
+    sounders: tuple[str, ...] = ()
+    """The nodes that send a pilot, in turn and on every channel, at the start of every slot."""
+    tone_symbols: int = 0
+    """The length of the window for `Radio.send_tone`."""
+
+
+class Network(Struct, frozen=True):
+    """The part of a scenario that every node is told. Units are SI."""
+
+    seed: int
+    duration: float
+    warmup: float
+    sample_interval: float
+    nodes: tuple[str, ...]
+    links: dict[str, Link]
+    flows: dict[str, Flow]
+    channels: int
+    bandwidth: float
+    frequency: float | None
+    frame_time: float
+    turnaround: float
+    full_duplex: bool
+    sinr_threshold: float | None
+    carrier_sense_w: float | None
+    """None stands for 10 dB above the noise."""
+    fading_mean_power: float
+    queue_limit: int
+    control_delay: float
+    control_loss: float
+    slots: SlotPlan | None
+
+
+class RateChange(Struct, frozen=True, tag="rate"):
+    at: float
+    flow: str
+    rate: Rate
+
+
+class SettingsChange(Struct, frozen=True, tag="settings"):
+    at: float
+    changes: dict[str, Any]
+
+
+class Switch(Struct, frozen=True, tag="switch"):
+    at: float
+    on: bool
+
+
+NodeEvent = RateChange | SettingsChange | Switch
+
+
+class NodeSetup(Struct, frozen=True):
+    """One node's share of a scenario."""
+
+    name: str
+    index: int
+    network: Network
+    max_power_w: float
+    outgoing: tuple[Link, ...]
+    incoming: tuple[Link, ...]
+    flows: tuple[Flow, ...]
+    """The flows that this node may have to queue."""
+    rates: dict[str, Rate]
+    """The rates of the flows that start here."""
+    algorithm: dict[str, Any]
+    """The scenario's `algorithm` section."""
+    events: tuple[NodeEvent, ...] = ()

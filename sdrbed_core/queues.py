@@ -1,0 +1,179 @@
+"""Bounded queues with deadlines, and the count of what reaches a destination."""
+
+import math
+from bisect import bisect_left
+from collections import defaultdict, deque
+from collections.abc import Mapping
+
+from sdrbed_core.clock import Clock
+from sdrbed_core.frames import Packet
+from sdrbed_core.network import Flow, Link, Rate
+from sdrbed_core.samples import DELAY_BOUNDS_S, FlowSample
+
+_CHUNK_BITS = 12
+
+
+class PacketNumbers:
+    """A set of packet numbers, at one bit each."""
+
+    def __init__(self, chunks: Mapping[int, bytes] | None = None) -> None:
+        self._chunks = {index: bytearray(bits) for index, bits in (chunks or {}).items()}
+
+    def add(self, number: int) -> bool:
+        """Returns whether the number is new."""
+        chunk = self._chunks.get(number >> _CHUNK_BITS)
+        if chunk is None:
+            chunk = self._chunks[number >> _CHUNK_BITS] = bytearray(1 << _CHUNK_BITS - 3)
+        place, bit = (number & (1 << _CHUNK_BITS) - 1) >> 3, 1 << (number & 7)
+        byte = chunk[place]
+        chunk[place] = byte | bit
+        return not byte & bit
+
+    def chunks(self) -> dict[int, bytes]:
+        return {index: bytes(bits) for index, bits in self._chunks.items()}
+
+
+class FlowQueue:
+    """One flow's packets at one node, first in, first out.
+
+    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `ready`, `take` and `admit`. The
+    rest belongs to the radio.
+    """
+
+    def __init__(
+        self, flow: Flow, link: Link | None, clock: Clock, limit: int, deadline: float | None
+    ) -> None:
+        self.flow = flow
+        self.link = link
+        """The next hop, or None if the algorithm routes the flow."""
+        self.rate: Rate | None = None
+        """Packets per second, `saturated` or `elastic` at the flow's source; elsewhere None."""
+        self.arrivals = 0
+        """Packets that have come so far, whether or not there was room."""
+        self._clock = clock
+        self._limit = limit
+        self._deadline = math.inf if deadline is None else deadline
+        self._waiting: deque[Packet] = deque()
+        self._in_flight = 0
+        # A restarted source must not reuse numbers, so they begin at the time in microseconds.
+        self._next_number = int(clock.now * 1e6)
+        self._offered = 0
+        self._losses: dict[str, int] = {}
+        self._area = 0.0  # departure times less arrival times, so far
+        self._seen: defaultdict[int, PacketNumbers] = defaultdict(PacketNumbers)
+
+    def backlog(self) -> int:
+        """Packets waiting or awaiting acknowledgement."""
+        self._expire()
+        return len(self._waiting) + self._in_flight
+
+    def ready(self) -> bool:
+        """Whether `take` would give a packet."""
+        self._expire()
+        return bool(self._waiting) or (self.rate == "saturated" and self._in_flight < self._limit)
+
+    def take(self) -> Packet | None:
+        """The oldest live packet, which must then be sent in a frame."""
+        if not self.ready():
+            return None
+        if not self._waiting:
+            self.admit()
+        self._in_flight += 1
+        return self._waiting.popleft()
+
+    def admit(self, count: int = 1) -> None:
+        """Create packets at the flow's source. Agents do so for elastic flows."""
+        for _ in range(count):
+            self._offered += 1
+            self._next_number += 1
+            self._join(Packet(self.flow.name, self._next_number, self._clock.now))
+
+    def accept(self, packet: Packet) -> bool:
+        """Queue a copy of a packet from the previous hop. Returns whether it is new here."""
+        # A routed packet may pass a node twice; only a repeat of the same hop is a duplicate.
+        if not self._seen[packet.hops].add(packet.number):
+            return False
+        self._join(Packet(packet.flow, packet.number, packet.created, packet.hops + 1))
+        return True
+
+    def release(self) -> None:
+        """The next hop has a packet that was taken."""
+        self._in_flight -= 1
+        self._area += self._clock.now
+
+    def put_back(self, packet: Packet) -> None:
+        self._in_flight -= 1
+        if self._clock.now > packet.created + self._deadline:
+            self._drop("deadline", self._clock.now)
+            return
+        place = 0
+        for other in self._waiting:
+            if other.created >= packet.created:
+                break
+            place += 1
+        self._waiting.insert(place, packet)
+
+    def give_up(self, cause: str) -> None:
+        """Drop a packet that was taken."""
+        self._in_flight -= 1
+        self._drop(cause, self._clock.now)
+
+    def clear(self, cause: str) -> None:
+        for _ in range(self.backlog()):
+            self._drop(cause, self._clock.now)
+        self._waiting.clear()
+        self._in_flight = 0
+
+    def waiting_numbers(self) -> list[int]:
+        return [packet.number for packet in self._waiting]
+
+    def report(self) -> tuple[FlowSample, float]:
+        """The counts and the packet-seconds of backlog since the last report."""
+        held = self.backlog()
+        sample = FlowSample(offered=self._offered, losses=self._losses, queued=held)
+        area = max(0.0, self._area + held * self._clock.now)
+        self._offered, self._losses, self._area = 0, {}, -held * self._clock.now
+        return sample, area
+
+    def _join(self, packet: Packet) -> None:
+        self.arrivals += 1
+        now = self._clock.now
+        self._area -= now
+        if self.backlog() >= self._limit:
+            self._drop("queue_full", now)
+        elif now > packet.created + self._deadline:
+            self._drop("deadline", now)
+        else:
+            self._waiting.append(packet)
+
+    def _expire(self) -> None:
+        waiting = self._waiting
+        while waiting and waiting[0].created + self._deadline < self._clock.now:
+            self._drop("deadline", waiting.popleft().created + self._deadline)
+
+    def _drop(self, cause: str, time: float) -> None:
+        self._losses[cause] = self._losses.get(cause, 0) + 1
+        self._area += time
+
+
+class FlowSink:
+    """A flow's destination: counts each packet once, however often it comes."""
+
+    def __init__(self) -> None:
+        self.numbers = PacketNumbers()
+        self._delivered = 0
+        self._delay_sum = 0.0
+        self._delays = [0] * (len(DELAY_BOUNDS_S) + 1)
+
+    def deliver(self, packet: Packet, now: float) -> None:
+        if self.numbers.add(packet.number):
+            delay = now - packet.created
+            self._delivered += 1
+            self._delay_sum += delay
+            self._delays[bisect_left(DELAY_BOUNDS_S, delay)] += 1
+
+    def report(self) -> FlowSample:
+        delays = {bucket: count for bucket, count in enumerate(self._delays) if count}
+        sample = FlowSample(delivered=self._delivered, delay_sum_s=self._delay_sum, delays=delays)
+        self._delivered, self._delay_sum, self._delays = 0, 0.0, [0] * len(self._delays)
+        return sample

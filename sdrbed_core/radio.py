@@ -1,0 +1,135 @@
+"""All that an agent can see and do. The same interface stands on every radio."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from random import Random
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrbed_core.clock import Timer
+from sdrbed_core.frames import Frame
+from sdrbed_core.network import Link, Network, NodeSetup
+from sdrbed_core.queues import FlowQueue
+
+Floats = NDArray[np.float64]
+
+
+class Radio(ABC):
+    """One node's view of the world. Times are seconds since the start of the run.
+
+    A run is either unslotted, where agents sense the carrier and send when they like, or slotted
+    (its algorithm has a `SlotPlan`), where they send from `Agent.on_slot`.
+    """
+
+    node: NodeSetup
+    network: Network
+    random: Random
+    """The agent's own seeded stream."""
+    queues: dict[str, FlowQueue]
+    """By flow name, for each flow that starts at this node or may pass through it."""
+
+    # Time
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def after(self, delay: float, callback: Callable[[], None]) -> Timer:
+        """Call back after `delay`. Delays too short to show in `now` still fire in order."""
+
+    @abstractmethod
+    def at(self, time: float, callback: Callable[[], None]) -> Timer:
+        """Call back at `time` on the clock that all nodes share, or at once if that is past."""
+
+    @abstractmethod
+    def cancel(self, timer: Timer) -> None: ...
+
+    # Sending
+
+    @abstractmethod
+    def send(self, frame: Frame) -> None:
+        """Put a frame on the air, and set its `start` and `end`.
+
+        Unslotted, it starts a turnaround from now, or when this node's last frame on that
+        channel ends if that is later. Slotted, it fills this slot: one frame per channel, with
+        powers that sum to no more than the node's budget.
+        """
+
+    # Carrier sense, in unslotted runs
+
+    @abstractmethod
+    def busy(self, link: Link) -> bool:
+        """Whether an outgoing link should defer: to a carrier, or to this node's own sending.
+
+        A node's own frame counts from the moment of `send`.
+        """
+
+    @abstractmethod
+    def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
+        """Call back once, when `busy` next turns false. Replaces the link's earlier request."""
+
+    @abstractmethod
+    def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
+        """Call back once, when `busy` next turns true. Replaces the link's earlier request."""
+
+    # Measurement, in slotted runs
+
+    @abstractmethod
+    def noise_w(self) -> Floats:
+        """This node's noise floor, by channel."""
+
+    @abstractmethod
+    def gains(self) -> Floats:
+        """Power gains from each sounder to this node in this slot, fading included.
+
+        Rows follow `SlotPlan.sounders` and columns are channels. This node's own row, and that
+        of a node that is off, is 0.
+        """
+
+    @abstractmethod
+    def interference_w(self, link: Link | None = None) -> Floats | None:
+        """Noise plus interference by channel during the slot just ended, for `on_slot_end`.
+
+        The frames of `link`, which ends here or is listened to, are left out. None if a
+        half-duplex node was sending.
+        """
+
+    @abstractmethod
+    def send_tone(self, power_w: float, channel: int = 0) -> None:
+        """From `on_slot`: fill this slot's tone window with symbols of random phase."""
+
+    @abstractmethod
+    def tone_power_w(self) -> Floats | None:
+        """The sum of the tones heard in the slot just ended, less the noise, by channel.
+
+        None if a half-duplex node was sending one.
+        """
+
+    # Relaying, in slotted runs
+
+    @abstractmethod
+    def listen(self, links: Iterable[Link]) -> None:
+        """From now on, decode these links' frames too and pass them to `Agent.on_overheard`."""
+
+    @abstractmethod
+    def forward(self, frame: Frame, power_w: float) -> None:
+        """From `on_slot`: repeat, on its channel, a `relayed` frame overheard in the last slot.
+
+        The link's receiver combines both copies.
+        """
+
+    # The side channel
+
+    @abstractmethod
+    def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
+        """Tell the other nodes, or those in `to`, this node's full latest state on a topic.
+
+        `value` is plain data (numbers, text, lists, mappings; arrays arrive as lists). It may
+        arrive late or never, and never before the calling handler returns.
+        """
+
+    @abstractmethod
+    def latest(self, topic: str, max_age: float) -> dict[str, Any]:
+        """Each sender's newest value on a topic, if it was sent within `max_age` seconds."""

@@ -1,0 +1,81 @@
+"""What nodes report. These structures are also the stored format, so fields are only added."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec import Struct
+
+from sdrbed_core.network import Network
+
+DELAY_BOUNDS_S = tuple(float(f"{digit}e{power}") for power in range(-4, 3) for digit in (1, 2, 5))
+"""Upper edges of the delay histogram. One more bucket takes all that is longer."""
+
+
+class LinkSample(Struct, omit_defaults=True):
+    """A link as one node saw it during one interval. Each end fills in its own fields."""
+
+    airtime_s: float = 0.0
+    frames: int = 0
+    """Data frames sent."""
+    dummies: int = 0
+    queue_area: float = 0.0
+    """The integral of the backlog over the interval, in packet-seconds."""
+    decoded: int = 0
+    """Data frames decoded."""
+    measured: int = 0
+    """Decoded frames, dummies too, that add to the next two sums."""
+    sinr_db_sum: float = 0.0
+    interference_w_sum: float = 0.0
+    """Noise included."""
+    state: dict[str, Any] = {}
+
+
+class FlowSample(Struct, omit_defaults=True):
+    """A flow as one node saw it during one interval."""
+
+    offered: int = 0
+    delivered: int = 0
+    delay_sum_s: float = 0.0
+    delays: dict[int, int] = {}
+    """Deliveries by bucket of `DELAY_BOUNDS_S`."""
+    losses: dict[str, int] = {}
+    """Packets dropped, by cause: queue_full, deadline, channel or node_off."""
+    queued: int = 0
+    """Held at the end of the interval, those awaiting acknowledgement included."""
+
+
+class Ledger(Struct):
+    """Packet numbers at the end of a run, by flow, so that a packet in two places counts once."""
+
+    held: dict[str, list[int]]
+    delivered: dict[str, dict[int, bytes]]
+
+
+class Sample(Struct, omit_defaults=True):
+    """One node's report on the interval from `start` to `end`. Counts are for that alone."""
+
+    node: str
+    start: float
+    end: float
+    links: dict[str, LinkSample] = {}
+    flows: dict[str, FlowSample] = {}
+    state: dict[str, Any] = {}
+    counts: dict[str, int] = {}
+    """Messages sent, received and missed, and the radio's faults."""
+    message_age_s: float | None = None
+    """The age of the oldest message that the agent used."""
+    ledger: Ledger | None = None
+    """Only in the last sample of a run."""
+
+
+def sample_times(network: Network, after: float = 0.0) -> Iterator[float]:
+    """When every node ends an interval: regularly, at the end of the warm-up and at the end."""
+    interval = network.sample_interval
+    for start, end in (0.0, network.warmup), (network.warmup, network.duration):
+        steps = math.ceil((end - start) / interval - 1e-6)
+        for step in range(max(1, int((after - start) / interval)), steps):
+            if start + step * interval > after:
+                yield start + step * interval
+        if end > after:
+            yield end

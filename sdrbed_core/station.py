@@ -1,0 +1,268 @@
+"""The half of a radio that every backend shares: the agent, its queues, messages and counters."""
+
+import math
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from sdrbed_core.agent import Agent
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.clock import Clock, Timer
+from sdrbed_core.frames import Frame
+from sdrbed_core.inbox import Inbox, Message, as_sent
+from sdrbed_core.network import NodeEvent, NodeSetup, RateChange, SettingsChange
+from sdrbed_core.queues import FlowSink
+from sdrbed_core.radio import Radio
+from sdrbed_core.randomness import stream
+from sdrbed_core.samples import Ledger, LinkSample, Sample
+from sdrbed_core.settings import AlgorithmSettings
+from sdrbed_core.traffic import PoissonSource, make_queue
+
+_POWER_SLACK = 1 + 1e-6
+
+
+class Station(Radio):
+    """A backend subclasses this with the physical half of `Radio`, `transmit` and `post`.
+
+    It then runs `clock`, and reports what happens: `agent.on_sent` and `settle` for each frame
+    sent, `frame_decoded`, `receive`, `begin_slot` and `end_slot`. While `on` is false it reports
+    nothing. At each of `sample_times` it collects a `sample`.
+    """
+
+    def __init__(
+        self, node: NodeSetup, clock: Clock, settings: AlgorithmSettings | None = None
+    ) -> None:
+        self.node = node
+        self.network = node.network
+        self.clock = clock
+        self.random = stream(self.network.seed, "agent", node.name)
+        self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
+        self.counts: Counter[str] = Counter()
+        """A backend adds its faults here."""
+        self.on = False
+        self.deciding = False
+        """True during `Agent.on_slot`."""
+        self._algorithm = find_algorithm(node.algorithm["name"])
+        self._settings = settings or self._algorithm.settings.model_validate(node.algorithm)
+        self.agent: Agent[Any] = Agent(self, self._settings)
+        self._sources = {
+            flow: PoissonSource(self, self.queues[flow], self._announce) for flow in node.rates
+        }
+        self._sinks: dict[str, FlowSink] = {}
+        self._inbox = Inbox(node.name, self.counts)
+        self._message_numbers: Counter[str] = Counter()
+        self._frames_sent = 0
+        self._unsettled: dict[int, Frame] = {}
+        self._links = {link.name: LinkSample() for link in (*node.outgoing, *node.incoming)}
+        self._air_counted_until = {link.name: 0.0 for link in node.outgoing}
+        self._last_relayed: dict[tuple[str, int], int] = {}
+        self._slot_powers: dict[int, float] = {}
+        self._sampled_until = clock.now
+
+    # What a backend provides
+
+    @abstractmethod
+    def transmit(self, frame: Frame, power_w: float) -> None:
+        """Schedule a frame and set its `start` and `end`: the slot's edges, in a slotted run."""
+
+    @abstractmethod
+    def post(self, message: Message) -> None:
+        """Carry a message to the `receive` of each recipient, after any delay and loss."""
+
+    @abstractmethod
+    def fall_silent(self) -> None:
+        """The node is off: start no more frames, and forget what the agent asked for."""
+
+    # What a backend calls
+
+    def start(self) -> None:
+        """Begin at the clock's time. A node that joins late catches up on earlier events."""
+        for flow, rate in self.node.rates.items():
+            self.queues[flow].rate = rate
+        self._switch(True)
+        for event in self.node.events:
+            self.clock.at(event.at, partial(self.apply, event))
+
+    def apply(self, event: NodeEvent) -> None:
+        if isinstance(event, RateChange):
+            self.queues[event.flow].rate = event.rate
+            if self.on:
+                self._sources[event.flow].restart()
+        elif isinstance(event, SettingsChange):
+            self.agent.settings = self._settings = self._settings.changed(event.changes)
+            self.agent.on_settings()
+        else:
+            self._switch(event.on)
+
+    def begin_slot(self, slot: int) -> None:
+        self._slot_powers.clear()
+        self.deciding = True
+        self.agent.on_slot(slot)
+        self.deciding = False
+
+    def end_slot(self, slot: int) -> None:
+        self.agent.on_slot_end(slot)
+
+    def claim(self, channel: int, power_w: float) -> None:
+        """Check one transmission against the channels, the slot and the power budget."""
+        if not 0 <= channel < self.network.channels:
+            raise ValueError(f"{self.node.name} has no channel {channel}")
+        total = power_w
+        if self.network.slots is not None:
+            if not self.deciding or channel in self._slot_powers:
+                raise ValueError("a slotted agent sends from on_slot, one frame per channel")
+            self._slot_powers[channel] = power_w
+            total = sum(self._slot_powers.values())
+        if not (power_w >= 0.0 and total <= self.node.max_power_w * _POWER_SLACK):
+            raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {total} W")
+
+    def settle(self, number: int, acknowledged: bool) -> None:
+        """Conclude a frame of this node's. Only the first call for a frame counts."""
+        frame = self._unsettled.pop(number, None)
+        if frame is None:
+            return
+        for packet in frame.packets:
+            queue = self.queues[packet.flow]
+            if acknowledged:
+                queue.release()
+            elif frame.retry:
+                queue.put_back(packet)
+            else:
+                queue.give_up("channel")
+        self.agent.on_outcome(frame, acknowledged)
+
+    def frame_decoded(self, frame: Frame) -> None:
+        """Take in a frame of a link that ends here. The backend acknowledges it."""
+        if frame.relayed:
+            key = frame.link.name, frame.channel
+            if self._last_relayed.get(key) == frame.number:
+                return
+            self._last_relayed[key] = frame.number
+        counters = self._links[frame.link.name]
+        if frame.sinr > 0.0:
+            counters.measured += 1
+            counters.sinr_db_sum += 10.0 * math.log10(frame.sinr)
+            counters.interference_w_sum += frame.signal_w / frame.sinr
+        if frame.packets:
+            counters.decoded += 1
+        for packet in frame.packets:
+            queue = self.queues.get(packet.flow)
+            if queue is None:
+                if packet.flow not in self._sinks:
+                    self._sinks[packet.flow] = FlowSink()
+                self._sinks[packet.flow].deliver(packet, self.clock.now)
+            elif queue.accept(packet):
+                self.agent.on_arrival(queue)
+        self.agent.on_frame(frame)
+
+    def receive(self, message: Message) -> None:
+        if self._inbox.put(message):
+            self.agent.on_message(message.sender, message.topic, message.value)
+
+    def sample(self, final: bool = False) -> Sample:
+        """Report on the time since the last sample."""
+        now = self.clock.now
+        links, self._links = self._links, {name: LinkSample() for name in self._links}
+        for name, start, end in {(f.link.name, f.start, f.end) for f in self._unsettled.values()}:
+            ahead = max(0.0, end - max(start, now))
+            links[name].airtime_s -= ahead
+            self._links[name].airtime_s += ahead
+        flows = {name: sink.report() for name, sink in self._sinks.items()}
+        for name, queue in self.queues.items():
+            flows[name], area = queue.report()
+            for link in (queue.link,) if queue.link else self.node.outgoing:
+                links[link.name].queue_area += area
+        for name, state in as_sent(self.agent.link_states()).items():
+            links.setdefault(name, LinkSample()).state = state
+        sample = Sample(
+            node=self.node.name,
+            start=self._sampled_until,
+            end=now,
+            links=links,
+            flows=flows,
+            state=as_sent(self.agent.node_state()),
+            counts=dict(self.counts),
+            message_age_s=self._inbox.oldest_used,
+            ledger=self._ledger() if final else None,
+        )
+        self.counts.clear()
+        self._inbox.oldest_used = None
+        self._sampled_until = now
+        return sample
+
+    # The agent's side
+
+    def now(self) -> float:
+        return self.clock.now
+
+    def after(self, delay: float, callback: Callable[[], None]) -> Timer:
+        return self.clock.after(delay, callback, self)
+
+    def at(self, time: float, callback: Callable[[], None]) -> Timer:
+        return self.clock.at(time, callback, self)
+
+    def cancel(self, timer: Timer) -> None:
+        self.clock.cancel(timer)
+
+    def send(self, frame: Frame) -> None:
+        name = frame.link.name
+        counted_until = self._air_counted_until.get(name)
+        if counted_until is None:
+            raise ValueError(f"link {name} does not start at {self.node.name}")
+        power_w = self.node.max_power_w if frame.power_w is None else frame.power_w
+        self.claim(frame.channel, power_w)
+        self._frames_sent += 1
+        frame.number = self._frames_sent
+        self._unsettled[frame.number] = frame
+        self.transmit(frame, power_w)
+        counters = self._links[name]
+        if frame.packets:
+            counters.frames += 1
+        else:
+            counters.dummies += 1
+        if frame.end > counted_until:
+            counters.airtime_s += frame.end - max(frame.start, counted_until)
+            self._air_counted_until[name] = frame.end
+
+    def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
+        numbers = {}
+        for recipient in ("",) if to is None else to:
+            if recipient != self.node.name and recipient not in numbers:
+                self._message_numbers[recipient] += 1
+                numbers[recipient] = self._message_numbers[recipient]
+        if numbers:
+            self.counts["messages_sent"] += 1
+            self.post(Message(self.node.name, topic, self.clock.now, numbers, as_sent(value)))
+
+    def latest(self, topic: str, max_age: float) -> dict[str, Any]:
+        return self._inbox.latest(topic, self.clock.now, max_age)
+
+    def _announce(self, flow: str) -> None:
+        self.agent.on_arrival(self.queues[flow])
+
+    def _switch(self, on: bool) -> None:
+        if on == self.on:
+            return
+        self.on = on
+        if on:
+            self.agent = self._algorithm.agent(self, self._settings)
+            self.agent.on_start()
+            for source in self._sources.values():
+                source.restart()
+            return
+        self.agent = Agent(self, self._settings)
+        self.clock.cancel_all(self)
+        self.fall_silent()
+        self._unsettled.clear()
+        self._inbox.clear()
+        for queue in self.queues.values():
+            queue.clear("node_off")
+
+    def _ledger(self) -> Ledger:
+        held = {name: queue.waiting_numbers() for name, queue in self.queues.items()}
+        for frame in self._unsettled.values():
+            for packet in frame.packets:
+                held[packet.flow].append(packet.number)
+        return Ledger(held, {name: sink.numbers.chunks() for name, sink in self._sinks.items()})

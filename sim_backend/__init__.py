@@ -1,0 +1,1 @@
+"""Channel models, the packet medium and the IQ air."""
