@@ -1,0 +1,120 @@
+"""Between a daemon and the controller.
+
+A daemon sends a `Heartbeat` four times a second, and the first one registers it. Each `Reply`
+names the job that the daemon should be doing, so either side can restart at any moment. A job is
+one radio's part in one run; its orders and reports ride along in a `Stream`.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from sdrbed_core.deployment import Deployment, Peer, Prepared, Start
+from sdrbed_core.network import NodeEvent
+from sdrbed_core.samples import Sample
+from sdrbed_core.wire.keys import NAME_PATTERN
+from sdrbed_core.wire.stream import Batch, Count
+
+HEARTBEAT_S = 0.25
+PERMIT_S = 1.5
+"""How long a node may transmit after sending a heartbeat that was answered with a permit."""
+FILE_PART_BYTES = 256 << 10
+
+Name = Annotated[str, Meta(pattern=rf"\A{NAME_PATTERN}\Z")]
+Text = Annotated[str, Meta(max_length=4000)]
+Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Phase = Literal["idle", "preparing", "ready", "running", "ending"]
+
+
+class Health(Struct, frozen=True):
+    version: Text = ""
+    host: Text = ""
+    usrp: bool = False
+    """Whether the node's configuration has a `usrp` section."""
+    phase: Phase = "idle"
+    may_transmit: bool = False
+    samples_received: Count = 0
+    clock_offset_s: Seconds = 0.0
+    """The host's clock less the controller's, to within half the round trip."""
+    round_trip_s: Seconds = 0.0
+    dropped_messages: Count = 0
+    last_error: Text | None = None
+
+
+class Heartbeat(Struct, frozen=True, tag=True):
+    radio: Name
+    boot: Name
+    """New each time that the daemon starts."""
+    sent: Seconds
+    """On the daemon's monotonic clock."""
+    health: Health = Health()
+    job: Name | None = None
+    batch: Batch = Batch()
+    leaving: bool = False
+
+
+class Reply(Struct, frozen=True, tag=True):
+    echo: Seconds
+    """`sent` of the latest heartbeat. A permit counts from then, so a late one is worthless."""
+    time: Seconds
+    job: Name | None = None
+    permit: bool = False
+    batch: Batch = Batch()
+
+
+class Rejected(Struct, frozen=True, tag=True):
+    reason: Text
+
+
+class Prepare(Struct, frozen=True, tag=True):
+    deployment: Deployment
+
+
+class Begin(Struct, frozen=True, tag=True):
+    start: Start
+
+
+class Change(Struct, frozen=True, tag=True):
+    events: tuple[NodeEvent, ...]
+
+
+class Moved(Struct, frozen=True, tag=True):
+    peers: dict[str, Peer]
+
+
+class Stop(Struct, frozen=True, tag=True):
+    pass
+
+
+Order = Prepare | Begin | Change | Moved | Stop
+
+
+class Ready(Struct, frozen=True, tag=True):
+    prepared: Prepared
+
+
+class Measured(Struct, frozen=True, tag=True):
+    sample: Sample
+
+
+class Muted(Struct, frozen=True, tag=True):
+    """The permit lapsed for this long during the run."""
+
+    seconds: Seconds
+
+
+class FilePart(Struct, frozen=True, tag=True):
+    """The next bytes of a capture."""
+
+    name: Text
+    data: bytes
+
+
+class Ended(Struct, frozen=True, tag=True):
+    """A job's last report."""
+
+    error: Text | None = None
+    bad_input: bool = False
+
+
+Report = Ready | Measured | Muted | FilePart | Ended
