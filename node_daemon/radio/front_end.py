@@ -1,0 +1,61 @@
+"""What the radio needs of a device: samples in and timed bursts out, on the run's clock.
+
+Positions count samples at `band.sample_rate` from the run's time zero, and are negative before
+it. Samples are complex64 in root watts at the antenna: a burst's mean squared magnitude is its
+power. A front end scales to and from its converters, leaving room for `phy.band.CREST_FACTOR`.
+"""
+
+from collections import Counter
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrbed_core.phy.band import Band
+
+Samples = NDArray[np.complex64]
+
+
+class Block(NamedTuple):
+    start: int
+    """Beyond the end of the last block if samples were lost. The radio counts those."""
+    samples: Samples
+
+
+class Burst(NamedTuple):
+    start: int
+    channel: int
+    samples: Samples
+    """Already at the channel's place in the band. Read-only: it may be sent again."""
+
+
+class FrontEnd(Protocol):
+    band: Band
+    turnaround: float
+    """The least time from a sample's arrival at the antenna to a burst that answers it."""
+    clock_uncertainty: float
+    notes: tuple[str, ...]
+    """For the run's record."""
+
+    def start(self, zero: float, counts: Counter[str]) -> None:
+        """Begin, with time zero at this Unix time. Add faults, such as late bursts, to `counts`.
+
+        The radio measures its noise on the first `LEAD_IN_SAMPLES * band.bins` samples, and
+        joins the run after them, so start receiving at once. Touch `counts` only inside calls.
+        """
+
+    def receive(self, timeout: float) -> Block | None:
+        """All that has come since the last call, or None if nothing does within `timeout`."""
+
+    def send(self, bursts: list[Burst]) -> None:
+        """Called after each block with the bursts it led to, if any, in order of `start`.
+
+        They come about a turnaround ahead, and pilots up to a slot ahead. Bursts on different
+        channels may overlap, and then add; those on one channel may touch.
+        """
+
+    def mute(self) -> None:
+        """Drop every burst that has not left yet. Later ones are sent as usual."""
+
+    def close(self) -> None:
+        """Safe to call at any point, and twice."""

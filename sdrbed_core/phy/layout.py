@@ -1,0 +1,37 @@
+"""How a frame's symbols are shared out: preamble, rate marker, then data with pilots among it."""
+
+from sdrbed_core.phy.rates import RATES
+
+PREAMBLE_SYMBOLS = 128
+MARKER_SYMBOLS = 32
+BODY_START = PREAMBLE_SYMBOLS + MARKER_SYMBOLS
+PILOT_SPACING = 16
+SPREAD = 8
+"""Data symbols are mixed in groups of this many."""
+TAIL_BITS = 6
+CHECK_BYTES = 5
+"""A CRC-32, and a zero byte for the decoder's last and least reliable decisions."""
+HEADER_BYTES = 7
+PACKET_BYTES = 18
+LONGEST_FRAME = 65536
+"""In symbols. The receiver takes gain, delay and carrier offset as constant over a frame."""
+
+
+def data_symbols(symbols: int) -> int:
+    body = symbols - BODY_START
+    pilots = len(range(PILOT_SPACING // 2, body, PILOT_SPACING))
+    return (body - pilots) // SPREAD * SPREAD
+
+
+def frame_bytes(symbols: int, rate: int) -> int:
+    """The payload of a frame of this many symbols."""
+    bits = int(data_symbols(symbols) * RATES[rate].bits_per_symbol)
+    return (bits - TAIL_BITS) // 8 - CHECK_BYTES
+
+
+def _carries_a_packet(symbols: int) -> bool:
+    return frame_bytes(symbols, 0) >= HEADER_BYTES + PACKET_BYTES
+
+
+SHORTEST_FRAME = next(filter(_carries_a_packet, range(BODY_START, LONGEST_FRAME)))
+"""In symbols. It holds one packet for each half bit per symbol of its rate."""
