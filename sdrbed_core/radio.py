@@ -52,9 +52,9 @@ class Radio(ABC):
     def send(self, frame: Frame) -> None:
         """Put a frame on the air, and set its `start` and `end`.
 
-        Unslotted, it starts a turnaround from now, or when this node's last frame on that
-        channel ends if that is later. Slotted, it fills this slot: one frame per channel, with
-        powers that sum to no more than the node's budget.
+        Unslotted, it starts a turnaround from now, or when this node's last frame ends if
+        that is later. Slotted, it fills this slot: one frame per channel, with powers that sum to
+        no more than the node's budget.
         """
 
     # Carrier sense, in unslotted runs

@@ -165,10 +165,7 @@ class Station(Radio):
         """Report on the time since the last sample."""
         now = self.clock.now
         links, self._links = self._links, {name: LinkSample() for name in self._links}
-        for name, start, end in {(f.link.name, f.start, f.end) for f in self._unsettled.values()}:
-            ahead = max(0.0, end - max(start, now))
-            links[name].airtime_s -= ahead
-            self._links[name].airtime_s += ahead
+        self._carry_over(links, now)
         flows = {name: sink.report() for name, sink in self._sinks.items()}
         for name, queue in self.queues.items():
             flows[name], area = queue.report()
@@ -259,6 +256,20 @@ class Station(Radio):
         self._inbox.clear()
         for queue in self.queues.values():
             queue.clear("node_off")
+
+    def _carry_over(self, links: dict[str, LinkSample], now: float) -> None:
+        """Frames are counted when sent; move what has yet to happen to the next interval."""
+        spans = set()
+        for frame in self._unsettled.values():
+            name = frame.link.name
+            if frame.end > now + 1e-6 * self.network.frame_time:
+                spans.add((name, max(frame.start, now), frame.end))
+                if frame.packets:
+                    links[name].frames -= 1
+                    self._links[name].frames += 1
+        for name, start, end in sorted(spans):
+            links[name].airtime_s -= end - start
+            self._links[name].airtime_s += end - start
 
     def _ledger(self) -> Ledger:
         held = {name: queue.waiting_numbers() for name, queue in self.queues.items()}

@@ -1,0 +1,36 @@
+"""How an algorithm describes itself to the rest of sdrbed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sdrbed_core.agent import Agent
+from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.network import SlotPlan
+from sdrbed_core.radio import Radio
+from sdrbed_core.settings import AlgorithmSettings
+
+if TYPE_CHECKING:
+    from sdrbed_core.scenario.model import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm:
+    name: str
+    agent: Callable[[Radio, Any], Agent[Any]]
+    """Makes one node's agent from its radio and the validated settings."""
+    settings: type[AlgorithmSettings] = AlgorithmSettings
+    description: str = ""
+    slots: Callable[[Scenario], SlotPlan] | None = None
+    """Given for a slotted algorithm."""
+    routes: bool = False
+    """Whether the agents can route a flow that has no path."""
+    check: Callable[[Scenario, str], list[str]] | None = None
+    """Given the radio's name, raises `ScenarioProblem` or returns notes for the user."""
+    solve: Callable[[Scenario, SolveOptions], Theory] | None = None
+    review: Callable[[Scenario, dict[str, Any]], list[str]] | None = None
+    """Given a finished run's summary, returns notes to add to it."""
+    starter: str | None = None
+    """The commented scenario that `sdrbed init` prints."""

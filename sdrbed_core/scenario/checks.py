@@ -1,0 +1,194 @@
+"""Checks that span sections, and those that depend on the radio."""
+
+from collections import defaultdict
+from itertools import combinations, pairwise
+
+from sdrbed_core import phy
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.document import Key
+from sdrbed_core.scenario.events import check_events
+from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.settings import choose
+
+RADIOS = ("packet", "iq", "usrp")
+_MOST_NOTES = 3
+
+
+def check_scenario(scenario: Scenario) -> None:
+    if scenario.warmup >= scenario.duration:
+        raise ScenarioProblem("warmup", f"must be less than the duration, {scenario.duration:g} s")
+    if scenario.radio.frame_time > scenario.duration:
+        raise ScenarioProblem("radio.frame_time", "is longer than the run; a bare time is seconds")
+    if len(scenario.nodes) < 2:
+        raise ScenarioProblem("nodes", "give at least two nodes, or a layout")
+    if len(scenario.nodes) ** 2 * scenario.channel.count > limits.GAINS:
+        cause = f"nodes × nodes × channels is above the limit of {limits.GAINS:,}"
+        raise ScenarioProblem("channel.count", cause)
+    _check_links(scenario)
+    _check_flows(scenario)
+    _check_channel(scenario)
+    check_events(scenario)
+    radios = [scenario.radios.get(node, node) for node in scenario.nodes]
+    for node, radio in scenario.radios.items():
+        if radios.count(radio) > 1:
+            raise ScenarioProblem(("radios", node), f"two nodes use the radio {radio!r}")
+
+
+def for_radio(scenario: Scenario, radio: str) -> Scenario:
+    """Refuse what this radio cannot run, and fill in its turnaround where that is known."""
+    try:
+        radio = choose(radio, RADIOS, "radio")
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+    channel = scenario.channel
+    if channel.conflicts is not None and radio != "packet":
+        cause = f"a conflict graph runs on the packet radio only; {radio} needs gains"
+        raise ScenarioProblem("channel.conflicts", cause)
+    if radio == "usrp":
+        _check_testbed(scenario)
+    elif not has_medium(scenario):
+        cause = "a simulation needs one of path_loss, gains, measured or conflicts"
+        raise ScenarioProblem("channel", cause)
+    if radio == "iq":
+        least = phy.minimum_turnaround(scenario.network())
+        if scenario.radio.turnaround is None:
+            scenario = scenario.with_turnaround(least)
+        elif scenario.radio.turnaround < least * (1 - 1e-9):
+            cause = f"the iq radio needs at least {least * 1e3:.6g} ms; leave it out to get that"
+            raise ScenarioProblem("radio.turnaround", cause)
+    scenario_notes(scenario, radio)
+    if radio != "packet":
+        phy.check_timing(scenario.network())
+    return scenario
+
+
+def has_medium(scenario: Scenario) -> bool:
+    """False for a scenario that only a real testbed can run."""
+    channel = scenario.channel
+    return any(part is not None for part in (channel.path_loss, channel.gains, channel.conflicts))
+
+
+def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
+    """What is allowed but may surprise. Also lets the algorithm refuse the scenario."""
+    notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
+    if radio != "packet" and scenario.radio.sinr_threshold is not None:
+        notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
+    check = find_algorithm(scenario.algorithm.name).check
+    return notes + (check(scenario, radio) if check else [])
+
+
+def _check_links(scenario: Scenario) -> None:
+    seen: dict[tuple[str, str], str] = {}
+    for name, link in scenario.links.items():
+        twin = seen.setdefault((link.sender, link.receiver), name)
+        if twin != name:
+            raise ScenarioProblem(("links", name), f"joins the same nodes as {twin!r}")
+        if link.channel >= scenario.channel.count:
+            cause = f"channels are numbered from 0 to {scenario.channel.count - 1}"
+            raise ScenarioProblem(("links", name, "channel"), cause)
+
+
+def _check_flows(scenario: Scenario) -> None:
+    next_hops = defaultdict(set)
+    for link in scenario.links.values():
+        next_hops[link.sender].add(link.receiver)
+    algorithm = find_algorithm(scenario.algorithm.name)
+    for name, flow in scenario.flows.items():
+        for sender, receiver in pairwise(flow.path or ()):
+            if receiver not in next_hops[sender]:
+                cause = f"no link goes from {sender!r} to {receiver!r}"
+                raise ScenarioProblem(("flows", name, "path"), cause)
+        if flow.source is None:
+            continue
+        if not algorithm.routes:
+            cause = f"{algorithm.name} does not route flows; give a path instead of from and to"
+            raise ScenarioProblem(("flows", name), cause)
+        reached, frontier = {flow.source}, [flow.source]
+        while frontier:
+            found = next_hops[frontier.pop()] - reached
+            reached |= found
+            frontier += found
+        if flow.destination not in reached:
+            cause = f"no links lead from {flow.source!r} to {flow.destination!r}"
+            raise ScenarioProblem(("flows", name), cause)
+
+
+def _check_channel(scenario: Scenario) -> None:
+    channel = scenario.channel
+    lists: list[tuple[Key, object]] = [(("channel", "noise"), channel.noise)]
+    lists += [(("nodes", name, "noise"), node.noise) for name, node in scenario.nodes.items()]
+    lists += [(("events", at, "gain"), event.gain) for at, event in enumerate(scenario.events)]
+    for sender, row in (channel.gains or {}).items():
+        lists += [(("channel", "gains", sender, to), gain) for to, gain in row.items()]
+        if sender in row:
+            raise ScenarioProblem(("channel", "gains", sender), "a node has no gain to itself")
+    for key, value in lists:
+        if isinstance(value, list) and len(value) != channel.count:
+            raise ScenarioProblem(key, f"has {len(value)} values; channel.count is {channel.count}")
+    if channel.conflicts is not None:
+        if channel.fading is not None:
+            raise ScenarioProblem("channel.fading", "a conflict graph has no gains to fade")
+        for index, group in enumerate(channel.conflicts):
+            if len(set(group)) < len(group):
+                raise ScenarioProblem(("channel", "conflicts", index), "names a link twice")
+        return
+    for name, node in scenario.nodes.items():
+        if not (node.max_power or scenario.radio.max_power):
+            raise ScenarioProblem("radio.max_power", f"is required: {name!r} has none of its own")
+        if has_medium(scenario) and not (node.noise or channel.noise):
+            raise ScenarioProblem("channel.noise", "is required, such as -100 dBm")
+    _check_positions(scenario)
+    sense = scenario.radio.carrier_sense
+    if sense is not None and sense <= scenario.noise_w().max():
+        raise ScenarioProblem("radio.carrier_sense", "is not above the noise: it is always busy")
+
+
+def _check_positions(scenario: Scenario) -> None:
+    model = scenario.channel.path_loss
+    if model is None:
+        return
+    places: dict[tuple[float, ...], str] = {}
+    for (name, node), place in zip(scenario.nodes.items(), scenario.positions(), strict=True):
+        if node.position is None:
+            raise ScenarioProblem(("nodes", name, "position"), "is required for path_loss")
+        other = places.setdefault(tuple(place), name)
+        if other != name and model.model == "power_law":
+            cause = f"is also that of {other!r}, where power_law gives an infinite gain"
+            raise ScenarioProblem(("nodes", name, "position"), cause)
+
+
+def _check_testbed(scenario: Scenario) -> None:
+    if scenario.channel.frequency is None:
+        raise ScenarioProblem("channel.frequency", "is required on USRPs, such as 2.45 GHz")
+    for index, event in enumerate(scenario.events):
+        if event.position is not None or event.gain is not None:
+            raise ScenarioProblem(
+                ("events", index), "only a simulation can move nodes or set gains"
+            )
+
+
+def _silent_links(scenario: Scenario) -> list[str]:
+    gains = scenario.channel.gains
+    return [
+        f"Link {name} has no gain from {link.sender} to {link.receiver}."
+        for name, link in scenario.links.items()
+        if gains is not None and not gains.get(link.sender, {}).get(link.receiver)
+    ]
+
+
+def _shared_nodes(scenario: Scenario) -> list[str]:
+    graph = scenario.conflict_graph()
+    if graph is None or scenario.radio.duplex == "full":
+        return []
+    links_at = defaultdict(list)
+    for name, link in scenario.links.items():
+        links_at[link.sender].append(name)
+        links_at[link.receiver].append(name)
+    return [
+        f"Links {one} and {other} share {node} but are not in conflict, so both can run at once."
+        for node, names in links_at.items()
+        for one, other in combinations(names, 2)
+        if other not in graph[one]
+    ]

@@ -1,0 +1,76 @@
+"""Splits a scenario into what each node is told."""
+
+from collections import defaultdict
+
+from pydantic import ValidationError
+
+from sdrbed_core.network import Flow, Link, NodeEvent, NodeSetup, RateChange, SettingsChange, Switch
+from sdrbed_core.scenario.document import problems_of
+from sdrbed_core.scenario.events import applied, ask_algorithm, in_order, settings_changes
+from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.overrides import Overrides, parse_overrides
+from sdrbed_core.scenario.sections import EventSection
+
+
+def node_setups(scenario: Scenario) -> dict[str, NodeSetup]:
+    network = scenario.network()
+    outgoing: defaultdict[str, list[Link]] = defaultdict(list)
+    incoming: defaultdict[str, list[Link]] = defaultdict(list)
+    for link in network.links.values():
+        outgoing[link.sender].append(link)
+        incoming[link.receiver].append(link)
+    carried: defaultdict[str, list[Flow]] = defaultdict(list)
+    for flow in network.flows.values():
+        for node in [network.links[link].sender for link in flow.links] or network.nodes:
+            if node != flow.destination:
+                carried[node].append(flow)
+    events = _by_node(scenario, [event for _, event in in_order(scenario)])
+    algorithm = scenario.algorithm.to_data()
+    return {
+        name: NodeSetup(
+            name=name,
+            index=index,
+            network=network,
+            max_power_w=scenario.max_power_w(name),
+            outgoing=tuple(outgoing[name]),
+            incoming=tuple(incoming[name]),
+            flows=tuple(carried[name]),
+            rates={f.name: scenario.flows[f.name].rate for f in carried[name] if f.source == name},
+            algorithm=algorithm,
+            events=tuple(events[name]),
+        )
+        for index, name in enumerate(network.nodes)
+    }
+
+
+def live_change(
+    scenario: Scenario, assignments: Overrides, at: float
+) -> dict[str, list[NodeEvent]]:
+    """What to tell each node for `algorithm.SETTING=...` or `flows.NAME.rate=...`."""
+    events = []
+    for key, value in parse_overrides(assignments):
+        if key.startswith("flows.") and key.endswith(".rate"):
+            data = {"at": at, "flow": key[len("flows.") : -len(".rate")], "rate": value}
+        else:
+            data = {"at": at, "set": {key: value}}
+        try:
+            events.append(EventSection.model_validate(data, context={"flow": scenario.flows}))
+        except ValidationError as error:
+            raise problems_of(error, (key,))[0] from None
+        ask_algorithm(applied(scenario, events[-1]), (key,))
+    return {node: told for node, told in _by_node(scenario, events).items() if told}
+
+
+def _by_node(scenario: Scenario, events: list[EventSection]) -> dict[str, list[NodeEvent]]:
+    told: dict[str, list[NodeEvent]] = {node: [] for node in scenario.nodes}
+    flows = scenario.routed_flows()
+    for event in events:
+        if event.flow is not None and event.rate is not None:
+            told[flows[event.flow].source].append(RateChange(event.at, event.flow, event.rate))
+        elif event.node is not None and event.switch is not None:
+            told[event.node].append(Switch(event.at, event.switch == "on"))
+        elif event.changes is not None:
+            change = SettingsChange(event.at, settings_changes(scenario, event.changes, ()))
+            for node_events in told.values():
+                node_events.append(change)
+    return told

@@ -1,0 +1,122 @@
+"""Timed and live changes: checking them, and what a scenario becomes after them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.scenario.document import Key, problems_of
+from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.sections import EventSection
+
+
+def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) -> dict[str, Any]:
+    """`{algorithm.weight.l1: 2}` as `{weight: {l1: 2}}`, if the setting is live."""
+    live = scenario.algorithm.live_keys()
+    changes: dict[str, Any] = {}
+    for key, value in dotted.items():
+        name, _, link = key.removeprefix("algorithm.").partition(".")
+        if name not in live:
+            allowed = ", ".join(f"algorithm.{name}" for name in live) or "none"
+            cause = f"cannot change during a run; the live settings are: {allowed}"
+            raise ScenarioProblem((*place, key), cause)
+        earlier = changes.get(name)
+        if link and earlier is not None and not isinstance(earlier, dict):
+            earlier = {"*": earlier}
+        changes[name] = (earlier or {}) | {link: value} if link else value
+    return changes
+
+
+def in_order(scenario: Scenario) -> list[tuple[int, EventSection]]:
+    return sorted(enumerate(scenario.events), key=lambda item: item[1].at)
+
+
+def check_events(scenario: Scenario) -> None:
+    state = scenario
+    for index, event in in_order(scenario):
+        place: Key = ("events", index)
+        if event.at > scenario.duration:
+            raise ScenarioProblem((*place, "at"), f"is after the end, {scenario.duration:g} s")
+        if event.position is not None:
+            _check_move(state, event, (*place, "position"))
+        if event.gain is not None and scenario.channel.conflicts is not None:
+            raise ScenarioProblem((*place, "gain"), "a conflict graph has no gains")
+        if event.gain is not None and event.sender == event.receiver:
+            raise ScenarioProblem((*place, "to"), "a node has no gain to itself")
+        if event.gain is None:
+            state = applied(state, event, place)
+            if event.rate is not None or event.changes is not None:
+                ask_algorithm(state, place)
+
+
+def ask_algorithm(changed: Scenario, place: Key) -> None:
+    """An event may not lead to a scenario that the algorithm would have refused."""
+    check = find_algorithm(changed.algorithm.name).check
+    try:
+        if check is not None:
+            check(changed.model_copy(update={"events": []}), "packet")
+    except ScenarioProblem as problem:
+        raise ScenarioProblem(place, f"after this change, {problem}") from None
+
+
+def _check_move(scenario: Scenario, event: EventSection, place: Key) -> None:
+    model = scenario.channel.path_loss
+    if model is None:
+        raise ScenarioProblem(place, "moving a node needs channel.path_loss")
+    target = [*(event.position or ()), 0.0][:3]
+    for name, position in zip(scenario.nodes, scenario.positions().tolist(), strict=True):
+        if position == target and name != event.node and model.model == "power_law":
+            raise ScenarioProblem(place, f"is that of {name!r}, where the gain would be infinite")
+
+
+def applied(scenario: Scenario, event: EventSection, place: Key = ()) -> Scenario:
+    """The scenario after a change of rate, settings or position."""
+    if event.flow is not None:
+        flow = scenario.flows[event.flow].model_copy(update={"rate": event.rate})
+        return scenario.model_copy(update={"flows": scenario.flows | {event.flow: flow}})
+    if event.node is not None and event.position is not None:
+        node = scenario.nodes[event.node].model_copy(update={"position": event.position})
+        return scenario.model_copy(update={"nodes": scenario.nodes | {event.node: node}})
+    if event.changes is None:
+        return scenario
+    changes = settings_changes(scenario, event.changes, (*place, "set"))
+    names = {"node": scenario.nodes, "link": scenario.links, "flow": scenario.flows}
+    try:
+        return scenario.model_copy(update={"algorithm": scenario.algorithm.changed(changes, names)})
+    except ValidationError as error:
+        raise problems_of(error, (*place, "set"))[0] from None
+
+
+def after_warmup(scenario: Scenario) -> Scenario | None:
+    """The network as it stands when measurement begins, without events; None if a node is off."""
+    state, off = scenario.model_copy(update={"events": []}), set()
+    pinned: dict[tuple[str, str], Any] = {}
+    for _, event in in_order(scenario):
+        if event.at > scenario.warmup:
+            break
+        state = applied(state, event)
+        if event.switch is not None:
+            off = off | {event.node} if event.switch == "off" else off - {event.node}
+        if event.position is not None:
+            pinned = {pair: gain for pair, gain in pinned.items() if event.node not in pair}
+        if event.sender is not None and event.receiver is not None:
+            pinned[event.sender, event.receiver] = event.gain
+    if off:
+        return None
+    return _with_gains(state, pinned) if pinned else state
+
+
+def _with_gains(scenario: Scenario, pinned: dict[tuple[str, str], Any]) -> Scenario:
+    matrix = scenario.mean_gains().tolist()
+    gains = {
+        sender: {
+            receiver: pinned.get((sender, receiver), gain)
+            for receiver, gain in zip(scenario.nodes, row, strict=True)
+            if receiver != sender
+        }
+        for sender, row in zip(scenario.nodes, matrix, strict=True)
+    }
+    channel = scenario.channel.model_copy(update={"gains": gains, "path_loss": None})
+    return scenario.model_copy(update={"channel": channel})

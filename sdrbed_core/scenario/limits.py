@@ -1,0 +1,12 @@
+"""Bounds on input, well above real use. docs/scenarios.md lists them."""
+
+SCENARIO_BYTES = 4 * 2**20
+TABLE_BYTES = 256 * 2**20
+"""After decompression."""
+NESTING = 32
+ALIASED_VALUES = 200_000
+NODES = 10_000
+LINKS = 20_000
+CHANNELS = 256
+GAINS = 200_000_000
+"""Nodes × nodes × channels."""

@@ -1,0 +1,140 @@
+"""From a file or from plain data to a checked, resolved scenario."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.scenario import layout, limits
+from sdrbed_core.scenario.checks import check_scenario, for_radio
+from sdrbed_core.scenario.document import Document, read_document
+from sdrbed_core.scenario.measured import with_measured_gains
+from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
+from sdrbed_core.scenario.overrides import Overrides, overridden, parse_overrides
+from sdrbed_core.scenario.sections import LayoutSection
+from sdrbed_core.settings import AlgorithmSettings, Count, Section, clean_name
+
+_GENERATED = ("nodes", "links", "flows")
+
+
+class _Header(Section):
+    """What must be read before the rest."""
+
+    version: Count = FORMAT_VERSION
+    seed: Count = 1
+    layout: LayoutSection | None = None
+
+
+def load_scenario(
+    path: Path | str, overrides: Overrides = (), radio: str | None = None
+) -> Scenario:
+    """Read a file. Given a radio, also check that the scenario can run on it."""
+    path = Path(path)
+    return _resolve(read_document(path), overrides, radio, path.parent)
+
+
+def scenario_from_data(
+    data: Mapping[str, Any],
+    radio: str | None = None,
+    overrides: Overrides = (),
+    folder: Path | None = None,
+) -> Scenario:
+    """Like `load_scenario`. Without `folder`, the data may not refer to any file."""
+    return _resolve(Document("scenario", _plain(data, 0)), overrides, radio, folder)
+
+
+def _plain(data: Any, depth: int) -> Any:
+    """A copy made of dicts with text keys and lists, whatever the caller built it from."""
+    if depth > limits.NESTING:
+        raise BadInput(f"scenario: nesting deeper than the limit of {limits.NESTING}")
+    if isinstance(data, Mapping):
+        return {str(key): _plain(value, depth + 1) for key, value in data.items()}
+    if hasattr(data, "tolist"):
+        return data.tolist()
+    if isinstance(data, list | tuple):
+        return [_plain(item, depth + 1) for item in data]
+    return str(data) if isinstance(data, Path) else data
+
+
+def _resolve(
+    document: Document, overrides: Overrides, radio: str | None, folder: Path | None
+) -> Scenario:
+    if not isinstance(document.data, dict):
+        raise BadInput(f"{document.source}: expected a scenario, with keys such as duration")
+    changes = [(key, _plain(value, 0)) for key, value in parse_overrides(overrides)]
+    # Changes to generated nodes, links and flows have to wait until these exist.
+    late = [change for change in changes if change[0].partition(".")[0] in _GENERATED]
+    _apply(document, [change for change in changes if change not in late])
+    with document.blamed():
+        _expand_layout(document)
+    _apply(document, late)
+    data = {key: value for key, value in document.data.items() if value is not None}
+    names = {kind: _names(data.get(f"{kind}s")) for kind in ("node", "link", "flow")}
+    with document.blamed():
+        _check_sizes(names)
+        placeholder = {"algorithm": AlgorithmSettings(name="")} if "algorithm" in data else {}
+        scenario = Scenario.model_validate(data | placeholder, context=names)
+    with document.blamed(("algorithm",)):
+        scenario = scenario.model_copy(update={"algorithm": _algorithm(data["algorithm"], names)})
+    with document.blamed():
+        if scenario.channel.measured is not None:
+            if folder is None:
+                raise ScenarioProblem("channel.measured", "files cannot be read here; give gains")
+            scenario = with_measured_gains(scenario, scenario.channel.measured, folder)
+        check_scenario(scenario)
+        return scenario if radio is None else for_radio(scenario, radio)
+
+
+def _apply(document: Document, changes: list[tuple[str, Any]]) -> None:
+    for dotted, value in changes:
+        try:
+            document.data, key = overridden(document.data, dotted, value)
+        except ScenarioProblem as problem:
+            raise BadInput(f"--set {dotted}: {problem}") from None
+        document.overridden.append(key)
+
+
+def _expand_layout(document: Document) -> None:
+    data = document.data
+    version = _Header.model_validate({"version": data.get("version") or FORMAT_VERSION}).version
+    if version != FORMAT_VERSION:
+        cause = f"this sdrbed reads version {FORMAT_VERSION}, not {version}; is there a newer one?"
+        raise ScenarioProblem("version", cause)
+    if data.get("layout") is None:
+        return
+    header = _Header.model_validate({key: data[key] for key in ("seed", "layout") if key in data})
+    assert header.layout is not None
+    for section, generated in layout.generate(header.layout, header.seed).items():
+        written = data.get(section) or {}
+        if isinstance(written, dict):
+            for name, entry in written.items():
+                base = generated.get(name)
+                generated[name] = base | entry if base and isinstance(entry, dict) else entry
+            data[section] = generated
+    del data["layout"]
+
+
+def _names(section: Any) -> dict[str, None]:
+    """An ordered set. Names that are not valid are reported where they stand."""
+    names: dict[str, None] = {}
+    for name in section if isinstance(section, dict) else ():
+        with suppress(ValueError):
+            names[clean_name(name)] = None
+    return names
+
+
+def _check_sizes(names: dict[str, dict[str, None]]) -> None:
+    for kind, limit in ("node", limits.NODES), ("link", limits.LINKS), ("flow", limits.LINKS):
+        if len(names[kind]) > limit:
+            raise ScenarioProblem(f"{kind}s", f"more than the limit of {limit} {kind}s")
+
+
+def _algorithm(section: Any, names: dict[str, Any]) -> AlgorithmSettings:
+    if isinstance(section, str):
+        section = {"name": section}
+    if not isinstance(section, dict) or not isinstance(section.get("name"), str):
+        raise ScenarioProblem("algorithm.name", "is required, as in algorithm: {name: csma}")
+    algorithm = find_algorithm(section["name"])
+    return algorithm.settings.model_validate(section | {"name": algorithm.name}, context=names)

@@ -1,0 +1,184 @@
+"""A whole scenario, and the views of it that radios and theory need."""
+
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+from pydantic import SerializeAsAny
+
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.network import Flow, Link, Network
+from sdrbed_core.radio import Floats
+from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.sections import (
+    ChannelSection,
+    ControlSection,
+    EventSection,
+    FlowSection,
+    LayoutSection,
+    LinkSection,
+    NodeSection,
+    PathLossSection,
+    PositiveDuration,
+    RadioSection,
+)
+from sdrbed_core.settings import (
+    AlgorithmSettings,
+    Count,
+    Duration,
+    Name,
+    NodeName,
+    Section,
+    setting,
+)
+
+FORMAT_VERSION = 1
+_ROWS_AT_ONCE = 256
+
+
+class Scenario(Section):
+    """Once loaded it is resolved: `layout` has become nodes, and `measured` has become gains."""
+
+    version: Count = setting(FORMAT_VERSION, "The version of this format.")
+    description: str | None = setting(None, "Free text, kept with the run.")
+    seed: Count = setting(1, "Decides every random draw.", lt=2**63)
+    duration: Duration = setting(..., "The length of the run, warm-up included.", gt=0)
+    warmup: Duration = setting(0.0, "Left out of rates and means.")
+    sample_interval: PositiveDuration | None = setting(
+        None, "Between stored samples; about 200 in a run by default, and at most 0.5 s."
+    )
+    layout: LayoutSection | None = setting(None, "Generates nodes, links and flows.")
+    nodes: dict[Name, NodeSection] = setting({}, "By name.", max_length=limits.NODES)
+    links: dict[Name, LinkSection] = setting({}, "By name.", max_length=limits.LINKS)
+    flows: dict[Name, FlowSection] = setting({}, "By name.", max_length=limits.LINKS)
+    radios: dict[NodeName, Name] = setting(
+        {}, "The registered radio for each node, if named apart."
+    )
+    channel: ChannelSection = setting(..., "The medium.")
+    radio: RadioSection = setting(..., "Every node's radio.")
+    control: ControlSection = setting(ControlSection(), "The side channel.")
+    algorithm: SerializeAsAny[AlgorithmSettings] = setting(..., "The algorithm and its settings.")
+    events: list[EventSection] = setting([], "Timed changes.")
+
+    def to_data(self) -> dict[str, Any]:
+        data: dict[str, Any] = _without_nulls(super().to_data())
+        data["algorithm"] = self.algorithm.to_data()  # null may be a setting's value
+        for event, written in zip(self.events, data["events"], strict=True):
+            if event.changes is not None:
+                written["set"] = event.changes
+        return data
+
+    def with_turnaround(self, turnaround: float) -> "Scenario":
+        radio = self.radio.model_copy(update={"turnaround": turnaround})
+        return self.model_copy(update={"radio": radio})
+
+    def network(self) -> Network:
+        """What every node is told. Built anew on each call."""
+        links = {
+            name: Link(name, index, link.sender, link.receiver, link.channel)
+            for index, (name, link) in enumerate(self.links.items())
+        }
+        algorithm = find_algorithm(self.algorithm.name)
+        frame_time = self.radio.frame_time
+        return Network(
+            seed=self.seed,
+            duration=self.duration,
+            warmup=self.warmup,
+            sample_interval=self.sample_interval or self._default_sample_interval(),
+            nodes=tuple(self.nodes),
+            links=links,
+            flows=self.routed_flows(),
+            channels=self.channel.count,
+            bandwidth=self.channel.bandwidth,
+            frequency=self.channel.frequency,
+            frame_time=frame_time,
+            turnaround=self.radio.turnaround or 0.0,
+            full_duplex=self.radio.duplex == "full",
+            sinr_threshold=self.radio.sinr_threshold,
+            carrier_sense_w=self.radio.carrier_sense,
+            fading_mean_power=self.channel.fading.mean_power if self.channel.fading else 1.0,
+            queue_limit=self.radio.queue_limit,
+            control_delay=self.control.delay,
+            control_loss=self.control.loss,
+            slots=algorithm.slots(self) if algorithm.slots else None,
+        )
+
+    def routed_flows(self) -> dict[str, Flow]:
+        """Each flow with its path as links; none for a flow that the algorithm routes."""
+        by_ends = {(link.sender, link.receiver): name for name, link in self.links.items()}
+        flows = {}
+        for index, (name, flow) in enumerate(self.flows.items()):
+            nodes = flow.path or [str(flow.source), str(flow.destination)]
+            links = tuple(by_ends[hop] for hop in pairwise(flow.path or ()))
+            flows[name] = Flow(name, index, nodes[0], nodes[-1], links, flow.deadline)
+        return flows
+
+    def node_indices(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.nodes)}
+
+    def max_power_w(self, node: str) -> float:
+        """A conflict graph needs no power, and then gets a nominal watt."""
+        return self.nodes[node].max_power or self.radio.max_power or 1.0
+
+    def noise_w(self) -> Floats:
+        """Indexed [node, channel]."""
+        noise = np.zeros((len(self.nodes), self.channel.count))
+        for index, node in enumerate(self.nodes.values()):
+            noise[index] = node.noise or self.channel.noise or 0.0
+        return noise
+
+    def positions(self) -> Floats:
+        """Indexed [node, axis], with three axes."""
+        return np.array(
+            [[*(node.position or ()), 0, 0, 0][:3] for node in self.nodes.values()], float
+        )
+
+    def mean_gains(self) -> Floats:
+        """Power gains before fading, indexed [from, to, channel]. Do not write to the result."""
+        count = len(self.nodes)
+        shape = count, count, self.channel.count
+        if self.channel.path_loss is not None:
+            positions, flat = self.positions(), np.empty((count, count))
+            for first in range(0, count, _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                flat[rows] = path_gains(self.channel.path_loss, positions[rows], positions)
+            np.fill_diagonal(flat, 0.0)
+            return np.broadcast_to(flat[:, :, None], shape)
+        gains, index = np.zeros(shape), self.node_indices()
+        for sender, row in (self.channel.gains or {}).items():
+            for receiver, gain in row.items():
+                gains[index[sender], index[receiver]] = gain
+        return gains
+
+    def conflict_graph(self) -> dict[str, list[str]] | None:
+        """Each link's conflicting links, in the scenario's order; None on a channel with gains."""
+        if self.channel.conflicts is None:
+            return None
+        order = {name: index for index, name in enumerate(self.links)}
+        graph: dict[str, set[str]] = {name: set() for name in self.links}
+        for group in self.channel.conflicts:
+            for one, other in combinations(group, 2):
+                graph[one].add(other)
+                graph[other].add(one)
+        return {name: sorted(others, key=order.__getitem__) for name, others in graph.items()}
+
+    def _default_sample_interval(self) -> float:
+        """A whole number of frames where that is possible, so that samples hold whole slots."""
+        frame_time = self.radio.frame_time
+        frames = min(max(self.duration / 200 / frame_time, 100), 0.5 / frame_time)
+        return int(frames + 1e-9) * frame_time or 0.5
+
+
+def path_gains(model: PathLossSection, senders: Floats, receivers: Floats) -> Floats:
+    """Indexed [sender, receiver]; infinite where a power law meets a distance of 0."""
+    squared = sum((senders[:, None, axis] - receivers[None, :, axis]) ** 2 for axis in range(3))
+    loss = np.power(squared, model.exponent / 2) + (model.model == "nonsingular")
+    with np.errstate(divide="ignore"):
+        gains: Floats = model.reference_gain / loss
+    return gains
+
+
+def _without_nulls(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_nulls(value) for key, value in data.items() if value is not None}
+    return [_without_nulls(item) for item in data] if isinstance(data, list) else data

@@ -1,0 +1,64 @@
+"""Changes given as KEY=VALUE, where KEY is a dotted path into the scenario."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.scenario.document import Key, parse_document
+from sdrbed_core.settings import OTHER_LINKS, suggestion
+
+Overrides = Iterable[str] | Mapping[str, Any]
+"""Either `KEY=VALUE` strings with VALUE in YAML, or values by key."""
+
+_NAMED_SECTIONS = ("nodes", "links", "flows")
+
+
+def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
+    if isinstance(overrides, Mapping):
+        return list(overrides.items())
+    pairs = []
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise BadInput(f"--set {text}: expected KEY=VALUE, such as algorithm.policy=fixed")
+        pairs.append((key.strip(), parse_document(value, f"--set {key}").data))
+    return pairs
+
+
+def overridden(data: Any, dotted: str, value: Any) -> tuple[Any, Key]:
+    """A copy of `data` with one value replaced, and the path taken. `*` means every entry."""
+    parts = unicodedata.normalize("NFC", dotted).split(".")
+    if len(parts) > 16:
+        raise ScenarioProblem(tuple(parts), "no key is that deep")
+    return _replaced(data, parts, value, ())
+
+
+def _replaced(data: Any, parts: list[str], value: Any, above: Key) -> tuple[Any, Key]:
+    if not parts:
+        return value, above
+    if isinstance(data, list):
+        if not (parts[0].isdecimal() and int(parts[0]) < len(data)):
+            raise ScenarioProblem((*above, parts[0]), f"expected a position below {len(data)}")
+        index, items = int(parts[0]), list(data)
+        items[index], key = _replaced(data[index], parts[1:], value, (*above, index))
+        return items, key
+    if data is not None and not isinstance(data, dict):
+        if above[:1] != ("algorithm",):
+            raise ScenarioProblem(above, f"is a single value, so it has no {parts[0]!r}")
+        data = {OTHER_LINKS: data}
+    entries = dict(data or {})
+    named = len(above) == 1 and above[0] in _NAMED_SECTIONS
+    if named and parts[0] == "*":
+        for name in entries:
+            entries[name], _ = _replaced(entries[name], parts[1:], value, (*above, name))
+        return entries, above
+    # A name may hold dots, so the longest that exists wins.
+    length = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in entries), 1)
+    name = ".".join(parts[:length])
+    if named and name not in entries and len(parts) > length:
+        raise ScenarioProblem((*above, name), f"unknown name; {suggestion(name, entries)}")
+    entries[name], key = _replaced(entries.get(name), parts[length:], value, (*above, name))
+    if value is None and len(parts) == length:
+        del entries[name]
+    return entries, key

@@ -1,0 +1,87 @@
+"""The one place that turns a user's file into text."""
+
+import codecs
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+
+from sdrbed_core.errors import BadInput
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)),
+    *("cp850", "mac_roman"),
+)
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+
+
+def read_text(path: Path, limit: int, expected: Collection[str] = ()) -> str:
+    """Read a file, gzipped or not, with its line ends made `\\n`.
+
+    A file that is not Unicode is read in the code page that shows most of the `expected` words,
+    and otherwise in Windows-1252.
+    """
+    raw = _read_bytes(path, limit)
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise BadInput(f"{path}: this is a workbook or an archive; save it as text or CSV")
+    try:
+        text = _decode(raw, expected)
+    except UnicodeDecodeError as error:
+        raise BadInput(f"{path}: not valid {error.encoding} at byte {error.start}") from None
+    if "\0" in text:
+        raise BadInput(f"{path}: not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path, limit: int) -> bytes:
+    too_large = BadInput(f"{path}: larger than the limit of {limit // 2**20} MiB")
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as file:
+            raw = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise BadInput(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if raw.startswith(b"\x1f\x8b"):
+        packed, parts, room = raw, [], limit + 1
+        while packed.strip(b"\0") and room > 0:
+            member = zlib.decompressobj(_GZIP_WINDOW)
+            try:
+                parts.append(member.decompress(packed, room))
+            except zlib.error as error:
+                raise BadInput(f"{path}: damaged gzip data ({error})") from None
+            room -= len(parts[-1])
+            if room > 0 and not member.eof:
+                raise BadInput(f"{path}: the gzip data is cut short")
+            packed = member.unused_data
+        if room <= 0:
+            raise BadInput(f"{too_large} when decompressed")
+        return b"".join(parts)
+    if len(raw) > limit:
+        raise too_large
+    return raw
+
+
+def _decode(raw: bytes, expected: Collection[str]) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    even_zeros, odd_zeros = raw[:400:2].count(0), raw[1:400:2].count(0)
+    if max(even_zeros, odd_zeros) > len(raw[:400]) / 5:
+        return raw.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        accented = [word for word in expected if not word.isascii()]
+
+    def words_shown(page: str) -> int:
+        text = raw.decode(page, errors="replace")
+        return sum(word in text for word in accented)
+
+    return raw.decode(max(_CODE_PAGES, key=words_shown) if accented else _CODE_PAGES[0])
