@@ -1,0 +1,107 @@
+"""What the packet radio's media share: the side channel, decoding, and a station's base."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from random import Random
+
+from sdrbed_core import phy
+from sdrbed_core.clock import Clock
+from sdrbed_core.decoding import frame_error
+from sdrbed_core.frames import Frame
+from sdrbed_core.inbox import Message
+from sdrbed_core.network import Link, Network, NodeSetup
+from sdrbed_core.radio import Floats
+from sdrbed_core.randomness import stream
+from sdrbed_core.settings import AlgorithmSettings
+from sdrbed_core.station import Station
+
+_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms"
+_SLOTTED_ONLY = "sounding, tones and relaying are for slotted algorithms"
+
+
+class World:
+    """The clock, the stations, and the side channel between them."""
+
+    def __init__(self, network: Network, settings: AlgorithmSettings) -> None:
+        self.network = network
+        self.settings = settings
+        self.clock = Clock()
+        self.stations: dict[str, PacketStation] = {}
+        # A hair early, so that a delay of whole slots never ties with a slot's decision.
+        self._delay = network.control_delay * (1 - 1e-9)
+        self._loss = network.control_loss
+        self._errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
+
+    def error_probability(self, frame: Frame, sinr: float) -> float:
+        if frame.min_sinr is not None:
+            return 0.0 if sinr >= frame.min_sinr else 1.0
+        return self._errors[phy.DEFAULT_RATE if frame.rate is None else frame.rate](sinr)
+
+    def acknowledge(self, sender: "PacketStation", frame: Frame, decoded: bool) -> None:
+        if decoded and self._loss:
+            decoded = sender.control_random.random() >= self._loss
+        if self._delay:
+            sender.after(self._delay, partial(sender.settle, frame.number, decoded))
+        else:
+            sender.settle(frame.number, decoded)
+
+    def post(self, message: Message) -> None:
+        self.clock.at(self.clock.now + self._delay, partial(self._deliver, message))
+
+    def _deliver(self, message: Message) -> None:
+        for name in self.stations if "" in message.numbers else message.numbers:
+            station = self.stations[name]
+            if name == message.sender or not station.on:
+                continue
+            if not self._loss or station.control_random.random() >= self._loss:
+                station.receive(message)
+
+
+class PacketStation(Station):
+    """Each medium's station overrides the half of the interface that it has."""
+
+    def __init__(self, node: NodeSetup, world: World) -> None:
+        super().__init__(node, world.clock, world.settings)
+        self.world = world
+        world.stations[node.name] = self
+
+    @cached_property
+    def control_random(self) -> Random:
+        return stream(self.network.seed, "control", self.node.name)
+
+    @cached_property
+    def decoding_random(self) -> Random:
+        return stream(self.network.seed, "decoding", self.node.name)
+
+    def post(self, message: Message) -> None:
+        self.world.post(message)
+
+    def busy(self, link: Link) -> bool:
+        raise ValueError(_UNSLOTTED_ONLY)
+
+    def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
+        raise ValueError(_UNSLOTTED_ONLY)
+
+    def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
+        raise ValueError(_UNSLOTTED_ONLY)
+
+    def noise_w(self) -> Floats:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def gains(self) -> Floats:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def interference_w(self, link: Link | None = None) -> Floats | None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def send_tone(self, power_w: float, channel: int = 0) -> None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def tone_power_w(self) -> Floats | None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def listen(self, links: Iterable[Link]) -> None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def forward(self, frame: Frame, power_w: float) -> None:
+        raise ValueError(_SLOTTED_ONLY)

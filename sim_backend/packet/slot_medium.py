@@ -1,0 +1,250 @@
+"""Slotted time: every node decides, then all of the slot's frames are resolved together."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sdrbed_core import phy
+from sdrbed_core.frames import Frame
+from sdrbed_core.network import Link, NodeSetup, SlotPlan
+from sdrbed_core.radio import Floats
+from sdrbed_core.randomness import array_stream
+from sim_backend.channel import Channel, Complexes
+from sim_backend.packet.base import PacketStation, World
+
+# A slot is resolved this share of it early, and the next is decided as much late. Samples, events
+# and instant messages fall in between, however their times round.
+_EDGE = 1e-7
+
+
+@dataclass(slots=True)
+class _Sent:
+    sender: "SlotStation"
+    frame: Frame
+    power_w: float
+    is_copy: bool
+
+
+@dataclass(slots=True)
+class _Reception:
+    """A frame at its link's receiver. One draw serves both copies, so a second can only help."""
+
+    sender: "SlotStation"
+    frame: Frame
+    draw: float
+    sinr: float = 0.0
+    decoded: bool = False
+
+
+class SlotMedium:
+    def __init__(
+        self, world: World, plan: SlotPlan, channel: Channel, graph: dict[str, list[str]] | None
+    ) -> None:
+        self.world = world
+        self.plan = plan
+        self.channel = channel
+        self.stations: dict[str, SlotStation] = {}
+        self.slot = 0
+        self.sent: list[_Sent] = []
+        self.listeners: dict[str, list[SlotStation]] = {}
+        self.gains = channel.mean_gains
+        self.tone_powers = np.zeros_like(channel.noise_w)
+        self.heard = np.zeros_like(channel.noise_w)
+        """Signals at each node in the slot just ended, without the noise."""
+        self.sending: set[int] = set()
+        self.by_link: dict[str, list[_Sent]] = {}
+        self.sounded = np.empty(0)
+        """Indexed [listener, sounder, channel]."""
+        self.sounders = [world.network.nodes.index(name) for name in plan.sounders]
+        self._graph = graph
+        self._awaiting_copy: dict[tuple[str, int], _Reception] = {}
+        world.clock.at(_EDGE * world.network.frame_time, self._begin)
+
+    def _begin(self) -> None:
+        clock, frame_time = self.world.clock, self.world.network.frame_time
+        self.channel.advance(clock.now)
+        self.gains = self.channel.power_gains(clock.now)
+        self.sent = []
+        self.tone_powers.fill(0.0)
+        self.sounded = self.gains.take(self.sounders, axis=0).swapaxes(0, 1)
+        for row, name in enumerate(self.plan.sounders):
+            if not self.stations[name].on:
+                self.sounded[:, row] = 0.0
+        for station in self.stations.values():
+            if station.on:
+                station.begin_slot(self.slot)
+        clock.at((self.slot + 1 - _EDGE) * frame_time, self._end)
+
+    def _end(self) -> None:
+        powers = np.zeros_like(self.heard)
+        self.by_link = {}
+        for sent in self.sent:
+            powers[sent.sender.node.index, sent.frame.channel] = sent.power_w
+            self.by_link.setdefault(sent.frame.link.name, []).append(sent)
+        self.heard = np.einsum("sc,src->rc", powers, self.gains)
+        half_duplex = not self.world.network.full_duplex
+        self.sending = {sent.sender.node.index for sent in self.sent if half_duplex}
+        earlier, self._awaiting_copy = self._awaiting_copy, {}
+        for sent in self.sent:
+            self._resolve(sent, earlier)
+        for reception in earlier.values():
+            self._acknowledge(reception)
+        for station in self.stations.values():
+            if station.on:
+                station.end_slot(self.slot)
+        self.slot += 1
+        self.world.clock.at((self.slot + _EDGE) * self.world.network.frame_time, self._begin)
+
+    def _resolve(self, sent: _Sent, earlier: dict[tuple[str, int], _Reception]) -> None:
+        frame = sent.frame
+        key, receiver = (frame.link.name, frame.channel), self.stations[frame.link.receiver]
+        if sent.is_copy:
+            reception = earlier.get(key)
+            if reception is not None and reception.frame.number == frame.number:
+                self._receive(sent, receiver, reception)
+            return
+        reception = _Reception(sent.sender, frame, receiver.decoding_random.random())
+        self._receive(sent, receiver, reception)
+        for listener in self.listeners.get(frame.link.name, ()):
+            overheard = _Reception(sent.sender, copy.copy(frame), listener.decoding_random.random())
+            if self._decodes(sent, listener, overheard):
+                listener.agent.on_overheard(overheard.frame)
+        if frame.relayed:
+            self._awaiting_copy[key] = reception
+        else:
+            self._acknowledge(reception)
+
+    def _receive(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> None:
+        if not reception.decoded and self._decodes(sent, receiver, reception):
+            reception.decoded = True
+            receiver.frame_decoded(reception.frame)
+
+    def _decodes(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> bool:
+        frame, at = reception.frame, receiver.node.index
+        if not (sent.sender.on and receiver.on):
+            return False
+        if self._graph is not None:
+            rivals = (self.by_link.get(name, ()) for name in self._graph[frame.link.name])
+            return not any(other.frame.channel == frame.channel for on in rivals for other in on)
+        signal_w = self.signal_w(sent, at)
+        if at in self.sending or signal_w <= 0.0:
+            return False
+        interference = max(0.0, self.heard.item(at, frame.channel) - signal_w)
+        unwanted_w = self.channel.noise_w.item(at, frame.channel) + interference
+        frame.sinr = reception.sinr = reception.sinr + signal_w / unwanted_w
+        frame.signal_w = frame.sinr * unwanted_w
+        return reception.draw >= self.world.error_probability(frame, frame.sinr)
+
+    def _acknowledge(self, reception: _Reception) -> None:
+        if reception.sender.on:
+            self.world.acknowledge(reception.sender, reception.frame, reception.decoded)
+
+    def signal_w(self, sent: _Sent, at: int) -> float:
+        return sent.power_w * self.gains.item(sent.sender.node.index, at, sent.frame.channel)
+
+
+class SlotStation(PacketStation):
+    def __init__(self, node: NodeSetup, medium: SlotMedium, sounder_powers: Floats | None) -> None:
+        """`sounder_powers` is given if sounding is to suffer from noise."""
+        super().__init__(node, medium.world)
+        self._medium = medium
+        self._noise_w = medium.channel.noise_w[node.index]
+        self._sounder_powers = sounder_powers
+        self._estimated: tuple[int, Floats] | None = None
+        medium.stations[node.name] = self
+
+    @cached_property
+    def _estimation_random(self) -> np.random.Generator:
+        return array_stream(self.network.seed, "estimation", self.node.name)
+
+    def transmit(self, frame: Frame, power_w: float) -> None:
+        frame.start = self._medium.slot * self.network.frame_time
+        frame.end = (self._medium.slot + 1) * self.network.frame_time
+        self._medium.sent.append(_Sent(self, frame, power_w, is_copy=False))
+
+    def forward(self, frame: Frame, power_w: float) -> None:
+        self.claim(frame.channel, power_w)
+        self._medium.sent.append(_Sent(self, frame, power_w, is_copy=True))
+
+    def listen(self, links: Iterable[Link]) -> None:
+        for listeners in self._medium.listeners.values():
+            if self in listeners:
+                listeners.remove(self)
+        for link in links:
+            self._medium.listeners.setdefault(link.name, []).append(self)
+
+    def fall_silent(self) -> None:
+        self.listen(())
+
+    def noise_w(self) -> Floats:
+        return self._noise_w.copy()
+
+    def gains(self) -> Floats:
+        exact: Floats = self._medium.sounded[self.node.index]
+        if self._sounder_powers is None:
+            return exact
+        if self._estimated is None or self._estimated[0] != self._medium.slot:
+            # A pilot shares its sender's budget among the channels.
+            energy = phy.PILOT_SYMBOLS * self._sounder_powers[:, None] / self.network.channels
+            variance = self._noise_w / energy
+            amplitude = np.sqrt(exact) + np.sqrt(variance) * self._gaussian(exact.shape)
+            estimate = np.maximum(abs(amplitude) ** 2 - variance, 0.0)
+            estimate[np.equal(self._medium.sounders, self.node.index)] = 0.0
+            self._estimated = self._medium.slot, estimate
+        return self._estimated[1]
+
+    def interference_w(self, link: Link | None = None) -> Floats | None:
+        medium, at = self._medium, self.node.index
+        if at in medium.sending:
+            return None
+        heard: Floats = medium.heard[at] + self._noise_w
+        for sent in medium.by_link.get(link.name, ()) if link else ():
+            channel = sent.frame.channel
+            heard[channel] = max(heard[channel] - medium.signal_w(sent, at), self._noise_w[channel])
+        if self._sounder_powers is not None:
+            symbols = phy.PILOT_SYMBOLS
+            heard *= self._estimation_random.gamma(symbols, 1 / symbols, len(heard))
+        return heard
+
+    def send_tone(self, power_w: float, channel: int = 0) -> None:
+        tones = self._medium.tone_powers[self.node.index]
+        if not (self.deciding and self._medium.plan.tone_symbols):
+            raise ValueError("tones are sent from on_slot, and need SlotPlan.tone_symbols")
+        tones[channel] = power_w
+        if not (power_w >= 0.0 and tones.sum() <= self.node.max_power_w * (1 + 1e-6)):
+            raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {power_w}")
+
+    def tone_power_w(self) -> Floats | None:
+        """Adds up the symbols themselves, so the error is that of the real estimate."""
+        medium, at = self._medium, self.node.index
+        if medium.tone_powers[at].any() and not self.network.full_duplex:
+            return None
+        shape = medium.plan.tone_symbols, self.network.channels
+        symbols = np.sqrt(self._noise_w) * self._gaussian(shape)
+        for sender, channel in zip(*medium.tone_powers.nonzero(), strict=True):
+            received_w = medium.tone_powers[sender, channel] * medium.gains[sender, at, channel]
+            phases = self._estimation_random.random(shape[0])
+            symbols[:, channel] += np.sqrt(received_w) * np.exp(2j * np.pi * phases)
+        estimate: Floats = np.maximum(np.mean(abs(symbols) ** 2, axis=0) - self._noise_w, 0.0)
+        return estimate
+
+    def _gaussian(self, shape: tuple[int, ...]) -> Complexes:
+        normal = self._estimation_random.standard_normal((*shape, 2))
+        return normal.view(complex)[..., 0] * 0.5**0.5
+
+
+def populate(
+    world: World,
+    nodes: list[NodeSetup],
+    channel: Channel,
+    graph: dict[str, list[str]] | None,
+    estimation_error: bool,
+) -> None:
+    assert world.network.slots is not None
+    medium = SlotMedium(world, world.network.slots, channel, graph)
+    powers = np.array([nodes[index].max_power_w for index in medium.sounders])
+    for node in nodes:
+        SlotStation(node, medium, powers if estimation_error else None)
