@@ -1,0 +1,28 @@
+"""How to carry out a run, as opposed to what the run is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from controller.recorder import Recorder
+
+DEFAULT_CAPTURE_BYTES = 100 * 2**20
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    realtime: bool = False
+    """Pace a simulated run to the wall clock."""
+    capture: tuple[str, ...] = ()
+    """The nodes whose samples are recorded."""
+    capture_bytes: int = DEFAULT_CAPTURE_BYTES
+    keys: Path | None = None
+    """The folder of CURVE keys, for a controller beyond loopback."""
+    progress: Callable[[float], None] = lambda run_time: None
+    """Told the run's time, in seconds, as it advances."""
+    on_recorder: Callable[[Recorder], None] = lambda recorder: None
+    """Given the run's recorder before the run starts."""

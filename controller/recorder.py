@@ -1,0 +1,103 @@
+"""Takes in a run's samples and events, stores them and keeps the totals."""
+
+import logging
+import platform
+import threading
+from collections.abc import Iterable
+from datetime import datetime, timezone
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from controller.solving import solve
+from controller.store import Event, RunWriter, claim_folder
+from controller.summary import Totals
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.algorithms.theory import SolveOptions
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.samples import Sample
+from sdrbed_core.scenario import Scenario, scenario_notes
+
+_log = logging.getLogger(__name__)
+
+
+class Recorder:
+    """Making one works out the theory, which takes up to a few seconds."""
+
+    def __init__(self, scenario: Scenario, radio: str, folder: Path) -> None:
+        claim_folder(folder)
+        self.scenario = scenario
+        self.folder = folder
+        self.facts: dict[str, Any] = {
+            "scenario": scenario.to_data(),
+            "radio": radio,
+            "versions": _versions(),
+            "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+            "theory": _quick_theory(scenario),
+            "notes": scenario_notes(scenario, radio),
+        }
+        self.totals = Totals(self.facts["scenario"])
+        self.lock = threading.Lock()
+        """Held while `totals` changes, for those who read it from another thread."""
+        self.finished = False
+        self._writer = RunWriter(folder, self.facts)
+
+    def add(self, samples: Iterable[Sample]) -> None:
+        """A sample that comes twice counts once."""
+        new = self._writer.add_samples(samples)
+        with self.lock:
+            for sample in new:
+                self.totals.add(sample)
+
+    def event(self, time: float, kind: str, message: str, node: str | None = None) -> None:
+        self._writer.add_event(Event(time, kind, message, node))
+
+    def note(self, text: str) -> None:
+        """Add a remark to the summary."""
+        if text not in self.facts["notes"]:
+            self.facts["notes"].append(text)
+            self._writer.put({"notes": self.facts["notes"]})
+
+    def finish(self, status: str, reason: str | None = None) -> dict[str, Any]:
+        """Store and return the summary, which says so if it could not be stored."""
+        summary = self.totals.summary(self.facts, status, reason)
+        review = find_algorithm(self.scenario.algorithm.name).review
+        try:
+            if review is not None and summary["measured_s"]:
+                summary["notes"] += review(self.scenario, summary)
+        except Exception as error:
+            _log.exception("the algorithm's review of the run failed")
+            summary["notes"].append(f"The algorithm's review of the run failed: {error!r}")
+        try:
+            for event in self.facts["scenario"]["events"]:
+                if event["at"] < self.totals.time:
+                    self.event(event["at"], "scheduled", _describe(event), event.get("node"))
+            self._writer.put({"summary": summary})
+        except RunFailed as error:
+            summary |= {"status": "failed", "reason": reason or str(error)}
+        finally:
+            self.finished = True
+            self._writer.close()
+        return summary
+
+
+def _describe(event: dict[str, Any]) -> str:
+    return ", ".join(f"{key}: {value}" for key, value in event.items() if key != "at")
+
+
+def _quick_theory(scenario: Scenario) -> dict[str, Any]:
+    try:
+        return solve(scenario, SolveOptions(quick=True))
+    except Exception as error:  # measurements are worth having even so
+        _log.exception("the theory failed")
+        return {"notes": [f"The theory failed: {error!r}"]}
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in "sdrbed", "numpy", "scipy", "pyzmq":
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            versions[package] = "unknown"
+    return versions

@@ -1,0 +1,42 @@
+"""Sends a run to whatever carries it out."""
+
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from controller.options import RunOptions
+from sdrbed_core.errors import BadInput
+from sdrbed_core.scenario import Scenario
+from sdrbed_core.settings import suggestion
+
+DEFAULT_PARENT = Path("runs")
+
+
+def new_folder(label: str) -> Path:
+    """A name under `runs/` that nothing has yet."""
+    stem = f"{datetime.now():%Y-%m-%d-%H%M%S}-{label}"
+    names = (stem if attempt == 1 else f"{stem}-{attempt}" for attempt in count(1))
+    return next(folder for name in names if not (folder := DEFAULT_PARENT / name).exists())
+
+
+def execute(
+    scenario: Scenario, radio: str, folder: Path, options: RunOptions, controller: str | None = None
+) -> dict[str, Any]:
+    """Returns the summary. The scenario must have been checked for this radio."""
+    for node in options.capture:
+        if node not in scenario.nodes:
+            raise BadInput(f"--capture {node}: unknown node; {suggestion(node, scenario.nodes)}")
+    if radio == "packet":
+        if controller is not None:
+            raise BadInput("--controller needs --radio iq or usrp; the packet radio runs here")
+        from controller.packet_run import run_packet
+
+        return run_packet(scenario, folder, options)
+    if radio == "iq" and controller is None:
+        from controller.local_testbed import run_local
+
+        return run_local(scenario, folder, options)
+    from controller.service.client import run_remote
+
+    return run_remote(controller, scenario, radio, folder, options)

@@ -1,0 +1,95 @@
+"""A stored run as time series, and those as CSV."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import Any, TextIO
+
+from controller.store import StoredRun
+from controller.summary import LOSS_CAUSES, FlowTotals, LinkTotals
+from sdrbed_core.samples import Sample
+
+KINDS = ("links", "flows", "nodes")
+Row = dict[str, Any]
+
+
+def rows(run: StoredRun, kind: str) -> Iterator[Row]:
+    """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
+    read = {"links": _links, "flows": _flows, "nodes": _nodes}[kind]
+    order = {name: index for index, name in enumerate(run.facts["scenario"][kind])}
+    for end, group in groupby(run.samples(), key=lambda sample: sample.end):
+        samples = list(group)
+        found = read(samples, end - min(sample.start for sample in samples))
+        for name in sorted(found, key=order.__getitem__):
+            yield {"time_s": round(end, 9), kind[:-1]: name, **found[name]}
+
+
+def columns(table: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(column for row in table for column in row))
+
+
+def write_csv(file: TextIO, header: list[str], table: Iterable[Row]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(as_text, header))
+    writer.writerows([as_text(row.get(column)) for column in header] for row in table)
+
+
+def as_text(value: Any) -> Any:
+    """Keeps a spreadsheet from running a user's text as a formula."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
+
+
+def flatten(state: dict[str, Any], prefix: str = "state") -> Row:
+    """Nested values under dotted names, as in `state.source_power_w.0`."""
+    flat: Row = {}
+    for key, value in state.items():
+        name = f"{prefix}.{key}" if prefix else str(key)
+        if isinstance(value, list):
+            value = dict(enumerate(value))
+        flat |= flatten(value, name) if isinstance(value, dict) else {name: value}
+    return flat
+
+
+def _links(samples: list[Sample], seconds: float) -> dict[str, Row]:
+    totals: defaultdict[str, LinkTotals] = defaultdict(LinkTotals)
+    states: defaultdict[str, Row] = defaultdict(dict)
+    for sample in samples:
+        for name, link in sample.links.items():
+            totals[name].add(link)
+            states[name] |= flatten(link.state)
+    return {
+        name: {
+            "frames": link.frames,
+            "decoded": link.decoded,
+            **link.rates(seconds),
+            **states[name],
+        }
+        for name, link in totals.items()
+    }
+
+
+def _flows(samples: list[Sample], seconds: float) -> dict[str, Row]:
+    totals: defaultdict[str, FlowTotals] = defaultdict(FlowTotals)
+    queued: defaultdict[str, int] = defaultdict(int)
+    for sample in samples:
+        for name, flow in sample.flows.items():
+            totals[name].add(flow)
+            queued[name] += flow.queued
+    return {
+        name: {"offered": flow.offered, "delivered": flow.delivered, "queued": queued[name]}
+        | flow.rates(seconds)
+        | {f"losses.{cause}": flow.losses[cause] for cause in LOSS_CAUSES}
+        for name, flow in totals.items()
+    }
+
+
+def _nodes(samples: list[Sample], seconds: float) -> dict[str, Row]:
+    return {
+        sample.node: {"oldest_message_s": sample.message_age_s}
+        | flatten(sample.counts, "counts")
+        | flatten(sample.state)
+        for sample in samples
+    }

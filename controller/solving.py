@@ -1,0 +1,32 @@
+"""Asks a scenario's algorithm for its theory."""
+
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.scenario import Scenario
+from sdrbed_core.scenario.checks import has_medium
+from sdrbed_core.scenario.events import after_warmup
+
+
+def solve(scenario: Scenario, options: SolveOptions) -> dict[str, Any]:
+    return _theory(scenario, options).to_data()
+
+
+def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
+    algorithm = find_algorithm(scenario.algorithm.name)
+    if algorithm.solve is None:
+        return Theory(notes=[f"The algorithm {algorithm.name} has no theory."])
+    if not has_medium(scenario):
+        return Theory(notes=["Theory needs gains. `sdrbed survey` measures them."])
+    standing = after_warmup(scenario)
+    if standing is None:
+        return Theory(notes=["There is no theory for a network in which a node is off."])
+    # The matrices are small; threads would only slow them and make results vary.
+    with threadpool_limits(1):
+        theory = algorithm.solve(standing, options)
+    if any(event.at > scenario.warmup for event in scenario.events):
+        theory.notes.append("Theory is for the network at the warm-up's end, before later events.")
+    return theory

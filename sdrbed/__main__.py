@@ -1,0 +1,3 @@
+from sdrbed.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""The command line. A command's module loads only when that command is wanted."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from sdrbed_core.errors import BadInput, RunFailed
+
+# Each command is the function of that name, with _command after it, in the module given.
+COMMANDS = {
+    "init": "reference",
+    "check": "experiment",
+    "run": "experiment",
+    "solve": "experiment",
+    "show": "results",
+    "export": "results",
+    "algorithms": "reference",
+    "schema": "reference",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = import_module(f"{__name__}.{COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, f"{cmd_name}_command")
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (BadInput, RunFailed) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, BadInput) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="sdrbed")
+def commands() -> None:
+    """Run wireless algorithms on a laptop or a USRP testbed, beside their theory.
+
+    Start with: sdrbed init csma > s.yaml && sdrbed run s.yaml
+    """
+
+
+def main() -> None:
+    # The matrices are small, and a pool of threads costs every process time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    commands(prog_name="sdrbed")

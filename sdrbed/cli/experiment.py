@@ -1,0 +1,132 @@
+"""Commands that take a scenario: check, run and solve."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sdrbed.cli.common import (
+    PATH,
+    json_option,
+    print_json,
+    radio_option,
+    scenario_argument,
+    set_option,
+)
+
+if TYPE_CHECKING:
+    from sdrbed_core.scenario import Scenario
+
+
+@click.command("check")
+@scenario_argument
+@radio_option
+@set_option
+@json_option
+def check_command(file: Path, radio: str, overrides: tuple[str, ...], as_json: bool) -> None:
+    """Validate a scenario. With --json, print it resolved."""
+    from sdrbed_core.scenario import load_scenario, scenario_notes
+
+    scenario = load_scenario(file, overrides, radio)
+    for note in scenario_notes(scenario, radio):
+        click.echo(f"Note: {note}", err=True)
+    if as_json:
+        print_json(scenario.to_data() | {"gains_db": _gains_db(scenario)})
+        return
+    sizes = ", ".join(
+        f"{kind}: {len(getattr(scenario, kind))}" for kind in ("nodes", "links", "flows")
+    )
+    click.echo(f"{file} is valid for the {radio} radio ({scenario.algorithm.name}; {sizes}).")
+
+
+def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    """Pairs without a path are left out, and a channel without one is null."""
+    import numpy as np
+
+    names, gains = list(scenario.nodes), scenario.mean_gains()
+    with np.errstate(divide="ignore"):
+        return {
+            sender: {names[to]: (10 * np.log10(row[to])).tolist() for to in row.any(1).nonzero()[0]}
+            for sender, row in zip(names, gains, strict=True)
+        }
+
+
+@click.command("run")
+@scenario_argument
+@radio_option
+@click.option("--out", type=PATH, metavar="DIR", help="New or empty; under runs/ by default.")
+@set_option
+@click.option("--realtime", is_flag=True, help="Pace a simulated run to the wall clock.")
+@click.option("--controller", metavar="ADDRESS", help="Run on this controller's radios.")
+@click.option("--keys", type=PATH, metavar="DIR", help="The keys for a controller beyond loopback.")
+@click.option(
+    "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
+)
+@click.option(
+    "--capture-limit",
+    type=click.FloatRange(0, 1e6, min_open=True),
+    default=100,
+    show_default=True,
+    metavar="MIB",
+    help="The largest capture, for each node.",
+)
+@json_option
+def run_command(
+    file: Path,
+    radio: str,
+    out: Path | None,
+    overrides: tuple[str, ...],
+    realtime: bool,
+    controller: str | None,
+    keys: Path | None,
+    capture: tuple[str, ...],
+    capture_limit: float,
+    as_json: bool,
+) -> None:
+    """Run an experiment, store it, and print its summary."""
+    from controller.options import RunOptions
+    from controller.running import execute, new_folder
+    from sdrbed.cli.display import print_summary, progress_bar
+    from sdrbed_core.scenario import load_scenario
+
+    scenario = load_scenario(file, overrides, radio)
+    folder = out or new_folder(file.stem)
+    with progress_bar(f"{scenario.algorithm.name} on the {radio} radio", scenario.duration) as show:
+        options = RunOptions(
+            realtime=realtime,
+            capture=capture,
+            capture_bytes=int(capture_limit * 2**20),
+            keys=keys,
+            progress=show,
+        )
+        summary = execute(scenario, radio, folder, options, controller)
+    (print_json if as_json else print_summary)(summary)
+    click.echo(f"Stored in {folder}", err=True)
+    if summary["status"] != "completed":
+        click.echo(f"The run ended {summary['status']}: {summary['reason']}", err=True)
+        raise SystemExit(1)
+
+
+@click.command("solve")
+@scenario_argument
+@set_option
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(0, 1e7),
+    default=10.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="For the search that bounds the optimum.",
+)
+@json_option
+def solve_command(file: Path, overrides: tuple[str, ...], time_limit: float, as_json: bool) -> None:
+    """Theory only: where the policy settles, and the optimum."""
+    from controller.solving import solve
+    from sdrbed.cli.display import print_theory, status_line
+    from sdrbed_core.algorithms.theory import SolveOptions
+    from sdrbed_core.scenario import load_scenario
+
+    scenario = load_scenario(file, overrides, "packet")
+    with status_line("Solving") as show:
+        theory = solve(scenario, SolveOptions(time_limit=time_limit, progress=show))
+    (print_json if as_json else print_theory)(theory)

@@ -1,0 +1,54 @@
+"""Commands that read a stored run: show and export."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from sdrbed.cli.common import PATH, json_option, print_json
+from sdrbed_core.errors import BadInput
+
+
+@click.command("show")
+@click.argument("folder", metavar="DIR", type=PATH)
+@json_option
+def show_command(folder: Path, as_json: bool) -> None:
+    """Print a stored run's summary again."""
+    from controller.store import StoredRun
+    from sdrbed.cli.display import print_summary
+
+    (print_json if as_json else print_summary)(StoredRun(folder).summary())
+
+
+@click.command("export")
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.option(
+    "--table",
+    type=click.Choice(["flows", "links", "nodes", "events"], case_sensitive=False),
+    default="flows",
+    show_default=True,
+)
+@click.option("--out", type=PATH, metavar="FILE", help="A new file; standard output by default.")
+def export_command(folder: Path, table: str, out: Path | None) -> None:
+    """Write a stored run's time series as CSV."""
+    from collections.abc import Iterator
+
+    from controller import series
+    from controller.store import Event, StoredRun
+
+    run = StoredRun(folder)
+
+    def rows() -> Iterator[series.Row]:
+        if table == "events":
+            return (event._asdict() for event in run.events())
+        return series.rows(run, table)
+
+    header = list(Event._fields) if table == "events" else series.columns(rows())
+    if out is None:
+        series.write_csv(sys.stdout, header, rows())
+        return
+    try:
+        with out.open("x", encoding="utf-8", newline="") as file:
+            series.write_csv(file, header, rows())
+    except OSError as error:
+        raise BadInput(f"{out}: {error.strerror}") from None
