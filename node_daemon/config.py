@@ -3,10 +3,11 @@
 import re
 import socket
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from node_daemon.usrp.config import UsrpConfig
 from sdrbed_core.scenario.document import Document, load_model
 from sdrbed_core.settings import FaultAt, Section, setting
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
@@ -67,7 +68,7 @@ class NodeConfig(Section):
     tap: Annotated[str, BeforeValidator(_tap)] | None = setting(
         None, "A ZeroMQ endpoint at which to publish received samples."
     )
-    usrp: dict[str, Any] | None = setting(None, "The device, and what it may transmit.")
+    usrp: UsrpConfig | None = setting(None, "The device, and what it may transmit.")
 
     @model_validator(mode="after")
     def _keys_beyond_loopback(self) -> "NodeConfig":
@@ -85,7 +86,8 @@ def load_config(path: Path | None, **options: object) -> NodeConfig:
     """Read a node's YAML file. Command-line `options` that are not None replace its keys."""
     values: dict[str, object] = {}
     if path is not None:
-        values = dict(config := load_model(path, NodeConfig))
+        config = load_model(path, NodeConfig)
+        values = dict(iter(config))  # dict() alone would call the field `keys`
         if config.keys:
             values["keys"] = path.absolute().parent / config.keys.expanduser()
     values |= {key: value for key, value in options.items() if value is not None}

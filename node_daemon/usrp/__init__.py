@@ -1,0 +1,19 @@
+"""The front end of the `usrp` radio. Importing this package loads neither GNU Radio nor numpy."""
+
+from typing import TYPE_CHECKING
+
+from sdrbed_core.deployment import Deployment
+from sdrbed_core.errors import BadInput
+
+if TYPE_CHECKING:
+    from node_daemon.config import NodeConfig
+    from node_daemon.radio.front_end import FrontEnd
+
+
+def open_front_end(deployment: Deployment, config: "NodeConfig") -> "FrontEnd":
+    """Open, tune and time the node's USRP, or refuse. Nothing is transmitted."""
+    if config.usrp is None:
+        raise BadInput(f"the configuration of radio {config.name} has no `usrp` section")
+    from node_daemon.usrp.front_end import UsrpFrontEnd
+
+    return UsrpFrontEnd(deployment.node, config.usrp)
