@@ -42,7 +42,8 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("sdrbed")
     if name not in __all__:
         raise AttributeError(f"module 'sdrbed' has no attribute {name!r}")
-    return getattr(import_module("sdrbed.api"), name)
+    value = globals()[name] = getattr(import_module("sdrbed.api"), name)
+    return value
 
 
 def __dir__() -> list[str]:

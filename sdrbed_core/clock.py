@@ -7,6 +7,8 @@ from typing import Any
 Timer = list[Any]
 """Opaque to agents: [time, rounding error of time, order of creation, callback, owner]."""
 
+_FIRST = float("-inf")
+
 
 class Clock:
     """Runs callbacks in order of time, then of creation.
@@ -34,6 +36,16 @@ class Clock:
         timer = [time if time > self.now else self.now, 0.0, self._created, callback, owner]
         heappush(self._timers, timer)
         return timer
+
+    def first_at(self, time: float, callback: Callable[[], None]) -> None:
+        """Like `at`, but ahead of the ordinary timers of that instant."""
+        self._created += 1
+        heappush(self._timers, [time, _FIRST, self._created, callback, None])
+
+    def has_first_due(self) -> bool:
+        """Whether a callback from `first_at` has yet to run at this instant."""
+        timers = self._timers
+        return bool(timers) and timers[0][1] == _FIRST and timers[0][0] <= self.now
 
     def cancel(self, timer: Timer) -> None:
         timer[3] = None

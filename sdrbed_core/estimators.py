@@ -16,4 +16,4 @@ class RunningMean:
 
     def add(self, value: ArrayLike) -> None:
         self.count += 1
-        self.mean = self.mean + (value - self.mean) / min(self.count, self.memory)
+        self.mean = self.mean + (np.asarray(value) - self.mean) / min(self.count, self.memory)

@@ -74,12 +74,20 @@ class FlowQueue:
 
     def take(self) -> Packet | None:
         """The oldest live packet, which must then be sent in a frame."""
-        if not self.ready():
+        if self._waiting:
+            self._expire()
+            if self._waiting:
+                self._in_flight += 1
+                return self._waiting.popleft()
+        if self.rate != "saturated" or self._in_flight >= self._limit:
             return None
-        if not self._waiting:
-            self.admit()
+        now = self._clock.now
         self._in_flight += 1
-        return self._waiting.popleft()
+        self._offered += 1
+        self._next_number += 1
+        self.arrivals += 1
+        self._area -= now
+        return Packet(self.flow.name, self._next_number, now)
 
     def admit(self, count: int = 1) -> None:
         """Create packets at the flow's source. Agents do so for elastic flows."""

@@ -23,6 +23,8 @@ class Radio(ABC):
     (its algorithm has a `SlotPlan`), where they send from `Agent.on_slot`.
     """
 
+    __slots__ = ()
+
     node: NodeSetup
     network: Network
     random: Random
@@ -68,11 +70,11 @@ class Radio(ABC):
 
     @abstractmethod
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
-        """Call back once, when `busy` next turns false. Replaces the link's earlier request."""
+        """While `busy`: call back once, when that ends. Replaces the link's earlier request."""
 
     @abstractmethod
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
-        """Call back once, when `busy` next turns true. Replaces the link's earlier request."""
+        """While idle: call back once, when that ends. Replaces the link's earlier request."""
 
     # Measurement, in slotted runs
 

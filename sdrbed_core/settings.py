@@ -154,7 +154,7 @@ OneOrList = Annotated[
 def for_link(value: T | dict[str, T], link: str, default: T) -> T:
     """One link's value of a `PerLink` setting; `default` where a mapping leaves it out."""
     if isinstance(value, dict):
-        return value.get(link, value.get(OTHER_LINKS, default))
+        return value[link] if link in value else value.get(OTHER_LINKS, default)
     return value
 
 

@@ -31,6 +31,14 @@ class Station(Radio):
     nothing. At each of `sample_times` it collects a `sample`.
     """
 
+    # Thousands of stations take turns on the packet radio, so each is kept compact.
+    __slots__ = (
+        "_air_counted_until", "_algorithm", "_frames_sent", "_inbox", "_last_relayed", "_links",
+        "_message_numbers", "_sampled_until", "_settings", "_sinks", "_slot_powers", "_sources",
+        "_unsettled", "agent", "clock", "counts", "deciding", "network", "node", "on", "queues",
+        "random",
+    )  # fmt: skip
+
     def __init__(
         self, node: NodeSetup, clock: Clock, settings: AlgorithmSettings | None = None
     ) -> None:
@@ -208,8 +216,11 @@ class Station(Radio):
         counted_until = self._air_counted_until.get(name)
         if counted_until is None:
             raise ValueError(f"link {name} does not start at {self.node.name}")
-        power_w = self.node.max_power_w if frame.power_w is None else frame.power_w
-        self.claim(frame.channel, power_w)
+        power_w = frame.power_w
+        if power_w is None:
+            power_w = self.node.max_power_w
+        if frame.power_w is not None or frame.channel or self.network.slots is not None:
+            self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
         self._unsettled[frame.number] = frame
@@ -220,7 +231,8 @@ class Station(Radio):
         else:
             counters.dummies += 1
         if frame.end > counted_until:
-            counters.airtime_s += frame.end - max(frame.start, counted_until)
+            start = frame.start
+            counters.airtime_s += frame.end - (start if start > counted_until else counted_until)
             self._air_counted_until[name] = frame.end
 
     def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:

@@ -41,12 +41,14 @@ class Fading:
     def amplitudes(self, sender: int, time: float) -> Complexes:
         """Indexed [receiver, channel]."""
         block = self._block(time)
-        return self._amplitudes[block].take(self._pair[sender], axis=0)
+        fades: Complexes = self._amplitudes[block].take(self._pair[sender], axis=0)
+        return fades
 
     def powers(self, time: float, sender: int | slice = slice(None)) -> Floats:
         """Indexed [sender, receiver, channel], or [receiver, channel] for one sender."""
         block = self._block(time)
-        return self._powers[block].take(self._pair[sender], axis=0)
+        fades: Floats = self._powers[block].take(self._pair[sender], axis=0)
+        return fades
 
     def _block(self, time: float) -> int:
         draw, block = divmod(int(time / self._block_time + 1e-9), self._shape[0])

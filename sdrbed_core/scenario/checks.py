@@ -75,6 +75,8 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
+    if radio == "packet" and scenario.average_below():
+        notes.append("Weak paths count at their mean; radio.average_below: 0 is exact but slower.")
     check = find_algorithm(scenario.algorithm.name).check
     return notes + (check(scenario, radio) if check else [])
 

@@ -91,7 +91,8 @@ def applied(scenario: Scenario, event: EventSection, place: Key = ()) -> Scenari
 
 def after_warmup(scenario: Scenario) -> Scenario | None:
     """The network as it stands when measurement begins, without events; None if a node is off."""
-    state, off = scenario.model_copy(update={"events": []}), set()
+    state = scenario.model_copy(update={"events": []})
+    off: set[str | None] = set()
     pinned: dict[tuple[str, str], Any] = {}
     for _, event in in_order(scenario):
         if event.at > scenario.warmup:

@@ -34,6 +34,7 @@ from sdrbed_core.settings import (
 
 FORMAT_VERSION = 1
 _ROWS_AT_ONCE = 256
+_MOST_NODES_KEPT_EXACT = 500
 
 
 class Scenario(Section):
@@ -162,6 +163,14 @@ class Scenario(Section):
                 graph[other].add(one)
         return {name: sorted(others, key=order.__getitem__) for name, others in graph.items()}
 
+    def average_below(self) -> float:
+        """`radio.average_below` as it applies: 0 wherever the packet radio is exact."""
+        if self.channel.conflicts is not None or find_algorithm(self.algorithm.name).slots:
+            return 0.0
+        if self.radio.average_below is None:
+            return 0.0 if len(self.nodes) <= _MOST_NODES_KEPT_EXACT else 1.0
+        return self.radio.average_below
+
     def _default_sample_interval(self) -> float:
         """A whole number of frames where that is possible, so that samples hold whole slots."""
         frame_time = self.radio.frame_time
@@ -175,6 +184,8 @@ def path_gains(model: PathLossSection, senders: Floats, receivers: Floats) -> Fl
     loss = np.power(squared, model.exponent / 2) + (model.model == "nonsingular")
     with np.errstate(divide="ignore"):
         gains: Floats = model.reference_gain / loss
+    if model.max_range is not None:
+        gains[squared > model.max_range**2] = 0.0
     return gains
 
 

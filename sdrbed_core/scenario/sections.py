@@ -90,6 +90,7 @@ class PathLossSection(Section):
     )
     exponent: Number = setting(..., "The path-loss exponent.", gt=0, le=20)
     reference_gain: Ratio = setting(1.0, "Multiplies every gain: the gain at 1 m.", gt=0)
+    max_range: Length | None = setting(None, "Longer paths have no gain at all.")
 
 
 class FadingSection(Section):
@@ -162,6 +163,11 @@ class RadioSection(Section):
     duplex: Literal["half", "full"] = setting("half", "Whether a node hears while it sends.")
     queue_limit: Count = setting(10_000, "Packets per flow and node.", ge=1)
     estimation_error: bool = setting(False, "Packet radio: add the real pilots' noise to sounding.")
+    average_below: Ratio | None = setting(
+        None,
+        "Unslotted packet radio, for speed: paths weaker than this, relative to the noise, may "
+        "count at their recent mean. 0 is exact, and the default up to 500 nodes; then it is 0 dB.",
+    )
 
 
 class ControlSection(Section):

@@ -1,7 +1,7 @@
 """What the packet radio's media share: the side channel, decoding, and a station's base."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property, partial
+from functools import partial
 from random import Random
 
 from sdrbed_core import phy
@@ -39,7 +39,7 @@ class World:
 
     def acknowledge(self, sender: "PacketStation", frame: Frame, decoded: bool) -> None:
         if decoded and self._loss:
-            decoded = sender.control_random.random() >= self._loss
+            decoded = sender.draw("control") >= self._loss
         if self._delay:
             sender.after(self._delay, partial(sender.settle, frame.number, decoded))
         else:
@@ -53,25 +53,26 @@ class World:
             station = self.stations[name]
             if name == message.sender or not station.on:
                 continue
-            if not self._loss or station.control_random.random() >= self._loss:
+            if not self._loss or station.draw("control") >= self._loss:
                 station.receive(message)
 
 
 class PacketStation(Station):
     """Each medium's station overrides the half of the interface that it has."""
 
+    __slots__ = ("_streams", "world")
+
     def __init__(self, node: NodeSetup, world: World) -> None:
         super().__init__(node, world.clock, world.settings)
         self.world = world
         world.stations[node.name] = self
+        self._streams: dict[str, Random] = {}
 
-    @cached_property
-    def control_random(self) -> Random:
-        return stream(self.network.seed, "control", self.node.name)
-
-    @cached_property
-    def decoding_random(self) -> Random:
-        return stream(self.network.seed, "decoding", self.node.name)
+    def draw(self, purpose: str) -> float:
+        """A uniform number from this node's stream for the purpose."""
+        if purpose not in self._streams:
+            self._streams[purpose] = stream(self.network.seed, purpose, self.node.name)
+        return self._streams[purpose].random()
 
     def post(self, message: Message) -> None:
         self.world.post(message)

@@ -44,7 +44,7 @@ class GraphTransmission(Transmission):
         for other in link.neighbours:
             other.carriers += 1
             rival = other.on_air
-            if rival is not None and rival.frame.end > self.frame.start:
+            if rival is not None:
                 self.spoilt = rival.spoilt = True
         for other in link.neighbours:
             if other.on_busy is not None and other.carriers:
@@ -67,6 +67,8 @@ class GraphTransmission(Transmission):
 
 
 class GraphStation(PacketStation):
+    __slots__ = ("_states",)
+
     def __init__(self, node: NodeSetup, world: World, links: list[LinkState]) -> None:
         super().__init__(node, world)
         self._states = links

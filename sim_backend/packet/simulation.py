@@ -20,7 +20,7 @@ class Simulation:
         elif graph is not None:
             conflict_medium.populate(world, nodes, graph)
         else:
-            sinr_medium.populate(world, nodes, Channel(scenario))
+            sinr_medium.SinrMedium(world, nodes, scenario)
         self.clock = world.clock
         self.stations = world.stations
         for station in self.stations.values():

@@ -7,179 +7,152 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy import add, maximum, subtract
 
 from sdrbed_core.frames import Frame
 from sdrbed_core.network import Link, NodeSetup
-from sdrbed_core.radio import Floats
+from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
+from sim_backend.packet.band import Band, Footprint
 from sim_backend.packet.base import PacketStation, World
 from sim_backend.packet.unslotted import Transmission
 
-_DEFAULT_SENSE_OVER_NOISE = 10.0
-_FRAMES_BETWEEN_FRESH_SUMS = 64
-
-
-class Band:
-    """One channel's received power at every node, noise left out."""
-
-    def __init__(self, noise_w: Floats, carrier_sense_w: float | None) -> None:
-        self.noise_w: list[float] = noise_w.tolist()
-        self.busy_from: list[float] = [
-            (carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise) - noise for noise in self.noise_w
-        ]
-        self.power = np.zeros(len(noise_w))
-        self.peak = np.zeros(len(noise_w))
-        """The most since a frame for that node last began."""
-        self.idle_below = np.full(len(noise_w), -math.inf)
-        self.busy_above = np.full(len(noise_w), math.inf)
-        """Finite where an agent waits, so that one comparison finds whom to wake."""
-        self.busy_watched = False
-        self.on_air: dict[SinrTransmission, Floats] = {}
-        self._removed = 0
-
-    def add(self, transmission: "SinrTransmission", powers: Floats) -> None:
-        self.on_air[transmission] = powers
-        self.power += powers
-        np.maximum(self.peak, self.power, out=self.peak)
-
-    def remove(self, transmission: "SinrTransmission") -> None:
-        self.power -= self.on_air.pop(transmission)
-        self._removed += 1
-        # Rounding left by strong signals would in time rival the noise.
-        if self._removed > _FRAMES_BETWEEN_FRESH_SUMS * len(self.on_air):
-            self._removed = 0
-            self.power.fill(0.0)
-            for powers in self.on_air.values():
-                self.power += powers
+_FRAME_TIMES_BETWEEN_REFRESHES = 32
 
 
 class SinrTransmission(Transmission):
-    __slots__ = ("band", "peak", "power_w", "signal_w")
+    __slots__ = ("band", "peak", "share", "signal_w")
     sender: "SinrStation"
     receiver: "SinrStation"
     band: Band
-    power_w: float
+    share: float
+    """Of the sender's full power."""
     signal_w: float
     peak: float
 
     def start(self) -> None:
         if self.withdrawn:
             return
-        sender, receiver, band = self.sender, self.receiver, self.band
-        powers = sender.received_powers(self.frame.channel, self.power_w)
-        at = receiver.node.index
+        sender, receiver, band, frame = self.sender, self.receiver, self.band, self.frame
+        footprint = band.footprints.get(sender.node.index) or sender.footprint(band)
+        powers = footprint.mean
+        fading = sender.medium.channel.fading
+        if fading is not None:
+            fades = fading.powers(frame.start, sender.node.index)
+            powers = powers * fades[footprint.nodes, frame.channel]
+        if self.share != 1.0:
+            powers = powers * self.share
+        footprint.energy += self.share * (frame.end - frame.start)
+        place = receiver.place
         for other in receiver.receiving:
-            other.peak = max(other.peak, other.band.peak.item(at))
-        band.peak[at] = self.peak = 0.0
-        band.add(self, powers)
-        self.signal_w = powers.item(at)
+            other.peak = max(other.peak, other.band.peak.item(place))
+        band.peak[place] = self.peak = 0.0
+        band.on_air[self] = footprint, powers
+        add(footprint.power, powers, footprint.power)
+        maximum(footprint.peak, footprint.power, out=footprint.peak)
+        self.signal_w = powers.item(place - footprint.first)
         if not sender.network.full_duplex:
-            self.spoilt = receiver.sending_until > self.frame.start
+            self.spoilt = receiver.sending_until > frame.start
             for other in sender.receiving:
-                other.spoilt = other.spoilt or other.frame.end > self.frame.start
+                other.spoilt = True
         receiver.receiving.append(self)
-        sender.sending_until = self.frame.end
-        if band.busy_watched:
-            for index in (band.power >= band.busy_above).nonzero()[0].tolist():
-                band.busy_above[index] = math.inf
-                sender.peers[index].notify_busy()
+        sender.sending_until = frame.end
+        if band.awaiting_busy:
+            for offset in (footprint.power >= footprint.busy_above).nonzero()[0].tolist():
+                sender.medium.stations[footprint.first + offset].became_busy(band)
 
     def end(self) -> None:
         sender, receiver, band, frame = self.sender, self.receiver, self.band, self.frame
         sender.pending.remove(self)
         decoded = False
         if self in band.on_air:
-            at = receiver.node.index
+            footprint, powers = band.on_air.pop(self)
+            subtract(footprint.power, powers, footprint.power)
             receiver.receiving.remove(self)
-            interference = max(self.peak, band.peak.item(at)) - self.signal_w
-            band.remove(self)
-            if not self.spoilt and self.signal_w > 0.0:
-                frame.signal_w = self.signal_w
-                frame.sinr = self.signal_w / (band.noise_w[at] + max(interference, 0.0))
+            signal_w = frame.signal_w = self.signal_w
+            if signal_w > 0.0 and not self.spoilt:
+                peak = band.peak.item(receiver.place)
+                interference = (peak if peak > self.peak else self.peak) - signal_w
+                noise_w = band.noise_w[receiver.place]
+                frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
                 error = sender.world.error_probability(frame, frame.sinr)
-                decoded = error <= 0.0 or receiver.decoding_random.random() >= error
-            for index in (band.power < band.idle_below).nonzero()[0].tolist():
-                band.idle_below[index] = -math.inf
-                sender.peers[index].notify_idle()
+                decoded = error <= 0.0 or receiver.draw("decoding") >= error
+            if band.awaiting_idle:
+                for offset in (footprint.power < footprint.idle_below).nonzero()[0].tolist():
+                    sender.medium.stations[footprint.first + offset].became_idle(band)
         if sender.on_idle:
-            sender.notify_idle()
+            sender.became_idle(band)
         self.conclude(decoded)
 
 
 class SinrStation(PacketStation):
-    def __init__(
-        self,
-        node: NodeSetup,
-        world: World,
-        channel: Channel,
-        bands: list[Band],
-        peers: list["SinrStation"],
-    ) -> None:
-        super().__init__(node, world)
-        self.peers = peers
+    __slots__ = ("_on_busy", "medium", "on_idle", "pending", "place", "receiving", "sending_until")
+
+    def __init__(self, node: NodeSetup, medium: "SinrMedium", place: int) -> None:
+        super().__init__(node, medium.world)
+        self.medium = medium
+        self.place = place
         self.pending: list[SinrTransmission] = []
         self.receiving: list[SinrTransmission] = []
         self.sending_until = 0.0
         self.on_idle: dict[str, Callable[[], None]] = {}
         self._on_busy: dict[str, Callable[[], None]] = {}
-        self._channel = channel
-        self._bands = bands
-        self._mean_powers: dict[int, Floats] = {}
 
-    def received_powers(self, channel: int, power_w: float) -> Floats:
-        """What each node gets from a frame that this one starts now."""
-        index, budget = self.node.index, self.node.max_power_w
-        powers = self._mean_powers.get(channel)
-        if powers is None:
-            powers = budget * self._channel.mean_gains[index, :, channel]
-            self._mean_powers[channel] = powers
-        if self._channel.fading is not None:
-            powers = powers * self._channel.fading.powers(self.clock.now, index)[:, channel]
-        return powers if power_w == budget else powers * (power_w / budget)
-
-    def forget_gains(self) -> None:
-        self._mean_powers.clear()
+    def footprint(self, band: Band) -> Footprint:
+        places = [self.medium.places[link.receiver] for link in self.node.outgoing]
+        return band.footprint(self.node.index, self.node.max_power_w, places)
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         transmission = SinrTransmission(self, self.world.stations[frame.link.receiver], frame)
-        transmission.band = self._bands[frame.channel]
-        transmission.power_w = power_w
+        transmission.band = self.medium.bands[frame.channel]
+        transmission.share = power_w / self.node.max_power_w
         free_from = self.pending[-1].frame.end if self.pending else 0.0
         self.pending.append(transmission)
         transmission.schedule(free_from)
         if self._on_busy:
-            self.notify_busy()
+            self.became_busy(transmission.band)
 
     def busy(self, link: Link) -> bool:
         if self.pending:
             return True
-        band, index = self._bands[link.channel], self.node.index
-        return band.power.item(index) >= band.busy_from[index]
+        band = self.medium.bands[link.channel]
+        return band.power.item(self.place) >= band.busy_from[self.place]
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
-        band, index = self._bands[link.channel], self.node.index
-        band.idle_below[index] = band.busy_from[index]
+        band = self.medium.bands[link.channel]
+        band.idle_below[self.place] = band.busy_from[self.place]
+        band.awaiting_idle.add(self.place)
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
         self._on_busy[link.name] = callback
-        band, index = self._bands[link.channel], self.node.index
-        band.busy_above[index] = band.busy_from[index]
-        band.busy_watched = True
+        band = self.medium.bands[link.channel]
+        band.busy_above[self.place] = band.busy_from[self.place]
+        band.awaiting_busy.add(self.place)
 
-    def notify_idle(self) -> None:
+    def became_idle(self, band: Band) -> None:
+        band.idle_below[self.place] = -math.inf
+        band.awaiting_idle.discard(self.place)
         for link in self.node.outgoing:
-            if link.name in self.on_idle:
-                callback = self.on_idle.pop(link.name)
-                if self.busy(link):
-                    self.when_idle(link, callback)
-                else:
-                    callback()
+            callback = self.on_idle.pop(link.name, None)
+            if callback is None:
+                continue
+            if self.busy(link):
+                self.when_idle(link, callback)
+            else:
+                callback()
 
-    def notify_busy(self) -> None:
+    def became_busy(self, band: Band) -> None:
+        band.busy_above[self.place] = math.inf
+        band.awaiting_busy.discard(self.place)
         for link in self.node.outgoing:
-            if link.name in self._on_busy and self.busy(link):
-                self._on_busy.pop(link.name)()
+            callback = self._on_busy.pop(link.name, None)
+            if callback is None:
+                continue
+            if self.busy(link):
+                callback()
+            else:
+                self.when_busy(link, callback)
 
     def fall_silent(self) -> None:
         self.on_idle.clear()
@@ -188,15 +161,47 @@ class SinrStation(PacketStation):
             transmission.withdrawn = True
 
 
-def populate(world: World, nodes: list[NodeSetup], channel: Channel) -> None:
-    bands = [Band(noise, world.network.carrier_sense_w) for noise in channel.noise_w.T]
-    stations: list[SinrStation] = []
-    stations += (SinrStation(node, world, channel, bands, stations) for node in nodes)
+class SinrMedium:
+    def __init__(self, world: World, nodes: list[NodeSetup], scenario: Scenario) -> None:
+        self.world = world
+        self.channel = Channel(scenario)
+        self._average_below = scenario.average_below()
+        positions = scenario.positions()
+        along = positions[:, np.ptp(positions, axis=0).argmax()]
+        node_at: list[int] = np.argsort(along, kind="stable").tolist()
+        self.bands = [
+            Band(world.network, self.channel, number, node_at, self._average_below)
+            for number in range(world.network.channels)
+        ]
+        self.places = {nodes[index].name: place for place, index in enumerate(node_at)}
+        stations = [SinrStation(node, self, self.places[node.name]) for node in nodes]
+        self.stations = [stations[index] for index in node_at]
+        """By place."""
+        self._refreshed = 0.0
+        for time in self.channel.change_times:
+            world.clock.at(time, self._change_gains)
+        world.clock.after(2 * world.network.frame_time, self._refresh)
 
-    def change_gains() -> None:
-        channel.advance(world.clock.now)
-        for station in stations:
-            station.forget_gains()
+    def _change_gains(self) -> None:
+        self.channel.advance(self.world.clock.now)
+        for band in self.bands:
+            energies = {node: footprint.energy for node, footprint in band.footprints.items()}
+            band.footprints.clear()
+            for node, energy in energies.items():
+                station = self.stations[self.places[self.world.network.nodes[node]]]
+                station.footprint(band).energy = energy
 
-    for time in channel.change_times:
-        world.clock.at(time, change_gains)
+    def _refresh(self) -> None:
+        clock, network = self.world.clock, self.world.network
+        for band in self.bands:
+            if self._average_below:
+                band.average_background(clock.now - self._refreshed, network.fading_mean_power)
+            band.sum_afresh()
+            for place in (band.power < band.idle_below).nonzero()[0].tolist():
+                self.stations[place].became_idle(band)
+            for place in (band.power >= band.busy_above).nonzero()[0].tolist():
+                self.stations[place].became_busy(band)
+        self._refreshed = clock.now
+        # Often at first, so that the background is there soon after the start.
+        longest = _FRAME_TIMES_BETWEEN_REFRESHES * network.frame_time
+        clock.after(min(clock.now, longest), self._refresh)

@@ -106,10 +106,10 @@ class SlotMedium:
             if reception is not None and reception.frame.number == frame.number:
                 self._receive(sent, receiver, reception)
             return
-        reception = _Reception(sent.sender, frame, receiver.decoding_random.random())
+        reception = _Reception(sent.sender, frame, receiver.draw("decoding"))
         self._receive(sent, receiver, reception)
         for listener in self.listeners.get(frame.link.name, ()):
-            overheard = _Reception(sent.sender, copy.copy(frame), listener.decoding_random.random())
+            overheard = _Reception(sent.sender, copy.copy(frame), listener.draw("decoding"))
             if self._decodes(sent, listener, overheard):
                 listener.agent.on_overheard(overheard.frame)
         if frame.relayed:
@@ -180,7 +180,7 @@ class SlotStation(PacketStation):
         self.listen(())
 
     def noise_w(self) -> Floats:
-        return self._noise_w.copy()
+        return np.array(self._noise_w)
 
     def gains(self) -> Floats:
         exact: Floats = self._medium.sounded[self.node.index]
@@ -233,7 +233,7 @@ class SlotStation(PacketStation):
 
     def _gaussian(self, shape: tuple[int, ...]) -> Complexes:
         normal = self._estimation_random.standard_normal((*shape, 2))
-        return normal.view(complex)[..., 0] * 0.5**0.5
+        return np.asarray(normal.view(complex)[..., 0] * 0.5**0.5)
 
 
 def populate(

@@ -1,9 +1,14 @@
 """The timing of a frame in continuous time, whatever the medium."""
 
+import math
 from abc import abstractmethod
 
 from sdrbed_core.frames import Frame
 from sim_backend.packet.base import PacketStation
+
+# Frames that merely touch must not collide, however their times were rounded. So each ends a few
+# floats early, and the ends at an instant come before its starts.
+_JUST_UNDER_ONE = 1 - 2**-50
 
 
 class Transmission:
@@ -30,12 +35,15 @@ class Transmission:
         frame, network, clock = self.frame, self.sender.network, self.sender.clock
         start = clock.now + network.turnaround
         frame.start = start = start if start > free_from else free_from
-        frame.end = start + (network.frame_time if frame.duration is None else frame.duration)
-        if start > clock.now or free_from:
+        end = start + (network.frame_time if frame.duration is None else frame.duration)
+        if not end >= start:
+            raise ValueError(f"a frame cannot last {frame.duration} s")
+        early = end * _JUST_UNDER_ONE
+        frame.end = early if early > start else math.nextafter(start, math.inf)
+        clock.first_at(frame.end, self.end)
+        if start > clock.now or clock.has_first_due():
             clock.at(start, self.start)
-            clock.at(frame.end, self.end)
         else:
-            clock.at(frame.end, self.end)
             self.start()
 
     def conclude(self, decoded: bool) -> None:

@@ -1,0 +1,94 @@
+"""The sum of received power at every node on one channel, in continuous time.
+
+A frame adds its footprint: its power at a run of neighbouring places. That run covers every node
+unless weak paths are averaged, in which case those outside it see the sender's recent mean power.
+"""
+
+import math
+
+import numpy as np
+
+from sdrbed_core.network import Network
+from sdrbed_core.radio import Floats
+from sim_backend.channel import Channel
+
+_DEFAULT_SENSE_OVER_NOISE = 10.0
+
+
+class Footprint:
+    """One sender's full power at the places from `first` on, beside views of the band's sums."""
+
+    __slots__ = ("busy_above", "energy", "first", "idle_below", "mean", "nodes", "peak", "power")
+
+    def __init__(self, band: "Band", mean: Floats, span: slice) -> None:
+        self.first: int = span.start
+        self.mean = mean[span].copy()
+        self.nodes = band.node_at[span]
+        self.power, self.peak = band.power[span], band.peak[span]
+        self.idle_below, self.busy_above = band.idle_below[span], band.busy_above[span]
+        self.energy = 0.0
+        """Seconds at full power since the background was last worked out."""
+
+
+class Band:
+    """Arrays are indexed by place: an order of the nodes that keeps neighbours together."""
+
+    def __init__(
+        self,
+        network: Network,
+        channel: Channel,
+        number: int,
+        node_at: list[int],
+        average_below: float,
+    ) -> None:
+        self.node_at = np.array(node_at)
+        self._noise_w = noise_w = channel.noise_w[node_at, number]
+        self.noise_w: list[float] = noise_w.tolist()
+        self.busy_from: list[float] = [
+            (network.carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise) - noise
+            for noise in self.noise_w
+        ]
+        self.power = np.zeros(len(node_at))
+        """Noise left out."""
+        self.peak = np.zeros(len(node_at))
+        """The most since a frame for that node last began."""
+        self.idle_below = np.full(len(node_at), -math.inf)
+        self.busy_above = np.full(len(node_at), math.inf)
+        """These two are finite where an agent waits, so one comparison finds whom to wake."""
+        self.awaiting_idle: set[int] = set()
+        self.awaiting_busy: set[int] = set()
+        self.on_air: dict[object, tuple[Footprint, Floats]] = {}
+        self.footprints: dict[int, Footprint] = {}
+        """By node index, as they are needed."""
+        self._channel = channel
+        self._number = number
+        self._weak_w = average_below * noise_w
+        self._background = np.zeros(len(node_at))
+        senders = {link.sender for link in network.links.values()} if average_below else ()
+        self._far = np.zeros((len(senders), len(node_at)), np.float32)
+        """Row by row of `footprints`: the sender's power outside its footprint, over the noise."""
+
+    def footprint(self, node: int, power_w: float, receivers: list[int]) -> Footprint:
+        """Work out a sender's footprint. It always covers the places of its own `receivers`."""
+        mean = power_w * self._channel.mean_gains[node, self.node_at, self._number]
+        covered = [*(mean > self._weak_w).nonzero()[0].tolist(), *receivers]
+        span = slice(min(covered), max(covered) + 1)
+        footprint = self.footprints[node] = Footprint(self, mean, span)
+        if len(self._far):
+            mean[span] = 0.0
+            self._far[len(self.footprints) - 1] = mean / self._noise_w
+        return footprint
+
+    def average_background(self, seconds: float, mean_fade: float) -> None:
+        """Renew the weak paths' mean from what was sent in the last `seconds`."""
+        shares = np.array([each.energy / seconds for each in self.footprints.values()], np.float32)
+        self._background = mean_fade * (shares @ self._far[: len(shares)]) * self._noise_w
+        for footprint in self.footprints.values():
+            footprint.energy = 0.0
+
+    def sum_afresh(self) -> None:
+        """Rounding left behind by strong signals would in time rival the noise."""
+        self.power[:] = self._background
+        for footprint, powers in self.on_air.values():
+            footprint.power += powers
+        np.maximum(self.peak, self.power, out=self.peak)
