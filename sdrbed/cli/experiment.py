@@ -1,5 +1,7 @@
 """Commands that take a scenario: check, run and solve."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,7 +60,7 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @set_option
 @click.option("--realtime", is_flag=True, help="Pace a simulated run to the wall clock.")
 @click.option("--controller", metavar="ADDRESS", help="Run on this controller's radios.")
-@click.option("--keys", type=PATH, metavar="DIR", help="The keys for a controller beyond loopback.")
+@click.option("--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS.")
 @click.option(
     "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
 )
@@ -99,7 +101,8 @@ def run_command(
             keys=keys,
             progress=show,
         )
-        summary = execute(scenario, radio, folder, options, controller)
+        with redirect_stdout(sys.stderr):  # an algorithm may print
+            summary = execute(scenario, radio, folder, options, controller)
     (print_json if as_json else print_summary)(summary)
     click.echo(f"Stored in {folder}", err=True)
     if summary["status"] != "completed":
@@ -127,6 +130,6 @@ def solve_command(file: Path, overrides: tuple[str, ...], time_limit: float, as_
     from sdrbed_core.scenario import load_scenario
 
     scenario = load_scenario(file, overrides, "packet")
-    with status_line("Solving") as show:
+    with status_line("Solving") as show, redirect_stdout(sys.stderr):
         theory = solve(scenario, SolveOptions(time_limit=time_limit, progress=show))
     (print_json if as_json else print_theory)(theory)
