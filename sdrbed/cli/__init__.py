@@ -15,10 +15,18 @@ COMMANDS = {
     "check": "experiment",
     "run": "experiment",
     "solve": "experiment",
+    "sweep": "sweep",
     "show": "results",
     "export": "results",
     "algorithms": "reference",
     "schema": "reference",
+    "controller": "service",
+    "node": "service",
+    "nodes": "service",
+    "runs": "service",
+    "stop": "service",
+    "set": "service",
+    "keys": "service",
 }
 
 

@@ -38,16 +38,16 @@ def _occasional_lines(console: Console) -> Callable[[str], None]:
 
 
 @contextmanager
-def progress_bar(label: str, duration: float) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, duration: float, unit: str = "s") -> Iterator[Callable[[float], None]]:
     console = _console(stderr=True)
     if not console.is_terminal:
         show = _occasional_lines(console)
-        yield lambda now: show(f"{label}: {now:.1f} of {duration:g} s")
+        yield lambda now: show(f"{label}: {now:.1f} of {duration:g} {unit}")
         return
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
-        TextColumn("{task.completed:.1f} of {task.total:g} s"),
+        TextColumn("{task.completed:.1f} of {task.total:g} " + unit),
         TimeRemainingColumn(),
     )
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as progress:
@@ -156,6 +156,11 @@ def _width(columns: list[list[str]]) -> int:
     return sum(
         3 + max(len(line) for cell in cells for line in cell.split("\n")) for cells in columns
     )
+
+
+def print_columns(columns: list[list[str]]) -> None:
+    """A table from its columns, each led by its heading."""
+    _print_columns(_console(), columns)
 
 
 def _print_columns(console: Console, columns: list[list[str]]) -> None:

@@ -1,0 +1,73 @@
+"""Network-wide figures of a run, and of the points that its theory gives."""
+
+from collections import defaultdict
+from statistics import fmean, geometric_mean
+from typing import Any
+
+from controller.series import flatten
+from controller.summary import ratio
+
+_STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def number_text(value: float, digits: int = 4) -> str:
+    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def theory_points(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """`predicted`, `optimum`, and any other point that the algorithm's theory has."""
+    return {
+        name: value
+        for name, value in summary.items()
+        if name not in ("links", "flows", "nodes")
+        and isinstance(value, dict)
+        and "objective" in value
+    }
+
+
+def headline(summary: dict[str, Any]) -> dict[str, Any]:
+    """Measured figures under plain names, and the theory's as `predicted.NAME` and so on."""
+    figures = _totals(summary, summary)
+    packets = [flow["packets"] for flow in summary["flows"].values()]
+    figures["dropped_share"] = ratio(*(sum(p[k] for p in packets) for k in ("dropped", "offered")))
+    figures |= {k: v for k, v in summary.items() if is_number(v) and k not in _STANDARD}
+    for name, point in theory_points(summary).items():
+        own = {k: v for k, v in point.items() if isinstance(v, int | float)}
+        figures |= flatten(own | _totals(point, summary), name)
+    return {name: value for name, value in figures.items() if value is not None}
+
+
+def _totals(point: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
+    """A total is left out unless every flow or link has its part, lest it be of only some."""
+
+    def every(kind: str, field: str) -> list[float]:
+        values = [point.get(kind, {}).get(name, {}).get(field) for name in summary[kind]]
+        return values if all(map(is_number, values)) else []
+
+    totals: dict[str, Any] = {}
+    if offered := every("flows", "offered_pps"):
+        totals["offered_pps"] = sum(offered)
+    if rates := every("flows", "delivered_pps"):
+        totals["delivered_pps"] = sum(rates)
+        totals["geomean_pps"] = geometric_mean(rates) if min(rates) > 0 else 0.0
+        totals["fairness"] = ratio(sum(rates) ** 2, len(rates) * sum(r * r for r in rates))
+        flows = [flow for flow in point["flows"].values() if flow.get("delivered_pps")]
+        if all(is_number(flow.get("mean_delay_s")) for flow in flows):
+            waited = sum(flow["delivered_pps"] * flow["mean_delay_s"] for flow in flows)
+            totals["mean_delay_s"] = ratio(waited, sum(rates))
+    for field in "airtime", "success", "mean_queue":
+        if values := every("links", field):
+            totals[f"link_mean.{field}"] = fmean(values)
+    states = defaultdict(list)
+    for link in point.get("links", {}).values():
+        for key, value in (link.get("state") or {}).items():
+            if is_number(value):
+                states[key].append(value)
+    for key, values in states.items():
+        if len(values) == len(summary["links"]):
+            totals[f"link_mean.state.{key}"] = fmean(values)
+    return totals

@@ -1,0 +1,1 @@
+"""Sweeps: every combination of some values, over several seeds."""

@@ -1,0 +1,179 @@
+"""What a sweep runs, from a sweep file and the command line. Every run is validated here."""
+
+import hashlib
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from pydantic import Field
+
+from sdrbed_core.errors import BadInput
+from sdrbed_core.scenario import load_scenario
+from sdrbed_core.scenario.document import parse_document, read_document
+from sdrbed_core.scenario.overrides import parse_overrides
+from sdrbed_core.settings import Count, Section, setting
+
+MOST_RUNS = 100_000
+
+
+class SweepFile(Section):
+    description: str | None = setting(None, "What the sweep shows.")
+    scenario: str = setting(..., "The scenario's file, relative to this one.")
+    changes: dict[str, Any] | None = setting(None, "Values for every run, by key.", alias="set")
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] | None = setting(
+        None, "Lists of values, by key."
+    )
+    seeds: Count = setting(1, "Runs of each combination.", ge=1)
+
+
+@dataclass
+class Sweep:
+    scenario: Path
+    description: str | None = None
+    changes: dict[str, Any] = field(default_factory=dict)
+    vary: dict[str, list[Any]] = field(default_factory=dict)
+    seeds: int = 1
+    radio: str = "packet"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. It holds its resolved scenario, so it needs no file, here or on a cluster."""
+
+    values: tuple[str, ...]
+    """The labels of its varied values."""
+    seed: int
+    packed: bytes
+    digest: str
+
+
+def read_sweep(
+    file: Path, vary: Iterable[str], changes: Iterable[str], seeds: int | None, radio: str
+) -> Sweep:
+    """`file` is a scenario or a sweep file. The arguments add to it or replace its entries."""
+    sweep = _from_file(file)
+    varied, changed = _parse_vary(vary), dict(parse_overrides(changes))
+    for key in changed:
+        if key in varied:
+            raise BadInput(f"{key} is given to both --set and --vary")
+        sweep.vary.pop(key, None)
+    sweep.vary |= varied
+    sweep.changes = {k: v for k, v in (sweep.changes | changed).items() if k not in sweep.vary}
+    sweep.radio = radio
+    if "seed" in varied and seeds is None:
+        sweep.seeds = 1
+    sweep.seeds = seeds or sweep.seeds
+    if "seed" in sweep.vary and sweep.seeds > 1:
+        raise BadInput("give a list of seeds or a number of seeds, not both")
+    for key, values in sweep.vary.items():
+        labels = [label(value) for value in values]
+        if len(set(labels)) < len(labels):
+            raise BadInput(f"{key}: the value {max(labels, key=labels.count)} is repeated")
+    runs = math.prod(map(len, sweep.vary.values())) * sweep.seeds
+    if runs > MOST_RUNS:
+        raise BadInput(f"the sweep has {runs:,} runs, above the limit of {MOST_RUNS:,}")
+    return sweep
+
+
+def varied_labels(sweep: Sweep) -> dict[str, list[str]]:
+    """Listed seeds are repeats of one combination, so they are not among these."""
+    return {key: list(map(label, values)) for key, values in sweep.vary.items() if key != "seed"}
+
+
+def label(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(label, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {label(item)}" for key, item in value.items()) + "}"
+    return "null" if value is None else str(value)
+
+
+def describe(keys: Iterable[str], labels: Iterable[str]) -> str:
+    return ", ".join(f"{key}={text}" for key, text in zip(keys, labels, strict=True))
+
+
+def plan_jobs(sweep: Sweep, progress: Callable[[str], None] = lambda line: None) -> list[Job]:
+    keys = list(varied_labels(sweep))
+    written = read_document(sweep.scenario).data
+    sections = [*(written if isinstance(written, dict) else ()), *sweep.changes, *keys]
+    generated = any(key.partition(".")[0] == "layout" for key in sections)
+    jobs: list[Job] = []
+    for values in product(*(sweep.vary[key] for key in keys)):
+        labels = tuple(map(label, values))
+        changes = sweep.changes | dict(zip(keys, values, strict=True))
+        try:
+            for data in _repeats(sweep, changes, generated):
+                jobs.append(_job(labels, data))
+                progress(f"Checked {len(jobs)} runs")
+        except BadInput as error:
+            if not keys:
+                raise
+            raise BadInput(f"with {describe(keys, labels)}: {error}") from None
+    if len({(job.values, job.seed) for job in jobs}) < len(jobs):
+        raise BadInput("seed: a value is repeated")
+    return jobs
+
+
+def unpack(packed: bytes) -> Any:
+    return msgspec.json.decode(zlib.decompress(packed))
+
+
+def _from_file(file: Path) -> Sweep:
+    document = read_document(file)
+    if not (isinstance(document.data, dict) and document.data.keys() & {"scenario", "vary"}):
+        return Sweep(file)
+    with document.blamed():
+        written = SweepFile.model_validate(document.data)
+    return Sweep(
+        file.parent / written.scenario,
+        written.description,
+        dict(written.changes or {}),
+        dict(written.vary or {}),
+        written.seeds,
+    )
+
+
+def _parse_vary(arguments: Iterable[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for text in arguments:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        # Read as a YAML list, so that commas inside brackets and quotes do not split.
+        values = parse_document(f"[{listed}]", f"--vary {key}").data
+        if not key or not values or not isinstance(values, list):
+            raise BadInput(f"--vary {text}: expected KEY=A,B,..., such as duration=10s,20s")
+        if key in varied:
+            raise BadInput(f"--vary {key}: is given twice; list its values once, with commas")
+        varied[key] = values
+    return varied
+
+
+def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator[dict[str, Any]]:
+    """One combination's scenario under each seed."""
+
+    def load(more: dict[str, Any]) -> dict[str, Any]:
+        # From the general to the particular, so that no change wipes out another.
+        ordered = sorted(
+            (changes | more).items(), key=lambda item: (item[0].count("."), "*" not in item[0])
+        )
+        return load_scenario(sweep.scenario, dict(ordered), sweep.radio).to_data()
+
+    if "seed" in sweep.vary:
+        yield from (load({"seed": seed}) for seed in sweep.vary["seed"])
+        return
+    first = load({})
+    yield first
+    for seed in range(first["seed"] + 1, first["seed"] + sweep.seeds):
+        # Only a layout depends on the seed, and a table of gains is slow to read again.
+        yield load({"seed": seed}) if generated else first | {"seed": seed}
+
+
+def _job(labels: tuple[str, ...], data: dict[str, Any]) -> Job:
+    # Neither the wording nor the place of the files changes a result.
+    essence = data | {"description": None, "channel": data["channel"] | {"origin": None}}
+    digest = hashlib.sha256(msgspec.json.encode(essence)).hexdigest()
+    return Job(labels, data["seed"], zlib.compress(msgspec.json.encode(data), 1), digest)

@@ -1,0 +1,53 @@
+"""Runs what a sweep's folder still lacks."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.sweep.batch import Batch, Task
+from controller.sweep.cluster import connected, run_on_cluster
+from controller.sweep.folder import claimed, outcome, set_aside
+from controller.sweep.local import run_locally, usable_cores
+from controller.sweep.plan import Job, Sweep, describe
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.processes import on_termination
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepOptions:
+    jobs: int | None = None
+    scheduler: str | None = None
+    tell: Callable[[str], None] = lambda line: None
+    progress: Callable[[float], None] = lambda runs: None
+
+
+def run_sweep(sweep: Sweep, jobs: list[Job], folder: Path, options: SweepOptions) -> str | None:
+    """Returns why it stopped early, if it did. What has run is in the folder either way."""
+    with ExitStack() as stack:
+        client = None
+        if options.scheduler is not None:
+            client = stack.enter_context(connected(options.scheduler))
+        manifest = stack.enter_context(claimed(folder, sweep, jobs))
+        tasks = [
+            Task(describe([*manifest.vary, "seed"], [*job.values, str(job.seed)]), job.packed, path)
+            for job, entry in zip(jobs, manifest.runs, strict=True)
+            if outcome(path := folder / entry.path)["status"] != "completed"
+        ]
+        done = len(jobs) - len(tasks)
+        if done:
+            options.tell(f"Resuming: {done} of {len(jobs)} runs are complete.")
+        if not tasks:
+            return None
+        batch = Batch(tasks, sweep.radio, options.tell, lambda runs: options.progress(done + runs))
+        try:
+            with on_termination(batch.stop.set):
+                for task in tasks:
+                    set_aside(task.folder)
+                if client is None:
+                    run_locally(batch, options.jobs or usable_cores())
+                else:
+                    run_on_cluster(batch, client)
+        except (RunFailed, OSError) as error:
+            return str(error)
+        return "it was interrupted" if batch.stop.is_set() else None

@@ -1,0 +1,125 @@
+"""The command sweep."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sdrbed.cli.common import PATH, json_option, print_json, scenario_argument, set_option
+
+if TYPE_CHECKING:
+    from controller.sweep.results import Estimate, SweepResults
+
+_SHOWN = (
+    "delivered_pps",
+    "mean_delay_s",
+    "fairness",
+    "objective",
+    "predicted.objective",
+    "optimum.objective",
+)
+_MOST_ROWS = 100
+
+
+@click.command("sweep")
+@scenario_argument
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=A,B,...",
+    help="Values for a key of the scenario. May be repeated; every combination runs.",
+)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Runs of each combination, with seeds counting up from the scenario's.",
+)
+@set_option
+@click.option("--out", type=PATH, metavar="DIR", help="New, empty, or this sweep's, to resume it.")
+@click.option(
+    "--radio",
+    type=click.Choice(["packet", "iq"], case_sensitive=False),
+    default="packet",
+    show_default=True,
+)
+@click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Runs at a time; by default one per core."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@json_option
+def sweep_command(
+    file: Path,
+    vary: tuple[str, ...],
+    seeds: int | None,
+    overrides: tuple[str, ...],
+    out: Path | None,
+    radio: str,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Run every combination of some values, over several seeds.
+
+    FILE is a scenario, or a sweep file that names one.
+    """
+    from controller.running import new_folder
+    from controller.sweep.plan import plan_jobs, read_sweep
+    from controller.sweep.results import SweepResults
+    from controller.sweep.running import SweepOptions, run_sweep
+    from sdrbed.cli.display import progress_bar, status_line
+
+    if jobs is not None and scheduler is not None:
+        raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
+    sweep = read_sweep(file, vary, overrides, seeds, radio)
+    with status_line("Checking") as show_line:
+        planned = plan_jobs(sweep, show_line)
+    folder = out or new_folder(file.stem)
+    with progress_bar("Sweep", len(planned), "runs") as show:
+        options = SweepOptions(jobs=jobs, scheduler=scheduler, tell=_tell, progress=show)
+        stopped = run_sweep(sweep, planned, folder, options)
+    results = SweepResults(folder)
+    results.write_tables()
+    missing = len(planned) - results.statuses["completed"]
+    status = "completed" if not missing else "interrupted" if stopped else "failed"
+    if as_json:
+        print_json({"status": status} | results.to_data())
+    else:
+        _print_means(results)
+    _tell(f"Stored in {folder}: results.csv, means.csv and report.html")
+    if missing:
+        cause = f", as {stopped}" if stopped else ""
+        _tell(f"{missing} of {len(planned)} runs did not complete{cause}.")
+        _tell(f"The same command with --out {folder} runs only those.")
+        raise SystemExit(1)
+
+
+def _tell(line: str) -> None:
+    # A live progress bar replaces sys.stderr, to keep lines above itself.
+    click.echo(line, file=sys.stderr)
+
+
+def _print_means(results: "SweepResults") -> None:
+    from sdrbed.cli.display import print_columns
+
+    shown = list(results.means.items())[:_MOST_ROWS]
+    columns = [
+        [key, *(values[index] for values, _ in shown)]
+        for index, key in enumerate(results.manifest.vary)
+    ]
+    runs = [len(results.completed[values]) for values, _ in shown]
+    columns.append(["runs", *map(str, runs)])
+    for name in _SHOWN:
+        if any(name in means for _, means in shown):
+            cells = [_cell(means.get(name), n) for (_, means), n in zip(shown, runs, strict=True)]
+            columns.append([name.replace(".", "\n"), *cells])
+    print_columns(columns)
+    if len(results.means) > _MOST_ROWS:
+        click.echo(f"... and {len(results.means) - _MOST_ROWS} more; means.csv has them all.")
+    if max(runs) > 1:
+        click.echo("Means over seeds, ± their 95% confidence intervals.")
+
+
+def _cell(found: "Estimate | None", runs: int) -> str:
+    return "-" if found is None else found.text(runs)
