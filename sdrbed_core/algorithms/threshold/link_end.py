@@ -1,0 +1,55 @@
+"""What a link's sender and its receiver have in common."""
+
+from typing import Any
+
+from sdrbed_core.agent import Agent
+from sdrbed_core.algorithms.threshold.fades import FadeMeter
+from sdrbed_core.algorithms.threshold.policy import Policy
+from sdrbed_core.algorithms.threshold.sampled import SampledPolicy
+from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
+from sdrbed_core.network import Network
+from sdrbed_core.radio import Radio
+
+
+def _adaptive_policy(name: str, network: Network) -> Policy | None:
+    if name in ("local", "priced", "fair"):
+        return SampledPolicy(network, priced=name != "local", fair=name == "fair")
+    if name in ("best_response", "pricing"):
+        # Only these two need scipy, which is slow to import.
+        from sdrbed_core.algorithms.threshold.published import PublishedPolicy
+
+        return PublishedPolicy(network, priced=name == "pricing")
+    return None
+
+
+class LinkEnd(Agent[ThresholdSettings]):
+    def __init__(self, radio: Radio, settings: ThresholdSettings) -> None:
+        super().__init__(radio, settings)
+        self.network = radio.network
+        (self.link,) = radio.node.outgoing or radio.node.incoming
+        assert self.network.slots is not None
+        self.pilot_rows = {node: row for row, node in enumerate(self.network.slots.sounders)}
+        self.meter = FadeMeter(radio)
+        self.policy: Policy | None = None
+        self._policy_name = ""
+
+    def on_start(self) -> None:
+        self.on_settings()
+
+    def on_settings(self) -> None:
+        if self.settings.policy != self._policy_name:
+            self._policy_name = self.settings.policy
+            self.policy = _adaptive_policy(self._policy_name, self.network)
+            self.on_policy()
+
+    def on_policy(self) -> None:
+        """A policy has taken over, at the start or later."""
+
+    def topic(self, subject: str) -> str:
+        """Keeps one policy's reports and prices from being read as another's."""
+        return f"{self._policy_name}.{subject}"
+
+    def fresh(self, topic: str) -> dict[str, Any]:
+        """The messages that have not expired, by sender."""
+        lifetime = self.settings.price_lifetime * self.settings.period * self.network.frame_time
+        return self.radio.latest(topic, lifetime + self.network.control_delay)
