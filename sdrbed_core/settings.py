@@ -144,6 +144,13 @@ PerLink = Annotated[
 ]
 """One value, or a mapping by link name in which "*" stands for the other links."""
 
+_FlowKey = Annotated[str, BeforeValidator(_reference("flow", wildcard=True))]
+PerFlow = Annotated[
+    Annotated[T, Tag(UNION_TAGS[0])] | Annotated[dict[_FlowKey, T], Tag(UNION_TAGS[1])],
+    _shape(dict),
+]
+"""Likewise by flow name. `for_link` reads it too."""
+
 OneOrList = Annotated[
     Annotated[T, Tag(UNION_TAGS[0])]
     | Annotated[Annotated[list[T], Field(min_length=1)], Tag(UNION_TAGS[1])],
