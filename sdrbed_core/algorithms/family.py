@@ -27,6 +27,8 @@ class Algorithm:
     """Given for a slotted algorithm."""
     routes: bool = False
     """Whether the agents can route a flow that has no path."""
+    defaults: Callable[[Scenario], dict[str, Any]] | None = None
+    """Values for settings whose default depends on the rest of the scenario."""
     check: Callable[[Scenario, str], list[str]] | None = None
     """Given the radio's name, raises `ScenarioProblem` or returns notes for the user."""
     solve: Callable[[Scenario, SolveOptions], Theory] | None = None

@@ -78,6 +78,9 @@ def _resolve(
         scenario = Scenario.model_validate(data | placeholder, context=names)
     with document.blamed(("algorithm",)):
         scenario = scenario.model_copy(update={"algorithm": _algorithm(data["algorithm"], names)})
+        if defaults := find_algorithm(scenario.algorithm.name).defaults:
+            settings = scenario.algorithm.model_copy(update=defaults(scenario))
+            scenario = scenario.model_copy(update={"algorithm": settings})
     with document.blamed():
         if scenario.channel.measured is not None:
             if folder is None:
