@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from sdrbed_core.algorithms import algorithm_names, find_algorithm
 from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.scenario import sections as parts
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.settings import section_keys
 
@@ -78,3 +79,32 @@ def json_schema() -> dict[str, Any]:
     root["description"] = "An sdrbed scenario."
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": dialect, **root, "$defs": definitions}
+
+
+def keys_page() -> str:
+    """Every key outside `algorithm`, as Markdown."""
+    lines = [
+        "# Scenario keys",
+        "",
+        "`scripts/update-docs` writes this page from the code. Defaults are in SI or linear units.",
+        "[Scenarios](scenarios.md) explains the format, and `sdrbed algorithms` lists the settings",
+        "under `algorithm`.",
+    ]
+    sections: dict[str, type[BaseModel]] = {
+        "Top level": Scenario,
+        "`nodes.NAME`": parts.NodeSection,
+        "`links.NAME`": parts.LinkSection,
+        "`flows.NAME`": parts.FlowSection,
+        "`layout`": parts.LayoutSection,
+        "`channel`": parts.ChannelSection,
+        "`channel.path_loss`": parts.PathLossSection,
+        "`channel.measured`": parts.MeasuredSection,
+        "`channel.fading`": parts.FadingSection,
+        "`radio`": parts.RadioSection,
+        "`control`": parts.ControlSection,
+        "Each of `events`": parts.EventSection,
+    }
+    for title, section in sections.items():
+        lines += ["", f"## {title}", "", "| Key | Meaning |", "|---|---|"]
+        lines += [f"| `{key}` | {facts.sentence()} |" for key, facts in describe(section).items()]
+    return "\n".join(lines) + "\n"
