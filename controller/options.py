@@ -21,7 +21,7 @@ class RunOptions:
     """The nodes whose samples are recorded."""
     capture_bytes: int = DEFAULT_CAPTURE_BYTES
     keys: Path | None = None
-    """The folder of CURVE keys, for a controller beyond loopback."""
+    """An operator's .secret file, for a controller beyond loopback."""
     progress: Callable[[float], None] = lambda run_time: None
     """Told the run's time, in seconds, as it advances."""
     on_recorder: Callable[[Recorder], None] = lambda recorder: None

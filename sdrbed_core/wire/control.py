@@ -19,9 +19,10 @@ HEARTBEAT_S = 0.25
 PERMIT_S = 1.5
 """How long a node may transmit after sending a heartbeat that was answered with a permit."""
 FILE_PART_BYTES = 256 << 10
+_LONGEST_TEXT = 4000
 
 Name = Annotated[str, Meta(pattern=rf"\A{NAME_PATTERN}\Z")]
-Text = Annotated[str, Meta(max_length=4000)]
+Text = Annotated[str, Meta(max_length=_LONGEST_TEXT)]
 Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
 Phase = Literal["idle", "preparing", "ready", "running", "ending"]
 
@@ -115,6 +116,11 @@ class Ended(Struct, frozen=True, tag=True):
 
     error: Text | None = None
     bad_input: bool = False
+
+    @classmethod
+    def because(cls, error: str, bad_input: bool = False) -> "Ended":
+        text = error.encode(errors="replace").decode()[:_LONGEST_TEXT]
+        return cls(text or "an error without a message", bad_input)
 
 
 Report = Ready | Measured | Muted | FilePart | Ended

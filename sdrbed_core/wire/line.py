@@ -10,7 +10,7 @@ from msgspec import Struct
 from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.codec import MAX_FRAME_BYTES, encode
-from sdrbed_core.wire.curve import Context, secure_client
+from sdrbed_core.wire.curve import Context, Socket, secure_client
 from sdrbed_core.wire.keys import Keys
 
 _EVENTS = (
@@ -28,6 +28,7 @@ class Line:
         self.address = address
         self._context = context
         self._keys = keys
+        self._event: int | None = None
         self._dial()
 
     def redial(self) -> None:
@@ -65,7 +66,7 @@ class Line:
         self.socket.close(linger_ms)
 
     def _dial(self) -> None:
-        self._event: int | None = None
+        self._event = None
         self.socket = self._context.socket(zmq.DEALER)
         # ZeroMQ's own identities count upwards, so another peer could claim the next one.
         self.socket.routing_id = os.urandom(16).hex().encode()
@@ -75,7 +76,7 @@ class Line:
         self.socket.ipv6 = self.address.ipv6
         if self._keys:
             secure_client(self.socket, self._keys, self._keys.controller)
-        self._monitor = self.socket.get_monitor_socket(
+        self._monitor: Socket = self.socket.get_monitor_socket(
             _EVENTS, f"inproc://monitor-{self.socket.routing_id.decode()}"
         )
         self.socket.connect(self.address.endpoint)

@@ -30,6 +30,10 @@ class ShowRun(Struct, frozen=True, tag=True):
     run: Text
 
 
+class ReadSummary(Struct, frozen=True, tag=True):
+    run: Text
+
+
 class StopRun(Struct, frozen=True, tag=True):
     run: Text
 
@@ -49,7 +53,17 @@ class ReadFile(Struct, frozen=True, tag=True):
     offset: Count = 0
 
 
-Question = ListNodes | ListRuns | Submit | ShowRun | StopRun | ChangeRun | ListFiles | ReadFile
+Question = (
+    ListNodes
+    | ListRuns
+    | Submit
+    | ShowRun
+    | ReadSummary
+    | StopRun
+    | ChangeRun
+    | ListFiles
+    | ReadFile
+)
 
 
 class Request(Struct, frozen=True, tag=True):
@@ -95,6 +109,10 @@ class Runs(Struct, frozen=True, tag=True):
     runs: list[RunInfo]
 
 
+class Summary(Struct, frozen=True, tag=True):
+    summary: dict[str, Any]
+
+
 class Files(Struct, frozen=True, tag=True):
     sizes: dict[str, int]
 
@@ -108,7 +126,7 @@ class Denied(Struct, frozen=True, tag=True):
     bad_input: bool = False
 
 
-Answer = Nodes | Runs | RunInfo | Files | Bytes | Denied
+Answer = Nodes | Runs | RunInfo | Summary | Files | Bytes | Denied
 
 
 class Response(Struct, frozen=True, tag=True):

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from sdrbed_core.wire.codec import encode
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, encode
 
 WINDOW_BYTES = 1 << 20
 RESEND_AFTER_S = 1.0
@@ -35,8 +36,11 @@ class Stream:
         self._received = 0
 
     def put(self, message: Struct) -> None:
-        self._waiting.append(encode(message))
-        self.waiting_bytes += len(self._waiting[-1])
+        item = encode(message)
+        if len(item) > MAX_MESSAGE_BYTES - 2 * WINDOW_BYTES:
+            raise RunFailed(f"a message of {len(item)} bytes is too large to send")
+        self._waiting.append(item)
+        self.waiting_bytes += len(item)
 
     @property
     def has_news(self) -> bool:

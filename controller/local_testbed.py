@@ -1,0 +1,87 @@
+"""An `iq` run on this machine: a controller of its own, and one `sdrbed node` for each radio."""
+
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from controller.options import RunOptions
+from controller.service.hub import Hub
+from controller.service.plan import Deadlines, Plan
+from controller.store import claim_folder
+from sdrbed_core import processes
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.requirements import require_gnu_radio
+from sdrbed_core.scenario import Scenario
+from sdrbed_core.wire.address import LOOPBACK, Address
+
+# A daemon that dies is noticed at once, by its exit. So silence can only mean a loaded machine.
+_DEADLINES = Deadlines(offline=120.0, silence=120.0, everyone_silent=120.0)
+_REGISTER_S = 120.0
+_REGISTER_EACH_S = 2.0
+_EXIT_GRACE_S = 5.0
+
+
+def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str, Any]:
+    """The first Ctrl-C waits for the nodes' last samples; a second one does not."""
+    require_gnu_radio()
+    claim_folder(folder)
+    signals: list[None] = []
+    daemons: dict[str, processes.Process] = {}
+    plan = Plan(
+        name=folder.name,
+        scenario=scenario,
+        radio="iq",
+        folder=folder,
+        radios={node: f"radio-{index}" for index, node in enumerate(scenario.nodes)},
+        realtime=options.realtime,
+        capture=dict.fromkeys(options.capture, options.capture_bytes),
+        on_recorder=options.on_recorder,
+    )
+    with processes.on_termination(lambda: signals.append(None)), ExitStack() as cleanup:
+        hub = Hub(Address(LOOPBACK, 0), deadlines=_DEADLINES)
+        cleanup.callback(hub.close)
+        cleanup.callback(lambda: processes.end(daemons.values(), _EXIT_GRACE_S))
+        for radio in plan.radios.values():
+            daemons[radio] = _start_daemon(radio, hub.gate.address)
+        _await_registration(hub, daemons, signals)
+        run = hub.launch(plan)
+        while not run.over:
+            hub.turn()
+            options.progress(run.crew.time)
+            for radio, daemon in daemons.items():
+                if (status := daemon.poll()) is not None:
+                    hub.registry.radios[
+                        radio
+                    ].gone = f"its daemon {processes.describe_exit(status)}"
+            if signals:
+                run.stop("stopped by a signal")
+            if len(signals) > 1:
+                run.abort(RunFailed("stopped by a signal"))
+    if run.refusal is not None:
+        raise run.refusal
+    assert run.summary is not None
+    return run.summary
+
+
+def _start_daemon(radio: str, controller: Address) -> processes.Process:
+    options = "--name", radio, "--controller", str(controller), "--quiet"
+    try:
+        return processes.spawn(processes.python_module("sdrbed", "node", *options))
+    except OSError as error:
+        raise RunFailed(f"cannot start a daemon: {error}") from None
+
+
+def _await_registration(
+    hub: Hub, daemons: dict[str, processes.Process], signals: list[None]
+) -> None:
+    deadline = time.monotonic() + _REGISTER_S + _REGISTER_EACH_S * len(daemons)
+    while missing := daemons.keys() - hub.registry.radios.keys():
+        hub.turn()
+        if signals:
+            raise RunFailed("the run did not start: stopped by a signal")
+        for radio in missing:
+            if (status := daemons[radio].poll()) is not None:
+                raise RunFailed(f"a daemon {processes.describe_exit(status)} before it registered")
+        if time.monotonic() > deadline:
+            raise RunFailed(f"{len(missing)} daemons did not register in time")

@@ -1,0 +1,1 @@
+"""The controller: it registers radios, deploys runs to them and answers operators."""

@@ -1,0 +1,177 @@
+"""An operator's side of the controller's protocol."""
+
+import getpass
+import os
+import secrets
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import zmq
+
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.wire import requests
+from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, parse_address
+from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, Decoder, Unreadable, encode
+from sdrbed_core.wire.keys import read_keys
+from sdrbed_core.wire.line import Line
+from sdrbed_core.wire.requests import Answer, Denied, Question, Request, Response, RunInfo
+
+if TYPE_CHECKING:
+    from controller.options import RunOptions
+    from sdrbed_core.scenario import Scenario
+
+KEYS_VARIABLE = "SDRBED_KEYS"
+_FIRST_ANSWER_S = 10.0
+_LATER_ANSWER_S = 60.0
+_REPEAT_S = 2.0
+_FOLLOW_S = 0.2
+_decode: Decoder[Response] = Decoder(Response)
+
+AnswerT = TypeVar("AnswerT", bound=Answer)
+
+
+class Client:
+    def __init__(self, address: str | None = None, keys: Path | None = None) -> None:
+        try:
+            self.address = parse_address(address or LOOPBACK, CONTROLLER_PORT)
+        except ValueError as error:
+            raise BadInput(f"--controller: {error}") from None
+        if keys is None and os.environ.get(KEYS_VARIABLE):
+            keys = Path(os.environ[KEYS_VARIABLE])
+        own_keys = read_keys(keys) if keys else None
+        self._context = zmq.Context()
+        self._line = Line(self._context, self.address, own_keys)
+        self._answered = False
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._line.close()
+        self._context.term()
+
+    def ask(self, question: Question, expected: type[AnswerT]) -> AnswerT:
+        """Repeats the question until it is answered; the controller acts on it only once."""
+        request = Request(secrets.token_hex(8), question)
+        if (size := len(encode(request))) > MAX_MESSAGE_BYTES:
+            raise BadInput(f"the request has {size} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        if not self._answered and isinstance(question, requests.Submit):
+            self.ask(requests.ListRuns(1), requests.Runs)  # checking a scenario may take long
+        deadline = time.monotonic() + (_LATER_ANSWER_S if self._answered else _FIRST_ANSWER_S)
+        wait = _REPEAT_S
+        while True:
+            self._line.send(request)
+            answer = self._answer(request.id, min(deadline, time.monotonic() + wait))
+            if answer is not None:
+                break
+            if time.monotonic() >= deadline:
+                raise RunFailed(
+                    f"no answer from the controller at {self.address}; "
+                    "is `sdrbed controller` running there?"
+                )
+            self._line.redial()
+            wait *= 2
+        self._answered = True
+        if isinstance(answer, Denied):
+            raise (BadInput if answer.bad_input else RunFailed)(answer.reason)
+        if not isinstance(answer, expected):
+            raise RunFailed(f"the controller answered with {type(answer).__name__}")
+        return answer
+
+    def wait(self, name: str, progress: Callable[[float], None] = lambda time: None) -> RunInfo:
+        while not (run := self.ask(requests.ShowRun(name), RunInfo)).over:
+            progress(run.time_s)
+            time.sleep(_FOLLOW_S)
+        return run
+
+    def fetch(self, name: str, folder: Path | None) -> dict[str, Any]:
+        """Wait for a run's summary, and copy its files into `folder` if one is given.
+
+        A run that was refused raises, as it would have on this machine.
+        """
+        run = self.wait(name)
+        if run.status == "refused":
+            raise (BadInput if run.bad_input else RunFailed)(run.reason)
+        summary = self.ask(requests.ReadSummary(name), requests.Summary).summary
+        if folder is not None:
+            _claim(folder)
+            for path, size in self.ask(requests.ListFiles(name), requests.Files).sizes.items():
+                self._copy(name, path, size, folder)
+        return summary
+
+    def _copy(self, run: str, path: str, size: int, folder: Path) -> None:
+        relative = PurePosixPath(path)
+        if relative.is_absolute() or ".." in relative.parts:
+            raise RunFailed(f"the controller offers a file outside the run's folder: {path!r}")
+        target = folder / relative
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("xb") as file:
+                while file.tell() < size:
+                    part = self.ask(requests.ReadFile(run, path, file.tell()), requests.Bytes)
+                    if not file.write(part.data):
+                        raise RunFailed(f"{path} has shrunk on the controller")
+        except OSError as error:
+            raise RunFailed(
+                f"cannot write {target}: {error.strerror}. The controller still has the run: "
+                f"`sdrbed runs {run} --out DIR` copies it"
+            ) from None
+
+    def _answer(self, request: str, deadline: float) -> Answer | None:
+        while time.monotonic() < deadline:
+            self._line.socket.poll(100)
+            while (data := self._line.receive()) is not None:
+                try:
+                    response = _decode(data)
+                except Unreadable as error:
+                    raise RunFailed(f"cannot read the controller's answer: {error}") from None
+                if response.id == request:
+                    return response.answer
+            # A controller that is restarting breaks handshakes too, so only the first counts.
+            if not self._answered and (refusal := self._line.refusal()):
+                raise RunFailed(refusal)
+        return None
+
+
+def run_remote(
+    address: str | None,
+    scenario: "Scenario",
+    radio: str,
+    folder: Path | None,
+    options: "RunOptions",
+) -> dict[str, Any]:
+    """Run on a controller's radios. Ctrl-C stops the run; losing this process does not."""
+    submit = requests.Submit(
+        scenario.to_data(),
+        "usrp" if radio == "usrp" else "iq",
+        options.realtime,
+        dict.fromkeys(options.capture, options.capture_bytes),
+        _user(),
+    )
+    with Client(address, options.keys) as client:
+        if folder is not None and folder.exists():
+            _claim(folder)
+        name = client.ask(submit, RunInfo).name
+        try:
+            print(f"This is run {name} of the controller at {client.address}.", file=sys.stderr)
+            client.wait(name, options.progress)
+        except KeyboardInterrupt:
+            if not client.ask(requests.ShowRun(name), RunInfo).over:
+                client.ask(requests.StopRun(name), RunInfo)
+        return client.fetch(name, folder)
+
+
+def _claim(folder: Path) -> None:
+    from controller.store import claim_folder  # brings numpy, which most commands do without
+
+    claim_folder(folder)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return ""

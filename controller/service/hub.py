@@ -1,0 +1,130 @@
+"""The controller's core, the same for the service and for a local run."""
+
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from controller.recorder import Recorder
+from controller.service.air import AirProcess
+from controller.service.gate import Gate, Sender
+from controller.service.plan import Deadlines, Plan
+from controller.service.registry import Registration, Registry
+from controller.service.run import Run
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.wire.address import Address
+from sdrbed_core.wire.control import Heartbeat, Rejected, Reply
+from sdrbed_core.wire.requests import Denied, NodeInfo, Request, Response
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.02
+_IDLE_TICK_S = 0.1
+
+
+class Hub:
+    """One thread calls `turn` in a loop. Any other may call `nodes`, `recorders` and `dropped`."""
+
+    def __init__(
+        self, address: Address, keys: Path | None = None, deadlines: Deadlines | None = None
+    ) -> None:
+        self.gate = Gate(address, keys)
+        self._deadlines = deadlines or Deadlines()
+        self.registry = Registry(self._deadlines.offline)
+        self.runs: dict[str, Run] = {}
+        """Those that are not over."""
+        self.on_request: Callable[[Sender, Request], None] = self._deny
+        self.on_over: Callable[[Run], None] = lambda run: None
+        self._ticked = 0.0
+
+    def nodes(self) -> list[NodeInfo]:
+        return self.registry.nodes()
+
+    def recorders(self) -> dict[str, Recorder]:
+        """Of the runs that are going on, by name."""
+        return {name: run.recorder for name, run in self.runs.copy().items() if run.recorder}
+
+    def dropped(self) -> dict[str, int]:
+        """How many messages and handshakes were turned away, by cause."""
+        return dict(self.gate.dropped.counts)
+
+    def launch(self, plan: Plan) -> Run:
+        radios = self.registry.choose(plan.radios, time.monotonic())
+        air = None
+        if plan.radio == "iq":
+            air = AirProcess(plan.scenario, self.gate.address.host, plan.realtime)
+        try:
+            run = self.runs[plan.name] = Run(plan, radios, air, self._deadlines, self.gate.dropped)
+        except BaseException:
+            if air is not None:
+                air.close()
+            raise
+        return run
+
+    def turn(self, hurry: bool = False) -> None:
+        """Wait briefly for messages, answer them, and move each run on."""
+        for sender, message in self.gate.receive(_TICK_S if self.runs or hurry else _IDLE_TICK_S):
+            if isinstance(message, Request):
+                self.on_request(sender, message)
+            else:
+                self._hear(sender, message)
+        now = time.monotonic()
+        if now - self._ticked < _TICK_S:
+            return
+        if self._ticked and now - self._ticked > 1.0:
+            # The controller was itself held up, so the radios' silence says nothing about them.
+            self.registry.excuse(now - self._ticked, now)
+        self._ticked = now
+        for run in list(self.runs.values()):
+            self._advance(run, now)
+
+    def close(self) -> None:
+        for run in self.runs.values():
+            run.abort(RunFailed("the controller stopped"), "interrupted")
+        self.gate.close()
+
+    def _advance(self, run: Run, now: float) -> None:
+        before = run.status
+        self._guarded(run, lambda: run.tick(now))
+        for member in run.crew.members.values():
+            if run.status != before or (member.radio.run == run.plan.name and member.has_news):
+                self._reply(member.radio, now)
+        if run.over:
+            del self.runs[run.plan.name]
+            self.on_over(run)
+
+    def _hear(self, sender: Sender, heartbeat: Heartbeat) -> None:
+        now = time.monotonic()
+        try:
+            radio = self.registry.hear(sender, heartbeat, now)
+        except RunFailed as error:
+            self.gate.dropped.add("name_in_use", f"refused a daemon: {error}")
+            self.gate.send(sender.route, Rejected(str(error)))
+            return
+        if radio is not None:
+            if radio.run is not None:
+                run = self.runs[radio.run]
+                self._guarded(run, lambda: run.crew.hear(radio, heartbeat, now))
+            self._reply(radio, now)
+
+    def _reply(self, radio: Registration, now: float) -> None:
+        reply = Reply(radio.heartbeat.sent, time.time())
+        if radio.run is not None:
+            run = self.runs[radio.run]
+            member = run.crew.member_on(radio)
+            if member.ending is None:
+                batch = member.stream.batch(now)
+                reply = Reply(reply.echo, reply.time, member.job, run.permits, batch)
+        self.gate.send(radio.sender.route, reply)
+
+    def _guarded(self, run: Run, action: Callable[[], None]) -> None:
+        """A fault in one run, or in its algorithm's code, must not end the others."""
+        try:
+            action()
+        except Exception as error:
+            log.exception("%s failed inside the controller", run.plan.name)
+            run.abort(RunFailed(f"the controller failed: {error!r}"))
+
+    def _deny(self, sender: Sender, request: Request) -> None:
+        denial = Denied("this controller serves one local run and takes no commands")
+        self.gate.send(sender.route, Response(request.id, denial))

@@ -1,0 +1,82 @@
+"""One node of a run, as the controller sees it."""
+
+import math
+import secrets
+
+from controller.service.registry import Registration
+from sdrbed_core.deployment import Peer, Prepared
+from sdrbed_core.network import Network, NodeSetup
+from sdrbed_core.samples import DELAY_BOUNDS_S, Sample
+from sdrbed_core.wire.control import Ended, Heartbeat
+from sdrbed_core.wire.stream import Stream
+
+
+class Member:
+    """A node that rejoins becomes a new member, with a new job."""
+
+    def __init__(self, setup: NodeSetup, radio: Registration, attempt: int = 1) -> None:
+        self.setup = setup
+        self.node = setup.name
+        self.radio = radio
+        self.attempt = attempt
+        self.job = secrets.token_hex(8)
+        self.stream = Stream()
+        self.prepared: Prepared | None = None
+        self.begun = False
+        """Whether it has been sent the start."""
+        self.running = False
+        """Whether it has confirmed the start."""
+        self.ending: Ended | None = None
+        self.complete = False
+        """Whether its final sample has come."""
+        self.away = False
+        self.unreadable = False
+        self.time = 0.0
+        self._boot = radio.heartbeat.boot
+        self._took_job = False
+
+    @property
+    def has_news(self) -> bool:
+        return self.ending is None and self.stream.has_news
+
+    def describe(self) -> str:
+        health = self.radio.heartbeat.health
+        return f"radio {self.radio.name}, on {health.host}, with sdrbed {health.version}"
+
+    def restarted(self, heartbeat: Heartbeat) -> bool:
+        return heartbeat.boot != self._boot
+
+    def forgot_job(self, heartbeat: Heartbeat) -> bool:
+        self._took_job |= heartbeat.job == self.job
+        return self.restarted(heartbeat) or (self._took_job and heartbeat.job != self.job)
+
+    def absence(self, now: float, patience: float) -> str | None:
+        """Why the daemon counts as missing, if it does."""
+        if now - self.radio.heard > patience:
+            return self.radio.gone or "its daemon stopped answering"
+        return self.radio.gone
+
+    def peer(self) -> Peer:
+        """The key is the one that the daemon proved to hold, not one that it claims."""
+        assert self.prepared is not None
+        return Peer(self.prepared.prices, self.radio.sender.key)
+
+
+def sample_fault(sample: Sample, node: str, network: Network) -> str | None:
+    """What keeps a sample out of the run's totals, if anything."""
+    if sample.node != node:
+        return f"it is in the name of {sample.node}"
+    if not 0.0 <= sample.start <= sample.end <= network.duration * (1 + 1e-9):
+        return f"it is for the time from {sample.start} to {sample.end} s"
+    flows = [*sample.flows, *(sample.ledger.held if sample.ledger else ())]
+    if sample.links.keys() - network.links.keys() or set(flows) - network.flows.keys():
+        return "it names a link or a flow that the scenario has not"
+    sums = [flow.delay_sum_s for flow in sample.flows.values()]
+    for link in sample.links.values():
+        sums += link.airtime_s, link.queue_area, link.sinr_db_sum, link.interference_w_sum
+    if not all(map(math.isfinite, sums)):
+        return "it holds a number that is not finite"
+    buckets = [bucket for flow in sample.flows.values() for bucket in flow.delays]
+    if not all(0 <= bucket <= len(DELAY_BOUNDS_S) for bucket in buckets):
+        return "it holds an unknown bucket of delays"
+    return None

@@ -1,0 +1,147 @@
+"""Writes a run from a thread of its own, so that theory and slow disks delay no heartbeat."""
+
+import logging
+import re
+import threading
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from controller.recorder import Recorder
+from controller.store import StoredRun
+from controller.summary import Totals
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.samples import Sample
+from sdrbed_core.scenario import Scenario
+from sdrbed_core.wire.control import FilePart
+
+log = logging.getLogger(__name__)
+
+CAPTURES = "captures"
+_MOST_WAITING = 2000
+_MOST_WAITING_BYTES = 64 << 20
+_MOST_FILES = 1000
+_SUFFIX = re.compile(r"\.[a-z-]{1,20}\Z")
+
+Task = Sample | Callable[[Recorder], None]
+
+
+class Scribe:
+    """Every method returns at once. `recorder`, `error` and `summary` appear as they come about."""
+
+    def __init__(
+        self, scenario: Scenario, radio: str, folder: Path, opened: Callable[[Recorder], None]
+    ) -> None:
+        self.recorder: Recorder | None = None
+        self.error: BadInput | RunFailed | None = None
+        self.summary: dict[str, Any] | None = None
+        self._folder = folder
+        self._tasks: SimpleQueue[Task | tuple[str, str | None]] = SimpleQueue()
+        self._bytes: Counter[str] = Counter()
+        self._files: set[str] = set()
+        self._thread = threading.Thread(
+            target=self._work, args=(scenario, radio, opened), name="scribe", daemon=True
+        )
+        self._thread.start()
+
+    @property
+    def busy(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def behind(self) -> bool:
+        """Whether daemons should keep their reports for now."""
+        unwritten = self._bytes["given"] - self._bytes["written"]
+        return self._tasks.qsize() > _MOST_WAITING or unwritten > _MOST_WAITING_BYTES
+
+    def add(self, sample: Sample) -> None:
+        self._tasks.put(sample)
+
+    def event(self, time: float, kind: str, message: str, node: str | None = None) -> None:
+        self._tasks.put(lambda recorder: recorder.event(time, kind, message, node))
+
+    def note(self, text: str) -> None:
+        self._tasks.put(lambda recorder: recorder.note(text))
+
+    def capture(self, stem: str, part: FilePart) -> None:
+        """Append to a capture. Only the suffix of its name comes from the daemon."""
+        suffix = _SUFFIX.search(part.name)
+        name = stem + (suffix[0] if suffix else "")
+        if name in self._files or len(self._files) < _MOST_FILES:
+            self._files.add(name)
+            self._bytes["given"] += len(part.data)
+            self._tasks.put(partial(self._append, name, part.data))
+
+    def finish(self, status: str, reason: str | None) -> None:
+        self._tasks.put((status, reason))
+
+    def _work(self, scenario: Scenario, radio: str, opened: Callable[[Recorder], None]) -> None:
+        try:
+            recorder = Recorder(scenario, radio, self._folder)
+        except Exception as error:
+            self._blame(error)
+            return
+        self._attempt(opened, recorder)
+        self.recorder = recorder
+        while True:
+            samples: list[Sample] = []
+            task = self._tasks.get()
+            while isinstance(task, Sample) and not self._tasks.empty() and len(samples) < 500:
+                samples.append(task)
+                task = self._tasks.get()
+            if isinstance(task, Sample):
+                samples.append(task)
+            if samples:
+                self._attempt(partial(Recorder.add, samples=samples), recorder)
+            if isinstance(task, tuple):
+                break
+            if not isinstance(task, Sample):
+                self._attempt(task, recorder)
+        if radio == "iq":
+            self._attempt(_recount, recorder)
+        status, reason = ("failed", str(self.error)) if self.error else task
+        try:
+            self.summary = recorder.finish(status, reason)
+        except Exception as error:
+            self._blame(error)
+
+    def _attempt(self, task: Callable[[Recorder], None], recorder: Recorder) -> None:
+        try:
+            if self.error is None:
+                task(recorder)
+        except Exception as error:
+            self._blame(error)
+
+    def _blame(self, error: Exception) -> None:
+        if isinstance(error, OSError):
+            error = RunFailed(f"cannot write in {self._folder}: {error.strerror}")
+        if not isinstance(error, BadInput | RunFailed):
+            log.exception("recording the run failed")
+            error = RunFailed(f"recording the run failed: {error!r}")
+        self.error = self.error or error
+
+    def _append(self, name: str, data: bytes, recorder: Recorder) -> None:
+        self._bytes["written"] += len(data)
+        (self._folder / CAPTURES).mkdir(exist_ok=True)
+        with (self._folder / CAPTURES / name).open("ab") as file:
+            file.write(data)
+
+
+def capture_stem(node: str, index: int, attempt: int) -> str:
+    """The node's name where that is safe in a file name. No two nodes get the same."""
+    stem = re.sub(r"[^a-z0-9_-]", "_", node.lower())[:60].lstrip("-")
+    if stem != node:
+        stem = f"{stem or 'node'}.{index}"
+    return stem if attempt == 1 else f"{stem}+{attempt}"
+
+
+def _recount(recorder: Recorder) -> None:
+    """Add up in order of time, not of arrival, so that load cannot change even a last digit."""
+    totals = Totals(recorder.facts["scenario"])
+    for sample in StoredRun(recorder.folder).samples():
+        totals.add(sample)
+    with recorder.lock:
+        recorder.totals = totals

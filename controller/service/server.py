@@ -1,0 +1,66 @@
+"""`sdrbed controller`: the long-running service."""
+
+import logging
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from controller.service.archive import Archive
+from controller.service.desk import Desk
+from controller.service.hub import Hub
+from controller.service.plan import Deadlines
+from sdrbed_core.processes import Systemd
+from sdrbed_core.wire.address import Address
+
+log = logging.getLogger(__name__)
+
+_SWITCH_INTERVAL_S = 1e-4
+_FAREWELL_S = 1.0
+
+
+class Server:
+    def __init__(
+        self, address: Address, runs: Path, keys: Path | None, deadlines: Deadlines | None = None
+    ) -> None:
+        self._leaving = False
+        with ExitStack() as resources:
+            self.hub = Hub(address, keys, deadlines)
+            resources.callback(self.hub.close)
+            archive = Archive(runs)
+            resources.callback(archive.close)
+            archive.recover()
+            self._desk = Desk(self.hub, archive)
+            resources.callback(self._desk.close)
+            self._resources = resources.pop_all()
+
+    def leave(self) -> None:
+        """Make `serve` end the runs and return. Safe in a signal handler."""
+        self._leaving = True
+
+    def serve(self) -> None:
+        # Each socket call gives up the interpreter, and must get it back soon from a thread that
+        # is working out theory.
+        self._resources.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        systemd = Systemd()
+        with self._resources:
+            protection = "with keys" if self.hub.gate.keys else "without keys"
+            log.info("listening on %s, %s", self.hub.gate.address, protection)
+            systemd.notify("READY=1")
+            while not self._leaving:
+                self._turn(systemd)
+            systemd.notify("STOPPING=1")
+            self._desk.closing = True
+            for run in self.hub.runs.values():
+                run.stop("the controller was shut down")
+            until = 0.0
+            while self.hub.runs or time.monotonic() < until:
+                if self.hub.runs:  # afterwards, clients get a moment to learn how they ended
+                    until = time.monotonic() + _FAREWELL_S
+                self._turn(systemd)
+
+    def _turn(self, systemd: Systemd) -> None:
+        systemd.still_alive()
+        self.hub.turn(hurry=self._desk.busy)
+        self._desk.turn()

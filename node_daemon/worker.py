@@ -1,0 +1,145 @@
+"""The process that holds one run's flowgraphs, so that the daemon can always kill them."""
+
+import logging
+import os
+import pickle
+import socket
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+
+from msgspec import msgpack
+
+from node_daemon.config import NodeConfig
+from node_daemon.session import Session
+from node_daemon.tether import LENGTH, Gauges, framed
+from sdrbed_core.deployment import Deployment, Peer, Start
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.network import NodeEvent
+from sdrbed_core.requirements import require_gnu_radio
+from sdrbed_core.samples import Sample
+from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Ready, Report
+
+OpenSession = Callable[[Deployment, NodeConfig, Path | None], Session]
+
+log = logging.getLogger(__name__)
+
+
+class WorkerHost:
+    """The `Host` of a session. Two threads move its messages, so that no call blocks."""
+
+    def __init__(self, channel: socket.socket, gauges: Gauges) -> None:
+        self._channel = channel
+        self._gauges = gauges
+        self._incoming = channel.makefile("rb")
+        self._outgoing: SimpleQueue[bytes | None] = SimpleQueue()
+        self._starts: SimpleQueue[Start | None] = SimpleQueue()
+        self._events: deque[NodeEvent] = deque()
+        self._moves: deque[tuple[str, Peer]] = deque()
+        # Pickle is safe here alone: the other end of this socket pair is our own parent.
+        self.assignment: tuple[Deployment, NodeConfig, Path | None] = pickle.loads(self._read())
+        self._writer = threading.Thread(target=self._write_reports, daemon=True)
+        self._writer.start()
+        threading.Thread(target=self._read_orders, daemon=True).start()
+
+    def report(self, sample: Sample) -> None:
+        self.send(Measured(sample))
+
+    def advance(self, samples_received: int) -> None:
+        self._gauges.samples_received = samples_received
+
+    def stopping(self) -> bool:
+        return self._gauges.stopping
+
+    def may_transmit(self) -> bool:
+        return time.monotonic() < self._gauges.permitted_until
+
+    def live_events(self) -> list[NodeEvent]:
+        return [self._events.popleft() for _ in range(len(self._events))]
+
+    def moved_peers(self) -> dict[str, Peer]:
+        return dict(self._moves.popleft() for _ in range(len(self._moves)))
+
+    def send(self, report: Report) -> None:
+        self._outgoing.put(framed(report))
+
+    def wait_for_start(self) -> Start | None:
+        """None if the run is called off. The daemon holds the deadline."""
+        return self._starts.get()
+
+    def flush(self) -> None:
+        self._outgoing.put(None)
+        self._writer.join(30.0)
+
+    def _read(self) -> bytes:
+        (length,) = LENGTH.unpack(self._incoming.read(LENGTH.size))
+        return self._incoming.read(length)
+
+    def _read_orders(self) -> None:
+        decoder = msgpack.Decoder(Order)
+        try:
+            while True:
+                order = decoder.decode(self._read())
+                if isinstance(order, Begin):
+                    self._starts.put(order.start)
+                elif isinstance(order, Change):
+                    self._events.extend(order.events)
+                elif isinstance(order, Moved):
+                    self._moves.extend(order.peers.items())
+                else:
+                    self._starts.put(None)
+        except Exception:  # the daemon has gone, or has dropped this job
+            self._gauges.permitted_until = 0.0
+            self._gauges.stopping = True
+            self._starts.put(None)
+
+    def _write_reports(self) -> None:
+        with suppress(OSError):
+            while (data := self._outgoing.get()) is not None:
+                self._channel.sendall(data)
+
+
+def main(open_session: OpenSession) -> None:
+    channel, memory = map(int, sys.argv[-2:])
+    gauges = Gauges(memory)
+    host = WorkerHost(socket.socket(fileno=channel), gauges)
+    session, ending = None, Ended()
+    try:
+        session = open_session(*host.assignment)
+        host.send(Ready(session.prepare()))
+        if (start := host.wait_for_start()) is not None:
+            session.run(start, host)
+    except (BadInput, RunFailed) as error:
+        ending = Ended.because(str(error), isinstance(error, BadInput))
+    except Exception as error:
+        log.exception("the session of node %s failed", host.assignment[0].node.name)
+        ending = Ended.because(f"{type(error).__name__}: {error}")
+    gauges.permitted_until = 0.0
+    host.send(ending)
+    status = 0
+    try:
+        if session is not None:
+            session.close()
+    except Exception:
+        log.exception("the radio did not close")
+        status = 1
+    host.flush()
+    # A block that is stuck in `work` would hang the interpreter's own shutdown.
+    sys.stdout.flush()
+    os._exit(status)
+
+
+def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | None) -> Session:
+    require_gnu_radio()
+    from node_daemon.radio import open_session
+
+    return open_session(deployment, config, captures)
+
+
+if __name__ == "__main__":
+    main(_open_radio)

@@ -1,0 +1,230 @@
+"""The two services, and the commands that operate a testbed."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sdrbed.cli.common import PATH, json_option, print_json
+from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
+
+if TYPE_CHECKING:
+    from sdrbed_core.wire.requests import NodeInfo, RunInfo
+
+_DEFAULT_ADDRESS = str(Address(LOOPBACK, CONTROLLER_PORT))
+
+
+metrics_option = click.option(
+    "--metrics",
+    type=parse_address,
+    metavar="HOST:PORT",
+    help="Serve Prometheus metrics; a bare port is on loopback.",
+)
+
+
+def client_options(command: Callable[..., None]) -> Callable[..., None]:
+    address = click.option(
+        "--controller",
+        default=_DEFAULT_ADDRESS,
+        metavar="ADDRESS",
+        show_default=True,
+        help="The controller's address.",
+    )
+    keys = click.option(
+        "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
+    )
+    return address(keys(json_option(command)))
+
+
+@click.command("controller")
+@click.option(
+    "--listen",
+    type=lambda text: parse_address(text, CONTROLLER_PORT),
+    metavar="HOST:PORT",
+    default=_DEFAULT_ADDRESS,
+    show_default=True,
+    help="Where nodes and operators connect. Beyond loopback it needs --keys.",
+)
+@click.option(
+    "--runs", type=PATH, default="runs", show_default=True, metavar="DIR", help="For the results."
+)
+@click.option("--keys", type=PATH, metavar="DIR", help="A folder made by `sdrbed keys`.")
+@metrics_option
+def controller_command(
+    listen: Address, runs: Path, keys: Path | None, metrics: Address | None
+) -> None:
+    """Run the controller of a testbed."""
+    from controller.service.server import Server
+    from sdrbed_core.processes import on_termination
+
+    _start_log(logging.INFO)
+    server = Server(listen, runs, keys)
+    with on_termination(server.leave):
+        server.serve()
+
+
+@click.command("node")
+@click.argument("config", type=PATH, required=False)
+@click.option("--name", help="The radio's name; the host's by default.")
+@click.option("--controller", metavar="ADDRESS", help=f"{_DEFAULT_ADDRESS} by default.")
+@click.option("--keys", type=PATH, metavar="FILE", help="The node's .secret file.")
+@metrics_option
+@click.option("--quiet", is_flag=True, help="Log errors only.")
+def node_command(config: Path | None, quiet: bool, **options: object) -> None:
+    """Run one radio's daemon. Options replace the keys of the YAML file CONFIG."""
+    from node_daemon.config import load_config
+    from node_daemon.daemon import Daemon
+    from sdrbed_core.processes import on_termination
+
+    _start_log(logging.ERROR if quiet else logging.INFO)
+    daemon = Daemon(load_config(config, **options))
+    with on_termination(daemon.leave):
+        daemon.serve()
+
+
+@click.command("nodes")
+@client_options
+def nodes_command(controller: str, keys: Path | None, as_json: bool) -> None:
+    """List a controller's radios and their health."""
+    from controller.service.client import Client
+    from sdrbed_core.wire.requests import ListNodes, Nodes
+
+    with Client(controller, keys) as client:
+        answer = client.ask(ListNodes(), Nodes)
+    if as_json:
+        _print_data(answer)
+        return
+    heading = "radio", "state", "host", "usrp", "heard", "clock", "restarts", "run", "last error"
+    _print_rows(heading, list(map(_node_row, answer.nodes)), "No radio has registered.")
+    if dropped := ", ".join(f"{n} ({cause})" for cause, n in answer.dropped_messages.items()):
+        click.echo(f"Messages dropped by the controller: {dropped}")
+
+
+@click.command("runs")
+@click.argument("run", required=False)
+@click.option("--out", type=PATH, metavar="DIR", help="Copy RUN here; new or empty.")
+@click.option("--limit", type=click.IntRange(1, 10_000), default=20, help="How many to list.")
+@client_options
+def runs_command(
+    run: str | None, out: Path | None, limit: int, controller: str, keys: Path | None, as_json: bool
+) -> None:
+    """List a controller's runs, or wait for RUN and print its summary."""
+    from controller.service.client import Client
+    from sdrbed_core.wire.requests import ListRuns, Runs
+
+    if run is None and out is not None:
+        raise click.UsageError("--out needs the name of a RUN")
+    with Client(controller, keys) as client:
+        if run is not None:
+            from sdrbed.cli.display import print_summary
+
+            (print_json if as_json else print_summary)(client.fetch(run, out))
+            return
+        answer = client.ask(ListRuns(limit), Runs)
+    if as_json:
+        _print_data(answer)
+        return
+    heading = "run", "status", "owner", "radio", "nodes", "time", "reason"
+    _print_rows(heading, list(map(_run_row, answer.runs)), "There are no runs.")
+
+
+@click.command("stop")
+@click.argument("run")
+@client_options
+def stop_command(run: str, controller: str, keys: Path | None, as_json: bool) -> None:
+    """End a run on a controller, keeping what it measured."""
+    from controller.service.client import Client
+    from sdrbed_core.wire.requests import RunInfo, StopRun
+
+    with Client(controller, keys) as client:
+        client.ask(StopRun(run), RunInfo)
+        info = client.wait(run)
+    if as_json:
+        _print_data(info)
+    else:
+        click.echo(f"{info.name} ended {info.status}, after {info.time_s:.1f} s.")
+
+
+@click.command("set")
+@click.argument("run")
+@click.argument("assignments", nargs=-1, required=True, metavar="KEY=VALUE...")
+@client_options
+def set_command(
+    run: str, assignments: tuple[str, ...], controller: str, keys: Path | None, as_json: bool
+) -> None:
+    """Change a live setting or a flow's rate during a run."""
+    from controller.service.client import Client
+    from sdrbed_core.wire.requests import ChangeRun, RunInfo
+
+    with Client(controller, keys) as client:
+        info = client.ask(ChangeRun(run, assignments), RunInfo)
+    if as_json:
+        _print_data(info)
+    else:
+        click.echo(f"Changed {info.name} at {info.time_s:.1f} s.")
+
+
+@click.command("keys")
+@click.argument("folder", type=PATH)
+@click.option("--node", "nodes", multiple=True, metavar="NAME", help="May be repeated.")
+@click.option("--operator", "operators", multiple=True, metavar="NAME", help="May be repeated.")
+@json_option
+def keys_command(
+    folder: Path, nodes: tuple[str, ...], operators: tuple[str, ...], as_json: bool
+) -> None:
+    """Make the keys that FOLDER lacks: the controller's, and those named."""
+    from sdrbed_core.wire.keys import Party, make_keys
+
+    parties = [Party("nodes", name) for name in nodes]
+    parties += [Party("operators", name) for name in operators]
+    made = [str(path) for path in make_keys(folder, parties)]
+    if as_json:
+        print_json({"made": made})
+    else:
+        click.echo("\n".join(f"Made {path}" for path in made) or f"{folder} has all these keys.")
+
+
+def _start_log(level: int) -> None:
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s")
+
+
+def _print_data(answer: Any) -> None:
+    import msgspec
+
+    print_json({key: value for key, value in msgspec.to_builtins(answer).items() if key != "type"})
+
+
+def _node_row(node: "NodeInfo") -> tuple[str, ...]:
+    health = node.health
+    return (
+        node.name,
+        health.phase if node.state == "busy" else node.state,
+        health.host,
+        "yes" if health.usrp else "no",
+        f"{node.silent_s:.1f} s ago",
+        f"{health.clock_offset_s * 1e3:+.1f} ms",
+        str(node.restarts),
+        node.run or "-",
+        health.last_error or "-",
+    )
+
+
+def _run_row(run: "RunInfo") -> tuple[str, ...]:
+    progress = f"{run.time_s:.1f} of {run.duration_s:g} s"
+    nodes = str(len(run.radios))
+    return run.name, run.status, run.owner, run.radio, nodes, progress, run.reason or "-"
+
+
+def _print_rows(heading: tuple[str, ...], rows: list[tuple[str, ...]], if_none: str) -> None:
+    """Plain columns that are never folded, so that names can be copied and piped."""
+    from sdrbed_core.wire.tally import printable
+
+    if not rows:
+        click.echo(if_none)
+        return
+    table = [list(map(printable, row)) for row in (heading, *rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
