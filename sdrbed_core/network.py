@@ -59,6 +59,8 @@ class Network(Struct, frozen=True):
     control_delay: float
     control_loss: float
     slots: SlotPlan | None
+    sounder_powers_w: tuple[float, ...] = ()
+    """The budget of each of `slots.sounders`, which its pilots share among the channels."""
 
 
 class RateChange(Struct, frozen=True, tag="rate"):

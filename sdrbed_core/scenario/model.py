@@ -80,6 +80,7 @@ class Scenario(Section):
             for index, (name, link) in enumerate(self.links.items())
         }
         algorithm = find_algorithm(self.algorithm.name)
+        slots = algorithm.slots(self) if algorithm.slots else None
         frame_time = self.radio.frame_time
         return Network(
             seed=self.seed,
@@ -101,7 +102,8 @@ class Scenario(Section):
             queue_limit=self.radio.queue_limit,
             control_delay=self.control.delay,
             control_loss=self.control.loss,
-            slots=algorithm.slots(self) if algorithm.slots else None,
+            slots=slots,
+            sounder_powers_w=tuple(map(self.max_power_w, slots.sounders)) if slots else (),
         )
 
     def routed_flows(self) -> dict[str, Flow]:
