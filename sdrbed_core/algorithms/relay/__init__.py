@@ -1,0 +1,42 @@
+"""Spectrum management with decode-and-forward relays, after Guan, Melodia, Yuan and Pados."""
+
+from pathlib import Path
+
+from sdrbed_core.agent import Agent
+from sdrbed_core.algorithms.family import Algorithm
+from sdrbed_core.algorithms.relay import checks
+from sdrbed_core.algorithms.relay.receivers import Destination, Relay
+from sdrbed_core.algorithms.relay.settings import RelaySettings
+from sdrbed_core.algorithms.relay.source import Source
+from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.radio import Radio
+from sdrbed_core.scenario import Scenario
+
+
+def _agent(radio: Radio, settings: RelaySettings) -> Agent[RelaySettings]:
+    if radio.node.outgoing:
+        return Source(radio, settings)
+    if radio.node.incoming:
+        return Destination(radio, settings)
+    if settings.relays is None or radio.node.name in settings.relays:
+        return Relay(radio, settings)
+    return Agent(radio, settings)
+
+
+def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
+    from sdrbed_core.algorithms.relay.theory.solve import solve
+
+    return solve(scenario, options)
+
+
+ALGORITHM = Algorithm(
+    name="relay",
+    description="Power over several channels, and the choice of a decode-and-forward relay.",
+    settings=RelaySettings,
+    agent=_agent,
+    slots=checks.slots,
+    check=checks.check,
+    solve=_solve,
+    review=checks.review,
+    starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
+)
