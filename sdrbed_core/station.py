@@ -12,15 +12,17 @@ from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.clock import Clock, Timer
 from sdrbed_core.frames import Frame
 from sdrbed_core.inbox import Inbox, Message, as_sent
-from sdrbed_core.network import NodeEvent, NodeSetup, RateChange, SettingsChange
+from sdrbed_core.network import Link, NodeEvent, NodeSetup, RateChange, SettingsChange
 from sdrbed_core.queues import FlowSink
-from sdrbed_core.radio import Radio
+from sdrbed_core.radio import Floats, Radio
 from sdrbed_core.randomness import stream
 from sdrbed_core.samples import Ledger, LinkSample, Sample
 from sdrbed_core.settings import AlgorithmSettings
 from sdrbed_core.traffic import PoissonSource, make_queue
 
 _POWER_SLACK = 1 + 1e-6
+_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms"
+_SLOTTED_ONLY = "sounding, tones and relaying are for slotted algorithms"
 
 
 class Station(Radio):
@@ -82,6 +84,38 @@ class Station(Radio):
     @abstractmethod
     def fall_silent(self) -> None:
         """The node is off: start no more frames, and forget what the agent asked for."""
+
+    # A backend overrides the half of these that its kind of run has
+
+    def busy(self, link: Link) -> bool:
+        raise ValueError(_UNSLOTTED_ONLY)
+
+    def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
+        raise ValueError(_UNSLOTTED_ONLY)
+
+    def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
+        raise ValueError(_UNSLOTTED_ONLY)
+
+    def noise_w(self) -> Floats:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def gains(self) -> Floats:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def interference_w(self, link: Link | None = None) -> Floats | None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def send_tone(self, power_w: float, channel: int = 0) -> None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def tone_power_w(self) -> Floats | None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def listen(self, links: Iterable[Link]) -> None:
+        raise ValueError(_SLOTTED_ONLY)
+
+    def forward(self, frame: Frame, power_w: float) -> None:
+        raise ValueError(_SLOTTED_ONLY)
 
     # What a backend calls
 

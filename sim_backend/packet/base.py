@@ -1,6 +1,5 @@
 """What the packet radio's media share: the side channel, decoding, and a station's base."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
 from random import Random
 
@@ -9,14 +8,10 @@ from sdrbed_core.clock import Clock
 from sdrbed_core.decoding import frame_error
 from sdrbed_core.frames import Frame
 from sdrbed_core.inbox import Message
-from sdrbed_core.network import Link, Network, NodeSetup
-from sdrbed_core.radio import Floats
+from sdrbed_core.network import Network, NodeSetup
 from sdrbed_core.randomness import stream
 from sdrbed_core.settings import AlgorithmSettings
 from sdrbed_core.station import Station
-
-_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms"
-_SLOTTED_ONLY = "sounding, tones and relaying are for slotted algorithms"
 
 
 class World:
@@ -76,33 +71,3 @@ class PacketStation(Station):
 
     def post(self, message: Message) -> None:
         self.world.post(message)
-
-    def busy(self, link: Link) -> bool:
-        raise ValueError(_UNSLOTTED_ONLY)
-
-    def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
-        raise ValueError(_UNSLOTTED_ONLY)
-
-    def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
-        raise ValueError(_UNSLOTTED_ONLY)
-
-    def noise_w(self) -> Floats:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def gains(self) -> Floats:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def interference_w(self, link: Link | None = None) -> Floats | None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def send_tone(self, power_w: float, channel: int = 0) -> None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def tone_power_w(self) -> Floats | None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def listen(self, links: Iterable[Link]) -> None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def forward(self, frame: Frame, power_w: float) -> None:
-        raise ValueError(_SLOTTED_ONLY)
