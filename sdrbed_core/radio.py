@@ -68,6 +68,10 @@ class Radio(ABC):
         A node's own frame counts from the moment of `send`.
         """
 
+    def hears(self, link: Link) -> bool:
+        """Like `busy`, but this node's own frames count only while they are on the air."""
+        return self.busy(link)
+
     @abstractmethod
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         """While `busy`: call back once, when that ends. Replaces the link's earlier request."""

@@ -87,6 +87,10 @@ class GraphStation(PacketStation):
     def busy(self, link: Link) -> bool:
         return self._states[link.index].carriers > 0
 
+    def hears(self, link: Link) -> bool:
+        state = self._states[link.index]
+        return state.on_air is not None or state.carriers > len(state.pending)
+
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self._states[link.index].on_idle = callback
 

@@ -118,6 +118,12 @@ class SinrStation(PacketStation):
         band = self.medium.bands[link.channel]
         return band.power.item(self.place) >= band.busy_from[self.place]
 
+    def hears(self, link: Link) -> bool:
+        if self.sending_until > self.clock.now:
+            return True
+        band = self.medium.bands[link.channel]
+        return band.power.item(self.place) >= band.busy_from[self.place]
+
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
         band = self.medium.bands[link.channel]
