@@ -1,15 +1,38 @@
 """Adaptive CSMA, after Jiang and Walrand, with access that survives slow radios."""
 
+from __future__ import annotations
+
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sdrbed_core.algorithms.csma.agent import CsmaAgent
+from sdrbed_core.algorithms.csma.notes import check, review, too_large
 from sdrbed_core.algorithms.csma.settings import CsmaSettings
 from sdrbed_core.algorithms.family import Algorithm
+from sdrbed_core.algorithms.theory import SolveOptions, Theory
+
+if TYPE_CHECKING:
+    from sdrbed_core.scenario import Scenario
+
+
+def solve(scenario: Scenario, options: SolveOptions) -> Theory:
+    links = len(scenario.links)
+    if not links:
+        return Theory(notes=["There are no links."])
+    if links > (60 if options.quick else 300):
+        return Theory(extra={"load_factor": None}, notes=[too_large(links, links <= 300)])
+    from sdrbed_core.algorithms.csma.theory.solver import Solver  # scipy is slow to import
+
+    return Solver(scenario, options).solve()
+
 
 ALGORITHM = Algorithm(
     name="csma",
     description="Adaptive CSMA: links press for the channel as hard as their queues demand.",
     agent=CsmaAgent,
     settings=CsmaSettings,
+    check=check,
+    solve=solve,
+    review=review,
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )

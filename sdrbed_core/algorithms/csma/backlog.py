@@ -26,7 +26,7 @@ class Backlog:
         self._only = self.queues[0] if len(self.queues) == 1 else None
 
     def next_frame(self) -> Frame | None:
-        """A frame that must then be sent; None if the link has nothing to send, not even a dummy."""
+        """A frame that must then be sent; None if there is no packet and dummies are off."""
         if self.ranked is not None:
             packet = self._by_rank(self.ranked)
         elif self._only is None or (packet := self._only.take()) is None:

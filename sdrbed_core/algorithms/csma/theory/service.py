@@ -1,0 +1,103 @@
+"""From aggressiveness to airtime and service, for each access.
+
+With instant sensing, and for `slotted`, this is the product form. With a turnaround it is a
+mean-field approximation on top of it: a link holds the channel from the moment it commits, and a
+neighbour that commits within the turnaround joins it, which is a collision.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrbed_core.algorithms.csma.access.burst import frames_before_outcome
+from sdrbed_core.algorithms.csma.access.collisions import pause_windows
+from sdrbed_core.algorithms.csma.access.slotted import SLOT_FRAMES, SLOTS_BETWEEN_CALLS
+from sdrbed_core.algorithms.csma.settings import Tuning
+from sdrbed_core.algorithms.csma.theory.independent_sets import Flags, IndependentSets
+from sdrbed_core.radio import Floats
+
+
+@dataclass(frozen=True)
+class Service:
+    airtime: Floats
+    acknowledged: Floats
+    slope: Floats
+    """[k, j]: about how link k's acknowledged rate changes with link j's aggressiveness."""
+    unsettled: float = 0.0
+    """How far the model's own fixed point moved in this call."""
+
+
+class ProductForm:
+    """`plain` with instant sensing and no pauses, or `slotted`."""
+
+    def __init__(self, sets: IndependentSets, clean: Floats, slotted: bool = False) -> None:
+        self._sets = sets
+        self._clean = clean
+        calls = 1 / SLOTS_BETWEEN_CALLS
+        self._usable = (1 - calls) / SLOT_FRAMES if slotted else 1.0
+        self._own_calls = calls / len(clean) / SLOT_FRAMES if slotted else 0.0
+
+    def __call__(self, aggressiveness: Floats) -> Service:
+        free, both_free = self._sets.free(aggressiveness)
+        airtime = self._usable * np.exp(aggressiveness) * free + self._own_calls
+        slope = self._usable * self._sets.covariance(aggressiveness, free, both_free)
+        return Service(airtime, self._clean * airtime, self._clean[:, None] * slope)
+
+
+class Contention:
+    """`plain` and `burst` with losses. Each call takes one step towards its own fixed point."""
+
+    def __init__(
+        self, sets: IndependentSets, harms: Flags, clean: Floats, tuning: Tuning, ack_delay: float
+    ) -> None:
+        self._sets = sets
+        self._harms = harms
+        self._clean = clean
+        self._lag = tuning.lag
+        self._most_rate = tuning.burst_rate if tuning.access == "burst" else np.inf
+        self._wasted = frames_before_outcome(tuning.lag, ack_delay)
+        self._windows = np.array(pause_windows(tuning.collision_backoff), float)
+        self._free = np.full(len(clean), 0.5)
+        self._joins = np.zeros(harms.shape)
+        """[k, j]: the chance that j commits within a turnaround of k."""
+        self._losses = 1 - clean
+        """The share of a link's attempts whose first frame is lost."""
+
+    def __call__(self, aggressiveness: Floats) -> Service:
+        intensity, lag, joins = np.exp(aggressiveness), self._lag, self._joins
+        rate = np.minimum(intensity, self._most_rate)
+        cautious, pause = self._pauses()
+        length = cautious + (1 - cautious) * intensity / rate
+        rate = 1 / (1 / rate + pause * self._free)
+        cut_short = np.minimum(length, self._wasted)
+        survives = self._clean * np.prod(1 - joins * self._harms, axis=1)
+        frames = survives * length + (1 - survives) * cut_short
+        # [k, j]: the frames that k sends when it starts together with j.
+        shared = np.where(self._harms, cut_short[:, None], frames[:, None])
+        overhang = (joins * np.maximum(shared.T + lag / 2 - shared, 0.0)).sum(axis=1)
+        overhang /= np.maximum(joins.sum(axis=1), 1.0)
+        log_weights = np.log(rate * (lag + frames + overhang))
+        free, both_free = self._sets.free(log_weights)
+
+        leads = rate * free
+        follows = (leads[:, None] * joins).T
+        airtime = leads * frames + (follows * shared).sum(axis=1)
+        begun = (leads + (follows * ~self._harms).sum(axis=1)) * survives
+        acknowledged = begun * (1 + (length - 1) * self._clean)
+
+        also_free = both_free.T / np.maximum(free, 1e-300)[:, None]
+        joins = self._sets.conflicts * also_free * -np.expm1(-rate * lag)
+        losses = 1 - begun / np.maximum(leads + follows.sum(axis=1), 1e-300)
+        moved = max(abs(joins - self._joins).max(), abs(losses - self._losses).max())
+        self._joins = (self._joins + joins) / 2
+        self._losses = (self._losses + losses) / 2
+        self._free = np.sqrt(self._free * free)
+        held = np.maximum(np.exp(log_weights) * free, 1e-300)
+        slope = (acknowledged / held)[:, None] * self._sets.covariance(log_weights, free, both_free)
+        return Service(airtime, acknowledged, slope, float(moved))
+
+    def _pauses(self) -> tuple[Floats, Floats]:
+        """The share of attempts that follow a pause, and the mean pause per attempt."""
+        runs = np.maximum(self._losses, 0.0)[:, None] ** np.arange(len(self._windows))
+        runs /= runs.sum(axis=1, keepdims=True)
+        return runs @ (self._windows > 0), runs @ self._windows / 2
