@@ -46,6 +46,10 @@ def whole_samples(network: Network, seconds: float) -> int:
     return math.floor(seconds * network.bandwidth + _ROUNDING)
 
 
+def next_sample(network: Network, time: float) -> int:
+    return math.ceil(time * network.bandwidth - _ROUNDING)
+
+
 def turnaround_samples(network: Network) -> int:
     return max(whole_samples(network, network.turnaround), 2 * TURNAROUND_SYMBOLS)
 
@@ -67,6 +71,8 @@ class SlotTiming:
     data: int
     decode: int
     """The data is in, however late it came."""
+    end: int
+    """Acknowledgements have had one exchange with the air in which to come."""
     samples_per_slot: float
 
     @classmethod
@@ -78,7 +84,8 @@ class SlotTiming:
             decide=decide,
             tones=tones,
             data=tones + _padded_burst(network.slots.tone_symbols),
-            decode=whole_samples(network, network.frame_time) - SLACK_SYMBOLS,
+            decode=whole_samples(network, network.frame_time) - 4,
+            end=whole_samples(network, network.frame_time) - 2,
             samples_per_slot=network.frame_time * network.bandwidth,
         )
 

@@ -1,0 +1,74 @@
+"""The modem's two ends with a bare channel between, for measuring its curves and its speed."""
+
+import numpy as np
+
+from flowgraphs.arrays import Samples
+from flowgraphs.modem.coding import Codec
+from flowgraphs.modem.demodulation import Reception
+from flowgraphs.modem.search import FrameSearch, history
+from flowgraphs.modem.signature import Signature
+from flowgraphs.receive import Receiver
+from flowgraphs.transmit import Transmitter
+from sdrbed_core.phy import RATES
+from sdrbed_core.phy.band import Band
+
+ONE_CHANNEL = Band(500e3, 1, (0,))
+
+
+class Bench:
+    """The filtered noise has a power of one, so a burst's power is its SNR."""
+
+    def __init__(self, symbols: int, seed: int, band: Band = ONE_CHANNEL, channel: int = 0) -> None:
+        self.random = np.random.default_rng(seed)
+        self.codecs = [Codec(symbols, rate) for rate in range(len(RATES))]
+        self.signature = Signature(symbols, "bench", searchable=True)
+        self.transmitter = Transmitter(band)
+        self.receiver = Receiver(band, history(symbols), (), [channel], self.signature.preamble)
+        self._search = FrameSearch(self.receiver, channel, self.signature)
+        self._band = band
+        self._channel = channel
+
+    def __enter__(self) -> "Bench":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.transmitter.close()
+        self.receiver.close()
+
+    def burst(
+        self, rate: int, snr_db: float, signature: Signature | None = None
+    ) -> tuple[bytes, Samples]:
+        payload = self.random.bytes(self.codecs[rate].payload_bytes)
+        symbols = (signature or self.signature).frame(self.codecs[rate].encode(payload), rate)
+        return payload, self.transmitter.shape(symbols, self._channel, 10 ** (snr_db / 10))
+
+    def impair(self, burst: Samples, carrier_offset: float, gap: int = 64) -> Samples:
+        """A random phase and delay, this offset (a share of the symbol rate), and a gap after."""
+        size = -(-(len(burst) + gap) // 256) * 256
+        delay = np.exp(np.fft.fftfreq(size) * (-2j * np.pi * self.random.uniform(0, 2)))
+        delayed = np.fft.ifft(np.fft.fft(burst, size) * delay)[: len(burst) + gap]
+        turns = np.arange(len(delayed)) * (carrier_offset / (2 * self._band.bins))
+        return (delayed * np.exp(2j * np.pi * (turns + self.random.random()))).astype(np.complex64)
+
+    def noisy(self, samples: Samples) -> Samples:
+        noise = self.random.standard_normal(2 * len(samples), np.float32).view(np.complex64)
+        return samples + noise * np.float32(np.sqrt(self._band.bins))
+
+    def hear(self, samples: Samples) -> list[Reception]:
+        self.receiver.push(samples)
+        return [reception for _, _, reception in self._search.frames()]
+
+    def decode(self, reception: Reception) -> bytes | None:
+        return self.codecs[reception.rate].decode(reception.symbols)
+
+    def lost(self, rate: int, snr_db: float, frames: int, carrier_offset: float) -> int:
+        """How many of so many frames fail, with offsets of this size and either sign."""
+        sent, heard = set(), set()
+        for done in range(0, frames, 20):
+            parts = []
+            for _ in range(min(20, frames - done)):
+                payload, burst = self.burst(rate, snr_db)
+                sent.add(payload)
+                parts.append(self.impair(burst, carrier_offset * self.random.choice([-1, 1])))
+            heard |= set(map(self.decode, self.hear(self.noisy(np.concatenate(parts)))))
+        return len(sent - heard)

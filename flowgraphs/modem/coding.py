@@ -1,0 +1,86 @@
+"""Bytes to data symbols and back: CRC, whitening, convolutional code, interleaving, mapping."""
+
+import ctypes
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+from gnuradio import fec
+from numpy.typing import NDArray
+
+from flowgraphs.arrays import Reals, Samples
+from sdrbed_core.phy import RATES
+from sdrbed_core.phy.layout import CHECK_BYTES, TAIL_BITS, data_symbols, frame_bytes
+from sdrbed_core.randomness import array_stream
+
+_CODE = (7, 2, [109, 79])
+_PUNCTURING = {0.5: [True], 0.75: [True, True, True, False, False, True]}
+_SOFT_UNIT = 40.0
+"""A clean decision's distance from the decoder's neutral 128, leaving room for noise."""
+_QAM_STEP = 1 / math.sqrt(10)
+
+_new_capsule = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
+)(("PyCapsule_New", ctypes.pythonapi))
+
+
+def _pointer(array: NDArray[np.uint8]) -> Any:
+    """gr-fec's coders work without a flowgraph when given bare pointers."""
+    return _new_capsule(array.ctypes.data, None, None)
+
+
+class Codec:
+    """For frames of one length and rate. Not to be shared between threads."""
+
+    def __init__(self, frame_symbols: int, rate: int) -> None:
+        self.payload_bytes = frame_bytes(frame_symbols, rate)
+        self._coded_bits = RATES[rate].coded_bits
+        bits = 8 * (self.payload_bytes + CHECK_BYTES)
+        self._encoder = fec.cc_encoder_make(bits, *_CODE, 0, fec.CC_TERMINATED, False)
+        self._decoder = fec.cc_decoder.make(bits, *_CODE, 0, -1, fec.CC_TERMINATED, False)
+        self._plain = np.zeros(bits, np.uint8)
+        self._coded = np.zeros(2 * (bits + TAIL_BITS), np.uint8)
+        self._pointers = _pointer(self._plain), _pointer(self._coded)
+        random = array_stream(0, "codec")
+        kept = np.flatnonzero(np.resize(_PUNCTURING[RATES[rate].code_rate], len(self._coded)))
+        room = data_symbols(frame_symbols) * self._coded_bits
+        self._order = random.permutation(np.resize(kept, room))
+        self._whitening = random.integers(0, 256, bits // 8, np.uint8)
+
+    def encode(self, payload: bytes) -> Samples:
+        if len(payload) != self.payload_bytes:
+            raise ValueError(f"a frame holds {self.payload_bytes} bytes, not {len(payload)}")
+        block = payload + zlib.crc32(payload).to_bytes(CHECK_BYTES, "little")
+        self._plain[:] = np.unpackbits(np.frombuffer(block, np.uint8) ^ self._whitening)
+        self._encoder.generic_work(*self._pointers)
+        signs = self._coded[self._order].astype(np.float32) * 2 - 1
+        if self._coded_bits == 1:
+            return signs.astype(np.complex64)
+        if self._coded_bits == 2:
+            return (signs * np.float32(math.sqrt(0.5))).view(np.complex64)
+        side, inner = signs.reshape(2, -1)
+        levels: Reals = side * (2 - inner) * np.float32(_QAM_STEP)
+        return levels.view(np.complex64)
+
+    def decode(self, symbols: Samples) -> bytes | None:
+        """From soft symbols of unit gain. None if the CRC fails."""
+        soft = self._likelihoods(symbols)
+        soft += 128.5
+        self._coded.fill(128)
+        self._coded[self._order] = np.minimum(np.maximum(soft, 0), 255).astype(np.uint8)
+        self._decoder.generic_work(*reversed(self._pointers))
+        block = (np.packbits(self._plain) ^ self._whitening).tobytes()
+        payload, check = block[:-CHECK_BYTES], block[-CHECK_BYTES:-1]
+        return payload if zlib.crc32(payload) == int.from_bytes(check, "little") else None
+
+    def _likelihoods(self, symbols: Samples) -> Reals:
+        if self._coded_bits == 1:
+            return symbols.real * np.float32(_SOFT_UNIT)
+        levels: Reals = symbols.view(np.float32)
+        if self._coded_bits == 2:
+            return levels * np.float32(_SOFT_UNIT * math.sqrt(2))
+        unit = _SOFT_UNIT * 0.75
+        levels = levels * np.float32(unit / _QAM_STEP)
+        side = 2 * levels - np.minimum(np.maximum(levels, -2 * unit), 2 * unit)
+        return np.concatenate([side, 2 * unit - np.abs(levels)], dtype=np.float32)

@@ -1,0 +1,126 @@
+"""The receive flowgraph: a matched filter for each channel, then power and preamble correlation.
+
+Only blocks whose output does not depend on how the scheduler cuts the stream are used. That
+rules out moving averages and rotators, and FFT filters, whose plans vary from run to run.
+"""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from gnuradio import blocks, gr
+from gnuradio import filter as filters
+
+from flowgraphs.arrays import Reals, Samples, Tape
+from flowgraphs.piped import Block, PipedGraph
+from flowgraphs.pulse import pulse
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.phy.band import Band
+
+POWER_WINDOW = 32
+"""Symbols in the running mean of power."""
+_TAP_BACKLOG = 64
+
+
+def _publisher(endpoint: str) -> Block:
+    """A subscriber that falls behind loses samples; it never holds the receiver up."""
+    from gnuradio import zeromq
+
+    try:
+        return zeromq.pub_sink(gr.sizeof_gr_complex, 1, endpoint, 100, False, _TAP_BACKLOG)
+    except RuntimeError as error:
+        raise RunFailed(f"the tap cannot listen at {endpoint}: {error}") from None
+
+
+class Receiver:
+    """Turns the band's samples into tapes, by channel. Each keeps the last `keep` samples.
+
+    `filtered` has two samples to a symbol, in root watts. `power` and `correlation` have one, in
+    watts: item `m` covers the filtered samples up to `2 * m`.
+
+    Args:
+        sensed: The channels whose power is wanted.
+        searched: The channels on which to look for `preamble`.
+        tap: A ZeroMQ endpoint at which to publish the band's samples as they come.
+    """
+
+    def __init__(
+        self,
+        band: Band,
+        keep: int,
+        sensed: Collection[int] = (),
+        searched: Collection[int] = (),
+        preamble: Samples | None = None,
+        tap: str | None = None,
+    ) -> None:
+        self._band = band
+        self._keep = keep
+        self._graph = graph = PipedGraph("receive")
+        self._streams: list[tuple[dict[int, Tape], int, int]] = []
+        self._position = 0
+        self.filtered: dict[int, Tape] = {}
+        self.power: dict[int, Tape] = {}
+        self.correlation: dict[int, Tape] = {}
+        for channel in range(len(band.offsets)):
+            filtered = graph.connect(graph.source, self._matched_filter(channel))
+            self._record(filtered, self.filtered, channel, 1)
+            if channel in sensed or channel in searched:
+                mean = np.full(POWER_WINDOW, 1 / POWER_WINDOW, np.float32)
+                self._record(self._correlate(filtered, filtered, mean), self.power, channel, 2)
+            if channel in searched:
+                assert preamble is not None
+                # A product with the previous symbol cancels the carrier offset. `blocks.delay`
+                # would run two samples ahead, and make the product hold its last few back.
+                earlier = graph.connect(filtered, filters.fir_filter_ccf(1, [0, 0, 1]))
+                chips = (preamble[1:] * preamble[:-1]).real / (len(preamble) - 1)
+                found = self._correlate(filtered, earlier, chips)
+                self._record(found, self.correlation, channel, 2)
+        if tap is not None:
+            graph.connect(graph.source, _publisher(tap))
+        self.begin(0)
+        graph.start()
+
+    @property
+    def end(self) -> int:
+        """The position up to which every channel is filtered."""
+        return self._position // self._band.bins
+
+    def begin(self, position: int) -> None:
+        """Before the first `push`: where it starts in the band's stream, at a whole symbol."""
+        assert position % (2 * self._band.bins) == 0
+        self._position = position
+        for tapes, channel, step in self._streams:
+            tapes[channel] = Tape(self._keep // step + 1, self.end // step)
+
+    def push(self, samples: Samples) -> None:
+        self._position += len(samples)
+        end = self.end
+        room = [
+            tapes[channel].extend(end // step - tapes[channel].end)
+            for tapes, channel, step in self._streams
+        ]
+        self._graph.exchange(samples, room)
+
+    def close(self) -> None:
+        self._graph.close()
+
+    def _matched_filter(self, channel: int) -> Block:
+        bins, offset = self._band.bins, self._band.offsets[channel]
+        taps = pulse(bins) / math.sqrt(2 * bins)
+        if offset == 0:
+            return filters.fir_filter_ccf(bins, taps.tolist())
+        # Decimating by the number of bins folds the centre of each onto zero.
+        shifted = taps * np.exp(2j * np.pi * offset / bins * np.arange(len(taps)))
+        return filters.fir_filter_ccc(bins, shifted.tolist())
+
+    def _correlate(self, first: Block, second: Block, weights: Reals) -> Block:
+        """The product of two streams, weighted symbol by symbol and summed."""
+        product = blocks.multiply_conjugate_cc()
+        self._graph.connect(first, (product, 0))
+        self._graph.connect(second, (product, 1))
+        taps = np.repeat(weights[::-1] / 2, 2)
+        return self._graph.connect(product, filters.fir_filter_ccf(2, taps.tolist()))
+
+    def _record(self, block: Block, tapes: dict[int, Tape], channel: int, step: int) -> None:
+        self._graph.drain(block)
+        self._streams.append((tapes, channel, step))

@@ -1,0 +1,93 @@
+"""The front end of the `iq` radio: a connection to the air."""
+
+import time
+from collections import Counter
+
+import msgspec
+import numpy as np
+import zmq
+
+from node_daemon.radio.front_end import Block, Burst
+from sdrbed_core import phy
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.network import NodeSetup
+from sdrbed_core.phy.band import Band
+from sdrbed_core.wire.curve import Context
+from sim_backend.air import protocol
+
+SILENCE_DEADLINE_S = 60.0
+
+
+class AirFrontEnd:
+    """Each block is one round, and must be answered by one `send`."""
+
+    clock_uncertainty = 0.0
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, context: Context, node: NodeSetup, endpoint: str) -> None:
+        self.band = Band.packed(node.network)
+        self.turnaround = phy.minimum_turnaround(node.network)
+        self.round = 0
+        self.publishers: list[str] = []
+        """Who sent messages in the previous round."""
+        self.published = False
+        """Set before `send`, if this node did in this round."""
+        self._node = node.name
+        self._endpoint = endpoint
+        self._muted = False
+        self._heard_at: float | None = None
+        self._encode = msgspec.msgpack.Encoder().encode
+        self._decode = msgspec.msgpack.Decoder(protocol.FromAir).decode
+        self._socket = context.socket(zmq.DEALER)
+        self._socket.linger = 1000
+        self._socket.sndtimeo = 5000
+        try:
+            self._socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            raise RunFailed(f"cannot reach the air at {endpoint}: {error.strerror}") from None
+
+    def start(self, zero: float, counts: Counter[str]) -> None:
+        self._heard_at = time.monotonic()
+        self._tell(protocol.Join(self._node))
+
+    def receive(self, timeout: float) -> Block | None:
+        assert self._heard_at is not None
+        self._socket.set(zmq.RCVTIMEO, int(timeout * 1e3))
+        try:
+            message = self._decode(self._socket.recv())
+        except zmq.Again:
+            if time.monotonic() - self._heard_at > SILENCE_DEADLINE_S:
+                cause = f"the air at {self._endpoint} has sent nothing for {SILENCE_DEADLINE_S:g} s"
+                raise RunFailed(cause) from None
+            return None
+        except msgspec.DecodeError as error:
+            raise RunFailed(f"{self._endpoint} is not this version's air: {error}") from None
+        self._heard_at = time.monotonic()
+        if isinstance(message, protocol.Refusal):
+            raise RunFailed(message.cause)
+        if isinstance(message, protocol.Waiting):
+            return None
+        self.round, self.publishers = message.round, message.publishers
+        return Block(message.start, np.frombuffer(message.samples, np.complex64))
+
+    def send(self, bursts: list[Burst]) -> None:
+        sent = [
+            protocol.Sent(start, channel, samples.tobytes()) for start, channel, samples in bursts
+        ]
+        self._tell(protocol.Reply(self.round, sent, self.published, self._muted))
+        self._muted = False
+
+    def mute(self) -> None:
+        self._muted = True
+
+    def close(self) -> None:
+        if not self._socket.closed:
+            if self._heard_at is not None:
+                self._tell(protocol.Leave())
+            self._socket.close()
+
+    def _tell(self, message: protocol.FromNode) -> None:
+        try:
+            self._socket.send(self._encode(message))
+        except zmq.Again:
+            raise RunFailed(f"the air at {self._endpoint} takes no messages") from None

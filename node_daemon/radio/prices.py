@@ -1,0 +1,176 @@
+"""The price plane: messages and acknowledgements, straight from node to node over PUB/SUB."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+import msgspec
+import zmq
+
+from node_daemon.config import NodeConfig
+from sdrbed_core.deployment import Peer
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.inbox import Message
+from sdrbed_core.wire.curve import Context, PeerGuard, Socket
+
+GREETING_DEADLINE_S = 20.0
+BATCH_DEADLINE_S = 10.0
+_LARGEST_BATCH_BYTES = 16 * 2**20
+_MOST_AT_ONCE = 1000
+_PAUSE_MS = 20
+
+
+class Acknowledgement(msgspec.Struct, frozen=True, array_like=True):
+    recipient: str
+    frame: int
+    time: float
+
+
+class Batch(msgspec.Struct, frozen=True, array_like=True):
+    """All that a node says after one block. An empty one greets a new subscriber."""
+
+    sender: str
+    round: int
+    messages: list[Message] = []
+    acknowledgements: list[Acknowledgement] = []
+
+
+class PricePlane:
+    """Each peer has a subscriber to itself, so that nobody can speak under another's name."""
+
+    def __init__(
+        self, context: Context, node: str, config: NodeConfig, counts: Counter[str]
+    ) -> None:
+        self._context = context
+        self._node = node
+        self._counts = counts
+        self._guard = PeerGuard(context, config.read_keys())
+        self._subscribers: dict[str, Socket] = {}
+        self._poller = zmq.Poller()
+        self._rounds: dict[str, int] = {}
+        """The latest heard from each peer. One that is missing has not been heard at all."""
+        self._round = 0
+        self._early: list[Batch] = []
+        self._encode = msgspec.msgpack.Encoder().encode
+        self._decode = msgspec.msgpack.Decoder(Batch).decode
+        self._publisher = context.socket(zmq.XPUB)
+        self._publisher.linger = 1000
+        self._publisher.xpub_verbose = True
+        self._publisher.maxmsgsize = 1024
+        self._publisher.ipv6 = config.prices.bind.ipv6
+        self._guard.protect(self._publisher)
+        try:
+            self._publisher.bind(config.prices.bind.endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            cause = f"prices.bind: cannot listen at {config.prices.bind.endpoint}: {error.strerror}"
+            raise RunFailed(cause) from None
+        bound = self._publisher.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.endpoint = config.prices.advertised(bound)
+
+    def connect(self, peers: Mapping[str, Peer]) -> None:
+        """Subscribe to new peers, or to the new address of those that have rejoined."""
+        self._guard.admit(peers)
+        for name, peer in peers.items():
+            if name == self._node:
+                continue
+            if name in self._subscribers:
+                self._poller.unregister(self._subscribers[name])
+                self._subscribers[name].close()
+                self._rounds.pop(name, None)
+            socket = self._subscribers[name] = self._context.socket(zmq.SUB)
+            socket.linger = 0
+            socket.maxmsgsize = _LARGEST_BATCH_BYTES
+            socket.rcvtimeo = _PAUSE_MS
+            socket.subscribe(b"")
+            self._guard.connect(socket, peer)
+            self._poller.register(socket, zmq.POLLIN)
+
+    def greet(self) -> None:
+        """Answer new subscriptions. A subscriber that has heard once misses nothing after."""
+        for _ in range(_MOST_AT_ONCE):
+            if not self._publisher.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                return
+            if self._publisher.recv() == b"\x01":
+                self._publisher.send(self._encode(Batch(self._node, self._round)))
+
+    def await_greetings(self, stopping: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + GREETING_DEADLINE_S
+        while len(self._rounds) < len(self._subscribers) and not stopping():
+            if time.monotonic() > deadline:
+                self._counts["peers_unheard"] += len(self._subscribers) - len(self._rounds)
+                return
+            self.greet()
+            self._read_ready(_PAUSE_MS)
+
+    def publish(
+        self, round_: int, messages: list[Message], acknowledgements: list[Acknowledgement]
+    ) -> bool:
+        """Returns whether there was anything to say."""
+        self._round = round_
+        if not (messages or acknowledgements):
+            return False
+        self._publisher.send(self._encode(Batch(self._node, round_, messages, acknowledgements)))
+        return True
+
+    def arrived(self) -> list[Batch]:
+        """Whatever has come, for a radio that runs in real time."""
+        for _ in range(_MOST_AT_ONCE):
+            if not self._read_ready(0):
+                break
+        batches, self._early = self._early, []
+        return batches
+
+    def of_round(self, round_: int, publishers: Iterable[str]) -> list[Batch]:
+        """All that was said up to a round of the air's, in an order that timing cannot change."""
+        deadline = time.monotonic() + BATCH_DEADLINE_S
+        for name in publishers:
+            if name in self._subscribers and name not in self._rounds:
+                self._read(name, zmq.NOBLOCK)
+            while self._rounds.get(name, round_) < round_:
+                self._read(name)
+                if self._rounds[name] < round_ and time.monotonic() > deadline:
+                    self._counts["peers_unheard"] += 1
+                    del self._rounds[name]
+        if not self._early:
+            return []
+        due = [batch for batch in self._early if batch.round <= round_]
+        self._early = [batch for batch in self._early if batch.round > round_]
+        return sorted(due, key=lambda batch: (batch.round, batch.sender))
+
+    def close(self) -> None:
+        self._guard.close()
+        for socket in self._publisher, *self._subscribers.values():
+            socket.close()
+
+    def _read_ready(self, timeout_ms: int) -> bool:
+        ready = dict(self._poller.poll(timeout_ms)) if self._subscribers else {}
+        for name, socket in self._subscribers.items():
+            if socket in ready:
+                self._read(name, zmq.NOBLOCK)
+        return bool(ready)
+
+    def _read(self, name: str, flags: int = 0) -> None:
+        try:
+            data = self._subscribers[name].recv(flags)
+        except zmq.Again:
+            return
+        try:
+            batch = self._decode(data)
+        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError):
+            batch = None
+        if batch is None or not _is_from(batch, name):
+            self._counts["messages_malformed"] += 1
+            return
+        self._rounds[name] = batch.round
+        if batch.messages or batch.acknowledgements:
+            self._early.append(batch)
+
+
+def _is_from(batch: Batch, sender: str) -> bool:
+    return (
+        batch.sender == sender
+        and all(each.sender == sender and math.isfinite(each.time) for each in batch.messages)
+        and all(math.isfinite(each.time) for each in batch.acknowledgements)
+    )

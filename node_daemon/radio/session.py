@@ -1,0 +1,178 @@
+"""One run on one node: blocks from the front end drive a station, whose bursts go back to it."""
+
+from collections import Counter
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import zmq
+from msgspec.structs import replace
+
+from node_daemon.config import NodeConfig
+from node_daemon.radio.air_front_end import AirFrontEnd
+from node_daemon.radio.capture import Capture
+from node_daemon.radio.chain import SignalChain
+from node_daemon.radio.front_end import Block, Burst, FrontEnd
+from node_daemon.radio.prices import PricePlane
+from node_daemon.radio.slotted import SlottedStation
+from node_daemon.radio.station import StreamStation, Surroundings
+from node_daemon.radio.unslotted import UnslottedStation
+from node_daemon.session import Host
+from sdrbed_core import phy
+from sdrbed_core.deployment import Deployment, Prepared, Start
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
+from sdrbed_core.wire.curve import Context
+
+_POLL_S = 0.05
+_FILLER_SAMPLES = 1 << 16
+
+
+class RadioSession:
+    def __init__(
+        self, deployment: Deployment, config: NodeConfig, capture_dir: Path | None
+    ) -> None:
+        self._deployment = deployment
+        self._config = config
+        self._capture_dir = capture_dir
+        self._node = deployment.node
+        self._counts: Counter[str] = Counter()
+        self._opened = ExitStack()
+        self._air: AirFrontEnd | None = None
+        self._capture: Capture | None = None
+        self._station: StreamStation | None = None
+        self._received = 0
+        self._expected: int | None = None
+        """The position in the band at which the next block should start."""
+        self._lead_in_start = 0
+        self._permitted = True
+
+    def prepare(self) -> Prepared:
+        node, opened = self._node, self._opened
+        phy.check_timing(node.network)
+        context: Context = zmq.Context()
+        opened.callback(context.destroy)
+        self._prices = PricePlane(context, node.name, self._config, self._counts)
+        opened.callback(self._prices.close)
+        self._front_end = front_end = self._open_front_end(context)
+        opened.callback(front_end.close)
+        if self._capture_dir is not None and self._deployment.capture_bytes:
+            self._capture = Capture(self._capture_dir, self._deployment, front_end.band)
+            opened.callback(self._capture.close)
+        self._chain = SignalChain(node, front_end.band, self._config.tap)
+        opened.callback(self._chain.close)
+        opened.callback(front_end.mute)
+        turnaround = max(front_end.turnaround, phy.minimum_turnaround(node.network))
+        return Prepared(
+            self._prices.endpoint, turnaround, front_end.clock_uncertainty, front_end.notes
+        )
+
+    def run(self, start: Start, host: Host) -> None:
+        network = replace(self._node.network, turnaround=start.turnaround)
+        phy.check_timing(network)
+        self._node = replace(self._node, network=network)
+        self._chain.retime(network)
+        self._prices.connect(start.peers)
+        if self._air:
+            self._prices.await_greetings(host.stopping)
+        self._front_end.start(start.time, self._counts)
+        while not (host.stopping() or (self._station and self._station.finished)):
+            if moved := host.moved_peers():
+                self._prices.connect(moved)
+            self._prices.greet()
+            block = self._front_end.receive(_POLL_S)
+            if block is not None:
+                self._received += len(block.samples)
+                host.advance(self._received)
+                self._step(block, host)
+        if self._station is not None:
+            self._station.finish()
+        if self._air:
+            self._air.close()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _open_front_end(self, context: Context) -> FrontEnd:
+        if self._deployment.radio == "usrp":
+            from node_daemon.usrp import open_front_end
+
+            return open_front_end(self._deployment, self._config)
+        if self._deployment.air is None:
+            raise RunFailed("an iq run needs the address of its air")
+        self._air = AirFrontEnd(context, self._node, self._deployment.air)
+        return self._air
+
+    def _step(self, block: Block, host: Host) -> None:
+        air, prices, station = self._air, self._prices, self._station
+        batches = prices.of_round(air.round - 1, air.publishers) if air else prices.arrived()
+        if self._capture is not None:
+            self._capture.write(block)
+        if station is None:
+            station = self._station = self._lead_in(block, host)
+        else:
+            for batch in batches:
+                station.deliver(batch)
+            for event in host.live_events():
+                station.clock.at(event.at, partial(station.apply, event))
+            self._hear(block, station)
+        bursts: list[Burst] = []
+        messages, acknowledgements = [], []
+        if station is not None:
+            bursts, station.bursts = station.bursts, []
+            messages, station.messages = station.messages, []
+            acknowledgements, station.acknowledgements = station.acknowledgements, []
+        published = prices.publish(air.round if air else 0, messages, acknowledgements)
+        if air:
+            air.published = published
+        self._front_end.send(self._allowed(bursts, host))
+
+    def _lead_in(self, block: Block, host: Host) -> StreamStation | None:
+        """Listen until the noise is known and the run is about to begin, then join it."""
+        chain, network, samples = self._chain, self._node.network, block.samples
+        if block.start != self._expected:
+            skipped = -block.start % (2 * chain.band.bins)
+            if skipped >= len(samples):
+                return None
+            chain.begin(block.start + skipped)
+            self._lead_in_start, samples = chain.position, samples[skipped:]
+        self._expected = block.start + len(block.samples)
+        chain.hear(samples)
+        chain.catch_up()
+        if chain.position < max(
+            self._lead_in_start + LEAD_IN_SAMPLES, -3 * turnaround_samples(network)
+        ):
+            return None
+        simulated, mute = self._air is not None, self._front_end.mute
+        around = Surroundings(chain, simulated, self._counts, host.report, mute, self._capture)
+        station = (SlottedStation if network.slots else UnslottedStation)(self._node, around)
+        station.start()
+        return station
+
+    def _hear(self, block: Block, station: StreamStation) -> None:
+        assert self._expected is not None
+        lost = block.start - self._expected
+        if lost > 0:
+            self._counts["lost_samples"] += lost
+        while lost > 0 and not station.finished:
+            self._chain.hear(np.zeros(min(lost, _FILLER_SAMPLES), np.complex64), lost=True)
+            station.advance()
+            lost -= min(lost, _FILLER_SAMPLES)
+        samples = block.samples[max(0, -lost) :]
+        self._expected = max(self._expected, block.start + len(block.samples))
+        self._chain.hear(samples)
+        station.advance()
+
+    def _allowed(self, bursts: list[Burst], host: Host) -> list[Burst]:
+        was_permitted, self._permitted = self._permitted, host.may_transmit()
+        if not self._permitted:
+            if was_permitted:
+                self._front_end.mute()
+            if bursts:
+                self._counts["muted_bursts"] += len(bursts)
+            return []
+        timely = [burst for burst in bursts if burst.start >= (self._expected or 0)]
+        if len(timely) < len(bursts):
+            self._counts["late_bursts"] += len(bursts) - len(timely)
+        return sorted(timely, key=lambda burst: burst.start)

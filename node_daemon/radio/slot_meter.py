@@ -1,0 +1,97 @@
+"""What a node measures in a slot: gains from pilots, the price tones, and interference."""
+
+import numpy as np
+
+from flowgraphs.modem.demodulation import Reception, demodulate
+from flowgraphs.pulse import FIRST_PEAK
+from flowgraphs.sounding import pilot_powers, window_power
+from node_daemon.radio.chain import SignalChain
+from node_daemon.radio.noise_floor import NoiseFloor
+from sdrbed_core.network import Link, NodeSetup
+from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming
+from sdrbed_core.radio import Floats
+
+_REACH = 2 * SLACK_SYMBOLS + 1
+_MOST_OWED = 0.25
+"""Of the noise: enough to cancel the bias, too little to hide a path that grows strong."""
+
+
+class SlotMeter:
+    """Works only when asked, from the receiver's tapes, and remembers the answer for the slot."""
+
+    def __init__(self, node: NodeSetup, chain: SignalChain, noise: NoiseFloor) -> None:
+        network = node.network
+        assert network.slots is not None
+        self._chain = chain
+        self._noise = noise
+        self._timing = SlotTiming.of(network)
+        self._tapes = list(chain.receiver.filtered.values())
+        self._tone_symbols = network.slots.tone_symbols
+        pilot_w = np.array(network.sounder_powers_w) / network.channels
+        others = np.array([name != node.name for name in network.slots.sounders])
+        self._per_watt = (others / pilot_w)[:, None]
+        self._gains: Floats = np.zeros((len(pilot_w), network.channels))
+        self._owed: Floats = np.zeros_like(self._gains)
+        self._unmeasured_pilots: int | None = None
+        self._data: int | None = None
+        self._receptions: dict[str, list[Reception | None]] = {}
+
+    def pilots_are_in(self, slot_start: int) -> None:
+        """Where samples were lost, the last gains stand."""
+        if not self._chain.deaf(slot_start, slot_start + self._timing.decide):
+            self._unmeasured_pilots = slot_start if len(self._gains) else None
+        else:
+            self._unmeasured_pilots = None
+
+    def data_is_in(self, slot_start: int) -> None:
+        timing = self._timing
+        self._receptions = {}
+        deaf = self._chain.deaf(slot_start + timing.decide, slot_start + timing.decode)
+        self._data = None if deaf else slot_start + timing.data
+        if not deaf:
+            quiet = slot_start + timing.decide + FIRST_PEAK + _REACH
+            self._noise.add_silence(quiet, slot_start + timing.tones - _REACH)
+
+    def gains(self) -> Floats:
+        start, self._unmeasured_pilots = self._unmeasured_pilots, None
+        if start is not None:
+            powers = [
+                pilot_powers(tape, start, len(self._gains), noise_w)
+                for tape, noise_w in zip(self._tapes, self._noise.watts.tolist(), strict=True)
+            ]
+            # Noise can make a weak pilot's power negative. Carrying that into the next slot
+            # keeps gains from being negative, and their mean from being too high.
+            gains = np.transpose(powers) * self._per_watt + self._owed
+            self._gains = np.maximum(gains, 0.0)
+            limit = _MOST_OWED * self._noise.watts * self._per_watt
+            self._owed = np.maximum(gains - self._gains, -limit)
+        return self._gains
+
+    def receptions(self, link: Link) -> list[Reception | None]:
+        """The link's frame on each channel, if it had one."""
+        if link.name not in self._receptions:
+            signature, start = self._chain.signature(link), self._data
+            self._receptions[link.name] = [
+                None if start is None else demodulate(tape, start + FIRST_PEAK, _REACH, signature)
+                for tape in self._tapes
+            ]
+        return self._receptions[link.name]
+
+    def interference_w(self, link: Link | None) -> Floats | None:
+        if self._data is None:
+            return None
+        receptions = self.receptions(link) if link else [None] * len(self._tapes)
+        symbols = self._chain.symbols - 2 * SLACK_SYMBOLS
+        return np.array(
+            [
+                wanted.interference_w if wanted else window_power(tape, self._data, symbols)
+                for tape, wanted in zip(self._tapes, receptions, strict=True)
+            ]
+        )
+
+    def tone_power_w(self) -> Floats | None:
+        if self._data is None:
+            return None
+        start = self._data - self._timing.data + self._timing.tones
+        heard = [window_power(tape, start, self._tone_symbols) for tape in self._tapes]
+        return np.maximum(heard - self._noise.watts, 0.0)

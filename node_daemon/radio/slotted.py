@@ -1,0 +1,197 @@
+"""The station of a slotted run.
+
+Its clock waits at each edge of a slot for the samples that the step there needs, so an agent sees
+the same times, in the same order, as on the packet radio.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from flowgraphs.modem.demodulation import Reception
+from flowgraphs.modem.signature import Role
+from flowgraphs.sounding import pilot_symbols, tone_symbols
+from node_daemon.radio.slot_meter import SlotMeter
+from node_daemon.radio.station import StreamStation, Surroundings
+from sdrbed_core.frames import Frame
+from sdrbed_core.network import Link, NodeSetup, Switch
+from sdrbed_core.phy.timing import PILOT_STRIDE, SlotTiming, turnaround_samples
+from sdrbed_core.radio import Floats
+from sdrbed_core.randomness import array_stream
+
+_EDGE = 1e-7
+"""Of a slot. The steps around a slot's edge are this far apart, to keep them in order."""
+
+
+class SlottedStation(StreamStation):
+    def __init__(self, node: NodeSetup, around: Surroundings) -> None:
+        super().__init__(node, around)
+        network = self.network
+        assert network.slots is not None
+        self._plan = network.slots
+        self._timing = SlotTiming.of(network)
+        self._meter = SlotMeter(node, self.chain, self.noise)
+        self._tone_random = array_stream(network.seed, "tones", node.name)
+        self._switches = [event for event in node.events if isinstance(event, Switch)]
+        self._pilots = [
+            self.chain.transmitter.shape(pilot_symbols(), c, node.max_power_w / network.channels)
+            for c in (range(network.channels) if node.name in self._plan.sounders else ())
+        ]
+        self._listened: list[Link] = []
+        self._tones: dict[int, float] = {}
+        self._sending = False
+        self._heard_data = self._heard_tones = False
+        """Whether the slot just ended could be heard, which a half-duplex sender's cannot."""
+        self._first_copies: dict[tuple[str, int], tuple[Reception, Frame | None]] = {}
+        earliest = self.chain.position + turnaround_samples(network)
+        self._slot = max(0, math.ceil(earliest / self._timing.samples_per_slot))
+        self._send_pilots(self._slot)
+        self._steps = self._slots()
+        self._awaited = next(self._steps)
+
+    def advance(self) -> None:
+        while self.chain.position >= self._awaited and not self.finished:
+            self._awaited = next(self._steps, self._awaited)
+
+    def _slots(self) -> Iterator[int]:
+        """Runs slot after slot, yielding the position that each step must wait for."""
+        timing, frame_time = self._timing, self.network.frame_time
+        while True:
+            start = timing.start(self._slot)
+            yield start + timing.decide
+            if self._plan.sounders:
+                self.chain.catch_up()
+            self._meter.pilots_are_in(start)
+            self.run_until((self._slot + _EDGE) * frame_time)
+            self._sending, self._tones = False, {}
+            if self.on and not self.finished:
+                self.begin_slot(self._slot)
+            self._send_pilots(self._slot + 1)
+
+            yield start + timing.decode
+            self.run_until((self._slot + 1 - 3 * _EDGE) * frame_time)
+            self.chain.catch_up()
+            self._meter.data_is_in(start)
+            self._heard_data = self.network.full_duplex or not self._sending
+            self._heard_tones = self.network.full_duplex or not any(self._tones.values())
+            if self.on and not self.finished:
+                self._decode()
+
+            yield start + timing.end
+            self.run_until((self._slot + 1 - _EDGE) * frame_time)
+            if self.on and not self.finished:
+                self.end_slot(self._slot)
+            self._slot += 1
+
+    def transmit(self, frame: Frame, power_w: float) -> None:
+        self._place_in_slot(frame)
+        self._send_data(frame, power_w, Role.RELAYED if frame.relayed else Role.DIRECT)
+        last_slot = self._slot + frame.relayed
+        self.expect_acknowledgement(frame, (last_slot + 1 - 2 * _EDGE) * self.network.frame_time)
+
+    def forward(self, frame: Frame, power_w: float) -> None:
+        self.claim(frame.channel, power_w)
+        self._send_data(frame, power_w, Role.COPY)
+
+    def listen(self, links: Iterable[Link]) -> None:
+        self._listened = list(links)
+
+    def send_tone(self, power_w: float, channel: int = 0) -> None:
+        if not (self.deciding and self._plan.tone_symbols):
+            raise ValueError("tones are sent from on_slot, and need SlotPlan.tone_symbols")
+        if not 0 <= channel < self.network.channels:
+            raise ValueError(f"{self.node.name} has no channel {channel}")
+        self._tones[channel] = power_w
+        if not (power_w >= 0.0 and sum(self._tones.values()) <= self.node.max_power_w * (1 + 1e-6)):
+            raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {power_w}")
+
+    def begin_slot(self, slot: int) -> None:
+        super().begin_slot(slot)
+        start = self._timing.start(slot) + self._timing.tones
+        for channel, power_w in self._tones.items():
+            if power_w:
+                symbols = tone_symbols(self._plan.tone_symbols, self._tone_random)
+                self.emit(start, channel, self.chain.transmitter.shape(symbols, channel, power_w))
+
+    def fall_silent(self) -> None:
+        super().fall_silent()
+        self._listened = []
+        self._first_copies = {}
+
+    def noise_w(self) -> Floats:
+        return self.noise.watts.copy()
+
+    def gains(self) -> Floats:
+        return self._meter.gains()
+
+    def interference_w(self, link: Link | None = None) -> Floats | None:
+        return self._meter.interference_w(link) if self._heard_data else None
+
+    def tone_power_w(self) -> Floats | None:
+        if not self._plan.tone_symbols:
+            raise ValueError("tones need SlotPlan.tone_symbols")
+        return self._meter.tone_power_w() if self._heard_tones else None
+
+    def _send_pilots(self, slot: int) -> None:
+        """They go out before the slot's events are due, so look ahead to those."""
+        time = (slot + _EDGE) * self.network.frame_time
+        past = [switch.on for switch in self._switches if switch.at < time]
+        if self._pilots and (past[-1] if past else True) and time < self.network.duration:
+            turn = self._plan.sounders.index(self.node.name)
+            for channel, pilot in enumerate(self._pilots):
+                self.emit(self._timing.start(slot) + turn * PILOT_STRIDE, channel, pilot)
+
+    def _send_data(self, frame: Frame, power_w: float, role: Role) -> None:
+        self._sending = True
+        start = self._timing.start(self._slot) + self._timing.data
+        self.emit(start, frame.channel, self.chain.modulate(frame, power_w, role))
+
+    def _place_in_slot(self, frame: Frame) -> None:
+        frame.start = self._slot * self.network.frame_time
+        frame.end = (self._slot + 1) * self.network.frame_time
+
+    def _decode(self) -> None:
+        earlier, self._first_copies = self._first_copies, {}
+        for _, frame in earlier.values():
+            if frame is not None:
+                self.acknowledge(frame)
+        if not self._heard_data:
+            return
+        for link in self.node.incoming:
+            for channel, reception in enumerate(self._meter.receptions(link)):
+                if reception is not None:
+                    self._take(link, channel, reception, earlier.get((link.name, channel)))
+        for link in list(self._listened):
+            for channel, reception in enumerate(self._meter.receptions(link)):
+                if reception is not None and reception.role != Role.COPY:
+                    frame = self._frame(link, channel, reception)
+                    if frame is not None:
+                        self.agent.on_overheard(frame)
+
+    def _take(
+        self,
+        link: Link,
+        channel: int,
+        reception: Reception,
+        first: tuple[Reception, Frame | None] | None,
+    ) -> None:
+        if reception.role == Role.COPY and first is not None:
+            if first[1] is not None:
+                return
+            if first[0].rate == reception.rate:
+                reception = reception.combined(first[0])
+        frame = self._frame(link, channel, reception)
+        if reception.role == Role.RELAYED:
+            # Its outcome comes after the relay's slot, whether or not the copy is needed.
+            self._first_copies[link.name, channel] = reception, frame
+        elif frame is not None:
+            self.acknowledge(frame)
+        if frame is not None:
+            self.frame_decoded(frame)
+
+    def _frame(self, link: Link, channel: int, reception: Reception) -> Frame | None:
+        frame = self.chain.decode(reception, channel)
+        if frame is None or frame.link != link:
+            return None
+        self._place_in_slot(frame)
+        self.annotate(frame, self._timing.start(self._slot) + self._timing.data)
+        return frame

@@ -1,0 +1,135 @@
+"""What the unslotted and slotted stations share: their outboxes, and the side channel's timing."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from flowgraphs.arrays import Samples
+from node_daemon.radio.capture import Capture
+from node_daemon.radio.chain import SignalChain
+from node_daemon.radio.front_end import Burst
+from node_daemon.radio.noise_floor import NoiseFloor
+from node_daemon.radio.prices import Acknowledgement, Batch
+from sdrbed_core.clock import Clock
+from sdrbed_core.frames import Frame
+from sdrbed_core.inbox import Message
+from sdrbed_core.network import NodeSetup
+from sdrbed_core.phy.timing import PULSE_SYMBOLS
+from sdrbed_core.randomness import stream
+from sdrbed_core.samples import Sample, sample_times
+from sdrbed_core.station import Station
+
+REAL_ACKNOWLEDGEMENT_WAIT_S = 0.02
+"""On real radios, on top of two turnarounds."""
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    chain: SignalChain
+    simulated: bool
+    """Whether time is the air's, and the side channel's delay and loss are the scenario's."""
+    counts: Counter[str]
+    """Faults that the front end and the price plane have seen."""
+    report: Callable[[Sample], None]
+    mute: Callable[[], None]
+    capture: Capture | None
+
+
+class StreamStation(Station):
+    """Call `deliver` and `advance` for each block, then empty the three outboxes."""
+
+    def __init__(self, node: NodeSetup, around: Surroundings) -> None:
+        network, self.chain = node.network, around.chain
+        now = min(max(0.0, self.chain.position / network.bandwidth), network.duration)
+        super().__init__(node, Clock(now))
+        self.around = around
+        self.noise = NoiseFloor(self.chain.receiver)
+        self.finished = False
+        self.bursts: list[Burst] = []
+        self.messages: list[Message] = []
+        self.acknowledgements: list[Acknowledgement] = []
+        # A hair early, so that a delay of whole slots never ties with a slot's decision.
+        self._delay = network.control_delay * (1 - 1e-9) if around.simulated else 0.0
+        self._loss = network.control_loss if around.simulated else 0.0
+        self._loss_random = stream(network.seed, "control", node.name)
+        self._sample_times = sample_times(network, now)
+        self._next_sample = next(self._sample_times, network.duration)
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Act on the samples that the chain has heard since the last call."""
+
+    def deliver(self, batch: Batch) -> None:
+        for message in batch.messages:
+            if ("" in message.numbers or self.node.name in message.numbers) and self._survives():
+                self.clock.at(self._arrival(message.time), partial(self._receive, message))
+        for each in batch.acknowledgements:
+            if each.recipient == self.node.name and self._survives():
+                acknowledged = partial(self._acknowledged, batch.sender, each.frame)
+                self.clock.at(self._arrival(each.time), acknowledged)
+
+    def finish(self) -> None:
+        if not self.finished:
+            self.finished = True
+            self.around.report(self.sample(final=True))
+
+    def sample(self, final: bool = False) -> Sample:
+        self.counts.update(self.around.counts)
+        self.around.counts.clear()
+        return super().sample(final)
+
+    def post(self, message: Message) -> None:
+        self.messages.append(message)
+
+    def fall_silent(self) -> None:
+        self.bursts.clear()
+        self.around.mute()
+
+    # For the two kinds of station
+
+    def run_until(self, time: float) -> None:
+        while not self.finished and self._next_sample <= time:
+            self.clock.run_until(self._next_sample)
+            if self._next_sample >= self.network.duration:
+                self.finish()
+            else:
+                self.around.report(self.sample())
+                self._next_sample = next(self._sample_times)
+        if not self.finished:
+            self.clock.run_until(time)
+
+    def emit(self, start: int, channel: int, samples: Samples) -> None:
+        self.bursts.append(Burst(start * self.chain.band.bins, channel, samples))
+
+    def acknowledge(self, frame: Frame) -> None:
+        self.acknowledgements.append(Acknowledgement(frame.link.sender, frame.number, self.now()))
+
+    def expect_acknowledgement(self, frame: Frame, simulated_by: float) -> None:
+        """`simulated_by` is the latest it can come on the `iq` radio, its delay apart."""
+        due = simulated_by + self._delay
+        if not self.around.simulated:
+            due += REAL_ACKNOWLEDGEMENT_WAIT_S + 2 * self.network.turnaround
+        self.at(due, partial(self.settle, frame.number, False))
+
+    def annotate(self, frame: Frame, start: int) -> None:
+        if self.around.capture is not None:
+            self.around.capture.annotate(frame, start, 2 * (self.chain.symbols + PULSE_SYMBOLS))
+
+    def _survives(self) -> bool:
+        return not self._loss or self._loss_random.random() >= self._loss
+
+    def _arrival(self, sent: float) -> float:
+        return sent + self._delay if self.around.simulated else self.clock.now
+
+    def _receive(self, message: Message) -> None:
+        if self.on:
+            self.receive(message)
+
+    def _acknowledged(self, receiver: str, number: int) -> None:
+        frame = self._unsettled.get(number)
+        if frame is not None and frame.link.receiver == receiver:
+            self.settle(number, True)
+        elif frame is None and self.on:
+            self.counts["late_acknowledgements"] += 1

@@ -1,0 +1,191 @@
+"""Virtual time: the air sends every node a block, and goes on when all have answered."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import msgspec
+import numpy as np
+import zmq
+
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.network import Network
+from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, SlotTiming, next_sample, turnaround_samples
+from sdrbed_core.scenario import Scenario
+from sim_backend.air import protocol
+from sim_backend.air.mixer import Mixer
+
+REPLY_DEADLINE_S = 15.0
+"""A node that takes longer is silent until it answers. One that has died is seen at once."""
+GATHER_DEADLINE_S = 40.0
+EMPTY_DEADLINE_S = 600.0
+_PING_S = 0.25
+
+log = logging.getLogger(__name__)
+
+
+def block_ends(network: Network) -> Iterator[int]:
+    """In a channel's samples. Nothing decided during a block can start before the block ends."""
+    step = turnaround_samples(network)
+    yield -step
+    if network.slots is None:
+        yield from range(0, next_sample(network, network.duration) + 2 * step, step)
+        return
+    timing = SlotTiming.of(network)
+    for slot in count():
+        start = timing.start(slot)
+        yield from (start + timing.decide, start + timing.decode, start + timing.end)
+        if slot * network.frame_time > network.duration:
+            return
+
+
+class Air:
+    """Binds at once; `run` returns when the run is over, all have left, or `stopping` says so."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        endpoint: str,
+        realtime: bool = False,
+        stopping: Callable[[], bool] = lambda: False,
+        reply_deadline_s: float = REPLY_DEADLINE_S,
+    ) -> None:
+        self._network = network = scenario.network()
+        self._band = Band.packed(network)
+        first = -2 * ((LEAD_IN_SAMPLES + turnaround_samples(network) + 1) // 2)
+        self._mixer = Mixer(scenario, self._band, first * self._band.bins)
+        self._realtime = realtime
+        self._stopping = stopping
+        self._reply_deadline_s = reply_deadline_s
+        self._round = 0
+        self._nodes: dict[bytes, int] = {}
+        self._present: dict[int, bytes] = {}
+        self._awaited: set[int] = set()
+        self._left: set[int] = set()
+        self._publishers: list[str] = []
+        self._encode = msgspec.msgpack.Encoder().encode
+        self._decode = msgspec.msgpack.Decoder(protocol.FromNode).decode
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.router_mandatory = True
+        self._socket.rcvtimeo = int(_PING_S * 1e3)
+        self._socket.sndtimeo = 0
+        try:
+            self._socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            self._context.destroy(0)
+            raise RunFailed(f"the air cannot listen at {endpoint}: {error.strerror}") from None
+        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def run(self) -> None:
+        try:
+            self._await_company()
+            everyone = len(self._network.nodes)
+            self._serve(lambda: len({*self._present, *self._left}) == everyone, GATHER_DEADLINE_S)
+            zero = time.monotonic()
+            for end in block_ends(self._network):
+                if self._realtime:
+                    self._serve(lambda: False, zero + end / self._band.bandwidth - time.monotonic())
+                self._await_company()
+                if self._stopping() or not self._present:
+                    return
+                self._exchange(end * self._band.bins)
+        finally:
+            self._context.destroy(1000)
+
+    def _await_company(self) -> None:
+        """Time stands still while nobody is there, in case a node that was lost comes back."""
+        if not self._serve(lambda: bool(self._present or self._left), EMPTY_DEADLINE_S):
+            raise RunFailed(f"no node has been on the air for {EMPTY_DEADLINE_S:g} s")
+
+    def _exchange(self, end: int) -> None:
+        start = self._mixer.position
+        block = self._mixer.mix(end)
+        self._round += 1
+        publishers, self._publishers = sorted(self._publishers), []
+        self._awaited = set(self._present)
+        for node, identity in self._present.items():
+            heard = protocol.Heard(self._round, start, block[node].tobytes(), publishers)
+            self._send(identity, heard)
+        self._serve(lambda: not self._awaited, self._reply_deadline_s)
+        for node in list(self._awaited):
+            self._lose(node, f"has not answered for {self._reply_deadline_s:g} s")
+
+    def _serve(self, done: Callable[[], bool], seconds: float) -> bool:
+        """Take the nodes' messages until `done`. False if the time ran out first."""
+        deadline = time.monotonic() + seconds
+        while not (done() or self._stopping()):
+            left = deadline - time.monotonic()
+            if left <= 0.0:
+                return False
+            if left < _PING_S and not self._socket.poll(int(left * 1e3) + 1):
+                continue
+            try:
+                identity, *parts = self._socket.recv_multipart()
+            except zmq.Again:
+                for node, address in list(self._present.items()):
+                    if not self._send(address, protocol.Waiting()):
+                        self._lose(node, "has gone")
+                continue
+            try:
+                self._take(identity, self._decode(parts[0]))
+            except (msgspec.DecodeError, ValueError) as error:
+                log.warning("the air dropped a malformed message: %s", error)
+        return True
+
+    def _take(self, identity: bytes, message: protocol.FromNode) -> None:
+        if isinstance(message, protocol.Join):
+            self._admit(identity, message.node)
+            return
+        node = self._nodes.get(identity)
+        if node is None:
+            return
+        if isinstance(message, protocol.Leave):
+            del self._nodes[identity]
+            self._left.add(node)
+            self._lose(node, None)
+        elif node in self._awaited and message.round == self._round:
+            self._awaited.remove(node)
+            self._transmit(node, message)
+        else:
+            self._present[node] = identity
+
+    def _admit(self, identity: bytes, name: str) -> None:
+        if name not in self._network.nodes:
+            self._send(identity, protocol.Refusal(f"the air's scenario has no node {name!r}"))
+            return
+        node = self._network.nodes.index(name)
+        self._lose(node, None)
+        self._nodes = {other: index for other, index in self._nodes.items() if index != node}
+        self._nodes[identity], self._present[node] = node, identity
+        self._left.discard(node)
+
+    def _transmit(self, node: int, reply: protocol.Reply) -> None:
+        if reply.published:
+            self._publishers.append(self._network.nodes[node])
+        if reply.mute:
+            self._mixer.mute(node)
+        for burst in reply.bursts:
+            if burst.start < self._mixer.position:
+                raise ValueError("a burst starts in the past")
+            if not 0 <= burst.channel < self._network.channels:
+                raise ValueError(f"there is no channel {burst.channel}")
+            samples = np.frombuffer(burst.samples, np.complex64)
+            self._mixer.add(node, burst.start, burst.channel, samples)
+
+    def _send(self, identity: bytes, message: protocol.FromAir) -> bool:
+        try:
+            self._socket.send(identity, zmq.SNDMORE)
+            self._socket.send(self._encode(message))
+        except zmq.ZMQError:
+            return False
+        return True
+
+    def _lose(self, node: int, why: str | None) -> None:
+        self._present.pop(node, None)
+        self._awaited.discard(node)
+        self._mixer.mute(node)
+        if why:
+            log.warning("node %s %s; it is silent until it returns", self._network.nodes[node], why)

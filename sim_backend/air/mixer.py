@@ -1,0 +1,136 @@
+"""What each node hears: the bursts through their paths' gain, fade, delay and offset, and noise."""
+
+import heapq
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrbed_core.phy.band import Band
+from sdrbed_core.radio import Floats
+from sdrbed_core.randomness import array_stream
+from sdrbed_core.scenario import Scenario
+from sim_backend.air.noise import Noise, Samples
+from sim_backend.channel import Channel
+
+DEFAULT_CARRIER_OFFSET_HZ = 250.0
+DEFAULT_MAX_DELAY_S = 0.3e-6
+_OCCUPIED = 0.36
+"""Of a bin, on each side of its centre."""
+
+
+@dataclass(order=True, slots=True)
+class _Burst:
+    start: int
+    sender: int
+    channel: int
+    samples: Samples = field(compare=False)
+
+
+class _Oscillators:
+    """Each node's carrier is a little off. A path's offset is its sender's less its receiver's."""
+
+    def __init__(self, turns_per_sample: Floats, phases: Floats) -> None:
+        self._rates = turns_per_sample
+        self._phases = phases
+        self._table: Samples = np.ones((len(phases), 0), np.complex64)
+
+    def at(self, position: int) -> NDArray[np.complex128]:
+        return np.exp(2j * np.pi * (self._phases + self._rates * position))
+
+    def drift(self, count: int) -> Samples:
+        """From a phase of zero, indexed [node, sample]."""
+        if count > self._table.shape[1]:
+            turns = np.outer(self._rates, np.arange(count))
+            self._table = np.exp(2j * np.pi * turns).astype(np.complex64)
+        return self._table[:, :count]
+
+
+def _delay_taps(fractions: Floats, band: Band) -> Floats:
+    """Least-squares taps, on the last axis, that delay a centred channel by part of a sample."""
+    count = 8 if band.bins == 1 else 4
+    lags = np.arange(count) - (count // 2 - 1)
+    width = 2 * _OCCUPIED / band.bins
+    covariance = np.sinc(width * np.subtract.outer(lags, lags)) + 1e-9 * np.eye(count)
+    return np.asarray(np.sinc(width * (lags - fractions[..., None])) @ np.linalg.inv(covariance))
+
+
+class Mixer:
+    """Makes the band's samples for every node, block by block from `position` on."""
+
+    def __init__(self, scenario: Scenario, band: Band, position: int) -> None:
+        self.position = position
+        self._band = band
+        self._channel = Channel(scenario)
+        self._noises = [
+            Noise(band, noise_w, array_stream(scenario.seed, "air noise", name))
+            for name, noise_w in zip(scenario.nodes, self._channel.noise_w, strict=True)
+        ]
+        self._waiting: list[_Burst] = []
+        self._on_air: list[tuple[int, slice, Samples]] = []
+
+        nodes, symbol_rate = len(scenario.nodes), band.bandwidth / 2
+        offset, delay = scenario.channel.carrier_offset, scenario.channel.max_delay
+        if offset is None:
+            offset = min(DEFAULT_CARRIER_OFFSET_HZ, 0.01 * symbol_rate)
+        if delay is None:
+            delay = min(DEFAULT_MAX_DELAY_S, 0.1 / symbol_rate)
+        random = array_stream(scenario.seed, "air paths")
+        rates = (random.random(nodes) - 0.5) * offset / band.sample_rate
+        self._carriers = _Oscillators(rates, random.random(nodes))
+        self._mixers = _Oscillators(-rates, random.random(nodes))
+        delays = np.triu(random.random((nodes, nodes)), 1) * delay * band.sample_rate
+        fractions, whole = np.modf(delays + delays.T)
+        self._whole_delays: list[list[int]] = whole.astype(int).tolist()
+        taps = _delay_taps(fractions, band)
+        lags = np.arange(taps.shape[-1]) - (taps.shape[-1] // 2 - 1)
+        # Shifted to a channel's centre, the taps delay its envelope and leave its carrier alone.
+        self._taps = [taps * np.exp(2j * np.pi * k / band.bins * lags) for k in band.offsets]
+
+    def add(self, sender: int, start: int, channel: int, samples: Samples) -> None:
+        heapq.heappush(self._waiting, _Burst(start, sender, channel, samples))
+
+    def mute(self, sender: int) -> None:
+        self._waiting = sorted(burst for burst in self._waiting if burst.sender != sender)
+
+    def mix(self, end: int) -> Samples:
+        """Indexed [node, sample]."""
+        while self._waiting and self._waiting[0].start < end:
+            self._propagate(heapq.heappop(self._waiting))
+        start, self.position = self.position, end
+        block = np.zeros((len(self._noises), end - start), np.complex64)
+        for first, receivers, samples in self._on_air:
+            low, high = max(first, start), min(first + samples.shape[1], end)
+            if low < high:
+                part = samples[:, low - first : high - first]
+                block[receivers, low - start : high - start] += part
+        if self._on_air:
+            block *= self._mixers.drift(end - start)
+            block *= self._mixers.at(start).astype(np.complex64)[:, None]
+            self._on_air = [each for each in self._on_air if each[0] + each[2].shape[1] > end]
+        for noise, row in zip(self._noises, block, strict=True):
+            noise.add_to(row)
+        return block
+
+    def _propagate(self, burst: _Burst) -> None:
+        """The burst keeps the gains and fades of its start. Its sender does not hear it."""
+        sender, time = burst.sender, burst.start / self._band.sample_rate
+        self._channel.advance(time)
+        gains = self._channel.amplitudes(sender, time)[:, burst.channel]
+        gains = gains * self._carriers.at(burst.start)[sender]
+        gains[sender] = 0.0
+        taps = (self._taps[burst.channel][sender] * gains[:, None]).astype(np.complex64)
+        width, count = taps.shape[1], len(burst.samples)
+        padded = np.zeros(count + width - 1, np.complex64)
+        inside = padded[width // 2 : width // 2 + count]
+        np.multiply(burst.samples, self._carriers.drift(count)[sender], out=inside)
+        shifted = np.empty((width, count), np.complex64)
+        for tap in range(width):
+            shifted[tap] = padded[width - 1 - tap : width - 1 - tap + count]
+        heard = taps @ shifted
+        if any(self._whole_delays[sender]):
+            for node, delay in enumerate(self._whole_delays[sender]):
+                row = slice(node, node + 1)
+                self._on_air.append((burst.start + delay, row, heard[row]))
+        else:
+            self._on_air.append((burst.start, slice(None), heard))

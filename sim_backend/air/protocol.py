@@ -1,0 +1,46 @@
+"""What passes between a node and the air. Samples are complex64, and positions the band's."""
+
+from msgspec import Struct
+
+
+class Join(Struct, tag=0, array_like=True):
+    node: str
+
+
+class Sent(Struct, array_like=True):
+    start: int
+    channel: int
+    samples: bytes
+
+
+class Reply(Struct, tag=1, array_like=True):
+    round: int
+    bursts: list[Sent]
+    published: bool
+    """Whether the node sent the others messages in this round. The air never sees those."""
+    mute: bool
+    """Drop the node's earlier bursts that have not begun."""
+
+
+class Leave(Struct, tag=2, array_like=True):
+    pass
+
+
+class Heard(Struct, tag=3, array_like=True):
+    round: int
+    start: int
+    samples: bytes
+    publishers: list[str]
+    """Whose messages of the previous round to wait for."""
+
+
+class Waiting(Struct, tag=4, array_like=True):
+    """The air is alive, but a node is slow."""
+
+
+class Refusal(Struct, tag=5, array_like=True):
+    cause: str
+
+
+FromNode = Join | Reply | Leave
+FromAir = Heard | Waiting | Refusal
