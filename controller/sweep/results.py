@@ -67,7 +67,7 @@ class SweepResults:
             if run.status == "completed":
                 group.append(run)
         self.means = {
-            values: _estimates([run.figures for run in group])
+            values: estimates([run.figures for run in group])
             for values, group in self.completed.items()
         }
 
@@ -106,7 +106,7 @@ class SweepResults:
 
     def _mean_rows(self) -> Iterator[Row]:
         for values, group in self.completed.items():
-            means = self.means[values] | _estimates([run.details for run in group])
+            means = self.means[values] | estimates([run.details for run in group])
             for name, found in means.items():
                 yield self._varied(values) | {"quantity": name} | found._asdict()
 
@@ -120,7 +120,7 @@ def _result(entry: Entry, summary: dict[str, Any]) -> Result:
     return result
 
 
-def _estimates(rows: list[Row]) -> dict[str, Estimate]:
+def estimates(rows: list[Row]) -> dict[str, Estimate]:
     found = defaultdict(list)
     for row in rows:
         for name, value in row.items():

@@ -17,6 +17,7 @@ COMMANDS = {
     "solve": "experiment",
     "sweep": "sweep",
     "show": "results",
+    "report": "report",
     "export": "results",
     "algorithms": "reference",
     "schema": "reference",
@@ -27,6 +28,7 @@ COMMANDS = {
     "stop": "service",
     "set": "service",
     "keys": "service",
+    "doctor": "doctor",
 }
 
 

@@ -81,6 +81,7 @@ def sweep_command(
         stopped = run_sweep(sweep, planned, folder, options)
     results = SweepResults(folder)
     results.write_tables()
+    _write_report(results)
     missing = len(planned) - results.statuses["completed"]
     status = "completed" if not missing else "interrupted" if stopped else "failed"
     if as_json:
@@ -98,6 +99,12 @@ def sweep_command(
 def _tell(line: str) -> None:
     # A live progress bar replaces sys.stderr, to keep lines above itself.
     click.echo(line, file=sys.stderr)
+
+
+def _write_report(results: "SweepResults") -> None:
+    from controller.report import write_sweep_report  # slow to import, so not before the runs
+
+    write_sweep_report(results)
 
 
 def _print_means(results: "SweepResults") -> None:

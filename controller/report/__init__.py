@@ -1,0 +1,60 @@
+"""Reports: one HTML file that needs no network and runs no script."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.files import replacing
+from controller.report import charts
+from controller.report.comparison_page import comparison_page
+from controller.report.page import SIGNATURE, render
+from controller.report.run_data import RunData
+from controller.report.run_page import run_page
+from controller.report.sweep_page import sweep_page
+from controller.sweep.folder import MANIFEST
+from controller.sweep.results import SweepResults
+from sdrbed_core.errors import BadInput
+
+REPORT_NAME = "report.html"
+COMPARISON_NAME = "comparison.html"
+
+
+def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
+    """For one run, one sweep, or several runs side by side. Returns the file."""
+    sweeps = [folder for folder in folders if (folder / MANIFEST).is_file()]
+    if sweeps and len(folders) > 1:
+        raise BadInput(f"{sweeps[0]}: is a sweep; to compare its runs, name them: runs/NUMBER")
+    if sweeps:
+        return write_sweep_report(SweepResults(sweeps[0]), out)
+    if len(folders) > charts.MOST_LINES:
+        raise BadInput(f"at most {charts.MOST_LINES} runs can be compared; a sweep takes more")
+    runs = [RunData(folder) for folder in folders]
+    if len(runs) == 1:
+        path = _free(out or runs[0].folder / REPORT_NAME)
+    else:
+        path = _free(out or Path(COMPARISON_NAME))
+    with charts.house_style(), replacing(path) as file:
+        file.write(render(run_page(runs[0]) if len(runs) == 1 else comparison_page(runs)))
+    return path
+
+
+def write_sweep_report(results: SweepResults, out: Path | None = None) -> Path:
+    path = _free(out or results.folder / REPORT_NAME)
+    with charts.house_style(), replacing(path) as file:
+        file.write(render(sweep_page(results)))
+    return path
+
+
+def _free(path: Path) -> Path:
+    """Only an earlier report is written over."""
+    try:
+        if not path.parent.is_dir():
+            raise BadInput(f"{path}: there is no folder {path.parent}")
+        if not path.exists():
+            return path
+        if path.is_file():
+            with path.open("rb") as file:
+                if SIGNATURE.encode() in file.read(1000):
+                    return path
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from None
+    raise BadInput(f"{path}: exists and is not a report of sdrbed's; choose another --out")

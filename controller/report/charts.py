@@ -1,0 +1,203 @@
+"""The kinds of chart that reports use, drawn as SVG. Legends are HTML, where names can wrap."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from numpy.typing import ArrayLike
+
+from controller.headline import number_text
+from controller.report.page import Chart, Key, Mark
+from controller.report.quantities import Quantity
+from sdrbed_core.radio import Floats
+
+# Okabe and Ito's colours for colour-blind readers, with the yellow darkened, and three more.
+COLORS = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7",
+    "#56b4e9", "#a89a00", "#6a3d9a", "#8c564b", "#7f7f7f",
+)  # fmt: skip
+INK, FAINT, BAND = "#1c2430", "#9aa4b2", "#b8d6ea"
+MOST_LINES = len(COLORS)
+_MOST_TICKS = 30
+_LONGEST_LABEL = 18
+_LOGARITHMIC_SPAN = 300
+_MARKERS: dict[Mark, dict[str, Any]] = {
+    "ring": {"marker": "o", "markerfacecolor": "none"},
+    "diamond": {"marker": "D", "markerfacecolor": "none"},
+    "cross": {"marker": "x"},
+}
+_STYLE = {
+    "text.parse_math": False,  # a dollar in a name is a dollar
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sdrbed",
+    "font.size": 8.5,
+    "font.sans-serif": ["DejaVu Sans"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": FAINT,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#eceff3",
+    "lines.linewidth": 1.3,
+    **dict.fromkeys(("xtick.color", "ytick.color", "axes.labelcolor"), "#5b6675"),
+}
+
+
+class Series(NamedTuple):
+    key: Key
+    values: ArrayLike
+    """NaN or None where there is none."""
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+def new_axes(height: float = 2.7) -> Axes:
+    return Figure(figsize=(4.2, height)).add_subplot()
+
+
+def finish(axes: Axes, title: str, legend: Sequence[Key] = (), remark: str = "") -> Chart:
+    drawing, figure = io.BytesIO(), axes.figure
+    assert isinstance(figure, Figure)
+    figure.tight_layout(pad=0.5)
+    figure.set_layout_engine("none")
+    figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+    image = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    return Chart(title, image, legend, remark)
+
+
+def shortened(name: str) -> str:
+    """Its two ends, since either may be what tells it from the others."""
+    half = _LONGEST_LABEL // 2
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}"
+
+
+def floats(values: ArrayLike) -> Floats:
+    array = np.array(values, float)
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def spans_decades(values: ArrayLike, span: float = _LOGARITHMIC_SPAN) -> bool:
+    known = floats(values)
+    known = known[~np.isnan(known)]
+    return bool(known.size and known.min() > 0 and known.max() > span * known.min())
+
+
+def label_axis(axis: Axis, what: Quantity) -> None:
+    if what.prefixed:
+        axis.set_major_formatter(EngFormatter(what.unit))
+    else:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number_text(value, 5)))
+        axis.set_label_text(what.unit)
+    axis.set_minor_formatter(NullFormatter())
+
+
+def scale_values(axes: Axes, what: Quantity, values: ArrayLike) -> None:
+    """From zero, so that noise does not pass for change; logarithmic over a wide range."""
+    if spans_decades(values) and not what.unit.startswith("dB"):
+        axes.set_yscale("log")
+    elif not what.unit.startswith("dB") and not (floats(values) < 0).any():
+        axes.update_datalim([(0, 0)], updatex=False)
+        axes.autoscale_view()
+        axes.set_ylim(bottom=0)
+    label_axis(axes.yaxis, what)
+
+
+def name_ticks(axes: Axes, names: Sequence[str]) -> None:
+    labels = list(map(shortened, names))
+    slanted = len(labels) * (1 + max(map(len, labels))) > 48
+    style: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(names)), labels, **(style if slanted else {}))
+    axes.tick_params("x", labelsize=7 if len(names) > 15 else None)
+    axes.set_xlim(-0.6, len(names) - 0.4)
+    axes.xaxis.grid(False)
+
+
+def draw_lines(axes: Axes, x: ArrayLike, lines: Mapping[str, Floats], kind: str) -> list[Key]:
+    """A line each for a few; the median and the spread for many."""
+    if len(lines) <= MOST_LINES:
+        keys = [Key(name, color) for name, color in zip(lines, COLORS, strict=False)]
+        for key in keys:
+            draw_line(axes, x, lines[key.label], key)
+        return keys
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a time at which none has a value
+        least, low, median, high, most = np.nanpercentile(
+            list(lines.values()), [0, 10, 50, 90, 100], axis=0
+        )
+    axes.fill_between(floats(x), least, most, color="#e3eef7", linewidth=0)
+    axes.fill_between(floats(x), low, high, color=BAND, linewidth=0)
+    axes.plot(floats(x), median, color=COLORS[0])
+    return [
+        Key(f"median of {len(lines)} {kind}", COLORS[0]),
+        Key("10% to 90%", BAND, "fill"),
+        Key("all", "#e3eef7", "fill"),
+    ]
+
+
+def draw_line(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
+    """A value between two gaps gets a dot, or it would not show."""
+    known = np.pad(~np.isnan(floats(y)), 1)
+    alone = (known[1:-1] & ~known[:-2] & ~known[2:]).tolist()
+    dots: dict[str, Any] = {"marker": ".", "markevery": alone} if any(alone) else {}
+    axes.plot(floats(x), floats(y), color=key.color, linestyle=key.mark, **dots)
+
+
+def draw_marks(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
+    size, edge = (2.5, 0.5) if np.size(x) > _MOST_TICKS else (6.5, 1.1)
+    style = {"color": key.color, "linestyle": "none", "markersize": size, "markeredgewidth": edge}
+    axes.plot(floats(x), floats(y), **(style | _MARKERS[key.mark]))
+
+
+def bars(
+    title: str,
+    what: Quantity,
+    names: Sequence[str],
+    kind: str,
+    series: Sequence[Series],
+    stacked: bool = False,
+) -> Chart | None:
+    """Series with a `fill` key are bars, and the others are marks. Many names become a ranking."""
+    series = [Series(key, floats(v)) for key, v in series if not np.isnan(floats(v)).all()]
+    if not series:
+        return None
+    axes, many = new_axes(), len(names) > _MOST_TICKS
+    table = floats([values for _, values in series])
+    if many:
+        table = table[:, np.argsort(-(np.nansum(table, 0) if stacked else table[0]), kind="stable")]
+        axes.set_xlabel(f"{len(names)} {kind}, ranked")
+        axes.set_xlim(0.5, len(names) + 0.5)
+    else:
+        name_ticks(axes, names)
+    x, floor = np.arange(len(names)) + many, np.zeros(len(names))
+    abreast = 1 if stacked else max(1, sum(key.mark == "fill" for key, _ in series))
+    for index, ((key, _), values) in enumerate(zip(series, table, strict=True)):
+        if key.mark != "fill":
+            draw_marks(axes, x, values, key)
+        elif many and abreast > 1:
+            axes.plot(x, values, ".", color=key.color, markersize=3)
+        elif many:
+            axes.fill_between(x, floor, floor + values, step="mid", color=key.color, linewidth=0)
+        else:
+            shift = 0 if stacked else (index - (abreast - 1) / 2) * 0.7 / abreast
+            axes.bar(x + shift, values, 0.7 / abreast, bottom=floor, color=key.color)
+        if stacked:
+            floor = floor + np.nan_to_num(values)
+    # A bar's length means nothing on a logarithmic scale.
+    scale_values(axes, what, np.append(table, 0))
+    return finish(axes, title, [key for key, _ in series])

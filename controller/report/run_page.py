@@ -1,0 +1,218 @@
+"""The report on one run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from controller.headline import is_number, theory_points
+from controller.report import charts
+from controller.report.charts import COLORS, FAINT, INK, Series
+from controller.report.network_map import network_map
+from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
+from controller.report.page import Chart, Key, Mark, Page, Part, Tile, listing, table
+from controller.report.quantities import quantity
+from controller.report.run_data import RunData
+from controller.series import flatten
+
+_TILES = ("delivered_pps", "mean_delay_s", "fairness", "dropped_share", "objective")
+_OVER_TIME = {
+    "flows": ("delivered_pps", "mean_delay_s"),
+    "links": ("mean_queue", "airtime", "success", "mean_sinr_db"),
+    "nodes": (),
+}
+_MOST_STATES = 9
+_MOST_EVENT_MARKS = 50
+_POINT_MARKS: tuple[tuple[str, Mark], ...] = (INK, "ring"), (COLORS[3], "diamond")
+_MEASURED = Key("measured", "#7fb6d9", "fill")
+
+
+def run_page(run: RunData) -> Page:
+    summary = run.summary
+    lost = any(flow["packets"]["dropped"] for flow in summary["flows"].values())
+    accounts = {n: (f["packets"]["offered"], f["losses"]) for n, f in summary["flows"].items()}
+    return Page(
+        title=run.folder.resolve().name,
+        status=summary["status"],
+        facts=[
+            run.policy,
+            f"{summary['radio']} radio",
+            f"seed {summary['seed']}",
+            f"{summary['duration_s']:g} s, with rates over the last {summary['measured_s']:g} s",
+            run.stored.facts["started"],
+        ],
+        description=run.scenario.get("description"),
+        warnings=[summary["reason"]] if summary["reason"] else [],
+        notes=summary["notes"],
+        tiles=list(_tiles(run.figures)),
+        parts=[
+            Part(
+                "Overview",
+                charts=[network_map(run), _beside(run, "flows", "delivered_pps"), _total(run)],
+            ),
+            Part(
+                "Convergence",
+                "The warm-up is shaded, and upright lines mark events.",
+                charts=[_over_time(run, kind, field) for kind, field in _changing_fields(run)],
+            ),
+            Part(
+                "Measured, predicted and optimal",
+                "Rates are means after the warm-up; an algorithm's state is its last value.",
+                charts=[_beside(run, kind, field) for kind, field in _theory_fields(summary)],
+                tables=[table(kind.title(), _rows(summary, kind)) for kind in ("flows", "links")],
+            ),
+            Part(
+                "Delays and losses",
+                DELAYS_INTRO + ("" if lost else " No packet was lost."),
+                charts=[delay_chart(run.delays, "flows"), loss_chart(accounts, "flows")],
+                tables=[table("Packets", _packet_rows(summary), folded=True)],
+            ),
+            _record(run),
+        ],
+    )
+
+
+def _tiles(figures: dict[str, Any]) -> Iterator[Tile]:
+    for field in _TILES:
+        what = quantity(field)
+        theory = {
+            p: figures[k] for p in ("predicted", "optimum") if (k := f"{p}.{field}") in figures
+        }
+        beside = [f"{point} {what.text(value)}" for point, value in theory.items()]
+        if not what.prefixed:
+            beside = [text.removesuffix(what.unit).strip() for text in beside]
+        if field in figures:
+            yield Tile(what.title, what.text(figures[field]), beside)
+        elif theory:
+            point, value = next(iter(theory.items()))
+            yield Tile(f"{what.title}, {point}", what.text(value), beside[1:])
+
+
+def _values(point: dict[str, Any] | None, kind: str, field: str) -> dict[str, float]:
+    entries = ((point or {}).get(kind) or {}).items()
+    found = {name: flatten(entry, "").get(field) for name, entry in entries}
+    return {name: value for name, value in found.items() if is_number(value)}
+
+
+def _theory_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Those that were measured and that the theory has too, but for the overview's."""
+    found = []
+    for kind in "flows", "links":
+        points = theory_points(summary).values()
+        entries = [entry for point in points for entry in (point.get(kind) or {}).values()]
+        fields = dict.fromkeys(field for entry in entries for field in flatten(entry, ""))
+        known = [
+            field
+            for field in sorted(fields, key=lambda field: field.count("."))
+            if field not in ("delivered_pps", "offered_pps") and _values(summary, kind, field)
+        ]
+        found += [(kind, field) for field in known[:_MOST_STATES]]
+    return found
+
+
+def _beside(run: RunData, kind: str, field: str) -> Chart | None:
+    names, series = list(run.summary[kind]), []
+    keyed = [(_MEASURED, run.summary)]
+    for name, point in theory_points(run.summary).items():
+        marks = dict(zip(("predicted", "optimum"), _POINT_MARKS, strict=True))
+        keyed.append((Key(name, *marks.get(name, (COLORS[2], "cross"))), point))
+    for key, point in keyed:
+        values = _values(point, kind, field)
+        series.append(Series(key, [values.get(name, np.nan) for name in names]))
+    what = quantity(field)
+    return charts.bars(f"{what.title} by {kind[:-1]}", what, names, kind, series)
+
+
+def _total(run: RunData) -> Chart | None:
+    history = run.history("flows")
+    if not history.fields:
+        return None
+    axes, values = charts.new_axes(), history.total("delivered_pps")
+    legend = [Key("measured", COLORS[0])]
+    charts.draw_line(axes, history.times, values, legend[0])
+    for key in Key("predicted", INK, "dashed"), Key("optimum", COLORS[3], "dotted"):
+        if (level := run.figures.get(f"{key.label}.delivered_pps")) is not None:
+            charts.draw_line(axes, [0, history.times[-1]], [level, level], key)
+            legend.append(key)
+    charts.scale_values(axes, quantity("delivered_pps"), [0])
+    _time_axis(axes, run)
+    return charts.finish(axes, "Throughput of all flows", legend)
+
+
+def _changing_fields(run: RunData) -> Iterator[tuple[str, str]]:
+    for kind in "links", "nodes":
+        states = [field for field in run.history(kind).fields if field.startswith("state.")]
+        states.sort(key=lambda field: field.count("."))  # single values before lists' items
+        yield from ((kind, field) for field in states[:_MOST_STATES])
+    for kind, fields in _OVER_TIME.items():
+        yield from ((kind, field) for field in fields if field in run.history(kind).fields)
+
+
+def _over_time(run: RunData, kind: str, field: str) -> Chart:
+    history, what = run.history(kind), quantity(field)
+    found, axes = history.fields[field], charts.new_axes()
+    # With a few, every name keeps its colour from chart to chart.
+    names = run.scenario[kind] if len(run.scenario[kind]) <= charts.MOST_LINES else found
+    lines = {name: found.get(name, np.full(len(history.times), np.nan)) for name in names}
+    legend = charts.draw_lines(axes, history.times, lines, kind)
+    shown = [value for line in found.values() for value in line]
+    if len(lines) <= charts.MOST_LINES:
+        legend = [key for key in legend if key.label in found]
+        predicted = _values(run.summary["predicted"], kind, field)
+        levels = {key.color: predicted[key.label] for key in legend if key.label in predicted}
+        for color, level in levels.items():
+            axes.plot([0, history.times[-1]], [level] * 2, "--", color=color, linewidth=0.8)
+        legend += [Key("predicted", FAINT, "dashed")] if levels else []
+        shown += levels.values()
+    charts.scale_values(axes, what, shown)
+    _time_axis(axes, run)
+    return charts.finish(axes, f"{what.title} by {kind[:-1]}", legend)
+
+
+def _time_axis(axes: Axes, run: RunData) -> None:
+    axes.axvspan(0, run.scenario["warmup"], color="#f1f2f4", zorder=0, linewidth=0)
+    for time in sorted({event.time_s for event in run.events})[:_MOST_EVENT_MARKS]:
+        axes.axvline(time, color=FAINT, linewidth=0.7)
+    axes.set(xlim=(0, run.summary["duration_s"] or None), xlabel="seconds")
+
+
+def _rows(summary: dict[str, Any], kind: str) -> Iterator[dict[str, Any]]:
+    points = theory_points(summary)
+    for name, measured in summary[kind].items():
+        row = {kind[:-1]: name}
+        theory = {p: _fields((point.get(kind) or {}).get(name, {})) for p, point in points.items()}
+        for field, value in _fields(measured).items():
+            what = quantity(field)
+            row[what.heading if what.title != field.removeprefix("state.") else field] = value
+            row |= {f"{what.title}, {p}": fields.get(field) for p, fields in theory.items()}
+        yield row
+
+
+def _fields(entry: dict[str, Any]) -> dict[str, Any]:
+    own = {field: value for field, value in entry.items() if not isinstance(value, dict)}
+    return own | {f"state.{key}": value for key, value in (entry.get("state") or {}).items()}
+
+
+def _packet_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for name, flow in summary["flows"].items():
+        causes = {f"dropped: {cause}": count for cause, count in flow["losses"].items()}
+        yield {"flow": name} | flow["packets"] | causes
+
+
+def _record(run: RunData) -> Part:
+    nodes = [
+        {"node": name} | node["counts"] | _fields(node)
+        for name, node in run.summary["nodes"].items()
+        if node["counts"] or node["state"]
+    ]
+    versions = ", ".join(f"{name} {text}" for name, text in run.stored.facts["versions"].items())
+    return Part(
+        "Scenario and record",
+        f"Run with {versions}.",
+        tables=[
+            table("Events", (event._asdict() for event in run.events), words=True),
+            table("Nodes' messages, faults and state", nodes, folded=True),
+        ],
+        listings=[listing("The resolved scenario, in SI units", run.scenario)],
+    )
