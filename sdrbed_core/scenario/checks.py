@@ -172,12 +172,14 @@ def _check_testbed(scenario: Scenario) -> None:
 
 
 def _silent_links(scenario: Scenario) -> list[str]:
-    gains = scenario.channel.gains
-    return [
-        f"Link {name} has no gain from {link.sender} to {link.receiver}."
-        for name, link in scenario.links.items()
-        if gains is not None and not gains.get(link.sender, {}).get(link.receiver)
-    ]
+    gains, notes = scenario.channel.gains, []
+    for name, link in scenario.links.items() if gains is not None else ():
+        gain = (gains or {}).get(link.sender, {}).get(link.receiver, 0.0)
+        by_channel = gain if isinstance(gain, list) else [gain]
+        if not all(by_channel):
+            where = f" on channel {by_channel.index(0.0)}" if any(by_channel) else ""
+            notes.append(f"Link {name} has no gain from {link.sender} to {link.receiver}{where}.")
+    return notes
 
 
 def _shared_nodes(scenario: Scenario) -> list[str]:

@@ -104,19 +104,19 @@ def _matrix(rows: Rows, source: str, is_node: Callable[[str], bool]) -> Table | 
     """Rows are senders and columns are receivers. The corner or a title may name the quantity."""
     above = ""
     for _, header in islice(rows, _ROWS_SEARCHED):
-        named = [index for index, cell in enumerate(header) if index and is_node(cell)]
-        if len(named) >= 2:
+        named = [index for index, cell in enumerate(header) if is_node(cell)]
+        if 2 <= len(named) < len(header):
             break
         above += " ".join(header) + " "
     else:
         return None
-    label = _column_name(above + " ".join(header[: named[0]]))
-    quantities = [name for name in QUANTITIES if name in label]
     body = [(line, _padded(cells, len(header), source, line)) for line, cells in rows]
     edge = max(
-        range(named[0]),
+        (column for column in range(len(header)) if column not in named),
         key=lambda column: sum(row[column] in header for _, row in body if row[column]),
     )
+    label = _column_name(above + header[edge])
+    quantities = [name for name in QUANTITIES if name in label]
     if not any(is_node(cells[edge]) for _, cells in body):
         return None
     readings = (

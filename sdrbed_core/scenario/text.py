@@ -18,6 +18,7 @@ _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)),
     *("cp850", "mac_roman"),
 )
+_BYTES_JUDGED = 2**20
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 
 
@@ -78,6 +79,9 @@ def _decode(raw: bytes, expected: Collection[str]) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
+        lenient = raw[:_BYTES_JUDGED].decode("utf-8", errors="replace")
+        if 2 * lenient.count("\ufffd") <= sum(not letter.isascii() for letter in lenient) > 0:
+            raise  # damaged UTF-8, which any code page would garble
         accented = [word for word in expected if not word.isascii()]
 
     def words_shown(page: str) -> int:
