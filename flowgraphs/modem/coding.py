@@ -16,7 +16,7 @@ from sdrbed_core.randomness import array_stream
 
 _CODE = (7, 2, [109, 79])
 _PUNCTURING = {0.5: [True], 0.75: [True, True, True, False, False, True]}
-_SOFT_UNIT = 40.0
+_SOFT_UNIT = 48.0
 """A clean decision's distance from the decoder's neutral 128, leaving room for noise."""
 _QAM_STEP = 1 / math.sqrt(10)
 

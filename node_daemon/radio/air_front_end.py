@@ -30,8 +30,8 @@ class AirFrontEnd:
         self.round = 0
         self.publishers: list[str] = []
         """Who sent messages in the previous round."""
-        self.published = False
-        """Set before `send`, if this node did in this round."""
+        self.published = self.instant = False
+        """Set before `send`: whether this node did in this round, and whether time must wait."""
         self._node = node.name
         self._endpoint = endpoint
         self._muted = False
@@ -74,7 +74,7 @@ class AirFrontEnd:
         sent = [
             protocol.Sent(start, channel, samples.tobytes()) for start, channel, samples in bursts
         ]
-        self._tell(protocol.Reply(self.round, sent, self.published, self._muted))
+        self._tell(protocol.Reply(self.round, sent, self.published, self.instant, self._muted))
         self._muted = False
 
     def mute(self) -> None:

@@ -125,7 +125,9 @@ class RadioSession:
             acknowledgements, station.acknowledgements = station.acknowledgements, []
         published = prices.publish(air.round if air else 0, messages, acknowledgements)
         if air:
+            network = self._node.network
             air.published = published
+            air.instant = bool(messages and network.slots and not network.control_delay)
         self._front_end.send(self._allowed(bursts, host))
 
     def _lead_in(self, block: Block, host: Host) -> StreamStation | None:

@@ -12,7 +12,7 @@ from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming
 from sdrbed_core.radio import Floats
 
 _REACH = 2 * SLACK_SYMBOLS + 1
-_MOST_OWED = 0.25
+_MOST_OWED = 0.5
 """Of the noise: enough to cancel the bias, too little to hide a path that grows strong."""
 
 

@@ -49,6 +49,8 @@ class SlottedStation(StreamStation):
         self._awaited = next(self._steps)
 
     def advance(self) -> None:
+        if self.clock.now > 0.0:
+            self.run_until(math.nextafter(self.clock.now, math.inf))  # messages that take no time
         while self.chain.position >= self._awaited and not self.finished:
             self._awaited = next(self._steps, self._awaited)
 

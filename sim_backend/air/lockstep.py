@@ -22,6 +22,7 @@ REPLY_DEADLINE_S = 15.0
 GATHER_DEADLINE_S = 40.0
 EMPTY_DEADLINE_S = 600.0
 _PING_S = 0.25
+_MOST_INSTANT_ROUNDS = 32
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,7 @@ class Air:
         self._awaited: set[int] = set()
         self._left: set[int] = set()
         self._publishers: list[str] = []
+        self._answers_due = False
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(protocol.FromNode).decode
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -91,7 +93,10 @@ class Air:
                 self._await_company()
                 if self._stopping() or not self._present:
                     return
-                self._exchange(end * self._band.bins)
+                for _ in range(_MOST_INSTANT_ROUNDS):
+                    self._exchange(end * self._band.bins)
+                    if not self._answers_due:
+                        break
         finally:
             self._context.destroy(1000)
 
@@ -105,13 +110,13 @@ class Air:
         block = self._mixer.mix(end)
         self._round += 1
         publishers, self._publishers = sorted(self._publishers), []
-        self._awaited = set(self._present)
+        self._awaited, self._answers_due = set(self._present), False
         for node, identity in self._present.items():
             heard = protocol.Heard(self._round, start, block[node].tobytes(), publishers)
             self._send(identity, heard)
-        self._serve(lambda: not self._awaited, self._reply_deadline_s)
-        for node in list(self._awaited):
-            self._lose(node, f"has not answered for {self._reply_deadline_s:g} s")
+        if not self._serve(lambda: not self._awaited, self._reply_deadline_s):
+            for node in list(self._awaited):
+                self._lose(node, f"has not answered for {self._reply_deadline_s:g} s")
 
     def _serve(self, done: Callable[[], bool], seconds: float) -> bool:
         """Take the nodes' messages until `done`. False if the time ran out first."""
@@ -165,6 +170,7 @@ class Air:
     def _transmit(self, node: int, reply: protocol.Reply) -> None:
         if reply.published:
             self._publishers.append(self._network.nodes[node])
+        self._answers_due |= reply.instant
         if reply.mute:
             self._mixer.mute(node)
         for burst in reply.bursts:

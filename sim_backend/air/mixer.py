@@ -104,7 +104,7 @@ class Mixer:
             if low < high:
                 part = samples[:, low - first : high - first]
                 block[receivers, low - start : high - start] += part
-        if self._on_air:
+        if self._on_air and end > start:
             block *= self._mixers.drift(end - start)
             block *= self._mixers.at(start).astype(np.complex64)[:, None]
             self._on_air = [each for each in self._on_air if each[0] + each[2].shape[1] > end]

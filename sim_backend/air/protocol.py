@@ -18,6 +18,8 @@ class Reply(Struct, tag=1, array_like=True):
     bursts: list[Sent]
     published: bool
     """Whether the node sent the others messages in this round. The air never sees those."""
+    instant: bool
+    """Those must be delivered, by a round without samples, before time moves on."""
     mute: bool
     """Drop the node's earlier bursts that have not begun."""
 
