@@ -58,9 +58,8 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
                 run.stop("stopped by a signal")
             if len(signals) > 1:
                 run.abort(RunFailed("stopped by a signal"))
-    if run.refusal is not None:
-        raise run.refusal
-    assert run.summary is not None
+    if run.summary is None:
+        raise run.refusal or RunFailed("the run left no summary")
     return run.summary
 
 

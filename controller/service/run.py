@@ -116,6 +116,9 @@ class Run:
         if len(prepared) < len(self.crew.members):
             return
         plan = self.plan
+        if plan.radio == "usrp":
+            for member in self.crew.members.values():
+                admission.check_host_clock(self.crew.label(member), member.radio.heartbeat.health)
         scenario = admission.settle_turnaround(plan.scenario, plan.radio, prepared)
         notes = admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
@@ -135,10 +138,8 @@ class Run:
             return
         admission.check_turnaround(self._turnaround, prepared)  # a daemon may have restarted
         on_usrps, lead = self.plan.radio == "usrp", self._deadlines.lead
-        for member in self.crew.members.values():
-            if on_usrps:
-                admission.check_host_clock(self.crew.label(member), member.radio.heartbeat.health)
-            if self.plan.owner:
+        if self.plan.owner:
+            for member in self.crew.members.values():
                 self._scribe.event(0.0, "deployed", member.describe(), member.node)
         self.crew.begin(time.time() + lead, self._turnaround, self._scribe)
         self._step = self._start

@@ -1,0 +1,357 @@
+"""The controller's rules, against daemons reduced to their protocol."""
+
+import threading
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import msgspec
+import pytest
+
+from controller import recorder
+from controller.service.client import Client
+from controller.service.plan import Deadlines
+from controller.service.server import Server
+from controller.store import StoredRun
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.network import RateChange
+from sdrbed_core.samples import FlowSample, LinkSample, Sample
+from sdrbed_core.wire import control, requests
+from sdrbed_core.wire.address import LOOPBACK, Address
+from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, encode
+from sdrbed_core.wire.keys import Party, make_keys, new_keys, read_keys
+from sdrbed_core.wire.requests import RunInfo
+from tests.support.protocol_clients import Crowd, ready, usrp_scenario
+
+PATIENT = Deadlines(lead=120.0, offline=120.0, silence=120.0)
+SLOTTED = {"name": "power"}
+
+
+class Bed(SimpleNamespace):
+    def submit(self, scenario=None, **more):
+        self.crowd.register()
+        submit = requests.Submit(scenario or usrp_scenario(), "usrp", user="ada", **more)
+        return self.client.ask(submit, RunInfo).name
+
+    def info(self, run):
+        return self.client.ask(requests.ShowRun(run), RunInfo)
+
+    def start(self, scenario=None, **more):
+        run = self.submit(scenario, **more)
+        self.crowd.until(lambda: self.info(run).status != "preparing")
+        assert self.info(run).status == "running", self.info(run)
+        return run
+
+    def outcome(self, run, folder=None):
+        self.crowd.until(lambda: self.info(run).over)
+        return self.client.fetch(run, folder)
+
+    def pair(self, **second):
+        return self.crowd.add("a"), self.crowd.add("b", **second)
+
+
+@contextmanager
+def serving(folder, keys=None, deadlines=PATIENT):
+    server = Server(Address(LOOPBACK, 0), folder / "runs", keys, deadlines)
+    thread = threading.Thread(target=server.serve)
+    thread.start()
+    crowd = Crowd(server.hub.gate.address)
+    try:
+        with Client(str(crowd.address), keys and keys / "operators/ada.secret") as client:
+            yield Bed(hub=server.hub, crowd=crowd, client=client, runs=folder / "runs")
+    finally:
+        for radio in server.hub.registry.radios.values():
+            radio.gone = "the test is over"
+        server.leave()
+        thread.join()
+        crowd.close()
+
+
+@pytest.fixture
+def bed(tmp_path):
+    with serving(tmp_path) as bed:
+        yield bed
+
+
+@pytest.fixture
+def keyed(tmp_path):
+    folder = tmp_path / "keys"
+    make_keys(folder, [Party("nodes", "a"), Party("nodes", "b"), Party("operators", "ada")])
+    with serving(tmp_path, folder) as bed:
+        bed.folder = folder
+        bed.keys = {path.stem: read_keys(path) for path in folder.glob("*/*.secret")}
+        yield bed
+
+
+def test_all_start_together_with_the_slowest_turnaround(bed, tmp_path):
+    a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)))
+    run = bed.start()
+    assert a.told(control.Begin) == b.told(control.Begin)
+    assert a.told(control.Begin)[0].start.turnaround == 7.44e-3
+    a.finish(control.Measured(Sample("a", 0, 5, {"la": LinkSample(frames=7)})))
+    b.finish()
+    summary = bed.outcome(run, tmp_path / "copy")
+    assert (summary["status"], summary["frames_sent"]) == ("completed", 7)
+    assert summary["turnaround_s"] == 7.44e-3
+    assert "At b: Powers are uncalibrated." in summary["notes"]
+    assert StoredRun(tmp_path / "copy").summary() == summary
+
+
+@pytest.mark.parametrize(
+    ("second", "changes", "error", "words"),
+    [
+        (
+            {"answer": ready(7.431e-3)},
+            {"radio": {"frame_time": "40 ms", "max_power": "0 dBm", "turnaround": "5 ms"}},
+            BadInput,
+            "5 ms is less than node b can keep; use at least 7.44 ms",
+        ),
+        (
+            {"answer": ready(clock_uncertainty=1e-3)},
+            {"algorithm": SLOTTED},
+            BadInput,
+            "node b is uncertain by 1000 µs, which exceeds the slots' guard time of 256 µs",
+        ),
+        ({"answer": ready(0.1)}, {"algorithm": SLOTTED}, BadInput, "turnaround of 100 ms"),
+        ({"answer": control.Ended("out of band", True)}, {}, BadInput, "node b .* out of band"),
+        ({"answer": control.Ended("no device")}, {}, RunFailed, "node b .* no device"),
+        ({"clock_offset_s": 3.0}, {}, RunFailed, r"node b is \+3.0 s from the controller's"),
+    ],
+)
+def test_one_unfit_node_calls_off_the_run(bed, second, changes, error, words):
+    nodes = bed.pair(**second)
+    with pytest.raises(error, match=words):
+        bed.outcome(bed.submit(usrp_scenario(**changes)))
+    bed.crowd.until(lambda: all(node.job is None for node in nodes))
+    assert not any(node.told(control.Begin) or node.ever_permitted for node in nodes)
+    assert {node.state for node in bed.hub.nodes()} == {"idle"}
+
+
+def test_an_unslotted_run_needs_no_common_clock(bed):
+    bed.pair(answer=ready(clock_uncertainty=1e-3))
+    assert bed.info(bed.start()).status == "running"
+
+
+def test_nobody_is_permitted_if_one_does_not_confirm_the_start(tmp_path):
+    with serving(tmp_path, deadlines=Deadlines(lead=1.0, offline=120.0, silence=120.0)) as bed:
+        a, b = bed.pair()
+        a.confirms = False
+        summary = bed.outcome(bed.submit())
+        assert summary["status"] == "failed"
+        assert summary["reason"] == "node a did not confirm the start in time"
+        assert not (a.ever_permitted or b.ever_permitted)
+
+
+def test_disjoint_runs_share_the_testbed_and_a_busy_radio_names_its_holder(bed):
+    nodes = [bed.crowd.add(name) for name in ("a", "b", "roof", "cellar")]
+    first = bed.start()
+    with pytest.raises(RunFailed, match=f"radio b is busy: ada holds it for {first}"):
+        bed.submit(usrp_scenario(radios={"a": "roof"}))
+    with pytest.raises(BadInput, match=r"node a: .* 'rof'; did you mean 'roof'"):
+        bed.submit(usrp_scenario(radios={"a": "rof", "b": "cellar"}))
+    second = bed.start(usrp_scenario(radios={"a": "roof", "b": "cellar"}))
+    assert nodes[3].told(control.Prepare)[0].deployment.node.name == "b"
+    for node in nodes[2:]:
+        node.finish()
+    assert bed.outcome(second)["status"] == "completed"
+    listed = bed.client.ask(requests.ListRuns(), requests.Runs).runs
+    assert [(run.name, run.status) for run in listed] == [(first, "running"), (second, "completed")]
+
+
+def test_a_repeated_command_acts_once(bed):
+    a, _ = bed.pair()
+    run = bed.start()
+    operator = bed.crowd.add("unused").line
+    bed.crowd.clients.pop()
+    for _ in range(2):
+        operator.send(requests.Request("same", requests.ChangeRun(run, ("flows.fa.rate=3",))))
+        bed.crowd.until(operator.receive)
+    bed.client.ask(requests.StopRun(run), RunInfo)
+    bed.crowd.until(lambda: a.told(control.Stop))
+    operator.close()
+    assert a.told(control.Change) == [control.Change((RateChange(0.0, "fa", 3.0),))]
+
+
+def test_only_live_settings_can_be_set(bed):
+    bed.pair()
+    run = bed.start()
+    with pytest.raises(BadInput, match="cannot change during a run"):
+        bed.client.ask(requests.ChangeRun(run, ("radio.max_power=1 W",)), RunInfo)
+    with pytest.raises(BadInput, match="has no run 'nope'"):
+        bed.client.ask(requests.StopRun("nope"), RunInfo)
+
+
+def test_a_rejoining_node_gets_the_live_changes_and_the_others_its_address(bed):
+    a, b = bed.pair()
+    run = bed.start()
+    bed.client.ask(requests.ChangeRun(run, ("flows.fa.rate=3",)), RunInfo)
+    bed.crowd.remove(a)
+    again = bed.crowd.add("a")
+    bed.crowd.until(lambda: again.ever_permitted and b.told(control.Moved))
+    assert again.told(control.Prepare)[0].deployment.node.events == (RateChange(0.0, "fa", 3.0),)
+    assert again.told(control.Begin)[0].start.time == b.told(control.Begin)[0].start.time
+    again.finish()
+    b.finish()
+    summary = bed.outcome(run)
+    assert summary["status"] == "degraded"
+    assert summary["reason"].startswith("node a lost its daemon")
+
+
+def test_a_node_that_falls_silent_for_good_degrades_the_run(tmp_path):
+    with serving(tmp_path, deadlines=Deadlines(lead=120.0, offline=120.0, silence=3.0)) as bed:
+        a, b = bed.pair()
+        run = bed.start()
+        bed.crowd.remove(b)
+        a.finish()
+        summary = bed.outcome(run)
+        assert summary["status"] == "degraded"
+        assert summary["reason"] == "node b was lost after 0.0 s: its daemon stopped answering"
+
+
+def test_a_run_in_which_every_node_fails_has_failed(bed):
+    nodes = bed.pair()
+    run = bed.start()
+    for node in nodes:
+        node.stream.put(control.Ended("ZeroDivisionError"))
+    summary = bed.outcome(run)
+    assert summary["status"] == "failed"
+    assert summary["reason"].count("ZeroDivisionError") == 2
+
+
+def test_a_name_in_use_is_refused(bed):
+    first = bed.crowd.add("a", host="attic")
+    bed.crowd.register()
+    second = bed.crowd.add("a")
+    bed.crowd.until(lambda: second.rejection)
+    assert second.rejection == "another daemon, on attic, is registered as a"
+    assert first.rejection is None
+
+
+def test_slow_theory_delays_no_heartbeat(bed, monkeypatch):
+    thinking, done = threading.Event(), threading.Event()
+
+    def think(*_):
+        thinking.set()
+        while not done.is_set():
+            sum(range(1000))
+        return {"notes": []}
+
+    monkeypatch.setattr(recorder, "solve", think)
+    bed.pair()
+    try:
+        bed.submit()
+        bed.crowd.until(thinking.is_set)
+        newcomer = bed.crowd.add("c")
+        bed.crowd.register()
+    finally:
+        done.set()
+    assert newcomer.registered
+
+
+def test_bad_messages_are_counted_and_dropped(bed):
+    a = bed.crowd.add("a")
+    bed.crowd.register()
+    good = encode(control.Heartbeat("a", a.boot, time.monotonic()))
+    for data in b"", b"hello", good[:-3], good + b"x", encode(control.Stop()):
+        a.line.socket.send(data)
+    a.line.socket.send_multipart([good, good])
+    a.line.socket.send(good + bytes(MAX_MESSAGE_BYTES))
+    a.line.socket.send(b"sdrbed\x63" + good[7:])
+    bed.crowd.until(lambda: a.rejection)
+    assert "protocol 99" in a.rejection
+    answer = bed.client.ask(requests.ListNodes(), requests.Nodes)
+    assert answer.dropped_messages == {"malformed": 6, "oversized": 1, "version": 1}
+    assert [node.state for node in answer.nodes] == ["idle"]
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        Sample("a", 0, 1, {"la": LinkSample(frames=99)}),
+        Sample("b", 0, 1, {"other": LinkSample(frames=99)}),
+        Sample("b", 0, 99, {"la": LinkSample(frames=99)}),
+        Sample("b", 0, 1, {"la": LinkSample(frames=99, airtime_s=float("nan"))}),
+        Sample("b", 0, 1, {"la": LinkSample(frames=99)}, {"fa": FlowSample(delays={999: 1})}),
+    ],
+)
+def test_an_invalid_sample_stays_out_of_the_results(bed, sample):
+    a, b = bed.pair()
+    run = bed.start()
+    a.finish()
+    b.finish(control.Measured(sample))
+    summary = bed.outcome(run)
+    assert (summary["status"], summary["frames_sent"]) == ("degraded", 0)
+    assert bed.hub.dropped() == {"invalid": 1}
+
+
+def test_names_cannot_lead_outside_a_runs_folder(bed, tmp_path):
+    a, b = bed.pair()
+    name = "../../Up"
+    run = bed.start(usrp_scenario([name, "b"], radios={name: "a"}), capture={name: 100})
+    a.finish(*[control.FilePart("../../../x.sigmf-data", part) for part in (b"12", b"34")])
+    b.finish()
+    assert bed.outcome(run, tmp_path / "copy")["status"] == "completed"
+    captures = [path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.sigmf-data")]
+    inside = "captures/______up.0.sigmf-data"
+    assert sorted(captures) == [f"copy/{inside}", f"runs/{run}/{inside}"]
+    assert (tmp_path / "copy" / inside).read_bytes() == b"1234"
+    (tmp_path / "private").write_text("not for clients")
+    for question in requests.ReadFile(run, "../../private"), requests.ReadFile("..", "private"):
+        with pytest.raises(BadInput):
+            bed.client.ask(question, requests.Bytes)
+
+
+def test_a_scenario_cannot_read_files_or_name_code(bed, tmp_path):
+    bed.pair()
+    (tmp_path / "gains.csv").write_text("from,to,gain_db\na,b,-50\n")
+    channel = usrp_scenario()["channel"] | {"measured": {"file": str(tmp_path / "gains.csv")}}
+    with pytest.raises(BadInput, match="files cannot be read here"):
+        bed.submit(usrp_scenario(channel=channel))
+    with pytest.raises(BadInput, match="unknown algorithm"):
+        bed.submit(usrp_scenario(algorithm={"name": "json:loads"}))
+
+
+def test_peers_get_the_keys_that_nodes_proved(keyed):
+    a, _ = (keyed.crowd.add(name, keyed.keys[name]) for name in "ab")
+    keyed.start()
+    peers = a.told(control.Begin)[0].start.peers
+    assert {name: peer.public_key for name, peer in peers.items()} == {
+        name: keyed.keys[name].public for name in "ab"
+    }
+
+
+def test_an_unknown_key_is_refused_and_logged(keyed, caplog):
+    keys = new_keys(keyed.keys["a"].controller)
+    stranger = keyed.crowd.add("a", keys)
+    keyed.crowd.until(lambda: "refused the unknown key" in (stranger.line.refusal() or ""))
+    assert f"refused the unknown key {keys.public} from 127.0.0.1" in caplog.text
+    assert not stranger.registered and not keyed.hub.nodes()
+
+
+def test_missing_or_foreign_keys_are_told_from_an_absent_controller(keyed, tmp_path):
+    foreign = msgspec.structs.replace(keyed.keys["ada"], controller=new_keys().public)
+    (tmp_path / "foreign.secret").write_bytes(msgspec.json.encode(foreign))
+    for keys, words in (None, "wants keys"), (tmp_path / "foreign.secret", "another controller"):
+        with (
+            Client(str(keyed.crowd.address), keys) as client,
+            pytest.raises(RunFailed, match=words),
+        ):
+            client.ask(requests.ListNodes(), requests.Nodes)
+
+
+def test_a_key_does_only_its_owners_work(keyed):
+    posers = [keyed.crowd.add("b", keyed.keys["a"]), keyed.crowd.add("ada", keyed.keys["ada"])]
+    keyed.crowd.until(lambda: all(poser.rejection for poser in posers))
+    assert posers[0].rejection == "the key nodes/a cannot speak for the node b"
+    assert not keyed.hub.nodes()
+    node = Client(str(keyed.crowd.address), keyed.folder / "nodes/a.secret")
+    with node, pytest.raises(RunFailed, match="cannot give commands"):
+        node.ask(requests.Submit(usrp_scenario(), "usrp"), RunInfo)
+
+
+def test_deleting_a_public_key_revokes_an_open_connection(keyed):
+    a = keyed.crowd.add("a", keyed.keys["a"])
+    keyed.crowd.register()
+    (keyed.folder / "nodes/a.pub").unlink()
+    keyed.crowd.until(lambda: a.rejection)
+    assert "revoked" in a.rejection
