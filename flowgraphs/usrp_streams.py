@@ -1,0 +1,253 @@
+"""The flowgraph around a USRP: timestamped samples from its source, timed bursts to its sink.
+
+Times are seconds on the device's clock. The two blocks here are Python, as no stock block hands
+tags to a caller or takes them from one. They only copy, and keep any error for the caller: left
+alone, GNU Radio would end the block's thread and carry on.
+"""
+
+import bisect
+import math
+import threading
+from collections import Counter, deque
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from flowgraphs.arrays import Samples
+from flowgraphs.usrp_device import LENGTH_TAG, Device
+from sdrbed_core.errors import RunFailed
+
+_BACKLOG_S = 1.0
+_BUFFER_S = 0.25
+_STOP_TIMEOUT_S = 3.0
+_DONE = -1
+_FAULTS = {
+    "time_error": "late_bursts",
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+_RX_TIME, _TX_TIME, _LENGTH, _EVENTS, _EVENT_CODE, _EVENT_TIME = map(
+    pmt.intern, ("rx_time", "tx_time", LENGTH_TAG, "events", "event_code", "time_spec")
+)
+
+
+class Stretch(NamedTuple):
+    """Samples without a gap. Sample `offset` after the time `origin` comes first."""
+
+    origin: float
+    offset: int
+    samples: Samples
+
+
+@dataclass
+class _Piece:
+    samples: Samples
+    opens: tuple[float, int] | None
+    """The time and whole length of the burst that starts here."""
+
+
+class _Collector(gr.sync_block):  # type: ignore[misc]
+    def __init__(self, rate: float) -> None:
+        super().__init__("collector", [np.complex64], None)
+        self.arrived = threading.Condition()
+        self.stretches: deque[Stretch] = deque()
+        self.waiting = 0
+        self.batch = 1
+        self.newest = -math.inf
+        self.faults: Counter[str] = Counter()
+        self.burst_times: deque[float] = deque(maxlen=1024)
+        self.error: Exception | None = None
+        self._rate = rate
+        self._origin: float | None = None
+        self._offset = 0
+        self._overflowing = False
+        self._last_fault: tuple[str, float] | None = None
+        self.message_port_register_in(_EVENTS)
+        self.set_msg_handler(_EVENTS, self.on_event)
+
+    def work(self, inputs: list[Samples], _: Any) -> int:
+        try:
+            samples, first, done = inputs[0].copy(), self.nitems_read(0), 0
+            tags = self.get_tags_in_window(0, 0, len(samples), _RX_TIME)
+            with self.arrived:
+                for tag in sorted(tags, key=lambda tag: tag.offset):
+                    self._keep(samples[done : tag.offset - first])
+                    self._retime(sum(pmt.to_python(tag.value)))
+                    done = tag.offset - first
+                self._keep(samples[done:])
+                if self.waiting >= self.batch:
+                    self.arrived.notify()
+            return len(samples)
+        except Exception as error:
+            self.error = error
+            return _DONE
+
+    def _retime(self, time: float) -> None:
+        """gr-uhd's own overflow messages are throttled, so gaps are found from its tags."""
+        if self._origin is not None:
+            if abs(time - self.newest) * self._rate < 0.5:
+                return
+            self.faults["overflows"] += 1
+        self._origin, self._offset, self.newest = time, 0, time
+
+    def _keep(self, samples: Samples) -> None:
+        if self._origin is None or not len(samples):
+            return
+        if not self.stretches:
+            self._overflowing = False
+        self.stretches.append(Stretch(self._origin, self._offset, samples))
+        self._offset += len(samples)
+        self.waiting += len(samples)
+        self.newest = self._origin + self._offset / self._rate
+        if self.waiting > _BACKLOG_S * self._rate:
+            # One long gap, since the reader is better off in the present than always behind.
+            self.faults["overflows"] += not self._overflowing
+            self._overflowing = True
+            while len(self.stretches) > 1:
+                self.waiting -= len(self.stretches.popleft().samples)
+
+    def on_event(self, message: Any) -> None:
+        try:
+            event = pmt.cdr(message)
+            codes = pmt.dict_ref(event, _EVENT_CODE, pmt.PMT_NIL)
+            for index in range(pmt.length(codes)):
+                if fault := _FAULTS.get(pmt.symbol_to_string(pmt.nth(index, codes))):
+                    self._count(fault, pmt.dict_ref(event, _EVENT_TIME, pmt.PMT_NIL))
+        except Exception as error:
+            self.error = error
+
+    def _count(self, fault: str, stamp: Any) -> None:
+        """A device complains of every packet of a bad burst; this counts the burst."""
+        with self.arrived:
+            if pmt.is_pair(stamp):
+                time = pmt.to_long(pmt.car(stamp)) + pmt.to_double(pmt.cdr(stamp))
+                index = bisect.bisect(self.burst_times, time)
+                blamed = fault, self.burst_times[index - 1] if index else time
+                if blamed == self._last_fault:
+                    return
+                self._last_fault = blamed
+            self.faults[fault] += 1
+
+
+class _Feeder(gr.sync_block):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("feeder", None, [np.complex64])
+        self.queued = threading.Condition()
+        self.pieces: deque[_Piece] = deque()
+        self.closing = False
+        self.error: Exception | None = None
+
+    def work(self, _: Any, outputs: list[Samples]) -> int:
+        try:
+            with self.queued:
+                # Returning nothing would park this block for a quarter of a second.
+                self.queued.wait_for(lambda: self.pieces or self.closing)
+                return self._fill(outputs[0]) if self.pieces else _DONE
+        except Exception as error:
+            self.error = error
+            return _DONE
+
+    def _fill(self, output: Samples) -> int:
+        filled = 0
+        while self.pieces and filled < len(output):
+            piece = self.pieces[0]
+            if piece.opens:
+                time, length = piece.opens
+                seconds, fraction = divmod(time, 1.0)
+                stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
+                position = self.nitems_written(0) + filled
+                self.add_item_tag(0, position, _TX_TIME, stamp)
+                self.add_item_tag(0, position, _LENGTH, pmt.from_long(length))
+            count = min(len(piece.samples), len(output) - filled)
+            output[filled : filled + count] = piece.samples[:count]
+            filled += count
+            piece.samples, piece.opens = piece.samples[count:], None
+            if not len(piece.samples):
+                self.pieces.popleft()
+        return filled
+
+
+class Streams:
+    """Starts receiving at once. The transmitter is keyed only during bursts."""
+
+    def __init__(self, device: Device) -> None:
+        rate = device.rx.rate
+        self._top = gr.top_block("usrp")
+        self._collector = _Collector(rate)
+        self._feeder = _Feeder()
+        buffer = max(round(_BUFFER_S * rate), 1 << 14)
+        device.rx.block.set_min_output_buffer(buffer)
+        self._top.connect(device.rx.block, self._collector)
+        if device.tx:
+            self._feeder.set_min_output_buffer(buffer)
+            self._top.connect(self._feeder, device.tx.block)
+            self._top.msg_connect(device.tx.block, "async_msgs", self._collector, "events")
+        self._top.start()
+
+    @property
+    def newest(self) -> float:
+        """The end of what has arrived. The device's clock is at least here."""
+        return self._collector.newest
+
+    def gather(self, samples: int) -> None:
+        """Have `read` wait for this many samples, which trades latency for processor time."""
+        self._collector.batch = max(samples, 1)
+
+    def read(self, timeout: float) -> Stretch | None:
+        """All that has arrived, up to the first gap."""
+        collector = self._collector
+        if error := collector.error or self._feeder.error:
+            raise RunFailed(f"the USRP's flowgraph failed: {type(error).__name__}: {error}")
+        with collector.arrived:
+            collector.arrived.wait_for(lambda: collector.waiting >= collector.batch, timeout)
+            stretches = collector.stretches
+            if not stretches:
+                return None
+            origin, offset, _ = stretches[0]
+            parts = []
+            while stretches and stretches[0].origin == origin:
+                parts.append(stretches.popleft().samples)
+            collector.waiting -= sum(map(len, parts))
+        return Stretch(origin, offset, np.concatenate(parts))
+
+    def discard(self) -> None:
+        """Forget what has arrived so far, and any faults."""
+        with self._collector.arrived:
+            self._collector.stretches.clear()
+            self._collector.waiting = 0
+            self._collector.faults.clear()
+
+    def take_faults(self) -> Counter[str]:
+        with self._collector.arrived:
+            faults, self._collector.faults = self._collector.faults, Counter()
+        return faults
+
+    def write(self, samples: Samples, opens: tuple[float, int] | None) -> None:
+        """The next samples of the current burst, or the first of one of this time and length."""
+        if opens:
+            with self._collector.arrived:
+                self._collector.burst_times.append(opens[0])
+        with self._feeder.queued:
+            self._feeder.pieces.append(_Piece(samples, opens))
+            self._feeder.queued.notify()
+
+    def silence(self) -> None:
+        """Blank what has not reached the sink. Its length stays, as the sink was promised it."""
+        with self._feeder.queued:
+            for piece in self._feeder.pieces:
+                piece.samples = np.zeros_like(piece.samples)
+
+    def close(self) -> None:
+        with self._feeder.queued:
+            self._feeder.pieces.clear()
+            self._feeder.closing = True
+            self._feeder.queued.notify()
+        self._top.stop()
+        waiter = threading.Thread(target=self._top.wait, daemon=True)
+        waiter.start()
+        waiter.join(_STOP_TIMEOUT_S)

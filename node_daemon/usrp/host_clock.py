@@ -1,0 +1,34 @@
+"""How well the host knows the time."""
+
+import ctypes
+import sys
+
+from node_daemon.usrp.config import UsrpConfig
+
+_TIME_ERROR = 5
+
+
+class _Timex(ctypes.Structure):
+    """The start of `struct timex` in adjtimex(2), and room for the rest."""
+
+    _fields_ = (
+        ("modes", ctypes.c_uint),
+        ("offset", ctypes.c_long),
+        ("freq", ctypes.c_long),
+        ("maxerror", ctypes.c_long),
+        ("rest", ctypes.c_char * 512),
+    )
+
+
+def kernel_bound() -> float | None:
+    """The largest error that NTP has told the kernel of, or None if nothing steers the clock."""
+    if sys.platform != "linux":
+        return None
+    state = _Timex()
+    if ctypes.CDLL(None).adjtimex(ctypes.byref(state)) in (-1, _TIME_ERROR):
+        return None
+    return float(state.maxerror * 1e-6)
+
+
+def host_clock_error(config: UsrpConfig) -> float | None:
+    return kernel_bound() if config.host_clock_error is None else config.host_clock_error

@@ -1,0 +1,36 @@
+"""A test that asks for `medium` is run again by a second pytest, in a namespace of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from sdrbed_core.processes import spawn
+from tests.support.usrp import Medium, isolated
+
+_INSIDE = "SDRBED_TEST_IN_NAMESPACE"
+
+
+@pytest.fixture
+def medium(tmp_path):
+    return Medium(tmp_path) if _INSIDE in os.environ else None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if "medium" not in pyfuncitem.fixturenames or _INSIDE in os.environ:
+        return None
+    settings = [f"{_INSIDE}=1", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", "PYTEST_ADDOPTS="]
+    scratch = pyfuncitem.funcargs["tmp_path"] / "inside"
+    options = ["-q", "-p", "no:cacheprovider", "-p", "pytest_timeout", f"--basetemp={scratch}"]
+    command = ["env", *settings, sys.executable, "-m", "pytest", *options, pyfuncitem.nodeid]
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with spawn(isolated(command), cwd=pyfuncitem.config.rootpath, **output) as child:
+        try:
+            said = child.communicate()[0].decode(errors="replace")
+        finally:
+            child.kill()
+    if child.returncode or "1 passed" not in said:
+        pytest.fail(said, pytrace=False)
+    return True
