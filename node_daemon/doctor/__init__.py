@@ -1,0 +1,1 @@
+"""`sdrbed doctor`: checks a machine, and says how to mend each fault."""
