@@ -5,7 +5,7 @@ from statistics import fmean, geometric_mean
 from typing import Any
 
 from controller.series import flatten
-from controller.summary import ratio
+from sdrbed_core.totals import ratio
 
 _STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
 

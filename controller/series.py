@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import Any, TextIO
 
 from controller.store import StoredRun
-from controller.summary import LOSS_CAUSES, FlowTotals, LinkTotals
 from sdrbed_core.samples import Sample
+from sdrbed_core.totals import LOSS_CAUSES, FlowTotals, LinkTotals
 
 KINDS = ("links", "flows", "nodes")
 Row = dict[str, Any]

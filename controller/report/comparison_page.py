@@ -15,8 +15,8 @@ from controller.report.page import Chart, Key, Page, Part, listing, table
 from controller.report.quantities import point_heading, quantity
 from controller.report.run_data import RunData
 from controller.series import flatten
-from controller.summary import FlowTotals
 from sdrbed_core.errors import BadInput
+from sdrbed_core.totals import FlowTotals
 
 Runs = dict[str, RunData]
 _NO_DELAYS = FlowTotals().delays
