@@ -36,7 +36,7 @@ class Patience:
     prepare: float = 180.0
     """A USRP may have to load its FPGA first."""
     usrp_stall: float = 5.0
-    iq_stall: float = 150.0
+    iq_stall: float = 90.0
     """In lockstep one stuck node holds up all, so this must outlast the air's own patience."""
     close: float = 30.0
     controller: float = 60.0

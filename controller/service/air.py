@@ -2,6 +2,7 @@
 
 import socket
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import msgspec
@@ -15,14 +16,17 @@ from sdrbed_core.wire.address import Address
 class AirProcess:
     def __init__(self, scenario: Scenario, host: str, realtime: bool) -> None:
         try:
-            self._folder = tempfile.TemporaryDirectory(prefix="sdrbed-air-")
-            file = Path(self._folder.name, "scenario.json")
-            file.write_bytes(msgspec.json.encode(scenario.to_data()))
-            self.endpoint = _free_port(host).endpoint
-            pace = ["--realtime"] if realtime else []
-            self._process = processes.spawn(
-                processes.python_module("sim_backend.air", str(file), self.endpoint, *pace)
-            )
+            with ExitStack() as resources:
+                folder = resources.enter_context(tempfile.TemporaryDirectory(prefix="sdrbed-air-"))
+                file = Path(folder, "scenario.json")
+                file.write_bytes(msgspec.json.encode(scenario.to_data()))
+                holder = resources.enter_context(_reserve_port(host))
+                self.endpoint = Address(host, holder.getsockname()[1]).endpoint
+                arguments = [str(file), self.endpoint, *(["--realtime"] if realtime else [])]
+                command = processes.python_module("sim_backend.air", *arguments)
+                self._process = processes.spawn(command)
+                resources.callback(processes.kill, self._process)
+                self.close = resources.pop_all().close
         except OSError as error:
             raise RunFailed(f"cannot start the air: {error}") from None
 
@@ -30,12 +34,10 @@ class AirProcess:
         status = self._process.poll()
         return f"the air's process {processes.describe_exit(status)}" if status else None
 
-    def close(self) -> None:
-        processes.kill(self._process)
-        self._folder.cleanup()
 
-
-def _free_port(host: str) -> Address:
-    with socket.socket(socket.AF_INET6 if Address(host, 0).ipv6 else socket.AF_INET) as probe:
-        probe.bind((host, 0))
-        return Address(host, probe.getsockname()[1])
+def _reserve_port(host: str) -> socket.socket:
+    """The system gives a bound port to nobody else, yet the air can still listen on it."""
+    holder = socket.socket(socket.AF_INET6 if Address(host, 0).ipv6 else socket.AF_INET)
+    holder.bind((host, 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    return holder

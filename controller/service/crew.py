@@ -13,6 +13,7 @@ from controller.service.scribe import Scribe, capture_stem
 from sdrbed_core.deployment import Deployment, Start
 from sdrbed_core.errors import BadInput
 from sdrbed_core.network import NodeEvent
+from sdrbed_core.samples import Sample
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder, Unreadable
 from sdrbed_core.wire.control import Heartbeat, Report
@@ -148,10 +149,20 @@ class Crew:
                 self._drop(member, "invalid", f"a sample is not valid: {fault}")
                 return
             self._scribe.add(sample)
+            self._notice_gaps(member, sample)
             member.time, member.complete = sample.end, sample.ledger is not None
             self.time = max(self.time, sample.end)
         else:
             self._capture(member, report, self._scribe)
+
+    def _notice_gaps(self, member: Member, sample: Sample) -> None:
+        """A node that was left behind has changed the results, though it reports to the end."""
+        if member.attempt == 1 and not member.time and sample.start > 0.0:
+            self.problem(member, "node_late", f"joined late, at {sample.start:.2f} s")
+        missed = sample.counts.get("lost_samples") or sample.counts.get("peers_unheard")
+        if missed and self._plan.radio == "iq" and not self.problems and not self.stopping:
+            what = f"fell out of lockstep before {sample.end:.1f} s; is the machine overloaded?"
+            self.problem(member, "node_late", what)
 
     def _capture(self, member: Member, part: control.FilePart, scribe: Scribe) -> None:
         self._captured[member.node] += len(part.data)

@@ -15,6 +15,7 @@ from controller.service.scribe import Scribe
 from sdrbed_core.deployment import Prepared
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.network import NodeEvent
+from sdrbed_core.phy.timing import LEAD_IN_SAMPLES
 from sdrbed_core.wire.requests import RunInfo
 from sdrbed_core.wire.tally import Tally, printable
 
@@ -137,7 +138,8 @@ class Run:
         if self._scribe.recorder is None or len(prepared) < len(self.crew.members):
             return
         admission.check_turnaround(self._turnaround, prepared)  # a daemon may have restarted
-        on_usrps, lead = self.plan.radio == "usrp", self._deadlines.lead
+        on_usrps = self.plan.radio == "usrp"
+        lead = self._deadlines.lead + LEAD_IN_SAMPLES / self.plan.scenario.channel.bandwidth
         if self.plan.owner:
             for member in self.crew.members.values():
                 self._scribe.event(0.0, "deployed", member.describe(), member.node)
@@ -162,7 +164,7 @@ class Run:
         waiting = [member for member in crew.members.values() if member.ending is None]
         finished = any(member.complete for member in crew.members.values())
         limit = patience.silence if finished or self._stopped else patience.everyone_silent
-        overdue = self._stopped and now - crew.last_report > patience.stop
+        overdue = (finished or self._stopped) and now - crew.last_report > patience.stop
         # One that is still rejoining when the others end has nothing left to join.
         expected = [m for m in waiting if not m.absence(now, limit) and (m.begun or not finished)]
         if expected and not overdue:
