@@ -56,15 +56,13 @@ class Situation:
     """This link's entry in each other receiver's prices."""
 
 
-class Reply(NamedTuple):
+class Update(NamedTuple):
     threshold: float
     price: float
 
 
 class Policy:
     """An adaptive policy. Each end of a link holds its own copy and calls its own half."""
-
-    damped = True
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -74,6 +72,6 @@ class Policy:
         """At a receiver: a report for its sender, and prices by link if the policy has any."""
         raise NotImplementedError
 
-    def reply(self, situation: Situation) -> Reply:
-        """At a sender: the best threshold, were the others to keep theirs."""
+    def update(self, situation: Situation, step: float) -> Update:
+        """At a sender: move by `step` towards the best reply to what the others do now."""
         raise NotImplementedError

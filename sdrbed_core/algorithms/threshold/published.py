@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincc
 
-from sdrbed_core.algorithms.threshold.policy import Heard, Policy, Reply, Situation
+from sdrbed_core.algorithms.threshold.policy import Heard, Policy, Situation, Update
 from sdrbed_core.algorithms.threshold.rayleigh import Rayleigh
 from sdrbed_core.network import Network
 from sdrbed_core.radio import Floats
@@ -77,7 +77,7 @@ class PublishedLinks:
 
     def rates(self, threshold: Floats) -> Floats:
         errors = self.errors(threshold, *gamma_fit(self.mean, self.variance))
-        return self.load / self.frame_time * (1 - self.late(threshold) - errors)
+        return np.asarray(self.load / self.frame_time * (1 - self.late(threshold) - errors))
 
     def slopes(self, threshold: Floats) -> Floats:
         """Of each rate against its interference's mean, and against its variance."""
@@ -87,7 +87,7 @@ class PublishedLinks:
             replace(self, variance=self.variance * side).rates(threshold) for side in (up, down)
         ]
         changes = np.array([np.subtract(*by_mean), np.subtract(*by_variance)])
-        return changes / (2 * NUDGE * np.maximum([self.mean, self.variance], _NOTHING))
+        return np.asarray(changes / (2 * NUDGE * np.maximum([self.mean, self.variance], _NOTHING)))
 
     def best_replies(self) -> Floats:
         """The paper's Algorithm 1."""
@@ -98,7 +98,7 @@ class PublishedLinks:
 
         def value(reply: Floats) -> Floats:
             move = reply - threshold
-            return self.rates(reply) + price * move - PROXIMAL_WEIGHT * move**2 / 2
+            return np.asarray(self.rates(reply) + price * move - PROXIMAL_WEIGHT * move**2 / 2)
 
         return self._maximise(value)
 
@@ -120,7 +120,7 @@ class PublishedPolicy(Policy):
 
     def __init__(self, network: Network, priced: bool) -> None:
         super().__init__(network)
-        self.damped = self._priced = priced
+        self._priced = priced
         self._fading = Rayleigh(network.fading_mean_power, network.channels)
 
     def assess(self, heard: Heard) -> tuple[Any, Floats | None]:
@@ -140,14 +140,15 @@ class PublishedPolicy(Policy):
         coupling = to_fade * heard.interferers_w.mean(axis=1) / self._fading.mean_power
         return report, np.column_stack([by_mean * coupling, by_variance * coupling**2])
 
-    def reply(self, situation: Situation) -> Reply:
+    def update(self, situation: Situation, step: float) -> Update:
         link = self._link(situation.load, situation.deadline, situation.report)
         if not self._priced:
-            return Reply(link.best_replies().item(), 0.0)
+            return Update(link.best_replies().item(), 0.0)
         threshold = np.array([situation.threshold])
         slopes = np.reshape(situation.prices, (-1, 2)).sum(axis=0)
         price = slopes @ emission_slopes(self._fading, threshold)
-        return Reply(link.priced_replies(threshold, price).item(), price.item())
+        threshold += step * (link.priced_replies(threshold, price) - threshold)
+        return Update(threshold.item(), price.item())
 
     def _link(self, load: float, deadline: float, report: list[float]) -> PublishedLinks:
         noise, mean, variance = np.array(report)[:, None]

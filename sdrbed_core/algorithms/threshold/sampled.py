@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sdrbed_core.algorithms.threshold.policy import Heard, Policy, Reply, Situation
+from sdrbed_core.algorithms.threshold.policy import Heard, Policy, Situation, Update
 from sdrbed_core.algorithms.threshold.queueing import activity, candidate_shares
 from sdrbed_core.network import Network
 from sdrbed_core.radio import Floats
+
+LONGEST_STEP = 0.5
+"""With longer ones, a crowd that updates together swings between all sending and none."""
 
 _SHARES = candidate_shares(64)
 _PRICED_FADES = 16
@@ -30,6 +33,7 @@ class SampledPolicy(Policy):
         super().__init__(network)
         self._priced = priced
         self._fair = fair
+        self._open_share: float | None = None
 
     def assess(self, heard: Heard) -> tuple[Any, Floats | None]:
         """Reports the share of frames that would decode at each candidate share of open slots."""
@@ -41,13 +45,17 @@ class SampledPolicy(Policy):
         success = np.interp(_SHARES, counts / len(decodes), decodes.cumsum() / counts)
         return success, self._prices(heard, needed_fades) if self._priced else None
 
-    def reply(self, situation: Situation) -> Reply:
+    def update(self, situation: Situation, step: float) -> Update:
         price = float(sum(situation.prices))
         activities = activity(_SHARES, situation.load, situation.deadline)
         rates = activities * np.array(situation.report) / self.network.frame_time
-        share = _SHARES[np.argmax(utility(rates, self._fair) - price * activities)]
+        reply = float(_SHARES[np.argmax(utility(rates, self._fair) - price * activities)])
+        if self._open_share is None:
+            self._open_share = float(np.mean(situation.best_fades >= situation.threshold**2))
+        self._open_share += min(step, LONGEST_STEP) * (reply - self._open_share)
         fades = np.append(situation.best_fades, 0.0)
-        return Reply(float(np.interp(share, np.linspace(0, 1, len(fades)), fades)) ** 0.5, price)
+        fade = np.interp(self._open_share, np.linspace(0, 1, len(fades)), fades)
+        return Update(float(fade) ** 0.5, price)
 
     def _prices(self, heard: Heard, needed_fades: Floats) -> Floats:
         """The utility that this link loses for each unit of another link's activity.

@@ -83,10 +83,9 @@ class Sender(LinkEnd):
             report=report,
             prices=prices,
         )
-        reply, self._price = self.policy.reply(situation)
+        step = max(next(self._steps), self.settings.min_step)
+        self.threshold, self._price = self.policy.update(situation, step)
         self._prices_used = len(prices)
-        step = max(next(self._steps), self.settings.min_step) if self.policy.damped else 1.0
-        self.threshold += step * (reply - self.threshold)
 
     def _update_after(self, slot: int) -> int:
         """Simultaneous updates come as soon as the last period's reports can have arrived."""
@@ -104,7 +103,8 @@ class Sender(LinkEnd):
         return float(fading.lowest_threshold(self._load()))
 
     def _load(self) -> float:
-        return queueing.slot_load(self._queue and self._queue.rate, self.network.frame_time)
+        rate = self._queue.rate if self._queue else None
+        return queueing.slot_load(rate, self.network.frame_time)
 
     def _status(self) -> Status:
         fades, load = self.meter.best_fades(), self._load()

@@ -40,7 +40,7 @@ def upper_bound(
     problem: Boxes, best: float, seconds: float, progress: Callable[[str], None]
 ) -> float:
     """`best` is the value of a known point. The result holds whenever the search stops."""
-    began = reported = time.monotonic()
+    began, reported = time.monotonic(), -np.inf
     numbers, bound_of_closed = count(), best
     batch = max(1, _WORK_AT_ONCE // problem.work)
     heap: list[tuple[float, int, Floats]] = []
@@ -55,11 +55,11 @@ def upper_bound(
                 bound_of_closed = max(bound_of_closed, bound)
         highest = max(bound_of_closed, -heap[0][0]) if heap else bound_of_closed
         now = time.monotonic()
-        if not heap or now - began >= seconds or len(heap) * boxes[0].size > _MOST_COORDINATES:
-            return highest
         if now - reported >= _SECONDS_BETWEEN_REPORTS:
             reported = now
             progress(f"best {best:.5g}, bound {highest:.5g}, {len(heap)} boxes open")
+        if not heap or now - began >= seconds or len(heap) * boxes[0].size > _MOST_COORDINATES:
+            return highest
         chosen = [heapq.heappop(heap)[2] for _ in range(min(batch, len(heap)))]
         boxes = _halves(problem, np.array(chosen))
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sdrbed_core.algorithms.threshold.models.exact import NEGLECTED_SHARE, Lattice, dot, factors
 from sdrbed_core.algorithms.threshold.queueing import candidate_shares
-from sdrbed_core.algorithms.threshold.sampled import marginal_utility, utility
+from sdrbed_core.algorithms.threshold.sampled import LONGEST_STEP, marginal_utility, utility
 from sdrbed_core.radio import Floats
 
 Indices = NDArray[np.intp]
@@ -44,9 +44,9 @@ class Table:
 def settle(table: Table, policy: str, start: Floats, steps: Iterator[float], count: int) -> Floats:
     """The thresholds after `count` updates of `local`, `priced` or `fair`, without noise."""
     links, fair = table.links, policy == "fair"
-    candidates, thresholds = links.fading.threshold(SHARES), start
+    shares = links.fading.open_share(start)
     for step in islice(steps, count):
-        now = table.each, table.nearest(links.fading.open_share(thresholds))
+        now = table.each, table.nearest(shares)
         multipliers = factors(links, table.effects, table.activities[now])
         transforms = multipliers.prod(axis=1)
         success = np.maximum(dot(table.weights, transforms[:, None]), 0.0)
@@ -58,8 +58,8 @@ def settle(table: Table, policy: str, start: Floats, steps: Iterator[float], cou
             )
             worth = table.activities[now] / links.frame_time * marginal_utility(rates[now], fair)
             values += (worth @ slopes / links.fading.channels)[:, None] * table.activities
-        thresholds = thresholds + step * (candidates[values.argmax(axis=1)] - thresholds)
-    return thresholds
+        shares += min(step, LONGEST_STEP) * (SHARES[values.argmax(axis=1)] - shares)
+    return links.fading.threshold(shares)
 
 
 def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices, int]:

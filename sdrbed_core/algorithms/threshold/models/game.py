@@ -43,7 +43,8 @@ class Game:
         self.work = 100 * _PARTS * len(links)
         to_fade = np.median(links.needed_sinrs) / np.maximum(links.signal_w.mean(axis=-1), 1e-30)
         self._to_fade = to_fade
-        coupling = (to_fade[:, None] * links.cross_w.mean(axis=-1)).T
+        # The paper takes every sender as saturated; one with no traffic at all is left out.
+        coupling = (to_fade[:, None] * links.cross_w.mean(axis=-1) * (links.load > 0)).T
         self._couplings = np.array([coupling, coupling**2])
         """Of the mean and of the variance, each indexed [sending link, receiving link]."""
         self._quiet = PublishedLinks(
