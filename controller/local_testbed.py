@@ -41,6 +41,7 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
     with processes.on_termination(lambda: signals.append(None)), ExitStack() as cleanup:
         hub = Hub(Address(LOOPBACK, 0), deadlines=_DEADLINES)
         cleanup.callback(hub.close)
+        options.on_hub(hub)
         cleanup.callback(lambda: processes.end(daemons.values(), _EXIT_GRACE_S))
         for radio in plan.radios.values():
             daemons[radio] = _start_daemon(radio, hub.gate.address)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from controller.recorder import Recorder
+    from controller.service.hub import Hub
 
 DEFAULT_CAPTURE_BYTES = 100 * 2**20
 
@@ -26,3 +27,5 @@ class RunOptions:
     """Told the run's time, in seconds, as it advances."""
     on_recorder: Callable[[Recorder], None] = lambda recorder: None
     """Given the run's recorder before the run starts."""
+    on_hub: Callable[[Hub], None] = lambda hub: None
+    """Given the controller that a local `iq` run starts."""

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -33,6 +34,8 @@ class Hub:
         self.registry = Registry(self._deadlines.offline)
         self.runs: dict[str, Run] = {}
         """Those that are not over."""
+        self.ended: Counter[str] = Counter()
+        """How many have ended with each status."""
         self.on_request: Callable[[Sender, Request], None] = self._deny
         self.on_over: Callable[[Run], None] = lambda run: None
         self._ticked = 0.0
@@ -52,7 +55,8 @@ class Hub:
         radios = self.registry.choose(plan.radios, time.monotonic())
         air = None
         if plan.radio == "iq":
-            air = AirProcess(plan.scenario, self.gate.address.host, plan.realtime)
+            keys = {node: radio.sender.key for node, radio in radios.items() if radio.sender.key}
+            air = AirProcess(plan.scenario, self.gate.address.host, plan.realtime, keys)
         try:
             run = self.runs[plan.name] = Run(plan, radios, air, self._deadlines, self.gate.dropped)
         except BaseException:
@@ -91,6 +95,7 @@ class Hub:
                 self._reply(member.radio, now)
         if run.over:
             del self.runs[run.plan.name]
+            self.ended[run.status] += 1
             self.on_over(run)
 
     def _hear(self, sender: Sender, heartbeat: Heartbeat) -> None:

@@ -15,6 +15,8 @@ from sdrbed.cli.common import (
     scenario_argument,
     set_option,
 )
+from sdrbed.cli.metrics import metrics_option, watched
+from sdrbed_core.wire.address import Address
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario import Scenario
@@ -59,8 +61,11 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @click.option("--out", type=PATH, metavar="DIR", help="New or empty; under runs/ by default.")
 @set_option
 @click.option("--realtime", is_flag=True, help="Pace a simulated run to the wall clock.")
+@metrics_option
 @click.option("--controller", metavar="ADDRESS", help="Run on this controller's radios.")
-@click.option("--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS.")
+@click.option(
+    "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
+)
 @click.option(
     "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
 )
@@ -79,6 +84,7 @@ def run_command(
     out: Path | None,
     overrides: tuple[str, ...],
     realtime: bool,
+    metrics: Address | None,
     controller: str | None,
     keys: Path | None,
     capture: tuple[str, ...],
@@ -91,6 +97,8 @@ def run_command(
     from sdrbed.cli.display import print_summary, progress_bar
     from sdrbed_core.scenario import load_scenario
 
+    if metrics is not None and (controller is not None or radio == "usrp"):
+        raise click.UsageError("a controller serves its runs' metrics: give it --metrics instead")
     scenario = load_scenario(file, overrides, radio)
     folder = out or new_folder(file.stem)
     with progress_bar(f"{scenario.algorithm.name} on the {radio} radio", scenario.duration) as show:
@@ -101,7 +109,8 @@ def run_command(
             keys=keys,
             progress=show,
         )
-        with redirect_stdout(sys.stderr):  # an algorithm may print
+        # An algorithm may print.
+        with watched(metrics, options) as options, redirect_stdout(sys.stderr):
             summary = execute(scenario, radio, folder, options, controller)
     (print_json if as_json else print_summary)(summary)
     click.echo(f"Stored in {folder}", err=True)

@@ -2,26 +2,20 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from sdrbed.cli.common import PATH, json_option, print_json
+from sdrbed.cli.metrics import exporting, metrics_option
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
 
 if TYPE_CHECKING:
     from sdrbed_core.wire.requests import NodeInfo, RunInfo
 
 _DEFAULT_ADDRESS = str(Address(LOOPBACK, CONTROLLER_PORT))
-
-
-metrics_option = click.option(
-    "--metrics",
-    type=parse_address,
-    metavar="HOST:PORT",
-    help="Serve Prometheus metrics; a bare port is on loopback.",
-)
 
 
 def client_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,13 +50,17 @@ def controller_command(
     listen: Address, runs: Path, keys: Path | None, metrics: Address | None
 ) -> None:
     """Run the controller of a testbed."""
+    from controller.metrics import ControllerMetrics
     from controller.service.server import Server
     from sdrbed_core.processes import on_termination
 
     _start_log(logging.INFO)
-    server = Server(listen, runs, keys)
-    with on_termination(server.leave):
-        server.serve()
+    watcher = ControllerMetrics()
+    with exporting(metrics, watcher.fill):
+        server = Server(listen, runs, keys)
+        watcher.watch_hub(server.hub)
+        with on_termination(server.leave):
+            server.serve()
 
 
 @click.command("node")
@@ -80,7 +78,11 @@ def node_command(config: Path | None, quiet: bool, **options: object) -> None:
 
     _start_log(logging.ERROR if quiet else logging.INFO)
     daemon = Daemon(load_config(config, **options))
-    with on_termination(daemon.leave):
+    with on_termination(daemon.leave), ExitStack() as extras:
+        if daemon.config.metrics is not None:
+            from node_daemon.metrics import NodeMetrics
+
+            extras.enter_context(exporting(daemon.config.metrics, NodeMetrics(daemon).fill))
         daemon.serve()
 
 
