@@ -105,5 +105,5 @@ def priced_response(
 
 
 def interference_prices(hops: Hops, powers: Floats, unwanted_w: Floats, exponent: float) -> Floats:
-    """The utility that a link loses per watt of interference, at [destination or relay, channel]."""
+    """A link's loss of utility per watt of interference, at [destination or relay, channel]."""
     return hops.harm(powers, hops.smoothed(powers, exponent)) / unwanted_w

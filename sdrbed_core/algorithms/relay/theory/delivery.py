@@ -34,9 +34,9 @@ def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Po
             "state": {
                 "relay": None if option == DIRECT else problem.relays[option - 1],
                 "capacity_bps": capacities[link.index],
-                "source_power_w": powers[0],
-                "relay_power_w": powers[1],
-                "sinr": sinrs.max(0),
+                "source_power_w": powers[0].tolist(),
+                "relay_power_w": powers[1].tolist(),
+                "sinr": sinrs.max(0).tolist(),
             }
         }
         point.links[link.name] = entry
