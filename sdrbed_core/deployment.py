@@ -17,6 +17,8 @@ class Deployment(Struct, frozen=True):
     """The air's ZeroMQ endpoint, on the `iq` radio."""
     capture_bytes: int = 0
     """Record up to this many bytes of received samples as SigMF."""
+    air_key: str | None = None
+    """The air's public key, when the controller uses keys."""
 
 
 class Prepared(Struct, frozen=True):

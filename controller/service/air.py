@@ -11,10 +11,15 @@ from sdrbed_core import processes
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.wire.address import Address
+from sdrbed_core.wire.keys import AirKeys, new_keys
 
 
 class AirProcess:
-    def __init__(self, scenario: Scenario, host: str, realtime: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, host: str, realtime: bool, node_keys: dict[str, str]
+    ) -> None:
+        keys = AirKeys(new_keys(), node_keys) if node_keys else None
+        self.public_key = keys.own.public if keys else None
         try:
             with ExitStack() as resources:
                 folder = resources.enter_context(tempfile.TemporaryDirectory(prefix="sdrbed-air-"))
@@ -23,6 +28,9 @@ class AirProcess:
                 holder = resources.enter_context(_reserve_port(host))
                 self.endpoint = Address(host, holder.getsockname()[1]).endpoint
                 arguments = [str(file), self.endpoint, *(["--realtime"] if realtime else [])]
+                if keys:
+                    file.with_name("keys.json").write_bytes(msgspec.json.encode(keys))
+                    arguments += "--keys", str(file.with_name("keys.json"))
                 command = processes.python_module("sim_backend.air", *arguments)
                 self._process = processes.spawn(command)
                 resources.callback(processes.kill, self._process)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from msgspec.structs import replace
 
 from controller.service.admission import check_clocks, check_turnaround
+from controller.service.air import AirProcess
 from controller.service.member import Member, sample_fault
 from controller.service.plan import Plan
 from controller.service.registry import Registration
@@ -28,7 +29,7 @@ _decode: Decoder[Report] = Decoder(Report)
 
 class Crew:
     def __init__(
-        self, plan: Plan, radios: Mapping[str, Registration], air: str | None, dropped: Tally
+        self, plan: Plan, radios: Mapping[str, Registration], air: AirProcess | None, dropped: Tally
     ) -> None:
         self.members: dict[str, Member] = {}
         self.time = 0.0
@@ -112,7 +113,9 @@ class Crew:
         setup = replace(setup, events=(*setup.events, *self._changes[node]))
         member = self.members[node] = Member(setup, radio, attempt)
         capture = self._plan.capture.get(node, 0)
-        deployment = Deployment(self._plan.name, self._plan.radio, setup, self._air, capture)
+        deployment = Deployment(self._plan.name, self._plan.radio, setup, capture_bytes=capture)
+        if self._air is not None:
+            deployment = replace(deployment, air=self._air.endpoint, air_key=self._air.public_key)
         member.stream.put(control.Prepare(deployment))
         self._captured[node] = 0
 

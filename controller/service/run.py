@@ -37,7 +37,7 @@ class Run:
         dropped: Tally,
     ) -> None:
         self.plan = plan
-        self.crew = Crew(plan, radios, air.endpoint if air else None, dropped)
+        self.crew = Crew(plan, radios, air, dropped)
         self.status = "preparing"
         self.summary: dict[str, Any] | None = None
         self.refusal: BadInput | RunFailed | None = None

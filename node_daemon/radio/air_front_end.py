@@ -12,7 +12,8 @@ from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.network import NodeSetup
 from sdrbed_core.phy.band import Band
-from sdrbed_core.wire.curve import Context
+from sdrbed_core.wire.curve import Context, secure_client
+from sdrbed_core.wire.keys import Keys
 from sim_backend.air import protocol
 
 SILENCE_DEADLINE_S = 60.0
@@ -24,7 +25,14 @@ class AirFrontEnd:
     clock_uncertainty = 0.0
     notes: tuple[str, ...] = ()
 
-    def __init__(self, context: Context, node: NodeSetup, endpoint: str) -> None:
+    def __init__(
+        self,
+        context: Context,
+        node: NodeSetup,
+        endpoint: str,
+        keys: Keys | None = None,
+        air_key: str | None = None,
+    ) -> None:
         self.band = Band.packed(node.network)
         self.turnaround = phy.minimum_turnaround(node.network)
         self.round = 0
@@ -41,6 +49,8 @@ class AirFrontEnd:
         self._socket = context.socket(zmq.DEALER)
         self._socket.linger = 1000
         self._socket.sndtimeo = 5000
+        if keys and air_key:
+            secure_client(self._socket, keys, air_key)
         try:
             self._socket.connect(endpoint)
         except zmq.ZMQError as error:

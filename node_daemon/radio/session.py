@@ -101,7 +101,8 @@ class RadioSession:
             return open_front_end(self._deployment, self._config)
         if self._deployment.air is None:
             raise RunFailed("an iq run needs the address of its air")
-        self._air = AirFrontEnd(context, self._node, self._deployment.air)
+        keys, air_key = self._config.read_keys(), self._deployment.air_key
+        self._air = AirFrontEnd(context, self._node, self._deployment.air, keys, air_key)
         return self._air
 
     def _step(self, block: Block, host: Host) -> None:

@@ -37,6 +37,13 @@ class Keys(msgspec.Struct, frozen=True):
         return f"Keys(public={self.public!r})"
 
 
+class AirKeys(msgspec.Struct, frozen=True):
+    """Made for one `iq` run: the air's own pair, and the public key of each node."""
+
+    own: Keys
+    nodes: dict[str, str]
+
+
 class Party(NamedTuple):
     role: Role
     name: str

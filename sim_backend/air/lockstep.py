@@ -9,11 +9,14 @@ import msgspec
 import numpy as np
 import zmq
 
+from sdrbed_core.deployment import Peer
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.network import Network
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, SlotTiming, next_sample, turnaround_samples
 from sdrbed_core.scenario import Scenario
+from sdrbed_core.wire.curve import PeerGuard
+from sdrbed_core.wire.keys import AirKeys
 from sim_backend.air import protocol
 from sim_backend.air.mixer import Mixer
 
@@ -52,6 +55,7 @@ class Air:
         realtime: bool = False,
         stopping: Callable[[], bool] = lambda: False,
         reply_deadline_s: float = REPLY_DEADLINE_S,
+        keys: AirKeys | None = None,
     ) -> None:
         self._network = network = scenario.network()
         self._band = Band.packed(network)
@@ -74,9 +78,15 @@ class Air:
         self._socket.router_mandatory = True
         self._socket.rcvtimeo = int(_PING_S * 1e3)
         self._socket.sndtimeo = 0
+        self._keys = keys
+        self._guard = PeerGuard(self._context, keys.own if keys else None)
+        if keys:
+            self._guard.protect(self._socket)
+            self._guard.admit({node: Peer("", key) for node, key in keys.nodes.items()})
         try:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
+            self._guard.close()
             self._context.destroy(0)
             raise RunFailed(f"the air cannot listen at {endpoint}: {error.strerror}") from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -98,6 +108,7 @@ class Air:
                     if not self._answers_due:
                         break
         finally:
+            self._guard.close()
             self._context.destroy(1000)
 
     def _await_company(self) -> None:
@@ -128,21 +139,32 @@ class Air:
             if left < _PING_S and not self._socket.poll(int(left * 1e3) + 1):
                 continue
             try:
-                identity, *parts = self._socket.recv_multipart()
+                identity, data, key = self._receive()
             except zmq.Again:
                 for node, address in list(self._present.items()):
                     if not self._send(address, protocol.Waiting()):
                         self._lose(node, "has gone")
                 continue
             try:
-                self._take(identity, self._decode(parts[0]))
+                self._take(identity, self._decode(data), key)
             except (msgspec.DecodeError, ValueError) as error:
                 log.warning("the air dropped a malformed message: %s", error)
         return True
 
-    def _take(self, identity: bytes, message: protocol.FromNode) -> None:
+    def _receive(self) -> tuple[bytes, bytes, object]:
+        """A message, with its sender's identity and, if the air has keys, its public key."""
+        if self._keys is None:
+            identity, data, *_ = self._socket.recv_multipart()
+            return identity, data, None
+        route, frame, *_ = self._socket.recv_multipart(copy=False)
+        return route.bytes, frame.bytes, frame.get("User-Id")
+
+    def _take(self, identity: bytes, message: protocol.FromNode, key: object) -> None:
         if isinstance(message, protocol.Join):
-            self._admit(identity, message.node)
+            if self._keys and self._keys.nodes.get(message.node) != key:
+                self._send(identity, protocol.Refusal(f"this key is not that of {message.node!r}"))
+            else:
+                self._admit(identity, message.node)
             return
         node = self._nodes.get(identity)
         if node is None:
