@@ -93,4 +93,5 @@ class ExactPlayer:
             own[chosen, starts],
             self._thresholds[chosen] * self._inverses[level],
         )
-        return totals[starts, level]
+        reached: Floats = totals[starts, level]
+        return reached

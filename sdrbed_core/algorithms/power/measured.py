@@ -23,6 +23,8 @@ _FEEDBACK = "feedback"
 _HEADROOM = 1.5
 _PEAK_DECAY = 0.7
 _CYCLES_MISSED = 4
+_GROWTH_TO_RESTART = 1.5
+_NO_PRICE = 1e-200
 
 
 class Plan(NamedTuple):
@@ -46,6 +48,12 @@ def replied_power(benefit: float, cost: float, least_w: float, most_w: float) ->
     return min(max(math.sqrt(benefit / cost), least_w), most_w) if cost > 0 else most_w
 
 
+def _fade_price(plan: Plan, fragility: float, unwanted_w: float) -> tuple[float, float]:
+    """What one more watt of interference would cost a link in this slot, and its benefit term."""
+    price = plan.value * math.exp(-fragility * unwanted_w) * fragility
+    return price, plan.power_w * price * unwanted_w
+
+
 class MeasuredAgent(PowerAgent):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         super().__init__(radio, settings)
@@ -54,8 +62,8 @@ class MeasuredAgent(PowerAgent):
         self._over_air = settings.prices == "air"
         self._lag = 1 + math.ceil(network.control_delay / network.frame_time)
         turns = len(senders) if self._over_air else 1
-        self._fades = (settings.period or DEFAULT_FADES) * turns
-        self._cycle = 2 * self._lag + self._fades
+        self._fades = settings.period or DEFAULT_FADES
+        self._cycle = 2 * self._lag + self._fades * turns
         self._memory_s = max(self.patience, _CYCLES_MISSED * self._cycle * network.frame_time)
         self._plan = Plan(None, 0.0, 0.0)
         self._scale = 0.0
@@ -65,6 +73,7 @@ class MeasuredAgent(PowerAgent):
         self._powers = {link.name: self.power_range(link)[side] for link in self.outgoing}
         self._sums_heard: list[float] = []
         self._price = 0.0
+        self._lowest_values: dict[str, float] = {}
         # As a receiver
         self._meter = GainMeter(radio, senders)
         self._gains = self._meter.mean
@@ -96,7 +105,7 @@ class MeasuredAgent(PowerAgent):
             tones_w = self.radio.tone_power_w()
             if tones_w is not None:
                 self._sums_heard.append(float(tones_w[self.outgoing[0].channel]) / self._scale)
-        if self.incoming and fade == self._fades - 1:
+        if self.incoming and (slot + 1) % self._cycle == 0:
             self._send_feedback()
         elif self.outgoing and fade == -self._lag - 1:
             self._replan()
@@ -119,6 +128,8 @@ class MeasuredAgent(PowerAgent):
         if not self._over_air:
             me = self._numbers[self.name]
             self._sums_heard = [sum(f.costs[me] for f in heard.values() if f.costs)]
+        elif max(feedback.peak for feedback in heard.values()) <= _NO_PRICE:
+            self._sums_heard = [0.0]  # no tones were sent, because nobody is harmed
         if self._sums_heard:
             self._price = sum(self._sums_heard) / len(self._sums_heard)
         scores = {}
@@ -130,8 +141,11 @@ class MeasuredAgent(PowerAgent):
             power_w = self._powers[link.name]
             if self._sums_heard and link.name in feedback.benefits:
                 power_w = replied_power(feedback.benefits[link.name], self._price, least_w, most_w)
+            value = self.value(link, self.rates[link.name][0])
+            if self._has_grown(link, value) and self.settings.start == "max":
+                power_w = most_w  # at its least power a link sees no benefit, whatever its weight
             self._powers[link.name] = max(power_w, least_w)
-            if value := self.value(link, self.rates[link.name][0]):
+            if value:
                 scores[link] = value / feedback.needs_w[link.name], value
         self._sums_heard = []
         self.transmission, self._plan = None, Plan(None, 0.0, 0.0)
@@ -141,12 +155,18 @@ class MeasuredAgent(PowerAgent):
             self._plan = Plan(link.name, self._powers[link.name], scores[link][1])
         self.radio.publish(_PLAN, self._plan)
 
+    def _has_grown(self, link: Link, value: float) -> bool:
+        lowest = self._lowest_values.get(link.name, value)
+        grown = value > _GROWTH_TO_RESTART * lowest
+        self._lowest_values[link.name] = value if grown else min(lowest, value)
+        return grown
+
     # As a receiver
 
     def _begin_pricing(self) -> None:
         if self._over_air:
             peak = max(Feedback(*f).peak for f in self._heard(_FEEDBACK, self._feedback).values())
-            self._scale = 1 / (_HEADROOM * peak) if peak > 1e-200 else 0.0
+            self._scale = 1 / (_HEADROOM * peak) if peak > _NO_PRICE else 0.0
         if not self.incoming:
             return
         plans = {node: Plan(*plan) for node, plan in self._heard(_PLAN, self._plan).items()}
@@ -163,17 +183,12 @@ class MeasuredAgent(PowerAgent):
                 sinr = math.expm1(self.settings.rates(link.name)[0])
                 self._victims.append((link, plan, sinr / max(float(signal_w), 1e-100)))
 
-    def _fade_price(self, link: Link, plan: Plan, fragility: float, unwanted_w: float) -> float:
-        """The weighted goodput that one more watt of interference would cost in this slot."""
-        price = plan.value * math.exp(-fragility * unwanted_w) * fragility
-        self._benefits[link.name] += plan.power_w * price * unwanted_w
-        return price
-
     def _price_interference(self) -> None:
         for link, plan, fragility in self._victims:
             unwanted_w = self.radio.interference_w(link)
             if unwanted_w is not None:
-                price = self._fade_price(link, plan, fragility, unwanted_w.item(link.channel))
+                price, benefit = _fade_price(plan, fragility, unwanted_w.item(link.channel))
+                self._benefits[link.name] += benefit
                 self._costs += price * self._from_others(link, self._gains)
 
     def _send_tone(self, listener: str) -> None:
@@ -184,8 +199,10 @@ class MeasuredAgent(PowerAgent):
         for link, plan, fragility in self._victims:
             unwanted_w = self._from_others(link, self._gains) @ self._others_w[:, link.channel]
             unwanted_w += self.radio.noise_w()[link.channel]
-            price = self._fade_price(link, plan, fragility, float(unwanted_w))
-            if link.channel == channel and listener not in (link.sender, self.name):
+            price, benefit = _fade_price(plan, fragility, float(unwanted_w))
+            if listener == link.sender:
+                self._benefits[link.name] += benefit
+            elif link.channel == channel and listener != self.name:
                 total += price
         most_w = self.radio.node.max_power_w
         self._peak = max(self._peak, total / most_w)

@@ -27,7 +27,7 @@ def player(
 ) -> Player:
     """While weights follow queues, an early agreement is worth more than a precise one."""
     if settings.policy == "game":
-        tolerance, rounds = (1e-5, GAME_ROUNDS) if steady else (1e-2, 20)
+        tolerance, rounds = (1e-5, GAME_ROUNDS) if steady else (1e-3, 40)
         return GamePlayer(outlook, settings.start, last_powers, tolerance, rounds)
     if settings.policy == "search":
         tolerance, rounds = (1e-5, 20) if steady else (3e-3, 4)

@@ -1,7 +1,7 @@
 """The `algorithm` section of a power-control scenario."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -60,7 +60,7 @@ class PowerSettings(AlgorithmSettings):
     memory: Count = setting(500, "The slots over which mean gains are averaged.", ge=1, live=True)
 
     def rates(self, link: str) -> list[float]:
-        rate: float | list[float] = for_link(self.rate, link, 1.0)
+        rate: Any = for_link(self.rate, link, 1.0)
         return sorted(set(rate)) if isinstance(rate, list) else [rate]
 
     def power_range(self, link: str, max_power_w: float) -> tuple[float, float]:

@@ -170,7 +170,9 @@ def _best_flows(
             theory.notes.append("No schedule that was found carries the Poisson flows.")
             return
         if only_poisson:
-            plan.shares = [(share * load, *schedule) for share, *schedule in plan.shares]
+            plan.shares = [
+                (share * load, powers, success) for share, powers, success in plan.shares
+            ]
     if not only_poisson:
         plan = problem.best(deadline)
     theory.optimum = _flow_point(scenario, model, plan)

@@ -24,7 +24,7 @@ channel:
   path_loss: {model: power_law, exponent: 4}
   fading: {model: rayleigh}  # the outage model assumes it
 radio:
-  frame_time: 20 ms          # pilots, turnaround and one packet
+  frame_time: 25 ms          # pilots, turnaround and one packet
   max_power: 10 mW
 algorithm:
   name: power
