@@ -23,7 +23,7 @@ _EXIT_GRACE_S = 5.0
 
 
 def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str, Any]:
-    """The first Ctrl-C waits for the nodes' last samples; a second one does not."""
+    """The first Ctrl-C waits for the nodes' last samples; a second waits only for the store."""
     require_gnu_radio()
     claim_folder(folder)
     signals: list[None] = []
@@ -59,8 +59,10 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
                 run.stop("stopped by a signal")
             if len(signals) > 1:
                 run.abort(RunFailed("stopped by a signal"))
+            if len(signals) > 2:
+                break
     if run.summary is None:
-        raise run.refusal or RunFailed("the run left no summary")
+        raise run.refusal or RunFailed("stopped before the summary was stored")
     return run.summary
 
 

@@ -2,13 +2,13 @@
 
 import re
 import socket
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
 from node_daemon.usrp.config import UsrpConfig
-from sdrbed_core.scenario.document import Document, load_model
 from sdrbed_core.settings import FaultAt, Section, setting
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
 from sdrbed_core.wire.keys import NAME_PATTERN, NAME_RULE, Keys, read_keys
@@ -84,12 +84,18 @@ class NodeConfig(Section):
 
 def load_config(path: Path | None, **options: object) -> NodeConfig:
     """Read a node's YAML file. Command-line `options` that are not None replace its keys."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if path is None:
+        with suppress(ValidationError):
+            return NodeConfig.model_validate(given)
+    # The reader brings numpy, which would double the start-up of a local run's daemons.
+    from sdrbed_core.scenario.document import Document, load_model
+
     values: dict[str, object] = {}
     if path is not None:
         config = load_model(path, NodeConfig)
         values = dict(iter(config))  # dict() alone would call the field `keys`
         if config.keys:
             values["keys"] = path.absolute().parent / config.keys.expanduser()
-    values |= {key: value for key, value in options.items() if value is not None}
-    with Document("the command line", values).blamed():
-        return NodeConfig.model_validate(values)
+    with Document("the command line", given).blamed():
+        return NodeConfig.model_validate(values | given)

@@ -68,7 +68,7 @@ class Job:
         self._last_reports: Iterator[control.Report] = iter(())
         self._deadline = math.inf
         self._starts_at = self._ends_at = math.inf
-        self._heard = time.monotonic()
+        self._heard = math.inf
 
     @property
     def may_transmit(self) -> bool:
@@ -139,7 +139,7 @@ class Job:
             air = Address(self._config.controller.host, parse_address(deployment.air).port)
             deployment = msgspec.structs.replace(deployment, air=air.endpoint)
         self.deployment = deployment
-        self._deadline = now + self._patience.prepare
+        self._heard, self._deadline = now, now + self._patience.prepare
         log.info("preparing as node %s of run %s", deployment.node.name, deployment.run)
         try:
             if deployment.capture_bytes:
@@ -154,6 +154,8 @@ class Job:
         for report in worker.exchange():
             if isinstance(report, Ended):
                 self._end(report, now)
+                if self.ending and not self.ending.error:
+                    self.ending = report  # closing, which writes the capture, can fail too
                 continue
             self.stream.put(report)
             if isinstance(report, Ready):

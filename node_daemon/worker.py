@@ -12,14 +12,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
+from typing import Any
 
 from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.session import Session
 from node_daemon.tether import LENGTH, Gauges, framed
+from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.deployment import Deployment, Peer, Start
-from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.network import NodeEvent
 from sdrbed_core.requirements import require_gnu_radio
 from sdrbed_core.samples import Sample
@@ -121,24 +123,31 @@ def main(open_session: OpenSession) -> None:
         ending = Ended.because(f"{type(error).__name__}: {error}")
     gauges.permitted_until = 0.0
     host.send(ending)
-    status = 0
     try:
         if session is not None:
             session.close()
-    except Exception:
-        log.exception("the radio did not close")
-        status = 1
+    except Exception as error:
+        host.send(Ended.because(f"the radio did not close: {error}"))
     host.flush()
     # A block that is stuck in `work` would hang the interpreter's own shutdown.
     sys.stdout.flush()
-    os._exit(status)
+    os._exit(0)
 
 
 def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | None) -> Session:
     require_gnu_radio()
     from node_daemon.radio import open_session
 
+    _load_algorithm(deployment.node.algorithm)
     return open_session(deployment, config, captures)
+
+
+def _load_algorithm(section: dict[str, Any]) -> None:
+    """A host that lacks a plug-in must refuse now, not fail once the others are transmitting."""
+    try:
+        find_algorithm(section["name"]).settings.model_validate(section)
+    except ScenarioProblem as problem:
+        raise RunFailed(f"{problem.cause}; is the plug-in installed on this host?") from None
 
 
 if __name__ == "__main__":

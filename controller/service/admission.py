@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from importlib.metadata import version
 
 from sdrbed_core import phy
 from sdrbed_core.deployment import Prepared
@@ -13,6 +14,7 @@ from sdrbed_core.wire.control import Health
 from sdrbed_core.wire.tally import printable
 
 _LARGEST_HOST_OFFSET_S = 0.5
+_VERSION = version("sdrbed")
 
 
 def settle_turnaround(scenario: Scenario, radio: str, nodes: Mapping[str, Prepared]) -> Scenario:
@@ -75,6 +77,13 @@ def node_notes(nodes: Mapping[str, Prepared]) -> list[str]:
         note if len(names) == len(nodes) else f"At {', '.join(names)}: {note}"
         for note, names in makers.items()
     ]
+
+
+def version_notes(healths: list[Health]) -> list[str]:
+    others = sorted({printable(health.version) for health in healths} - {_VERSION})
+    if not others:
+        return []
+    return [f"The controller runs sdrbed {_VERSION}, and some nodes run {', '.join(others)}."]
 
 
 def _rounded_up(seconds: float) -> float:

@@ -94,9 +94,10 @@ class Crew:
             absence = None if member.ending else member.absence(now, patience)
             if bool(absence) != member.away:
                 member.away = bool(absence)
-                self._event(
-                    "node_lost" if absence else "node_back", absence or "it is back", member
-                )
+                if absence:
+                    self._event("node_lost", f"is missing: {absence}", member)
+                else:
+                    self._event("node_back", "is back", member)
 
     def label(self, member: Member) -> str:
         named = self._plan.owner and member.radio.name != member.node
@@ -191,7 +192,7 @@ class Crew:
                 other.stream.put(control.Moved(moved))
         member.begun = True
         member.stream.put(control.Begin(self._start))
-        self._event("node_rejoined", "it has rejoined", member)
+        self._event("node_rejoined", "has rejoined", member)
 
     def _drop(self, member: Member, cause: str, detail: str) -> None:
         self._dropped.add(cause, f"dropped a report from {member.radio.name}: {detail}")
@@ -201,5 +202,5 @@ class Crew:
 
     def _event(self, kind: str, message: str, member: Member) -> None:
         if self._scribe is not None:
-            log.warning("%s: %s: %s", self._plan.name, self.label(member), message)
+            log.warning("%s: %s %s", self._plan.name, self.label(member), message)
             self._scribe.event(self.time, kind, message, member.node)

@@ -124,7 +124,8 @@ class Run:
         notes = admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
         self._scribe = Scribe(scenario, plan.radio, plan.folder, plan.on_recorder)
-        for note in *notes, *admission.node_notes(prepared):
+        healths = [member.radio.heartbeat.health for member in self.crew.members.values()]
+        for note in *notes, *admission.node_notes(prepared), *admission.version_notes(healths):
             self._scribe.note(note)
         self._step, self._deadline = self._open, now + self._deadlines.prepare
 
@@ -171,7 +172,7 @@ class Run:
             return
         for member in crew.members.values():
             if not member.complete and not (member.ending and member.ending.error):
-                cause = member.absence(now, limit) or "it sent no more"
+                cause = member.absence(now, limit) or "its flowgraph stopped reporting"
                 crew.problem(member, "node_lost", f"was lost after {member.time:.1f} s: {cause}")
         reasons = crew.problems[:_MOST_REASONS]
         if len(crew.problems) > len(reasons):

@@ -1,8 +1,10 @@
 """The controller's rules, against daemons reduced to their protocol."""
 
+import gc
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import msgspec
@@ -11,6 +13,7 @@ import pytest
 from controller import recorder
 from controller.service.client import Client
 from controller.service.plan import Deadlines
+from controller.service.run import Run
 from controller.service.server import Server
 from controller.store import StoredRun
 from sdrbed_core.errors import BadInput, RunFailed
@@ -84,7 +87,7 @@ def keyed(tmp_path):
 
 
 def test_all_start_together_with_the_slowest_turnaround(bed, tmp_path):
-    a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)))
+    a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)), version="0.0")
     run = bed.start()
     assert a.told(control.Begin) == b.told(control.Begin)
     assert a.told(control.Begin)[0].start.turnaround == 7.44e-3
@@ -94,6 +97,7 @@ def test_all_start_together_with_the_slowest_turnaround(bed, tmp_path):
     assert (summary["status"], summary["frames_sent"]) == ("completed", 7)
     assert summary["turnaround_s"] == 7.44e-3
     assert "At b: Powers are uncalibrated." in summary["notes"]
+    assert any(note.endswith("0.0.") for note in summary["notes"])
     assert StoredRun(tmp_path / "copy").summary() == summary
 
 
@@ -246,6 +250,25 @@ def test_slow_theory_delays_no_heartbeat(bed, monkeypatch):
     finally:
         done.set()
     assert newcomer.registered
+
+
+def test_runs_leave_no_descriptors_threads_or_memory_behind(bed):
+    nodes = bed.pair()
+
+    def usage_after(runs):
+        for _ in range(runs):
+            run = bed.start()
+            for node in nodes:
+                node.finish()
+            bed.outcome(run)
+        gc.collect()
+        held = sum(type(item) in (Run, recorder.Recorder) for item in gc.get_objects())
+        writers = sum(thread.name == "scribe" for thread in threading.enumerate())
+        return len(list(Path("/proc/self/fd").iterdir())), writers, held
+
+    # A file that is being written as they are counted may add one.
+    before, after = usage_after(2), usage_after(6)
+    assert all(later <= earlier + 1 for earlier, later in zip(before, after, strict=True))
 
 
 def test_bad_messages_are_counted_and_dropped(bed):

@@ -85,8 +85,11 @@ class Rig:
         )
         return self.start(name, [*inside, *program, file])
 
+    def client(self):
+        return Client(self.address, self.keys and self.keys / "operators" / "ada.secret")
+
     def ask(self, question, expected):
-        with Client(self.address) as client:
+        with self.client() as client:
             return client.ask(question, expected)
 
     def states(self):
@@ -107,7 +110,7 @@ class Rig:
         eventually(reached)
 
     def summary(self, run, folder=None):
-        with Client(self.address) as client:
+        with self.client() as client:
             return client.fetch(run, folder)
 
     def sent(self, name):
