@@ -25,7 +25,7 @@ def uhd_errors(doing: str) -> Iterator[None]:
 def find_devices(arguments: str) -> list[dict[str, str]]:
     """This broadcasts on every network interface, as opening a device does."""
     with uhd_errors("look for USRPs"):
-        found = uhd.find_devices(uhd.device_addr(arguments))
+        found = uhd.find(uhd.device_addr_t(arguments))  # find_devices is broken in 3.10.5
     pairs = ((pair.partition("=") for pair in device.to_string().split(",")) for device in found)
     return [{key: value for key, _, value in device if value} for device in pairs]
 

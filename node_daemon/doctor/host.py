@@ -6,9 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from node_daemon.doctor.finding import Finding
-from node_daemon.usrp.config import UsrpConfig
+from node_daemon.usrp.config import UsrpConfig, dbm
 from node_daemon.usrp.host_clock import kernel_bound
-from node_daemon.usrp.levels import dbm
 from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.keys import CONTROLLER_FILE, read_allow_list, read_keys
 

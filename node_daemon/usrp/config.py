@@ -1,5 +1,6 @@
 """The `usrp` section of a node's configuration: the device, and what it may transmit."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -13,6 +14,11 @@ _GAIN = units.Dimension("a gain", "30 dB", {"": "1", "dB": "1"})
 Gain = Annotated[float, BeforeValidator(_GAIN.read)]
 """In dB, with or without the unit, as UHD takes it."""
 Offset = Annotated[float, BeforeValidator(units.FREQUENCY.read)]
+
+
+def dbm(watts: float) -> str:
+    """Rounded down, so that a limit can be typed back in."""
+    return f"{math.floor((units.decibels(watts) + 30) * 10 + 1e-6) / 10:g} dBm"
 
 
 def _two_edges(value: object) -> object:

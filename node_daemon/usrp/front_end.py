@@ -26,6 +26,8 @@ _LONGEST_LEAD_S = 0.3
 _LONGEST_BATCH_S = 0.01
 _LOCK_CHECK_S = 1.0
 _CLIPPING = 0.99
+_LAG_SAMPLES = 16
+"""Of a channel. The radio's clock may be this far behind the samples that it was given."""
 
 
 class UsrpFrontEnd:
@@ -131,7 +133,7 @@ class UsrpFrontEnd:
             return
         for burst in bursts:
             self._mixer.add(burst)
-        horizon = self._received + round(self._lead * self._rate)
+        horizon = self._received + round(self._lead * self._rate) - _LAG_SAMPLES * self.band.bins
         limit = self._received + round(COMMITTED_S * self._rate)
         for piece in self._mixer.release(self._position(self._streams.newest), horizon, limit):
             self._write(piece)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node_daemon.usrp.config import CalibrationPoint, UsrpConfig
+from node_daemon.usrp.config import CalibrationPoint, UsrpConfig, dbm
 from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.band import CREST_FACTOR
 from sdrbed_core.units import decibels
@@ -15,11 +15,6 @@ _FREQUENCY_REACH = 0.02
 """The share by which a frequency may lie outside a table."""
 _GAIN_REACH_DB = 1.0
 """A device may round a gain at the end of a table to just outside it."""
-
-
-def dbm(watts: float) -> str:
-    """Rounded down, so that a limit can be typed back in."""
-    return f"{math.floor((decibels(watts) + 30) * 10 + 1e-6) / 10:g} dBm"
 
 
 class Level(NamedTuple):

@@ -1,7 +1,6 @@
 """Whether a node's own configuration lets it transmit what a scenario asks."""
 
-from node_daemon.usrp.config import Allowance, UsrpConfig
-from node_daemon.usrp.levels import dbm
+from node_daemon.usrp.config import Allowance, UsrpConfig, dbm
 from sdrbed_core.errors import BadInput
 from sdrbed_core.network import NodeSetup
 from sdrbed_core.phy.band import Band

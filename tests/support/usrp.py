@@ -49,7 +49,8 @@ class Medium:
         if not is_isolated():
             raise RuntimeError("refusing to use UHD outside a loopback-only network namespace")
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(fake_driver())
-        self.folder = Path(folder)
+        self.folder = Path(folder) / "medium"
+        self.folder.mkdir()
 
     def section(self, name, fake=None, **changes):
         """A node's `usrp` section: calibrated, allowed to send, and sharing this host's clock."""
