@@ -48,6 +48,7 @@ class AirFrontEnd:
         self._decode = msgspec.msgpack.Decoder(protocol.FromAir).decode
         self._socket = context.socket(zmq.DEALER)
         self._socket.linger = 1000
+        self._socket.ipv6 = "[" in endpoint
         self._socket.sndtimeo = 5000
         if keys and air_key:
             secure_client(self._socket, keys, air_key)

@@ -76,6 +76,7 @@ class Air:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.router_mandatory = True
+        self._socket.ipv6 = "[" in endpoint
         self._socket.rcvtimeo = int(_PING_S * 1e3)
         self._socket.sndtimeo = 0
         self._keys = keys
