@@ -72,6 +72,10 @@ class UnslottedStation(StreamStation):
     def busy(self, link: Link) -> bool:
         return bool(self._pending) or self._carrier[link.channel]
 
+    def hears(self, link: Link) -> bool:
+        sending = bool(self._pending) and self._pending[0].start <= self.clock.now
+        return sending or self._carrier[link.channel]
+
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self._waiting[False][link.name] = callback
 
