@@ -40,7 +40,9 @@ class AirProcess:
 
     def fault(self) -> str | None:
         status = self._process.poll()
-        return f"the air's process {processes.describe_exit(status)}" if status else None
+        if not status:
+            return None
+        return f"the air's process {processes.describe_exit(status)}; see the controller's log"
 
 
 def _reserve_port(host: str) -> socket.socket:

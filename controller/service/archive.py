@@ -43,8 +43,9 @@ class Archive:
         os.close(self._lock)
 
     def new_name(self, algorithm: str, taken: Container[str]) -> str:
+        """Shaped unlike a client's own folders, which may share this one."""
         label = re.sub(r"[^A-Za-z0-9_]", "_", algorithm)[:30]
-        stem = f"{datetime.now(timezone.utc):%Y-%m-%d-%H%M%S}-{label}"
+        stem = f"{datetime.now(timezone.utc):%Y%m%d-%H%M%S}-{label}"
         names = (stem if attempt == 1 else f"{stem}-{attempt}" for attempt in count(1))
         return next(n for n in names if n not in taken and not (self.folder / n).exists())
 
@@ -60,7 +61,7 @@ class Archive:
             info = msgspec.json.decode((self.folder / name / _INFO_FILE).read_bytes(), type=RunInfo)
         except (OSError, msgspec.DecodeError):
             return None
-        return msgspec.structs.replace(info, name=name)
+        return info if info.name == name else None  # else a client has put its copy here
 
     def newest(self, limit: int | None = None) -> list[RunInfo]:
         found: list[RunInfo] = []

@@ -128,7 +128,7 @@ class Desk:
         run = self._hub.runs.get(question.run)
         if run is None:
             info = yield from self._find(question.run)
-            raise RunFailed(f"{info.name} is over: it ended {info.status}")
+            raise RunFailed(f"{info.name} is already over ({info.status})")
         if isinstance(question, requests.StopRun):
             run.stop(f"stopped by {operator}")
         else:

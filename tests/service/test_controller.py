@@ -3,71 +3,24 @@
 import gc
 import threading
 import time
-from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
-import msgspec
 import pytest
 
 from controller import recorder
-from controller.service.client import Client
 from controller.service.plan import Deadlines
 from controller.service.run import Run
-from controller.service.server import Server
 from controller.store import StoredRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.network import RateChange
 from sdrbed_core.samples import FlowSample, LinkSample, Sample
 from sdrbed_core.wire import control, requests
-from sdrbed_core.wire.address import LOOPBACK, Address
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, encode
-from sdrbed_core.wire.keys import Party, make_keys, new_keys, read_keys
 from sdrbed_core.wire.requests import RunInfo
-from tests.support.protocol_clients import Crowd, ready, usrp_scenario
+from tests.support.protocol_clients import ready, usrp_scenario
+from tests.support.served import serving
 
-PATIENT = Deadlines(lead=120.0, offline=120.0, silence=120.0)
 SLOTTED = {"name": "power"}
-
-
-class Bed(SimpleNamespace):
-    def submit(self, scenario=None, **more):
-        self.crowd.register()
-        submit = requests.Submit(scenario or usrp_scenario(), "usrp", user="ada", **more)
-        return self.client.ask(submit, RunInfo).name
-
-    def info(self, run):
-        return self.client.ask(requests.ShowRun(run), RunInfo)
-
-    def start(self, scenario=None, **more):
-        run = self.submit(scenario, **more)
-        self.crowd.until(lambda: self.info(run).status != "preparing")
-        assert self.info(run).status == "running", self.info(run)
-        return run
-
-    def outcome(self, run, folder=None):
-        self.crowd.until(lambda: self.info(run).over)
-        return self.client.fetch(run, folder)
-
-    def pair(self, **second):
-        return self.crowd.add("a"), self.crowd.add("b", **second)
-
-
-@contextmanager
-def serving(folder, keys=None, deadlines=PATIENT):
-    server = Server(Address(LOOPBACK, 0), folder / "runs", keys, deadlines)
-    thread = threading.Thread(target=server.serve)
-    thread.start()
-    crowd = Crowd(server.hub.gate.address)
-    try:
-        with Client(str(crowd.address), keys and keys / "operators/ada.secret") as client:
-            yield Bed(hub=server.hub, crowd=crowd, client=client, runs=folder / "runs")
-    finally:
-        for radio in server.hub.registry.radios.values():
-            radio.gone = "the test is over"
-        server.leave()
-        thread.join()
-        crowd.close()
 
 
 @pytest.fixture
@@ -76,29 +29,20 @@ def bed(tmp_path):
         yield bed
 
 
-@pytest.fixture
-def keyed(tmp_path):
-    folder = tmp_path / "keys"
-    make_keys(folder, [Party("nodes", "a"), Party("nodes", "b"), Party("operators", "ada")])
-    with serving(tmp_path, folder) as bed:
-        bed.folder = folder
-        bed.keys = {path.stem: read_keys(path) for path in folder.glob("*/*.secret")}
-        yield bed
-
-
-def test_all_start_together_with_the_slowest_turnaround(bed, tmp_path):
+def test_all_start_together_with_the_slowest_turnaround(bed):
     a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)), version="0.0")
     run = bed.start()
     assert a.told(control.Begin) == b.told(control.Begin)
     assert a.told(control.Begin)[0].start.turnaround == 7.44e-3
     a.finish(control.Measured(Sample("a", 0, 5, {"la": LinkSample(frames=7)})))
     b.finish()
-    summary = bed.outcome(run, tmp_path / "copy")
+    summary = bed.outcome(run, bed.runs / "copy")
     assert (summary["status"], summary["frames_sent"]) == ("completed", 7)
     assert summary["turnaround_s"] == 7.44e-3
     assert "At b: Powers are uncalibrated." in summary["notes"]
     assert any(note.endswith("0.0.") for note in summary["notes"])
-    assert StoredRun(tmp_path / "copy").summary() == summary
+    assert StoredRun(bed.runs / "copy").summary() == summary
+    assert [info.name for info in bed.client.ask(requests.ListRuns(), requests.Runs).runs] == [run]
 
 
 @pytest.mark.parametrize(
@@ -332,49 +276,3 @@ def test_a_scenario_cannot_read_files_or_name_code(bed, tmp_path):
         bed.submit(usrp_scenario(channel=channel))
     with pytest.raises(BadInput, match="unknown algorithm"):
         bed.submit(usrp_scenario(algorithm={"name": "json:loads"}))
-
-
-def test_peers_get_the_keys_that_nodes_proved(keyed):
-    a, _ = (keyed.crowd.add(name, keyed.keys[name]) for name in "ab")
-    keyed.start()
-    peers = a.told(control.Begin)[0].start.peers
-    assert {name: peer.public_key for name, peer in peers.items()} == {
-        name: keyed.keys[name].public for name in "ab"
-    }
-
-
-def test_an_unknown_key_is_refused_and_logged(keyed, caplog):
-    keys = new_keys(keyed.keys["a"].controller)
-    stranger = keyed.crowd.add("a", keys)
-    keyed.crowd.until(lambda: "refused the unknown key" in (stranger.line.refusal() or ""))
-    assert f"refused the unknown key {keys.public} from 127.0.0.1" in caplog.text
-    assert not stranger.registered and not keyed.hub.nodes()
-
-
-def test_missing_or_foreign_keys_are_told_from_an_absent_controller(keyed, tmp_path):
-    foreign = msgspec.structs.replace(keyed.keys["ada"], controller=new_keys().public)
-    (tmp_path / "foreign.secret").write_bytes(msgspec.json.encode(foreign))
-    for keys, words in (None, "wants keys"), (tmp_path / "foreign.secret", "another controller"):
-        with (
-            Client(str(keyed.crowd.address), keys) as client,
-            pytest.raises(RunFailed, match=words),
-        ):
-            client.ask(requests.ListNodes(), requests.Nodes)
-
-
-def test_a_key_does_only_its_owners_work(keyed):
-    posers = [keyed.crowd.add("b", keyed.keys["a"]), keyed.crowd.add("ada", keyed.keys["ada"])]
-    keyed.crowd.until(lambda: all(poser.rejection for poser in posers))
-    assert posers[0].rejection == "the key nodes/a cannot speak for the node b"
-    assert not keyed.hub.nodes()
-    node = Client(str(keyed.crowd.address), keyed.folder / "nodes/a.secret")
-    with node, pytest.raises(RunFailed, match="cannot give commands"):
-        node.ask(requests.Submit(usrp_scenario(), "usrp"), RunInfo)
-
-
-def test_deleting_a_public_key_revokes_an_open_connection(keyed):
-    a = keyed.crowd.add("a", keyed.keys["a"])
-    keyed.crowd.register()
-    (keyed.folder / "nodes/a.pub").unlink()
-    keyed.crowd.until(lambda: a.rejection)
-    assert "revoked" in a.rejection

@@ -1,0 +1,68 @@
+"""Who may connect to a controller that has keys, and what each key may do."""
+
+import msgspec
+import pytest
+
+from controller.service.client import Client
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.wire import control, requests
+from sdrbed_core.wire.keys import Party, make_keys, new_keys, read_keys
+from sdrbed_core.wire.requests import RunInfo
+from tests.support.protocol_clients import usrp_scenario
+from tests.support.served import serving
+
+
+@pytest.fixture
+def keyed(tmp_path):
+    folder = tmp_path / "keys"
+    make_keys(folder, [Party("nodes", "a"), Party("nodes", "b"), Party("operators", "ada")])
+    with serving(tmp_path, folder) as bed:
+        bed.folder = folder
+        bed.keys = {path.stem: read_keys(path) for path in folder.glob("*/*.secret")}
+        yield bed
+
+
+def test_peers_get_the_keys_that_nodes_proved(keyed):
+    a, _ = (keyed.crowd.add(name, keyed.keys[name]) for name in "ab")
+    keyed.start()
+    peers = a.told(control.Begin)[0].start.peers
+    assert {name: peer.public_key for name, peer in peers.items()} == {
+        name: keyed.keys[name].public for name in "ab"
+    }
+
+
+def test_an_unknown_key_is_refused_and_logged(keyed, caplog):
+    keys = new_keys(keyed.keys["a"].controller)
+    stranger = keyed.crowd.add("a", keys)
+    keyed.crowd.until(lambda: "refused the unknown key" in (stranger.line.refusal() or ""))
+    assert f"refused the unknown key {keys.public} from 127.0.0.1" in caplog.text
+    assert not stranger.registered and not keyed.hub.nodes()
+
+
+def test_missing_or_foreign_keys_are_told_from_an_absent_controller(keyed, tmp_path):
+    foreign = msgspec.structs.replace(keyed.keys["ada"], controller=new_keys().public)
+    (tmp_path / "foreign.secret").write_bytes(msgspec.json.encode(foreign))
+    for keys, words in (None, "wants keys"), (tmp_path / "foreign.secret", "another controller"):
+        with (
+            Client(str(keyed.crowd.address), keys) as client,
+            pytest.raises(RunFailed, match=words),
+        ):
+            client.ask(requests.ListNodes(), requests.Nodes)
+
+
+def test_a_key_does_only_its_owners_work(keyed):
+    posers = [keyed.crowd.add("b", keyed.keys["a"]), keyed.crowd.add("ada", keyed.keys["ada"])]
+    keyed.crowd.until(lambda: all(poser.rejection for poser in posers))
+    assert posers[0].rejection == "the key nodes/a cannot speak for the node b"
+    assert not keyed.hub.nodes()
+    node = Client(str(keyed.crowd.address), keyed.folder / "nodes/a.secret")
+    with node, pytest.raises(RunFailed, match="cannot give commands"):
+        node.ask(requests.Submit(usrp_scenario(), "usrp"), RunInfo)
+
+
+def test_deleting_a_public_key_revokes_an_open_connection(keyed):
+    a = keyed.crowd.add("a", keyed.keys["a"])
+    keyed.crowd.register()
+    (keyed.folder / "nodes/a.pub").unlink()
+    keyed.crowd.until(lambda: a.rejection)
+    assert "revoked" in a.rejection
