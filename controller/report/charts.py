@@ -87,7 +87,8 @@ def shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}"
 
 
-def floats(values: ArrayLike) -> Floats:
+def floats(values: Any) -> Floats:
+    """None and infinities become NaN."""
     array = np.array(values, float)
     return np.where(np.isfinite(array), array, np.nan)
 
@@ -160,8 +161,8 @@ def draw_line(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
 
 def draw_marks(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
     size, edge = (2.5, 0.5) if np.size(x) > _MOST_TICKS else (6.5, 1.1)
-    style = {"color": key.color, "linestyle": "none", "markersize": size, "markeredgewidth": edge}
-    axes.plot(floats(x), floats(y), **(style | _MARKERS[key.mark]))
+    shape = _MARKERS[key.mark]
+    axes.plot(floats(x), floats(y), color=key.color, ls="none", ms=size, mew=edge, **shape)
 
 
 def bars(

@@ -44,8 +44,8 @@ def _draw_links(axes: Axes, run: RunData, places: dict[str, Floats]) -> list[Key
         width = (0.6 + 2.4 * min(measured["airtime"] or 0, 1)) * (1 if few else 0.7)
         gap, head = (3, 9) if few else (0, 3)
         arrow = {"arrowstyle": "-|>", "color": _LINK, "linewidth": width, "mutation_scale": head}
-        shown = axes.annotate("", end, start, arrowprops=arrow | {"shrinkA": gap, "shrinkB": gap})
-        shown.set_in_layout(False)
+        arrow |= {"shrinkA": gap, "shrinkB": gap}
+        axes.annotate("", tuple(end), tuple(start), arrowprops=arrow).set_in_layout(False)
         # Whatever node a link's state names, such as its relay, takes part in it.
         for field, value in measured["state"].items():
             if isinstance(value, str) and value in places:

@@ -6,6 +6,9 @@ from matplotlib.ticker import EngFormatter
 
 from controller.headline import number_text
 
+LIST_MARK = "[]"
+"""Ends the name of a field that is the mean of a list."""
+
 
 class Quantity(NamedTuple):
     title: str
@@ -49,6 +52,9 @@ def quantity(field: str) -> Quantity:
     if field.startswith("link_mean."):
         inner = quantity(field.removeprefix("link_mean."))
         return Quantity(f"{inner.title}, mean over links", inner.unit)
+    if field.endswith(LIST_MARK):
+        inner = quantity(field.removesuffix(LIST_MARK))
+        return Quantity(f"Mean {inner.title}", inner.unit)
     if field in _KNOWN:
         return _KNOWN[field]
     name = field.removeprefix("state.")

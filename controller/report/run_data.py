@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +10,25 @@ import numpy as np
 
 from controller import series
 from controller.headline import headline, is_number
+from controller.report.quantities import LIST_MARK
 from controller.store import StoredRun
 from controller.summary import Totals
 from sdrbed_core.radio import Floats
 
-_POINTS = 100
+_POINTS = 60
 _WEIGHTS = {"success": "frames", "mean_delay_s": "delivered"}
 """Means per frame or per packet. All others are means over time."""
 
 
+@cache
+def list_name(field: str) -> str:
+    """All items of a list in a state, such as the powers by channel, share one name."""
+    stem, _, item = field.rpartition(".")
+    return stem + LIST_MARK if item.isdigit() and stem.startswith("state.") else field
+
+
 class History:
-    """Each numeric field of each link, flow or node, averaged down to about 100 points."""
+    """Each numeric field of each link, flow or node, averaged down to about 60 points."""
 
     def __init__(self, run: StoredRun, kind: str, duration: float) -> None:
         sums: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0] * 2 * _POINTS)
@@ -35,6 +43,7 @@ class History:
             for field, value in row.items():
                 if end and is_number(value):
                     weight = row[_WEIGHTS[field]] if field in _WEIGHTS else end - start
+                    field = list_name(field)
                     cells = sums[field, name]
                     cells[point] += weight * value
                     cells[_POINTS + point] += weight

@@ -1,6 +1,8 @@
 """The report on one run."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,8 @@ from controller.report.charts import COLORS, FAINT, INK, Series
 from controller.report.network_map import network_map
 from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.page import Chart, Key, Mark, Page, Part, Tile, listing, table
-from controller.report.quantities import quantity
-from controller.report.run_data import RunData
+from controller.report.quantities import LIST_MARK, quantity
+from controller.report.run_data import RunData, list_name
 from controller.series import flatten
 
 _TILES = ("delivered_pps", "mean_delay_s", "fairness", "dropped_share", "objective")
@@ -53,12 +55,14 @@ def run_page(run: RunData) -> Page:
             ),
             Part(
                 "Convergence",
-                "The warm-up is shaded, and upright lines mark events.",
+                "The warm-up is shaded, and upright lines mark events. "
+                "Of a list in the algorithm's state, such as one by channel, the mean is drawn.",
                 charts=[_over_time(run, kind, field) for kind, field in _changing_fields(run)],
             ),
             Part(
                 "Measured, predicted and optimal",
-                "Rates are means after the warm-up; an algorithm's state is its last value.",
+                "Rates are means after the warm-up; an algorithm's state is its last value. "
+                "The optimum is the best that a quick search found; sdrbed solve looks longer.",
                 charts=[_beside(run, kind, field) for kind, field in _theory_fields(summary)],
                 tables=[table(kind.title(), _rows(summary, kind)) for kind in ("flows", "links")],
             ),
@@ -91,8 +95,16 @@ def _tiles(figures: dict[str, Any]) -> Iterator[Tile]:
 
 def _values(point: dict[str, Any] | None, kind: str, field: str) -> dict[str, float]:
     entries = ((point or {}).get(kind) or {}).items()
-    found = {name: flatten(entry, "").get(field) for name, entry in entries}
-    return {name: value for name, value in found.items() if is_number(value)}
+    found = {name: _numbers(entry) for name, entry in entries}
+    return {name: numbers[field] for name, numbers in found.items() if field in numbers}
+
+
+def _numbers(entry: dict[str, Any]) -> dict[str, float]:
+    found = defaultdict(list)
+    for field, value in flatten(entry, "").items():
+        if is_number(value):
+            found[list_name(field)].append(value)
+    return {field: fmean(values) for field, values in found.items()}
 
 
 def _theory_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -101,10 +113,10 @@ def _theory_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
     for kind in "flows", "links":
         points = theory_points(summary).values()
         entries = [entry for point in points for entry in (point.get(kind) or {}).values()]
-        fields = dict.fromkeys(field for entry in entries for field in flatten(entry, ""))
+        fields = dict.fromkeys(field for entry in entries for field in _numbers(entry))
         known = [
             field
-            for field in sorted(fields, key=lambda field: field.count("."))
+            for field in sorted(fields, key=lambda field: field.endswith(LIST_MARK))
             if field not in ("delivered_pps", "offered_pps") and _values(summary, kind, field)
         ]
         found += [(kind, field) for field in known[:_MOST_STATES]]
@@ -143,7 +155,7 @@ def _total(run: RunData) -> Chart | None:
 def _changing_fields(run: RunData) -> Iterator[tuple[str, str]]:
     for kind in "links", "nodes":
         states = [field for field in run.history(kind).fields if field.startswith("state.")]
-        states.sort(key=lambda field: field.count("."))  # single values before lists' items
+        states.sort(key=lambda field: field.endswith(LIST_MARK))
         yield from ((kind, field) for field in states[:_MOST_STATES])
     for kind, fields in _OVER_TIME.items():
         yield from ((kind, field) for field in fields if field in run.history(kind).fields)
@@ -167,7 +179,7 @@ def _over_time(run: RunData, kind: str, field: str) -> Chart:
         shown += levels.values()
     charts.scale_values(axes, what, shown)
     _time_axis(axes, run)
-    return charts.finish(axes, f"{what.title} by {kind[:-1]}", legend)
+    return charts.finish(axes, f"{what.title}, each {kind[:-1]}", legend)
 
 
 def _time_axis(axes: Axes, run: RunData) -> None:

@@ -48,8 +48,8 @@ def sweep_page(results: SweepResults) -> Page:
     notes = Counter(note for run in complete for note in set(run.notes))
     keys = list(manifest.vary)
     unfinished = (
-        dict(zip(keys, run.entry.values, strict=True))
-        | {"seed": run.entry.seed, "status": run.status, "reason": run.reason}
+        dict(zip([*keys, "seed"], [*run.entry.values, str(run.entry.seed)], strict=True))
+        | {"status": run.status, "reason": run.reason or ""}
         for run in runs
         if run.status != "completed"
     )
@@ -79,7 +79,7 @@ def sweep_page(results: SweepResults) -> Page:
             *_chart_parts(results),
             Part(
                 "Figures",
-                "Means ± half their 95% confidence intervals; means.csv has every quantity.",
+                "Means, with their 95% confidence intervals; means.csv has every quantity.",
                 tables=[
                     table("Means", _mean_rows(results)),
                     table("Runs that did not complete", unfinished, words=True),

@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
 
     def text(self, expected_runs: int) -> str:
         """Says so if some runs lacked the quantity, for then the mean is of the others alone."""
-        spread = "" if self.ci95 is None else f" ± {number_text(self.ci95, 2)}"
+        spread = f" ± {number_text(self.ci95, 2)}" if self.ci95 else ""
         some = "" if self.runs == expected_runs else f" ({self.runs} of {expected_runs} runs)"
         return f"{number_text(self.mean)}{spread}{some}"
 

@@ -1,0 +1,236 @@
+"""Reports, read back as a browser would parse them, and their charts as drawn."""
+
+import base64
+import csv
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from controller.headline import headline
+from controller.recorder import Recorder
+from controller.report import charts, write_report
+from controller.report.placement import place
+from controller.report.run_data import RunData
+from controller.report.sweep_page import _across
+from sdrbed import load, run
+from sdrbed.cli import commands
+from sdrbed_core.algorithms import register
+from sdrbed_core.errors import BadInput
+from sdrbed_core.samples import FlowSample, LinkSample, Sample
+from tests.support import dice
+from tests.support.command import ROOT, sdrbed
+from tests.support.scenarios import build
+
+TAGS = """html head meta title style body header h1 h2 p span div strong ul li i bdi nav a main
+section figure figcaption img details summary table thead tbody tr th td pre"""
+
+
+class Report(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.texts, self.charts = [], {}
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        assert tag in TAGS.split() and attributes.get("href", "#").startswith("#")
+        if tag == "img":
+            drawing = base64.b64decode(attributes["src"].removeprefix("data:image/svg+xml;base64,"))
+            texts = ElementTree.fromstring(drawing).iterfind(".//{*}text")
+            self.charts[attributes["alt"]] = [text.text for text in texts]
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+@pytest.fixture(autouse=True)
+def plug_in(monkeypatch):
+    monkeypatch.setattr("sdrbed_core.algorithms._loaded", {})
+    register(dice.ALGORITHM)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """Each chart's axes, by title; the first where several share one."""
+    found, finish = {}, charts.finish
+
+    def spy(axes, title, *more, **options):
+        found.setdefault(title, axes)
+        return finish(axes, title, *more, **options)
+
+    monkeypatch.setattr(charts, "finish", spy)
+    return found
+
+
+def test_a_plug_ins_run_is_drawn_to_its_numbers_with_its_names_as_text(
+    tmp_path, drawn, monkeypatch
+):
+    summary = run(dice.awkward_scenario(), out=tmp_path / "<i>$run$").summary
+    monkeypatch.setattr("sdrbed_core.algorithms._loaded", {})  # the plug-in is gone
+    report = Report(write_report([tmp_path / "<i>$run$"]))
+    for name in *dice.AWKWARD_NAMES, "<i>$run$", dice.awkward_scenario()["description"]:
+        assert name in report.texts
+    for title in "Network", "Throughput by flow", "Losses by cause":
+        assert set(dice.AWKWARD_NAMES[1:]) <= set(report.charts[title])
+    assert {"chance by link", "Mean faces, each link", "luck, each node"} <= report.charts.keys()
+
+    axes, flows = drawn["Throughput by flow"], summary["flows"].values()
+    assert [bar.get_height() for bar in axes.patches] == [flow["delivered_pps"] for flow in flows]
+    predicted, optimum = (line.get_ydata() for line in axes.lines)
+    assert predicted == pytest.approx([200 * 0.5**5] * 5)
+    assert optimum == pytest.approx([200 * 0.2 * 0.8**4] * 5)
+    lost = [100 * flow["losses"]["channel"] / flow["packets"]["offered"] for flow in flows]
+    assert [bar.get_height() for bar in drawn["Losses by cause"].patches] == pytest.approx(lost)
+    shares = drawn["Share delivered within a delay"].lines[0].get_ydata()
+    assert (shares[0], shares[-1]) == (0, 1) and (np.diff(shares) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("family", "state"),
+    [
+        ("csma", "aggressiveness"),
+        ("threshold", "threshold"),
+        ("power", "power_w"),
+        ("relay", "capacity_bps"),
+    ],
+)
+def test_every_family_shows_its_state_beside_its_theory(tmp_path, family, state):
+    scenario = load(ROOT / f"examples/{family}.yaml", {"duration": "4 s", "warmup": "1 s"})
+    path = write_report([run(scenario, out=tmp_path).folder])
+    assert {f"{state}, each link", f"{state} by link"} <= Report(path).charts.keys()
+
+
+def test_two_hundred_links_give_spreads_and_rankings(tmp_path):
+    scenario = {
+        "duration": "0.2 s",
+        "sample_interval": "0.05 s",
+        "layout": {"links": 200, "area": [900, 900], "link_length": 20},
+        "channel": {"noise": "-90 dBm", "path_loss": {"model": "power_law", "exponent": 4}},
+        "radio": {"frame_time": "5 ms", "max_power": "10 mW", "sinr_threshold": "10 dB"},
+        "algorithm": {"name": "dice"},
+    }
+    path = write_report([run(scenario, out=tmp_path).folder])
+    report = Report(path)
+    assert "median of 200 links" in report.texts
+    assert "200 flows, ranked" in report.charts["Losses by cause"]
+    assert path.stat().st_size < 1.5e6
+
+
+@pytest.mark.parametrize("samples", [[], [Sample("s1", 0, 0.5, {"l1": LinkSample(frames=1)})]])
+def test_a_run_cut_short_in_its_warm_up_says_so(tmp_path, samples):
+    radio = {"radio.max_power": "1 W", "channel": {"noise": "1 pW", "gains": {"s1": {"d1": 1e-6}}}}
+    recorder = Recorder(build(dice.SCENARIO, radio | {"warmup": "1 s"}), "packet", tmp_path)
+    recorder.add(samples)
+    assert "running" in Report(write_report([tmp_path])).texts
+    recorder.finish("interrupted", "Stopped by a signal.")
+    report = Report(write_report([tmp_path]))
+    assert {"interrupted", "Stopped by a signal."} <= set(report.texts)
+    assert "did not get past its warm-up" in report.text
+    assert {"s1", "d1", "s2", "d2"} == set(report.charts["Network"])
+
+
+def test_averaging_a_history_down_weighs_each_mean_by_what_it_is_of(tmp_path):
+    recorder = Recorder(build(dice.SCENARIO), "packet", tmp_path)
+    for start, end, delivered, delay in (0, 0.1, 9, 1.0), (0.1, 0.4, 1, 11.0), (0.4, 60, 0, 0):
+        flow = FlowSample(delivered=delivered, delay_sum_s=delivered * delay)
+        recorder.add([Sample("d1", start, end, flows={"f1": flow})])
+    recorder.finish("completed")
+    history = RunData(tmp_path).history("flows")
+    assert list(history.times) == [0.4, 60]
+    assert history.fields["delivered_pps"]["f1"] == pytest.approx([25, 0])
+    assert history.fields["mean_delay_s"]["f1"] == pytest.approx([2, np.nan], nan_ok=True)
+
+
+def test_totals_follow_their_definitions_and_are_never_of_only_some_flows():
+    def flow(rate, delay):
+        return {
+            "delivered_pps": rate,
+            "mean_delay_s": delay,
+            "packets": {"offered": 8, "dropped": 2},
+        }
+
+    partial = {"objective": 7, "flows": {"a": {"delivered_pps": 5}}}
+    summary = {"flows": {"a": flow(1, 10), "b": flow(9, 20)}, "links": {}, "predicted": partial}
+    assert headline(summary) == pytest.approx(
+        {
+            "delivered_pps": 10,
+            "geomean_pps": 3,
+            "fairness": 100 / 164,
+            "mean_delay_s": 19,
+            "dropped_share": 0.25,
+            "predicted.objective": 7,
+        }
+    )
+
+
+def test_runs_are_compared_by_what_differs(tmp_path, drawn, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runs = [
+        run(load(dice.SCENARIO, {"algorithm.chance": chance}), out=f"{name}/out")
+        for name, chance in (("_a", 0.5), ("$b$", 0.500001))
+    ]
+    done = CliRunner().invoke(commands, ["report", "_a/out", "$b$/out"])
+    assert done.output == "comparison.html\n"
+    report = Report(tmp_path / "comparison.html")
+    assert "algorithm.chance 0.5 0.500001" in report.text and "radio.frame_time" not in report.texts
+    assert {"_a/out", "$b$/out"} == set(report.charts["Losses by cause"][:2])
+    rates = [flow["delivered_pps"] for each in runs for flow in each.summary["flows"].values()]
+    assert [bar.get_height() for bar in drawn["Throughput by flow"].patches] == rates
+
+
+def test_a_sweeps_report_draws_its_means_and_intervals(tmp_path, drawn):
+    file = dice.write(tmp_path / "s.yaml", dice.awkward_scenario())
+    vary = "--vary", "algorithm.chance=0.4,0.1", "--vary", "description=_a$,=<b>$"
+    options = "--seeds", 2, "--out", tmp_path / "out", "--jobs", 1
+    sdrbed("sweep", file, *vary, *options, env=dice.environment(tmp_path / "site"))
+    written = Report(tmp_path / "out/report.html")
+    assert {"description=_a$", "description==<b>$"} <= set(written.texts)
+    assert Report(write_report([tmp_path / "out"])).text == written.text
+
+    with (tmp_path / "out/means.csv").open(encoding="utf-8") as table:
+        rows = list(csv.DictReader(table))
+    assert {row["description"] for row in rows} == {"_a$", "'=<b>$"}
+    low = next(
+        r for r in rows if (r["algorithm.chance"], r["quantity"]) == ("0.1", "delivered_pps")
+    )
+    mean, spread = float(low["mean"]), float(low["ci95"])
+    _, _, (bars,) = drawn["Throughput"].containers[0]
+    assert bars.get_segments()[0].ravel() == pytest.approx([0.1, mean - spread, 0.1, mean + spread])
+
+
+@pytest.mark.parametrize(
+    ("labels", "numbers", "unit"),
+    [
+        (["2", "10"], [2, 10], ""),
+        (["0", "500 us", "2ms"], [0, 5e-4, 2e-3], "s"),
+        (["-3 dBm", "10 dBm"], [-3, 10], "dBm"),
+        (["0 dBm", "10 mW"], [1e-3, 1e-2], "W"),
+        (["10 dB", "5"], None, ""),
+        (["100", "saturated"], None, ""),
+    ],
+)
+def test_varied_values_are_drawn_to_scale_only_if_they_are_of_one_kind(labels, numbers, unit):
+    assert _across("key", labels)[2:] == (numbers, unit)
+
+
+def test_a_ring_without_positions_is_drawn_as_a_ring():
+    places = place(np.roll(np.eye(8), 1, axis=1))
+    assert np.ptp(np.hypot(*(places - places.mean(0)).T)) < 0.02
+
+
+def test_a_report_replaces_no_file_but_a_report(tmp_path):
+    folder = run(dice.SCENARIO, out=tmp_path / "a").folder
+    for folders, out, message in (
+        ([folder], folder / "run.sqlite", "is not a report"),
+        ([folder], folder, "is not a report"),
+        ([folder], tmp_path / "no/r.html", "there is no folder"),
+        ([folder, folder], tmp_path / "r.html", "named twice"),
+        ([tmp_path], None, "not a run's folder"),
+    ):
+        with pytest.raises(BadInput, match=message):
+            write_report(folders, out)
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["a", "run.sqlite"]
