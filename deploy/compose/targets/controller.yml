@@ -1,0 +1,1 @@
+- targets: ["testbed:9460"]
