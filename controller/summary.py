@@ -6,6 +6,7 @@ It reads the scenario as stored data, so that a run opens without the plug-in th
 from collections import Counter
 from typing import Any
 
+from controller.radio_faults import fault_notes
 from sdrbed_core.queues import PacketNumbers
 from sdrbed_core.samples import Ledger, Sample
 from sdrbed_core.totals import LOSS_CAUSES, FlowTotals, LinkTotals
@@ -52,7 +53,7 @@ class Totals:
     def summary(self, facts: dict[str, Any], status: str, reason: str | None) -> dict[str, Any]:
         seconds = max(0.0, self.time - self.scenario["warmup"])
         theory = facts.get("theory") or {}
-        notes = [*facts.get("notes", ()), *theory.get("notes", ())]
+        notes = [*facts.get("notes", ()), *fault_notes(self.counts), *theory.get("notes", ())]
         if not seconds:
             notes.append("The run did not get past its warm-up, so it has no rates.")
         queued = self._queued()
