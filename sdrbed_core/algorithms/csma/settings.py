@@ -66,7 +66,9 @@ class CsmaSettings(AlgorithmSettings):
         None, "Whether empty links send dummies; yes, but for throughput and utility in bursts."
     )
     collision_backoff: Count | None = setting(
-        None, "The longest pause after repeated losses, in frames; 64, or 0 (off) for fixed."
+        None,
+        "The longest pause after repeated losses, in frames; 64, or 0 (off) for fixed.",
+        le=2**20,
     )
     frame_lengths: Literal["fixed", "exponential"] = setting(
         "fixed", "Exponential, with mean frame_time, is for the packet radio."

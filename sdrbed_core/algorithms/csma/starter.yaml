@@ -19,9 +19,9 @@ links:
   right: {from: s3, to: d3}
 flows:
   # A rate is Poisson packets/s, saturated, or elastic (for the policy utility).
-  f1: {path: [s1, d1], rate: 30}
-  f2: {path: [s2, d2], rate: 25}
-  f3: {path: [s3, d3], rate: 30}
+  f1: {path: [s1, d1], rate: 34}
+  f2: {path: [s2, d2], rate: 32}
+  f3: {path: [s3, d3], rate: 34}
 channel:
   bandwidth: 125 kHz
   noise: -100 dBm

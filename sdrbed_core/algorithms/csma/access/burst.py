@@ -2,7 +2,6 @@
 
 import math
 
-from sdrbed_core.algorithms.csma.access.collisions import LOSSES_BEFORE_PAUSE
 from sdrbed_core.algorithms.csma.access.plain import PlainAccess
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
@@ -49,7 +48,7 @@ class BurstAccess(PlainAccess):
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         super().on_outcome(frame, acknowledged)
         collisions = self._collisions
-        if not acknowledged and (frame is self._first or collisions.losses >= LOSSES_BEFORE_PAUSE):
+        if not acknowledged and (frame is self._first or collisions.cautious):
             self._left = 0
             if self._probe is None:
                 collisions.counts_from = max(collisions.counts_from, self._last_end)

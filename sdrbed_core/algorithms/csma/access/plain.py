@@ -17,7 +17,7 @@ class PlainAccess(Access):
 
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
         super().__init__(radio, backlog, tuning)
-        self.attentive = False
+        self.attentive = tuning.collision_backoff > 0
         self._collisions = CollisionBackoff(radio, tuning.collision_backoff)
         self._mean_backoff = self.frame_time
         self._uniform = radio.random.random
@@ -38,7 +38,6 @@ class PlainAccess(Access):
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         self._collisions.record(frame, acknowledged)
-        self.attentive = not acknowledged or self._probe is not None
         if frame is self._probe:
             self._probe = None
             self.start()
@@ -55,7 +54,7 @@ class PlainAccess(Access):
         elif (frame := self.backlog.next_frame()) is None:
             self.asleep = True
         elif collisions.cautious:
-            self._probe, self.attentive = frame, True
+            self._probe = frame
             radio.send(frame)
         else:
             radio.send(frame)

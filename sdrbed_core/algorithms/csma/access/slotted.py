@@ -61,7 +61,6 @@ class SlottedAccess(Access):
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         self._collisions.record(frame, acknowledged)
-        self.attentive = not acknowledged
         if self._collisions.cautious:
             self._on = [False] * self._depth
 

@@ -102,7 +102,7 @@ def _from_gains(scenario: Scenario, network: Network) -> Interference:
     if crowded:
         found.notes.append(
             f"Several distant links together can silence or spoil {listed(crowded)}, "
-            "which a conflict graph leaves out."
+            "which a conflict graph leaves out; such a link may get far less than is predicted."
         )
     if scenario.channel.fading is not None:
         found.notes.append(

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrbed_core.algorithms.csma.access.burst import frames_before_outcome
-from sdrbed_core.algorithms.csma.access.collisions import pause_windows
 from sdrbed_core.algorithms.csma.access.slotted import SLOT_FRAMES, SLOTS_BETWEEN_CALLS
 from sdrbed_core.algorithms.csma.settings import Tuning
 from sdrbed_core.algorithms.csma.theory.independent_sets import Flags, IndependentSets
@@ -28,7 +27,7 @@ class Service:
 
 
 class ProductForm:
-    """`plain` with instant sensing and no pauses, or `slotted`."""
+    """`plain` with instant sensing, or `slotted`."""
 
     def __init__(self, sets: IndependentSets, clean: Floats, slotted: bool = False) -> None:
         self._sets = sets
@@ -56,22 +55,17 @@ class Contention:
         self._lag = tuning.lag
         self._most_rate = tuning.burst_rate if tuning.access == "burst" else np.inf
         self._wasted = frames_before_outcome(tuning.lag, ack_delay)
-        self._windows = np.array(pause_windows(tuning.collision_backoff), float)
-        self._free = np.full(len(clean), 0.5)
         self._joins = np.zeros(harms.shape)
         """[k, j]: the chance that j commits within a turnaround of k."""
-        self._losses = 1 - clean
-        """The share of a link's attempts whose first frame is lost."""
 
     def __call__(self, aggressiveness: Floats) -> Service:
         intensity, lag, joins = np.exp(aggressiveness), self._lag, self._joins
         rate = np.minimum(intensity, self._most_rate)
-        cautious, pause = self._pauses()
-        length = cautious + (1 - cautious) * intensity / rate
-        rate = 1 / (1 / rate + pause * self._free)
+        length = intensity / rate
         cut_short = np.minimum(length, self._wasted)
-        survives = self._clean * np.prod(1 - joins * self._harms, axis=1)
-        frames = survives * length + (1 - survives) * cut_short
+        alone = self._clean * length + (1 - self._clean) * cut_short
+        unharmed = np.prod(1 - joins * self._harms, axis=1)
+        frames = unharmed * alone + (1 - unharmed) * cut_short
         # [k, j]: the frames that k sends when it starts together with j.
         shared = np.where(self._harms, cut_short[:, None], frames[:, None])
         overhang = (joins * np.maximum(shared.T + lag / 2 - shared, 0.0)).sum(axis=1)
@@ -82,22 +76,13 @@ class Contention:
         leads = rate * free
         follows = (leads[:, None] * joins).T
         airtime = leads * frames + (follows * shared).sum(axis=1)
-        begun = (leads + (follows * ~self._harms).sum(axis=1)) * survives
-        acknowledged = begun * (1 + (length - 1) * self._clean)
+        bursts = leads + (follows * ~self._harms).sum(axis=1)
+        acknowledged = bursts * unharmed * alone * self._clean
 
         also_free = both_free.T / np.maximum(free, 1e-300)[:, None]
         joins = self._sets.conflicts * also_free * -np.expm1(-rate * lag)
-        losses = 1 - begun / np.maximum(leads + follows.sum(axis=1), 1e-300)
-        moved = max(abs(joins - self._joins).max(), abs(losses - self._losses).max())
+        moved = abs(joins - self._joins).max()
         self._joins = (self._joins + joins) / 2
-        self._losses = (self._losses + losses) / 2
-        self._free = np.sqrt(self._free * free)
         held = np.maximum(np.exp(log_weights) * free, 1e-300)
         slope = (acknowledged / held)[:, None] * self._sets.covariance(log_weights, free, both_free)
         return Service(airtime, acknowledged, slope, float(moved))
-
-    def _pauses(self) -> tuple[Floats, Floats]:
-        """The share of attempts that follow a pause, and the mean pause per attempt."""
-        runs = np.maximum(self._losses, 0.0)[:, None] ** np.arange(len(self._windows))
-        runs /= runs.sum(axis=1, keepdims=True)
-        return runs @ (self._windows > 0), runs @ self._windows / 2

@@ -98,15 +98,19 @@ class Solver:
         ):
             self.note("The product form needs dummies, or a saturated flow on every link.")
             return
-        lossy = bool((self.clean < 1 - 1e-6).any())
+        lossy = bool((self.clean < 0.99).any())
         model: Model = ProductForm(sets, self.clean, slotted=tuning.access == "slotted")
         if tuning.access == "slotted":
-            if lossy and tuning.collision_backoff:
-                self.note("The prediction leaves out the pauses that follow runs of lost frames.")
-        elif tuning.lag or (lossy and (tuning.collision_backoff or tuning.access == "burst")):
+            self.note(
+                "Slotted schedules change slowly, so prices swing widely about the prediction, and "
+                "elastic flows fall short of it unless the step is small."
+            )
+        elif tuning.lag or (lossy and tuning.access == "burst"):
             ack_delay = network.control_delay / network.frame_time
             model = Contention(sets, self.interference.harms, self.clean, tuning, ack_delay)
-            self.note("The prediction counts collisions by a mean-field approximation.")
+            self.note("Collisions are predicted by an approximation that tends to count too few.")
+        if lossy and tuning.collision_backoff:
+            self.note("The prediction leaves out the pauses that follow runs of lost frames.")
         found = self._settle(model, tuning)
         if found is None:
             self.note("No prices were found at which every link's service meets its demand.")
