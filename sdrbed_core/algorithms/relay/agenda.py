@@ -11,11 +11,13 @@ from msgspec.structs import replace
 from sdrbed_core.algorithms.relay.responses import PRICE_EXPONENT
 from sdrbed_core.algorithms.relay.settings import RelaySettings
 
-Stage = Literal["start", "open", "bid", "claim", "power", "shake", "price", "refine", "settled"]
+Stage = Literal[
+    "start", "open", "bid", "claim", "power", "recall", "shake", "price", "refine", "settled"
+]
 
 _MOST_SWEEPS = 100
 _MOST_PASSES = 10
-_PRICE_SWEEPS = {"price": (5, 30), "refine": (3, 10)}
+_PRICE_SWEEPS = {"price": (4, 12), "refine": (3, 20)}
 _REFINED_EXPONENT = 30.0
 _UTILITY_TOLERANCE = 1e-3
 _AFTER_START: dict[str, Stage] = {
@@ -49,6 +51,11 @@ class Agenda(Struct, frozen=True):
     """After the last few sweeps with interference prices."""
 
     @property
+    def priced(self) -> bool:
+        """Whether a link may need interference prices on the turn after one of this sweep's."""
+        return self.restart > 0
+
+    @property
     def exponent(self) -> float:
         """Of the smoothing behind interference prices."""
         return _REFINED_EXPONENT if self.stage == "refine" else PRICE_EXPONENT
@@ -70,8 +77,10 @@ def next_agenda(last: Agenda, settings: RelaySettings, outcome: Outcome, moved: 
             return _begin(again, "settled" if settings.policy == "relay_selection" else "power")
         case "power":
             return _after_pass(_keeping_best(again, outcome), settings, outcome)
+        case "recall":
+            return _begin(again, "shake" if last.restart < settings.restarts else "refine")
         case "shake":
-            return _begin(again, "price" if last.restart <= settings.restarts else "refine")
+            return _begin(again, "price")
         case "price" | "refine":
             return _after_prices(_keeping_best(again, outcome), outcome)
     return again
@@ -99,7 +108,9 @@ def _after_pass(agenda: Agenda, settings: RelaySettings, outcome: Outcome) -> Ag
     )
     if not repeated and len(agenda.passes) + 1 < _MOST_PASSES:
         return _begin(replace(agenda, passes=(*agenda.passes, outcome)), "open")
-    return _begin(replace(agenda, passes=()), "shake" if settings.policy == "priced" else "settled")
+    return _begin(
+        replace(agenda, passes=()), "recall" if settings.policy == "priced" else "settled"
+    )
 
 
 def _after_prices(agenda: Agenda, outcome: Outcome) -> Agenda:
@@ -108,4 +119,4 @@ def _after_prices(agenda: Agenda, outcome: Outcome) -> Agenda:
     steady = max(recent) - min(recent) <= _UTILITY_TOLERANCE * len(outcome.options)
     if agenda.sweep <= (least if steady else most):
         return replace(agenda, utilities=recent)
-    return _begin(agenda, "shake" if agenda.stage == "price" else "settled")
+    return _begin(agenda, "recall" if agenda.stage == "price" else "settled")

@@ -1,7 +1,7 @@
 """Destinations and relays: they measure, report and set prices. A relay also forwards."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,14 @@ from sdrbed_core.radio import Floats, Radio
 _BACKGROUND_DRIFT = 1.5
 
 
+class Picture(NamedTuple):
+    """What a node had measured when a search began."""
+
+    search: Search | None
+    gains: Floats
+    background_w: Floats
+
+
 class Receiver(Peer):
     def __init__(self, radio: Radio, settings: RelaySettings) -> None:
         super().__init__(radio, settings)
@@ -37,8 +45,8 @@ class Receiver(Peer):
         self._senders = np.array([[link.index, *relay_rows] for link in self.links])
         self._emissions_w = np.zeros((len(self.links), 3, *self._shape()))
         self._plans_changed = radio.now()
-        self._searched: tuple[Search, Floats, Floats] | None = None
-        """The current search, with the gains and the background on which it began."""
+        self._gains = np.zeros(())
+        self._searched: Picture | None = None
         self._upset_due: float | None = None
         self._measures: tuple[MeanGains, Background] | None = None
 
@@ -93,8 +101,9 @@ class Receiver(Peer):
         announcements = self.announcements()
         self.follow(announcements)
         self.plans = {link: each.plan for link, each in announcements.items()}
-        if self._measures is None or (gains := self._measures[0].mean) is None:
+        if (picture := self._picture()) is None:
             return
+        self._gains = gains = picture.gains
         self._emissions_w.fill(0.0)
         for link, plan in self.plans.items():
             self._emissions_w[link] = plan.emissions_w
@@ -103,13 +112,21 @@ class Receiver(Peer):
         others = np.zeros_like(heard)
         others[1:] += heard[:-1].cumsum(0)
         others[:-1] += heard[:0:-1].cumsum(0)[::-1]
-        self.report = self.make_report(gains, others + self._measures[1].level_w)
+        self.report = self.make_report(gains, others + picture.background_w)
         self._partner = self.partner()
         self.mail.publish(self.report, self.report_to())
-        search = self.progress.search
-        if search is not None and (self._searched is None or self._searched[0] != search):
-            self._searched = search, gains, self._measures[1].level_w
         self._publish_toll()
+
+    def _picture(self) -> Picture | None:
+        """A search runs on one picture throughout, or noise would decide which trial is best."""
+        if self._measures is None or (gains := self._measures[0].mean) is None:
+            return None
+        present = Picture(self.progress.search, gains, self._measures[1].level_w)
+        if self._searched is not None and self._searched.search == present.search:
+            return present if self.progress.settled else self._searched
+        if self._measures[0].ready:
+            self._searched = present
+        return present
 
     def report_to(self) -> list[str] | None:
         return None
@@ -125,8 +142,12 @@ class Receiver(Peer):
         partner = self.mail.read(Report).get(self._partner) if self._partner else None
         if partner is not None:
             stamp = min(stamp, partner.stamp)
-        utility, price = self.make_toll(plan, partner)
-        taxes = price * gains.mean if self.settings.policy == "priced" else None
+        agenda = self.progress.agenda
+        priced = agenda is not None and agenda.priced
+        utility, taxes = 0.0, None
+        if priced or not self.progress.waiting:  # the utility is read only between sweeps
+            utility, price = self.make_toll(plan, partner)
+            taxes = price * self._gains if priced else None
         toll = Toll(stamp, gains.ready, self.upset, self.link.index, utility, taxes)
         self.mail.publish(toll, self.sources)
 
@@ -167,17 +188,16 @@ class Receiver(Peer):
         late = self.born + self.radio.network.frame_time
         if any(born > late and self._sounders.get(name) != born for name, born in alive.items()):
             gains.begin_again()  # the mean holds the newcomer's silence
-            self._searched = None
+            self.upset = now
             self._publish_toll()
         self._sounders |= alive
         if self._upset_due is not None:
             if now >= self._upset_due:
                 self.upset, self._upset_due = now, None
-        elif self._searched is not None and self._searched[0].began >= self.upset:
-            _, searched_gains, searched_level = self._searched
-            change = abs(np.log(background.level_w / searched_level)).max()
+        elif (then := self._searched) and then.search and then.search.began >= self.upset:
+            change = abs(np.log(background.level_w / then.background_w)).max()
             rows = [self._rows[name] for name in alive]
-            if change > math.log(_BACKGROUND_DRIFT) or gains.drifted(searched_gains, rows):
+            if change > math.log(_BACKGROUND_DRIFT) or gains.drifted(then.gains, rows):
                 self._upset_due = now + window  # by then the mean has forgotten the old gains
 
     def _shape(self) -> tuple[int, int]:

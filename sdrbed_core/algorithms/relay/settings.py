@@ -56,7 +56,7 @@ class RelaySettings(AlgorithmSettings):
         le=10,
     )
     restarts: Count = setting(
-        4, "priced: how many random starts to try before holding the best.", ge=1, le=1000
+        12, "priced: how many disturbed starts to try before holding the best.", ge=1, le=1000
     )
     rate_margin: Ratio = setting(
         10**0.1, "How far a channel's SINR must exceed what a modem rate needs.", live=True, gt=0

@@ -144,7 +144,9 @@ class Source(Peer):
         upset = max([a.upset for a in announcements.values()] + [t.upset for t in tolls.values()])
         search = progress.search
         outdated = search is None or search.members != members or upset > search.began
-        if (progress.settled and not outdated) or not all(toll.ready for toll in tolls.values()):
+        # The first turn only sets starting powers, so traffic need not wait for steady means.
+        ready = self._own.agenda is None or all(toll.ready for toll in tolls.values())
+        if (progress.settled and not outdated) or not ready:
             self._due_since = None
             return
         if self._due_since is None:

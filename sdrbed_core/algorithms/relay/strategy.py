@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from sdrbed_core.algorithms.relay.agenda import Agenda
-from sdrbed_core.algorithms.relay.capacity import DIRECT, Hops, Paths
+from sdrbed_core.algorithms.relay.capacity import DIRECT, TINY, Hops, Paths
 from sdrbed_core.algorithms.relay.plan import Bid, Plan
 from sdrbed_core.algorithms.relay.responses import best_response, priced_response, within
 from sdrbed_core.algorithms.relay.selection import SHARE_TOLERANCE, Offer, choose_shares
@@ -21,6 +21,8 @@ _FREE_SWEEPS = 5
 _WORTH_MOVING = 1.05
 """After the free sweeps a selfish link moves only for this gain, which ends most cycles."""
 _WORTH_SWITCHING = 0.01
+_SHAKEN, _GO_DIRECT, _TRY_RELAY = 0.4, 0.35, 0.4
+"""The chance that a restart moves a link, and then that it drops its relay or tries another."""
 _NEGLIGIBLE = 1e-4
 """A channel with less than this share of a link's capacity is switched off."""
 
@@ -53,16 +55,19 @@ class Strategy:
         self._channels = channels
         self._budget_w = budget_w
         self._random = random
+        self._first_draws = random.getstate()
         self._best: Plan | None = None
         self._claims: list[tuple[tuple[float, ...], int, Floats]] = []
-        self._hold_back = False
+        self._insist = False
 
     def take_turn(self, agenda: Agenda, view: View) -> None:
         if agenda.keep:
             self._best = self.plan
         match agenda.stage:
             case "start":
-                self._best = None
+                # The same draws again, so that the same network always settles in the same place.
+                self._random.setstate(self._first_draws)
+                self._best, self._insist = None, False
                 self.plan = self._start(view)
             case "open":
                 self.plan = self._open()
@@ -76,7 +81,7 @@ class Strategy:
                 self.plan = self._shake(agenda, view)
             case "price" | "refine":
                 self.plan = self._answer_prices(agenda, view)
-            case "settled":
+            case "recall" | "settled":
                 self.plan = self._best or self.plan
         self.fall_back(view.offers)
 
@@ -165,21 +170,29 @@ class Strategy:
         )
 
     def _shake(self, agenda: Agenda, view: View) -> Plan:
-        """Begin again from the best relays so far, with random powers."""
-        best = self._best or self.plan
-        if agenda.restart > self.settings.restarts:
-            return best
-        option = best.option
-        self._hold_back = agenda.restart > 1 and self._random.random() < 0.5
-        if self._hold_back:
+        """Leave the best state so far: at first every link a little, later a few links by far."""
+        option, random, budgets = self.plan.option, self._random, self._budgets(view)
+        self._insist = agenda.restart > 1 and random.random() < _SHAKEN
+        if agenda.restart == 1:
+            return self._use(option, budgets[option] * self._random_split(0.9))
+        if not self._insist:
+            return self.plan
+        draw = random.random()
+        if draw < _GO_DIRECT:
             option = DIRECT
-        return self._use(option, self._budgets(view)[option] * self._random_split(0.9))
+        elif draw < _GO_DIRECT + _TRY_RELAY:
+            paths = view.paths
+            reach = np.minimum(paths.from_source, paths.from_relays).sum(-1)
+            others = [o for o in self._usable(view) if o != option and reach[o] > 0]
+            option = random.choices(others, reach[others].tolist())[0] if others else DIRECT
+        split = np.array([random.random() ** 4 for _ in range(self._channels)]) + TINY
+        return self._use(option, budgets[option] * split / split.sum())
 
     def _answer_prices(self, agenda: Agenda, view: View) -> Plan:
-        current = self.plan.option
-        idle = [option for option, offer in view.offers.items() if self._may_use(offer)]
-        if self._hold_back or agenda.stage == "refine":
-            idle, self._hold_back = [], False
+        if self._insist:  # for one sweep, so that the others adapt and do not just push it back
+            self._insist = False
+            return self.plan
+        current, idle = self.plan.option, self._usable(view)
         options = list(dict.fromkeys([current, DIRECT, *idle]))
         hops, budgets = view.paths.hops()[options], self._budgets(view)[options]
         taxes = (
@@ -208,6 +221,9 @@ class Strategy:
         return (
             hops.capacity(powers) if exponent is None else hops.smoothed(powers, exponent).capacity
         )
+
+    def _usable(self, view: View) -> list[int]:
+        return [option for option, offer in view.offers.items() if self._may_use(offer)]
 
     def _may_use(self, offer: Offer) -> bool:
         return offer.holder in (None, self._link.index)

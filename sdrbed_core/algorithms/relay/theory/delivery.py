@@ -1,5 +1,7 @@
 """What the modem makes of an allocation, in the summary's fields."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,65 +15,78 @@ from sdrbed_core.algorithms.relay.theory.play import Air
 from sdrbed_core.algorithms.relay.theory.problem import Allocation, Ints, Problem
 from sdrbed_core.algorithms.theory import Point
 from sdrbed_core.decoding import frame_error
-from sdrbed_core.network import Network
 from sdrbed_core.radio import Floats
 from sdrbed_core.scenario import Scenario
 
 
 def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Point:
-    """Packets are left out under fading, for which the model has only mean gains."""
-    air, network = Air(problem), problem.network
-    options = allocation.options.tolist()
-    for link, (option, powers) in enumerate(zip(options, allocation.powers, strict=True)):
-        air.announce(link, Plan(len(problem.relays) + 1, option, powers))
+    air = _air(problem, allocation.options, allocation.powers)
     capacities = problem.capacities_bps(allocation)
-    point = Point(objective=problem.objective(allocation))
-    saturated = _saturated_links(scenario)
-    for link, option, powers in zip(problem.links, options, allocation.powers, strict=True):
-        paths = air.paths(link.index)
-        sinrs = paths.frame_sinrs(option, powers)
-        entry: dict[str, Any] = {
-            "state": {
-                "relay": None if option == DIRECT else problem.relays[option - 1],
-                "capacity_bps": capacities[link.index],
-                "source_power_w": powers[0].tolist(),
-                "relay_power_w": powers[1].tolist(),
-                "sinr": sinrs.max(0).tolist(),
-            }
+    point, sinrs = Point(objective=problem.objective(allocation)), []
+    for index, option in enumerate(allocation.options.tolist()):
+        powers = allocation.powers[index]
+        sinrs.append(air.paths(index).frame_sinrs(option, powers))
+        state = {
+            "relay": None if option == DIRECT else problem.relays[option - 1],
+            "capacity_bps": capacities[index],
+            "source_power_w": powers[0].tolist(),
+            "relay_power_w": powers[1].tolist(),
+            "sinr": sinrs[index].max(0).tolist(),
         }
-        point.links[link.name] = entry
-        if scenario.channel.fading is not None or not powers[0].any():
-            continue
-        rates = fastest_rates(network, sinrs, settings_of(scenario).rate_margin)
-        decoded = _decoded(network, paths, option, powers, rates)
-        packets = (decoded * np.take(PACKETS_PER_FRAME, rates))[:, powers[0] > 0].sum()
-        # A packet whose acknowledgement is lost is sent again.
-        service = packets / (2 * network.frame_time) * (1 - network.control_loss)
-        if link.name in saturated:
-            entry["success"] = decoded[:, powers[0] > 0].mean()
-        flows = [flow.name for flow in network.flows.values() if link.name in flow.links]
-        point.flows |= _shared(service, {name: scenario.flows[name].rate for name in flows})
+        point.links[problem.links[index].name] = {"state": state}
+    if scenario.channel.fading is None:  # the model has only mean gains
+        margin = settings_of(scenario).rate_margin
+        rates = [fastest_rates(problem.network, each, margin) for each in sinrs]
+        _add_packets(point, scenario, problem, allocation, rates)
     return point
 
 
-def _decoded(network: Network, paths: Paths, option: int, powers: Floats, rates: Ints) -> Floats:
-    """The chance that a frame arrives, indexed [slot, channel]."""
+def _air(problem: Problem, options: Ints, powers: Floats) -> Air:
+    air = Air(problem)
+    for link, option in enumerate(options.tolist()):
+        air.announce(link, Plan(len(problem.relays) + 1, option, powers[link]))
+    return air
+
+
+def _add_packets(
+    point: Point, scenario: Scenario, problem: Problem, allocation: Allocation, rates: list[Ints]
+) -> None:
+    network, options = problem.network, allocation.options
     errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
 
-    def success(sinrs: Floats) -> Floats:
-        pairs = zip(rates.flat, np.broadcast_to(sinrs, rates.shape).flat, strict=True)
-        return np.reshape([1 - errors[rate](sinr) for rate, sinr in pairs], rates.shape)
+    def success(link: int, sinrs: Floats) -> Floats:
+        pairs = zip(rates[link].flat, sinrs.flat, strict=True)
+        return np.reshape([1 - errors[rate](sinr) for rate, sinr in pairs], rates[link].shape)
 
+    # A relay is silent where it cannot decode, which spares the others its interference.
+    air, sent = _air(problem, options, allocation.powers), allocation.powers.copy()
+    for link in np.flatnonzero(options != DIRECT).tolist():
+        at_relay = air.paths(link).copy_sinrs(options[link], sent[link])[1]
+        sent[link, 1] *= success(link, at_relay)[0]
+    air = _air(problem, options, sent)
+    for link, (name, entry) in enumerate(point.links.items()):
+        powers = allocation.powers[link]
+        decoded = _decoded(air.paths(link), options[link], powers, partial(success, link))
+        used = powers[0] > 0
+        packets = (decoded * np.take(PACKETS_PER_FRAME, rates[link]))[:, used].sum()
+        # A packet whose acknowledgement is lost is sent again.
+        service_pps = packets / (2 * network.frame_time) * (1 - network.control_loss)
+        flows = [flow.name for flow in network.flows.values() if name in flow.links]
+        demands = {flow: scenario.flows[flow].rate for flow in flows}
+        if "saturated" in demands.values() and used.any():
+            entry["success"] = decoded[:, used].mean()
+        point.flows |= _shared(service_pps, demands)
+
+
+def _decoded(
+    paths: Paths, option: int, powers: Floats, success: Callable[[Floats], Floats]
+) -> Floats:
+    """The chance that a frame arrives, indexed [slot, channel]."""
     if option == DIRECT:
         return success(paths.frame_sinrs(DIRECT, powers))
     alone, at_relay, copy = paths.copy_sinrs(option, powers)
     forwarded = success(at_relay)
     return forwarded * success(alone + copy) + (1 - forwarded) * success(alone)
-
-
-def _saturated_links(scenario: Scenario) -> set[str]:
-    flows = scenario.routed_flows().values()
-    return {flow.links[0] for flow in flows if scenario.flows[flow.name].rate == "saturated"}
 
 
 def _shared(service_pps: float, rates: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -55,6 +55,7 @@ class Game:
         self.turns = 0
         self._problem = problem
         self._settings = settings
+        self._exponent = Agenda().exponent
         self._air = Air(problem)
         budgets, channels = problem.budgets_w.tolist(), problem.channels
         self._strategies = [
@@ -100,9 +101,10 @@ class Game:
         taxes = np.zeros((len(self._markets) + 1, self._problem.channels))
         for link, strategy in enumerate(self._strategies):
             if agenda.stage in ("price", "refine"):
-                taxes = self._air.taxes(link, *self._state(), agenda.exponent)
+                taxes = self._air.taxes(link, *self._state(), self._exponent)
             strategy.take_turn(agenda, View(self._air.paths(link), self._offers(None), taxes))
             self._air.announce(link, strategy.plan)
+            self._exponent = agenda.exponent  # receivers learn of a new stage from its first turn
             self.turns += 1
         repriced = any(offer.moved for offer in self._offers(agenda).values())
         return repriced or any(strategy.plan.moved for strategy in self._strategies)

@@ -75,7 +75,8 @@ def polish(problem: Problem, start: Allocation, steps: int = 300) -> Allocation:
     powers = spread(logits) * budgets
     by_channel = assigned.hops(assigned.interference_w(powers)).by_channel(powers)
     powers *= (by_channel > 1e-5 * by_channel.sum(-1, keepdims=True))[:, :, None]
-    return max(start, *_finished(assigned, powers), key=lambda found: found.utility)
+    both = _finished(assigned, powers) + _finished(assigned, start.powers[None])
+    return max(both, key=lambda found: found.utility)
 
 
 def best_allocation(
