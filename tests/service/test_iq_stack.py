@@ -102,7 +102,8 @@ def test_ctrl_c_keeps_what_was_measured_and_leaves_nothing_behind(rig):
 def test_children_die_with_a_killed_controller(rig):
     run, children = under_way(rig, "--set", "duration=600")
     run.kill()
-    eventually(lambda: not any(map(alive, [run.pid, *children])), 20)
+    run.wait(20)
+    eventually(lambda: not any(map(alive, children)), 20)
     summary = StoredRun(rig.folder / "out").summary()
     assert summary["status"] == "interrupted" and summary["duration_s"] >= 0.5
 
