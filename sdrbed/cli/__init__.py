@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "experiment",
     "solve": "experiment",
     "sweep": "sweep",
+    "survey": "survey",
     "show": "results",
     "report": "report",
     "export": "results",

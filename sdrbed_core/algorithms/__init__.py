@@ -9,25 +9,29 @@ from sdrbed_core.settings import choose
 
 ENTRY_POINT_GROUP = "sdrbed.algorithms"
 BUILT_IN = ("csma", "threshold", "power", "relay")
+_TOOLS = ("survey",)
+"""Agents that commands run. They are found by name, but never listed."""
 
 _loaded: dict[str, Algorithm] = {}
 
 
 def register(algorithm: Algorithm) -> None:
     """Make an algorithm known to this process alone."""
-    if algorithm.name in BUILT_IN:
+    if algorithm.name in (*BUILT_IN, *_TOOLS):
         raise ValueError(f"{algorithm.name} is the name of a built-in algorithm")
     _loaded[algorithm.name] = algorithm
 
 
 def algorithm_names() -> list[str]:
-    others = {*entry_points(group=ENTRY_POINT_GROUP).names, *_loaded} - set(BUILT_IN)
+    others = {*entry_points(group=ENTRY_POINT_GROUP).names, *_loaded} - {*BUILT_IN, *_TOOLS}
     return [*BUILT_IN, *sorted(others)]
 
 
 def find_algorithm(word: str) -> Algorithm:
     if word in _loaded:
         return _loaded[word]
+    if word in _TOOLS:
+        return _loaded.setdefault(word, import_module(f"{__name__}.{word}").ALGORITHM)
     try:
         name = word if word in BUILT_IN else choose(word, algorithm_names(), "algorithm")
     except ValueError as error:

@@ -108,6 +108,10 @@ def frame_symbols(network: Network) -> int:
     return max(_room_for_symbols(network), SHORTEST_FRAME)
 
 
+def shortest_frame_time(network: Network) -> float:
+    return (_overhead_samples(network) + 2 * SHORTEST_FRAME) / network.bandwidth
+
+
 def payload_bytes(network: Network, rate: int) -> int:
     return frame_bytes(frame_symbols(network), rate)
 
@@ -131,7 +135,7 @@ def check_timing(network: Network) -> None:
             f"a frame of {symbols} symbols is too large for the modem: {where}, use at most {most}",
         )
     if symbols < SHORTEST_FRAME:
-        least = _milliseconds((overhead + 2 * SHORTEST_FRAME) / network.bandwidth, upward=True)
+        least = _milliseconds(shortest_frame_time(network), upward=True)
         parts = []
         if network.slots is not None:
             if network.slots.sounders:
