@@ -19,6 +19,9 @@ from sdrbed_core.phy.band import Band
 
 POWER_WINDOW = 32
 """Symbols in the running mean of power."""
+GRAIN = 8
+"""Products are formed this many at a time: a remainder would take VOLK's scalar path, which
+rounds differently. Power and correlation therefore trail by up to this many samples."""
 _TAP_BACKLOG = 64
 
 
@@ -69,9 +72,8 @@ class Receiver:
                 self._record(self._correlate(filtered, filtered, mean), self.power, channel, 2)
             if channel in searched:
                 assert preamble is not None
-                # A product with the previous symbol cancels the carrier offset. `blocks.delay`
-                # would run two samples ahead, and make the product hold its last few back.
-                earlier = graph.connect(filtered, filters.fir_filter_ccf(1, [0, 0, 1]))
+                # A product with the previous symbol cancels the carrier offset.
+                earlier = graph.connect(filtered, blocks.delay(gr.sizeof_gr_complex, 2))
                 chips = (preamble[1:] * preamble[:-1]).real / (len(preamble) - 1)
                 found = self._correlate(filtered, earlier, chips)
                 self._record(found, self.correlation, channel, 2)
@@ -86,17 +88,20 @@ class Receiver:
         return self._position // self._band.bins
 
     def begin(self, position: int) -> None:
-        """Before the first `push`: where it starts in the band's stream, at a whole symbol."""
-        assert position % (2 * self._band.bins) == 0
+        """Start the tapes afresh, at a position in the band that is a whole `GRAIN`."""
+        grain = GRAIN * self._band.bins
+        assert position % grain == 0
+        if self._position % grain:
+            self.push(np.zeros(-self._position % grain, np.complex64))
         self._position = position
         for tapes, channel, step in self._streams:
             tapes[channel] = Tape(self._keep // step + 1, self.end // step)
 
     def push(self, samples: Samples) -> None:
         self._position += len(samples)
-        end = self.end
+        ends = {1: self.end, 2: self.end // GRAIN * GRAIN // 2}
         room = [
-            tapes[channel].extend(end // step - tapes[channel].end)
+            tapes[channel].extend(ends[step] - tapes[channel].end)
             for tapes, channel, step in self._streams
         ]
         self._graph.exchange(samples, room)
@@ -116,6 +121,7 @@ class Receiver:
     def _correlate(self, first: Block, second: Block, weights: Reals) -> Block:
         """The product of two streams, weighted symbol by symbol and summed."""
         product = blocks.multiply_conjugate_cc()
+        product.set_output_multiple(GRAIN)
         self._graph.connect(first, (product, 0))
         self._graph.connect(second, (product, 1))
         taps = np.repeat(weights[::-1] / 2, 2)

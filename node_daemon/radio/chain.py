@@ -81,7 +81,6 @@ class SignalChain:
         return frame
 
     def begin(self, band_position: int) -> None:
-        """Start afresh at a whole symbol."""
         self.receiver.begin(band_position)
         self._band_position = band_position
         self.position = band_position // self.band.bins

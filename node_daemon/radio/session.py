@@ -9,6 +9,7 @@ import numpy as np
 import zmq
 from msgspec.structs import replace
 
+from flowgraphs.receive import GRAIN
 from node_daemon.config import NodeConfig
 from node_daemon.radio.air_front_end import AirFrontEnd
 from node_daemon.radio.capture import Capture
@@ -135,7 +136,7 @@ class RadioSession:
         """Listen until the noise is known and the run is about to begin, then join it."""
         chain, network, samples = self._chain, self._node.network, block.samples
         if block.start != self._expected:
-            skipped = -block.start % (2 * chain.band.bins)
+            skipped = -block.start % (GRAIN * chain.band.bins)
             if skipped >= len(samples):
                 return None
             chain.begin(block.start + skipped)

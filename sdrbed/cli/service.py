@@ -69,6 +69,7 @@ def controller_command(
 @click.option("--controller", metavar="ADDRESS", help=f"{_DEFAULT_ADDRESS} by default.")
 @click.option("--keys", type=PATH, metavar="FILE", help="The node's .secret file.")
 @metrics_option
+@click.option("--tap", metavar="ADDRESS", help="Publish received samples here, for a spectrum.")
 @click.option("--quiet", is_flag=True, help="Log errors only.")
 def node_command(config: Path | None, quiet: bool, **options: object) -> None:
     """Run one radio's daemon. Options replace the keys of the YAML file CONFIG."""

@@ -25,6 +25,7 @@ REPLY_DEADLINE_S = 15.0
 GATHER_DEADLINE_S = 40.0
 EMPTY_DEADLINE_S = 600.0
 _PING_S = 0.25
+_SPARE_SAMPLES = 64
 _MOST_INSTANT_ROUNDS = 32
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ class Air:
     ) -> None:
         self._network = network = scenario.network()
         self._band = Band.packed(network)
-        first = -2 * ((LEAD_IN_SAMPLES + turnaround_samples(network) + 1) // 2)
+        first = -(LEAD_IN_SAMPLES + turnaround_samples(network) + _SPARE_SAMPLES)
         self._mixer = Mixer(scenario, self._band, first * self._band.bins)
         self._realtime = realtime
         self._stopping = stopping

@@ -1,6 +1,7 @@
 """Runs scenarios on the iq radio in one process: the real sessions and air, each in a thread."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 from controller.summary import Totals
 from node_daemon.config import NodeConfig
@@ -50,6 +51,7 @@ class IqRun:
         self.captures = {}
         self.peers = {}
         self._over = False
+        self._cleanup = ExitStack()
         self._air = Air(
             self.scenario, "tcp://127.0.0.1:*", stopping=lambda: self._over, **air_options
         )
@@ -59,30 +61,37 @@ class IqRun:
         node = node_setups(self.scenario)[name]
         deployment = Deployment("test", "iq", node, self._air.endpoint, limit)
         session = open_session(deployment, self.configs[name], folder)
+        self._cleanup.callback(session.close)
         keys = self.configs[name].read_keys()
         self.peers[name] = Peer(session.prepare().prices, keys.public if keys else None)
         return session
 
+    def start(self):
+        return Start(0.0, dict(self.peers), self.scenario.radio.turnaround)
+
+    def stop(self):
+        for host in self.hosts.values():
+            host.stop = True
+
     def run_node(self, name, session):
         try:
-            start = Start(0.0, dict(self.peers), self.scenario.radio.turnaround)
-            session.run(start, self.hosts[name])
+            session.run(self.start(), self.hosts[name])
         except BaseException:
-            for host in self.hosts.values():
-                host.stop = True
+            self.stop()
             raise
         finally:
             session.close()
 
     def run(self):
         """Returns the summary, without theory."""
-        sessions = {name: self.prepare(name) for name in self.scenario.nodes}
-        with ThreadPoolExecutor(len(sessions) + 1) as pool:
+        with self._cleanup, ThreadPoolExecutor(len(self.hosts) + 1) as pool:
             air = pool.submit(self._air.run)
             try:
+                sessions = {name: self.prepare(name) for name in self.scenario.nodes}
                 for node in [pool.submit(self.run_node, *each) for each in sessions.items()]:
                     node.result()
             finally:
+                self.stop()
                 self._over = True
             air.result()
         totals = Totals(self.scenario.to_data())

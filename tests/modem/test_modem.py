@@ -1,0 +1,141 @@
+"""The burst modem on a bare channel, through its real flowgraphs."""
+
+import math
+
+import numpy as np
+import pytest
+
+from flowgraphs.arrays import mean_power
+from flowgraphs.modem.bench import Bench
+from flowgraphs.modem.signature import Signature
+from sdrbed_core.phy import DEFAULT_RATE, RATES
+from sdrbed_core.phy.band import CREST_FACTOR, Band
+from sdrbed_core.phy.curves import curve_for_length
+from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME
+
+SYMBOLS = 1238
+FIVE_BINS = Band(500e3, 5, (-2, -1, 0, 1))
+every_rate = pytest.mark.parametrize("rate", range(len(RATES)), ids=[r.name for r in RATES])
+
+
+def decibels(ratio):
+    return 10 * math.log10(ratio)
+
+
+def near_share(lost, sent, share):
+    return abs(lost - sent * share) <= 3.5 * math.sqrt(sent * share * (1 - share)) + 0.01 * sent
+
+
+@pytest.fixture
+def bench():
+    with Bench(SYMBOLS, seed=7) as opened:
+        yield opened
+
+
+def test_qpsk_loses_under_two_percent_at_5_db_with_the_largest_offset(bench):
+    assert bench.lost(DEFAULT_RATE, 5.0, 400, carrier_offset=0.05) <= 8
+
+
+@every_rate
+def test_one_frame_in_ten_is_lost_at_the_required_sinr(bench, rate):
+    assert near_share(bench.lost(rate, decibels(RATES[rate].required_sinr), 300, 0.002), 300, 0.1)
+
+
+@pytest.mark.parametrize("symbols", [SHORTEST_FRAME, 6000])
+def test_the_curve_holds_at_other_lengths(symbols):
+    with Bench(symbols, seed=3) as bench:
+        lost = bench.lost(DEFAULT_RATE, 2.5, 200, 0.002)
+    assert near_share(lost, 200, curve_for_length(symbols, DEFAULT_RATE)(10**0.25))
+
+
+@pytest.mark.parametrize("rate", [1, 2, 4])
+def test_interference_harms_as_much_as_noise(bench, rate):
+    rival = Signature(SYMBOLS, "rival", searchable=True)
+    level_db, lost = 40 + decibels(RATES[rate].required_sinr) - 0.5, 0
+    for _ in range(150):
+        payload, burst = bench.burst(rate, level_db)
+        other = bench.burst(DEFAULT_RATE, 40, rival)[1] * np.exp(2j * np.pi * bench.random.random())
+        heard = bench.hear(bench.noisy(bench.impair(burst + other, 0.002)))
+        lost += payload not in map(bench.decode, heard)
+    # Within 0.4 dB of the curve for noise, which the lost share would show.
+    curve, sinr = curve_for_length(SYMBOLS, rate), 10 ** (level_db / 10 - 4)
+    assert curve(sinr * 10**0.04) < lost / 150 < curve(sinr / 10**0.04)
+
+
+@every_rate
+@pytest.mark.parametrize("symbols", [SHORTEST_FRAME, LONGEST_FRAME])
+def test_an_isolated_frame_comes_out_at_once_and_names_its_rate(symbols, rate):
+    with Bench(symbols, seed=1) as bench:
+        payload, burst = bench.burst(rate, 25)
+        (reception,) = bench.hear(bench.noisy(bench.impair(burst, 0.01, gap=12)))
+        assert (reception.rate, bench.decode(reception)) == (rate, payload)
+        assert reception.carrier_offset == pytest.approx(0.01, abs=1e-4)
+
+
+def test_frames_back_to_back_at_levels_50_db_apart_all_decode(bench):
+    sent = [bench.burst(DEFAULT_RATE, level) for level in [60, 10] * 10]
+    samples = np.concatenate([*(burst for _, burst in sent), np.zeros(32, np.complex64)])
+    assert list(map(bench.decode, bench.hear(bench.noisy(samples)))) == [p for p, _ in sent]
+
+
+def test_noise_and_frames_for_others_give_nothing(bench):
+    rival = Signature(SYMBOLS, "rival", searchable=True)
+    bursts = [bench.impair(bench.burst(1, 30, rival)[1], 0.01, gap=3000) for _ in range(40)]
+    assert bench.hear(bench.noisy(np.concatenate(bursts))) == []
+
+
+@pytest.mark.parametrize("snr_db", [3, 10, 30, 70])
+def test_signal_and_noise_are_measured_at_any_level(bench, snr_db):
+    bursts = [bench.impair(bench.burst(1, snr_db)[1], 0.03) for _ in range(40)]
+    heard = bench.hear(bench.noisy(np.concatenate(bursts)))
+    assert decibels(np.mean([each.signal_w for each in heard])) == pytest.approx(snr_db, abs=0.2)
+    assert decibels(np.mean([each.interference_w for each in heard])) == pytest.approx(0, abs=0.3)
+
+
+@every_rate
+def test_transmit_power_follows_the_setting_over_30_db(bench, rate):
+    for level_db in range(-30, 1, 10):
+        burst = bench.burst(rate, level_db)[1]
+        assert decibels(mean_power(burst)) == pytest.approx(level_db, abs=0.5)
+        assert abs(burst).max() < CREST_FACTOR * 10 ** (level_db / 20)
+
+
+@pytest.mark.parametrize("channel", range(4))
+def test_a_channel_decodes_beside_neighbours_70_db_stronger(channel):
+    with Bench(SYMBOLS, 5, FIVE_BINS, channel) as bench:
+        payload, burst = bench.burst(DEFAULT_RATE, 8)
+        for other in {0, 1, 2, 3} - {channel}:
+            symbols = np.exp(2j * np.pi * bench.random.random(SYMBOLS)).astype(np.complex64)
+            burst += bench.transmitter.shape(symbols, other, 10**7.8)
+        (reception,) = bench.hear(bench.noisy(np.pad(burst, (0, 100))))
+        assert bench.decode(reception) == payload
+
+
+@pytest.mark.parametrize(("band", "channel"), [(Band(500e3, 1, (0,)), 0), (FIVE_BINS, 1)])
+def test_how_the_stream_is_cut_changes_no_bit(band, channel):
+    def outputs(cuts):
+        with Bench(SYMBOLS, 2, band, channel) as bench:
+            bursts = [bench.impair(bench.burst(1, 4)[1], 0.02, gap=333) for _ in range(8)]
+            samples = bench.noisy(np.concatenate(bursts))
+            pieces = np.split(
+                samples, np.sort(np.random.default_rng(cuts).choice(len(samples), cuts))
+            )
+            heard = [each for piece in pieces for each in bench.hear(piece)]
+            tapes = bench.receiver.power[channel], bench.receiver.correlation[channel]
+            last = [tape.read(tape.end - 1000, tape.end).tobytes() for tape in tapes]
+            return [(each.symbols.tobytes(), each.sinr) for each in heard], last
+
+    whole = outputs(0)
+    assert len(whole[0]) == 8
+    assert whole == outputs(7) == outputs(300)
+
+
+def test_two_weak_copies_decode_together(bench):
+    alone = together = 0
+    for _ in range(100):
+        payload, burst = bench.burst(DEFAULT_RATE, 1.5)
+        first, second = (bench.hear(bench.noisy(bench.impair(burst, 0.01)))[0] for _ in range(2))
+        alone += (bench.decode(first) == payload) + (bench.decode(second) == payload)
+        together += bench.decode(first.combined(second)) == payload
+    assert alone < 100
+    assert together > 95
