@@ -20,7 +20,7 @@ from sdrbed_core.radio import Floats, Radio
 DEFAULT_FADES = 10
 _PLAN = "plan"
 _FEEDBACK = "feedback"
-_HEADROOM = 1.5
+HEADROOM = 1.5
 _PEAK_DECAY = 0.7
 _CYCLES_MISSED = 4
 _GROWTH_TO_RESTART = 1.5
@@ -66,8 +66,8 @@ class MeasuredAgent(PowerAgent):
         self._cycle = 2 * self._lag + self._fades * turns
         self._memory_s = max(self.patience, _CYCLES_MISSED * self._cycle * network.frame_time)
         self._plan = Plan(None, 0.0, 0.0)
-        self._scale = 0.0
-        """Watts of tone for a unit of price: the same at every node."""
+        self._peaks: list[tuple[float, set[str]]] = []
+        """For each receiver: its peak price, and the senders of its links in use."""
         # As a sender
         side = 0 if settings.start == "min" else 1
         self._powers = {link.name: self.power_range(link)[side] for link in self.outgoing}
@@ -101,10 +101,10 @@ class MeasuredAgent(PowerAgent):
         fade = slot % self._cycle - 2 * self._lag
         if fade >= 0 and not self._over_air:
             self._price_interference()
-        elif fade >= 0 and self._scale and self._listener(fade) == self.name:
-            tones_w = self.radio.tone_power_w()
-            if tones_w is not None:
-                self._sums_heard.append(float(tones_w[self.outgoing[0].channel]) / self._scale)
+        elif fade >= 0 and self._listener(fade) == self.name:
+            scale, tones_w = self._scale(self.name), self.radio.tone_power_w()
+            if scale and tones_w is not None:
+                self._sums_heard.append(float(tones_w[self.outgoing[0].channel]) / scale)
         if self.incoming and (slot + 1) % self._cycle == 0:
             self._send_feedback()
         elif self.outgoing and fade == -self._lag - 1:
@@ -118,6 +118,19 @@ class MeasuredAgent(PowerAgent):
         """Senders listen in turn, since each must hear every price but that of its own link."""
         return self.topology.senders[fade % len(self.topology.senders)]
 
+    def _read_peaks(self) -> None:
+        links, heard = self.radio.network.links, self._heard(_FEEDBACK, self._feedback)
+        feedbacks = (Feedback(*fields) for fields in heard.values())
+        self._peaks = [(f.peak, {links[name].sender for name in f.benefits}) for f in feedbacks]
+
+    def _scale(self, listener: str) -> float:
+        """Watts of tone for a unit of price: the same at every node, and 0 if there is no price.
+
+        It brings the loudest tone that the listener is to hear near its sender's full power.
+        """
+        peak = max((peak for peak, senders in self._peaks if senders - {listener}), default=0.0)
+        return 1 / (HEADROOM * peak) if peak > _NO_PRICE else 0.0
+
     def _heard(self, topic: str, own: Any) -> dict[str, Any]:
         return self.radio.latest(topic, self._memory_s) | {self.name: own}
 
@@ -128,8 +141,10 @@ class MeasuredAgent(PowerAgent):
         if not self._over_air:
             me = self._numbers[self.name]
             self._sums_heard = [sum(f.costs[me] for f in heard.values() if f.costs)]
-        elif max(feedback.peak for feedback in heard.values()) <= _NO_PRICE:
-            self._sums_heard = [0.0]  # no tones were sent, because nobody is harmed
+        else:
+            self._read_peaks()
+            if not self._scale(self.name):
+                self._sums_heard = [0.0]  # there are no tones, because nobody is harmed
         if self._sums_heard:
             self._price = sum(self._sums_heard) / len(self._sums_heard)
         scores = {}
@@ -165,8 +180,7 @@ class MeasuredAgent(PowerAgent):
 
     def _begin_pricing(self) -> None:
         if self._over_air:
-            peak = max(Feedback(*f).peak for f in self._heard(_FEEDBACK, self._feedback).values())
-            self._scale = 1 / (_HEADROOM * peak) if peak > _NO_PRICE else 0.0
+            self._read_peaks()
         if not self.incoming:
             return
         plans = {node: Plan(*plan) for node, plan in self._heard(_PLAN, self._plan).items()}
@@ -206,8 +220,8 @@ class MeasuredAgent(PowerAgent):
                 total += price
         most_w = self.radio.node.max_power_w
         self._peak = max(self._peak, total / most_w)
-        if total * self._scale > 0:
-            self.radio.send_tone(min(total * self._scale, most_w), channel)
+        if total and (scale := self._scale(listener)):
+            self.radio.send_tone(min(total * scale, most_w), channel)
 
     def _from_others(self, link: Link, gains: Floats) -> Floats:
         """By sender, the gains that carry interference to a link."""
