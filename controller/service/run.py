@@ -150,7 +150,9 @@ class Run:
 
     def _start(self, now: float) -> None:
         members = self.crew.members
-        if all(member.running for member in members.values()):
+        # A short simulation can be over before a heartbeat says that it has begun.
+        over = any(member.complete for member in members.values())
+        if over or all(member.running for member in members.values()):
             self.status, self._step = "running", self._supervise
             log.info("%s has started", self.plan.name)
         else:
