@@ -33,7 +33,7 @@ class PoissonSource:
     def restart(self) -> None:
         if self._timer is not None:
             self._radio.cancel(self._timer)
-        if self._queue.rate == "saturated":
+        if self._queue.rate in ("saturated", "elastic"):
             self._announce(self._queue.flow.name)
         self._schedule()
 
