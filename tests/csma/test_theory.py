@@ -1,0 +1,190 @@
+import math
+import random
+from itertools import combinations
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import brentq, linprog
+
+import sdrbed
+from tests.support.command import ROOT
+from tests.support.csma import (
+    LINE,
+    SIX_LINKS,
+    clique,
+    delivered,
+    hidden_pair,
+    listed_sets,
+    of_links,
+    on_graph,
+    on_paths,
+    product_form,
+    six_link_loads,
+    theory,
+    with_gains,
+)
+
+
+def random_graph(seed, links, density):
+    draw = random.Random(seed)
+    edges = [pair for pair in combinations(range(1, links + 1), 2) if draw.random() < density]
+    return edges, [draw.uniform(0.1, 1) for _ in range(links)]
+
+
+def by_link(values):
+    return {f"l{number}": value for number, value in enumerate(values, 1)}
+
+
+@pytest.mark.parametrize(("seed", "scale"), [(1, 3), (2, -2), (3, 60)])
+def test_airtimes_are_those_of_the_listed_sets(seed, scale):
+    edges, draws = random_graph(seed, 9, 0.35)
+    aggressiveness = [scale * draw for draw in draws]
+    data = on_graph(
+        ["saturated"] * 9, edges, policy="fixed", aggressiveness=by_link(aggressiveness)
+    )
+    expected = product_form(aggressiveness, edges)
+    assert of_links(theory(data)["predicted"], "airtime") == approx(expected, rel=1e-9)
+
+
+def test_a_star_of_25_links_with_16_million_sets():
+    star = [(1, leaf) for leaf in range(2, 26)]
+    data = on_graph([0.1] * 25, star, policy="fixed", aggressiveness={"l1": 20, "*": 0})
+    hub = math.exp(20) / (math.exp(20) + 2**24)
+    airtimes = of_links(theory(data, quick=True)["predicted"], "airtime")
+    assert airtimes == approx([hub] + [(1 - hub) / 2] * 24)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_load_factor_and_equilibrium_on_random_graphs(seed):
+    edges, loads = random_graph(seed, 8, 0.45)
+    sets = np.array(listed_sets(8, edges))
+    needed = linprog(np.ones(len(sets)), A_ub=-sets.T, b_ub=-np.array(loads)).fun
+    loads = [0.97 * load / needed for load in loads]
+    found = theory(on_graph(loads, edges))
+    assert found["load_factor"] == approx(0.97)
+    aggressiveness = of_links(found["predicted"], "aggressiveness")
+    for r, load, airtime in zip(
+        aggressiveness, loads, product_form(aggressiveness, edges), strict=True
+    ):
+        assert airtime == approx(load) if r > 0 else airtime > load
+
+
+def test_25_links_are_solved_before_a_run():
+    edges, loads = random_graph(5, 25, 0.25)
+    loads = np.array(loads) * 0.9 / theory(on_graph(loads, edges))["load_factor"]
+    predicted = theory(on_graph(loads.tolist(), edges), quick=True)["predicted"]
+    assert delivered(predicted) == approx(loads)
+
+
+@pytest.mark.parametrize("links", [120, 400])
+def test_beyond_the_limit_it_says_so(links):
+    edges = random_graph(1, 120, 0.1)[0]
+    found = theory(on_graph([0.01] * links, edges))
+    assert found["predicted"] is None
+    assert "beyond the limit" in found["notes"][-1]
+
+
+def test_an_odd_ring_holds_less_than_its_pairs_suggest():
+    found = theory(on_graph([0.3] * 7, [(n, n % 7 + 1) for n in range(1, 8)]))
+    assert found["load_factor"] == approx(0.3 * 7 / 3)
+    found = theory(on_graph([0.45] * 7, [(n, n % 7 + 1) for n in range(1, 8)]))
+    assert (found["predicted"], found["optimum"]) == (None, None)
+
+
+def test_low_delay_serves_each_link_a_surplus():
+    loads = six_link_loads(0.9)
+    predicted = theory(on_graph(loads, SIX_LINKS, policy="low_delay"))["predicted"]
+    aggressiveness = of_links(predicted, "aggressiveness")
+    wanted = [load + 0.01 / r for load, r in zip(loads, aggressiveness, strict=True)]
+    assert product_form(aggressiveness, SIX_LINKS) == approx(wanted)
+
+
+def test_the_papers_networks():
+    first = sdrbed.solve(ROOT / "examples/papers/csma_network1.yaml")
+    assert first["load_factor"] == approx(0.99)
+    expected = [4.13, 6.07, 6.49, 3.44, 4.56, 3.44]
+    assert of_links(first["predicted"], "aggressiveness") == approx(expected, abs=0.01)
+    second = sdrbed.solve(ROOT / "examples/papers/csma_network2.yaml")
+    assert second["optimum"]["certified"]
+    assert delivered(second["optimum"]) == approx([2 / 9, 2 / 6, 2 / 6], rel=1e-4)
+    assert delivered(second["predicted"]) == approx([0.2278, 0.3370, 0.3214], abs=2e-4)
+
+
+@pytest.mark.parametrize("fairness", [0.5, 1, 2, 6])
+def test_weighted_alpha_fair_optimum_in_one_cell(fairness):
+    """Two flows of 1 and 3 hops share what a flow of fixed rate leaves."""
+    settings = {"policy": "utility", "fairness": fairness, "weight": {"ab": 2}}
+    optimum = theory(on_paths(["ab", "cdef", "gh"], ["elastic", "elastic", 0.2], **settings))
+    shares = np.array([2 / 1, 1 / 3]) ** (1 / fairness)
+    expected = 0.8 * shares / (shares @ [1, 3])
+    assert delivered(optimum["optimum"]) == approx([*expected, 0.2], rel=1e-4)
+    assert optimum["optimum"]["objective"] == approx(1000 * math.sqrt(expected.prod()), rel=1e-4)
+    assert optimum["optimum"]["certified"]
+
+
+def test_a_load_that_only_instant_sensing_carries():
+    found = theory(on_graph(six_link_loads(0.9), SIX_LINKS, lag=0.5, access="plain"))
+    assert found["predicted"] is None
+    assert "cannot keep up" in found["notes"][-1]
+    assert delivered(found["ideal"]) == approx(six_link_loads(0.9))
+
+
+def test_dcf_is_bianchis_closed_form():
+    links, window, stages = 8, 16, 6
+
+    def attempts(p):
+        return 2 * (1 - 2 * p) / ((1 - 2 * p) * (window + 1) + p * window * (1 - (2 * p) ** stages))
+
+    tau = attempts(brentq(lambda p: 1 - (1 - attempts(p)) ** (links - 1) - p, 0, 0.49))
+    idle = (1 - tau) ** links
+    each = tau * (1 - tau) ** (links - 1) / (idle * 0.12 + (1 - idle) * 1.1)
+    found = theory(on_graph(["saturated"] * links, clique(links), lag=0.1, policy="dcf"))
+    assert delivered(found["predicted"]) == approx([each] * links)
+
+
+def test_dcf_has_no_prediction_across_cells():
+    found = theory(on_graph(["saturated"] * 3, LINE, policy="dcf"))
+    assert found["predicted"] is None
+    assert delivered(found["optimum"]) == approx([2 / 3, 1 / 3, 2 / 3], rel=1e-4)
+
+
+def test_conflicts_come_from_sensing_sinr_and_shared_nodes():
+    paths = ["ab", "cd", "ef", "gh", "gi", "hj"]
+    gains = dict.fromkeys(paths, -60) | {"ac": -85, "ed": -65}
+    found = theory(with_gains(on_paths(paths, [0.1] * 6), gains))
+    assert found["conflicts"] == [
+        ["ab", "cd"],
+        ["cd", "ef"],
+        ["gh", "gi"],
+        ["gh", "hj"],
+        ["gi", "hj"],
+    ]
+    assert found["hidden_terminals"] == [["cd", "ef"]]
+    assert "derived" in found["notes"][0]
+    assert "Hidden terminals: cd and ef" in found["notes"][1]
+
+
+def test_links_on_other_channels_do_not_conflict():
+    data = hidden_pair(0.6)
+    assert theory(data)["load_factor"] == approx(1.2)
+    assert theory(data, {"channel.count": 2, "links.bx.channel": 1})["load_factor"] == approx(0.6)
+
+
+def test_interference_that_only_adds_up_is_named():
+    paths = ["ab", "cd", "ef"]
+    gains = dict.fromkeys(paths, -60) | {"cb": -72, "eb": -72}
+    found = theory(with_gains(on_paths(paths, [0.1] * 3), gains))
+    assert found["conflicts"] == []
+    assert "silence or spoil ab," in found["notes"][1]
+
+
+def test_retries_under_rayleigh_fading_count_as_load():
+    data = with_gains(on_paths(["ab"], [0.3]), {"ab": -85}, fading={"model": "rayleigh"})
+    assert theory(data)["load_factor"] == approx(0.3 / math.exp(-(10**-0.5)), rel=0.005)
+
+
+def test_a_link_without_signal_is_named():
+    found = theory(with_gains(on_paths(["ab", "cd"], [0.1, 0.1]), {"ab": -60}))
+    assert found["predicted"] is None
+    assert "on cd" in found["notes"][-1]
