@@ -60,7 +60,8 @@ class Hops:
     def sinrs(self, powers: Floats) -> tuple[Floats, Floats]:
         """At the relay, and at the destination once it has combined both copies."""
         source, relay = powers[..., 0, :], powers[..., 1, :]
-        return self.to_relay * source, self.direct * source + self.from_relay * relay
+        combined: Floats = np.add(self.direct * source, self.from_relay * relay)
+        return self.to_relay * source, combined
 
     def by_channel(self, powers: Floats) -> Floats:
         at_relay, at_destination = self.sinrs(powers)
@@ -141,7 +142,8 @@ class Paths:
     def frame_sinrs(self, option: int, powers: Floats) -> Floats:
         """What the modem faces in each slot in which the source sends, indexed [slot, channel]."""
         if option == DIRECT:
-            both: Floats = self.interference_w[[FIRST_SLOT, SECOND_SLOT], DIRECT]
-            return self.from_source[DIRECT] * powers[:1] / both
+            unwanted_w = self.interference_w[[FIRST_SLOT, SECOND_SLOT], DIRECT]
+            both: Floats = self.from_source[DIRECT] * powers[0] / unwanted_w
+            return both
         alone, at_relay, copy = self.copy_sinrs(option, powers)
         return np.array([np.maximum(alone, np.minimum(at_relay, alone + copy))])

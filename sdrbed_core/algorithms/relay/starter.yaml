@@ -7,8 +7,8 @@ warmup: 6 s                   # the links measure, then search for relays and po
 nodes:
   s1: {position: [0, 0]}      # metres
   d1: {position: [320, 0]}
-  s2: {position: [100, 220]}
-  d2: {position: [215, 220]}
+  s2: {position: [200, 120]}
+  d2: {position: [110, 120]}
   r1: {position: [160, 0]}    # a node on no link may relay
 
 links:
@@ -32,3 +32,4 @@ radio:
 algorithm:
   name: relay
   policy: priced              # or decomposition, transformation, direct_water_filling, fixed, ...
+  restarts: 3                 # more finds more in a large network, but needs a longer warm-up

@@ -17,7 +17,7 @@ from scipy.optimize import linear_sum_assignment
 from sdrbed_core.algorithms.relay.capacity import DIRECT, TINY, Hops
 from sdrbed_core.algorithms.relay.responses import best_response, within
 from sdrbed_core.algorithms.relay.theory.play import Air
-from sdrbed_core.algorithms.relay.theory.problem import Allocation, Assignments, Problem
+from sdrbed_core.algorithms.relay.theory.problem import Allocation, Assignments, Ints, Problem
 from sdrbed_core.algorithms.relay.theory.search import climb, polish
 from sdrbed_core.radio import Floats
 
@@ -127,7 +127,8 @@ class BranchAndBound:
                 break
             boxes += [(-negated, region.options, box) for box in self._halves(region)]
         if boxes:
-            self._bound_boxes(*map(np.array, zip(*boxes, strict=True)), search=search)
+            parents, options, limits = map(np.array, zip(*boxes, strict=True))
+            self._bound_boxes(parents, options, limits, search)
 
     def _add(self, bound: float, region: _Region) -> None:
         if bound <= self.best.utility + self._gap:
@@ -175,8 +176,8 @@ class BranchAndBound:
         lower[1].flat[region.widest] = upper[0].flat[region.widest] = middle
         return [lower, upper]
 
-    def _bound_boxes(self, parents: Floats, options: Floats, boxes: Floats, search: bool) -> None:
-        assigned = Assignments(self._problem, options.astype(np.intp))
+    def _bound_boxes(self, parents: Floats, options: Ints, boxes: Floats, search: bool) -> None:
+        assigned = Assignments(self._problem, options)
         low, high = boxes[:, 0], boxes[:, 1]
         spare = np.maximum(assigned.budgets - low.sum(-1, keepdims=True), 0.0)
         np.minimum(high, low + spare, out=high)

@@ -55,7 +55,7 @@ def _add_packets(
     errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
 
     def success(link: int, sinrs: Floats) -> Floats:
-        pairs = zip(rates[link].flat, sinrs.flat, strict=True)
+        pairs = zip(rates[link].flat, sinrs.ravel().tolist(), strict=True)
         return np.reshape([1 - errors[rate](sinr) for rate, sinr in pairs], rates[link].shape)
 
     # A relay is silent where it cannot decode, which spares the others its interference.
@@ -86,7 +86,8 @@ def _decoded(
         return success(paths.frame_sinrs(DIRECT, powers))
     alone, at_relay, copy = paths.copy_sinrs(option, powers)
     forwarded = success(at_relay)
-    return forwarded * success(alone + copy) + (1 - forwarded) * success(alone)
+    chance: Floats = forwarded * success(alone + copy) + (1 - forwarded) * success(alone)
+    return chance
 
 
 def _shared(service_pps: float, rates: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -1,5 +1,7 @@
 """Where a policy settles: the agents' own rules, with exact gains in place of radios."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sdrbed_core.algorithms.relay.agenda import Agenda, Outcome, next_agenda
@@ -15,6 +17,12 @@ from sdrbed_core.randomness import stream
 
 _WORK_PER_TURN = {"price": 8, "refine": 8}
 """Against 1 for any other turn, which takes about 0.3 ms in a small network."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    allocation: Allocation
+    turns: int
 
 
 class Air:
@@ -52,7 +60,6 @@ class Game:
     """Each link draws from its source's own stream, so an undisturbed run ends just here."""
 
     def __init__(self, problem: Problem, settings: RelaySettings) -> None:
-        self.turns = 0
         self._problem = problem
         self._settings = settings
         self._exponent = Agenda().exponent
@@ -74,7 +81,7 @@ class Game:
             for option, budget_w in enumerate(budgets[len(problem.links) :], 1)
         }
 
-    def play(self, most_work: float = float("inf")) -> Allocation | None:
+    def play(self, most_work: float = float("inf")) -> Prediction | None:
         """None if the search would take more work than allowed."""
         problem, agenda, work = self._problem, Agenda(), 0.0
         size = len(problem.links) * (len(problem.links) + len(problem.relays)) * problem.channels
@@ -88,7 +95,7 @@ class Game:
             moved = self._sweep(agenda)
             allocation = problem.allocation(*self._state())
             if agenda.stage == "settled":
-                return allocation
+                return Prediction(allocation, (agenda.number + 1) * len(problem.links))
             outcome = Outcome(tuple(allocation.options.tolist()), allocation.utility)
             agenda = next_agenda(agenda, self._settings, outcome, moved)
 
@@ -105,7 +112,6 @@ class Game:
             strategy.take_turn(agenda, View(self._air.paths(link), self._offers(None), taxes))
             self._air.announce(link, strategy.plan)
             self._exponent = agenda.exponent  # receivers learn of a new stage from its first turn
-            self.turns += 1
         repriced = any(offer.moved for offer in self._offers(agenda).values())
         return repriced or any(strategy.plan.moved for strategy in self._strategies)
 

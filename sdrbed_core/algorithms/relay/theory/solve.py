@@ -8,7 +8,7 @@ from sdrbed_core.algorithms.relay.checks import listed, settings_of, undecodable
 from sdrbed_core.algorithms.relay.settings import POLICIES
 from sdrbed_core.algorithms.relay.theory.bound import BranchAndBound
 from sdrbed_core.algorithms.relay.theory.delivery import describe
-from sdrbed_core.algorithms.relay.theory.play import Game
+from sdrbed_core.algorithms.relay.theory.play import Game, Prediction
 from sdrbed_core.algorithms.relay.theory.problem import Allocation, Problem
 from sdrbed_core.algorithms.relay.theory.search import best_allocation
 from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory
@@ -18,9 +18,11 @@ from sdrbed_core.scenario import Scenario
 # Sizes are links × (links + relays) × channels, and work is in `Game`'s units.
 _LARGEST = {True: 30_000, False: 1_000_000}
 _MOST_WORK = {True: 9_000, False: 200_000}
-_MOST_STARTS = {True: 200, False: 2_500}
+_MOST_STARTS = {True: 200, False: 1_600}
 _SEARCH_EFFORT = {True: 80_000, False: 4_000_000}
 _BATCH = 48
+_QUICKLY_SOLVED = 4
+"""Links, beyond which the quick search often misses the best assignment."""
 
 
 def solve(scenario: Scenario, options: SolveOptions) -> Theory:
@@ -32,45 +34,47 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
         return Theory(notes=[f"The network is too large for this theory; {advice}."])
     problem, theory = Problem(scenario), Theory()
     predictions = _predictions(scenario, problem, options, theory.notes)
-    best = _search(problem, list(predictions.values()), options)
+    best = _search(problem, [each.allocation for each in predictions.values()], options)
     proof: dict[str, Any] = {"certified": False}
     if not quick:
         best, proof = _prove(problem, best, settings.precision, options, theory.notes)
     theory.optimum = describe(scenario, problem, best)
     theory.optimum.extra = proof
 
-    def share(allocation: Allocation) -> float:
-        return math.exp((allocation.utility - best.utility) / links)
+    def rating(prediction: Prediction) -> dict[str, Any]:
+        share = math.exp((prediction.allocation.utility - best.utility) / links)
+        return {"share_of_optimum": share, "turns": prediction.turns}
 
-    if settings.policy in predictions:
-        theory.predicted = describe(scenario, problem, predictions[settings.policy])
-        theory.predicted.extra = {"share_of_optimum": share(predictions[settings.policy])}
+    if own := predictions.get(settings.policy):
+        theory.predicted = describe(scenario, problem, own.allocation)
+        theory.predicted.extra = rating(own)
     if not quick:
-        theory.extra["policies"] = {
-            policy: {
-                "objective": problem.objective(allocation),
-                "share_of_optimum": share(allocation),
-                "capacity_bps": dict(
-                    zip(scenario.links, problem.capacities_bps(allocation), strict=True)
-                ),
-            }
-            for policy, allocation in predictions.items()
-        }
+        theory.extra["policies"] = {}
+        for policy, prediction in predictions.items():
+            point = describe(scenario, problem, prediction.allocation)
+            point.extra = rating(prediction)
+            theory.extra["policies"][policy] = point
+        shares = (
+            f"{policy} {rating(p)['share_of_optimum']:.1%}" for policy, p in predictions.items()
+        )
+        theory.notes.append(f"Each policy's share of the optimum: {', '.join(shares)}.")
+    elif links > _QUICKLY_SOLVED:
+        theory.notes.append("The optimum is from a short search; `sdrbed solve` may find a better.")
     theory.notes += _limits(scenario, problem, theory.predicted, theory.optimum, quick)
     return theory
 
 
 def _predictions(
     scenario: Scenario, problem: Problem, options: SolveOptions, notes: list[str]
-) -> dict[str, Allocation]:
+) -> dict[str, Prediction]:
     settings, found, skipped = settings_of(scenario), {}, []
     for policy in (settings.policy,) if options.quick else POLICIES:
         options.progress(f"predicting {policy}")
         game = Game(problem, settings.model_copy(update={"policy": policy}))
-        if (allocation := game.play(_MOST_WORK[options.quick])) is None:
+        if (prediction := game.play(_MOST_WORK[options.quick])) is None:
             skipped.append(policy)
         else:
-            found[str(policy)] = allocation
+            found[str(policy)] = prediction
     if skipped:
         advice = "; `sdrbed solve` goes further" if options.quick else ""
         notes.append(f"The search of {listed([*skipped])} is too long to predict{advice}.")
