@@ -12,7 +12,7 @@ from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.keys import CONTROLLER_FILE, read_allow_list, read_keys
 
 SOCKET_BUFFER_BYTES = 50_000_000
-"""What UHD asks for on an N210, the most of any model."""
+"""The limit commonly set for the N210 and X310."""
 _USB_MODELS = {"2500": ("0020", "0021", "0022"), "3923": ("7813", "7814")}
 _USB_3_MBPS = 5000
 _ROOT = Path("/")

@@ -57,7 +57,8 @@ class UsrpFrontEnd:
         except BaseException:
             self.close()
             raise
-        self.clock_uncertainty = self._timebase.uncertainty
+        slip = abs(self._rate / self.band.sample_rate - 1) * network.duration
+        self.clock_uncertainty = self._timebase.uncertainty + slip
         self.turnaround = max(measured, config.min_turnaround, minimum_turnaround(network))
         self.notes += (self._timebase.note,)
         self._lead = min(max(self.turnaround, network.turnaround), _LONGEST_LEAD_S)
@@ -67,7 +68,7 @@ class UsrpFrontEnd:
         device, config, centre = self._device, self._config, self._centre
         device.select(config.subdevice, config.rx_antenna, config.tx_antenna)
         lock_reference(device, config)
-        tuning.set_rate(device, self.band)
+        self._rate = tuning.set_rate(device, self.band)
         offset = lo_offset(config, self.band, centre)
         tuning.tune(device.rx, self.band, centre, offset)
         self.notes += (f"{device.model} at {centre / 1e6:.9g} MHz and {self._rate / 1e3:g} kS/s.",)

@@ -9,7 +9,7 @@ from node_daemon.usrp.host_clock import host_clock_error
 from sdrbed_core.errors import RunFailed
 
 OSCILLATOR_ERROR = 2.5e-6
-"""Of a free-running USRP: the loosest figure among the B200, N210 and X310."""
+"""What is assumed of a USRP on its internal reference."""
 _UNKNOWN_S = 1.0
 _PULSE_ERROR_S = 100e-9
 """Cables, a GPS receiver's jitter, and the tick on which the pulse is latched."""

@@ -6,11 +6,13 @@ from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 
-_RATE_TOLERANCE = 1e-11
+_RATE_TOLERANCE = 1e-7
+"""A synthesised master clock misses round figures by a little."""
 _LO_WAIT_S = 1.0
 
 
-def set_rate(device: Device, band: Band) -> None:
+def set_rate(device: Device, band: Band) -> float:
+    """Returns the actual rate."""
     for chain in device.chains:
         chain.set_rate(band.sample_rate)
     for chain in device.chains:  # on a B200, setting one rate can move the other
@@ -20,6 +22,7 @@ def set_rate(device: Device, band: Band) -> None:
                 f"{band.sample_rate / 1e3:.12g} kS/s, but the nearest that this device gives is "
                 f"{actual / 1e3:.6g} kS/s; use {_usable_bandwidth(device, band, actual)}"
             )
+    return device.rx.rate
 
 
 def _same(one: float, other: float) -> bool:
@@ -31,12 +34,13 @@ def _usable_bandwidth(device: Device, band: Band, nearest: float) -> str:
     clock = device.master_clock_rate
     decimation = round(clock / nearest)
     even = range(max(2, decimation // 4 * 2), 2 * decimation + 1, 2)
-    rates = [clock / d for d in even if (clock / d / band.bins).is_integer()]
+    whole = {d: round(clock / d / band.bins) * band.bins for d in even}
+    rates = [float(rate) for d, rate in whole.items() if _same(rate, clock / d)]
     rates.sort(key=lambda rate: abs(rate - band.sample_rate))
     for rate in rates[:4]:
         if all(_same(chain.set_rate(rate), rate) for chain in device.chains):
-            return f"{rate / band.bins / 1e3:.13g} kHz"
-    return f"{nearest / band.bins / 1e3:.13g} kHz"
+            return f"{rate / band.bins / 1e3:.10g} kHz"
+    return f"{nearest / band.bins / 1e3:.10g} kHz"
 
 
 def tune(chain: Chain, band: Band, centre: float, lo_offset: float) -> Tuned:

@@ -82,6 +82,6 @@ def one_link(algorithm="csma"):
         "links": {"l": {"from": "a", "to": "b"}},
         "flows": {"f": {"path": ["a", "b"], "rate": "saturated"}},
         "channel": {"frequency": FREQUENCY, "bandwidth": "50 kHz"},
-        "radio": {"frame_time": "40 ms", "turnaround": "200 ms", "max_power": "0 dBm"},
+        "radio": {"frame_time": "40 ms", "turnaround": "500 ms", "max_power": "0 dBm"},
         "algorithm": {"name": algorithm},
     }

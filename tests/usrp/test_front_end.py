@@ -181,7 +181,9 @@ def test_a_rate_that_the_device_coerces_is_refused_with_a_bandwidth_that_works(o
         open_radio("a", scenario)
     (advice,) = re.findall(r"use (.*)$", str(refusal.value))
     assert advice == "50 kHz"
-    assert open_radio("b", scenario | {"channel.bandwidth": advice}).band.sample_rate == 200e3
+    # A few parts in 10^8 are let through, as time that slips.
+    radio = open_radio("b", scenario | {"channel.bandwidth": "50.000002 kHz"}, **PULSED)
+    assert radio.clock_uncertainty == pytest.approx(1e-7 + 5 * 4e-8, rel=1e-3)
 
 
 def test_what_the_device_cannot_do_is_refused_by_name(medium, open_radio):

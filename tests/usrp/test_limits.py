@@ -38,7 +38,7 @@ def test_nothing_is_sent_until_an_allowance_is_set():
     assert permitted({}, "b", allow=None) is None
     with pytest.raises(BadInput, match=r"sets no usrp\.allow"):
         permitted({}, "a", allow=None)
-    slotted = {"algorithm": {"name": "threshold"}, "radio.frame_time": "350 ms"}
+    slotted = {"algorithm": {"name": "threshold"}, "radio.frame_time": "550 ms"}
     with pytest.raises(BadInput, match=r"sets no usrp\.allow"):
         permitted(slotted, "b", allow=None)  # it would send pilots
 

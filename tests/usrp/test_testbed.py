@@ -1,7 +1,9 @@
 """A real controller and real daemons, each through gr-uhd to a fake device on one medium."""
 
 import json
+import os
 import re
+import signal
 import time
 
 import pytest
@@ -16,10 +18,9 @@ pytestmark = pytest.mark.realtime
 
 PULSED = {"clock_source": "external", "time_source": "external"}
 SLOTTED = {
-    "algorithm": "{name: threshold, policy: fixed}",
+    "algorithm": {"name": "threshold", "policy": "fixed"},
     "channel.count": 2,
-    "radio.frame_time": "350 ms",
-    "radio.turnaround": "300 ms",
+    "radio.frame_time": "550 ms",
 }
 
 
@@ -43,6 +44,11 @@ class Bench(Rig):
         options = ["--radio", "usrp", "--controller", self.address]
         options += ["--out", self.folder / f"run{self._runs}"]
         return ["run", file, *options, *(f"--set={key}={value}" for key, value in changes.items())]
+
+    def under_way(self, changes):
+        run = self.submit(build(one_link(), changes | {"duration": "60 s"}, "usrp").to_data())
+        self.await_time(run, 0.5)
+        return run
 
     def last_sent(self, name):
         return max((write["end"] for write in self.medium.writes(name)), default=0.0)
@@ -76,38 +82,61 @@ def test_a_slotted_family_delivers_packets_on_a_shared_pulse(medium, bench):
     summary = sdrbed_json(*bench.arguments(SLOTTED))
 
     assert summary["status"] == "completed"
-    assert summary["flows"]["f"]["packets"]["delivered"] >= 7  # of 14 slots
+    assert summary["flows"]["f"]["packets"]["delivered"] >= 5  # of 9 slots
     # The receiver's pilots mark the slots, to the sample.
     pilots = [write["start"] for write in medium.writes("b") if write["outcome"] == "sent"]
-    slots = [(start - pilots[0]) / 0.35 for start in pilots]
-    assert len(slots) >= 7
-    assert slots == pytest.approx([round(slot) for slot in slots], abs=1e-5 / 0.35)
+    slots = [(start - pilots[0]) / 0.55 for start in pilots]
+    assert len(slots) >= 5
+    assert slots == pytest.approx([round(slot) for slot in slots], abs=1e-5 / 0.55)
+
+
+def test_a_run_survives_a_stalled_host_and_ends_on_a_lost_reference(medium, bench):
+    bench.up(a={"clock_source": "external"}, b={})
+    run = bench.under_way({})
+    (worker,) = descendants(bench.daemons["a"].pid)
+
+    os.kill(worker, signal.SIGSTOP)
+    time.sleep(1.0)
+    os.kill(worker, signal.SIGCONT)
+    resumed = time.time()
+    eventually(lambda: bench.last_sent("a") > resumed + 1, 20)
+    medium.cause("a", "unlocked")
+    broken = time.time()
+    eventually(lambda: not descendants(bench.daemons["a"].pid), 20)
+    sdrbed("stop", run, "--controller", bench.address)
+
+    summary = bench.summary(run)
+    assert "node a failed" in summary["reason"]
+    assert "lost its external reference" in summary["reason"]
+    assert bench.last_sent("a") < broken + 2
+    assert summary["nodes"]["a"]["counts"]["lost_samples"] > 25_000
+    assert any("overflows at a" in note for note in summary["notes"])
 
 
 def test_a_radio_falls_silent_within_two_seconds_of_losing_its_controller(medium, bench):
-    bench.up(a={}, b={})
-    bench.submit(build(one_link(), {"duration": "60 s"}, "usrp").to_data())
-    eventually(lambda: len(medium.writes("a")) > 10)
+    bench.up(a=PULSED, b=PULSED)
+    bench.under_way(SLOTTED)
 
     processes.kill(bench.hub)
     lost = time.time()
     time.sleep(3.5)
 
     assert lost < bench.last_sent("a") < lost + 2
+    assert lost < bench.last_sent("b") < lost + 2
     assert descendants(bench.daemons["a"].pid), "it should be silent, yet still in the run"
 
 
 def test_one_refusal_keeps_every_radio_silent(medium, bench):
     strict = {"bands": [["914 MHz", "916 MHz"]], "max_power": "3 dBm"}
-    bench.up(a=PULSED, b={"allow": strict, "host_clock_error": "5 ms", "min_turnaround": "0.3 s"})
+    bench.up(a=PULSED, b={"allow": strict, "host_clock_error": "5 ms", "min_turnaround": "0.7 s"})
 
     def refusal(changes):
         return sdrbed(*bench.arguments(SLOTTED | changes), status=2).stderr
 
     assert "may transmit only in 914 to 916 MHz" in refusal({"channel.frequency": "915.95 MHz"})
     assert "use at most 3 dBm" in refusal({"radio.max_power": "4 dBm"})
-    too_quick = refusal({"radio.turnaround": "250 ms"})
-    assert float(re.search(r"can keep; use at least (\S+) ms", too_quick)[1]) >= 300
+    too_quick = refusal({})
+    assert float(re.search(r"can keep; use at least (\S+) ms", too_quick)[1]) >= 700
     slow = {"radio.turnaround": "1.5 s", "radio.frame_time": "1.6 s"}
     assert re.search("clock of node b is uncertain by 5.* guard time of 640 µs", refusal(slow))
     assert medium.writes("a") == medium.writes("b") == []
