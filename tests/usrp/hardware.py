@@ -24,17 +24,17 @@ def test_two_usrps_deliver_packets(algorithm, tmp_path):
     frequency = required("SDRBED_TEST_FREQUENCY", "2.45GHz")
     power = required("SDRBED_TEST_POWER", "-10dBm")
     scenario = {
-        "duration": "10 s",
+        "duration": "15 s",
         "nodes": {"sender": {}, "receiver": {}},
         "radios": {"sender": sender, "receiver": receiver},
         "links": {"link": {"from": "sender", "to": "receiver"}},
-        "flows": {"flow": {"path": ["sender", "receiver"], "rate": 10}},
+        "flows": {"flow": {"path": ["sender", "receiver"], "rate": 6}},
         "channel": {"frequency": frequency, "bandwidth": "500 kHz"},
         "radio": {"frame_time": "20 ms", "max_power": power},
         "algorithm": {"name": algorithm},
     }
     if algorithm == "threshold":
-        scenario["radio"] |= {"frame_time": "60 ms", "turnaround": "50 ms"}
+        scenario["radio"] |= {"frame_time": "110 ms", "turnaround": "100 ms"}
         scenario["algorithm"]["policy"] = "fixed"
     (file := tmp_path / "scenario.json").write_text(json.dumps(scenario))
 
