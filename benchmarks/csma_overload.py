@@ -1,5 +1,6 @@
 """CSMA under overload and between hidden terminals, and its theory's error: docs/csma.md."""
 
+import math
 import tempfile
 
 from csma_turnaround import BOUNDARY, FRAME_TIME, flows_of, six_links
@@ -43,6 +44,8 @@ def hidden(turnaround, settings):
 
 def airtime_error(turnaround, settings):
     fixed = {"policy": "fixed", "aggressiveness": 1, **settings}
+    if settings["access"] == "plain" and turnaround:
+        fixed["aggressiveness"] = min(1, math.log(0.4 / turnaround))
     scenario = sdrbed.load(six_links(1, turnaround, fixed), {"flows.*.rate": "saturated"})
     with tempfile.TemporaryDirectory() as folder:
         summary = sdrbed.run(scenario, out=folder).summary

@@ -14,7 +14,11 @@ FRAME_TIME = 24e-3
 def on_modem(data, gains_db, frames):
     data = with_gains(data, gains_db, bandwidth="62.5 kHz")
     radio = {"frame_time": FRAME_TIME, "turnaround": "8 ms", "max_power": "0 dBm"}
-    return data | {"radio": radio, "duration": frames * FRAME_TIME, "warmup": frames * FRAME_TIME / 3}
+    return data | {
+        "radio": radio,
+        "duration": frames * FRAME_TIME,
+        "warmup": frames * FRAME_TIME / 3,
+    }
 
 
 def test_a_three_hop_utility_flow_through_the_whole_stack(tmp_path):

@@ -130,6 +130,12 @@ def test_a_load_that_only_instant_sensing_carries():
     assert delivered(found["ideal"]) == approx(six_link_loads(0.9))
 
 
+def test_no_prediction_where_collisions_are_the_rule():
+    data = on_graph(["saturated"] * 3, LINE, lag=0.5, policy="fixed", access="plain")
+    assert theory(data, {"algorithm.aggressiveness": -0.5})["predicted"]
+    assert theory(data, {"algorithm.aggressiveness": 1})["predicted"] is None
+
+
 def test_dcf_is_bianchis_closed_form():
     links, window, stages = 8, 16, 6
 

@@ -70,7 +70,8 @@ class IndependentSets:
         weights = np.exp(log_weights)
         shares = weights * free
         together = np.where(self._closed, 0.0, weights[:, None] * both_free * weights)
-        return together + np.diag(shares) - np.outer(shares, shares)
+        covariance: Floats = together + np.diag(shares) - np.outer(shares, shares)
+        return covariance
 
     def heaviest(self, weights: Floats) -> Flags:
         """An independent set of the largest total weight."""

@@ -117,6 +117,8 @@ class Solver:
         elif found.overloaded.any():
             short = listed(self.links[k] for k in np.flatnonzero(found.overloaded))
             self.note(f"With {tuning.access} access, {short} cannot keep up, so queues grow.")
+        elif self._collides_too_often(found):
+            self.note("There is no prediction where mean backoffs are under two turnarounds.")
         else:
             self.theory.predicted = self._settled_point(found)
         if tuning.lag or tuning.access != "plain":
@@ -124,6 +126,12 @@ class Solver:
             found = self._settle(ProductForm(sets, self.clean), ideal)
             reached = found is not None and not found.overloaded.any()
             self.theory.extra["ideal"] = self._settled_point(found) if found and reached else None
+
+    def _collides_too_often(self, found: Equilibrium) -> bool:
+        """The approximation of collisions is far off once they are the rule."""
+        contending = found.aggressiveness[self.interference.conflicts.any(axis=0)]
+        attempts = np.exp(contending) * self.tuning.lag
+        return self.tuning.access == "plain" and bool((attempts > 0.5).any())
 
     def _settle(self, model: Model, tuning: Tuning) -> Equilibrium | None:
         if tuning.settings.policy == "fixed":
