@@ -151,6 +151,17 @@ def test_a_changed_mean_gain_is_not_taken_for_a_fade(gain):
     assert simulate(data)["links"]["l1"]["airtime"] == pytest.approx(share, abs=0.03)
 
 
+def test_noise_is_not_taken_for_the_pilot_of_a_receiver_that_is_off():
+    data = network([[1.0]], ["saturated"], policy="fixed", threshold=0.8)
+    data["radio"]["estimation_error"] = True
+    data["events"] = [{"at": 2, "node": "d1", "switch": "off"}]
+    assert simulate(data, {"duration": 12, "warmup": 3})["links"]["l1"]["airtime"] == 0
+    data["events"].append({"at": 9, "node": "d1", "switch": "on"})
+    share = 1 - (1 - math.exp(-0.64 / MEAN_FADE)) ** 2
+    summary = simulate(data, {"duration": 18, "warmup": 9})
+    assert summary["links"]["l1"]["airtime"] == pytest.approx(share, abs=0.04)
+
+
 def test_slow_fades_are_not_taken_for_a_changed_mean():
     data = network([[1.0]], ["saturated"], channels=1, policy="fixed", threshold=1.0)
     summary = simulate(data, {"channel.fading.coherence_time": 0.1, "duration": 110})

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdrbed_core.phy import PILOT_SYMBOLS
 from sdrbed_core.radio import Floats, Radio
 
 _MEMORY = 4000
@@ -9,6 +10,9 @@ _BATCH = 200
 _BATCHES_TO_JUDGE = 5
 _STANDARD_ERRORS = 6.0
 _DITHER = 1e-6
+_ABOVE_NOISE = 12.0
+_DEEP_FADE = 0.02
+_FAINT_SLOTS = 3
 
 
 class FadeMeter:
@@ -17,8 +21,13 @@ class FadeMeter:
     The mean is that of the last few thousand pilots, or of those since it plainly changed.
     """
 
-    def __init__(self, radio: Radio) -> None:
+    def __init__(self, radio: Radio, row: int) -> None:
+        """`row` is the far end's place among the sounders."""
         channels = radio.network.channels
+        self._radio = radio
+        self._pilot_energy = PILOT_SYMBOLS * radio.network.sounder_powers_w[row] / channels
+        self._faint: Floats = np.zeros(channels)
+        self._faint_slots = 0
         self.path_gains: Floats = np.zeros(channels)
         """By channel, the gain at a fade of 1."""
         self._mean_fade = radio.network.fading_mean_power
@@ -31,9 +40,16 @@ class FadeMeter:
         self._scale = np.zeros(channels)
 
     def add(self, gains: Floats) -> bool:
-        """Take this slot's gains by channel. False if there was no pilot."""
-        if not (gains[0] or gains.any()):
-            return False
+        """Take this slot's gains by channel. False if the far end is silent.
+
+        Silence measures as noise. A deep fade can too, but hardly in several slots running.
+        """
+        if gains[0] > self._faint[0] or (gains > self._faint).any():
+            self._faint_slots = 0
+        else:
+            self._faint_slots += 1
+            if self._faint_slots >= _FAINT_SLOTS or not gains.any():
+                return False
         self._gains[self._count % _MEMORY] = gains
         self._count += 1
         if self._count == self._next_estimate:
@@ -59,6 +75,10 @@ class FadeMeter:
             self._count = 1
         self.path_gains = self._gains[: self._count].mean(axis=0) / self._mean_fade
         self._scale = 1 / np.where(self.path_gains > 0, self.path_gains, np.inf)
+        noise = self._radio.noise_w() / self._pilot_energy
+        self._faint = np.minimum(
+            _ABOVE_NOISE * noise, _DEEP_FADE * self._mean_fade * self.path_gains
+        )
         early = self._count < _BATCH
         self._next_estimate = min(2 * self._count, _BATCH) if early else self._count + _BATCH
 

@@ -29,7 +29,9 @@ class LinkEnd(Agent[ThresholdSettings]):
         (self.link,) = radio.node.outgoing or radio.node.incoming
         assert self.network.slots is not None
         self.pilot_rows = {node: row for row, node in enumerate(self.network.slots.sounders)}
-        self.meter = FadeMeter(radio)
+        far_end = self.link.receiver if radio.node.outgoing else self.link.sender
+        self.far_row = self.pilot_rows[far_end]
+        self.meter = FadeMeter(radio, self.far_row)
         self.policy: Policy | None = None
         self._policy_name = ""
 

@@ -18,7 +18,6 @@ class Receiver(LinkEnd):
     def __init__(self, radio: Radio, settings: ThresholdSettings) -> None:
         super().__init__(radio, settings)
         self._senders = [link.sender for link in self.network.links.values()]
-        self._row = self.pilot_rows[self.link.sender]
         self._sender_rows = [self.pilot_rows[sender] for sender in self._senders]
         self._powers_w = np.zeros(len(self._senders))
         self._state: State = {}
@@ -34,7 +33,7 @@ class Receiver(LinkEnd):
         gains = self.radio.gains()
         self._gain_sums += gains
         self._sounded += 1
-        self._own_pilots += self.meter.add(gains[self._row])
+        self._own_pilots += self.meter.add(gains[self.far_row])
 
     def on_slot_end(self, slot: int) -> None:
         period = self.settings.period

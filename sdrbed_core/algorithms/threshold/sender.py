@@ -26,7 +26,6 @@ class Sender(LinkEnd):
         self._prices_used = 0
         self._steps = step_sizes(settings)
         self._queue = next(iter(radio.queues.values()), None)
-        self._row = self.pilot_rows[self.link.receiver]
         self._receivers = [link.receiver for link in self.network.links.values()]
         self._next_update = self._update_after(int(radio.now() / self.network.frame_time))
         # Without a deadline, plan to send within a period, so that the queue stays short.
@@ -46,7 +45,7 @@ class Sender(LinkEnd):
 
     def on_slot(self, slot: int) -> None:
         queue = self._queue
-        if self.meter.add(self.radio.gains()[self._row]) and queue and queue.ready():
+        if self.meter.add(self.radio.gains()[self.far_row]) and queue and queue.ready():
             fades = self.meter.latest()
             best = int(fades.argmax())
             if fades[best] >= self.threshold**2 and (packet := queue.take()):
