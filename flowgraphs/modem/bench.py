@@ -48,7 +48,9 @@ class Bench:
         delay = np.exp(np.fft.fftfreq(size) * (-2j * np.pi * self.random.uniform(0, 2)))
         delayed = np.fft.ifft(np.fft.fft(burst, size) * delay)[: len(burst) + gap]
         turns = np.arange(len(delayed)) * (carrier_offset / (2 * self._band.bins))
-        return (delayed * np.exp(2j * np.pi * (turns + self.random.random()))).astype(np.complex64)
+        return np.asarray(
+            delayed * np.exp(2j * np.pi * (turns + self.random.random())), np.complex64
+        )
 
     def noisy(self, samples: Samples) -> Samples:
         noise = self.random.standard_normal(2 * len(samples), np.float32).view(np.complex64)

@@ -54,7 +54,7 @@ class Codec:
         block = payload + zlib.crc32(payload).to_bytes(CHECK_BYTES, "little")
         self._plain[:] = np.unpackbits(np.frombuffer(block, np.uint8) ^ self._whitening)
         self._encoder.generic_work(*self._pointers)
-        signs = self._coded[self._order].astype(np.float32) * 2 - 1
+        signs: Reals = self._coded[self._order].astype(np.float32) * 2 - 1
         if self._coded_bits == 1:
             return signs.astype(np.complex64)
         if self._coded_bits == 2:

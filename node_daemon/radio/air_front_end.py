@@ -37,9 +37,10 @@ class AirFrontEnd:
         self.turnaround = phy.minimum_turnaround(node.network)
         self.round = 0
         self.publishers: list[str] = []
-        """Who sent messages in the previous round."""
-        self.published = self.instant = False
-        """Set before `send`: whether this node did in this round, and whether time must wait."""
+        """Who sent this node messages in the previous round."""
+        self.told: list[str] = []
+        self.instant = False
+        """Set before `send`: whom this node told in this round, and whether time must wait."""
         self._node = node.name
         self._endpoint = endpoint
         self._muted = False
@@ -85,7 +86,7 @@ class AirFrontEnd:
         sent = [
             protocol.Sent(start, channel, samples.tobytes()) for start, channel, samples in bursts
         ]
-        self._tell(protocol.Reply(self.round, sent, self.published, self.instant, self._muted))
+        self._tell(protocol.Reply(self.round, sent, self.told, self.instant, self._muted))
         self._muted = False
 
     def mute(self) -> None:

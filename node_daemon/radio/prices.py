@@ -19,6 +19,7 @@ BATCH_DEADLINE_S = 10.0
 _LARGEST_BATCH_BYTES = 16 * 2**20
 _MOST_AT_ONCE = 1000
 _PAUSE_MS = 20
+_READABLE = int(zmq.POLLIN)
 
 
 class Acknowledgement(msgspec.Struct, frozen=True, array_like=True):
@@ -28,12 +29,17 @@ class Acknowledgement(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Batch(msgspec.Struct, frozen=True, array_like=True):
-    """All that a node says after one block. An empty one greets a new subscriber."""
+    """All that one node tells another after a block. An empty one greets a new subscriber."""
 
     sender: str
     round: int
     messages: list[Message] = []
     acknowledgements: list[Acknowledgement] = []
+
+
+def topic(node: str) -> bytes:
+    """What a node subscribes to, so that it is not woken for what others are told."""
+    return node.encode() + b"\0"
 
 
 class PricePlane:
@@ -57,7 +63,7 @@ class PricePlane:
         self._publisher = context.socket(zmq.XPUB)
         self._publisher.linger = 1000
         self._publisher.xpub_verbose = True
-        self._publisher.maxmsgsize = 1024
+        self._publisher.maxmsgsize = 4096
         self._publisher.ipv6 = config.prices.bind.ipv6
         self._guard.protect(self._publisher)
         try:
@@ -83,17 +89,18 @@ class PricePlane:
             socket.linger = 0
             socket.maxmsgsize = _LARGEST_BATCH_BYTES
             socket.rcvtimeo = _PAUSE_MS
-            socket.subscribe(b"")
+            socket.subscribe(topic(self._node))
             self._guard.connect(socket, peer)
             self._poller.register(socket, zmq.POLLIN)
 
     def greet(self) -> None:
         """Answer new subscriptions. A subscriber that has heard once misses nothing after."""
         for _ in range(_MOST_AT_ONCE):
-            if not self._publisher.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if not int(self._publisher.get(zmq.EVENTS)) & _READABLE:
                 return
-            if self._publisher.recv() == b"\x01":
-                self._publisher.send(self._encode(Batch(self._node, self._round)))
+            request = self._publisher.recv()
+            if request.startswith(b"\x01"):
+                self._publisher.send(request[1:] + self._encode(Batch(self._node, self._round)))
 
     def await_greetings(self, stopping: Callable[[], bool]) -> None:
         deadline = time.monotonic() + GREETING_DEADLINE_S
@@ -106,13 +113,21 @@ class PricePlane:
 
     def publish(
         self, round_: int, messages: list[Message], acknowledgements: list[Acknowledgement]
-    ) -> bool:
-        """Returns whether there was anything to say."""
+    ) -> list[str]:
+        """Returns the peers that were told anything."""
         self._round = round_
-        if not (messages or acknowledgements):
-            return False
-        self._publisher.send(self._encode(Batch(self._node, round_, messages, acknowledgements)))
-        return True
+        told = []
+        for name in self._subscribers if messages or acknowledgements else ():
+            batch = Batch(
+                self._node,
+                round_,
+                [each for each in messages if "" in each.numbers or name in each.numbers],
+                [each for each in acknowledgements if each.recipient == name],
+            )
+            if batch.messages or batch.acknowledgements:
+                self._publisher.send(topic(name) + self._encode(batch))
+                told.append(name)
+        return told
 
     def arrived(self) -> list[Batch]:
         """Whatever has come, for a radio that runs in real time."""
@@ -157,7 +172,7 @@ class PricePlane:
         except zmq.Again:
             return
         try:
-            batch = self._decode(data)
+            batch = self._decode(data[len(topic(self._node)) :])
         except (msgspec.DecodeError, RecursionError, UnicodeDecodeError):
             batch = None
         if batch is None or not _is_from(batch, name):

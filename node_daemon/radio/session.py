@@ -125,10 +125,10 @@ class RadioSession:
             bursts, station.bursts = station.bursts, []
             messages, station.messages = station.messages, []
             acknowledgements, station.acknowledgements = station.acknowledgements, []
-        published = prices.publish(air.round if air else 0, messages, acknowledgements)
+        told = prices.publish(air.round if air else 0, messages, acknowledgements)
         if air:
             network = self._node.network
-            air.published = published
+            air.told = told
             air.instant = bool(messages and network.slots and not network.control_delay)
         self._front_end.send(self._allowed(bursts, host))
 

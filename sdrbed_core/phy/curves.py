@@ -29,7 +29,7 @@ def fit_log_errors(rows: tuple[tuple[float, int, int], ...]) -> Callable[[float]
     sinr_db, sent, lost = np.array([row for row in rows if 3 <= row[2] <= row[1] - 3]).T
     errors = -np.log1p(-lost / sent)
     precision = errors * np.sqrt(sent * (sent - lost) / lost)
-    parabola = np.polynomial.Polynomial.fit(sinr_db, np.log(errors), 2, w=precision)
+    parabola = np.poly1d(np.polyfit(sinr_db, np.log(errors), 2, w=precision))
     slope = parabola.deriv()
 
     def log_errors(level_db: float) -> float:

@@ -70,7 +70,8 @@ class Air:
         self._present: dict[int, bytes] = {}
         self._awaited: set[int] = set()
         self._left: set[int] = set()
-        self._publishers: list[str] = []
+        self._publishers: dict[str, list[str]] = {}
+        """By node, who has sent it messages in this round."""
         self._answers_due = False
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(protocol.FromNode).decode
@@ -122,11 +123,11 @@ class Air:
         start = self._mixer.position
         block = self._mixer.mix(end)
         self._round += 1
-        publishers, self._publishers = sorted(self._publishers), []
+        publishers, self._publishers = self._publishers, {}
         self._awaited, self._answers_due = set(self._present), False
         for node, identity in self._present.items():
-            heard = protocol.Heard(self._round, start, block[node].tobytes(), publishers)
-            self._send(identity, heard)
+            senders = publishers.get(self._network.nodes[node], [])
+            self._send(identity, protocol.Heard(self._round, start, block[node].tobytes(), senders))
         if not self._serve(lambda: not self._awaited, self._reply_deadline_s):
             for node in list(self._awaited):
                 self._lose(node, f"has not answered for {self._reply_deadline_s:g} s")
@@ -192,8 +193,8 @@ class Air:
         self._left.discard(node)
 
     def _transmit(self, node: int, reply: protocol.Reply) -> None:
-        if reply.published:
-            self._publishers.append(self._network.nodes[node])
+        for name in reply.told:
+            self._publishers.setdefault(name, []).append(self._network.nodes[node])
         self._answers_due |= reply.instant
         if reply.mute:
             self._mixer.mute(node)

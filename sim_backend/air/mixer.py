@@ -36,7 +36,7 @@ class _Oscillators:
         self._table: Samples = np.ones((len(phases), 0), np.complex64)
 
     def at(self, position: int) -> NDArray[np.complex128]:
-        return np.exp(2j * np.pi * (self._phases + self._rates * position))
+        return np.asarray(np.exp(2j * np.pi * (self._phases + self._rates * position)))
 
     def drift(self, count: int) -> Samples:
         """From a phase of zero, indexed [node, sample]."""

@@ -16,8 +16,8 @@ class Sent(Struct, array_like=True):
 class Reply(Struct, tag=1, array_like=True):
     round: int
     bursts: list[Sent]
-    published: bool
-    """Whether the node sent the others messages in this round. The air never sees those."""
+    told: list[str]
+    """The nodes to which this one sent messages in this round. The air never sees those."""
     instant: bool
     """Those must be delivered, by a round without samples, before time moves on."""
     mute: bool

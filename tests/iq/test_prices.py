@@ -9,9 +9,13 @@ import zmq
 from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
-from node_daemon.radio.prices import Acknowledgement, Batch, PricePlane
+from node_daemon.radio.prices import Acknowledgement, Batch, PricePlane, topic
 from sdrbed_core.deployment import Peer
 from sdrbed_core.inbox import Message
+
+
+def tell(socket, batch):
+    socket.send(topic("a") + msgpack.encode(batch))
 
 
 @pytest.fixture
@@ -25,8 +29,8 @@ def wired():
         socket.bind("tcp://127.0.0.1:*")
     plane.connect({name: Peer(socket.last_endpoint.decode()) for name, socket in peers.items()})
     for name, socket in peers.items():
-        assert socket.recv() == b"\x01"
-        socket.send(msgpack.encode(Batch(name, 0)))
+        assert socket.recv() == b"\x01a\0"
+        tell(socket, Batch(name, 0))
     plane.await_greetings(lambda: False)
     yield plane, counts, peers
     plane.close()
@@ -40,7 +44,7 @@ def batch(sender, round_, author=None, time=0.0):
 def test_a_round_has_its_own_batches_in_order_of_sender(wired):
     plane, _, peers = wired
     for each in batch("c", 1), batch("c", 2), batch("b", 1):
-        peers[each.sender].send(msgpack.encode(each))
+        tell(peers[each.sender], each)
     assert plane.of_round(1, ["c", "b"]) == [batch("b", 1), batch("c", 1)]
     assert plane.of_round(2, ["c"]) == [batch("c", 2)]
     assert plane.of_round(3, []) == []
@@ -56,8 +60,8 @@ def test_what_is_malformed_or_under_another_name_is_counted_and_dropped(wired):
         ["b", "one"],
     ]
     for data in b"", b"\xc1", msgpack.encode(batch("b", 1))[:-3], *map(msgpack.encode, wrong):
-        peers["b"].send(data)
-    peers["b"].send(msgpack.encode(batch("b", 1)))
+        peers["b"].send(topic("a") + data)
+    tell(peers["b"], batch("b", 1))
     deadline, arrived = time.monotonic() + 60, []
     while not arrived and time.monotonic() < deadline:
         arrived = plane.arrived()
