@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from controller.headline import number_text
@@ -67,8 +67,12 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def new_axes(height: float = 2.7) -> Axes:
-    return Figure(figsize=(4.2, height)).add_subplot()
+def new_axes() -> Axes:
+    axes = Figure(figsize=(4.2, 2.7)).add_subplot()
+    # By default the ticks depend on the axes' size, and so change after room was made for them.
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    return axes
 
 
 def finish(axes: Axes, title: str, legend: Sequence[Key] = (), remark: str = "") -> Chart:
@@ -114,8 +118,9 @@ def scale_values(axes: Axes, what: Quantity, values: ArrayLike) -> None:
         axes.set_yscale("log")
     elif not what.unit.startswith("dB") and not (floats(values) < 0).any():
         axes.update_datalim([(0, 0)], updatex=False)
+        if not np.nan_to_num(floats(values)).any():
+            axes.update_datalim([(0, 1)], updatex=False)
         axes.autoscale_view()
-        axes.set_ylim(bottom=0)
     label_axis(axes.yaxis, what)
 
 
@@ -191,7 +196,7 @@ def bars(
         if key.mark != "fill":
             draw_marks(axes, x, values, key)
         elif many and abreast > 1:
-            axes.plot(x, values, ".", color=key.color, markersize=3)
+            axes.plot(x, -np.sort(-values), color=key.color)  # each in its own order
         elif many:
             axes.fill_between(x, floor, floor + values, step="mid", color=key.color, linewidth=0)
         else:

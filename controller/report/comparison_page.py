@@ -20,6 +20,7 @@ from sdrbed_core.totals import FlowTotals
 
 Runs = dict[str, RunData]
 _NO_DELAYS = FlowTotals().delays
+_BULKY = ("nodes.", "links.", "flows.", "channel.gains.", "channel.conflicts.")
 _BY_NAME = (("flows", "delivered_pps"), ("flows", "mean_delay_s"), ("links", "airtime"))
 
 
@@ -78,10 +79,12 @@ def _named(runs: list[RunData]) -> Runs:
 
 def _over_time(runs: Runs, keys: list[Key], field: str) -> Chart:
     axes, what = charts.new_axes(), quantity(field)
+    shown = [0.0]
     for key, run in zip(keys, runs.values(), strict=True):
         history = run.history("flows")
-        charts.draw_line(axes, history.times, history.total(field), key)
-    charts.scale_values(axes, what, [0])
+        charts.draw_line(axes, history.times, totals := history.total(field), key)
+        shown.extend(totals)
+    charts.scale_values(axes, what, shown)
     axes.set(xlim=(0, None), xlabel="seconds")
     return charts.finish(axes, f"{what.title}, all flows", keys)
 
@@ -117,7 +120,8 @@ def _differences(runs: Runs) -> Iterator[dict[str, Any]]:
         name: {"--radio": run.summary["radio"]} | flatten(run.scenario, "")
         for name, run in runs.items()
     }
-    for key in dict.fromkeys(key for values in flat.values() for key in values):
+    keys = dict.fromkeys(key for values in flat.values() for key in values)
+    for key in sorted(keys, key=lambda key: key.startswith(_BULKY)):
         # In full, for they may differ only in a late digit.
         texts = {name: str(values.get(key, "–")) for name, values in flat.items()}
         if len(set(texts.values())) > 1:

@@ -25,7 +25,7 @@ def network_map(run: RunData, title: str = "Network") -> Chart:
         places = np.array([node["position"][:2] for node in nodes.values()], float)
         axes.set_xlabel("metres")
         remark = "Starting positions."
-    elif "conflicts" in run.scenario["channel"]:
+    elif "conflicts" in run.scenario["channel"] and run.scenario["links"]:
         return _conflict_graph(axes, run, title)
     else:
         places = place(_radio_distances(run.scenario))
@@ -51,6 +51,7 @@ def _draw_links(axes: Axes, run: RunData, places: dict[str, Floats]) -> list[Key
             if isinstance(value, str) and value in places:
                 path = np.transpose([start, places[value], end])
                 axes.plot(*path, color=_HELPER, linestyle="dashed", linewidth=1)
+                axes.plot(*places[value], "o", color=_HELPER, markersize=9 if few else 3)
                 legend[Key(field, _HELPER, "dashed")] = None
     return list(legend) if len(legend) > 1 else []
 
@@ -82,7 +83,8 @@ def _draw_vertices(axes: Axes, names: list[str], places: Floats, sizes: Any, col
             axes.annotate(
                 shortened(name), (x, y), (0, lift), textcoords="offset points", ha="center", size=8
             ).set_in_layout(False)
-    axes.margins(0.13)
+    margin = 0.07 * np.ptp(places, axis=0).max()
+    axes.update_datalim([places.min(0) - margin, places.max(0) + margin])
     axes.set_aspect("equal", "datalim")
 
 

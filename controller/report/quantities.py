@@ -59,7 +59,8 @@ def quantity(field: str) -> Quantity:
         return _KNOWN[field]
     name = field.removeprefix("state.")
     stem, _, suffix = name.partition(".")[0].rpartition("_")
-    return Quantity(name, _SUFFIXES.get(suffix, "") if stem else "")
+    unit = _SUFFIXES.get(suffix, "") if stem else ""
+    return Quantity(name, f"per {unit}" if unit and stem.endswith("_per") else unit)
 
 
 def point_heading(figure: str) -> str:

@@ -147,7 +147,7 @@ def _total(run: RunData) -> Chart | None:
         if (level := run.figures.get(f"{key.label}.delivered_pps")) is not None:
             charts.draw_line(axes, [0, history.times[-1]], [level, level], key)
             legend.append(key)
-    charts.scale_values(axes, quantity("delivered_pps"), [0])
+    charts.scale_values(axes, quantity("delivered_pps"), np.append(values, 0))
     _time_axis(axes, run)
     return charts.finish(axes, "Throughput of all flows", legend)
 

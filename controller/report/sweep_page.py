@@ -1,6 +1,5 @@
 """The report on a sweep."""
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -25,7 +24,6 @@ _THEORY: dict[str, tuple[Mark, Mark]] = {
 """Each point's mark along numbers, and along names."""
 _MOST_CHARTS = 15
 _MOST_PARTS = 6
-_MOST_NOTES = 12
 _SCALED_UNITS = {"s": units.TIME, "Hz": units.FREQUENCY, "W": units.POWER, "m": units.DISTANCE}
 
 Line = list[dict[str, Estimate]]
@@ -45,7 +43,6 @@ def sweep_page(results: SweepResults) -> Page:
     manifest, runs = results.manifest, results.runs
     complete = [run for run in runs if run.status == "completed"]
     missing = len(runs) - len(complete)
-    notes = Counter(note for run in complete for note in set(run.notes))
     keys = list(manifest.vary)
     unfinished = (
         dict(zip([*keys, "seed"], [*run.entry.values, str(run.entry.seed)], strict=True))
@@ -71,10 +68,7 @@ def sweep_page(results: SweepResults) -> Page:
         warnings=[f"{missing} of {len(runs)} runs did not complete, and count in no mean."]
         if missing
         else [],
-        notes=[
-            f"In {count} of {len(runs)} runs: {note}"
-            for note, count in sorted(notes.items(), key=lambda n: (-n[1], n[0]))[:_MOST_NOTES]
-        ],
+        notes=results.notes(),
         parts=[
             *_chart_parts(results),
             Part(

@@ -1,5 +1,7 @@
 """Carries out a sweep's runs on a Dask cluster, whose workers need sdrbed but none of our files."""
 
+import asyncio
+import logging
 import queue
 import tempfile
 import time
@@ -27,16 +29,28 @@ def connected(address: str) -> Iterator[Any]:
         raise BadInput(
             "--scheduler needs Dask: in sdrbed's folder, pip install '.[dask]'"
         ) from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise BadInput("--scheduler: expected an address, such as tcp://127.0.0.1:8786")
+    # Losing the scheduler is reported here in a line, and by Dask in a traceback.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
+        asyncio.run(_knock(address))
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise BadInput(f"--scheduler {address}: not a usable address: {error}") from None
+    except (ValueError, TypeError, RuntimeError, OverflowError) as error:
+        cause = f"{error}; expected an address such as tcp://127.0.0.1:8786"
+        raise BadInput(f"--scheduler {address}: {cause}") from None
     except OSError:
         raise RunFailed(f"no Dask scheduler answers at {address}") from None
     with closing(client):
         yield client
+
+
+async def _knock(address: str) -> None:
+    """A client made with an unusable address hangs at exit, so the address is tried without one."""
+    from distributed import Security, comm
+
+    if not 0 < comm.get_address_host_port(address)[1] < 2**16:
+        raise ValueError("no such port")
+    options = Security().get_connection_args("client")
+    await (await comm.connect(address, timeout=_CONNECT_S, **options)).close()
 
 
 def run_on_cluster(batch: Batch, client: Any) -> None:
@@ -74,7 +88,7 @@ def _bring_back(future: Any, folder: Path) -> str | None:
     try:
         files, failure = future.result()
     except Exception as error:  # Dask has many ways to say that it is disconnected
-        raise RunFailed(f"the Dask scheduler has gone ({type(error).__name__})") from None
+        raise RunFailed(f"the Dask cluster was lost ({type(error).__name__})") from None
     folder.mkdir(parents=True)
     for name in _RUN_FILES:
         if name in files:

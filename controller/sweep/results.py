@@ -15,6 +15,12 @@ from controller.headline import headline, is_number, number_text
 from controller.series import Row, columns, flatten, write_csv
 from controller.sweep.folder import Entry, outcome, read_manifest
 
+_ALWAYS = (
+    "offered_pps", "delivered_pps", "geomean_pps", "fairness", "mean_delay_s", "dropped_share",
+    "predicted.objective", "optimum.objective",
+)  # fmt: skip
+"""Columns that stand even if no run has a value for them."""
+_MOST_NOTES = 8
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 
 
@@ -74,16 +80,25 @@ class SweepResults:
     def write_tables(self) -> None:
         keys = list(self.manifest.vary)
         header = [*keys, "seed", "status", "reason", "run"]
-        header += columns(run.figures for run in self.runs)
+        header += columns([dict.fromkeys(_ALWAYS), *(run.figures for run in self.runs)])
         header += columns(run.details for run in self.runs)
         with replacing(self.folder / "results.csv") as file:
             write_csv(file, header, self._run_rows())
         with replacing(self.folder / "means.csv") as file:
             write_csv(file, [*keys, "quantity", *Estimate._fields], self._mean_rows())
 
+    def notes(self) -> list[str]:
+        """The commonest among the runs that count."""
+        counts = Counter(n for group in self.completed.values() for r in group for n in r.notes)
+        lines = [f"In {n} of {len(self.runs)} runs: {note}" for note, n in counts.most_common()]
+        if len(lines) > _MOST_NOTES:
+            lines[_MOST_NOTES:] = ["There are more; sdrbed show prints a run's own."]
+        return lines
+
     def to_data(self) -> dict[str, Any]:
         return {
             "runs": dict(self.statuses),
+            "notes": self.notes(),
             "combinations": [
                 {
                     "values": dict(zip(self.manifest.vary, values, strict=True)),

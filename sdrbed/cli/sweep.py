@@ -126,6 +126,8 @@ def _print_means(results: "SweepResults") -> None:
         click.echo(f"... and {len(results.means) - _MOST_ROWS} more; means.csv has them all.")
     if max(runs) > 1:
         click.echo("Means over seeds, ± their 95% confidence intervals.")
+    for note in results.notes():
+        click.echo(note)
 
 
 def _cell(found: "Estimate | None", runs: int) -> str:

@@ -11,7 +11,9 @@ from contextlib import ExitStack
 import pytest
 from scipy import stats
 
+from controller.sweep.cluster import connected
 from sdrbed_core import processes
+from sdrbed_core.errors import BadInput
 from tests.support import dice
 from tests.support.command import SDRBED, sdrbed, sdrbed_json
 
@@ -81,6 +83,24 @@ def test_one_bad_combination_stops_the_sweep_before_it_starts(here, tmp_path):
     arguments = "--vary", "algorithm.chance=0.5,2", "--out", "out"
     assert "algorithm.chance=2" in sdrbed("sweep", "s.yaml", *arguments, status=2, **here).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_in_which_every_run_fails_still_writes_its_files(here, tmp_path):
+    answer = sdrbed_json(
+        "sweep", "s.yaml", "--set", "algorithm.trouble=error", "--out", "out", status=1, **here
+    )
+    assert (answer["status"], answer["runs"]) == ("failed", {"failed": 1})
+    (row,) = table(tmp_path / "out/results.csv")
+    assert row["delivered_pps"] == row["predicted.objective"] == ""
+    assert "as asked" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "address", ["", "127.0.0.1", "127.0.0.1:abc", "127.0.0.1:99999", "foo://127.0.0.1:1"]
+)
+def test_an_unusable_schedulers_address_is_bad_input(address):
+    with pytest.raises(BadInput, match="expected an address such as"), connected(address):
+        pass
 
 
 @pytest.fixture
