@@ -28,7 +28,7 @@ class Agent(Generic[SettingsT]):
         """A packet has joined a queue, from its source or from the previous hop."""
 
     def on_sent(self, frame: Frame) -> None:
-        """This node's frame has left the air."""
+        """In an unslotted run: this node's frame has left the air."""
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         """The acknowledgement of this node's frame has come, or is overdue."""

@@ -28,9 +28,9 @@ _SLOTTED_ONLY = "sounding, tones and relaying are for slotted algorithms"
 class Station(Radio):
     """A backend subclasses this with the physical half of `Radio`, `transmit` and `post`.
 
-    It then runs `clock`, and reports what happens: `agent.on_sent` and `settle` for each frame
-    sent, `frame_decoded`, `receive`, `begin_slot` and `end_slot`. While `on` is false it reports
-    nothing. At each of `sample_times` it collects a `sample`.
+    It then runs `clock`, and reports what happens: `settle` for each frame sent, `frame_decoded`,
+    `receive`, and either `agent.on_sent` or `begin_slot` and `end_slot`. While `on` is false it
+    reports nothing. At each of `sample_times` it collects a `sample`.
     """
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
