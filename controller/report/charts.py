@@ -29,7 +29,7 @@ INK, FAINT, BAND = "#1c2430", "#9aa4b2", "#b8d6ea"
 MOST_LINES = len(COLORS)
 _MOST_TICKS = 30
 _LONGEST_LABEL = 18
-_LOGARITHMIC_SPAN = 300
+_LOGARITHMIC_SPAN = 1000
 _MARKERS: dict[Mark, dict[str, Any]] = {
     "ring": {"marker": "o", "markerfacecolor": "none"},
     "diamond": {"marker": "D", "markerfacecolor": "none"},

@@ -82,7 +82,7 @@ def _draw_vertices(axes: Axes, names: list[str], places: Floats, sizes: Any, col
         for name, (x, y), lift in zip(names, places, lifts, strict=True):
             axes.annotate(
                 shortened(name), (x, y), (0, lift), textcoords="offset points", ha="center", size=8
-            ).set_in_layout(False)
+            ).set(in_layout=False, bbox={"color": "white", "alpha": 0.7, "pad": 0}, zorder=4)
     margin = 0.07 * np.ptp(places, axis=0).max()
     axes.update_datalim([places.min(0) - margin, places.max(0) + margin])
     axes.set_aspect("equal", "datalim")

@@ -8,6 +8,7 @@ from controller.sweep.results import estimate
 from sdrbed_core.algorithms import register
 from sdrbed_core.errors import BadInput
 from tests.support import dice
+from tests.support.command import ROOT
 
 
 @pytest.fixture
@@ -135,3 +136,12 @@ def test_a_folder_takes_only_its_own_sweep_or_a_larger_one(scenario, tmp_path):
 def test_intervals_are_students(values, mean, half_width):
     assert estimate(values) == (mean, pytest.approx(half_width, rel=2e-4), len(values))
     assert estimate(values[:1]) == (values[0], None, 1)
+
+
+@pytest.mark.parametrize(
+    "file", sorted(ROOT.glob("examples/**/*.sweep.yaml")), ids=lambda f: f.name
+)
+def test_every_combination_of_the_example_sweeps_is_valid(file):
+    sweep, jobs = plan(file, seeds=1)
+    assert sweep.description
+    assert len({job.digest for job in jobs}) == len(jobs)  # no varied value is without effect
