@@ -158,7 +158,7 @@ class FlowProblem:
         for name, flow in self._scenario.routed_flows().items():
             rate = self._scenario.flows[name].rate
             if rate == "elastic":
-                rates[name] = solution["rate", name]
+                rates[name] = max(0.0, solution["rate", name])
             elif rate == "saturated":
                 first = (x for x in self._model.topology.routes[name] if x.sender == flow.source)
                 rates[name] = sum(solution["carried", name, link.name] for link in first)
