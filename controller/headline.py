@@ -1,10 +1,11 @@
 """Network-wide figures of a run, and of the points that its theory gives."""
 
 from collections import defaultdict
-from statistics import fmean, geometric_mean
+from statistics import fmean
 from typing import Any
 
 from controller.series import flatten
+from sdrbed_core.algorithms.theory import geometric_mean
 from sdrbed_core.totals import ratio
 
 _STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
@@ -53,7 +54,7 @@ def _totals(point: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
         totals["offered_pps"] = sum(offered)
     if rates := every("flows", "delivered_pps"):
         totals["delivered_pps"] = sum(rates)
-        totals["geomean_pps"] = geometric_mean(rates) if min(rates) > 0 else 0.0
+        totals["geomean_pps"] = geometric_mean(rates)
         totals["fairness"] = ratio(sum(rates) ** 2, len(rates) * sum(r * r for r in rates))
         flows = [flow for flow in point["flows"].values() if flow.get("delivered_pps")]
         if all(is_number(flow.get("mean_delay_s")) for flow in flows):

@@ -1,6 +1,7 @@
 """Takes in a run's samples and events, stores them and keeps the totals."""
 
 import logging
+import math
 import platform
 import threading
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ from sdrbed_core.algorithms.theory import SolveOptions
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.samples import Sample
 from sdrbed_core.scenario import Scenario, scenario_notes
+from sdrbed_core.scenario.events import after_warmup
 
 _log = logging.getLogger(__name__)
 
@@ -61,10 +63,9 @@ class Recorder:
     def finish(self, status: str, reason: str | None = None) -> dict[str, Any]:
         """Store and return the summary, which says so if it could not be stored."""
         summary = self.totals.summary(self.facts, status, reason)
-        review = find_algorithm(self.scenario.algorithm.name).review
         try:
-            if review is not None and summary["measured_s"]:
-                summary["notes"] += review(self.scenario, summary)
+            if summary["measured_s"]:
+                _review(self.scenario, summary)
         except Exception as error:
             _log.exception("the algorithm's review of the run failed")
             summary["notes"].append(f"The algorithm's review of the run failed: {error!r}")
@@ -79,6 +80,17 @@ class Recorder:
             self.finished = True
             self._writer.close()
         return summary
+
+
+def _review(scenario: Scenario, summary: dict[str, Any]) -> None:
+    algorithm = find_algorithm(scenario.algorithm.name)
+    if algorithm.review is not None:
+        summary["notes"] += algorithm.review(scenario, summary)
+    # Weights and kinds of flow are those that the theory takes too.
+    if algorithm.objective is not None and (standing := after_warmup(scenario)) is not None:
+        objective = algorithm.objective(standing, summary)
+        if objective is not None and math.isfinite(objective):
+            summary["objective"] = float(objective)
 
 
 def _describe(event: dict[str, Any]) -> str:

@@ -77,6 +77,7 @@ class Totals:
                 for name, flow in self.measured_flows.items()
             },
             "nodes": {name: self._node(name) for name in self.counts},
+            "objective": None,
             "predicted": None,
             "optimum": None,
             **theory,

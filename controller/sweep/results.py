@@ -17,7 +17,7 @@ from controller.sweep.folder import Entry, outcome, read_manifest
 
 _ALWAYS = (
     "offered_pps", "delivered_pps", "geomean_pps", "fairness", "mean_delay_s", "dropped_share",
-    "predicted.objective", "optimum.objective",
+    "objective", "predicted.objective", "optimum.objective",
 )  # fmt: skip
 """Columns that stand even if no run has a value for them."""
 _MOST_NOTES = 8

@@ -44,4 +44,5 @@ ALGORITHM = sdrbed.Algorithm(
     agent=Aloha,
     slots=lambda scenario: sdrbed.SlotPlan(),
     solve=solve,
+    objective=lambda scenario, summary: sum(f["delivered_pps"] for f in summary["flows"].values()),
 )

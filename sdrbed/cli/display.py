@@ -82,6 +82,13 @@ def print_summary(summary: dict[str, Any]) -> None:
     _print_table(console, "flows", points, ("offered_pps", "delivered_pps", "mean_delay_s"))
     _print_table(console, "links", points, ("airtime", "success", "mean_queue", "mean_sinr_db"))
     _print_table(console, "links", points, _state_fields(summary))
+    objectives = [
+        f"{label or 'measured'} {_cell(point['objective'])}"
+        for label, point in points.items()
+        if point and point["objective"] is not None
+    ]
+    if objectives:
+        console.print(f"Objective: {', '.join(objectives)}")
     losses: dict[str, int] = {}
     for flow in summary["flows"].values():
         for cause, count in flow["losses"].items():

@@ -32,6 +32,8 @@ class Algorithm:
     check: Callable[[Scenario, str], list[str]] | None = None
     """Given the radio's name, raises `ScenarioProblem` or returns notes for the user."""
     solve: Callable[[Scenario, SolveOptions], Theory] | None = None
+    objective: Callable[[Scenario, dict[str, Any]], float | None] | None = None
+    """Given a finished run's summary, returns what it measured of the theory's objective."""
     review: Callable[[Scenario, dict[str, Any]], list[str]] | None = None
     """Given a finished run's summary, returns notes to add to it."""
     starter: str | None = None

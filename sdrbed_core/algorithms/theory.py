@@ -1,6 +1,7 @@
 """What `solve` returns."""
 
-from collections.abc import Callable
+import statistics
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,6 +41,14 @@ class Theory:
     def to_data(self) -> dict[str, Any]:
         fields = {"predicted": self.predicted, "optimum": self.optimum, **self.extra}
         return {name: _plain(value) for name, value in fields.items()} | {"notes": self.notes}
+
+
+def geometric_mean(values: Iterable[float]) -> float | None:
+    """0 if any value is 0, and None of no values."""
+    every = list(values)
+    if not every:
+        return None
+    return statistics.geometric_mean(every) if min(every) > 0 else 0.0
 
 
 def _plain(value: Any) -> Any:

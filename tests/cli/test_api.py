@@ -31,6 +31,21 @@ def test_load_solve_run_and_read_the_series(tmp_path):
         run.series("links", "l9")
 
 
+@pytest.mark.parametrize(
+    ("example", "changes"),
+    [
+        ("csma", {"flows.*.rate": "saturated", "algorithm.policy": "fixed", "radio.turnaround": 0}),
+        ("threshold", {}),
+        ("power", {"events": [{"at": 1, "set": {"weight": {"l1": 3}}}]}),
+        ("relay", {}),
+    ],
+)
+def test_a_run_measures_the_objective_that_its_theory_predicts(example, changes, tmp_path):
+    scenario = sdrbed.load(command.ROOT / f"examples/{example}.yaml", changes)
+    summary = sdrbed.run(scenario, out=tmp_path).summary
+    assert summary["objective"] == pytest.approx(summary["predicted"]["objective"], rel=0.04)
+
+
 def test_a_fault_in_an_agent_fails_the_run_and_names_its_line(tmp_path):
     class Faulty(sdrbed.Agent):
         def on_start(self):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrbed_core.algorithms.csma.agent import CsmaAgent
+from sdrbed_core.algorithms.csma.backlog import GREEDY
 from sdrbed_core.algorithms.csma.notes import check, review, too_large
 from sdrbed_core.algorithms.csma.settings import CsmaSettings
 from sdrbed_core.algorithms.family import Algorithm
-from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.algorithms.theory import SolveOptions, Theory, geometric_mean
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario import Scenario
@@ -26,6 +27,11 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
     return Solver(scenario, options).solve()
 
 
+def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
+    greedy = (name for name, flow in scenario.flows.items() if flow.rate in GREEDY)
+    return geometric_mean(summary["flows"][name]["delivered_pps"] for name in greedy)
+
+
 ALGORITHM = Algorithm(
     name="csma",
     description="Adaptive CSMA: links press for the channel as hard as their queues demand.",
@@ -33,6 +39,7 @@ ALGORITHM = Algorithm(
     settings=CsmaSettings,
     check=check,
     solve=solve,
+    objective=_objective,
     review=review,
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )

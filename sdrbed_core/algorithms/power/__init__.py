@@ -10,9 +10,10 @@ from sdrbed_core.algorithms.power.measured import MeasuredAgent
 from sdrbed_core.algorithms.power.negotiating import NegotiatingAgent
 from sdrbed_core.algorithms.power.settings import PowerSettings
 from sdrbed_core.algorithms.power.topology import Topology
-from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.algorithms.theory import SolveOptions, Theory, geometric_mean
 from sdrbed_core.network import SlotPlan
 from sdrbed_core.radio import Radio
+from sdrbed_core.settings import for_link
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario.model import Scenario
@@ -48,6 +49,21 @@ def _solve(scenario: "Scenario", options: SolveOptions) -> Theory:
     return solve(scenario, options)
 
 
+def _objective(scenario: "Scenario", summary: dict[str, Any]) -> float | None:
+    elastic = [name for name, flow in scenario.flows.items() if flow.rate == "elastic"]
+    if elastic:
+        return geometric_mean(summary["flows"][name]["delivered_pps"] for name in elastic)
+    settings, topology = settings_of(scenario), Topology.of(scenario)
+    if settings.chooses_rates or not topology.all_steady(scenario):
+        return None  # the summary does not say how many frames went at each rate
+    total = 0.0
+    for name in (link.name for link in topology.links):
+        measured, (rate,) = summary["links"][name], settings.rates(name)
+        decoded_share = measured["airtime"] * (measured["success"] or 0.0)
+        total += for_link(settings.weight, name, 1.0) * rate * decoded_share
+    return total
+
+
 ALGORITHM = Algorithm(
     name="power",
     description="Power control against outages, with back-pressure routing.",
@@ -58,5 +74,6 @@ ALGORITHM = Algorithm(
     defaults=_defaults,
     check=check,
     solve=_solve,
+    objective=_objective,
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )

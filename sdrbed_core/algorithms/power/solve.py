@@ -18,7 +18,7 @@ from sdrbed_core.algorithms.power.outage import (
 )
 from sdrbed_core.algorithms.power.prediction import settle
 from sdrbed_core.algorithms.power.region import goodput_region
-from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory
+from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory, geometric_mean
 from sdrbed_core.radio import Floats
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.settings import for_link
@@ -192,7 +192,7 @@ def _flow_point(scenario: Scenario, model: OutageModel, plan: Plan) -> Point:
     saturated = any(flow.rate == "saturated" for flow in scenario.flows.values())
     bound, scale = None, max(len(elastic), 0.0 if elastic and not saturated else abs(plan.utility))
     if elastic:
-        point.objective = math.prod(rate ** (1 / len(elastic)) for rate in elastic)
+        point.objective = geometric_mean(elastic) or 0.0
         if plan.gap is not None and not saturated:
             bound = point.objective * math.exp(min(plan.gap / len(elastic), 700.0))
     elif saturated:

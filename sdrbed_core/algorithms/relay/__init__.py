@@ -1,6 +1,7 @@
 """Spectrum management with decode-and-forward relays, after Guan, Melodia, Yuan and Pados."""
 
 from pathlib import Path
+from typing import Any
 
 from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.family import Algorithm
@@ -8,7 +9,7 @@ from sdrbed_core.algorithms.relay import checks
 from sdrbed_core.algorithms.relay.receivers import Destination, Relay
 from sdrbed_core.algorithms.relay.settings import RelaySettings
 from sdrbed_core.algorithms.relay.source import Source
-from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.algorithms.theory import SolveOptions, Theory, geometric_mean
 from sdrbed_core.radio import Radio
 from sdrbed_core.scenario import Scenario
 
@@ -29,6 +30,11 @@ def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
     return solve(scenario, options)
 
 
+def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
+    capacities = [link["state"].get("capacity_bps") for link in summary["links"].values()]
+    return None if None in capacities else geometric_mean(capacities)
+
+
 ALGORITHM = Algorithm(
     name="relay",
     description="Power over several channels, and the choice of a decode-and-forward relay.",
@@ -37,6 +43,7 @@ ALGORITHM = Algorithm(
     slots=checks.slots,
     check=checks.check,
     solve=_solve,
+    objective=_objective,
     review=checks.review,
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )

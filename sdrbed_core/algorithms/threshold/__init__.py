@@ -7,7 +7,7 @@ Infrastructureless Wireless Networks" (2016).
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.family import Algorithm
@@ -41,6 +41,10 @@ def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
     return solve(scenario, options)
 
 
+def _objective(scenario: Scenario, summary: dict[str, Any]) -> float:
+    return float(sum(flow["delivered_pps"] for flow in summary["flows"].values()))
+
+
 ALGORITHM = Algorithm(
     name="threshold",
     description="Opportunistic sending on fading channels, with deadlines and interference prices.",
@@ -49,5 +53,6 @@ ALGORITHM = Algorithm(
     slots=_slots,
     check=check,
     solve=_solve,
+    objective=_objective,
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )

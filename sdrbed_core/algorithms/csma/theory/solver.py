@@ -12,7 +12,7 @@ from sdrbed_core.algorithms.csma.theory.independent_sets import IndependentSets,
 from sdrbed_core.algorithms.csma.theory.interference import interference_of, pairs_of
 from sdrbed_core.algorithms.csma.theory.service import Contention, ProductForm
 from sdrbed_core.algorithms.csma.theory.traffic import Traffic
-from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory
+from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory, geometric_mean
 from sdrbed_core.radio import Floats
 from sdrbed_core.scenario import Scenario
 
@@ -177,7 +177,5 @@ class Solver:
             decoded = acknowledged / (1 - self.network.control_loss)
             for k in np.flatnonzero(airtime > 0):
                 point.links[self.links[k]]["success"] = min(1.0, decoded[k] / airtime[k])
-        greedy = per_second[self.traffic.greedy]
-        if len(greedy):
-            point.objective = float(np.exp(np.log(greedy).mean())) if greedy.min() > 0 else 0.0
+        point.objective = geometric_mean(per_second[self.traffic.greedy].tolist())
         return point

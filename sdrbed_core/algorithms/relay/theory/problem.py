@@ -1,6 +1,5 @@
 """A scenario's mean gains, as the theory needs them."""
 
-import statistics
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from sdrbed_core.algorithms.relay.capacity import DIRECT, Hops, bits_per_second
 from sdrbed_core.algorithms.relay.checks import relays_of
+from sdrbed_core.algorithms.theory import geometric_mean
 from sdrbed_core.network import Link
 from sdrbed_core.radio import Floats
 from sdrbed_core.scenario import Scenario
@@ -59,8 +59,7 @@ class Problem:
 
     def objective(self, allocation: Allocation) -> float:
         """The geometric mean of the links' capacities, in bit/s."""
-        capacities = self.capacities_bps(allocation)
-        return statistics.geometric_mean(capacities) if all(capacities) else 0.0
+        return geometric_mean(self.capacities_bps(allocation)) or 0.0
 
 
 class Assignments:
