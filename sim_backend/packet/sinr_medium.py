@@ -126,6 +126,8 @@ class SinrStation(PacketStation):
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
+        if self.pending:  # the end of its own frame will look again
+            return
         band = self.medium.bands[link.channel]
         band.idle_below[self.place] = band.busy_from[self.place]
         band.awaiting_idle.add(self.place)
