@@ -1,7 +1,8 @@
 """Frames per CPU-second on the packet radio, beside ns-3 and a bare SimPy loop.
 
 Saturated CSMA on a grid of links 40 m apart, with frames of 0.5 ms. Set-up is left out for every
-contender; sdrbed's time includes its queues, samples and store. Each figure is the best of three.
+contender; sdrbed's time includes its queues, samples and store. The contenders take turns,
+and each figure is the best of nine, because a shared machine's speed comes and goes.
 The ns-3 rows need Debian's ns3, libns3-dev and libgsl-dev.
 """
 
@@ -10,6 +11,7 @@ import random
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import simpy
@@ -19,15 +21,15 @@ from controller.options import RunOptions
 from controller.packet_run import run_packet
 
 FRAME_TIME = 0.5e-3
-FRAMES = 100_000
-REPEATS = 3
+FRAMES = 40_000
+REPEATS = 9
 
 
 def grid_scenario(links, max_range=50, **radio):
     """ns-3's default power, path loss and preamble threshold."""
     path_loss = {"model": "power_law", "exponent": 3, "reference_gain": "-46.68 dB"}
     return {
-        "duration": max(3 * FRAMES / links, 400) * FRAME_TIME,
+        "duration": max(3 * FRAMES / links, 200) * FRAME_TIME,
         "layout": {"model": "grid", "links": links, "spacing": 40, "link_length": 5},
         "channel": {"noise": "-94 dBm", "path_loss": path_loss | {"max_range": max_range}},
         "radio": {"frame_time": FRAME_TIME, "max_power": "16 dBm", "carrier_sense": "-82 dBm"}
@@ -97,30 +99,34 @@ def build_ns3(folder):
 
 
 def ns3_speed(program, links):
-    return float(subprocess.check_output([program, str(links), str(10 / links)]))
-
-
-def best(measure, *arguments):
-    return max(measure(*arguments) for _ in range(REPEATS))
-
-
-def row(work, ours, peer, theirs):
-    print(f"| {work} | {ours:,.0f} | {peer}: {theirs:,.0f} | {ours / theirs:.2f} |", flush=True)
+    return float(subprocess.check_output([program, str(links), str(5 / links)]))
 
 
 def main():
-    print("| Work | sdrbed | Peer | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        ns3 = build_ns3(folder)
+        ns3, contenders, rows = build_ns3(folder), {}, []
         for links in 6, 50, 200:
-            ours = best(sdrbed_speed, grid_scenario(links))
-            row(f"SINR, {links} links", ours, "ns-3", best(ns3_speed, ns3, links))
-    row("SINR, 2,000 links", best(sdrbed_speed, grid_scenario(2000)), "200 links", ours)
-    unlimited = best(sdrbed_speed, grid_scenario(200, max_range=None))
-    row("SINR, 200 links, no range limit", unlimited, "with the limit", ours)
-    for links in 6, 200, 2000:
-        ours = best(sdrbed_speed, graph_scenario(links))
-        row(f"Conflict graph, {links:,} links", ours, "SimPy", best(simpy_speed, links))
+            contenders[f"SINR, {links} links"] = partial(sdrbed_speed, grid_scenario(links))
+            contenders[f"ns-3, {links} links"] = partial(ns3_speed, ns3, links)
+            rows.append(list(contenders)[-2:])
+        for links in 6, 200:
+            contenders[f"Graph, {links} links"] = partial(sdrbed_speed, graph_scenario(links))
+            contenders[f"SimPy, {links} links"] = partial(simpy_speed, links)
+            rows.append(list(contenders)[-2:])
+        for name, data, peer in [
+            ("SINR, 200 links, no range limit", grid_scenario(200, None), "SINR, 200 links"),
+            ("SINR, 2,000 links", grid_scenario(2000), "SINR, 200 links"),
+            ("Graph, 2,000 links", graph_scenario(2000), "Graph, 200 links"),
+        ]:
+            contenders[name] = partial(sdrbed_speed, data)
+            rows.append([name, peer])
+        best = dict.fromkeys(contenders, 0.0)
+        for _ in range(REPEATS):
+            best = {name: max(best[name], measure()) for name, measure in contenders.items()}
+    print("| sdrbed | Frames per CPU-second | Peer | Its own | Ratio |\n|---|---|---|---|---|")
+    for ours, peer in rows:
+        ratio = best[ours] / best[peer]
+        print(f"| {ours} | {best[ours]:,.0f} | {peer} | {best[peer]:,.0f} | {ratio:.2f} |")
 
 
 if __name__ == "__main__":

@@ -63,10 +63,10 @@ int main(int, char **arguments) {
     NodeContainer senders(links), receivers(links);
     NetDeviceContainer devices = Equip(senders, receivers);
     PacketSocketHelper().Install(senders);
-    UniformRandomVariable phase;
+    auto phase = CreateObject<UniformRandomVariable>();
     for (int link = 0; link < links; link++) {
         Saturate(DynamicCast<WifiNetDevice>(devices.Get(link)),
-                 MicroSeconds(phase.GetInteger(0, OFFER_INTERVAL_US)));
+                 MicroSeconds(phase->GetInteger(0, OFFER_INTERVAL_US)));
     }
     Simulator::Stop(Seconds(std::stod(arguments[2])));
     const std::clock_t began = std::clock();
