@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush
-from typing import Any
 
-Timer = list[Any]
-"""Opaque to agents: [time, rounding error of time, order of creation, callback, owner]."""
+Timer = tuple[float, float, int, Callable[[], None], object]
+"""Opaque to agents: time, its rounding error, order of creation, callback and owner."""
 
 _FIRST = float("-inf")
 
@@ -21,26 +20,28 @@ class Clock:
         self.now = now
         self._timers: list[Timer] = []
         self._created = 0
+        self._cancelled: dict[int, float] = {}
+        """Times, by order of creation."""
 
     def after(self, delay: float, callback: Callable[[], None], owner: object = None) -> Timer:
         if not delay >= 0.0:
             raise ValueError(f"a timer's delay must be zero or more, not {delay}")
         time = self.now + delay
         self._created += 1
-        timer = [time, delay - (time - self.now), self._created, callback, owner]
+        timer = time, delay - (time - self.now), self._created, callback, owner
         heappush(self._timers, timer)
         return timer
 
     def at(self, time: float, callback: Callable[[], None], owner: object = None) -> Timer:
         self._created += 1
-        timer = [time if time > self.now else self.now, 0.0, self._created, callback, owner]
+        timer = time if time > self.now else self.now, 0.0, self._created, callback, owner
         heappush(self._timers, timer)
         return timer
 
     def first_at(self, time: float, callback: Callable[[], None]) -> None:
         """Like `at`, but ahead of the ordinary timers of that instant."""
         self._created += 1
-        heappush(self._timers, [time, _FIRST, self._created, callback, None])
+        heappush(self._timers, (time, _FIRST, self._created, callback, None))
 
     def has_first_due(self) -> bool:
         """Whether a callback from `first_at` has yet to run at this instant."""
@@ -48,7 +49,7 @@ class Clock:
         return bool(timers) and timers[0][1] == _FIRST and timers[0][0] <= self.now
 
     def cancel(self, timer: Timer) -> None:
-        timer[3] = None
+        self._cancelled[timer[2]] = timer[0]
 
     def cancel_all(self, owner: object) -> None:
         self._timers[:] = [timer for timer in self._timers if timer[4] is not owner]
@@ -56,11 +57,12 @@ class Clock:
 
     def run_until(self, time: float) -> None:
         """Run every callback that is due before `time`; those at `time` itself wait."""
-        timers = self._timers
+        timers, cancelled = self._timers, self._cancelled
         while timers and timers[0][0] < time:
-            timer = heappop(timers)
-            callback = timer[3]
-            if callback is not None:
-                self.now = timer[0]
+            due, _, order, callback, _ = heappop(timers)
+            if order not in cancelled:
+                self.now = due
                 callback()
         self.now = max(self.now, time)
+        if cancelled:
+            self._cancelled = {order: due for order, due in cancelled.items() if due >= time}

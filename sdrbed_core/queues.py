@@ -16,6 +16,8 @@ _CHUNK_BITS = 12
 class PacketNumbers:
     """A set of packet numbers, at one bit each."""
 
+    __slots__ = ("_chunks",)
+
     def __init__(self, chunks: Mapping[int, bytes] | None = None) -> None:
         self._chunks = {index: bytearray(bits) for index, bits in (chunks or {}).items()}
 
@@ -39,6 +41,11 @@ class FlowQueue:
     Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `ready`, `take` and `admit`. The
     rest belongs to the radio.
     """
+
+    __slots__ = (
+        "_area", "_clock", "_deadline", "_in_flight", "_limit", "_losses", "_next_number",
+        "_offered", "_seen", "_waiting", "arrivals", "flow", "link", "rate",
+    )  # fmt: skip
 
     def __init__(
         self, flow: Flow, link: Link | None, clock: Clock, limit: int, deadline: float | None
@@ -166,6 +173,8 @@ class FlowQueue:
 
 class FlowSink:
     """A flow's destination: counts each packet once, however often it comes."""
+
+    __slots__ = ("_delay_sum", "_delays", "_delivered", "numbers")
 
     def __init__(self) -> None:
         self.numbers = PacketNumbers()

@@ -139,8 +139,9 @@ class SinrStation(PacketStation):
         band.awaiting_busy.add(self.place)
 
     def became_idle(self, band: Band) -> None:
-        band.idle_below[self.place] = -math.inf
-        band.awaiting_idle.discard(self.place)
+        if self.place in band.awaiting_idle:
+            band.awaiting_idle.remove(self.place)
+            band.idle_below[self.place] = -math.inf
         for link in self.node.outgoing:
             callback = self.on_idle.pop(link.name, None)
             if callback is None:

@@ -12,6 +12,11 @@ GREEDY = ("saturated", "elastic")
 class Backlog:
     """The queues of the flows that share one outgoing link."""
 
+    __slots__ = (
+        "_dummies", "_exponential", "_only", "_radio", "_turns", "link", "queues", "ranked",
+        "served",
+    )  # fmt: skip
+
     def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
         self.link = link
         self.queues = [queue for queue in radio.queues.values() if queue.link == link]

@@ -12,6 +12,8 @@ from sdrbed_core.radio import Radio
 class Access(ABC):
     """Decides when one outgoing link sends."""
 
+    __slots__ = ("asleep", "attentive", "backlog", "frame_time", "link", "radio")
+
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
         self.radio = radio
         self.backlog = backlog

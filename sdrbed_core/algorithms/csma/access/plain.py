@@ -15,6 +15,8 @@ class PlainAccess(Access):
     """An exponential backoff has no memory, so it need not freeze while the channel is busy: one
     that ends then is drawn again when the channel clears."""
 
+    __slots__ = ("_collisions", "_mean_backoff", "_probe", "_timer", "_uniform")
+
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
         super().__init__(radio, backlog, tuning)
         self.attentive = tuning.collision_backoff > 0
