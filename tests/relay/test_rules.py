@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from sdrbed_core.algorithms.relay.capacity import Hops
 from sdrbed_core.algorithms.relay.listener import Background, MeanGains
@@ -24,22 +24,19 @@ def random_hops(seed, channels=3):
     return Hops(gains[0], gains[1] / 5, gains[2], np.array([True]))
 
 
-def best_by_slsqp(hops, budgets):
-    channels = len(hops.direct)
-
-    def room(x):
-        powers, sinrs = x[:-channels].reshape(2, -1), x[-channels:]
-        at_relay, at_destination = hops.sinrs(powers)
-        return np.r_[budgets[:, 0] - powers.sum(1), at_relay - sinrs, at_destination - sinrs]
-
-    found = minimize(
-        lambda x: -np.log1p(x[-channels:]).sum() / 2,
-        np.zeros(3 * channels),
-        bounds=[(0, None)] * (3 * channels),
-        constraints={"type": "ineq", "fun": room},
-        options={"ftol": 1e-12, "maxiter": 300},
-    )
-    return -found.fun
+def best_by_linear_programme(hops, budgets):
+    """ln(1 + SINR) lies under its tangents. Unlike SLSQP, this is not upset by a dead channel."""
+    same = np.eye(len(hops.direct))
+    none, level = 0 * same, np.linspace(0, 4, 3000)
+    blocks = [
+        [-np.diag(hops.to_relay), none, same, none],
+        [-np.diag(hops.direct), -np.diag(hops.from_relay), same, none],
+        *([none, none, -slope * same, same] for slope in np.exp(-level)),
+    ]
+    limits = np.repeat([0, 0, *(level - 1 + np.exp(-level))], len(same))
+    spending = np.repeat(np.eye(2, 4), len(same), axis=1)
+    costs = np.repeat([0, 0, 0, -0.5], len(same))
+    return -linprog(costs, np.r_[np.block(blocks), spending], np.r_[limits, budgets[:, 0]]).fun
 
 
 def test_water_filling_levels_the_channels_that_it_uses():
@@ -58,7 +55,8 @@ def test_the_relayed_best_response_is_the_maximum(seed):
     powers = best_response(hops, BUDGETS)
     assert (powers >= 0).all()
     assert (powers.sum(1) <= BUDGETS[:, 0] * (1 + 1e-12)).all()
-    assert hops.capacity(powers) == pytest.approx(best_by_slsqp(hops, BUDGETS), rel=1e-5)
+    best = best_by_linear_programme(hops, BUDGETS)
+    assert hops.capacity(powers) == pytest.approx(best, rel=1e-5)
 
 
 def test_the_exact_response_spares_relay_power_that_smoothing_spends():
