@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from controller.recorder import Recorder
 from controller.service.air import AirProcess
 from controller.service.gate import Gate, Sender
 from controller.service.plan import Deadlines, Plan
@@ -24,7 +23,7 @@ _IDLE_TICK_S = 0.1
 
 
 class Hub:
-    """One thread calls `turn` in a loop. Any other may call `nodes`, `recorders` and `dropped`."""
+    """One thread calls `turn` in a loop. Any other may call `nodes` and `dropped`."""
 
     def __init__(
         self, address: Address, keys: Path | None = None, deadlines: Deadlines | None = None
@@ -42,10 +41,6 @@ class Hub:
 
     def nodes(self) -> list[NodeInfo]:
         return self.registry.nodes()
-
-    def recorders(self) -> dict[str, Recorder]:
-        """Of the runs that are going on, by name."""
-        return {name: run.recorder for name, run in self.runs.copy().items() if run.recorder}
 
     def dropped(self) -> dict[str, int]:
         """How many messages and handshakes were turned away, by cause."""
