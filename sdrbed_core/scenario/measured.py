@@ -6,6 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from statistics import fmean
 
@@ -14,13 +15,15 @@ from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections import MeasuredSection
-from sdrbed_core.scenario.tables import QUANTITIES, Reading, read_table
+from sdrbed_core.scenario.tables import QUANTITIES, Reading, Table, read_table
 from sdrbed_core.scenario.text import read_text
 from sdrbed_core.settings import suggestion
 
 Gains = dict[str, dict[str, list[float]]]
-_NO_READING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "-inf"}
+Readings = defaultdict[tuple[str, str], defaultdict[int | None, list[float]]]
+_NO_READING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "inf"}
 _LARGEST_DB = 400
+_FAR_FROM_ZERO_DB = 20
 _KEY = "channel.measured"
 
 
@@ -41,9 +44,8 @@ def with_measured_gains(scenario: Scenario, measured: MeasuredSection, folder: P
 
 def _mean_gains(text: str, source: str, scenario: Scenario, measured: MeasuredSection) -> Gains:
     node_of = _matcher(scenario.nodes)
-    table = read_table(text, source, measured.values, lambda cell: node_of(cell) is not None)
-    values: defaultdict[tuple[str, str], defaultdict[int | None, list[float]]]
-    values = defaultdict(lambda: defaultdict(list))
+    table = read_table(text, source, measured.values, node_of)
+    values: Readings = defaultdict(lambda: defaultdict(list))
     names: set[str] = set()
     channel_cells: set[str | None] = set()
     for reading in table.readings:
@@ -61,12 +63,16 @@ def _mean_gains(text: str, source: str, scenario: Scenario, measured: MeasuredSe
     numbers = {number for cell in channel_cells if (number := _channel_number(cell)) is not None}
     channels = _wanted_channels(numbers, scenario.channel.count, measured, source)
     every_value = [value for pair in values.values() for part in pair.values() for value in part]
-    quantity = table.quantity or measured.values or _infer_quantity(every_value, measured, source)
+    quantity = _quantity(table, every_value, measured, source)
     to_gain = _gain_reader(quantity, every_value, measured, source)
+    _check_zeros(values, scenario, quantity, source)
     gains: Gains = {}
     for (sender, receiver), by_channel in sorted(values.items()):
         readings = [by_channel.get(channel) or by_channel.get(None) for channel in channels]
         row = [to_gain(fmean(part)) if part else 0.0 for part in readings]
+        if max(row) > 10 ** (_FAR_FROM_ZERO_DB / 10):
+            cause = f"as {quantity}, far more arrives from {sender} at {receiver} than was sent"
+            raise BadInput(f"{source}: {cause}; is a minus missing, or are these path_loss_db?")
         if any(row):
             gains.setdefault(sender, {})[receiver] = row
     return gains
@@ -142,11 +148,33 @@ def _wanted_channels(
     return wanted
 
 
-def _infer_quantity(values: list[float], measured: MeasuredSection, source: str) -> str:
+def _quantity(table: Table, values: list[float], measured: MeasuredSection, source: str) -> str:
+    if table.quantity and measured.values not in (None, table.quantity):
+        raise ScenarioProblem(f"{_KEY}.values", f"{source} says that it holds {table.quantity}")
+    if stated := table.quantity or measured.values:
+        return stated
     if all(value <= 0 for value in values):
-        return "gain_db" if measured.tx_power is None else "rssi_dbm"
+        guess = "gain_db" if measured.tx_power is None else "rssi_dbm"
+        if table.mentioned == {"rssi_dbm"}:
+            return "rssi_dbm"
+        if table.mentioned <= {guess}:
+            return guess
+    elif table.mentioned == {"path_loss_db"}:
+        return "path_loss_db"
     cause = f"{source} does not say what it holds; set this to one of {', '.join(QUANTITIES)}"
     raise ScenarioProblem(f"{_KEY}.values", cause)
+
+
+def _check_zeros(values: Readings, scenario: Scenario, quantity: str, source: str) -> None:
+    """Loggers write 0 for a node that was not heard. A link's own gain may really be 0 dB."""
+    by_pair = {pair: list(chain(*by_channel.values())) for pair, by_channel in values.items()}
+    if min(map(abs, filter(None, chain(*by_pair.values()))), default=0) <= _FAR_FROM_ZERO_DB:
+        return
+    links = {frozenset((link.sender, link.receiver)) for link in scenario.links.values()}
+    for pair, readings in by_pair.items():
+        if 0.0 in readings and (quantity == "rssi_dbm" or frozenset(pair) not in links):
+            cause = "a reading of 0 would be by far the strongest; for no path, leave it empty"
+            raise BadInput(f"{source}, from {pair[0]} to {pair[1]}: {cause}")
 
 
 def _gain_reader(
@@ -158,6 +186,6 @@ def _gain_reader(
             cause = f"is required, since {source} holds received powers"
             raise ScenarioProblem(f"{_KEY}.tx_power", cause)
         offset = units.decibels(measured.tx_power) + 30
-    if quantity == "path_loss_db" and values and max(values) < 0:
+    if quantity == "path_loss_db" and values and max(values) <= 0 > min(values):
         raise BadInput(f"{source}: every path loss is negative; are these gain_db?")
     return lambda value: float(10 ** ((sign * value - offset) / 10))

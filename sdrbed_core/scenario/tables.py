@@ -12,6 +12,12 @@ from sdrbed_core.errors import BadInput
 
 QUANTITIES = ("rssi_dbm", "gain_db", "path_loss_db")
 _SYNONYMS = {"src": "from", "dst": "to", "mean_rssi": "rssi_dbm", "pathloss_db": "path_loss_db"}
+_SYNONYMS |= dict.fromkeys(("ch", "chan", "channel_no", "channel_number"), "channel")
+_MENTIONS = {
+    "rssi_dbm": r"rssi|received|rx_power",
+    "gain_db": r"(?<![a-z])gain",
+    "path_loss_db": r"path_?loss|attenuation",
+}
 _DELIMITERS = ",;\t|"
 _ROWS_SEARCHED = 50
 
@@ -29,24 +35,32 @@ class Table:
     quantity: str | None
     """None for a matrix that does not say what it holds."""
     readings: Iterator[Reading]
+    mentioned: frozenset[str] = frozenset()
+    """What such a matrix's title or units suggest. A title can as well describe the set-up."""
 
 
 Rows = Iterator[tuple[int, list[str]]]
+NodeOf = Callable[[str], str | None]
 
 
-def read_table(text: str, source: str, wanted: str | None, is_node: Callable[[str], bool]) -> Table:
+def read_table(text: str, source: str, wanted: str | None, node_of: NodeOf) -> Table:
     """Rows above the header, such as a title or K7's own first line, are passed over."""
-    nearest = ""
+    nearest = lacking = ""
     for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter, source)
+        rows = _rows(text, delimiter, source, node_of)
         for line, cells in islice(rows, _ROWS_SEARCHED):
             columns = [_column_name(cell) for cell in cells]
+            present = [name for name in QUANTITIES if name in columns and wanted in (None, name)]
             if "from" in columns and "to" in columns:
-                return _pairs(f"{source}, line {line}", source, columns, rows, wanted)
-            if {"from", "to"} & set(columns) and len(columns) > 2 and not nearest:
+                if present:
+                    return _pairs(source, line, columns, present, rows, node_of)
+                lacking = f"{source}, line {line}"
+            elif {"from", "to"} & set(columns) and len(columns) > 2 and not nearest:
                 nearest = f"; line {line} has {', '.join(filter(None, cells))}"
+    if lacking:
+        raise BadInput(f"{lacking}: the header needs a column {wanted or ' or '.join(QUANTITIES)}")
     for delimiter in _DELIMITERS:
-        matrix = _matrix(_rows(text, delimiter, source), source, is_node)
+        matrix = _matrix(_rows(text, delimiter, source, node_of), source, node_of)
         if matrix is not None:
             return matrix
     raise BadInput(
@@ -55,15 +69,25 @@ def read_table(text: str, source: str, wanted: str | None, is_node: Callable[[st
     )
 
 
-def _rows(text: str, delimiter: str, source: str) -> Rows:
+def _rows(text: str, delimiter: str, source: str, node_of: NodeOf) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    first_line = 1
     try:
         for cells in reader:
+            if reader.line_num > first_line and _swallows_rows(cells, delimiter, node_of):
+                raise BadInput(f"{source}, line {first_line}: a quotation mark is not closed")
+            first_line = reader.line_num + 1
             cells = [cell.strip() for cell in cells]
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
-        raise BadInput(f"{source}, line {reader.line_num}: {error}") from None
+        raise BadInput(f"{source}, line {first_line}: {error}") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str, node_of: NodeOf) -> bool:
+    """A quoted cell may span lines, but not lines that are themselves rows about our nodes."""
+    lines = (line.split(delimiter) for cell in cells for line in cell.split("\n")[1:])
+    return any(len(row) > 2 and any(node_of(part.strip(' "')) for part in row) for row in lines)
 
 
 def _column_name(cell: str) -> str:
@@ -71,10 +95,10 @@ def _column_name(cell: str) -> str:
     return _SYNONYMS.get(name, name)
 
 
-def _pairs(place: str, source: str, columns: list[str], rows: Rows, wanted: str | None) -> Table:
-    present = [name for name in QUANTITIES if name in columns and wanted in (None, name)]
-    if not present:
-        raise BadInput(f"{place}: the header needs a column {wanted or ' or '.join(QUANTITIES)}")
+def _pairs(
+    source: str, top: int, columns: list[str], present: list[str], rows: Rows, node_of: NodeOf
+) -> Table:
+    place = f"{source}, line {top}"
     if len(present) > 1:
         raise BadInput(f"{place}: has {' and '.join(present)}; choose with channel.measured.values")
     for name in ("from", "to", "channel", present[0]):
@@ -86,6 +110,8 @@ def _pairs(place: str, source: str, columns: list[str], rows: Rows, wanted: str 
 
     def readings() -> Iterator[Reading]:
         for line, cells in rows:
+            if len(cells) > len(columns) and not any(map(node_of, cells)):
+                continue
             cells = _padded(cells, len(columns), source, line)
             if "".join(cells[width:]).isdigit() and value == width - 1:
                 raise _too_wide(source, line)
@@ -100,31 +126,65 @@ def _pairs(place: str, source: str, columns: list[str], rows: Rows, wanted: str 
     return Table(present[0], readings())
 
 
-def _matrix(rows: Rows, source: str, is_node: Callable[[str], bool]) -> Table | None:
+def _matrix(rows: Rows, source: str, node_of: NodeOf) -> Table | None:
     """Rows are senders and columns are receivers. The corner or a title may name the quantity."""
-    above = ""
-    for _, header in islice(rows, _ROWS_SEARCHED):
-        named = [index for index, cell in enumerate(header) if is_node(cell)]
-        if 2 <= len(named) < len(header):
+    title = ""
+    for top, header in islice(rows, _ROWS_SEARCHED):  # noqa: B007
+        if sum(node_of(cell) is not None for cell in header) >= 2:
             break
-        above += " ".join(header) + " "
+        title += " ".join(header) + " "
     else:
         return None
-    body = [(line, _padded(cells, len(header), source, line)) for line, cells in rows]
-    edge = max(
-        (column for column in range(len(header)) if column not in named),
-        key=lambda column: sum(row[column] in header for _, row in body if row[column]),
-    )
-    label = _column_name(above + header[edge])
-    quantities = [name for name in QUANTITIES if name in label]
-    if not any(is_node(cells[edge]) for _, cells in body):
+    body = list(rows)
+    if any(len(row) > len(header) and row[0] == header[0] != "" for _, row in body):
+        header = ["", *header]  # R writes no corner
+    body = [(line, _padded(row, len(header), source, line)) for line, row in body]
+    named = [column for column, cell in enumerate(header) if node_of(cell)]
+    others = [column for column in range(len(header)) if column not in named]
+    channel = next((column for column in others if _column_name(header[column]) == "channel"), None)
+    edges = [column for column in others if column != channel] or others
+    if not edges:
         return None
-    readings = (
-        Reading(line, cells[edge], header[column], None, cells[column])
-        for line, cells in body
+    edge = max(edges, key=lambda column: sum(r[column] in header for _, r in body if r[column]))
+    channel = None if channel == edge else channel
+    senders = [
+        (line, row, None if channel is None else row[channel])
+        for line, row in body
+        if node_of(row[edge])
+    ]
+    if not senders:
+        return None
+    _check_one_matrix(source, [(top, node_of(header[column]), None) for column in named])
+    _check_one_matrix(source, [(line, node_of(row[edge]), number) for line, row, number in senders])
+    readings = [
+        Reading(line, row[edge], header[column], number, row[column])
+        for line, row, number in senders
         for column in named
-    )
-    return Table(quantities[0] if len(quantities) == 1 else None, readings)
+    ]
+    in_dbm = any("dbm" in text.casefold() for text in (header[edge], *(r.value for r in readings)))
+    quantity, mentioned = _described(title, header[edge])
+    return Table(quantity, iter(readings), mentioned | ({"rssi_dbm"} if in_dbm else set()))
+
+
+def _check_one_matrix(source: str, edge: list[tuple[int, str | None, str | None]]) -> None:
+    """A second matrix may hold another channel or another quantity, so cannot be averaged in."""
+    seen = set()
+    for line, node, channel in edge:
+        if (node, channel) in seen:
+            raise BadInput(
+                f"{source}, line {line}: {node!r} is on this edge of the matrix twice; "
+                "keep one matrix in a file, with a column channel if it has several"
+            )
+        seen.add((node, channel))
+
+
+def _described(title: str, corner: str) -> tuple[str | None, frozenset[str]]:
+    """The quantity that a matrix names outright, and those that it mentions."""
+    label = _column_name(f"{title} {corner}")
+    in_corner = [name for name in QUANTITIES if re.search(_MENTIONS[name], _column_name(corner))]
+    named = in_corner or [name for name in QUANTITIES if name in label]
+    mentioned = frozenset(name for name in QUANTITIES if re.search(_MENTIONS[name], label))
+    return named[0] if len(named) == 1 else None, mentioned
 
 
 def _padded(cells: list[str], width: int, source: str, line: int) -> list[str]:

@@ -16,7 +16,7 @@ _MARKS = (
 )
 _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)),
-    *("cp850", "mac_roman"),
+    *("cp850", "mac_roman", "cp852", "cp857", "cp737", "cp866"),
 )
 _BYTES_JUDGED = 2**20
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
@@ -73,6 +73,8 @@ def _decode(raw: bytes, expected: Collection[str]) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
+    if raw[1:4] == bytes(3) or raw[:3] == bytes(3):
+        return raw.decode("utf-32-le" if raw[0] else "utf-32-be")
     even_zeros, odd_zeros = raw[:400:2].count(0), raw[1:400:2].count(0)
     if max(even_zeros, odd_zeros) > len(raw[:400]) / 5:
         return raw.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")

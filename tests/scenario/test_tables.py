@@ -7,6 +7,7 @@ from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import scenario_from_data
 
 PAIRS = "from,to,rssi_dbm\nMalmö,7,-60.5\nMalmö,7,-59.5\n7,Malmö,-65\nother,7,-1\n"
+MATRIX = ",Malmö,7\nMalmö,,-60\n7,-65,\n"
 K7 = (
     '{"channels": [11, 12], "location": "lab"}\n'
     "datetime,src,dst,channel,mean_rssi,pdr,tx_count\n"
@@ -51,8 +52,15 @@ def gains_db(tmp_path):
         'note,rssi_dbm,to,from\nx,"-60,0",7,Malmö\n,-65 dBm,Malmö,7\ny,n/a,7,Malmö\n',
         "from,to,gain_db\nMalmö,7,-70\n7,Malmö,-75\n",
         "from,to,path_loss_db\nMalmö,7,70\n7,Malmö,75\n",
-        ",Malmö,7\nMalmö,,-60\n7,-65,\n",
+        MATRIX,
         "7,Malmö,gain_db\n-70,,Malmö\n,-75,7\n",
+        '"Malmö","7"\n"Malmö",NA,-60\n"7",-65,NA\n',
+        "x,Malmö,7\nx,,-1,-1\nMalmö,-1,,-60\n7,-1,-65,\n",
+        "gain,Malmö,7\nMalmö,,-70\n7,-75,\n",
+        "Attenuation between the rooms\n,Malmö,7\nMalmö,inf,70\n7,75,inf\n",
+        "From,Monday,To,Friday\n" + PAIRS + "Taken in rooms 1, 2, 3, 4\n",
+        'from,to,gain_db,note\nMalmö,7,-70,"door\nopen, then shut"\n7,Malmö,-75,\n',
+        *(PAIRS.encode(code) for code in ("utf-32-le", "utf-32-be")),
         "Path loss (dB)\nfrom\\to;7;Malmö;x\nMalmö;70,0;0;1\nx;1;1;0\n7;0;75;1\n",
     ],
     ids=lambda content: "",
@@ -61,9 +69,26 @@ def test_the_way_it_was_saved_changes_nothing(gains_db, content):
     assert gains_db(content) == [[-70], [-75]]
 
 
-def test_the_code_page_is_the_one_that_shows_the_nodes(gains_db):
-    table = PAIRS.replace("Malmö", "Київ").encode("cp1251")
-    assert gains_db(table, sender="Київ") == [[-70], [-75]]
+@pytest.mark.parametrize(
+    ("name", "page"), [("Київ", "cp1251"), ("крыша", "cp866"), ("Łódź", "cp852")]
+)
+def test_the_code_page_is_the_one_that_shows_the_nodes(gains_db, name, page):
+    assert gains_db(PAIRS.replace("Malmö", name).encode(page), sender=name) == [[-70], [-75]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "channel,node,Malmö,7\n11,Malmö,,-60\n11,7,-65,\n12,Malmö,,-80\n12,7,-85,\n",
+        "from,to,Ch.,gain_db\nMalmö,7,1,-70\n7,Malmö,1,-75\nMalmö,7,2,-90\n7,Malmö,2,-95\n",
+    ],
+)
+def test_channels_are_kept_apart(gains_db, content):
+    assert gains_db(content, count=2) == [[-70, -90], [-75, -95]]
+
+
+def test_a_links_own_gain_may_be_zero_decibels(gains_db):
+    assert gains_db("from,to,gain_db\nMalmö,7,0\n7,Malmö,-75\n") == [[0], [-75]]
 
 
 def test_k7_means_are_in_decibels_and_by_channel(gains_db):
@@ -85,6 +110,16 @@ def test_k7_means_are_in_decibels_and_by_channel(gains_db):
         (K7, {"first_channel": 13}, r"no channel 13, only 11, 12"),
         (",Malmö,7\nMalmö,,60\n7,65,\n", {}, r"does not say what it holds"),
         (PAIRS.encode() + b"\xff", {}, r"not valid utf-8 at byte"),
+        (f"RSSI{MATRIX}\nDeviation,Malmö,7\nMalmö,,2\n", {}, r"line 6: 'Malmö' is on this edge"),
+        (",Malmö,7,,Malmö,7\nMalmö,,-60,,,-70\n", {}, r"line 1: 'Malmö' is on this edge"),
+        ("Channel gains\n" + MATRIX, {}, r"does not say what it holds"),
+        ("Received power\n" + MATRIX, {"tx_power": None}, r"tx_power: is required"),
+        (MATRIX.replace("-60", "-60 dBm"), {"tx_power": None}, r"tx_power: is required"),
+        ("RSSI" + MATRIX, {"values": "gain_db"}, r"says that it holds rssi_dbm"),
+        (MATRIX.replace("-65", "0"), {}, r"from 7 to Malmö: a reading of 0"),
+        ("path loss" + MATRIX.replace("-65", "0"), {}, r"every path loss is negative"),
+        (PAIRS.replace("-65", "65"), {}, r"far more arrives from 7 at Malmö than was sent"),
+        ('from,to,gain_db,note\nMalmö,7,-70,"door\n7,Malmö,-75,\n', {}, r"line 2: a quotation"),
         ("nothing here\n", {}, r"neither a header"),
         (gzip.compress(K7.encode())[:-20], {}, r"cut short"),
     ],
