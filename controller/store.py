@@ -119,7 +119,9 @@ class StoredRun:
             self.folder = self.folder.parent
         self._path = self.folder / FILE_NAME
         if not self._path.is_file():
-            raise BadInput(f"{self.folder}: not a run's folder, for it has no {FILE_NAME}")
+            inner = min(self.folder.glob(f"runs/*/{FILE_NAME}"), default=None)
+            hint = f"; it holds runs, such as {inner.parent}" if inner else ""
+            raise BadInput(f"{self.folder}: not a run's folder, for it has no {FILE_NAME}{hint}")
         ((version,),) = self._rows("PRAGMA user_version")
         if version > FORMAT_VERSION:
             raise BadInput(f"{self._path}: format {version} needs a newer sdrbed than this")

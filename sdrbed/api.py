@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -111,6 +112,8 @@ def run(
 
 def solve(scenario: Source, *, time_limit: float = DEFAULT_TIME_LIMIT_S) -> dict[str, Any]:
     """The theory, as `sdrbed solve --json` prints it."""
+    if not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+        raise BadInput(f"time_limit: expected a number of seconds, not {time_limit!r}")
     return solving.solve(load(scenario), SolveOptions(time_limit=time_limit))
 
 

@@ -9,6 +9,7 @@ import click
 
 from sdrbed.cli.common import (
     PATH,
+    NumberRange,
     json_option,
     print_json,
     radio_option,
@@ -71,7 +72,7 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 )
 @click.option(
     "--capture-limit",
-    type=click.FloatRange(0, 1e6, min_open=True),
+    type=NumberRange(0, 1e6, min_open=True),
     default=100,
     show_default=True,
     metavar="MIB",
@@ -124,7 +125,7 @@ def run_command(
 @set_option
 @click.option(
     "--time-limit",
-    type=click.FloatRange(0, 1e7),
+    type=NumberRange(0, 1e7),
     default=10.0,
     show_default=True,
     metavar="SECONDS",

@@ -73,6 +73,7 @@ def has_medium(scenario: Scenario) -> bool:
 def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
     """What is allowed but may surprise. Also lets the algorithm refuse the scenario."""
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
+    notes += _likely_slips(scenario)
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.average_below():
@@ -169,6 +170,23 @@ def _check_testbed(scenario: Scenario) -> None:
             raise ScenarioProblem(
                 ("events", index), "only a simulation can move nodes or set gains"
             )
+
+
+def _likely_slips(scenario: Scenario) -> list[str]:
+    notes = []
+    sizes = {len(node.position): name for name, node in scenario.nodes.items() if node.position}
+    if len(sizes) > 1:
+        notes.append(
+            f"Node {sizes[3]} has a height, and {sizes[2]} has none, so stands at 0. "
+            "A comma in a position is not a decimal comma."
+        )
+    measured = scenario.channel.gains if scenario.channel.origin else None
+    for sender, row in (measured or {}).items():
+        for receiver, gain in row.items():
+            if (max(gain) if isinstance(gain, list) else gain) >= 1:
+                path = f"The measured gain from {sender} to {receiver}"
+                return [*notes, f"{path} is 0 dB or more. Is the table in decibels?"]
+    return notes
 
 
 def _silent_links(scenario: Scenario) -> list[str]:

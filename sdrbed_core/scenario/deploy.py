@@ -1,9 +1,11 @@
 """Splits a scenario into what each node is told."""
 
 from collections import defaultdict
+from typing import Any
 
 from pydantic import ValidationError
 
+from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.network import Flow, Link, NodeEvent, NodeSetup, RateChange, SettingsChange, Switch
 from sdrbed_core.scenario.document import problems_of
 from sdrbed_core.scenario.events import applied, ask_algorithm, in_order, settings_changes
@@ -49,15 +51,22 @@ def live_change(
     """What to tell each node for `algorithm.SETTING=...` or `flows.NAME.rate=...`."""
     events = []
     for key, value in parse_overrides(assignments):
+        changes: list[dict[str, Any]] = [{"set": {key: value}}]
         if key.startswith("flows.") and key.endswith(".rate"):
-            data = {"at": at, "flow": key[len("flows.") : -len(".rate")], "rate": value}
-        else:
-            data = {"at": at, "set": {key: value}}
-        try:
-            events.append(EventSection.model_validate(data, context={"flow": scenario.flows}))
-        except ValidationError as error:
-            raise problems_of(error, (key,))[0] from None
-        ask_algorithm(applied(scenario, events[-1]), (key,))
+            if value is None:
+                raise ScenarioProblem((key,), "a flow needs a rate; 0 stops it")
+            name = key[len("flows.") : -len(".rate")]
+            flows = scenario.flows if name == "*" else [name]
+            changes = [{"flow": flow, "rate": value} for flow in flows]
+        for change in changes:
+            try:
+                event = EventSection.model_validate(
+                    change | {"at": at}, context={"flow": scenario.flows}
+                )
+            except ValidationError as error:
+                raise ScenarioProblem((key,), problems_of(error)[0].cause) from None
+            ask_algorithm(applied(scenario, event), (key,))
+            events.append(event)
     return {node: told for node, told in _by_node(scenario, events).items() if told}
 
 

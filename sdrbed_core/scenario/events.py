@@ -10,6 +10,7 @@ from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections import EventSection
+from sdrbed_core.settings import section_keys, suggestion
 
 
 def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) -> dict[str, Any]:
@@ -20,6 +21,9 @@ def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) 
         name, _, link = key.removeprefix("algorithm.").partition(".")
         if name not in live:
             allowed = ", ".join(f"algorithm.{name}" for name in live) or "none"
+            known = section_keys(type(scenario.algorithm))
+            if key.startswith("algorithm.") and name not in known:
+                raise ScenarioProblem((*place, key), f"unknown key; {suggestion(name, known)}")
             cause = f"cannot change during a run; the live settings are: {allowed}"
             raise ScenarioProblem((*place, key), cause)
         earlier = changes.get(name)

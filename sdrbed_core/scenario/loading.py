@@ -9,10 +9,10 @@ from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
-from sdrbed_core.scenario.document import Document, read_document
+from sdrbed_core.scenario.document import Document, Key, read_document
 from sdrbed_core.scenario.measured import with_measured_gains
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
-from sdrbed_core.scenario.overrides import Overrides, overridden, parse_overrides
+from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
 from sdrbed_core.scenario.sections import LayoutSection
 from sdrbed_core.settings import AlgorithmSettings, Count, Section, clean_name
 
@@ -63,13 +63,15 @@ def _resolve(
 ) -> Scenario:
     if not isinstance(document.data, dict):
         raise BadInput(f"{document.source}: expected a scenario, with keys such as duration")
+    if "scenario" in document.data and "duration" not in document.data:
+        raise BadInput(f"{document.source}: this is a sweep file; give it to `sdrbed sweep`")
     changes = [(key, _plain(value, 0)) for key, value in parse_overrides(overrides)]
     # Changes to generated nodes, links and flows have to wait until these exist.
     late = [change for change in changes if change[0].partition(".")[0] in _GENERATED]
-    _apply(document, [change for change in changes if change not in late])
+    removed = _apply(document, [change for change in changes if change not in late])
     with document.blamed():
         _expand_layout(document)
-    _apply(document, late)
+    removed += _apply(document, late)
     data = {key: value for key, value in document.data.items() if value is not None}
     names = {kind: _names(data.get(f"{kind}s")) for kind in ("node", "link", "flow")}
     with document.blamed():
@@ -82,6 +84,9 @@ def _resolve(
             settings = scenario.algorithm.model_copy(update=defaults(scenario))
             scenario = scenario.model_copy(update={"algorithm": settings})
     with document.blamed():
+        for key in removed:
+            own = key[0] == "algorithm"
+            check_known(type(scenario.algorithm) if own else Scenario, key, int(own))
         if scenario.channel.measured is not None:
             if folder is None:
                 raise ScenarioProblem("channel.measured", "files cannot be read here; give gains")
@@ -90,13 +95,18 @@ def _resolve(
         return scenario if radio is None else for_radio(scenario, radio)
 
 
-def _apply(document: Document, changes: list[tuple[str, Any]]) -> None:
+def _apply(document: Document, changes: list[tuple[str, Any]]) -> list[Key]:
+    """Returns the keys that were removed."""
+    removed: list[Key] = []
     for dotted, value in changes:
         try:
             document.data, key = overridden(document.data, dotted, value)
         except ScenarioProblem as problem:
             raise BadInput(f"--set {dotted}: {problem}") from None
         document.overridden.append(key)
+        if value is None:
+            removed.append(tuple(dotted.split(".")) if ".*." in dotted else key)
+    return removed
 
 
 def _expand_layout(document: Document) -> None:

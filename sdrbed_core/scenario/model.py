@@ -46,7 +46,7 @@ class Scenario(Section):
     duration: Duration = setting(..., "The length of the run, warm-up included.", gt=0)
     warmup: Duration = setting(0.0, "Left out of rates and means.")
     sample_interval: PositiveDuration | None = setting(
-        None, "Between stored samples; about 200 in a run by default, and at most 0.5 s."
+        None, "Between stored samples; by default duration / 200, from 100 frames up to 0.5 s."
     )
     layout: LayoutSection | None = setting(None, "Generates nodes, links and flows.")
     nodes: dict[Name, NodeSection] = setting({}, "By name.", max_length=limits.NODES)

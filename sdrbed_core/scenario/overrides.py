@@ -2,11 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel
 
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario.document import Key, parse_document
-from sdrbed_core.settings import OTHER_LINKS, suggestion
+from sdrbed_core.settings import OTHER_LINKS, section_keys, suggestion
 
 Overrides = Iterable[str] | Mapping[str, Any]
 """Either `KEY=VALUE` strings with VALUE in YAML, or values by key."""
@@ -20,7 +22,7 @@ def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
     pairs = []
     for text in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, value = text.partition("=")
-        if not equals or not key.strip():
+        if not (equals and key.strip() and value.strip()):
             raise BadInput(f"--set {text}: expected KEY=VALUE, such as algorithm.policy=fixed")
         pairs.append((key.strip(), parse_document(value, f"--set {key}").data))
     return pairs
@@ -32,6 +34,22 @@ def overridden(data: Any, dotted: str, value: Any) -> tuple[Any, Key]:
     if len(parts) > 16:
         raise ScenarioProblem(tuple(parts), "no key is that deep")
     return _replaced(data, parts, value, ())
+
+
+def check_known(kind: Any, key: Key, depth: int = 0) -> None:
+    """A key that is removed never meets validation, so a misspelt one would pass unseen."""
+    if depth == len(key):
+        return
+    if get_origin(kind) in (dict, list):
+        check_known(get_args(kind)[-1], key, depth + 1)
+    elif get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+        fields = dict(zip(section_keys(kind), kind.model_fields.values(), strict=True))
+        if (name := str(key[depth])) not in fields:
+            raise ScenarioProblem(key[: depth + 1], f"unknown key; {suggestion(name, fields)}")
+        check_known(fields[name].annotation, key, depth + 1)
+    else:
+        for option in get_args(kind):
+            check_known(option, key, depth)
 
 
 def _replaced(data: Any, parts: list[str], value: Any, above: Key) -> tuple[Any, Key]:
@@ -56,7 +74,7 @@ def _replaced(data: Any, parts: list[str], value: Any, above: Key) -> tuple[Any,
     # A name may hold dots, so the longest that exists wins.
     length = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in entries), 1)
     name = ".".join(parts[:length])
-    if named and name not in entries and len(parts) > length:
+    if named and name not in entries and (len(parts) > length or value is None):
         raise ScenarioProblem((*above, name), f"unknown name; {suggestion(name, entries)}")
     entries[name], key = _replaced(entries.get(name), parts[length:], value, (*above, name))
     if value is None and len(parts) == length:

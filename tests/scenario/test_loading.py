@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdrbed_core.errors import BadInput
-from sdrbed_core.scenario import limits, load_scenario, scenario_from_data
+from sdrbed_core.scenario import limits, load_scenario, scenario_from_data, scenario_notes
+from sdrbed_core.scenario.deploy import live_change
 
 TEXT = """\
 version: 1
@@ -93,6 +94,8 @@ def test_json_is_read_with_tabs_and_escapes(load):
         ("2 s", "!!python/name:os.system x", r"line 2: the tag .* is not allowed"),
         ("2 s", "2 s\nevents: [{at: 1, flow: 1e3}]", r"line 3: events.0: .* flow, rate"),
         ("2 s", "2 s\nevents: [{at: 1, set: {seed: 2}}]", r"cannot change during a run"),
+        ("2 s", "2 s\nevents: [{at: 1, set: {algorithm.stpe: 2}}]", r"did you mean 'step'"),
+        ("duration: 2 s", "scenario: other.yaml", r"this is a sweep file"),
         ("2 s", "2 s\nevents: [{at: 9, node: no, switch: off}]", r"after the end"),
     ],
 )
@@ -119,6 +122,43 @@ def test_overrides(load):
         load(TEXT, "flows.f9.rate=1")
     with pytest.raises(BadInput, match="expected KEY=VALUE"):
         load(TEXT, "seed")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("channel.fadeing=null", "channel.fadeing: unknown key; did you mean 'fading'"),
+        ("warmpu=null", "did you mean 'warmup'"),
+        ("algorithm.polcy=null", "did you mean 'policy'"),
+        ("flows.1e3.deadlin=null", "did you mean 'deadline'"),
+        ("flows.*.deadlin=null", "did you mean 'deadline'"),
+        ("flows.f9=null", "unknown name"),
+        ("algorithm.policy=", "expected KEY=VALUE"),
+    ],
+)
+def test_removing_a_misspelt_key_is_refused(load, change, message):
+    with pytest.raises(BadInput, match=message):
+        load(TEXT, change)
+
+
+def test_removing_a_key_that_is_not_there_changes_nothing(load):
+    absent = "channel.fading", "flows.*.deadline", "algorithm.step", "layout", "nodes.no.noise"
+    assert load(TEXT, *(f"{key}=null" for key in absent)) == load()
+
+
+def test_a_live_change_takes_every_flow_and_names_the_key_as_typed(load):
+    (change,) = live_change(load(), ["flows.*.rate=7"], 1.0)["Genève"]
+    assert (change.flow, change.rate) == ("1e3", 7)
+    with pytest.raises(BadInput, match=r"^flows.f9.rate: unknown flow"):
+        live_change(load(), ["flows.f9.rate=7"], 1.0)
+
+
+def test_likely_slips_get_a_note(load, tmp_path):
+    split = load(TEXT.replace("[100, 0]", "[100,5, 0]"))
+    assert "Node no has a height" in scenario_notes(split, "packet")[0]
+    (tmp_path / "linear.csv").write_text("from,to,gain_db\nGenève,no,1e-7\n", encoding="utf-8")
+    linear = load(TEXT, "channel.path_loss=null", "channel.measured.file=linear.csv")
+    assert "Is the table in decibels?" in scenario_notes(linear, "packet")[0]
 
 
 def test_an_override_leaves_an_alias_of_the_same_value_alone(load):
