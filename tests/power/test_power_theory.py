@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import ncx2
 
+import sdrbed
 from sdrbed_core.algorithms.power.optimum import Best, branch_and_bound
 from sdrbed_core.algorithms.power.outage import OutageModel
 from tests.support.power import (
@@ -162,3 +163,11 @@ def test_poisson_flows_get_a_load_factor_and_come_before_elastic_ones():
     overloaded = theory(line("abc", "half", flows), {"flows.f.rate": 60})
     assert overloaded["optimum"] is None
     assert overloaded["load_factor"] == pytest.approx(3 * load, rel=1e-4)
+
+
+def test_starving_saturated_flows_does_not_score_above_the_optimum(tmp_path):
+    data = saturated(**MILD, policy="fixed", power={"l1": "10 mW", "l2": "10 mW"})
+    changes = {"flows.f3.rate": "elastic", "duration": 6}
+    summary = sdrbed.run(sdrbed.load(data, changes), out=tmp_path).summary
+    assert summary["objective"] is None
+    assert any("Compare the flows' rates" in note for note in summary["notes"])

@@ -52,6 +52,8 @@ def _solve(scenario: "Scenario", options: SolveOptions) -> Theory:
 def _objective(scenario: "Scenario", summary: dict[str, Any]) -> float | None:
     elastic = [name for name, flow in scenario.flows.items() if flow.rate == "elastic"]
     if elastic:
+        if any(flow.rate == "saturated" for flow in scenario.flows.values()):
+            return None  # starving those would raise it past the optimum's
         return geometric_mean(summary["flows"][name]["delivered_pps"] for name in elastic)
     settings, topology = settings_of(scenario), Topology.of(scenario)
     if settings.chooses_rates or not topology.all_steady(scenario):

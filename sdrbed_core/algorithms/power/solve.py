@@ -176,6 +176,11 @@ def _best_flows(
     if not only_poisson:
         plan = problem.best(deadline)
     theory.optimum = _flow_point(scenario, model, plan)
+    if "elastic" in rates and "saturated" in rates:
+        theory.notes.append(
+            "The optimum weighs saturated flows against elastic ones, but its objective shows "
+            "only the elastic. Compare the flows' rates."
+        )
     retries = [for_link(model.settings.retry, link.name, 1.0) for link in model.links]
     if (
         min(retries) < 1
