@@ -24,6 +24,7 @@ from tests.support.csma import (
     theory,
     with_gains,
 )
+from tests.support.scenarios import simulate
 
 
 def random_graph(seed, links, density):
@@ -194,3 +195,55 @@ def test_a_link_without_signal_is_named():
     found = theory(with_gains(on_paths(["ab", "cd"], [0.1, 0.1]), {"ab": -60}))
     assert found["predicted"] is None
     assert "on cd" in found["notes"][-1]
+
+
+def cells(paths, **settings):
+    """Saturated downlinks. Senders hear each other, but reach only their own receivers."""
+    data = on_paths(paths, ["saturated"] * len(paths), 40_000, 0.5, policy="fixed", **settings)
+    senders = dict.fromkeys(path[0] for path in paths)
+    return with_gains(data, dict.fromkeys([*paths, *combinations(senders, 2)], -70))
+
+
+def test_the_links_of_one_radio_never_start_together():
+    data = cells(["aw", "ax", "ay", "az"], aggressiveness=1)
+    # Each link tries 0.4 times a frame, and the radio then turns around and sends a burst.
+    burst = math.e / 0.4
+    expected = [burst / (1 / (4 * 0.4) + 0.5 + burst) / 4] * 4
+    assert delivered(theory(data)["predicted"]) == approx(expected, rel=1e-6)
+    assert delivered(simulate(data)) == approx(expected, rel=0.06)
+
+
+def test_only_one_link_of_a_radio_joins_a_neighbours_burst():
+    data = cells(["ap", "aq", "ar", "as", "bw", "bx", "by", "bz"], aggressiveness=1)
+    predicted = sum(delivered(theory(data)["predicted"]))
+    assert predicted == approx(sum(delivered(simulate(data))), rel=0.05)
+
+
+def noted(result, words):
+    return any(words in note for note in result["notes"])
+
+
+def test_a_note_says_when_schedules_change_too_slowly_for_the_product_form():
+    greedy = ["saturated"] * 3
+    assert noted(theory(on_graph(greedy, LINE)), "holds the channel")
+    assert not noted(theory(on_graph(greedy, LINE, utility_weight=1)), "holds the channel")
+    assert not noted(theory(on_graph(greedy, clique(3))), "holds the channel")
+
+
+def test_notes_say_when_a_flow_falls_behind(tmp_path):
+    def run(name, data, changes=None):
+        return sdrbed.run(sdrbed.load(data, changes), out=tmp_path / name).summary
+
+    starved = on_graph([0.3] * 3, LINE, frames=4000, policy="fixed", aggressiveness=2)
+    assert noted(theory(starved), "f2 cannot keep up")
+    assert noted(run("starved", starved), "Queues of f2 grew")
+    assert noted(run("short", starved, {"radio.queue_limit": 5}), "Packets of f2 met")
+    assert run("stable", on_graph([0.2] * 3, LINE))["notes"] == []
+
+
+def test_a_note_says_when_frames_survive_what_the_graph_counts_as_a_conflict():
+    data = on_paths(["ax", "by"], ["saturated"] * 2)
+    changes = {"radio.sinr_threshold": None}
+    slight, fatal = (with_gains(data, {"ax": -70, "by": -95, "ay": g}) for g in (-100, -80))
+    assert noted(theory(slight, changes), "more than the optimum")
+    assert not noted(theory(fatal, changes), "more than the optimum")

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sdrbed_core.scenario import Scenario
 
 _MOST_NAMES = 6
+_FEW_PACKETS = 50
 _ADAPTIVE = ("throughput", "low_delay", "utility")
 _USED_BY = {
     "access": ("fixed", *_ADAPTIVE),
@@ -95,6 +96,30 @@ def _refuse_contradictions(tuning: Tuning, radio: str, turnaround: float) -> Non
 
 
 def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
+    return _unsettled_queues(summary) + _capped(scenario, summary)
+
+
+def _unsettled_queues(summary: dict[str, Any]) -> list[str]:
+    full, growing = [], []
+    for name, flow in summary["flows"].items():
+        missing_pps = flow["offered_pps"] - flow["delivered_pps"]
+        if missing_pps <= max(0.05 * flow["offered_pps"], _FEW_PACKETS / summary["measured_s"]):
+            continue
+        if flow["losses"].get("queue_full"):
+            full.append(name)
+        elif not flow["packets"]["dropped"]:
+            growing.append(name)
+    notes = []
+    if full:
+        notes.append(f"Packets of {listed(full)} met radio.queue_limit, which theory leaves out.")
+    if growing:
+        notes.append(
+            f"Queues of {listed(growing)} grew after the warm-up: this is no steady state."
+        )
+    return notes
+
+
+def _capped(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     settings = scenario.algorithm
     assert isinstance(settings, CsmaSettings)
     if settings.policy not in _ADAPTIVE or any(event.changes for event in scenario.events):

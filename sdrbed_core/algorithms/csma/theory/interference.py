@@ -1,6 +1,7 @@
 """Who hears and who harms whom: given as a conflict graph, or derived from gains."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 from scipy.special import chndtrix
@@ -15,6 +16,7 @@ from sdrbed_core.scenario.sections import FadingSection
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
 _FADE_QUANTILES = 400
+_OFTEN = 0.25
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Interference:
     """[k, j]: link k defers to link j."""
     harms: Flags
     """[k, j]: link k loses a frame that overlaps one of link j."""
+    same_radio: Flags
+    """[k, j]: one transmitter serves both, a frame at a time. True for k = j."""
     decodes: Floats
     """The share of a link's frames that arrive when it is alone."""
     notes: list[str]
@@ -49,7 +53,9 @@ def interference_of(scenario: Scenario, network: Network) -> Interference:
     conflicts = np.zeros((len(graph), len(graph)), bool)
     for name, others in graph.items():
         conflicts[network.links[name].index, [network.links[o].index for o in others]] = True
-    return Interference(conflicts, conflicts, np.ones(len(graph)), [])
+    return Interference(
+        conflicts, conflicts, np.eye(len(graph), dtype=bool), np.ones(len(graph)), []
+    )
 
 
 def _from_gains(scenario: Scenario, network: Network) -> Interference:
@@ -73,13 +79,19 @@ def _from_gains(scenario: Scenario, network: Network) -> Interference:
     others, same_sender = ~np.eye(len(names), dtype=bool), senders[:, None] == senders
     deafens = (receivers[:, None] == senders) & (not network.full_duplex)
     error, fades = frame_error(network), _fades(scenario.channel.fading)
+
+    def success(sinr: float) -> float:
+        return 1 - fmean(error(sinr * fade) for fade in fades)
+
     found = Interference(
         hears=others & (same_sender | (at_sender >= busy_from[:, None])),
         harms=others & ~same_sender & (deafens | (at_receiver > tolerated[:, None])),
-        decodes=np.array([1 - np.mean([error(snr * f) for f in fades]) for snr in signal / noise]),
+        same_radio=same_sender,
+        decodes=np.array([success(snr) for snr in signal / noise]),
         notes=[
             "The conflict graph is derived from mean gains: links conflict if they share a sender, "
-            "if one's sender hears the other's, or if one spoils the other's SINR or reception."
+            "if one's sender hears the other's, or if one spoils the other's SINR or reception. "
+            "The optimum too is for that graph."
         ],
     )
     conflicts = found.conflicts
@@ -87,6 +99,16 @@ def _from_gains(scenario: Scenario, network: Network) -> Interference:
         found.notes.append(
             f"Hidden terminals: {listed(' and '.join(pair) for pair in hidden)}. The prediction "
             "takes them to hear each other, so the run will lose more frames and may carry less."
+        )
+    lightly_harmed = (
+        (k, j)
+        for k, j in np.argwhere(found.harms & found.hidden & ~deafens).tolist()
+        if success(signal[k] / (noise[k] + at_receiver[k, j])) > _OFTEN * found.decodes[k]
+    )
+    if example := next(lightly_harmed, None):
+        found.notes.append(
+            f"Many frames of {names[example[0]]} survive those of {names[example[1]]}, though the "
+            "graph has the two in conflict. So a run may also carry more than the optimum."
         )
     if one_way := pairs_of((found.hears != found.hears.T) & ~found.hidden, names):
         found.notes.append(

@@ -12,7 +12,8 @@ import numpy as np
 from sdrbed_core.algorithms.csma.access.burst import frames_before_outcome
 from sdrbed_core.algorithms.csma.access.slotted import SLOT_FRAMES, SLOTS_BETWEEN_CALLS
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.algorithms.csma.theory.independent_sets import Flags, IndependentSets
+from sdrbed_core.algorithms.csma.theory.independent_sets import IndependentSets
+from sdrbed_core.algorithms.csma.theory.interference import Interference
 from sdrbed_core.radio import Floats
 
 
@@ -47,15 +48,22 @@ class Contention:
     """`plain` and `burst` with losses. Each call takes one step towards its own fixed point."""
 
     def __init__(
-        self, sets: IndependentSets, harms: Flags, clean: Floats, tuning: Tuning, ack_delay: float
+        self,
+        sets: IndependentSets,
+        links: Interference,
+        clean: Floats,
+        tuning: Tuning,
+        ack_delay: float,
     ) -> None:
         self._sets = sets
-        self._harms = harms
+        self._harms = links.harms
+        self._may_join = sets.conflicts & ~links.same_radio
+        self._siblings = links.same_radio - np.eye(len(clean))
         self._clean = clean
         self._lag = tuning.lag
         self._most_rate = tuning.burst_rate if tuning.access == "burst" else np.inf
         self._wasted = frames_before_outcome(tuning.lag, ack_delay)
-        self._joins = np.zeros(harms.shape)
+        self._joins = np.zeros(links.harms.shape)
         """[k, j]: the chance that j commits within a turnaround of k."""
 
     def __call__(self, aggressiveness: Floats) -> Service:
@@ -80,7 +88,9 @@ class Contention:
         acknowledged = bursts * unharmed * alone * self._clean
 
         also_free = both_free.T / np.maximum(free, 1e-300)[:, None]
-        joins = self._sets.conflicts * also_free * -np.expm1(-rate * lag)
+        # Of one radio's links, only the first to commit can join.
+        radio_rate = rate + (also_free * rate) @ self._siblings
+        joins = self._may_join * also_free * -np.expm1(-radio_rate * lag) * (rate / radio_rate)
         moved = abs(joins - self._joins).max()
         self._joins = (self._joins + joins) / 2
         held = np.maximum(np.exp(log_weights) * free, 1e-300)

@@ -18,6 +18,7 @@ from sdrbed_core.scenario import Scenario
 
 _DEAD = 1e-4
 """A link that gets no more than this share of its frames through carries nothing."""
+_SLOW_TO_MIX = 8.0
 
 
 class Solver:
@@ -78,6 +79,8 @@ class Solver:
                 self.note("The utility optimum is for up to 100 links, or 30 before a run.")
                 return True
             weights = np.array([self.tuning.flow_weight(flow) for flow in traffic.greedy_names])
+            if len(weights) > 1 and (np.ptp(weights) or self.tuning.settings.fairness != 1):
+                self.note("The objective leaves out weight and fairness, so compare flows' rates.")
             best, certified = capacity.utility_optimum(
                 sets,
                 reserved,
@@ -107,7 +110,7 @@ class Solver:
             )
         elif tuning.lag or (lossy and tuning.access == "burst"):
             ack_delay = network.control_delay / network.frame_time
-            model = Contention(sets, self.interference.harms, self.clean, tuning, ack_delay)
+            model = Contention(sets, self.interference, self.clean, tuning, ack_delay)
             self.note("Collisions are predicted by an approximation that tends to count too few.")
         if lossy and tuning.collision_backoff:
             self.note("The prediction leaves out the pauses that follow runs of lost frames.")
@@ -121,15 +124,33 @@ class Solver:
             self.note("There is no prediction where mean backoffs are under two turnarounds.")
         else:
             self.theory.predicted = self._settled_point(found)
+            self._qualify(found)
         if tuning.lag or tuning.access != "plain":
             ideal = replace(tuning, cap=MOST_AGGRESSIVE, dummies=True)
             found = self._settle(ProductForm(sets, self.clean), ideal)
             reached = found is not None and not found.overloaded.any()
             self.theory.extra["ideal"] = self._settled_point(found) if found and reached else None
 
+    def _qualify(self, found: Equilibrium) -> None:
+        traffic = self.traffic
+        if behind := np.flatnonzero(
+            ~traffic.greedy & (found.rates < 0.999 * traffic.offered)
+        ).tolist():
+            short = listed(traffic.names[flow] for flow in behind)
+            self.note(f"At this aggressiveness {short} cannot keep up, so queues grow.")
+        # Where all links conflict, every frame's end is a fresh start.
+        conflicts, pressing = self.interference.conflicts, found.aggressiveness > _SLOW_TO_MIX
+        apart = ~conflicts & ~np.eye(len(conflicts), dtype=bool)
+        if ((conflicts @ apart) & conflicts)[pressing].any():
+            self.note(
+                f"Aggressiveness reaches {found.aggressiveness.max():.3g}, where one schedule "
+                "holds the channel for very long. Rates may miss the prediction by over 10%."
+            )
+
     def _collides_too_often(self, found: Equilibrium) -> bool:
         """The approximation of collisions is far off once they are the rule."""
-        contending = found.aggressiveness[self.interference.conflicts.any(axis=0)]
+        rivals = self.interference.conflicts & ~self.interference.same_radio
+        contending = found.aggressiveness[rivals.any(axis=0)]
         attempts = np.exp(contending) * self.tuning.lag
         return self.tuning.access == "plain" and bool((attempts > 0.5).any())
 
