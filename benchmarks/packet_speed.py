@@ -17,8 +17,8 @@ from pathlib import Path
 import simpy
 
 import sdrbed
-from controller.options import RunOptions
-from controller.packet_run import run_packet
+from controller.runs.options import RunOptions
+from controller.runs.packet_run import run_packet
 
 FRAME_TIME = 0.5e-3
 FRAMES = 40_000

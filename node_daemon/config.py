@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
 from node_daemon.usrp.config import UsrpConfig
-from sdrbed_core.settings import FaultAt, Section, setting
+from sdrbed_core.config.settings import FaultAt, Section, setting
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
 from sdrbed_core.wire.keys import NAME_PATTERN, NAME_RULE, Keys, read_keys
 

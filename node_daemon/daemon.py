@@ -13,8 +13,8 @@ import zmq
 
 from node_daemon.config import NodeConfig
 from node_daemon.job import Job, Patience
-from sdrbed_core.processes import Systemd, python_module
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.system.processes import Systemd, python_module
 from sdrbed_core.wire.codec import Decoder, Unreadable
 from sdrbed_core.wire.control import HEARTBEAT_S, Health, Heartbeat, Order, Rejected, Reply
 from sdrbed_core.wire.line import Line

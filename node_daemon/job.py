@@ -13,13 +13,13 @@ import msgspec
 
 from node_daemon.config import NodeConfig
 from node_daemon.worker_process import WorkerProcess
-from sdrbed_core.deployment import Deployment
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.processes import describe_exit
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.system.processes import describe_exit
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import Address, parse_address
 from sdrbed_core.wire.control import Begin, Ended, FilePart, Measured, Muted, Order, Prepare, Ready
+from sdrbed_core.wire.deployment import Deployment
 from sdrbed_core.wire.stream import WINDOW_BYTES, Stream
 
 log = logging.getLogger(__name__)

@@ -6,13 +6,13 @@ from weakref import WeakKeyDictionary
 
 from node_daemon.daemon import Daemon
 from node_daemon.job import Job
-from sdrbed_core.deployment import Deployment
 from sdrbed_core.metrics.endpoint import Scrape
 from sdrbed_core.metrics.radios import add_health, add_identity
 from sdrbed_core.metrics.runs import add_measurements
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.metrics.states import StateLabels
-from sdrbed_core.samples import Sample
-from sdrbed_core.totals import FlowTotals, LinkTotals
+from sdrbed_core.metrics.totals import FlowTotals, LinkTotals
+from sdrbed_core.wire.deployment import Deployment
 
 
 class _JobTotals:

@@ -2,9 +2,9 @@
 
 from typing import Protocol
 
-from sdrbed_core.deployment import Peer, Prepared, Start
-from sdrbed_core.network import NodeEvent
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.node.network import NodeEvent
+from sdrbed_core.wire.deployment import Peer, Prepared, Start
 
 
 class Host(Protocol):

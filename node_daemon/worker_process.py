@@ -12,9 +12,9 @@ from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.tether import LENGTH, Gauges, framed
-from sdrbed_core import processes
-from sdrbed_core.deployment import Deployment
+from sdrbed_core.system import processes
 from sdrbed_core.wire.control import Order, Report
+from sdrbed_core.wire.deployment import Deployment
 
 _decoder: msgpack.Decoder[Report] = msgpack.Decoder(Report)
 

@@ -9,32 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller import running, series, solving
-from controller.options import RunOptions
-from controller.store import StoredRun
-from sdrbed_core.agent import Agent as Agent
+from controller.runs import running, series, solving
+from controller.runs.options import RunOptions
+from controller.runs.store import StoredRun
 from sdrbed_core.algorithms.family import Algorithm as Algorithm
 from sdrbed_core.algorithms.theory import DEFAULT_TIME_LIMIT_S, SolveOptions
 from sdrbed_core.algorithms.theory import Point as Point
 from sdrbed_core.algorithms.theory import Theory as Theory
+from sdrbed_core.config.settings import AlgorithmSettings as AlgorithmSettings
+from sdrbed_core.config.settings import Duration as Duration
+from sdrbed_core.config.settings import PerLink as PerLink
+from sdrbed_core.config.settings import Power as Power
+from sdrbed_core.config.settings import Ratio as Ratio
+from sdrbed_core.config.settings import Share as Share
+from sdrbed_core.config.settings import choose
+from sdrbed_core.config.settings import for_link as for_link
+from sdrbed_core.config.settings import setting as setting
 from sdrbed_core.errors import BadInput as BadInput
 from sdrbed_core.errors import RunFailed as RunFailed
 from sdrbed_core.errors import ScenarioProblem as ScenarioProblem
-from sdrbed_core.frames import Frame as Frame
-from sdrbed_core.network import SlotPlan as SlotPlan
-from sdrbed_core.radio import Radio as Radio
+from sdrbed_core.node.agent import Agent as Agent
+from sdrbed_core.node.frames import Frame as Frame
+from sdrbed_core.node.network import SlotPlan as SlotPlan
+from sdrbed_core.node.radio import Radio as Radio
 from sdrbed_core.scenario import Scenario as Scenario
 from sdrbed_core.scenario import for_radio, load_scenario, scenario_from_data, scenario_notes
 from sdrbed_core.scenario.checks import RADIOS
-from sdrbed_core.settings import AlgorithmSettings as AlgorithmSettings
-from sdrbed_core.settings import Duration as Duration
-from sdrbed_core.settings import PerLink as PerLink
-from sdrbed_core.settings import Power as Power
-from sdrbed_core.settings import Ratio as Ratio
-from sdrbed_core.settings import Share as Share
-from sdrbed_core.settings import choose
-from sdrbed_core.settings import for_link as for_link
-from sdrbed_core.settings import setting as setting
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 

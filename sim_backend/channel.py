@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.events import in_order

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from controller.files import replacing
 from controller.report import charts
 from controller.report.comparison_page import comparison_page
 from controller.report.page import SIGNATURE, render
 from controller.report.run_data import RunData
 from controller.report.run_page import run_page
 from controller.report.sweep_page import sweep_page
+from controller.runs.derived_files import replacing
 from controller.sweep.folder import MANIFEST
 from controller.sweep.results import SweepResults
 from sdrbed_core.errors import BadInput

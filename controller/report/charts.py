@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from controller.headline import number_text
 from controller.report.page import Chart, Key, Mark
 from controller.report.quantities import Quantity
-from sdrbed_core.radio import Floats
+from controller.runs.headline import number_text
+from sdrbed_core.node.radio import Floats
 
 # Okabe and Ito's colours for colour-blind readers, with the yellow darkened, and three more.
 COLORS = (

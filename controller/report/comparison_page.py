@@ -14,9 +14,9 @@ from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.page import Chart, Key, Page, Part, listing, table
 from controller.report.quantities import point_heading, quantity
 from controller.report.run_data import RunData
-from controller.series import flatten
+from controller.runs.series import flatten
 from sdrbed_core.errors import BadInput
-from sdrbed_core.totals import FlowTotals
+from sdrbed_core.metrics.totals import FlowTotals
 
 Runs = dict[str, RunData]
 _NO_DELAYS = FlowTotals().delays

@@ -11,7 +11,7 @@ from controller.report.charts import COLORS, FAINT, INK, finish, new_axes, short
 from controller.report.page import Chart, Key
 from controller.report.placement import place
 from controller.report.run_data import RunData
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _MOST_NAMES = 30
 _MOST_EDGES = 5000

@@ -7,8 +7,8 @@ import numpy as np
 from controller.report import charts
 from controller.report.page import Chart, Key
 from controller.report.quantities import Quantity
-from sdrbed_core.samples import DELAY_BOUNDS_S
-from sdrbed_core.totals import LOSS_CAUSES, ratio
+from sdrbed_core.metrics.samples import DELAY_BOUNDS_S
+from sdrbed_core.metrics.totals import LOSS_CAUSES, ratio
 
 DELAYS_INTRO = "Delays are of packets delivered after the warm-up; losses cover the whole run."
 

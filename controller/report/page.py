@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import jinja2
 import yaml
 
-from controller.headline import is_number, number_text
+from controller.runs.headline import is_number, number_text
 
 SIGNATURE = '<meta name="generator" content="sdrbed">'
 _MOST_ROWS = 1000

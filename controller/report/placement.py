@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _MOST_SOLVED = 500
 _STEPS = 150

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from matplotlib.ticker import EngFormatter
 
-from controller.headline import number_text
+from controller.runs.headline import number_text
 
 LIST_MARK = "[]"
 """Ends the name of a field that is the mean of a list."""

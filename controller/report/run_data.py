@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from controller import series
-from controller.headline import headline, is_number
 from controller.report.quantities import LIST_MARK
-from controller.store import StoredRun
-from controller.summary import Totals
-from sdrbed_core.radio import Floats
+from controller.runs import series
+from controller.runs.headline import headline, is_number
+from controller.runs.store import StoredRun
+from controller.runs.summary import Totals
+from sdrbed_core.node.radio import Floats
 
 _POINTS = 60
 _WEIGHTS = {"success": "frames", "mean_delay_s": "delivered"}

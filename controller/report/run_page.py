@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from controller.headline import is_number, theory_points
 from controller.report import charts
 from controller.report.charts import COLORS, FAINT, INK, Series
 from controller.report.network_map import network_map
@@ -16,7 +15,8 @@ from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.page import Chart, Key, Mark, Page, Part, Tile, listing, table
 from controller.report.quantities import LIST_MARK, quantity
 from controller.report.run_data import RunData, list_name
-from controller.series import flatten
+from controller.runs.headline import is_number, theory_points
+from controller.runs.series import flatten
 
 _TILES = ("delivered_pps", "mean_delay_s", "fairness", "dropped_share", "objective")
 _OVER_TIME = {

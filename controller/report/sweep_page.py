@@ -11,10 +11,10 @@ from controller.report import charts
 from controller.report.charts import COLORS, FAINT, MOST_LINES
 from controller.report.page import Chart, Key, Mark, Page, Part, listing, table
 from controller.report.quantities import Quantity, point_heading, quantity
-from controller.store import StoredRun
+from controller.runs.store import StoredRun
 from controller.sweep.plan import describe
 from controller.sweep.results import Estimate, SweepResults, estimates
-from sdrbed_core import units
+from sdrbed_core.config import units
 
 _MAIN = ("delivered_pps", "mean_delay_s", "objective", "geomean_pps", "fairness", "dropped_share")
 _THEORY: dict[str, tuple[Mark, Mark]] = {

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from importlib.metadata import version
 
 from sdrbed_core import phy
-from sdrbed_core.deployment import Prepared
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
 from sdrbed_core.phy.timing import clock_tolerance
 from sdrbed_core.scenario import Scenario, for_radio
 from sdrbed_core.wire.control import Health
+from sdrbed_core.wire.deployment import Prepared
 from sdrbed_core.wire.tally import printable
 
 _LARGEST_HOST_OFFSET_S = 0.5

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import msgspec
 
-from sdrbed_core import processes
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.scenario import Scenario
+from sdrbed_core.system import processes
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.keys import AirKeys, new_keys
 

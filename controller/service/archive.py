@@ -12,7 +12,7 @@ from typing import Any
 
 import msgspec
 
-from controller.store import StoredRun
+from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.keys import NAME_PATTERN
 from sdrbed_core.wire.requests import RunInfo

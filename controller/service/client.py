@@ -20,7 +20,7 @@ from sdrbed_core.wire.line import Line
 from sdrbed_core.wire.requests import Answer, Denied, Question, Request, Response, RunInfo
 
 if TYPE_CHECKING:
-    from controller.options import RunOptions
+    from controller.runs.options import RunOptions
     from sdrbed_core.scenario import Scenario
 
 KEYS_VARIABLE = "SDRBED_KEYS"
@@ -165,7 +165,7 @@ def run_remote(
 
 
 def _claim(folder: Path) -> None:
-    from controller.store import claim_folder  # brings numpy, which most commands do without
+    from controller.runs.store import claim_folder  # brings numpy, which most commands do without
 
     claim_folder(folder)
 

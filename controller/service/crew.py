@@ -11,13 +11,13 @@ from controller.service.member import Member, sample_fault
 from controller.service.plan import Plan
 from controller.service.registry import Registration
 from controller.service.scribe import Scribe, capture_stem
-from sdrbed_core.deployment import Deployment, Start
 from sdrbed_core.errors import BadInput
-from sdrbed_core.network import NodeEvent
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder, Unreadable
 from sdrbed_core.wire.control import Heartbeat, Report
+from sdrbed_core.wire.deployment import Deployment, Start
 from sdrbed_core.wire.tally import Tally, printable
 
 log = logging.getLogger(__name__)

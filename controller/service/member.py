@@ -4,10 +4,10 @@ import math
 import secrets
 
 from controller.service.registry import Registration
-from sdrbed_core.deployment import Peer, Prepared
-from sdrbed_core.network import Network, NodeSetup
-from sdrbed_core.samples import DELAY_BOUNDS_S, Sample
+from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, Sample
+from sdrbed_core.node.network import Network, NodeSetup
 from sdrbed_core.wire.control import Ended, Heartbeat
+from sdrbed_core.wire.deployment import Peer, Prepared
 from sdrbed_core.wire.stream import Stream
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from controller.recorder import Recorder
-from sdrbed_core.network import NodeSetup
+from controller.runs.recorder import Recorder
+from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
 

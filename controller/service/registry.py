@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.service.gate import Sender
+from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.settings import suggestion
 from sdrbed_core.wire.control import Heartbeat
 from sdrbed_core.wire.requests import NodeInfo
 from sdrbed_core.wire.tally import printable

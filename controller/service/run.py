@@ -5,17 +5,17 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from controller.recorder import Recorder
+from controller.runs.recorder import Recorder
 from controller.service import admission
 from controller.service.air import AirProcess
 from controller.service.crew import Crew
 from controller.service.plan import Deadlines, Plan
 from controller.service.registry import Registration
 from controller.service.scribe import Scribe
-from sdrbed_core.deployment import Prepared
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.network import NodeEvent
+from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES
+from sdrbed_core.wire.deployment import Prepared
 from sdrbed_core.wire.requests import RunInfo
 from sdrbed_core.wire.tally import Tally, printable
 

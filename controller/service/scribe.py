@@ -10,11 +10,11 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from controller.recorder import Recorder
-from controller.store import StoredRun
-from controller.summary import Totals
+from controller.runs.recorder import Recorder
+from controller.runs.store import StoredRun
+from controller.runs.summary import Totals
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.wire.control import FilePart
 

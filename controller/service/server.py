@@ -10,7 +10,7 @@ from controller.service.archive import Archive
 from controller.service.desk import Desk
 from controller.service.hub import Hub
 from controller.service.plan import Deadlines
-from sdrbed_core.processes import Systemd
+from sdrbed_core.system.processes import Systemd
 from sdrbed_core.wire.address import Address
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from controller.store import FILE_NAME
+from controller.runs.store import FILE_NAME
 from controller.sweep.batch import Batch, Task
 from controller.sweep.worker import Worker
 from sdrbed_core.errors import BadInput, RunFailed

@@ -11,8 +11,8 @@ from typing import Any
 
 import msgspec
 
-from controller.files import replacing
-from controller.store import FILE_NAME, StoredRun, claim_folder
+from controller.runs.derived_files import replacing
+from controller.runs.store import FILE_NAME, StoredRun, claim_folder
 from controller.sweep.plan import Job, Sweep, describe, label, varied_labels
 from sdrbed_core.errors import BadInput
 

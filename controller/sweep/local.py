@@ -7,7 +7,7 @@ from functools import partial
 
 from controller.sweep.batch import Batch, Task
 from controller.sweep.worker import Worker
-from sdrbed_core import processes
+from sdrbed_core.system import processes
 
 _GRACE_S = 10.0
 

@@ -12,11 +12,11 @@ from typing import Annotated, Any
 import msgspec
 from pydantic import Field
 
+from sdrbed_core.config.settings import Count, Section, setting
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import load_scenario
 from sdrbed_core.scenario.document import parse_document, read_document
 from sdrbed_core.scenario.overrides import parse_overrides
-from sdrbed_core.settings import Count, Section, setting
 
 MOST_RUNS = 100_000
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
-from controller.files import replacing
-from controller.headline import headline, is_number, number_text
-from controller.series import Row, columns, flatten, write_csv
+from controller.runs.derived_files import replacing
+from controller.runs.headline import headline, is_number, number_text
+from controller.runs.series import Row, columns, flatten, write_csv
 from controller.sweep.folder import Entry, outcome, read_manifest
 
 _ALWAYS = (

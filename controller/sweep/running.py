@@ -11,7 +11,7 @@ from controller.sweep.folder import claimed, outcome, set_aside
 from controller.sweep.local import run_locally, usable_cores
 from controller.sweep.plan import Job, Sweep, describe
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.processes import on_termination
+from sdrbed_core.system.processes import on_termination
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,12 +11,12 @@ from typing import IO
 
 import msgspec
 
-from controller.options import RunOptions
-from controller.running import execute
+from controller.runs.options import RunOptions
+from controller.runs.running import execute
 from controller.sweep.plan import unpack
-from sdrbed_core import processes
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario import scenario_from_data
+from sdrbed_core.system import processes
 
 _SECONDS_BETWEEN_REPORTS = 0.25
 

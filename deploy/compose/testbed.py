@@ -12,9 +12,9 @@ from time import monotonic, sleep
 import click
 
 from controller.service.client import Client
-from sdrbed_core import processes
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario import Scenario, load_scenario
+from sdrbed_core.system import processes
 from sdrbed_core.wire.requests import ListNodes, Nodes, RunInfo, Submit
 
 _START_S = 300.0

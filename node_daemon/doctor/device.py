@@ -11,7 +11,7 @@ from node_daemon.usrp.front_end import UsrpFrontEnd
 from node_daemon.usrp.timebase import Timebase, lock_reference
 from sdrbed_core import phy
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
 
 _ANY_RATE = 1e6
 

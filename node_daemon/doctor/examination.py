@@ -6,7 +6,7 @@ from node_daemon.config import NodeConfig
 from node_daemon.doctor import host
 from node_daemon.doctor.finding import Finding
 from node_daemon.doctor.probe import Request, run_probe
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
 
 
 def examine(

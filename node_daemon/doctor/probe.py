@@ -13,8 +13,8 @@ import msgspec
 
 from node_daemon.doctor.finding import Finding
 from node_daemon.usrp.config import UsrpConfig
-from sdrbed_core import processes
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
+from sdrbed_core.system import processes
 
 _PATIENCE_S = 180.0
 """A USRP may have to load its FPGA first."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from node_daemon.config import NodeConfig
 from node_daemon.session import Session
-from sdrbed_core.deployment import Deployment
+from sdrbed_core.wire.deployment import Deployment
 
 
 def open_session(deployment: Deployment, config: NodeConfig, capture_dir: Path | None) -> Session:

@@ -10,7 +10,7 @@ import zmq
 from node_daemon.radio.front_end import Block, Burst
 from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
 from sdrbed_core.wire.curve import Context, secure_client
 from sdrbed_core.wire.keys import Keys

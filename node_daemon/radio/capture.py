@@ -8,9 +8,9 @@ from typing import Any
 from flowgraphs.pulse import ROLL_OFF
 from node_daemon.radio.front_end import Block
 from sdrbed_core import phy
-from sdrbed_core.deployment import Deployment
-from sdrbed_core.frames import Frame
+from sdrbed_core.node.frames import Frame
 from sdrbed_core.phy.band import Band
+from sdrbed_core.wire.deployment import Deployment
 
 _SAMPLE_BYTES = 8
 _EXTENSION = {"name": "sdrbed", "version": "1.0.0", "optional": True}

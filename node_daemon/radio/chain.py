@@ -14,8 +14,8 @@ from flowgraphs.receive import POWER_WINDOW, Receiver
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.framing import Framing
 from sdrbed_core import phy
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, Network, NodeSetup
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, frame_symbols, whole_samples
 

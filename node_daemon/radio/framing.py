@@ -4,8 +4,8 @@ import hashlib
 import math
 import struct
 
-from sdrbed_core.frames import Frame, Packet
-from sdrbed_core.network import Network
+from sdrbed_core.node.frames import Frame, Packet
+from sdrbed_core.node.network import Network
 from sdrbed_core.phy.layout import HEADER_BYTES, PACKET_BYTES
 
 _HEADER = struct.Struct("<HIB")

@@ -6,8 +6,8 @@ from flowgraphs.arrays import mean_power
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.receive import Receiver
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES
-from sdrbed_core.radio import Floats
 
 _WINDOW_SYMBOLS = 64
 _WINDOWS = (LEAD_IN_SAMPLES - FIRST_PEAK) // (2 * _WINDOW_SYMBOLS)

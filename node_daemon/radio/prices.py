@@ -9,10 +9,10 @@ import msgspec
 import zmq
 
 from node_daemon.config import NodeConfig
-from sdrbed_core.deployment import Peer
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.inbox import Message
+from sdrbed_core.node.inbox import Message
 from sdrbed_core.wire.curve import Context, PeerGuard, Socket
+from sdrbed_core.wire.deployment import Peer
 
 GREETING_DEADLINE_S = 20.0
 BATCH_DEADLINE_S = 10.0

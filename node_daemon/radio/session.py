@@ -21,10 +21,10 @@ from node_daemon.radio.station import StreamStation, Surroundings
 from node_daemon.radio.unslotted import UnslottedStation
 from node_daemon.session import Host
 from sdrbed_core import phy
-from sdrbed_core.deployment import Deployment, Prepared, Start
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
 from sdrbed_core.wire.curve import Context
+from sdrbed_core.wire.deployment import Deployment, Prepared, Start
 
 _POLL_S = 0.05
 _FILLER_SAMPLES = 1 << 16

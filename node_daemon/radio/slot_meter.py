@@ -7,9 +7,9 @@ from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.sounding import pilot_powers, window_power
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.noise_floor import NoiseFloor
-from sdrbed_core.network import Link, NodeSetup
+from sdrbed_core.node.network import Link, NodeSetup
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming
-from sdrbed_core.radio import Floats
 
 _REACH = 2 * SLACK_SYMBOLS + 1
 _MOST_OWED = 0.5

@@ -12,10 +12,10 @@ from flowgraphs.modem.signature import Role
 from flowgraphs.sounding import pilot_symbols, tone_symbols
 from node_daemon.radio.slot_meter import SlotMeter
 from node_daemon.radio.station import StreamStation, Surroundings
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, NodeSetup, Switch
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, NodeSetup, Switch
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.timing import PILOT_STRIDE, SlotTiming, turnaround_samples
-from sdrbed_core.radio import Floats
 from sdrbed_core.randomness import array_stream
 
 _EDGE = 1e-7

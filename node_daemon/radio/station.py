@@ -12,14 +12,14 @@ from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Burst
 from node_daemon.radio.noise_floor import NoiseFloor
 from node_daemon.radio.prices import Acknowledgement, Batch
-from sdrbed_core.clock import Clock
-from sdrbed_core.frames import Frame
-from sdrbed_core.inbox import Message
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.metrics.samples import Sample, sample_times
+from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.inbox import Message
+from sdrbed_core.node.network import NodeSetup
+from sdrbed_core.node.station import Station
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 from sdrbed_core.randomness import stream
-from sdrbed_core.samples import Sample, sample_times
-from sdrbed_core.station import Station
 
 REAL_ACKNOWLEDGEMENT_WAIT_S = 0.02
 """On real radios, on top of two turnarounds."""

@@ -9,8 +9,8 @@ from flowgraphs.modem.search import FrameSearch
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.sense import CarrierSense
 from node_daemon.radio.station import StreamStation, Surroundings
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, NodeSetup
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, next_sample
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0

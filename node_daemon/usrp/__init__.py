@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from sdrbed_core.deployment import Deployment
 from sdrbed_core.errors import BadInput
+from sdrbed_core.wire.deployment import Deployment
 
 if TYPE_CHECKING:
     from node_daemon.config import NodeConfig

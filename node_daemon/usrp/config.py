@@ -6,8 +6,16 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sdrbed_core import units
-from sdrbed_core.settings import Duration, FaultAt, Frequency, Number, Power, Section, setting
+from sdrbed_core.config import units
+from sdrbed_core.config.settings import (
+    Duration,
+    FaultAt,
+    Frequency,
+    Number,
+    Power,
+    Section,
+    setting,
+)
 
 _GAIN = units.Dimension("a gain", "30 dB", {"": "1", "dB": "1"})
 

@@ -16,7 +16,7 @@ from node_daemon.usrp.permission import check_oscillator, lo_offset, permission
 from node_daemon.usrp.timebase import Timebase, lock_reference
 from node_daemon.usrp.turnaround import measure_turnaround
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy import minimum_turnaround
 from sdrbed_core.phy.band import Band
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from node_daemon.usrp.config import CalibrationPoint, UsrpConfig, dbm
+from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.band import CREST_FACTOR
-from sdrbed_core.units import decibels
 
 _HEADROOM = CREST_FACTOR**2
 _FREQUENCY_REACH = 0.02

@@ -2,7 +2,7 @@
 
 from node_daemon.usrp.config import Allowance, UsrpConfig, dbm
 from sdrbed_core.errors import BadInput
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
 
 

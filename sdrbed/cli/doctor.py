@@ -8,7 +8,7 @@ import click
 from sdrbed.cli.common import PATH, json_option, print_json
 
 if TYPE_CHECKING:
-    from sdrbed_core.network import NodeSetup
+    from sdrbed_core.node.network import NodeSetup
 
 
 @click.command("doctor")

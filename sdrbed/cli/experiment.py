@@ -93,8 +93,8 @@ def run_command(
     as_json: bool,
 ) -> None:
     """Run an experiment, store it, and print its summary."""
-    from controller.options import RunOptions
-    from controller.running import execute, new_folder
+    from controller.runs.options import RunOptions
+    from controller.runs.running import execute, new_folder
     from sdrbed.cli.display import print_summary, progress_bar
     from sdrbed_core.scenario import load_scenario
 
@@ -134,7 +134,7 @@ def run_command(
 @json_option
 def solve_command(file: Path, overrides: tuple[str, ...], time_limit: float, as_json: bool) -> None:
     """Theory only: where the policy settles, and the optimum."""
-    from controller.solving import solve
+    from controller.runs.solving import solve
     from sdrbed.cli.display import print_theory, status_line
     from sdrbed_core.algorithms.theory import SolveOptions
     from sdrbed_core.scenario import load_scenario

@@ -13,7 +13,7 @@ import click
 from sdrbed_core.wire.address import Address, parse_address
 
 if TYPE_CHECKING:
-    from controller.options import RunOptions
+    from controller.runs.options import RunOptions
     from sdrbed_core.metrics.endpoint import Scrape
 
 metrics_option = click.option(
@@ -42,7 +42,7 @@ def watched(address: Address | None, options: RunOptions) -> Iterator[RunOptions
     if address is None:
         yield options
         return
-    from controller.metrics import ControllerMetrics
+    from controller.service.metrics import ControllerMetrics
 
     metrics = ControllerMetrics()
     with exporting(address, metrics.fill):

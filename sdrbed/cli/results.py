@@ -14,7 +14,7 @@ from sdrbed_core.errors import BadInput
 @json_option
 def show_command(folder: Path, as_json: bool) -> None:
     """Print a stored run's summary again."""
-    from controller.store import StoredRun
+    from controller.runs.store import StoredRun
     from sdrbed.cli.display import print_summary
 
     (print_json if as_json else print_summary)(StoredRun(folder).summary())
@@ -33,8 +33,8 @@ def export_command(folder: Path, table: str, out: Path | None) -> None:
     """Write a stored run's time series as CSV."""
     from collections.abc import Iterator
 
-    from controller import series
-    from controller.store import Event, StoredRun
+    from controller.runs import series
+    from controller.runs.store import Event, StoredRun
 
     run = StoredRun(folder)
 

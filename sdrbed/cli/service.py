@@ -50,9 +50,9 @@ def controller_command(
     listen: Address, runs: Path, keys: Path | None, metrics: Address | None
 ) -> None:
     """Run the controller of a testbed."""
-    from controller.metrics import ControllerMetrics
+    from controller.service.metrics import ControllerMetrics
     from controller.service.server import Server
-    from sdrbed_core.processes import on_termination
+    from sdrbed_core.system.processes import on_termination
 
     _start_log(logging.INFO)
     watcher = ControllerMetrics()
@@ -75,7 +75,7 @@ def node_command(config: Path | None, quiet: bool, **options: object) -> None:
     """Run one radio's daemon. Options replace the keys of the YAML file CONFIG."""
     from node_daemon.config import load_config
     from node_daemon.daemon import Daemon
-    from sdrbed_core.processes import on_termination
+    from sdrbed_core.system.processes import on_termination
 
     _start_log(logging.ERROR if quiet else logging.INFO)
     daemon = Daemon(load_config(config, **options))

@@ -40,9 +40,9 @@ def survey_command(
     as_json: bool,
 ) -> None:
     """Measure the noise and gains of a scenario's nodes, to replay them."""
-    from controller import survey
-    from controller.options import RunOptions
-    from controller.running import execute, new_folder
+    from controller.runs import survey
+    from controller.runs.options import RunOptions
+    from controller.runs.running import execute, new_folder
     from sdrbed.cli.display import print_columns, progress_bar
     from sdrbed_core.scenario import load_scenario
 

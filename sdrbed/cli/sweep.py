@@ -64,7 +64,7 @@ def sweep_command(
 
     FILE is a scenario, or a sweep file that names one.
     """
-    from controller.running import new_folder
+    from controller.runs.running import new_folder
     from controller.sweep.plan import plan_jobs, read_sweep
     from controller.sweep.results import SweepResults
     from controller.sweep.running import SweepOptions, run_sweep

@@ -4,8 +4,8 @@ from importlib import import_module
 from importlib.metadata import entry_points
 
 from sdrbed_core.algorithms.family import Algorithm
+from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.settings import choose
 
 ENTRY_POINT_GROUP = "sdrbed.algorithms"
 BUILT_IN = ("csma", "threshold", "power", "relay")

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.theory import SolveOptions, Theory
-from sdrbed_core.network import SlotPlan
-from sdrbed_core.radio import Radio
-from sdrbed_core.settings import AlgorithmSettings
+from sdrbed_core.config.settings import AlgorithmSettings
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.network import SlotPlan
+from sdrbed_core.node.radio import Radio
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario.model import Scenario

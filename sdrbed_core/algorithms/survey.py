@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrbed_core.agent import Agent, State
 from sdrbed_core.algorithms.family import Algorithm
-from sdrbed_core.network import SlotPlan
-from sdrbed_core.settings import AlgorithmSettings
+from sdrbed_core.config.settings import AlgorithmSettings
+from sdrbed_core.node.agent import Agent, State
+from sdrbed_core.node.network import SlotPlan
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario import Scenario

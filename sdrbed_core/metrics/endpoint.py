@@ -11,8 +11,8 @@ from prometheus_client.utils import floatToGoString
 
 from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.catalogue import DELAY_HISTOGRAM, METRICS, PREFIX
-from sdrbed_core.samples import DELAY_BOUNDS_S
-from sdrbed_core.totals import FlowTotals
+from sdrbed_core.metrics.samples import DELAY_BOUNDS_S
+from sdrbed_core.metrics.totals import FlowTotals
 from sdrbed_core.wire.address import Address
 
 _LONGEST_LABEL = 200

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from sdrbed_core.metrics.endpoint import Scrape
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.metrics.states import StateLabels
-from sdrbed_core.samples import Sample
-from sdrbed_core.totals import LOSS_CAUSES, FlowTotals, LinkTotals, ratio
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, ratio
 
 # These start at zero, since Prometheus cannot see the rise with which a series begins.
 _USUAL_FAULTS = ("late_bursts", "muted_bursts", "lost_samples", "overflows", "underflows")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
 
 CREST_FACTOR = 4.0
 """One channel's peak amplitude over its RMS, for all but about one sample in a million."""

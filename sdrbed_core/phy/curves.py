@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
 from sdrbed_core.phy.layout import data_symbols
 from sdrbed_core.phy.rates import RATES
 from sdrbed_core.phy.timing import frame_symbols

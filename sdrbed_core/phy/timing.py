@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
 from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME, frame_bytes
 
 PULSE_SYMBOLS = 12

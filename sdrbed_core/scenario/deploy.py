@@ -6,7 +6,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.network import Flow, Link, NodeEvent, NodeSetup, RateChange, SettingsChange, Switch
+from sdrbed_core.node.network import (
+    Flow,
+    Link,
+    NodeEvent,
+    NodeSetup,
+    RateChange,
+    SettingsChange,
+    Switch,
+)
 from sdrbed_core.scenario.document import problems_of
 from sdrbed_core.scenario.events import applied, ask_algorithm, in_order, settings_changes
 from sdrbed_core.scenario.model import Scenario

@@ -17,10 +17,10 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from sdrbed_core.config.settings import UNION_TAGS, FaultAt
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.text import read_text
-from sdrbed_core.settings import UNION_TAGS, FaultAt
 
 Key = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)

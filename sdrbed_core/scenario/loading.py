@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sdrbed_core.algorithms import find_algorithm
+from sdrbed_core.config.settings import AlgorithmSettings, Count, Section, clean_name
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
@@ -14,7 +15,6 @@ from sdrbed_core.scenario.measured import with_measured_gains
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
 from sdrbed_core.scenario.sections import LayoutSection
-from sdrbed_core.settings import AlgorithmSettings, Count, Section, clean_name
 
 _GENERATED = ("nodes", "links", "flows")
 

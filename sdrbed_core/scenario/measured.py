@@ -10,14 +10,14 @@ from itertools import chain
 from pathlib import Path
 from statistics import fmean
 
-from sdrbed_core import units
+from sdrbed_core.config import units
+from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections import MeasuredSection
 from sdrbed_core.scenario.tables import QUANTITIES, Reading, Table, read_table
 from sdrbed_core.scenario.text import read_text
-from sdrbed_core.settings import suggestion
 
 Gains = dict[str, dict[str, list[float]]]
 Readings = defaultdict[tuple[str, str], defaultdict[int | None, list[float]]]

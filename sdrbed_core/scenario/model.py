@@ -7,8 +7,17 @@ import numpy as np
 from pydantic import SerializeAsAny
 
 from sdrbed_core.algorithms import find_algorithm
-from sdrbed_core.network import Flow, Link, Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.config.settings import (
+    AlgorithmSettings,
+    Count,
+    Duration,
+    Name,
+    NodeName,
+    Section,
+    setting,
+)
+from sdrbed_core.node.network import Flow, Link, Network
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.sections import (
     ChannelSection,
@@ -21,15 +30,6 @@ from sdrbed_core.scenario.sections import (
     PathLossSection,
     PositiveDuration,
     RadioSection,
-)
-from sdrbed_core.settings import (
-    AlgorithmSettings,
-    Count,
-    Duration,
-    Name,
-    NodeName,
-    Section,
-    setting,
 )
 
 FORMAT_VERSION = 1

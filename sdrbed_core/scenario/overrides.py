@@ -6,9 +6,9 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
+from sdrbed_core.config.settings import OTHER_LINKS, section_keys, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario.document import Key, parse_document
-from sdrbed_core.settings import OTHER_LINKS, section_keys, suggestion
 
 Overrides = Iterable[str] | Mapping[str, Any]
 """Either `KEY=VALUE` strings with VALUE in YAML, or values by key."""

@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from sdrbed_core.algorithms import algorithm_names, find_algorithm
+from sdrbed_core.config.settings import section_keys
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario import sections as parts
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.settings import section_keys
 
 
 @dataclass

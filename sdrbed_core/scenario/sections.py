@@ -4,10 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
-from sdrbed_core import units
-from sdrbed_core.network import Rate
-from sdrbed_core.scenario import limits
-from sdrbed_core.settings import (
+from sdrbed_core.config import units
+from sdrbed_core.config.settings import (
     Count,
     Distance,
     Duration,
@@ -25,6 +23,8 @@ from sdrbed_core.settings import (
     choose,
     setting,
 )
+from sdrbed_core.node.network import Rate
+from sdrbed_core.scenario import limits
 
 
 def _read_rate(value: object) -> Any:

@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from sdrbed_core.deployment import Deployment, Peer, Prepared, Start
-from sdrbed_core.network import NodeEvent
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.node.network import NodeEvent
+from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
 from sdrbed_core.wire.keys import NAME_PATTERN
 from sdrbed_core.wire.stream import Batch, Count
 

@@ -7,9 +7,9 @@ from collections.abc import Container, Mapping
 import zmq
 from zmq.utils import z85
 
-from sdrbed_core.deployment import Peer
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.address import parse_address
+from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import Keys
 from sdrbed_core.wire.tally import Tally
 

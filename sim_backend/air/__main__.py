@@ -10,8 +10,8 @@ from pathlib import Path
 import msgspec
 
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.processes import on_termination
 from sdrbed_core.scenario import scenario_from_data
+from sdrbed_core.system.processes import on_termination
 from sdrbed_core.wire.keys import AirKeys
 from sim_backend.air.lockstep import Air
 

@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 import zmq
 
-from sdrbed_core.deployment import Peer
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, SlotTiming, next_sample, turnaround_samples
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.wire.curve import PeerGuard
+from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import AirKeys
 from sim_backend.air import protocol
 from sim_backend.air.mixer import Mixer

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.band import Band
-from sdrbed_core.radio import Floats
 from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
 from sim_backend.air.noise import Noise, Samples

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.band import Band
-from sdrbed_core.radio import Floats
 
 Samples = NDArray[np.complex64]
 _CHUNK_SAMPLES = 8192

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
 from sim_backend.channel import Channel
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0

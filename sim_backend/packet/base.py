@@ -4,14 +4,14 @@ from functools import partial
 from random import Random
 
 from sdrbed_core import phy
-from sdrbed_core.clock import Clock
-from sdrbed_core.decoding import frame_error
-from sdrbed_core.frames import Frame
-from sdrbed_core.inbox import Message
-from sdrbed_core.network import Network, NodeSetup
+from sdrbed_core.config.settings import AlgorithmSettings
+from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.inbox import Message
+from sdrbed_core.node.network import Network, NodeSetup
+from sdrbed_core.node.station import Station
+from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.randomness import stream
-from sdrbed_core.settings import AlgorithmSettings
-from sdrbed_core.station import Station
 
 
 class World:

@@ -5,8 +5,8 @@ The graph is the whole truth. Each link has its own transmitter, and channels pl
 
 from collections.abc import Callable
 
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, NodeSetup
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, NodeSetup
 from sim_backend.packet.base import PacketStation, World
 from sim_backend.packet.unslotted import Transmission
 

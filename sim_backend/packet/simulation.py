@@ -1,6 +1,6 @@
 """Builds the medium that a scenario needs, and runs it."""
 
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
 from sim_backend.channel import Channel

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy import add, maximum, subtract
 
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, NodeSetup
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
 from sim_backend.packet.band import Band, Footprint

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from sdrbed_core import phy
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, NodeSetup, SlotPlan
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, NodeSetup, SlotPlan
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.randomness import array_stream
 from sim_backend.channel import Channel, Complexes
 from sim_backend.packet.base import PacketStation, World

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 
-from sdrbed_core.frames import Frame
+from sdrbed_core.node.frames import Frame
 from sim_backend.packet.base import PacketStation
 
 # Frames that merely touch must not collide, however their times were rounded. So each ends a few

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from sdrbed_core.agent import Agent
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import SlotPlan
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import SlotPlan
 from tests.support.probes import FRAME_TIME, NOISE_W, POWER_W, EverySlot, decibels, gain, probe
 from tests.support.scripted import algorithm, send_next
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from sdrbed_core.agent import Agent
+from sdrbed_core.node.agent import Agent
 from tests.support.probes import FRAME_TIME, NOISE_W, TURNAROUND, decibels, probe
 from tests.support.scripted import Eager, algorithm, send_next, sends_at
 

@@ -11,7 +11,7 @@ import zmq
 
 from node_daemon.config import NodeConfig
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.network import SlotPlan
+from sdrbed_core.node.network import SlotPlan
 from tests.support.command import ROOT, sdrbed_json
 from tests.support.iq import IqRun
 from tests.support.probes import FRAME_TIME, NOISE_W, EverySlot, decibels, probe

@@ -10,8 +10,8 @@ from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.radio.prices import Acknowledgement, Batch, PricePlane, topic
-from sdrbed_core.deployment import Peer
-from sdrbed_core.inbox import Message
+from sdrbed_core.node.inbox import Message
+from sdrbed_core.wire.deployment import Peer
 
 
 def tell(socket, batch):

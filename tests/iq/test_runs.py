@@ -13,7 +13,7 @@ from msgspec import to_builtins
 from node_daemon.config import NodeConfig
 from node_daemon.radio.air_front_end import AirFrontEnd
 from node_daemon.radio.front_end import Block
-from sdrbed_core.network import RateChange, SlotPlan
+from sdrbed_core.node.network import RateChange, SlotPlan
 from sdrbed_core.wire.keys import Party, make_keys
 from tests.support.iq import Host, IqRun
 from tests.support.probes import FRAME_TIME, NOISE_W, EverySlot, probe

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 from node_daemon.radio.framing import Framing
 from sdrbed_core import phy
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.frames import Frame, Packet
-from sdrbed_core.network import SlotPlan
+from sdrbed_core.node.frames import Frame, Packet
+from sdrbed_core.node.network import SlotPlan
 from tests.support.scenarios import build, single_hops
 
 NETWORK = build(

@@ -5,13 +5,13 @@ import socket
 
 import pytest
 
-from controller.metrics import ControllerMetrics
-from controller.recorder import Recorder
+from controller.runs.recorder import Recorder
+from controller.service.metrics import ControllerMetrics
 from sdrbed_core.algorithms import register
 from sdrbed_core.metrics import states
 from sdrbed_core.metrics.catalogue import METRICS
 from sdrbed_core.metrics.endpoint import serving
-from sdrbed_core.samples import LinkSample, Sample, sample_times
+from sdrbed_core.metrics.samples import LinkSample, Sample, sample_times
 from sdrbed_core.wire.address import LOOPBACK, Address
 from sdrbed_core.wire.requests import RunInfo, StopRun
 from sim_backend.packet import Simulation

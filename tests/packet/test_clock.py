@@ -1,6 +1,6 @@
 from functools import partial
 
-from sdrbed_core.clock import Clock
+from sdrbed_core.node.clock import Clock
 
 
 def test_a_cancelled_timer_stays_cancelled_however_time_is_stepped():

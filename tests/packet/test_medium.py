@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sdrbed_core.agent import Agent
-from sdrbed_core.clock import Clock
-from sdrbed_core.network import SlotPlan
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.network import SlotPlan
 from sim_backend.channel import Channel
 from tests.support.scenarios import build, simulate, single_hops
 from tests.support.scripted import Eager, algorithm, send_next, sends_at

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sdrbed_core.agent import Agent
-from sdrbed_core.network import SlotPlan
-from sdrbed_core.samples import sample_times
+from sdrbed_core.metrics.samples import sample_times
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.network import SlotPlan
 from sim_backend.packet import Simulation
 from tests.support.scenarios import build, simulate, single_hops
 from tests.support.scripted import Eager, algorithm, send_next

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from controller.solving import solve
+from controller.runs.solving import solve
 from sdrbed_core import phy
 from sdrbed_core.algorithms.relay.checks import review
 from sdrbed_core.algorithms.relay.settings import POLICIES

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 
-from controller.solving import solve
+from controller.runs.solving import solve
 from sdrbed_core.algorithms.relay.capacity import Hops
 from sdrbed_core.algorithms.relay.responses import within
 from sdrbed_core.algorithms.relay.theory.bound import BranchAndBound, capacity_bounds

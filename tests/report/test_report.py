@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from controller.headline import headline
-from controller.recorder import Recorder
 from controller.report import charts, write_report
 from controller.report.placement import place
 from controller.report.run_data import RunData
 from controller.report.sweep_page import _across
+from controller.runs.headline import headline
+from controller.runs.recorder import Recorder
 from sdrbed import load, run
 from sdrbed.cli import commands
 from sdrbed_core.algorithms import register
 from sdrbed_core.errors import BadInput
-from sdrbed_core.samples import FlowSample, LinkSample, Sample
+from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample
 from tests.support import dice
 from tests.support.command import ROOT, sdrbed
 from tests.support.scenarios import build

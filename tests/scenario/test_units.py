@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrbed_core import units
+from sdrbed_core.config import units
 
 
 @pytest.mark.parametrize(

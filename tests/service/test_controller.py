@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from controller import recorder
+from controller.runs import recorder
+from controller.runs.store import StoredRun
 from controller.service.plan import Deadlines
 from controller.service.run import Run
-from controller.store import StoredRun
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.network import RateChange
-from sdrbed_core.samples import FlowSample, LinkSample, Sample
+from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample
+from sdrbed_core.node.network import RateChange
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, encode
 from sdrbed_core.wire.requests import RunInfo

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import pytest
 
-from controller.store import StoredRun
+from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import parse_address
 from sdrbed_core.wire.requests import ListRuns, RunInfo, Runs, ShowRun

@@ -11,10 +11,10 @@ import msgspec
 import pytest
 import zmq
 
-from controller import local_testbed
-from controller.options import RunOptions
+from controller.runs import local_testbed
+from controller.runs.options import RunOptions
+from controller.runs.store import StoredRun
 from controller.service.air import AirProcess
-from controller.store import StoredRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.curve import secure_client
 from sdrbed_core.wire.keys import new_keys

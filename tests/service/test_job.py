@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from node_daemon.config import NodeConfig
 from node_daemon.job import Job, Patience
-from sdrbed_core.deployment import Deployment, Start
-from sdrbed_core.processes import python_module
 from sdrbed_core.scenario.deploy import node_setups
+from sdrbed_core.system.processes import python_module
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder
+from sdrbed_core.wire.deployment import Deployment, Start
 from tests.support.protocol_clients import usrp_scenario
 from tests.support.scenarios import build
 from tests.support.service_rig import alive, eventually

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import sdrbed as api
-from controller.store import StoredRun
+from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput
 from tests.support.command import SDRBED, sdrbed, sdrbed_json
 from tests.support.scenarios import single_hops

@@ -3,7 +3,7 @@
 from itertools import combinations, pairwise, product
 from math import exp
 
-from controller.solving import solve
+from controller.runs.solving import solve
 from sdrbed_core.algorithms.theory import SolveOptions
 from tests.support.scenarios import build, single_hops
 

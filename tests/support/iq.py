@@ -3,12 +3,12 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
-from controller.summary import Totals
+from controller.runs.summary import Totals
 from node_daemon.config import NodeConfig
 from node_daemon.radio import open_session
-from sdrbed_core.deployment import Deployment, Peer, Start
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
+from sdrbed_core.wire.deployment import Deployment, Peer, Start
 from sim_backend.air.lockstep import Air
 from tests.support.scenarios import build
 

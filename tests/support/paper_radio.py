@@ -13,10 +13,10 @@ from node_daemon import worker
 from node_daemon.config import load_config
 from node_daemon.daemon import Daemon
 from node_daemon.job import Patience
-from sdrbed_core.deployment import Prepared
 from sdrbed_core.errors import BadInput
-from sdrbed_core.processes import on_termination
-from sdrbed_core.samples import Ledger, Sample, sample_times
+from sdrbed_core.metrics.samples import Ledger, Sample, sample_times
+from sdrbed_core.system.processes import on_termination
+from sdrbed_core.wire.deployment import Prepared
 
 TICK_S = 0.01
 

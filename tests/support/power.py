@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from controller import solving
+from controller.runs import solving
 from sdrbed_core.algorithms.theory import SolveOptions
 from tests.support.scenarios import build, single_hops
 

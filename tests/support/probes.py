@@ -2,7 +2,7 @@
 
 import math
 
-from sdrbed_core.agent import Agent
+from sdrbed_core.node.agent import Agent
 from tests.support.scenarios import single_hops
 from tests.support.scripted import send_next
 

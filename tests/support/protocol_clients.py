@@ -5,10 +5,10 @@ import time
 
 import zmq
 
-from sdrbed_core.deployment import Prepared
-from sdrbed_core.samples import Ledger, Sample
+from sdrbed_core.metrics.samples import Ledger, Sample
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder
+from sdrbed_core.wire.deployment import Prepared
 from sdrbed_core.wire.line import Line
 from sdrbed_core.wire.stream import Stream
 

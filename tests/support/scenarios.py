@@ -1,7 +1,7 @@
 """Runs scenarios given as plain data, without storing them."""
 
-from controller.summary import Totals
-from sdrbed_core.samples import sample_times
+from controller.runs.summary import Totals
+from sdrbed_core.metrics.samples import sample_times
 from sdrbed_core.scenario import Scenario, scenario_from_data
 from sim_backend.packet import Simulation
 

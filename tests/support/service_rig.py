@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.service.client import Client
-from sdrbed_core import processes
+from sdrbed_core.system import processes
 from sdrbed_core.wire.requests import ListNodes, Nodes, RunInfo, ShowRun, Submit
 from tests.support.command import ROOT, SDRBED
 

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 from controller.sweep.cluster import connected
-from sdrbed_core import processes
 from sdrbed_core.errors import BadInput
+from sdrbed_core.system import processes
 from tests.support import dice
 from tests.support.command import SDRBED, sdrbed, sdrbed_json
 

@@ -10,7 +10,7 @@ from sdrbed_core.algorithms.threshold.models.exact_search import SHARES, ExactBo
 from sdrbed_core.algorithms.threshold.models.fading import FadeLaw
 from sdrbed_core.algorithms.threshold.models.links import Links
 from sdrbed_core.algorithms.threshold.queueing import activity
-from sdrbed_core.decoding import frame_error
+from sdrbed_core.phy.decoding import frame_error
 from tests.support.scenarios import build
 from tests.support.threshold import (
     COUPLED,

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from sdrbed_core.processes import spawn
+from sdrbed_core.system.processes import spawn
 from tests.support.usrp import Medium, isolated
 
 _INSIDE = "SDRBED_TEST_IN_NAMESPACE"

@@ -10,10 +10,10 @@ from node_daemon.usrp import levels
 from node_daemon.usrp.config import UsrpConfig
 from node_daemon.usrp.front_end import COMMITTED_S
 from node_daemon.usrp.permission import lo_offset, permission
+from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.band import Band
 from sdrbed_core.scenario.deploy import node_setups
-from sdrbed_core.units import decibels
 from sdrbed_core.wire.control import PERMIT_S
 from tests.support.scenarios import build
 from tests.support.usrp import ALLOW, one_link

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from sdrbed_core import processes
+from sdrbed_core.system import processes
 from tests.support.command import sdrbed, sdrbed_json
 from tests.support.scenarios import build
 from tests.support.service_rig import Rig, descendants, eventually

@@ -5,10 +5,10 @@ import time
 import pytest
 import zmq
 
-from sdrbed_core.deployment import Peer
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.address import Address, parse_address
 from sdrbed_core.wire.curve import PeerGuard
+from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import Party, make_keys, new_keys, read_allow_list, read_keys
 
 A = Party("nodes", "a")

@@ -7,8 +7,8 @@ import zmq
 
 from node_daemon.config import NodeConfig
 from node_daemon.radio.prices import PricePlane
-from sdrbed_core.deployment import Peer
-from sdrbed_core.inbox import Message
+from sdrbed_core.node.inbox import Message
+from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import Party, make_keys
 from tests.support.service_rig import eventually
 

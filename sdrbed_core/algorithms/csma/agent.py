@@ -1,13 +1,13 @@
 """One node's part of adaptive CSMA: each outgoing link has a backlog, a policy and an access."""
 
-from sdrbed_core.agent import Agent, State
 from sdrbed_core.algorithms.csma.access import ACCESSES, Access
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.policies import POLICIES, BackPressure, Policy
 from sdrbed_core.algorithms.csma.settings import CsmaSettings, Tuning
-from sdrbed_core.frames import Frame
-from sdrbed_core.queues import FlowQueue
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import Agent, State
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.radio import Radio
 
 _PRICES = "prices"
 _PERIODS_UNTIL_STALE = 100

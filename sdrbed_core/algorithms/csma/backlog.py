@@ -1,10 +1,10 @@
 """What a link sends next, and the count of what it has served."""
 
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.frames import Frame, Packet
-from sdrbed_core.network import Link
-from sdrbed_core.queues import FlowQueue
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.frames import Frame, Packet
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.radio import Radio
 
 GREEDY = ("saturated", "elastic")
 

@@ -4,10 +4,10 @@ A price is a virtual queue: it rises with arrivals and falls with acknowledged f
 are packets per frame time.
 """
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.csma.backlog import GREEDY, Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.queues import FlowQueue
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.queues import FlowQueue
 
 
 class Policy:

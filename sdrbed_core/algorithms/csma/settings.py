@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sdrbed_core.network import Network
-from sdrbed_core.settings import (
+from sdrbed_core.config.settings import (
     AlgorithmSettings,
     Count,
     Duration,
@@ -17,6 +16,7 @@ from sdrbed_core.settings import (
     for_link,
     setting,
 )
+from sdrbed_core.node.network import Network
 
 MOST_AGGRESSIVE = 60.0
 LONGEST_BURST = 64

@@ -11,9 +11,9 @@ from sdrbed_core.algorithms.power.negotiating import NegotiatingAgent
 from sdrbed_core.algorithms.power.settings import PowerSettings
 from sdrbed_core.algorithms.power.topology import Topology
 from sdrbed_core.algorithms.theory import SolveOptions, Theory, geometric_mean
-from sdrbed_core.network import SlotPlan
-from sdrbed_core.radio import Radio
-from sdrbed_core.settings import for_link
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.network import SlotPlan
+from sdrbed_core.node.radio import Radio
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario.model import Scenario

@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from sdrbed_core import phy
-from sdrbed_core.agent import Agent, State
 from sdrbed_core.algorithms.power.backpressure import BackPressure, Prices
 from sdrbed_core.algorithms.power.settings import PowerSettings, nearest_modem_rate
 from sdrbed_core.algorithms.power.topology import Topology
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link
-from sdrbed_core.radio import Radio
-from sdrbed_core.settings import for_link
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.agent import Agent, State
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.radio import Radio
 
 Transmission = tuple[Link, float, float]
 """A link, a rate and a power."""

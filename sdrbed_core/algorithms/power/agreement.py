@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sdrbed_core.algorithms.power.turns import SILENT, Choice, Player
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.radio import Radio
 
 TOPIC = "turn"
 _REPEATS_OF_A_RESULT = 3

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from sdrbed_core.algorithms.power.settings import PowerSettings
 from sdrbed_core.algorithms.power.topology import Topology
-from sdrbed_core.network import Link
-from sdrbed_core.queues import FlowQueue
-from sdrbed_core.radio import Radio
-from sdrbed_core.settings import for_link
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.radio import Radio
 
 Prices = Mapping[int, float]
 """By commodity."""

@@ -10,9 +10,9 @@ import numpy as np
 from sdrbed_core import phy
 from sdrbed_core.algorithms.power.settings import PowerSettings, nearest_modem_rate
 from sdrbed_core.algorithms.power.topology import Topology
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.settings import for_link
-from sdrbed_core.units import decibels
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario.model import Scenario

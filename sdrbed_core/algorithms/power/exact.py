@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sdrbed_core.algorithms.power.turns import SILENT, Choice, Outlook, Prospect
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 LEVELS = 64
 MOST_LONE_STARTS = 12

@@ -16,7 +16,7 @@ from scipy.sparse import coo_matrix
 from sdrbed_core.algorithms.power import optimum
 from sdrbed_core.algorithms.power.outage import OutageModel
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario.model import Scenario
 
 _GAP = 1e-6

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.power.agent import PowerAgent
 from sdrbed_core.algorithms.power.settings import PowerSettings
 from sdrbed_core.algorithms.power.sounding import GainMeter, relative_gains
-from sdrbed_core.network import Link
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.radio import Floats, Radio
 
 DEFAULT_FADES = 10
 _PLAN = "plan"

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.power import agreement, policies
 from sdrbed_core.algorithms.power.agent import PowerAgent
 from sdrbed_core.algorithms.power.agreement import Agreement, Move
 from sdrbed_core.algorithms.power.settings import PowerSettings
 from sdrbed_core.algorithms.power.sounding import GainMeter, relative_gains
 from sdrbed_core.algorithms.power.turns import Choice, Outlook, Player, Prospect
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.radio import Radio
 
 _GAINS = "gains"
 _BID = "bid"

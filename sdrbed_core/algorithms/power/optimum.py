@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from sdrbed_core.algorithms.power.exact import ExactPlayer
 from sdrbed_core.algorithms.power.outage import Indices, OutageModel
 from sdrbed_core.algorithms.power.turns import play_out
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.randomness import array_stream
 
 CERTIFIED_GAP = 1e-3

@@ -11,11 +11,11 @@ from sdrbed_core.algorithms.power.checks import settings_of
 from sdrbed_core.algorithms.power.sounding import relative_gains
 from sdrbed_core.algorithms.power.topology import Topology
 from sdrbed_core.algorithms.power.turns import Outlook, Prospect
-from sdrbed_core.radio import Floats
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections import FadingSection
-from sdrbed_core.settings import for_link
 
 Indices = NDArray[np.intp]
 RICIAN_DRAWS = 40_000

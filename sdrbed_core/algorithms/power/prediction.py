@@ -7,7 +7,7 @@ from sdrbed_core.algorithms.power.game import GamePlayer
 from sdrbed_core.algorithms.power.measured import replied_power
 from sdrbed_core.algorithms.power.outage import Indices, OutageModel
 from sdrbed_core.algorithms.power.turns import SILENT, Player, play_out
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _MEASURED_STEPS = 2000
 

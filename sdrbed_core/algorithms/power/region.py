@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sdrbed_core.algorithms.power.outage import OutageModel
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _LEVELS = 100
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from sdrbed_core import phy
-from sdrbed_core.settings import (
+from sdrbed_core.config.settings import (
     AlgorithmSettings,
     Count,
     Number,

@@ -19,9 +19,9 @@ from sdrbed_core.algorithms.power.outage import (
 from sdrbed_core.algorithms.power.prediction import settle
 from sdrbed_core.algorithms.power.region import goodput_region
 from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory, geometric_mean
-from sdrbed_core.radio import Floats
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.settings import for_link
 
 # The most links for which each kind of answer is worked out: before a run, and by `solve`.
 _SATURATED_LIMITS = 40, 200

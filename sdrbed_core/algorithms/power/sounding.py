@@ -5,8 +5,8 @@ from collections.abc import Container
 import numpy as np
 
 from sdrbed_core.algorithms.power.topology import Topology
-from sdrbed_core.network import Link
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.radio import Floats, Radio
 
 DEAFENING = 1e12
 """The relative gain from a half-duplex node to itself."""

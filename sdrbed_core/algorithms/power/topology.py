@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from sdrbed_core.network import Flow, Link, Rate
+from sdrbed_core.node.network import Flow, Link, Rate
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario.model import Scenario

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.family import Algorithm
 from sdrbed_core.algorithms.relay import checks
 from sdrbed_core.algorithms.relay.receivers import Destination, Relay
 from sdrbed_core.algorithms.relay.settings import RelaySettings
 from sdrbed_core.algorithms.relay.source import Source
 from sdrbed_core.algorithms.theory import SolveOptions, Theory, geometric_mean
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.radio import Radio
 from sdrbed_core.scenario import Scenario
 
 

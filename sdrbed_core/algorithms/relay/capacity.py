@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 DIRECT = 0
 FIRST_SLOT, SECOND_SLOT, PLANNED = range(3)

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from sdrbed_core.algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
-from sdrbed_core.decoding import required_sinr
+from sdrbed_core.config.settings import OTHER_LINKS, for_link, suggestion
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.network import Network, SlotPlan
+from sdrbed_core.node.network import Network, SlotPlan
+from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
-from sdrbed_core.settings import OTHER_LINKS, for_link, suggestion
 
 _MOST_NAMES = 6
 _USED_BY = {

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _STEADY = 0.03
 """A mean is good enough to search on once its standard error is this share of it."""

@@ -13,7 +13,7 @@ from msgspec import Struct
 from sdrbed_core.algorithms.relay.agenda import Agenda
 from sdrbed_core.algorithms.relay.plan import Plan
 from sdrbed_core.algorithms.relay.selection import Offer
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.node.radio import Floats, Radio
 
 Stamp = tuple[int, int]
 """The newest sweep that a node knows of, and how many links have had their turn in it."""

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.relay.agenda import Agenda
 from sdrbed_core.algorithms.relay.messages import Announcement, Mailbox, Search, Stamp
 from sdrbed_core.algorithms.relay.settings import RelaySettings
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.radio import Radio
 
 HEARTBEAT_SLOTS = 16
 _MISSED_HEARTBEATS = 4

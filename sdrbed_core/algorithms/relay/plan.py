@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from sdrbed_core.algorithms.relay.capacity import DIRECT, FIRST_SLOT, PLANNED, SECOND_SLOT
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 
 class Bid(Struct, frozen=True):

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdrbed_core import phy
-from sdrbed_core.decoding import required_sinr
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.decoding import required_sinr
 
 PACKETS_PER_FRAME = tuple(round(2 * rate.bits_per_symbol) for rate in phy.RATES)
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.relay.capacity import DIRECT, Paths
 from sdrbed_core.algorithms.relay.listener import Background, MeanGains
 from sdrbed_core.algorithms.relay.messages import TOPICS, Announcement, Report, Search, Toll
@@ -14,9 +13,10 @@ from sdrbed_core.algorithms.relay.plan import Plan
 from sdrbed_core.algorithms.relay.responses import PRICE_EXPONENT, interference_prices, within
 from sdrbed_core.algorithms.relay.selection import Market, Offer
 from sdrbed_core.algorithms.relay.settings import RelaySettings
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.radio import Floats, Radio
 
 _BACKGROUND_DRIFT = 1.5
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdrbed_core.algorithms.relay.capacity import TINY, Hops
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 PRICE_EXPONENT = 10.0
 """Smooths the kink where both hops are equal, at which an interference price has no one value."""

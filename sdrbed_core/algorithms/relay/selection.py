@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from sdrbed_core.algorithms.relay.agenda import Agenda
 from sdrbed_core.algorithms.relay.plan import Plan
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 SHARE_TOLERANCE = 0.01
 _FIRST_PENALTY = 1.0

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, get_args
 
-from sdrbed_core.settings import (
+from sdrbed_core.config.settings import (
     AlgorithmSettings,
     Count,
     LinkName,

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.relay.agenda import Agenda, Outcome, next_agenda
 from sdrbed_core.algorithms.relay.capacity import DIRECT, Paths, bits_per_second
 from sdrbed_core.algorithms.relay.messages import Announcement, Report, Search, Toll
@@ -14,8 +13,9 @@ from sdrbed_core.algorithms.relay.rates import PACKETS_PER_FRAME, fastest_rates
 from sdrbed_core.algorithms.relay.selection import Offer
 from sdrbed_core.algorithms.relay.settings import RelaySettings
 from sdrbed_core.algorithms.relay.strategy import Strategy, View
-from sdrbed_core.frames import Frame, Packet
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.frames import Frame, Packet
+from sdrbed_core.node.radio import Floats, Radio
 
 
 class Burst(NamedTuple):

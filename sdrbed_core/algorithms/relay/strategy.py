@@ -12,9 +12,9 @@ from sdrbed_core.algorithms.relay.plan import Bid, Plan
 from sdrbed_core.algorithms.relay.responses import best_response, priced_response, within
 from sdrbed_core.algorithms.relay.selection import SHARE_TOLERANCE, Offer, choose_shares
 from sdrbed_core.algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
-from sdrbed_core.network import Link
-from sdrbed_core.radio import Floats
-from sdrbed_core.settings import for_link
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.radio import Floats
 
 _POWER_TOLERANCE = 1e-4
 _FREE_SWEEPS = 5

@@ -9,15 +9,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.family import Algorithm
 from sdrbed_core.algorithms.theory import SolveOptions, Theory
 from sdrbed_core.algorithms.threshold.checks import check
 from sdrbed_core.algorithms.threshold.receiver import Receiver
 from sdrbed_core.algorithms.threshold.sender import Sender
 from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
-from sdrbed_core.network import SlotPlan
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.network import SlotPlan
+from sdrbed_core.node.radio import Radio
 
 if TYPE_CHECKING:
     from sdrbed_core.scenario.model import Scenario

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdrbed_core.decoding import frame_error, required_sinr
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.decoding import frame_error, required_sinr
 
 
 def needed_sinrs(network: Network, count: int) -> Floats:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sdrbed_core.node.radio import Floats, Radio
 from sdrbed_core.phy import PILOT_SYMBOLS
-from sdrbed_core.radio import Floats, Radio
 
 _MEMORY = 4000
 _BATCH = 200

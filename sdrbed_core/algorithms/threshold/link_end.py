@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms.threshold.fades import FadeMeter
 from sdrbed_core.algorithms.threshold.policy import Policy
 from sdrbed_core.algorithms.threshold.sampled import SampledPolicy
 from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Radio
 
 
 def _adaptive_policy(name: str, network: Network) -> Policy | None:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sdrbed_core.algorithms.threshold.decoding import needed_sinrs
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
 
 
 class Status(NamedTuple):

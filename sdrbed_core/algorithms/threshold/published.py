@@ -13,8 +13,8 @@ from scipy.special import gammaincc
 
 from sdrbed_core.algorithms.threshold.policy import Heard, Policy, Situation, Update
 from sdrbed_core.algorithms.threshold.rayleigh import Rayleigh
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
 
 PROXIMAL_WEIGHT = 1.0
 """The paper's tau."""

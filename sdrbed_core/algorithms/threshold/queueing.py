@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from sdrbed_core.network import Rate
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Rate
+from sdrbed_core.node.radio import Floats
 
 LEAST_SHARE = 0.001
 """No search closes more slots than this leaves open."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrbed_core.algorithms.threshold.queueing import LEAST_SHARE
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 
 def best_of(channels: int, single: ArrayLike) -> Floats:

@@ -4,11 +4,11 @@ from collections import deque
 
 import numpy as np
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.threshold.link_end import LinkEnd
 from sdrbed_core.algorithms.threshold.policy import Heard, Status
 from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.radio import Floats, Radio
 
 _PERIODS_AVERAGED = 4
 _MOST_LINKS_LISTED = 64

@@ -8,8 +8,8 @@ import numpy as np
 
 from sdrbed_core.algorithms.threshold.policy import Heard, Policy, Situation, Update
 from sdrbed_core.algorithms.threshold.queueing import activity, candidate_shares
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
 
 LONGEST_STEP = 0.5
 """With longer ones, a crowd that updates together swings between all sending and none."""

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.threshold import queueing
 from sdrbed_core.algorithms.threshold.link_end import LinkEnd
 from sdrbed_core.algorithms.threshold.policy import Situation, Status
 from sdrbed_core.algorithms.threshold.rayleigh import Rayleigh
 from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
 from sdrbed_core.algorithms.threshold.steps import step_sizes
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
-from sdrbed_core.settings import for_link
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 _SLOTS_FOR_MESSAGES = 4
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from sdrbed_core.settings import (
+from sdrbed_core.config.settings import (
     AlgorithmSettings,
     Count,
     FaultAt,

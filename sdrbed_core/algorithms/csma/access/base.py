@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 
 class Access(ABC):

@@ -5,8 +5,8 @@ import math
 from sdrbed_core.algorithms.csma.access.plain import PlainAccess
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 _EARLY = 0.01
 """The share of a frame by which the next is handed over early, so that a burst has no gaps."""

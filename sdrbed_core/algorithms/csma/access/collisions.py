@@ -7,8 +7,8 @@ sender pauses the other gets its frames through, and keeps the channel until it 
 
 import math
 
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 _LEAST_LOSSES = 3
 """A stray frame overlaps only two of this link's."""

@@ -1,12 +1,12 @@
 """The baseline: 802.11's binary exponential backoff, in the form that Bianchi analysed."""
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.csma.access.base import Access
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.clock import Timer
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.clock import Timer
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 _ROUNDING = 1e-6
 

@@ -6,9 +6,9 @@ from sdrbed_core.algorithms.csma.access.base import Access
 from sdrbed_core.algorithms.csma.access.collisions import CollisionBackoff
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.clock import Timer
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.clock import Timer
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 
 class PlainAccess(Access):

@@ -7,13 +7,13 @@ A shared hash lets one link in each neighbourhood change its state; the others r
 import math
 from functools import partial
 
-from sdrbed_core.agent import State
 from sdrbed_core.algorithms.csma.access.base import Access
 from sdrbed_core.algorithms.csma.access.collisions import CollisionBackoff
 from sdrbed_core.algorithms.csma.backlog import Backlog
 from sdrbed_core.algorithms.csma.settings import Tuning
-from sdrbed_core.frames import Frame
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.agent import State
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.radio import Radio
 
 SLOT_FRAMES = 1.05
 SLOTS_BETWEEN_CALLS = 200

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from sdrbed_core.algorithms.csma.settings import CsmaSettings, Tuning
 from sdrbed_core.algorithms.csma.theory.independent_sets import Flags
 from sdrbed_core.algorithms.csma.theory.interference import Interference
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 
 def attempt_probability(loss: Floats, settings: CsmaSettings) -> Floats:

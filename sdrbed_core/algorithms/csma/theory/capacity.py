@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linprog, minimize
 
 from sdrbed_core.algorithms.csma.theory.independent_sets import IndependentSets
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _GAP = 1e-8
 

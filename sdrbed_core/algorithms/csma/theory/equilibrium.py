@@ -9,7 +9,7 @@ from sdrbed_core.algorithms.csma.settings import Tuning
 from sdrbed_core.algorithms.csma.theory.independent_sets import Flags
 from sdrbed_core.algorithms.csma.theory.service import Service
 from sdrbed_core.algorithms.csma.theory.traffic import Traffic
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 Model = Callable[[Floats], Service]
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]

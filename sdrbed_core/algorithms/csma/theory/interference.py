@@ -8,9 +8,9 @@ from scipy.special import chndtrix
 
 from sdrbed_core.algorithms.csma.notes import listed
 from sdrbed_core.algorithms.csma.theory.independent_sets import Flags
-from sdrbed_core.decoding import frame_error, required_sinr
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.decoding import frame_error, required_sinr
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.sections import FadingSection
 

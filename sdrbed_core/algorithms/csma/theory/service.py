@@ -14,7 +14,7 @@ from sdrbed_core.algorithms.csma.access.slotted import SLOT_FRAMES, SLOTS_BETWEE
 from sdrbed_core.algorithms.csma.settings import Tuning
 from sdrbed_core.algorithms.csma.theory.independent_sets import IndependentSets
 from sdrbed_core.algorithms.csma.theory.interference import Interference
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from sdrbed_core.algorithms.csma.theory.interference import interference_of, pai
 from sdrbed_core.algorithms.csma.theory.service import Contention, ProductForm
 from sdrbed_core.algorithms.csma.theory.traffic import Traffic
 from sdrbed_core.algorithms.theory import Point, SolveOptions, Theory, geometric_mean
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
 
 _DEAD = 1e-4

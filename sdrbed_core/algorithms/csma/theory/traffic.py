@@ -3,8 +3,8 @@
 import numpy as np
 
 from sdrbed_core.algorithms.csma.backlog import GREEDY
-from sdrbed_core.network import Network
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
 
 

@@ -19,7 +19,7 @@ from sdrbed_core.algorithms.relay.responses import best_response, within
 from sdrbed_core.algorithms.relay.theory.play import Air
 from sdrbed_core.algorithms.relay.theory.problem import Allocation, Assignments, Ints, Problem
 from sdrbed_core.algorithms.relay.theory.search import climb, polish
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _MOST_BYTES = 200e6
 _BYTES_PER_REGION = 400

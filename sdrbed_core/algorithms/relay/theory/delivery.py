@@ -14,8 +14,8 @@ from sdrbed_core.algorithms.relay.rates import PACKETS_PER_FRAME, fastest_rates
 from sdrbed_core.algorithms.relay.theory.play import Air
 from sdrbed_core.algorithms.relay.theory.problem import Allocation, Ints, Problem
 from sdrbed_core.algorithms.theory import Point
-from sdrbed_core.decoding import frame_error
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ from sdrbed_core.algorithms.relay.selection import Market, Offer
 from sdrbed_core.algorithms.relay.settings import RelaySettings
 from sdrbed_core.algorithms.relay.strategy import Strategy, View
 from sdrbed_core.algorithms.relay.theory.problem import Allocation, Assignments, Ints, Problem
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.randomness import stream
 
 _WORK_PER_TURN = {"price": 8, "refine": 8}

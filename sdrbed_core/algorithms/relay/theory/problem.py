@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sdrbed_core.algorithms.relay.capacity import DIRECT, Hops, bits_per_second
 from sdrbed_core.algorithms.relay.checks import relays_of
 from sdrbed_core.algorithms.theory import geometric_mean
-from sdrbed_core.network import Link
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.network import Link
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
 
 Ints = NDArray[np.intp]

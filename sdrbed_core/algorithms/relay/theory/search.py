@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from sdrbed_core.algorithms.relay.capacity import DIRECT
 from sdrbed_core.algorithms.relay.responses import POWER_FLOOR, priced_step, within
 from sdrbed_core.algorithms.relay.theory.problem import Allocation, Assignments, Ints, Problem
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _CLIMB = ((6.0, 40), (15.0, 25), (40.0, 25))
 """Smoothing exponents, and the steps taken at each."""

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 PRECISION = 0.95
 """The search stops once the best known value is this share of the bound."""

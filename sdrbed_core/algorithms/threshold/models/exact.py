@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdrbed_core.algorithms.threshold.models.links import Links
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 Complexes = NDArray[np.complex128]
 

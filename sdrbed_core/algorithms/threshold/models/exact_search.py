@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sdrbed_core.algorithms.threshold.models.exact import NEGLECTED_SHARE, Lattice, dot, factors
 from sdrbed_core.algorithms.threshold.queueing import candidate_shares
 from sdrbed_core.algorithms.threshold.sampled import LONGEST_STEP, marginal_utility, utility
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 Indices = NDArray[np.intp]
 

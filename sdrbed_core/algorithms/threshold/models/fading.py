@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import i0e
 
 from sdrbed_core.algorithms.threshold.rayleigh import best_of, one_of
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _TABLE_POINTS = 20_001
 _TABLE_DEVIATIONS = 8.0

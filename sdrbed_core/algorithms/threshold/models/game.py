@@ -16,7 +16,7 @@ from sdrbed_core.algorithms.threshold.published import (
     emission_slopes,
     gamma_fit,
 )
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 
 _PAPERS_TOLERANCE = 1e-3
 _TOLERANCE = 5e-5

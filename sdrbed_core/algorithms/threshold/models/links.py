@@ -8,7 +8,7 @@ from sdrbed_core.algorithms.threshold import queueing
 from sdrbed_core.algorithms.threshold.decoding import needed_sinrs
 from sdrbed_core.algorithms.threshold.models.fading import FadeLaw
 from sdrbed_core.algorithms.threshold.rayleigh import Rayleigh
-from sdrbed_core.radio import Floats
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
 
 _CURVE_POINTS = 16

@@ -20,9 +20,9 @@ from sdrbed_core.algorithms.threshold.models.game import Game
 from sdrbed_core.algorithms.threshold.models.links import Links
 from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
 from sdrbed_core.algorithms.threshold.steps import step_sizes
-from sdrbed_core.radio import Floats
+from sdrbed_core.config.settings import for_link
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
-from sdrbed_core.settings import for_link
 
 _SEARCH_CELLS = 128
 _UPDATES = 80

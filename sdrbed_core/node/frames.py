@@ -1,6 +1,6 @@
 """Packets, and the frames that carry them over one hop."""
 
-from sdrbed_core.network import Link
+from sdrbed_core.node.network import Link
 
 
 class Packet:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.recorder import Recorder
+    from controller.runs.recorder import Recorder
     from controller.service.hub import Hub
 
 DEFAULT_CAPTURE_BYTES = 100 * 2**20

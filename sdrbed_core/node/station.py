@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from sdrbed_core.agent import Agent
 from sdrbed_core.algorithms import find_algorithm
-from sdrbed_core.clock import Clock, Timer
-from sdrbed_core.frames import Frame
-from sdrbed_core.inbox import Inbox, Message, as_sent
-from sdrbed_core.network import Link, NodeEvent, NodeSetup, RateChange, SettingsChange
-from sdrbed_core.queues import FlowSink
-from sdrbed_core.radio import Floats, Radio
+from sdrbed_core.config.settings import AlgorithmSettings
+from sdrbed_core.metrics.samples import Ledger, LinkSample, Sample
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.clock import Clock, Timer
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.inbox import Inbox, Message, as_sent
+from sdrbed_core.node.network import Link, NodeEvent, NodeSetup, RateChange, SettingsChange
+from sdrbed_core.node.queues import FlowSink
+from sdrbed_core.node.radio import Floats, Radio
+from sdrbed_core.node.traffic import PoissonSource, make_queue
 from sdrbed_core.randomness import stream
-from sdrbed_core.samples import Ledger, LinkSample, Sample
-from sdrbed_core.settings import AlgorithmSettings
-from sdrbed_core.traffic import PoissonSource, make_queue
 
 _POWER_SLACK = 1 + 1e-6
 _UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms"

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
 
 DELAY_BOUNDS_S = tuple(float(f"{digit}e{power}") for power in range(-4, 3) for digit in (1, 2, 5))
 """Upper edges of the delay histogram. One more bucket takes all that is longer."""

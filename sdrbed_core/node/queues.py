@@ -5,10 +5,10 @@ from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Mapping
 
-from sdrbed_core.clock import Clock
-from sdrbed_core.frames import Packet
-from sdrbed_core.network import Flow, Link, Rate
-from sdrbed_core.samples import DELAY_BOUNDS_S, FlowSample
+from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample
+from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.frames import Packet
+from sdrbed_core.node.network import Flow, Link, Rate
 
 _CHUNK_BITS = 12
 

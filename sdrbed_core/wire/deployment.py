@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from sdrbed_core.network import NodeSetup
+from sdrbed_core.node.network import NodeSetup
 
 
 class Deployment(Struct, frozen=True):

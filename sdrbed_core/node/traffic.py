@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from sdrbed_core.clock import Clock, Timer
-from sdrbed_core.network import Flow, NodeSetup
-from sdrbed_core.queues import FlowQueue
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.clock import Clock, Timer
+from sdrbed_core.node.network import Flow, NodeSetup
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.radio import Radio
 from sdrbed_core.randomness import stream
 
 

@@ -10,13 +10,13 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from controller.solving import solve
-from controller.store import Event, RunWriter, claim_folder
-from controller.summary import Totals
+from controller.runs.solving import solve
+from controller.runs.store import Event, RunWriter, claim_folder
+from controller.runs.summary import Totals
 from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.algorithms.theory import SolveOptions
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
 

@@ -6,10 +6,10 @@ It reads the scenario as stored data, so that a run opens without the plug-in th
 from collections import Counter
 from typing import Any
 
-from controller.radio_faults import fault_notes
-from sdrbed_core.queues import PacketNumbers
-from sdrbed_core.samples import Ledger, Sample
-from sdrbed_core.totals import LOSS_CAUSES, FlowTotals, LinkTotals
+from controller.runs.radio_faults import fault_notes
+from sdrbed_core.metrics.samples import Ledger, Sample
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals
+from sdrbed_core.node.queues import PacketNumbers
 
 
 class Totals:

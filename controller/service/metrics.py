@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from controller.headline import is_number, theory_points
-from controller.recorder import Recorder
+from controller.runs.headline import is_number, theory_points
+from controller.runs.recorder import Recorder
 from sdrbed_core.metrics.endpoint import Scrape
 from sdrbed_core.metrics.radios import add_health, add_identity
 from sdrbed_core.metrics.runs import add_measurements

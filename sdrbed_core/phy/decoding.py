@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 
-from sdrbed_core import phy
-from sdrbed_core.network import Network
+from sdrbed_core.node.network import Network
+from sdrbed_core.phy.curves import error_curve
+from sdrbed_core.phy.rates import DEFAULT_RATE, RATES
 
 
-def required_sinr(network: Network, rate: int = phy.DEFAULT_RATE) -> float:
+def required_sinr(network: Network, rate: int = DEFAULT_RATE) -> float:
     """`sinr_threshold` stands for the default rate; other rates keep their distance from it."""
-    needed = phy.RATES[rate].required_sinr
+    needed = RATES[rate].required_sinr
     if network.sinr_threshold is None:
         return needed
-    return network.sinr_threshold * (needed / phy.RATES[phy.DEFAULT_RATE].required_sinr)
+    return network.sinr_threshold * (needed / RATES[DEFAULT_RATE].required_sinr)
 
 
-def frame_error(network: Network, rate: int = phy.DEFAULT_RATE) -> Callable[[float], float]:
+def frame_error(network: Network, rate: int = DEFAULT_RATE) -> Callable[[float], float]:
     """The probability of losing a frame, as a function of its SINR."""
     if network.sinr_threshold is None:
-        return phy.error_curve(network, rate)
+        return error_curve(network, rate)
     threshold = required_sinr(network, rate)
     return lambda sinr: 0.0 if sinr >= threshold else 1.0

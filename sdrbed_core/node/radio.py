@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrbed_core.clock import Timer
-from sdrbed_core.frames import Frame
-from sdrbed_core.network import Link, Network, NodeSetup
-from sdrbed_core.queues import FlowQueue
+from sdrbed_core.node.clock import Timer
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Link, Network, NodeSetup
+from sdrbed_core.node.queues import FlowQueue
 
 Floats = NDArray[np.float64]
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 from statistics import fmean
 from typing import Any
 
-from controller.series import flatten
+from controller.runs.series import flatten
 from sdrbed_core.algorithms.theory import geometric_mean
-from sdrbed_core.totals import ratio
+from sdrbed_core.metrics.totals import ratio
 
 _STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
 

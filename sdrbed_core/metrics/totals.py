@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from sdrbed_core.samples import DELAY_BOUNDS_S, FlowSample, LinkSample
+from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample, LinkSample
 
 LOSS_CAUSES = ("queue_full", "deadline", "channel", "node_off")
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any, TextIO
 
-from controller.store import StoredRun
-from sdrbed_core.samples import Sample
-from sdrbed_core.totals import LOSS_CAUSES, FlowTotals, LinkTotals
+from controller.runs.store import StoredRun
+from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals
 
 KINDS = ("links", "flows", "nodes")
 Row = dict[str, Any]

@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from sdrbed_core import units
+from sdrbed_core.config import units
 
 T = TypeVar("T")
 OTHER_LINKS = "*"

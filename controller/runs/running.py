@@ -5,10 +5,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from controller.options import RunOptions
+from controller.runs.options import RunOptions
+from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import Scenario
-from sdrbed_core.settings import suggestion
 
 DEFAULT_PARENT = Path("runs")
 
@@ -30,11 +30,11 @@ def execute(
     if radio == "packet":
         if controller is not None:
             raise BadInput("--controller needs --radio iq or usrp; the packet radio runs here")
-        from controller.packet_run import run_packet
+        from controller.runs.packet_run import run_packet
 
         return run_packet(scenario, folder, options)
     if radio == "iq" and controller is None:
-        from controller.local_testbed import run_local
+        from controller.runs.local_testbed import run_local
 
         return run_local(scenario, folder, options)
     from controller.service.client import run_remote

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from controller.summary import Totals
+from controller.runs.summary import Totals
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.samples import Sample
+from sdrbed_core.metrics.samples import Sample
 
 FORMAT_VERSION = 1
 FILE_NAME = "run.sqlite"

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from controller.options import RunOptions
-from controller.recorder import Recorder
+from controller.runs.options import RunOptions
+from controller.runs.recorder import Recorder
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.samples import sample_times
+from sdrbed_core.metrics.samples import sample_times
 from sdrbed_core.scenario import Scenario
 from sim_backend.packet import Simulation
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import yaml
 
-from controller.files import replacing
-from controller.series import write_csv
+from controller.runs.derived_files import replacing
+from controller.runs.series import write_csv
 from sdrbed_core import phy
+from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.phy.timing import shortest_frame_time
 from sdrbed_core.scenario import Scenario, for_radio, scenario_from_data
 from sdrbed_core.scenario.sections import GAIN_SOURCES
-from sdrbed_core.units import decibels
 
 GAINS_FILE, NOISE_FILE, REPLAY_FILE = "gains.csv", "noise.csv", "replay.yaml"
 _USRP_TURNAROUND_S = 0.05

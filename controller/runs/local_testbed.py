@@ -5,14 +5,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from controller.options import RunOptions
+from controller.runs.options import RunOptions
+from controller.runs.store import claim_folder
 from controller.service.hub import Hub
 from controller.service.plan import Deadlines, Plan
-from controller.store import claim_folder
-from sdrbed_core import processes
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.requirements import require_gnu_radio
 from sdrbed_core.scenario import Scenario
+from sdrbed_core.system import processes
+from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire.address import LOOPBACK, Address
 
 # A daemon that dies is noticed at once, by its exit. So silence can only mean a loaded machine.

@@ -2,9 +2,9 @@
 
 from typing import Any, Generic, TypeVar
 
-from sdrbed_core.frames import Frame
-from sdrbed_core.queues import FlowQueue
-from sdrbed_core.radio import Radio
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.radio import Radio
 
 SettingsT = TypeVar("SettingsT")
 StateValue = float | str | list[float] | None

@@ -1,0 +1,1 @@
+"""One run: carrying it out, its store, its summary and its theory."""

@@ -1,0 +1,1 @@
+"""Typed settings with units, for scenarios, algorithms and the services' own files."""

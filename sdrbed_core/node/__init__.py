@@ -1,0 +1,1 @@
+"""What runs on one node, on every radio: the agent, its station, queues, traffic and clock."""

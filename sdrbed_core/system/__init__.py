@@ -1,0 +1,1 @@
+"""The host: child processes, signals, and what pip cannot install."""
