@@ -20,7 +20,7 @@ def strided(samples: Samples, first: int, rows: int, columns: int) -> Samples:
     return view.copy()
 
 
-class Tape:
+class SampleHistory:
     """The recent past of a stream, by position. Before its start the stream reads as silence."""
 
     def __init__(self, keep: int, start: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
 
-from flowgraphs.arrays import Reals, Samples, Tape
+from flowgraphs.arrays import Reals, SampleHistory, Samples
 from flowgraphs.piped import Block, PipedGraph
 from flowgraphs.pulse import pulse
 from sdrbed_core.errors import RunFailed
@@ -36,7 +36,7 @@ def _publisher(endpoint: str) -> Block:
 
 
 class Receiver:
-    """Turns the band's samples into tapes, by channel. Each keeps the last `keep` samples.
+    """Filters the band's samples, by channel. Each output keeps its last `keep` samples.
 
     `filtered` has two samples to a symbol, in root watts. `power` and `correlation` have one, in
     watts: item `m` covers the filtered samples up to `2 * m`.
@@ -59,11 +59,11 @@ class Receiver:
         self._band = band
         self._keep = keep
         self._graph = graph = PipedGraph("receive")
-        self._streams: list[tuple[dict[int, Tape], int, int]] = []
+        self._streams: list[tuple[dict[int, SampleHistory], int, int]] = []
         self._position = 0
-        self.filtered: dict[int, Tape] = {}
-        self.power: dict[int, Tape] = {}
-        self.correlation: dict[int, Tape] = {}
+        self.filtered: dict[int, SampleHistory] = {}
+        self.power: dict[int, SampleHistory] = {}
+        self.correlation: dict[int, SampleHistory] = {}
         for channel in range(len(band.offsets)):
             filtered = graph.connect(graph.source, self._matched_filter(channel))
             self._record(filtered, self.filtered, channel, 1)
@@ -88,21 +88,21 @@ class Receiver:
         return self._position // self._band.bins
 
     def begin(self, position: int) -> None:
-        """Start the tapes afresh, at a position in the band that is a whole `GRAIN`."""
+        """Start the histories afresh, at a position in the band that is a whole `GRAIN`."""
         grain = GRAIN * self._band.bins
         assert position % grain == 0
         if self._position % grain:
             self.push(np.zeros(-self._position % grain, np.complex64))
         self._position = position
-        for tapes, channel, step in self._streams:
-            tapes[channel] = Tape(self._keep // step + 1, self.end // step)
+        for histories, channel, step in self._streams:
+            histories[channel] = SampleHistory(self._keep // step + 1, self.end // step)
 
     def push(self, samples: Samples) -> None:
         self._position += len(samples)
         ends = {1: self.end, 2: self.end // GRAIN * GRAIN // 2}
         room = [
-            tapes[channel].extend(ends[step] - tapes[channel].end)
-            for tapes, channel, step in self._streams
+            histories[channel].extend(ends[step] - histories[channel].end)
+            for histories, channel, step in self._streams
         ]
         self._graph.exchange(samples, room)
 
@@ -127,6 +127,8 @@ class Receiver:
         taps = np.repeat(weights[::-1] / 2, 2)
         return self._graph.connect(product, filters.fir_filter_ccf(2, taps.tolist()))
 
-    def _record(self, block: Block, tapes: dict[int, Tape], channel: int, step: int) -> None:
+    def _record(
+        self, block: Block, histories: dict[int, SampleHistory], channel: int, step: int
+    ) -> None:
         self._graph.drain(block)
-        self._streams.append((tapes, channel, step))
+        self._streams.append((histories, channel, step))

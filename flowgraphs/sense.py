@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from flowgraphs.arrays import Tape
+from flowgraphs.arrays import SampleHistory
 from flowgraphs.pulse import MEAN_POWER
 
 _HYSTERESIS = 10 ** (0.5 / 10)
 
 
 class CarrierSense:
-    def __init__(self, power: Tape) -> None:
+    def __init__(self, power: SampleHistory) -> None:
         self._power = power
         self._scanned = power.end
         self._busy = False

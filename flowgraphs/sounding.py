@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from flowgraphs.arrays import Samples, Tape, mean_power
+from flowgraphs.arrays import SampleHistory, Samples, mean_power
 from flowgraphs.pulse import FIRST_PEAK
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET, PILOT_STRIDE, PILOT_SYMBOLS, SLACK_SYMBOLS
 
@@ -30,7 +30,9 @@ def _pilot_basis() -> Samples:
     return np.asarray(vectors[:, -_PILOT_DIMENSIONS:], np.complex64)
 
 
-def pilot_powers(filtered: Tape, start: int, count: int, noise_w: float) -> NDArray[np.float64]:
+def pilot_powers(
+    filtered: SampleHistory, start: int, count: int, noise_w: float
+) -> NDArray[np.float64]:
     """Of `count` pilots in a row from `start`. Unbiased, so a weak one can be negative."""
     rows = filtered.read(start, start + count * PILOT_STRIDE).reshape(count, PILOT_STRIDE)
     symbols = rows[:, _WINDOW_START : _WINDOW_START + 2 * PILOT_SYMBOLS : 2]
@@ -39,7 +41,7 @@ def pilot_powers(filtered: Tape, start: int, count: int, noise_w: float) -> NDAr
     return np.asarray((energy - _PILOT_DIMENSIONS * noise_w) / PILOT_SYMBOLS)
 
 
-def window_power(filtered: Tape, start: int, symbols: int) -> float:
+def window_power(filtered: SampleHistory, start: int, symbols: int) -> float:
     """The mean power, noise included, of the bursts that began at `start`, inside their slack."""
     first = start + _WINDOW_START
     return mean_power(filtered.read(first, first + 2 * symbols)[::2].copy())

@@ -16,10 +16,10 @@ from node_daemon.job import Job, Patience
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.system.processes import Systemd, python_module
 from sdrbed_core.wire.codec import Decoder, Unreadable
+from sdrbed_core.wire.connection import ControllerConnection
 from sdrbed_core.wire.control import HEARTBEAT_S, Health, Heartbeat, Order, Rejected, Reply
-from sdrbed_core.wire.line import Line
+from sdrbed_core.wire.rejections import Rejections, printable
 from sdrbed_core.wire.stream import Batch
-from sdrbed_core.wire.tally import Tally, printable
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Daemon:
         self.config = config
         self.job: Job | None = None
         self.registered = False
-        self.dropped = Tally(log)
+        self.dropped = Rejections(log)
         self.sample_listeners: list[Callable[[Sample], None]] = []
         """Called from the daemon's loop with each sample of the current job."""
         self._keys = config.read_keys()
@@ -79,28 +79,32 @@ class Daemon:
     def serve(self) -> None:
         systemd = Systemd()
         with zmq.Context() as context:
-            line = Line(context, self.config.controller, self._keys)
+            connection = ControllerConnection(context, self.config.controller, self._keys)
             systemd.notify("READY=1")
             try:
-                self._loop(line, systemd)
+                self._loop(connection, systemd)
             finally:
                 systemd.notify("STOPPING=1")
                 self._drop_job()
-                line.send(Heartbeat(self.config.name, self._boot, time.monotonic(), leaving=True))
-                line.close(linger_ms=200 if self.registered else 0)
+                connection.send(
+                    Heartbeat(self.config.name, self._boot, time.monotonic(), leaving=True)
+                )
+                connection.close(linger_ms=200 if self.registered else 0)
 
-    def _loop(self, line: Line, systemd: Systemd) -> None:
+    def _loop(self, connection: ControllerConnection, systemd: Systemd) -> None:
         beat_at = 0.0
         while not self._leaving:
             systemd.still_alive()
-            self._wait(line, beat_at - time.monotonic())
-            while (data := line.receive()) is not None:
+            self._wait(connection, beat_at - time.monotonic())
+            while (data := connection.receive()) is not None:
                 self._hear(data)
             now = time.monotonic()
             if now > self._redial_at:
-                self._complain(line.refusal() or f"no answer from the controller at {line.address}")
+                self._complain(
+                    connection.refusal() or f"no answer from the controller at {connection.address}"
+                )
                 self._redial_at = now + _REDIAL_S
-                line.redial()
+                connection.redial()
             job = self.job
             if job:
                 job.tick(now)
@@ -108,11 +112,13 @@ class Daemon:
                 beat_at = now + HEARTBEAT_S
                 batch = job.stream.batch(now) if job else Batch()
                 name = job.name if job else None
-                line.send(Heartbeat(self.config.name, self._boot, now, self.health(), name, batch))
+                connection.send(
+                    Heartbeat(self.config.name, self._boot, now, self.health(), name, batch)
+                )
 
-    def _wait(self, line: Line, seconds: float) -> None:
+    def _wait(self, connection: ControllerConnection, seconds: float) -> None:
         poller = zmq.Poller()
-        poller.register(line.socket, zmq.POLLIN)
+        poller.register(connection.socket, zmq.POLLIN)
         if self.job and (worker := self.job.worker):
             if worker.hung_up:
                 seconds = min(seconds, 0.02)

@@ -18,7 +18,7 @@ from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.session import Session
-from node_daemon.tether import LENGTH, Gauges, framed
+from node_daemon.worker_channel import LENGTH, Gauges, framed
 from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.metrics.samples import Sample

@@ -11,7 +11,7 @@ from pathlib import Path
 from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
-from node_daemon.tether import LENGTH, Gauges, framed
+from node_daemon.worker_channel import LENGTH, Gauges, framed
 from sdrbed_core.system import processes
 from sdrbed_core.wire.control import Order, Report
 from sdrbed_core.wire.deployment import Deployment

@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.runs.options import RunOptions
 from controller.runs.store import claim_folder
-from controller.service.hub import Hub
+from controller.service.coordinator import Coordinator
 from controller.service.plan import Deadlines, Plan
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.scenario import Scenario
@@ -39,20 +39,20 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
         on_recorder=options.on_recorder,
     )
     with processes.on_termination(lambda: signals.append(None)), ExitStack() as cleanup:
-        hub = Hub(Address(LOOPBACK, 0), deadlines=_DEADLINES)
-        cleanup.callback(hub.close)
-        options.on_hub(hub)
+        coordinator = Coordinator(Address(LOOPBACK, 0), deadlines=_DEADLINES)
+        cleanup.callback(coordinator.close)
+        options.on_coordinator(coordinator)
         cleanup.callback(lambda: processes.end(daemons.values(), _EXIT_GRACE_S))
         for radio in plan.radios.values():
-            daemons[radio] = _start_daemon(radio, hub.gate.address)
-        _await_registration(hub, daemons, signals)
-        run = hub.launch(plan)
+            daemons[radio] = _start_daemon(radio, coordinator.control_socket.address)
+        _await_registration(coordinator, daemons, signals)
+        run = coordinator.launch(plan)
         while not run.over:
-            hub.turn()
-            options.progress(run.crew.time)
+            coordinator.turn()
+            options.progress(run.nodes.time)
             for radio, daemon in daemons.items():
                 if (status := daemon.poll()) is not None:
-                    hub.registry.radios[
+                    coordinator.registry.radios[
                         radio
                     ].gone = f"its daemon {processes.describe_exit(status)}"
             if signals:
@@ -75,11 +75,11 @@ def _start_daemon(radio: str, controller: Address) -> processes.Process:
 
 
 def _await_registration(
-    hub: Hub, daemons: dict[str, processes.Process], signals: list[None]
+    coordinator: Coordinator, daemons: dict[str, processes.Process], signals: list[None]
 ) -> None:
     deadline = time.monotonic() + _REGISTER_S + _REGISTER_EACH_S * len(daemons)
-    while missing := daemons.keys() - hub.registry.radios.keys():
-        hub.turn()
+    while missing := daemons.keys() - coordinator.registry.radios.keys():
+        coordinator.turn()
         if signals:
             raise RunFailed("the run did not start: stopped by a signal")
         for radio in missing:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from controller.runs.recorder import Recorder
-    from controller.service.hub import Hub
+    from controller.service.coordinator import Coordinator
 
 DEFAULT_CAPTURE_BYTES = 100 * 2**20
 
@@ -27,5 +27,5 @@ class RunOptions:
     """Told the run's time, in seconds, as it advances."""
     on_recorder: Callable[[Recorder], None] = lambda recorder: None
     """Given the run's recorder before the run starts."""
-    on_hub: Callable[[Hub], None] = lambda hub: None
+    on_coordinator: Callable[[Coordinator], None] = lambda coordinator: None
     """Given the controller that a local `iq` run starts."""

@@ -11,7 +11,7 @@ from sdrbed_core.phy.timing import clock_tolerance
 from sdrbed_core.scenario import Scenario, for_radio
 from sdrbed_core.wire.control import Health
 from sdrbed_core.wire.deployment import Prepared
-from sdrbed_core.wire.tally import printable
+from sdrbed_core.wire.rejections import printable
 
 _LARGEST_HOST_OFFSET_S = 0.5
 _VERSION = version("sdrbed")

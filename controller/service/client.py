@@ -15,8 +15,8 @@ from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire import requests
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, parse_address
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, Decoder, Unreadable, encode
+from sdrbed_core.wire.connection import ControllerConnection
 from sdrbed_core.wire.keys import read_keys
-from sdrbed_core.wire.line import Line
 from sdrbed_core.wire.requests import Answer, Denied, Question, Request, Response, RunInfo
 
 if TYPE_CHECKING:
@@ -43,14 +43,14 @@ class Client:
             keys = Path(os.environ[KEYS_VARIABLE])
         own_keys = read_keys(keys) if keys else None
         self._context = zmq.Context()
-        self._line = Line(self._context, self.address, own_keys)
+        self._connection = ControllerConnection(self._context, self.address, own_keys)
         self._answered = False
 
     def __enter__(self) -> "Client":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._line.close()
+        self._connection.close()
         self._context.term()
 
     def ask(self, question: Question, expected: type[AnswerT]) -> AnswerT:
@@ -63,7 +63,7 @@ class Client:
         deadline = time.monotonic() + (_LATER_ANSWER_S if self._answered else _FIRST_ANSWER_S)
         wait = _REPEAT_S
         while True:
-            self._line.send(request)
+            self._connection.send(request)
             answer = self._answer(request.id, min(deadline, time.monotonic() + wait))
             if answer is not None:
                 break
@@ -72,7 +72,7 @@ class Client:
                     f"no answer from the controller at {self.address}; "
                     "is `sdrbed controller` running there?"
                 )
-            self._line.redial()
+            self._connection.redial()
             wait *= 2
         self._answered = True
         if isinstance(answer, Denied):
@@ -122,8 +122,8 @@ class Client:
 
     def _answer(self, request: str, deadline: float) -> Answer | None:
         while time.monotonic() < deadline:
-            self._line.socket.poll(100)
-            while (data := self._line.receive()) is not None:
+            self._connection.socket.poll(100)
+            while (data := self._connection.receive()) is not None:
                 try:
                     response = _decode(data)
                 except Unreadable as error:
@@ -131,7 +131,7 @@ class Client:
                 if response.id == request:
                     return response.answer
             # A controller that is restarting breaks handshakes too, so only the first counts.
-            if not self._answered and (refusal := self._line.refusal()):
+            if not self._answered and (refusal := self._connection.refusal()):
                 raise RunFailed(refusal)
         return None
 

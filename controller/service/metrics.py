@@ -15,7 +15,7 @@ from sdrbed_core.metrics.states import StateLabels
 from sdrbed_core.scenario import Scenario
 
 if TYPE_CHECKING:
-    from controller.service.hub import Hub
+    from controller.service.coordinator import Coordinator
 
 _STATES = ("preparing", "running", "finishing")
 # These start at zero, since Prometheus cannot see the rise with which a series begins.
@@ -30,23 +30,23 @@ _THEORY = (
 
 
 class ControllerMetrics:
-    """Watches a hub, or else the recorder of one packet run."""
+    """Watches a coordinator, or else the recorder of one packet run."""
 
     def __init__(self) -> None:
-        self._hub: Hub | None = None
+        self._coordinator: Coordinator | None = None
         self._recorder: Recorder | None = None
         self._states: WeakKeyDictionary[Recorder, StateLabels] = WeakKeyDictionary()
 
-    def watch_hub(self, hub: Hub) -> None:
-        self._hub = hub
+    def watch_coordinator(self, coordinator: Coordinator) -> None:
+        self._coordinator = coordinator
 
     def watch_recorder(self, recorder: Recorder) -> None:
         self._recorder = recorder
 
     def fill(self, scrape: Scrape) -> None:
-        if self._hub is not None:
-            _add_testbed(scrape, self._hub)
-            for name, run in self._hub.runs.copy().items():
+        if self._coordinator is not None:
+            _add_testbed(scrape, self._coordinator)
+            for name, run in self._coordinator.runs.copy().items():
                 plan, status = run.plan, run.status
                 if status in _STATES:
                     _add_plan(scrape, name, plan.scenario, plan.radio, plan.radios, status)
@@ -69,12 +69,12 @@ class ControllerMetrics:
                 _add_point(scrape, (run, name), point, states)
 
 
-def _add_testbed(scrape: Scrape, hub: Hub) -> None:
-    for cause, count in (dict.fromkeys(_DROPS, 0) | hub.dropped()).items():
+def _add_testbed(scrape: Scrape, coordinator: Coordinator) -> None:
+    for cause, count in (dict.fromkeys(_DROPS, 0) | coordinator.dropped()).items():
         scrape.add("controller_dropped_messages_total", (cause,), count)
     for status in _ENDINGS:
-        scrape.add("controller_runs_total", (status,), hub.ended[status])
-    for radio in hub.nodes():
+        scrape.add("controller_runs_total", (status,), coordinator.ended[status])
+    for radio in coordinator.nodes():
         add_identity(scrape, radio.name, radio.health, radio.state != "offline")
         scrape.add("radio_silence_seconds", (radio.name,), radio.silent_s)
         scrape.add("radio_restarts_total", (radio.name,), radio.restarts)

@@ -5,12 +5,12 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller.service.gate import Sender
+from controller.service.control_socket import Sender
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.control import Heartbeat
+from sdrbed_core.wire.rejections import printable
 from sdrbed_core.wire.requests import NodeInfo
-from sdrbed_core.wire.tally import printable
 
 log = logging.getLogger(__name__)
 

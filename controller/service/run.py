@@ -8,16 +8,16 @@ from typing import Any
 from controller.runs.recorder import Recorder
 from controller.service import admission
 from controller.service.air import AirProcess
-from controller.service.crew import Crew
+from controller.service.background_recorder import BackgroundRecorder
 from controller.service.plan import Deadlines, Plan
 from controller.service.registry import Registration
-from controller.service.scribe import Scribe
+from controller.service.run_nodes import RunNodes
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES
 from sdrbed_core.wire.deployment import Prepared
+from sdrbed_core.wire.rejections import Rejections, printable
 from sdrbed_core.wire.requests import RunInfo
-from sdrbed_core.wire.tally import Tally, printable
 
 log = logging.getLogger(__name__)
 
@@ -34,17 +34,17 @@ class Run:
         radios: Mapping[str, Registration],
         air: AirProcess | None,
         deadlines: Deadlines,
-        dropped: Tally,
+        dropped: Rejections,
     ) -> None:
         self.plan = plan
-        self.crew = Crew(plan, radios, air, dropped)
+        self.nodes = RunNodes(plan, radios, air, dropped)
         self.status = "preparing"
         self.summary: dict[str, Any] | None = None
         self.refusal: BadInput | RunFailed | None = None
         """Why the run never started, or left no summary."""
         self._air = air
         self._deadlines = deadlines
-        self._scribe: Scribe | None = None
+        self._recorder: BackgroundRecorder | None = None
         self._step: Callable[[float], None] | None = self._prepare
         self._deadline = time.monotonic() + deadlines.prepare
         self._stopped: tuple[str, str] | None = None
@@ -63,7 +63,7 @@ class Run:
 
     @property
     def recorder(self) -> Recorder | None:
-        return self._scribe.recorder if self._scribe else None
+        return self._recorder.recorder if self._recorder else None
 
     def info(self) -> RunInfo:
         return RunInfo(
@@ -71,9 +71,11 @@ class Run:
             status=self.status,
             owner=self.plan.owner or "",
             radio=self.plan.radio,
-            radios=[member.radio.name for member in list(self.crew.members.values())],
+            radios=[
+                participant.radio.name for participant in list(self.nodes.participants.values())
+            ],
             submitted=self.plan.submitted,
-            time_s=self.crew.time,
+            time_s=self.nodes.time,
             duration_s=self.plan.scenario.duration,
             reason=self.summary["reason"] if self.summary else str(self.refusal or "") or None,
             bad_input=isinstance(self.refusal, BadInput),
@@ -92,8 +94,8 @@ class Run:
             self.abort(RunFailed(f"the run did not start: {reason}"), status)
         elif self.status == "running" and self._stopped is None:
             self._stopped = status, reason
-            self.crew.stop()
-            self.crew.last_report = time.monotonic()
+            self.nodes.stop()
+            self.nodes.last_report = time.monotonic()
 
     def abort(self, error: BadInput | RunFailed, status: str = "failed") -> None:
         """End at once. The daemons drop the job when they next hear from the controller."""
@@ -103,81 +105,89 @@ class Run:
             self._finish(*(self._stopped or (status, str(error))))
 
     def change(self, events: Mapping[str, list[NodeEvent]], description: str) -> None:
-        if not self.permits or self._scribe is None:
+        if not self.permits or self._recorder is None:
             raise RunFailed(f"{self.plan.name} is not running")
-        self.crew.change(events)
-        self._scribe.event(self.crew.time, "set", description)
-        self._scribe.note(
-            f"Changed at {self.crew.time:.1f} s, which the theory does not follow: {description}"
+        self.nodes.change(events)
+        self._recorder.event(self.nodes.time, "set", description)
+        self._recorder.note(
+            f"Changed at {self.nodes.time:.1f} s, which the theory does not follow: {description}"
         )
 
     def _prepare(self, now: float) -> None:
         prepared = self._prepared()
         self._check_all(now, "was not ready in time", lambda node: node not in prepared)
-        if len(prepared) < len(self.crew.members):
+        if len(prepared) < len(self.nodes.participants):
             return
         plan = self.plan
         if plan.radio == "usrp":
-            for member in self.crew.members.values():
-                admission.check_host_clock(self.crew.label(member), member.radio.heartbeat.health)
+            for participant in self.nodes.participants.values():
+                admission.check_host_clock(
+                    self.nodes.label(participant), participant.radio.heartbeat.health
+                )
         scenario = admission.settle_turnaround(plan.scenario, plan.radio, prepared)
         notes = admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
-        self._scribe = Scribe(scenario, plan.radio, plan.folder, plan.on_recorder)
-        healths = [member.radio.heartbeat.health for member in self.crew.members.values()]
+        self._recorder = BackgroundRecorder(scenario, plan.radio, plan.folder, plan.on_recorder)
+        healths = [
+            participant.radio.heartbeat.health for participant in self.nodes.participants.values()
+        ]
         for note in *notes, *admission.node_notes(prepared), *admission.version_notes(healths):
-            self._scribe.note(note)
+            self._recorder.note(note)
         self._step, self._deadline = self._open, now + self._deadlines.prepare
 
     def _open(self, now: float) -> None:
         """The store is opened first, so that nothing is sent that could not be recorded."""
-        assert self._scribe is not None
+        assert self._recorder is not None
         self._check_all(now, "", lambda node: False)
         if now > self._deadline:
             raise RunFailed("the theory, or opening the run's store, took too long")
         prepared = self._prepared()
-        if self._scribe.recorder is None or len(prepared) < len(self.crew.members):
+        if self._recorder.recorder is None or len(prepared) < len(self.nodes.participants):
             return
         admission.check_turnaround(self._turnaround, prepared)  # a daemon may have restarted
         on_usrps = self.plan.radio == "usrp"
         lead = self._deadlines.lead + LEAD_IN_SAMPLES / self.plan.scenario.channel.bandwidth
         if self.plan.owner:
-            for member in self.crew.members.values():
-                self._scribe.event(0.0, "deployed", member.describe(), member.node)
-        self.crew.begin(time.time() + lead, self._turnaround, self._scribe)
+            for participant in self.nodes.participants.values():
+                self._recorder.event(0.0, "deployed", participant.describe(), participant.node)
+        self.nodes.begin(time.time() + lead, self._turnaround, self._recorder)
         self._step = self._start
         self._deadline = now + (lead - _PERMIT_MARGIN_S if on_usrps else self._deadlines.prepare)
 
     def _start(self, now: float) -> None:
-        members = self.crew.members
+        participants = self.nodes.participants
         # A short simulation can be over before a heartbeat says that it has begun.
-        over = any(member.complete for member in members.values())
-        if over or all(member.running for member in members.values()):
+        over = any(participant.complete for participant in participants.values())
+        if over or all(participant.running for participant in participants.values()):
             self.status, self._step = "running", self._supervise
             log.info("%s has started", self.plan.name)
         else:
             late = "did not confirm the start in time"
-            self._check_all(now, late, lambda node: not members[node].running)
+            self._check_all(now, late, lambda node: not participants[node].running)
 
     def _supervise(self, now: float) -> None:
         if fault := self._own_fault():
             raise fault
-        crew, patience = self.crew, self._deadlines
-        crew.watch(now, patience.silence)
-        waiting = [member for member in crew.members.values() if member.ending is None]
-        finished = any(member.complete for member in crew.members.values())
+        nodes, patience = self.nodes, self._deadlines
+        nodes.watch(now, patience.silence)
+        waiting = [
+            participant for participant in nodes.participants.values() if participant.ending is None
+        ]
+        finished = any(participant.complete for participant in nodes.participants.values())
         limit = patience.silence if finished or self._stopped else patience.everyone_silent
-        overdue = (finished or self._stopped) and now - crew.last_report > patience.stop
+        overdue = (finished or self._stopped) and now - nodes.last_report > patience.stop
         # One that is still rejoining when the others end has nothing left to join.
         expected = [m for m in waiting if not m.absence(now, limit) and (m.begun or not finished)]
         if expected and not overdue:
             return
-        for member in crew.members.values():
-            if not member.complete and not (member.ending and member.ending.error):
-                cause = member.absence(now, limit) or "its flowgraph stopped reporting"
-                crew.problem(member, "node_lost", f"was lost after {member.time:.1f} s: {cause}")
-        reasons = crew.problems[:_MOST_REASONS]
-        if len(crew.problems) > len(reasons):
+        for participant in nodes.participants.values():
+            if not participant.complete and not (participant.ending and participant.ending.error):
+                cause = participant.absence(now, limit) or "its flowgraph stopped reporting"
+                nodes.problem(
+                    participant, "node_lost", f"was lost after {participant.time:.1f} s: {cause}"
+                )
+        reasons = nodes.problems[:_MOST_REASONS]
+        if len(nodes.problems) > len(reasons):
             reasons.append("the run's events hold the rest")
         if self._stopped:
             self._finish(self._stopped[0], "; ".join([self._stopped[1], *reasons]))
@@ -187,23 +197,25 @@ class Run:
             self._finish("degraded" if finished else "failed", "; ".join(reasons))
 
     def _finish(self, status: str, reason: str | None) -> None:
-        for member in self.crew.members.values():
-            member.radio.run = member.radio.holder = None
+        for participant in self.nodes.participants.values():
+            participant.radio.run = participant.radio.holder = None
         if self._air is not None:
             self._air.close()
-        if self._scribe is not None:
-            self._scribe.finish(status, reason)
+        if self._recorder is not None:
+            self._recorder.finish(status, reason)
         self.status, self._step = "finishing", self._conclude
         self._deadline = time.monotonic() + self._deadlines.prepare
 
     def _conclude(self, now: float) -> None:
-        scribe = self._scribe
-        if scribe is not None and scribe.busy and now < self._deadline:
+        recorder = self._recorder
+        if recorder is not None and recorder.busy and now < self._deadline:
             return
         self._step = None
-        self.summary = scribe.summary if scribe else None
+        self.summary = recorder.summary if recorder else None
         if self.summary is None and self.refusal is None:
-            self.refusal = (scribe and scribe.error) or RunFailed("storing the run took too long")
+            self.refusal = (recorder and recorder.error) or RunFailed(
+                "storing the run took too long"
+            )
         self.status = self.summary["status"] if self.summary else "refused"
         reason = self.info().reason
         log.info(
@@ -211,23 +223,25 @@ class Run:
         )
 
     def _prepared(self) -> dict[str, Prepared]:
-        return {node: m.prepared for node, m in self.crew.members.items() if m.prepared}
+        return {node: m.prepared for node, m in self.nodes.participants.items() if m.prepared}
 
     def _own_fault(self) -> BadInput | RunFailed | None:
         if self._air is not None and (fault := self._air.fault()):
             return RunFailed(fault)
-        return self._scribe.error if self._scribe else None
+        return self._recorder.error if self._recorder else None
 
     def _check_all(self, now: float, lateness: str, is_late: Callable[[str], bool]) -> None:
         """Before the start, any node's trouble calls off the whole run."""
-        for node, member in self.crew.members.items():
-            if member.ending is not None:
-                kind = BadInput if member.ending.bad_input else RunFailed
-                cause = printable(member.ending.error or "it ended without a cause")
-                raise kind(f"{self.crew.label(member)} refused the run: {cause}")
-            if absence := member.absence(now, self._deadlines.silence):
-                raise RunFailed(f"{self.crew.label(member)} was lost before the start: {absence}")
+        for node, participant in self.nodes.participants.items():
+            if participant.ending is not None:
+                kind = BadInput if participant.ending.bad_input else RunFailed
+                cause = printable(participant.ending.error or "it ended without a cause")
+                raise kind(f"{self.nodes.label(participant)} refused the run: {cause}")
+            if absence := participant.absence(now, self._deadlines.silence):
+                raise RunFailed(
+                    f"{self.nodes.label(participant)} was lost before the start: {absence}"
+                )
             if now > self._deadline and is_late(node):
-                raise RunFailed(f"{self.crew.label(member)} {lateness}")
+                raise RunFailed(f"{self.nodes.label(participant)} {lateness}")
         if fault := self._own_fault():
             raise fault

@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from controller.service.archive import Archive
-from controller.service.desk import Desk
-from controller.service.hub import Hub
+from controller.service.coordinator import Coordinator
+from controller.service.operator_requests import OperatorRequests
 from controller.service.plan import Deadlines
 from sdrbed_core.system.processes import Systemd
 from sdrbed_core.wire.address import Address
@@ -25,13 +25,13 @@ class Server:
     ) -> None:
         self._leaving = False
         with ExitStack() as resources:
-            self.hub = Hub(address, keys, deadlines)
-            resources.callback(self.hub.close)
+            self.coordinator = Coordinator(address, keys, deadlines)
+            resources.callback(self.coordinator.close)
             archive = Archive(runs)
             resources.callback(archive.close)
             archive.recover()
-            self._desk = Desk(self.hub, archive)
-            resources.callback(self._desk.close)
+            self._requests = OperatorRequests(self.coordinator, archive)
+            resources.callback(self._requests.close)
             self._resources = resources.pop_all()
 
     def leave(self) -> None:
@@ -45,22 +45,24 @@ class Server:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         systemd = Systemd()
         with self._resources:
-            protection = "with keys" if self.hub.gate.keys else "without keys"
-            log.info("listening on %s, %s", self.hub.gate.address, protection)
+            protection = "with keys" if self.coordinator.control_socket.keys else "without keys"
+            log.info("listening on %s, %s", self.coordinator.control_socket.address, protection)
             systemd.notify("READY=1")
             while not self._leaving:
                 self._turn(systemd)
             systemd.notify("STOPPING=1")
-            self._desk.closing = True
-            for run in self.hub.runs.values():
+            self._requests.closing = True
+            for run in self.coordinator.runs.values():
                 run.stop("the controller was shut down")
             until = 0.0
-            while self.hub.runs or time.monotonic() < until:
-                if self.hub.runs:  # afterwards, clients get a moment to learn how they ended
+            while self.coordinator.runs or time.monotonic() < until:
+                if (
+                    self.coordinator.runs
+                ):  # afterwards, clients get a moment to learn how they ended
                     until = time.monotonic() + _FAREWELL_S
                 self._turn(systemd)
 
     def _turn(self, systemd: Systemd) -> None:
         systemd.still_alive()
-        self.hub.turn(hurry=self._desk.busy)
-        self._desk.turn()
+        self.coordinator.turn(hurry=self._requests.busy)
+        self._requests.turn()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flowgraphs.arrays import Reals, Samples, Tape, mean_power, strided
+from flowgraphs.arrays import Reals, SampleHistory, Samples, mean_power, strided
 from flowgraphs.modem.signature import PILOTS, Role, Signature
 from flowgraphs.pulse import filtered_pulse
 from sdrbed_core.phy.layout import BODY_START, PILOT_SPACING, PREAMBLE_SYMBOLS
@@ -108,7 +108,9 @@ def _residual_offset(undone: Samples) -> float:
     return (peak - span + fraction) / (size * PILOT_SPACING)
 
 
-def demodulate(filtered: Tape, first: int, reach: int, signature: Signature) -> Reception | None:
+def demodulate(
+    filtered: SampleHistory, first: int, reach: int, signature: Signature
+) -> Reception | None:
     """The frame whose first symbol peaks within `reach` samples of `first`, if there is one."""
     count = signature.symbols
     samples = filtered.read(first - reach - _TAP_REACH, last_sample(first, count, reach))

@@ -24,7 +24,7 @@ _FILTER_MEMORY = FIRST_PEAK + 2 * POWER_WINDOW
 
 
 class SignalChain:
-    """Frames to bursts, and the band's samples to tapes. Positions are a channel's."""
+    """Frames to bursts, and the band's samples to channels. Positions are a channel's."""
 
     def __init__(self, node: NodeSetup, band: Band, tap: str | None) -> None:
         network = node.network

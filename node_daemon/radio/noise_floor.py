@@ -30,8 +30,8 @@ class NoiseFloor:
         self._symbols = _WINDOWS * _WINDOW_SYMBOLS if receiver.end <= 0 else 0
 
     def add_silence(self, start: int, end: int) -> None:
-        tapes = self._receiver.filtered.values()
-        heard = np.array([mean_power(tape.read(start, end)) for tape in tapes])
+        histories = self._receiver.filtered.values()
+        heard = np.array([mean_power(history.read(start, end)) for history in histories])
         symbols = (end - start) // 2
         self._symbols = min(self._symbols + symbols, max(_MEMORY_SYMBOLS, symbols))
         self.watts = self.watts + (heard - self.watts) * (symbols / self._symbols)
@@ -45,8 +45,8 @@ class NoiseFloor:
 
     def _quietest(self) -> Floats:
         end, floors = self._receiver.end, []
-        for tape in self._receiver.filtered.values():
-            samples = tape.read(end - 2 * _WINDOW_SYMBOLS * _WINDOWS, end)
+        for history in self._receiver.filtered.values():
+            samples = history.read(end - 2 * _WINDOW_SYMBOLS * _WINDOWS, end)
             windows = samples.view(np.float32).reshape(_WINDOWS, -1)
             powers = np.einsum("ij,ij->i", windows, windows) / (2 * _WINDOW_SYMBOLS)
             floors.append(float(powers[~(powers > _QUIET * powers.min())].mean()))

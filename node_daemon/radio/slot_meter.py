@@ -17,7 +17,7 @@ _MOST_OWED = 0.5
 
 
 class SlotMeter:
-    """Works only when asked, from the receiver's tapes, and remembers the answer for the slot."""
+    """Works only when asked, from the samples heard, and remembers the answer for the slot."""
 
     def __init__(self, node: NodeSetup, chain: SignalChain, noise: NoiseFloor) -> None:
         network = node.network
@@ -25,7 +25,7 @@ class SlotMeter:
         self._chain = chain
         self._noise = noise
         self._timing = SlotTiming.of(network)
-        self._tapes = list(chain.receiver.filtered.values())
+        self._histories = list(chain.receiver.filtered.values())
         self._tone_symbols = network.slots.tone_symbols
         pilot_w = np.array(network.sounder_powers_w) / network.channels
         others = np.array([name != node.name for name in network.slots.sounders])
@@ -56,8 +56,10 @@ class SlotMeter:
         start, self._unmeasured_pilots = self._unmeasured_pilots, None
         if start is not None:
             powers = [
-                pilot_powers(tape, start, len(self._gains), noise_w)
-                for tape, noise_w in zip(self._tapes, self._noise.watts.tolist(), strict=True)
+                pilot_powers(history, start, len(self._gains), noise_w)
+                for history, noise_w in zip(
+                    self._histories, self._noise.watts.tolist(), strict=True
+                )
             ]
             # Noise can make a weak pilot's power negative. Carrying that into the next slot
             # keeps gains from being negative, and their mean from being too high.
@@ -72,20 +74,22 @@ class SlotMeter:
         if link.name not in self._receptions:
             signature, start = self._chain.signature(link), self._data
             self._receptions[link.name] = [
-                None if start is None else demodulate(tape, start + FIRST_PEAK, _REACH, signature)
-                for tape in self._tapes
+                None
+                if start is None
+                else demodulate(history, start + FIRST_PEAK, _REACH, signature)
+                for history in self._histories
             ]
         return self._receptions[link.name]
 
     def interference_w(self, link: Link | None) -> Floats | None:
         if self._data is None:
             return None
-        receptions = self.receptions(link) if link else [None] * len(self._tapes)
+        receptions = self.receptions(link) if link else [None] * len(self._histories)
         symbols = self._chain.symbols - 2 * SLACK_SYMBOLS
         return np.array(
             [
-                wanted.interference_w if wanted else window_power(tape, self._data, symbols)
-                for tape, wanted in zip(self._tapes, receptions, strict=True)
+                wanted.interference_w if wanted else window_power(history, self._data, symbols)
+                for history, wanted in zip(self._histories, receptions, strict=True)
             ]
         )
 
@@ -93,5 +97,5 @@ class SlotMeter:
         if self._data is None:
             return None
         start = self._data - self._timing.data + self._timing.tones
-        heard = [window_power(tape, start, self._tone_symbols) for tape in self._tapes]
+        heard = [window_power(history, start, self._tone_symbols) for history in self._histories]
         return np.maximum(heard - self._noise.watts, 0.0)

@@ -29,7 +29,7 @@ def doctor_command(
     """Check this machine, and the USRP in a node's CONFIG."""
     from node_daemon.config import load_config
     from node_daemon.doctor.examination import examine
-    from sdrbed_core.wire.tally import printable
+    from sdrbed_core.wire.rejections import printable
 
     settings = load_config(config)
     if echo and scenario is None:

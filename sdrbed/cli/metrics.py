@@ -46,4 +46,6 @@ def watched(address: Address | None, options: RunOptions) -> Iterator[RunOptions
 
     metrics = ControllerMetrics()
     with exporting(address, metrics.fill):
-        yield replace(options, on_recorder=metrics.watch_recorder, on_hub=metrics.watch_hub)
+        yield replace(
+            options, on_recorder=metrics.watch_recorder, on_coordinator=metrics.watch_coordinator
+        )

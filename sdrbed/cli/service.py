@@ -58,7 +58,7 @@ def controller_command(
     watcher = ControllerMetrics()
     with exporting(metrics, watcher.fill):
         server = Server(listen, runs, keys)
-        watcher.watch_hub(server.hub)
+        watcher.watch_coordinator(server.coordinator)
         with on_termination(server.leave):
             server.serve()
 
@@ -222,7 +222,7 @@ def _run_row(run: "RunInfo") -> tuple[str, ...]:
 
 def _print_rows(heading: tuple[str, ...], rows: list[tuple[str, ...]], if_none: str) -> None:
     """Plain columns that are never folded, so that names can be copied and piped."""
-    from sdrbed_core.wire.tally import printable
+    from sdrbed_core.wire.rejections import printable
 
     if not rows:
         click.echo(if_none)

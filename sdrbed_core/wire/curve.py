@@ -11,7 +11,7 @@ from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.address import parse_address
 from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import Keys
-from sdrbed_core.wire.tally import Tally
+from sdrbed_core.wire.rejections import Rejections
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def secure_server(socket: Socket, keys: Keys) -> None:
-    """Call before `bind`. The socket's context needs a `Doorman`, or nobody gets in."""
+    """Call before `bind`. The socket's context needs a `KeyChecker`, or nobody gets in."""
     socket.curve_secretkey = keys.secret.encode()
     socket.curve_server = True
     socket.zap_domain = b"sdrbed"
@@ -34,18 +34,18 @@ def secure_client(socket: Socket, keys: Keys, server_key: str) -> None:
     socket.curve_serverkey = server_key.encode()
 
 
-class Doorman:
+class KeyChecker:
     """Decides the handshakes of one context's CURVE servers (ZeroMQ RFC 27).
 
     Every message of an admitted peer then carries its public key as the property `User-Id`.
     pyzmq's own authenticator would bring asyncio and cannot hold a handshake back.
     """
 
-    def __init__(self, context: Context, tally: Tally) -> None:
+    def __init__(self, context: Context, rejections: Rejections) -> None:
         self.socket = context.socket(zmq.REP)
         self.socket.linger = 0
         self.socket.bind("inproc://zeromq.zap.01")
-        self._tally = tally
+        self._rejections = rejections
 
     def answer(self, allowed: Container[str]) -> None:
         """Answer one handshake. Call when `socket` is readable."""
@@ -54,7 +54,9 @@ class Doorman:
         if key in allowed:
             self.socket.send_multipart([version, request, b"200", b"OK", key.encode(), b""])
             return
-        self._tally.add("unknown_key", f"refused the unknown key {key} from {address.decode()}")
+        self._rejections.add(
+            "unknown_key", f"refused the unknown key {key} from {address.decode()}"
+        )
         self.socket.send_multipart([version, request, b"400", b"unknown key", b"", b""])
 
 
@@ -68,11 +70,11 @@ class PeerGuard:
     """
 
     def __init__(self, context: Context, keys: Keys | None) -> None:
-        self.tally = Tally(log)
+        self.rejections = Rejections(log)
         self._keys = keys
         self._allowed: dict[str, str | None] = {}
         self._closing = threading.Event()
-        self._doorman = Doorman(context, self.tally) if keys else None
+        self._key_checker = KeyChecker(context, self.rejections) if keys else None
         self._thread = threading.Thread(target=self._answer, name="doorman", daemon=True)
 
     def protect(self, server: Socket) -> None:
@@ -82,7 +84,7 @@ class PeerGuard:
     def admit(self, peers: Mapping[str, Peer]) -> None:
         """Add peers, or replace the keys of those that have rejoined."""
         self._allowed = self._allowed | {name: peer.public_key for name, peer in peers.items()}
-        if self._doorman and self._thread.ident is None:
+        if self._key_checker and self._thread.ident is None:
             self._thread.start()
 
     def connect(self, client: Socket, peer: Peer) -> None:
@@ -98,11 +100,11 @@ class PeerGuard:
         self._closing.set()
         if self._thread.ident is not None:
             self._thread.join(5.0)
-        if self._doorman:
-            self._doorman.socket.close()
+        if self._key_checker:
+            self._key_checker.socket.close()
 
     def _answer(self) -> None:
-        assert self._doorman
+        assert self._key_checker
         while not self._closing.is_set():
-            if self._doorman.socket.poll(100):
-                self._doorman.answer(set(filter(None, self._allowed.values())))
+            if self._key_checker.socket.poll(100):
+                self._key_checker.answer(set(filter(None, self._allowed.values())))

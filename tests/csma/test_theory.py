@@ -51,9 +51,9 @@ def test_airtimes_are_those_of_the_listed_sets(seed, scale):
 def test_a_star_of_25_links_with_16_million_sets():
     star = [(1, leaf) for leaf in range(2, 26)]
     data = on_graph([0.1] * 25, star, policy="fixed", aggressiveness={"l1": 20, "*": 0})
-    hub = math.exp(20) / (math.exp(20) + 2**24)
+    coordinator = math.exp(20) / (math.exp(20) + 2**24)
     airtimes = of_links(theory(data, quick=True)["predicted"], "airtime")
-    assert airtimes == approx([hub] + [(1 - hub) / 2] * 24)
+    assert airtimes == approx([coordinator] + [(1 - coordinator) / 2] * 24)
 
 
 @pytest.mark.parametrize("seed", range(4))

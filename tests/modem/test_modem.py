@@ -121,8 +121,10 @@ def test_how_the_stream_is_cut_changes_no_bit(band, channel):
                 samples, np.sort(np.random.default_rng(cuts).choice(len(samples), cuts))
             )
             heard = [each for piece in pieces for each in bench.hear(piece)]
-            tapes = bench.receiver.power[channel], bench.receiver.correlation[channel]
-            last = [tape.read(tape.end - 1000, tape.end).tobytes() for tape in tapes]
+            histories = bench.receiver.power[channel], bench.receiver.correlation[channel]
+            last = [
+                history.read(history.end - 1000, history.end).tobytes() for history in histories
+            ]
             return [(each.symbols.tobytes(), each.sinr) for each in heard], last
 
     whole = outputs(0)

@@ -72,7 +72,7 @@ def test_one_unfit_node_calls_off_the_run(bed, second, changes, error, words):
         bed.outcome(bed.submit(usrp_scenario(**changes)))
     bed.crowd.until(lambda: all(node.job is None for node in nodes))
     assert not any(node.told(control.Begin) or node.ever_permitted for node in nodes)
-    assert {node.state for node in bed.hub.nodes()} == {"idle"}
+    assert {node.state for node in bed.coordinator.nodes()} == {"idle"}
 
 
 def test_an_unslotted_run_needs_no_common_clock(bed):
@@ -109,7 +109,7 @@ def test_disjoint_runs_share_the_testbed_and_a_busy_radio_names_its_holder(bed):
 def test_a_repeated_command_acts_once(bed):
     a, _ = bed.pair()
     run = bed.start()
-    operator = bed.crowd.add("unused").line
+    operator = bed.crowd.add("unused").connection
     bed.crowd.clients.pop()
     for _ in range(2):
         operator.send(requests.Request("same", requests.ChangeRun(run, ("flows.fa.rate=3",))))
@@ -207,7 +207,7 @@ def test_runs_leave_no_descriptors_threads_or_memory_behind(bed):
             bed.outcome(run)
         gc.collect()
         held = sum(type(item) in (Run, recorder.Recorder) for item in gc.get_objects())
-        writers = sum(thread.name == "scribe" for thread in threading.enumerate())
+        writers = sum(thread.name == "recorder" for thread in threading.enumerate())
         return len(list(Path("/proc/self/fd").iterdir())), writers, held
 
     # A file that is being written as they are counted may add one.
@@ -220,10 +220,10 @@ def test_bad_messages_are_counted_and_dropped(bed):
     bed.crowd.register()
     good = encode(control.Heartbeat("a", a.boot, time.monotonic()))
     for data in b"", b"hello", good[:-3], good + b"x", encode(control.Stop()):
-        a.line.socket.send(data)
-    a.line.socket.send_multipart([good, good])
-    a.line.socket.send(good + bytes(MAX_MESSAGE_BYTES))
-    a.line.socket.send(b"sdrbed\x63" + good[7:])
+        a.connection.socket.send(data)
+    a.connection.socket.send_multipart([good, good])
+    a.connection.socket.send(good + bytes(MAX_MESSAGE_BYTES))
+    a.connection.socket.send(b"sdrbed\x63" + good[7:])
     bed.crowd.until(lambda: a.rejection)
     assert "protocol 99" in a.rejection
     answer = bed.client.ask(requests.ListNodes(), requests.Nodes)
@@ -248,7 +248,7 @@ def test_an_invalid_sample_stays_out_of_the_results(bed, sample):
     b.finish(control.Measured(sample))
     summary = bed.outcome(run)
     assert (summary["status"], summary["frames_sent"]) == ("degraded", 0)
-    assert bed.hub.dropped() == {"invalid": 1}
+    assert bed.coordinator.dropped() == {"invalid": 1}
 
 
 def test_names_cannot_lead_outside_a_runs_folder(bed, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from controller.service.archive import Archive
 from controller.service.client import Client
-from controller.service.gate import Gate
+from controller.service.control_socket import ControlSocket
 from node_daemon.config import load_config
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.address import Address
@@ -45,16 +45,16 @@ def test_nothing_goes_beyond_loopback_without_keys(monkeypatch):
     monkeypatch.delenv("SDRBED_KEYS", raising=False)
     monkeypatch.setattr("zmq.Context.socket", None)
     with pytest.raises(BadInput, match="beyond loopback"):
-        Gate(Address("0.0.0.0", 0), None)
+        ControlSocket(Address("0.0.0.0", 0), None)
     with pytest.raises(BadInput, match="beyond loopback"):
         Client("192.0.2.1")
 
 
 def test_a_second_controller_cannot_take_the_port_or_the_folder(tmp_path):
-    gate, archive = Gate(Address("127.0.0.1", 0), None), Archive(tmp_path)
+    control_socket, archive = ControlSocket(Address("127.0.0.1", 0), None), Archive(tmp_path)
     with pytest.raises(RunFailed, match="already in use"):
-        Gate(gate.address, None)
+        ControlSocket(control_socket.address, None)
     with pytest.raises(RunFailed, match="another controller"):
         Archive(tmp_path)
-    gate.close()
+    control_socket.close()
     archive.close()

@@ -8,8 +8,8 @@ import zmq
 from sdrbed_core.metrics.samples import Ledger, Sample
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder
+from sdrbed_core.wire.connection import ControllerConnection
 from sdrbed_core.wire.deployment import Prepared
-from sdrbed_core.wire.line import Line
 from sdrbed_core.wire.stream import Stream
 
 _reply = Decoder(control.Reply | control.Rejected)
@@ -21,8 +21,8 @@ def ready(turnaround=1e-3, **more):
 
 
 class ProtocolClient:
-    def __init__(self, line, name, answer, health):
-        self.line, self.name, self.health = line, name, health
+    def __init__(self, connection, name, answer, health):
+        self.connection, self.name, self.health = connection, name, health
         self.answer = answer
         """The report with which it answers `Prepare`, or None to stay silent."""
         self.confirms = True
@@ -42,7 +42,7 @@ class ProtocolClient:
             self.stream.put(report)
 
     def hear(self, now):
-        while (data := self.line.receive()) is not None:
+        while (data := self.connection.receive()) is not None:
             reply = _reply(data)
             if isinstance(reply, control.Rejected):
                 self.rejection = reply.reason
@@ -64,7 +64,9 @@ class ProtocolClient:
             running = self.job and self.confirms and self.told(control.Begin)
             health = control.Health(phase="running" if running else "idle", **self.health)
             batch = self.stream.batch(now)
-            self.line.send(control.Heartbeat(self.name, self.boot, now, health, self.job, batch))
+            self.connection.send(
+                control.Heartbeat(self.name, self.boot, now, health, self.job, batch)
+            )
 
 
 class Crowd:
@@ -76,15 +78,17 @@ class Crowd:
         self._poller = zmq.Poller()
 
     def add(self, name, keys=None, answer=ready(), **health):  # noqa: B008 - it is frozen
-        client = ProtocolClient(Line(self._context, self.address, keys), name, answer, health)
+        client = ProtocolClient(
+            ControllerConnection(self._context, self.address, keys), name, answer, health
+        )
         self.clients.append(client)
-        self._poller.register(client.line.socket, zmq.POLLIN)
+        self._poller.register(client.connection.socket, zmq.POLLIN)
         return client
 
     def remove(self, client):
         self.clients.remove(client)
-        self._poller.unregister(client.line.socket)
-        client.line.close()
+        self._poller.unregister(client.connection.socket)
+        client.connection.close()
 
     def register(self):
         self.until(lambda: all(client.registered for client in self.clients))
@@ -95,7 +99,7 @@ class Crowd:
             assert time.monotonic() < deadline, "the controller never got there"
             readable = dict(self._poller.poll(10))
             for client in self.clients:
-                if client.line.socket in readable:
+                if client.connection.socket in readable:
                     client.hear(time.monotonic())
                 client.beat(time.monotonic())
         return result

@@ -43,12 +43,14 @@ def serving(folder, keys=None, deadlines=PATIENT):
     server = Server(Address(LOOPBACK, 0), folder / "runs", keys, deadlines)
     thread = threading.Thread(target=server.serve)
     thread.start()
-    crowd = Crowd(server.hub.gate.address)
+    crowd = Crowd(server.coordinator.control_socket.address)
     try:
         with Client(str(crowd.address), keys and keys / "operators/ada.secret") as client:
-            yield Bed(hub=server.hub, crowd=crowd, client=client, runs=folder / "runs")
+            yield Bed(
+                coordinator=server.coordinator, crowd=crowd, client=client, runs=folder / "runs"
+            )
     finally:
-        for radio in server.hub.registry.radios.values():
+        for radio in server.coordinator.registry.radios.values():
             radio.gone = "the test is over"
         server.leave()
         thread.join()

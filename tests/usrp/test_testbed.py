@@ -31,7 +31,7 @@ class Bench(Rig):
         self._runs = 0
 
     def up(self, **radios):
-        self.hub = self.controller()
+        self.coordinator = self.controller()
         self.daemons = {
             name: self.node(name, paper=False, usrp=self.medium.section(name, **changes))
             for name, changes in radios.items()
@@ -117,7 +117,7 @@ def test_a_radio_falls_silent_within_two_seconds_of_losing_its_controller(medium
     bench.up(a=PULSED, b=PULSED)
     bench.under_way(SLOTTED)
 
-    processes.kill(bench.hub)
+    processes.kill(bench.coordinator)
     lost = time.time()
     time.sleep(3.5)
 

@@ -80,7 +80,7 @@ def test_only_the_runs_peers_hear_prices_even_if_they_connect_before_the_list_is
         assert not subscribers["peer"].poll(100)
         guards["publisher"].admit({"peer": Peer("", keys["peer"].public)})
         deadline = time.monotonic() + 60
-        while not (subscribers["peer"].poll(10) and guards["publisher"].tally.counts):
+        while not (subscribers["peer"].poll(10) and guards["publisher"].rejections.counts):
             assert time.monotonic() < deadline
             publisher.send(b"price")
         assert subscribers["peer"].recv() == b"price"

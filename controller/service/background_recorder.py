@@ -29,7 +29,7 @@ _SUFFIX = re.compile(r"\.[a-z-]{1,20}\Z")
 Task = Sample | Callable[[Recorder], None]
 
 
-class Scribe:
+class BackgroundRecorder:
     """Every method returns at once. `recorder`, `error` and `summary` appear as they come about."""
 
     def __init__(
@@ -43,7 +43,7 @@ class Scribe:
         self._bytes: Counter[str] = Counter()
         self._files: set[str] = set()
         self._thread = threading.Thread(
-            target=self._work, args=(scenario, radio, opened), name="scribe", daemon=True
+            target=self._work, args=(scenario, radio, opened), name="recorder", daemon=True
         )
         self._thread.start()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from controller.service.air import AirProcess
-from controller.service.gate import Gate, Sender
+from controller.service.control_socket import ControlSocket, Sender
 from controller.service.plan import Deadlines, Plan
 from controller.service.registry import Registration, Registry
 from controller.service.run import Run
@@ -22,13 +22,13 @@ _TICK_S = 0.02
 _IDLE_TICK_S = 0.1
 
 
-class Hub:
+class Coordinator:
     """One thread calls `turn` in a loop. Any other may call `nodes` and `dropped`."""
 
     def __init__(
         self, address: Address, keys: Path | None = None, deadlines: Deadlines | None = None
     ) -> None:
-        self.gate = Gate(address, keys)
+        self.control_socket = ControlSocket(address, keys)
         self._deadlines = deadlines or Deadlines()
         self.registry = Registry(self._deadlines.offline)
         self.runs: dict[str, Run] = {}
@@ -44,16 +44,18 @@ class Hub:
 
     def dropped(self) -> dict[str, int]:
         """How many messages and handshakes were turned away, by cause."""
-        return dict(self.gate.dropped.counts)
+        return dict(self.control_socket.dropped.counts)
 
     def launch(self, plan: Plan) -> Run:
         radios = self.registry.choose(plan.radios, time.monotonic())
         air = None
         if plan.radio == "iq":
             keys = {node: radio.sender.key for node, radio in radios.items() if radio.sender.key}
-            air = AirProcess(plan.scenario, self.gate.address.host, plan.realtime, keys)
+            air = AirProcess(plan.scenario, self.control_socket.address.host, plan.realtime, keys)
         try:
-            run = self.runs[plan.name] = Run(plan, radios, air, self._deadlines, self.gate.dropped)
+            run = self.runs[plan.name] = Run(
+                plan, radios, air, self._deadlines, self.control_socket.dropped
+            )
         except BaseException:
             if air is not None:
                 air.close()
@@ -62,7 +64,9 @@ class Hub:
 
     def turn(self, hurry: bool = False) -> None:
         """Wait briefly for messages, answer them, and move each run on."""
-        for sender, message in self.gate.receive(_TICK_S if self.runs or hurry else _IDLE_TICK_S):
+        for sender, message in self.control_socket.receive(
+            _TICK_S if self.runs or hurry else _IDLE_TICK_S
+        ):
             if isinstance(message, Request):
                 self.on_request(sender, message)
             else:
@@ -80,14 +84,16 @@ class Hub:
     def close(self) -> None:
         for run in self.runs.values():
             run.abort(RunFailed("the controller stopped"), "interrupted")
-        self.gate.close()
+        self.control_socket.close()
 
     def _advance(self, run: Run, now: float) -> None:
         before = run.status
         self._guarded(run, lambda: run.tick(now))
-        for member in run.crew.members.values():
-            if run.status != before or (member.radio.run == run.plan.name and member.has_news):
-                self._reply(member.radio, now)
+        for participant in run.nodes.participants.values():
+            if run.status != before or (
+                participant.radio.run == run.plan.name and participant.has_news
+            ):
+                self._reply(participant.radio, now)
         if run.over:
             del self.runs[run.plan.name]
             self.ended[run.status] += 1
@@ -98,24 +104,24 @@ class Hub:
         try:
             radio = self.registry.hear(sender, heartbeat, now)
         except RunFailed as error:
-            self.gate.dropped.add("name_in_use", f"refused a daemon: {error}")
-            self.gate.send(sender.route, Rejected(str(error)))
+            self.control_socket.dropped.add("name_in_use", f"refused a daemon: {error}")
+            self.control_socket.send(sender.route, Rejected(str(error)))
             return
         if radio is not None:
             if radio.run is not None:
                 run = self.runs[radio.run]
-                self._guarded(run, lambda: run.crew.hear(radio, heartbeat, now))
+                self._guarded(run, lambda: run.nodes.hear(radio, heartbeat, now))
             self._reply(radio, now)
 
     def _reply(self, radio: Registration, now: float) -> None:
         reply = Reply(radio.heartbeat.sent, time.time())
         if radio.run is not None:
             run = self.runs[radio.run]
-            member = run.crew.member_on(radio)
-            if member.ending is None:
-                batch = member.stream.batch(now)
-                reply = Reply(reply.echo, reply.time, member.job, run.permits, batch)
-        self.gate.send(radio.sender.route, reply)
+            participant = run.nodes.participant_on(radio)
+            if participant.ending is None:
+                batch = participant.stream.batch(now)
+                reply = Reply(reply.echo, reply.time, participant.job, run.permits, batch)
+        self.control_socket.send(radio.sender.route, reply)
 
     def _guarded(self, run: Run, action: Callable[[], None]) -> None:
         """A fault in one run, or in its algorithm's code, must not end the others."""
@@ -127,4 +133,4 @@ class Hub:
 
     def _deny(self, sender: Sender, request: Request) -> None:
         denial = Denied("this controller serves one local run and takes no commands")
-        self.gate.send(sender.route, Response(request.id, denial))
+        self.control_socket.send(sender.route, Response(request.id, denial))

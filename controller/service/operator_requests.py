@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from controller.service.archive import Archive
-from controller.service.gate import Sender
-from controller.service.hub import Hub
+from controller.service.control_socket import Sender
+from controller.service.coordinator import Coordinator
 from controller.service.plan import Plan
 from controller.service.run import Run
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario import scenario_from_data
 from sdrbed_core.scenario.deploy import live_change
 from sdrbed_core.wire import requests
+from sdrbed_core.wire.rejections import printable
 from sdrbed_core.wire.requests import Answer, Denied, Question, Request, Response, RunInfo
-from sdrbed_core.wire.tally import printable
 
 log = logging.getLogger(__name__)
 
@@ -40,17 +40,17 @@ class _Waiting(NamedTuple):
     remember: bool
 
 
-class Desk:
-    def __init__(self, hub: Hub, archive: Archive) -> None:
+class OperatorRequests:
+    def __init__(self, coordinator: Coordinator, archive: Archive) -> None:
         self.closing = False
-        self._hub = hub
+        self._coordinator = coordinator
         self._archive = archive
-        self._threads = ThreadPoolExecutor(4, "desk")
+        self._threads = ThreadPoolExecutor(4, "requests")
         self._waiting: dict[tuple[str | None, str], _Waiting] = {}
         self._answered: OrderedDict[tuple[str | None, str], Answer] = OrderedDict()
         self._recent: OrderedDict[str, tuple[RunInfo, dict[str, Any] | None]] = OrderedDict()
         """Also those that the disk does not have: refused, or ended by a full disk."""
-        hub.on_request, hub.on_over = self._take, self._file
+        coordinator.on_request, coordinator.on_over = self._take, self._file
 
     @property
     def busy(self) -> bool:
@@ -68,7 +68,9 @@ class Desk:
     def _take(self, sender: Sender, request: Request) -> None:
         ticket, question = (sender.key, request.id), request.question
         if ticket in self._answered:
-            self._hub.gate.send(sender.route, Response(request.id, self._answered[ticket]))
+            self._coordinator.control_socket.send(
+                sender.route, Response(request.id, self._answered[ticket])
+            )
         elif ticket in self._waiting:
             self._waiting[ticket] = self._waiting[ticket]._replace(route=sender.route)
         elif len(self._waiting) < _MOST_ERRANDS or isinstance(question, requests.StopRun):
@@ -98,12 +100,12 @@ class Desk:
             self._answered[ticket] = answer
             if len(self._answered) > _REMEMBERED_ANSWERS:
                 self._answered.popitem(last=False)
-        self._hub.gate.send(route, Response(ticket[1], answer))
+        self._coordinator.control_socket.send(route, Response(ticket[1], answer))
 
     def _errand(self, question: Question, operator: str | None) -> Errand:
         archive = self._archive
         if isinstance(question, requests.ListNodes):
-            return requests.Nodes(self._hub.nodes(), self._hub.dropped())
+            return requests.Nodes(self._coordinator.nodes(), self._coordinator.dropped())
         if isinstance(question, requests.ListRuns):
             stored = yield partial(archive.newest, question.limit)
             return requests.Runs(self._listing(stored, question.limit))
@@ -115,7 +117,7 @@ class Desk:
             return (yield from self._command(question, operator or "an operator"))
         if isinstance(question, requests.ShowRun):
             return (yield from self._find(name))
-        if name in self._hub.runs:
+        if name in self._coordinator.runs:
             raise RunFailed(f"{name} has not ended yet")
         if isinstance(question, requests.ReadSummary):
             summary = self._recent[name][1] if name in self._recent else None
@@ -125,7 +127,7 @@ class Desk:
         return requests.Bytes((yield partial(archive.part, name, question.path, question.offset)))
 
     def _command(self, question: requests.StopRun | requests.ChangeRun, operator: str) -> Errand:
-        run = self._hub.runs.get(question.run)
+        run = self._coordinator.runs.get(question.run)
         if run is None:
             info = yield from self._find(question.run)
             raise RunFailed(f"{info.name} is already over ({info.status})")
@@ -133,13 +135,13 @@ class Desk:
             run.stop(f"stopped by {operator}")
         else:
             scenario, told = run.plan.scenario, question.assignments
-            events = yield partial(live_change, scenario, told, run.crew.time)
+            events = yield partial(live_change, scenario, told, run.nodes.time)
             run.change(events, printable(f"{', '.join(told)}, by {operator}"))
         return run.info()
 
     def _find(self, name: str) -> Generator[Callable[[], Any], Any, RunInfo]:
-        if name in self._hub.runs:
-            return self._hub.runs[name].info()
+        if name in self._coordinator.runs:
+            return self._coordinator.runs[name].info()
         if name in self._recent:
             return self._recent[name][0]
         info: RunInfo | None = yield partial(self._archive.read, name)
@@ -149,8 +151,12 @@ class Desk:
 
     def _listing(self, stored: list[RunInfo], limit: int) -> list[RunInfo]:
         """Every live run, then the newest of the others."""
-        live = [run.info() for run in self._hub.runs.values()]
-        past = {info.name: _abandoned(info) for info in stored if info.name not in self._hub.runs}
+        live = [run.info() for run in self._coordinator.runs.values()]
+        past = {
+            info.name: _abandoned(info)
+            for info in stored
+            if info.name not in self._coordinator.runs
+        }
         past |= {name: info for name, (info, _) in self._recent.items()}
         newest = sorted(past.values(), key=lambda info: -info.submitted)
         return live + newest[: max(0, limit - len(live))]
@@ -175,10 +181,10 @@ class Desk:
     def _launch(self, plan: Plan) -> RunInfo:
         if self.closing:
             raise RunFailed("the controller is shutting down")
-        taken = {*self._hub.runs, *self._recent}
+        taken = {*self._coordinator.runs, *self._recent}
         plan.name = self._archive.new_name(plan.scenario.algorithm.name, taken)
         plan.folder = self._archive.folder / plan.name
-        info = self._hub.launch(plan).info()
+        info = self._coordinator.launch(plan).info()
         plan.on_recorder = lambda _: self._archive.write(info)
         log.info("%s: submitted by %s, for %d radios", plan.name, plan.owner, len(info.radios))
         return info

@@ -7,7 +7,7 @@ from collections import Counter
 _LINES_PER_MINUTE = 20
 
 
-class Tally:
+class Rejections:
     def __init__(self, log: logging.Logger) -> None:
         self.counts: Counter[str] = Counter()
         self._log = log

@@ -16,10 +16,10 @@ from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.address import Address, parse_address
 from sdrbed_core.wire.codec import MAX_FRAME_BYTES, Decoder, Unreadable, encode
 from sdrbed_core.wire.control import Heartbeat, Rejected
-from sdrbed_core.wire.curve import Doorman, secure_server
+from sdrbed_core.wire.curve import KeyChecker, secure_server
 from sdrbed_core.wire.keys import CONTROLLER_FILE, Party, read_allow_list, read_keys
+from sdrbed_core.wire.rejections import Rejections
 from sdrbed_core.wire.requests import Denied, Request, Response
-from sdrbed_core.wire.tally import Tally
 
 log = logging.getLogger(__name__)
 
@@ -35,17 +35,17 @@ class Sender(NamedTuple):
     """None when the controller runs without keys, on loopback."""
 
 
-class Gate:
+class ControlSocket:
     def __init__(self, address: Address, keys: Path | None) -> None:
         if keys is None and not address.loopback:
             raise BadInput(f"{address} is beyond loopback, so give --keys; see `sdrbed keys`")
         self.keys = read_keys(keys / CONTROLLER_FILE) if keys else None
-        self.dropped = Tally(log)
+        self.dropped = Rejections(log)
         self._key_folder = keys
         self._allowed: dict[str, Party] = {}
         self._keys_read = -math.inf
         self._context = zmq.Context()
-        self._doorman = Doorman(self._context, self.dropped)
+        self._key_checker = KeyChecker(self._context, self.dropped)
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.linger = 0
         self._socket.maxmsgsize = MAX_FRAME_BYTES
@@ -59,7 +59,7 @@ class Gate:
             secure_server(self._socket, self.keys)
         self._monitor = self._socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
         self._poller = zmq.Poller()
-        for readable in self._socket, self._monitor, self._doorman.socket:
+        for readable in self._socket, self._monitor, self._key_checker.socket:
             self._poller.register(readable, zmq.POLLIN)
         try:
             self._socket.ipv6 = address.ipv6
@@ -76,8 +76,8 @@ class Gate:
         now = time.monotonic()
         if self._key_folder and now - self._keys_read > _REREAD_KEYS_S:
             self._allowed, self._keys_read = read_allow_list(self._key_folder), now
-        while time.monotonic() < now + _LONGEST_BURST_S and self._doorman.socket.poll(0):
-            self._doorman.answer(self._allowed)
+        while time.monotonic() < now + _LONGEST_BURST_S and self._key_checker.socket.poll(0):
+            self._key_checker.answer(self._allowed)
         while self._monitor.poll(0):
             self._monitor.recv_multipart()
             self.dropped.add(
@@ -106,7 +106,7 @@ class Gate:
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(200)
-        self._doorman.socket.close(0)
+        self._key_checker.socket.close(0)
         self._context.term()
 
     def _read(self, sender: Sender, frames: list[zmq.Frame]) -> Heartbeat | Request | None:

@@ -11,8 +11,8 @@ from sdrbed_core.wire.deployment import Peer, Prepared
 from sdrbed_core.wire.stream import Stream
 
 
-class Member:
-    """A node that rejoins becomes a new member, with a new job."""
+class Participant:
+    """A node that rejoins becomes a new participant, with a new job."""
 
     def __init__(self, setup: NodeSetup, radio: Registration, attempt: int = 1) -> None:
         self.setup = setup

@@ -21,7 +21,7 @@ _EVENTS = (
 )
 
 
-class Line:
+class ControllerConnection:
     def __init__(self, context: Context, address: Address, keys: Keys | None) -> None:
         if keys is None and not address.loopback:
             raise BadInput(f"{address} is beyond loopback, so keys are needed; see `sdrbed keys`")
