@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sdrbed
-from sdrbed_core.algorithms.power.measured import HEADROOM
+from sdrbed_algorithms.power.agents.measured import HEADROOM
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "power.yaml"
 RADIOS = "packet", "iq"

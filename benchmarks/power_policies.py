@@ -12,8 +12,8 @@ from random import Random
 import numpy as np
 
 import sdrbed
-from sdrbed_core.algorithms.power.outage import OutageModel
-from sdrbed_core.algorithms.power.prediction import settle
+from sdrbed_algorithms.power.theory.outage import OutageModel
+from sdrbed_algorithms.power.theory.prediction import settle
 from sim_backend.packet import Simulation
 
 FRAME_TIME = 0.005

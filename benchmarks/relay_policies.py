@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import sdrbed
-from sdrbed_core.algorithms.relay.theory.play import Game
-from sdrbed_core.algorithms.relay.theory.problem import Problem
+from sdrbed_algorithms.relay.theory.play import Game
+from sdrbed_algorithms.relay.theory.problem import Problem
 
 PAPERS = Path(__file__).resolve().parents[1] / "examples" / "papers"
 NETWORKS = {1: 30, 2: 30, 3: 30, 4: 20, 5: 20}

@@ -19,10 +19,10 @@ from msgspec import msgpack
 from node_daemon.config import NodeConfig
 from node_daemon.session import Session
 from node_daemon.worker_channel import LENGTH, Gauges, framed
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import NodeEvent
+from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Ready, Report
 from sdrbed_core.wire.deployment import Deployment, Peer, Start

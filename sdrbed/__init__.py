@@ -1,6 +1,7 @@
 """A controller for software-defined-radio testbeds. docs/python.md lists what is public.
 
-Names load on first use, so that the command line starts quickly.
+Names load on first use, so that the command line starts quickly and a plug-in does not import the
+controller.
 """
 
 from importlib import import_module
@@ -8,43 +9,27 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sdrbed.api import *  # noqa: F403
+    from sdrbed.plugin_api import *  # noqa: F403
 
-__all__ = [  # noqa: F405
-    "Agent",
-    "Algorithm",
-    "AlgorithmSettings",
-    "BadInput",
-    "Duration",
-    "Frame",
-    "PerLink",
-    "Point",
-    "Power",
-    "Radio",
-    "Ratio",
-    "Run",
-    "RunFailed",
-    "Scenario",
-    "ScenarioProblem",
-    "Share",
-    "SlotPlan",
-    "Theory",
-    "for_link",
-    "load",
-    "open_run",
-    "run",
-    "setting",
-    "solve",
-]
+_EXPERIMENTS = ("Run", "load", "open_run", "run", "solve")
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("sdrbed")
-    if name not in __all__:
+    if name == "__all__":
+        return __dir__()
+    if name in _EXPERIMENTS:
+        value = getattr(import_module("sdrbed.api"), name)
+    elif name == "modem":
+        value = import_module("sdrbed.modem")
+    elif name[0] != "_" and name != "plugin_api" and name in __dir__():
+        value = getattr(import_module("sdrbed.plugin_api"), name)
+    else:
         raise AttributeError(f"module 'sdrbed' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module("sdrbed.api"), name)
+    globals()[name] = value
     return value
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted([*_EXPERIMENTS, "modem", *import_module("sdrbed.plugin_api").__all__])

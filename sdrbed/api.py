@@ -1,4 +1,4 @@
-"""The Python API, for notebooks and for users' own algorithms."""
+"""The Python API for experiments: load, run, solve and read back."""
 
 import os
 from collections.abc import Mapping
@@ -12,28 +12,18 @@ from numpy.typing import NDArray
 from controller.runs import running, series, solving
 from controller.runs.options import RunOptions
 from controller.runs.store import StoredRun
-from sdrbed_core.algorithms.family import Algorithm as Algorithm
-from sdrbed_core.algorithms.theory import DEFAULT_TIME_LIMIT_S, SolveOptions
-from sdrbed_core.algorithms.theory import Point as Point
-from sdrbed_core.algorithms.theory import Theory as Theory
-from sdrbed_core.config.settings import AlgorithmSettings as AlgorithmSettings
-from sdrbed_core.config.settings import Duration as Duration
-from sdrbed_core.config.settings import PerLink as PerLink
-from sdrbed_core.config.settings import Power as Power
-from sdrbed_core.config.settings import Ratio as Ratio
-from sdrbed_core.config.settings import Share as Share
-from sdrbed_core.config.settings import choose
-from sdrbed_core.config.settings import for_link as for_link
-from sdrbed_core.config.settings import setting as setting
-from sdrbed_core.errors import BadInput as BadInput
-from sdrbed_core.errors import RunFailed as RunFailed
-from sdrbed_core.errors import ScenarioProblem as ScenarioProblem
-from sdrbed_core.node.agent import Agent as Agent
-from sdrbed_core.node.frames import Frame as Frame
-from sdrbed_core.node.network import SlotPlan as SlotPlan
-from sdrbed_core.node.radio import Radio as Radio
-from sdrbed_core.scenario import Scenario as Scenario
-from sdrbed_core.scenario import for_radio, load_scenario, scenario_from_data, scenario_notes
+from sdrbed_core.config.settings import (
+    choose,
+)
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.plugins.theory import DEFAULT_TIME_LIMIT_S, SolveOptions
+from sdrbed_core.scenario import (
+    Scenario,
+    for_radio,
+    load_scenario,
+    scenario_from_data,
+    scenario_notes,
+)
 from sdrbed_core.scenario.checks import RADIOS
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]

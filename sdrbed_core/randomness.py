@@ -10,7 +10,7 @@ def _entropy(seed: int, labels: tuple[str | int, ...]) -> int:
     return int.from_bytes(hashlib.sha256(repr((seed, labels)).encode()).digest()[:16], "big")
 
 
-def stream(seed: int, *labels: str | int) -> Random:
+def random_stream(seed: int, *labels: str | int) -> Random:
     """For drawing one number at a time."""
     return Random(_entropy(seed, labels))
 

@@ -5,8 +5,8 @@ from statistics import fmean
 from typing import Any
 
 from controller.runs.series import flatten
-from sdrbed_core.algorithms.theory import geometric_mean
 from sdrbed_core.metrics.totals import ratio
+from sdrbed_core.plugins.theory import geometric_mean
 
 _STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
 

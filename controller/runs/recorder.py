@@ -13,10 +13,10 @@ from typing import Any
 from controller.runs.solving import solve
 from controller.runs.store import Event, RunWriter, claim_folder
 from controller.runs.summary import Totals
-from sdrbed_core.algorithms import find_algorithm
-from sdrbed_core.algorithms.theory import SolveOptions
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.plugins.registry import find_algorithm
+from sdrbed_core.plugins.theory import SolveOptions
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
 

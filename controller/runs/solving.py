@@ -4,8 +4,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sdrbed_core.algorithms import find_algorithm
-from sdrbed_core.algorithms.theory import SolveOptions, Theory
+from sdrbed_core.plugins.registry import find_algorithm
+from sdrbed_core.plugins.theory import SolveOptions, Theory
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.checks import has_medium
 from sdrbed_core.scenario.events import after_warmup

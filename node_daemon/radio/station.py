@@ -19,7 +19,7 @@ from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.node.station import Station
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
-from sdrbed_core.randomness import stream
+from sdrbed_core.randomness import random_stream
 
 REAL_ACKNOWLEDGEMENT_WAIT_S = 0.02
 """On real radios, on top of two turnarounds."""
@@ -53,7 +53,7 @@ class StreamStation(Station):
         # A hair early, so that a delay of whole slots never ties with a slot's decision.
         self._delay = network.control_delay * (1 - 1e-9) if around.simulated else 0.0
         self._loss = network.control_loss if around.simulated else 0.0
-        self._loss_random = stream(network.seed, "control", node.name)
+        self._loss_random = random_stream(network.seed, "control", node.name)
         self._sample_times = sample_times(network, now)
         self._next_sample = next(self._sample_times, network.duration)
 

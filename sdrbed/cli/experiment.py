@@ -136,7 +136,7 @@ def solve_command(file: Path, overrides: tuple[str, ...], time_limit: float, as_
     """Theory only: where the policy settles, and the optimum."""
     from controller.runs.solving import solve
     from sdrbed.cli.display import print_theory, status_line
-    from sdrbed_core.algorithms.theory import SolveOptions
+    from sdrbed_core.plugins.theory import SolveOptions
     from sdrbed_core.scenario import load_scenario
 
     scenario = load_scenario(file, overrides, "packet")

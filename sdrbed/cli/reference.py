@@ -12,7 +12,7 @@ from sdrbed_core.errors import BadInput, ScenarioProblem
 @click.argument("family")
 def init_command(family: str) -> None:
     """Print a commented starter scenario for an algorithm family."""
-    from sdrbed_core.algorithms import find_algorithm
+    from sdrbed_core.plugins.registry import find_algorithm
 
     try:
         algorithm = find_algorithm(family)
@@ -30,7 +30,7 @@ def algorithms_command(family: str | None, as_json: bool) -> None:
     """List the algorithms, with their policies and settings."""
     import textwrap
 
-    from sdrbed_core.algorithms import algorithm_names, find_algorithm
+    from sdrbed_core.plugins.registry import algorithm_names, find_algorithm
     from sdrbed_core.scenario.reference import describe
 
     listing: dict[str, Any] = {}

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.metrics.samples import Ledger, LinkSample, Sample
 from sdrbed_core.node.agent import Agent
@@ -18,7 +17,8 @@ from sdrbed_core.node.network import Link, NodeEvent, NodeSetup, RateChange, Set
 from sdrbed_core.node.queues import FlowSink
 from sdrbed_core.node.radio import Floats, Radio
 from sdrbed_core.node.traffic import PoissonSource, make_queue
-from sdrbed_core.randomness import stream
+from sdrbed_core.plugins.registry import find_algorithm
+from sdrbed_core.randomness import random_stream
 
 _POWER_SLACK = 1 + 1e-6
 _UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms"
@@ -47,7 +47,7 @@ class Station(Radio):
         self.node = node
         self.network = node.network
         self.clock = clock
-        self.random = stream(self.network.seed, "agent", node.name)
+        self.random = random_stream(self.network.seed, "agent", node.name)
         self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
         self.counts: Counter[str] = Counter()
         """A backend adds its faults here."""

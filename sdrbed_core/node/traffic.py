@@ -7,7 +7,7 @@ from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.network import Flow, NodeSetup
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
-from sdrbed_core.randomness import stream
+from sdrbed_core.randomness import random_stream
 
 
 def make_queue(node: NodeSetup, flow: Flow, clock: Clock) -> FlowQueue:
@@ -27,7 +27,7 @@ class PoissonSource:
         self._radio = radio
         self._queue = queue
         self._announce = announce
-        self._random = stream(radio.network.seed, "arrivals", queue.flow.name)
+        self._random = random_stream(radio.network.seed, "arrivals", queue.flow.name)
         self._timer: Timer | None = None
 
     def restart(self) -> None:

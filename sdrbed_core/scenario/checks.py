@@ -4,9 +4,9 @@ from collections import defaultdict
 from itertools import combinations, pairwise
 
 from sdrbed_core import phy
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.config.settings import section_keys, suggestion
 from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections import EventSection

@@ -4,7 +4,7 @@ import math
 from random import Random
 from typing import Any
 
-from sdrbed_core.randomness import stream
+from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario.sections import LayoutSection
 
 
@@ -19,7 +19,7 @@ def generate(layout: LayoutSection, seed: int) -> dict[str, dict[str, Any]]:
     area = layout.area or [spacing * (columns - 1), spacing * ((layout.links - 1) // columns)]
     nodes, links, flows = {}, {}, {}
     for index in range(layout.links):
-        number, random = index + 1, stream(seed, "layout", index)
+        number, random = index + 1, random_stream(seed, "layout", index)
         if layout.model == "grid":
             x, y, angle = index % columns * spacing, index // columns * spacing, 0.0
         else:
@@ -38,7 +38,9 @@ def generate(layout: LayoutSection, seed: int) -> dict[str, dict[str, Any]]:
             "deadline": _one_of(layout.deadline, random),
         }
     for index in range(layout.relays):
-        nodes[f"r{index + 1}"] = {"position": _anywhere(area, stream(seed, "layout relay", index))}
+        nodes[f"r{index + 1}"] = {
+            "position": _anywhere(area, random_stream(seed, "layout relay", index))
+        }
     return {"nodes": nodes, "links": links, "flows": flows}
 
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.config.settings import AlgorithmSettings, Count, Section, clean_name
 from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
 from sdrbed_core.scenario.document import Document, Key, read_document

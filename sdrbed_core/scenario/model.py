@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from pydantic import SerializeAsAny
 
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.config.settings import (
     AlgorithmSettings,
     Count,
@@ -18,6 +17,7 @@ from sdrbed_core.config.settings import (
 )
 from sdrbed_core.node.network import Flow, Link, Network
 from sdrbed_core.node.radio import Floats
+from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.sections import (
     ChannelSection,

@@ -7,9 +7,9 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from sdrbed_core.algorithms import algorithm_names, find_algorithm
 from sdrbed_core.config.settings import section_keys
 from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.plugins.registry import algorithm_names, find_algorithm
 from sdrbed_core.scenario import sections as parts
 from sdrbed_core.scenario.model import Scenario
 

@@ -11,7 +11,7 @@ from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import Network, NodeSetup
 from sdrbed_core.node.station import Station
 from sdrbed_core.phy.decoding import frame_error
-from sdrbed_core.randomness import stream
+from sdrbed_core.randomness import random_stream
 
 
 class World:
@@ -66,7 +66,7 @@ class PacketStation(Station):
     def draw(self, purpose: str) -> float:
         """A uniform number from this node's stream for the purpose."""
         if purpose not in self._streams:
-            self._streams[purpose] = stream(self.network.seed, purpose, self.node.name)
+            self._streams[purpose] = random_stream(self.network.seed, purpose, self.node.name)
         return self._streams[purpose].random()
 
     def post(self, message: Message) -> None:

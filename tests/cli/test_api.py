@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import sdrbed
-from sdrbed_core.algorithms import BUILT_IN
+from sdrbed_core.plugins.registry import BUILT_IN
 from tests.support import command
 from tests.support.scenarios import single_hops
 from tests.support.scripted import algorithm

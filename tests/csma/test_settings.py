@@ -1,8 +1,8 @@
 import pytest
 
 import sdrbed
-from sdrbed_core.algorithms import find_algorithm
 from sdrbed_core.errors import BadInput
+from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario.checks import scenario_notes
 from tests.support.command import ROOT
 from tests.support.csma import LINE, clique, hidden_pair, on_graph

@@ -7,11 +7,11 @@ import pytest
 
 from controller.runs.recorder import Recorder
 from controller.service.metrics import ControllerMetrics
-from sdrbed_core.algorithms import register
 from sdrbed_core.metrics import states
 from sdrbed_core.metrics.catalogue import METRICS
 from sdrbed_core.metrics.endpoint import serving
 from sdrbed_core.metrics.samples import LinkSample, Sample, sample_times
+from sdrbed_core.plugins.registry import register
 from sdrbed_core.wire.address import LOOPBACK, Address
 from sdrbed_core.wire.requests import RunInfo, StopRun
 from sim_backend.packet import Simulation
@@ -25,7 +25,7 @@ from tests.support.service_rig import Rig
 @pytest.fixture
 def record(tmp_path, monkeypatch):
     """Gives a scenario's recorder, and the URL at which it shows."""
-    monkeypatch.setattr("sdrbed_core.algorithms._loaded", {})
+    monkeypatch.setattr("sdrbed_core.plugins.registry._loaded", {})
     register(dice.ALGORITHM)
     metrics = ControllerMetrics()
 

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from sdrbed_algorithms.power.settings import nearest_modem_rate
 from sdrbed_core import phy
-from sdrbed_core.algorithms.power.settings import nearest_modem_rate
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import scenario_notes
 from tests.support.power import MILD, line, saturated

@@ -6,8 +6,8 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import ncx2
 
 import sdrbed
-from sdrbed_core.algorithms.power.optimum import Best, branch_and_bound
-from sdrbed_core.algorithms.power.outage import OutageModel
+from sdrbed_algorithms.power.theory.optimum import Best, branch_and_bound
+from sdrbed_algorithms.power.theory.outage import OutageModel
 from tests.support.power import (
     MILD,
     NOISE_W,

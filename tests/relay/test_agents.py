@@ -6,10 +6,10 @@ from collections import Counter
 import pytest
 
 from controller.runs.solving import solve
+from sdrbed_algorithms.relay.checks import review
+from sdrbed_algorithms.relay.settings import POLICIES
 from sdrbed_core import phy
-from sdrbed_core.algorithms.relay.checks import review
-from sdrbed_core.algorithms.relay.settings import POLICIES
-from sdrbed_core.algorithms.theory import SolveOptions
+from sdrbed_core.plugins.theory import SolveOptions
 from sim_backend.packet import Simulation
 from tests.support.relay import (
     BUDGET_W,

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from sdrbed_core.algorithms.relay.capacity import Hops
-from sdrbed_core.algorithms.relay.listener import Background, MeanGains
-from sdrbed_core.algorithms.relay.responses import (
+from sdrbed_algorithms.relay.agents.capacity import Hops
+from sdrbed_algorithms.relay.agents.listener import Background, MeanGains
+from sdrbed_algorithms.relay.agents.responses import (
     best_response,
     interference_prices,
     priced_response,
     water_fill,
 )
-from sdrbed_core.algorithms.relay.selection import choose_shares
+from sdrbed_algorithms.relay.agents.selection import choose_shares
 
 BUDGETS = np.array([[0.5], [0.2]])
 

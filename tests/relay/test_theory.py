@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from controller.runs.solving import solve
-from sdrbed_core.algorithms.relay.capacity import Hops
-from sdrbed_core.algorithms.relay.responses import within
-from sdrbed_core.algorithms.relay.theory.bound import BranchAndBound, capacity_bounds
-from sdrbed_core.algorithms.relay.theory.problem import Assignments, Problem
-from sdrbed_core.algorithms.theory import SolveOptions
+from sdrbed_algorithms.relay.agents.capacity import Hops
+from sdrbed_algorithms.relay.agents.responses import within
+from sdrbed_algorithms.relay.theory.bound import BranchAndBound, capacity_bounds
+from sdrbed_algorithms.relay.theory.problem import Assignments, Problem
+from sdrbed_core.plugins.theory import SolveOptions
 from tests.support.relay import (
     BANDWIDTH,
     BUDGET_W,

@@ -17,9 +17,9 @@ from controller.runs.headline import headline
 from controller.runs.recorder import Recorder
 from sdrbed import load, run
 from sdrbed.cli import commands
-from sdrbed_core.algorithms import register
 from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample
+from sdrbed_core.plugins.registry import register
 from tests.support import dice
 from tests.support.command import ROOT, sdrbed
 from tests.support.scenarios import build
@@ -49,7 +49,7 @@ class Report(HTMLParser):
 
 @pytest.fixture(autouse=True)
 def plug_in(monkeypatch):
-    monkeypatch.setattr("sdrbed_core.algorithms._loaded", {})
+    monkeypatch.setattr("sdrbed_core.plugins.registry._loaded", {})
     register(dice.ALGORITHM)
 
 
@@ -70,7 +70,7 @@ def test_a_plug_ins_run_is_drawn_to_its_numbers_with_its_names_as_text(
     tmp_path, drawn, monkeypatch
 ):
     summary = run(dice.awkward_scenario(), out=tmp_path / "<i>$run$").summary
-    monkeypatch.setattr("sdrbed_core.algorithms._loaded", {})  # the plug-in is gone
+    monkeypatch.setattr("sdrbed_core.plugins.registry._loaded", {})  # the plug-in is gone
     report = Report(write_report([tmp_path / "<i>$run$"]))
     for name in *dice.AWKWARD_NAMES, "<i>$run$", dice.awkward_scenario()["description"]:
         assert name in report.texts

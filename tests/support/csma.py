@@ -4,7 +4,7 @@ from itertools import combinations, pairwise, product
 from math import exp
 
 from controller.runs.solving import solve
-from sdrbed_core.algorithms.theory import SolveOptions
+from sdrbed_core.plugins.theory import SolveOptions
 from tests.support.scenarios import build, single_hops
 
 FRAME_TIME = 1e-3

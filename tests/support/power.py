@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from controller.runs import solving
-from sdrbed_core.algorithms.theory import SolveOptions
+from sdrbed_core.plugins.theory import SolveOptions
 from tests.support.scenarios import build, single_hops
 
 NOISE_W = 0.05

@@ -2,10 +2,10 @@
 
 import itertools
 
-from sdrbed_core.algorithms import register
-from sdrbed_core.algorithms.family import Algorithm
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.frames import Frame
+from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.plugins.registry import register
 
 _numbers = itertools.count()
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from controller.runs import solving
 from controller.runs.summary import Totals
-from sdrbed_core.algorithms.theory import SolveOptions
 from sdrbed_core.metrics.samples import sample_times
+from sdrbed_core.plugins.theory import SolveOptions
 from sim_backend.packet import Simulation
 from tests.support.scenarios import build, single_hops
 

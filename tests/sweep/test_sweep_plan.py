@@ -5,15 +5,15 @@ import pytest
 from controller.sweep.folder import claimed
 from controller.sweep.plan import plan_jobs, read_sweep, unpack
 from controller.sweep.results import estimate
-from sdrbed_core.algorithms import register
 from sdrbed_core.errors import BadInput
+from sdrbed_core.plugins.registry import register
 from tests.support import dice
 from tests.support.command import ROOT
 
 
 @pytest.fixture
 def scenario(tmp_path, monkeypatch):
-    monkeypatch.setattr("sdrbed_core.algorithms._loaded", {})
+    monkeypatch.setattr("sdrbed_core.plugins.registry._loaded", {})
     register(dice.ALGORITHM)
     return dice.write(tmp_path / "s.yaml", dice.SCENARIO)
 

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from sdrbed_core.algorithms.threshold.models import exact
-from sdrbed_core.algorithms.threshold.models.links import Links
+from sdrbed_algorithms.threshold.theory import exact
+from sdrbed_algorithms.threshold.theory.links import Links
 from tests.support.scenarios import build, simulate
 from tests.support.threshold import (
     COUPLED,

@@ -4,7 +4,7 @@ import sys
 import pytest
 import yaml
 
-from sdrbed_core.algorithms.threshold import ALGORITHM
+from sdrbed_algorithms.threshold import ALGORITHM
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import scenario_notes
 from tests.support.scenarios import build, simulate
@@ -59,5 +59,5 @@ def test_the_starter_runs_as_predicted_and_fits_the_real_modem():
 
 
 def test_importing_the_family_leaves_scipy_alone():
-    code = "import sys, sdrbed_core.algorithms.threshold; sys.exit('scipy' in sys.modules)"
+    code = "import sys, sdrbed_algorithms.threshold; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sdrbed_core.algorithms.threshold.models import exact
-from sdrbed_core.algorithms.threshold.models.exact_search import SHARES, ExactBoxes, Table
-from sdrbed_core.algorithms.threshold.models.fading import FadeLaw
-from sdrbed_core.algorithms.threshold.models.links import Links
-from sdrbed_core.algorithms.threshold.queueing import activity
+from sdrbed_algorithms.threshold.agents.queueing import activity
+from sdrbed_algorithms.threshold.theory import exact
+from sdrbed_algorithms.threshold.theory.exact_search import SHARES, ExactBoxes, Table
+from sdrbed_algorithms.threshold.theory.fading import FadeLaw
+from sdrbed_algorithms.threshold.theory.links import Links
 from sdrbed_core.phy.decoding import frame_error
 from tests.support.scenarios import build
 from tests.support.threshold import (

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from sdrbed_core.algorithms.threshold.models.game import Game
-from sdrbed_core.algorithms.threshold.models.links import Links
-from sdrbed_core.algorithms.threshold.published import PublishedLinks
-from sdrbed_core.algorithms.threshold.rayleigh import Rayleigh
-from sdrbed_core.algorithms.threshold.settings import ThresholdSettings
-from sdrbed_core.algorithms.threshold.steps import step_sizes
+from sdrbed_algorithms.threshold.agents.published import PublishedLinks
+from sdrbed_algorithms.threshold.agents.rayleigh import Rayleigh
+from sdrbed_algorithms.threshold.agents.steps import step_sizes
+from sdrbed_algorithms.threshold.settings import ThresholdSettings
+from sdrbed_algorithms.threshold.theory.game import Game
+from sdrbed_algorithms.threshold.theory.links import Links
 from tests.support.scenarios import build
 from tests.support.threshold import (
     COUPLED,

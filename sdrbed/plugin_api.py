@@ -1,0 +1,76 @@
+"""All that an algorithm is built from. The built-in families use nothing else."""
+
+from sdrbed_core.config.settings import (
+    OTHER_LINKS,
+    AlgorithmSettings,
+    Count,
+    Duration,
+    LinkName,
+    NodeName,
+    Number,
+    OneOrList,
+    PerFlow,
+    PerLink,
+    Power,
+    Ratio,
+    Share,
+    for_link,
+    setting,
+    suggestion,
+)
+from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
+from sdrbed_core.node.agent import Agent, State
+from sdrbed_core.node.clock import Timer
+from sdrbed_core.node.frames import Frame, Packet
+from sdrbed_core.node.network import Flow, Link, Network, SlotPlan
+from sdrbed_core.node.network import Rate as FlowRate
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.radio import Radio
+from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.plugins.theory import Point, SolveOptions, Theory, geometric_mean
+from sdrbed_core.randomness import array_stream, random_stream
+from sdrbed_core.scenario import Scenario
+from sdrbed_core.scenario.sections import FadingSection as Fading
+
+__all__ = [
+    "OTHER_LINKS",
+    "Agent",
+    "Algorithm",
+    "AlgorithmSettings",
+    "BadInput",
+    "Count",
+    "Duration",
+    "Fading",
+    "Flow",
+    "FlowQueue",
+    "FlowRate",
+    "Frame",
+    "Link",
+    "LinkName",
+    "Network",
+    "NodeName",
+    "Number",
+    "OneOrList",
+    "Packet",
+    "PerFlow",
+    "PerLink",
+    "Point",
+    "Power",
+    "Radio",
+    "Ratio",
+    "RunFailed",
+    "Scenario",
+    "ScenarioProblem",
+    "Share",
+    "SlotPlan",
+    "SolveOptions",
+    "State",
+    "Theory",
+    "Timer",
+    "array_stream",
+    "for_link",
+    "geometric_mean",
+    "random_stream",
+    "setting",
+    "suggestion",
+]

@@ -1,0 +1,1 @@
+"""The built-in algorithm families. Like any plug-in, they import `sdrbed` alone."""

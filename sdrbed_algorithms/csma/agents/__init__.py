@@ -1,0 +1,1 @@
+"""What runs on the nodes. The theory may import these rules, but never the reverse."""

@@ -1,0 +1,73 @@
+"""Access for slow radios: aggressiveness lengthens bursts instead of shortening the backoff."""
+
+import math
+
+from sdrbed import Frame, Radio
+from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
+from sdrbed_algorithms.csma.agents.backlog import Backlog
+from sdrbed_algorithms.csma.settings import Tuning
+
+_EARLY = 0.01
+"""The share of a frame by which the next is handed over early, so that a burst has no gaps."""
+
+
+def burst_shape(aggressiveness: float, burst_rate: float) -> tuple[float, float]:
+    """Attempts per frame time, and mean frames per burst. Their product is exp(aggressiveness)."""
+    intensity = math.exp(aggressiveness)
+    rate = min(intensity, burst_rate)
+    return rate, intensity / rate
+
+
+def frames_before_outcome(lag: float, acknowledgement_delay: float) -> int:
+    """How many frames of a burst are committed before the first one's fate is known."""
+    return 2 + math.floor(lag + acknowledgement_delay + _EARLY)
+
+
+class BurstAccess(PlainAccess):
+    """Frames follow each other without waiting for acknowledgements. A burst is cut short if its
+    first frame is lost, which is how a collision shows, or after a run of losses."""
+
+    def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
+        super().__init__(radio, backlog, tuning)
+        self._burst_rate = tuning.burst_rate
+        self._lead = radio.network.turnaround + _EARLY * self.frame_time
+        self._mean_length = 1.0
+        self._left = 0
+        self._first: Frame | None = None
+        self._last_end = 0.0
+
+    def set_aggressiveness(self, aggressiveness: float) -> None:
+        rate, self._mean_length = burst_shape(aggressiveness, self._burst_rate)
+        self._mean_backoff = self.frame_time / rate
+
+    def redraw(self) -> None:
+        self._left = min(self._left, int(self._mean_length))
+        super().redraw()
+
+    def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
+        super().on_outcome(frame, acknowledged)
+        collisions = self._collisions
+        if not acknowledged and (frame is self._first or collisions.cautious):
+            self._left = 0
+            if self._probe is None:
+                collisions.counts_from = max(collisions.counts_from, self._last_end)
+
+    def _sent(self, frame: Frame) -> None:
+        self._first = frame
+        self._left = int(self._mean_length + self._uniform()) - 1
+        self._follow(frame)
+
+    def _follow(self, frame: Frame) -> None:
+        self._last_end = frame.end
+        self.radio.at(frame.end - self._lead, self._continue)
+
+    def _continue(self) -> None:
+        frame = self.backlog.next_frame() if self._left > 0 else None
+        if frame is not None:
+            self._left -= 1
+            self.radio.send(frame)
+            self._follow(frame)
+        elif self.radio.busy(self.link):
+            self.radio.when_idle(self.link, self.start)
+        else:
+            self.start()

@@ -1,0 +1,70 @@
+"""What a link sends next, and the count of what it has served."""
+
+from sdrbed import FlowQueue, Frame, Link, Packet, Radio
+from sdrbed_algorithms.csma.settings import Tuning
+
+GREEDY = ("saturated", "elastic")
+
+
+class Backlog:
+    """The queues of the flows that share one outgoing link."""
+
+    __slots__ = (
+        "_dummies", "_exponential", "_only", "_radio", "_turns", "link", "queues", "ranked",
+        "served",
+    )  # fmt: skip
+
+    def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
+        self.link = link
+        self.queues = [queue for queue in radio.queues.values() if queue.link == link]
+        self.ranked: list[FlowQueue] | None = None
+        """The queues that may be served, best first, if the policy ranks them."""
+        self.served: dict[str | None, int] = {}
+        """Acknowledged frames by flow, with None for dummies. The policy empties it."""
+        self._radio = radio
+        self._dummies = tuning.dummies
+        self._exponential = tuning.settings.frame_lengths == "exponential"
+        self._turns = list(self.queues)
+        self._only = self.queues[0] if len(self.queues) == 1 else None
+
+    def next_frame(self) -> Frame | None:
+        """A frame that must then be sent; None if there is no packet and dummies are off."""
+        if self.ranked is not None:
+            packet = self._by_rank(self.ranked)
+        elif self._only is None or (packet := self._only.take()) is None:
+            packet = self._in_turn()
+        if packet is None and not self._dummies:
+            return None
+        frame = Frame(self.link, () if packet is None else (packet,))
+        if self._exponential:
+            frame.duration = self._radio.network.frame_time * self._radio.random.expovariate(1.0)
+        return frame
+
+    def has_frame(self) -> bool:
+        if self.ranked is not None:
+            return self._dummies or any(queue.ready() for queue in self.ranked)
+        return self._dummies or any(queue.ready() or queue.rate in GREEDY for queue in self.queues)
+
+    def acknowledged(self, frame: Frame) -> None:
+        flow = frame.packets[0].flow if frame.packets else None
+        self.served[flow] = self.served.get(flow, 0) + 1
+
+    @staticmethod
+    def _by_rank(ranked: list[FlowQueue]) -> Packet | None:
+        for queue in ranked:
+            if (packet := queue.take()) is not None:
+                return packet
+        return None
+
+    def _in_turn(self) -> Packet | None:
+        """Flows take turns, but those that never run out get only what the others leave."""
+        for greedy in False, True:
+            for place, queue in enumerate(self._turns):
+                if (queue.rate in GREEDY) != greedy:
+                    continue
+                if queue.rate == "elastic" and not queue.ready():
+                    queue.admit()
+                if (packet := queue.take()) is not None:
+                    self._turns.append(self._turns.pop(place))
+                    return packet
+        return None

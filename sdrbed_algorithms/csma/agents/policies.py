@@ -1,0 +1,119 @@
+"""How a link's aggressiveness follows its prices.
+
+A price is a virtual queue: it rises with arrivals and falls with acknowledged frames. Rates here
+are packets per frame time.
+"""
+
+from sdrbed import FlowQueue, State
+from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog
+from sdrbed_algorithms.csma.settings import Tuning
+
+
+class Policy:
+    """`fixed`, and the base of the others. One for each outgoing link."""
+
+    def __init__(self, backlog: Backlog, tuning: Tuning) -> None:
+        self.backlog = backlog
+        self.tuning = tuning
+        self.aggressiveness = 0.0
+        self._counted = {queue.flow.name: queue.arrivals for queue in backlog.queues}
+        self.reset(tuning.initial_aggressiveness(backlog.link.name))
+
+    def reset(self, aggressiveness: float) -> None:
+        self.aggressiveness = aggressiveness
+
+    def update(self, step: float, next_prices: dict[str, float]) -> None:
+        """End a period. `next_prices` are the next hop's, by flow."""
+
+    def state(self) -> State:
+        return {"aggressiveness": self.aggressiveness}
+
+    def _arrival_rate(self, queue: FlowQueue) -> float:
+        name = queue.flow.name
+        new, self._counted[name] = queue.arrivals - self._counted[name], queue.arrivals
+        return new / self.tuning.settings.update_frames
+
+
+class MatchLoad(Policy):
+    """`throughput` and `low_delay`: one price for the link, which is its aggressiveness."""
+
+    def reset(self, aggressiveness: float) -> None:
+        self.price = max(0.0, aggressiveness)
+        self.aggressiveness = min(self.price, self.tuning.cap)
+
+    def update(self, step: float, next_prices: dict[str, float]) -> None:
+        tuning, backlog = self.tuning, self.backlog
+        period = tuning.settings.update_frames
+        demand, waiting, greedy = tuning.surplus(self.price), 0, False
+        for queue in backlog.queues:
+            arrivals = self._arrival_rate(queue)
+            if queue.rate in GREEDY:
+                # It has no arrival rate to match, so it asks for what its utility would buy.
+                arrivals, greedy = tuning.wanted_rate(queue.flow.name, self.price), True
+            demand += arrivals
+            waiting += queue.backlog()
+        service = sum(backlog.served.values()) / period
+        backlog.served.clear()
+        if not (waiting or greedy or tuning.dummies):
+            service = max(service, 1.0)  # stands for the dummies that it did not send
+        # Past the cap a price only remembers packets still waiting, so that they drain later.
+        most = max(tuning.cap, step * waiting / period)
+        self.reset(min(self.price + step * (demand - service), most))
+
+    def state(self) -> State:
+        return super().state() | {"price": self.price}
+
+
+class BackPressure(Policy):
+    """`utility`: a price for each flow, back-pressure between hops, and rate control at sources."""
+
+    def reset(self, aggressiveness: float) -> None:
+        self.prices = {queue.flow.name: max(0.0, aggressiveness) for queue in self.backlog.queues}
+        self._admissible = dict.fromkeys(self.prices, 0.0)
+        self._schedule({})
+
+    def update(self, step: float, next_prices: dict[str, float]) -> None:
+        tuning, served, ranked = self.tuning, self.backlog.served, self.backlog.ranked
+        period = tuning.settings.update_frames
+        if ranked:
+            first = ranked[0].flow.name
+            served[first] = served.get(first, 0) + served.get(None, 0)
+        for queue in self.backlog.queues:
+            flow = queue.flow.name
+            arrivals, service = self._arrival_rate(queue), served.get(flow, 0) / period
+            if queue.rate == "saturated":
+                arrivals = tuning.wanted_rate(flow, self.prices[flow])
+            elif queue.rate != "elastic" and not (tuning.dummies or queue.backlog()):
+                service = max(service, 1.0)  # stands for the dummies that it did not send
+            self.prices[flow] = max(0.0, self.prices[flow] + step * (arrivals - service))
+            if queue.rate == "elastic":
+                self._admit(queue, period * tuning.wanted_rate(flow, self.prices[flow]))
+        served.clear()
+        self._schedule(next_prices)
+
+    def state(self) -> State:
+        return super().state() | {"price": self._pressure, "flow_prices": [*self.prices.values()]}
+
+    def _admit(self, queue: FlowQueue, packets: float) -> None:
+        whole, self._admissible[queue.flow.name] = divmod(
+            self._admissible[queue.flow.name] + packets, 1
+        )
+        queue.admit(int(whole))
+
+    def _schedule(self, next_prices: dict[str, float]) -> None:
+        pressure = {flow: price - next_prices.get(flow, 0.0) for flow, price in self.prices.items()}
+        self.backlog.ranked = sorted(
+            (queue for queue in self.backlog.queues if pressure[queue.flow.name] >= 0.0),
+            key=lambda queue: -pressure[queue.flow.name],
+        )
+        self._pressure = max([0.0, *pressure.values()])
+        self.aggressiveness = min(self._pressure, self.tuning.cap)
+
+
+POLICIES: dict[str, type[Policy]] = {
+    "fixed": Policy,
+    "dcf": Policy,
+    "throughput": MatchLoad,
+    "low_delay": MatchLoad,
+    "utility": BackPressure,
+}

@@ -1,0 +1,130 @@
+"""What the user is told about a scenario, before its run and after."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sdrbed import Scenario, ScenarioProblem
+from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
+
+_MOST_NAMES = 6
+_FEW_PACKETS = 50
+_ADAPTIVE = ("throughput", "low_delay", "utility")
+_USED_BY = {
+    "access": ("fixed", *_ADAPTIVE),
+    "aggressiveness": ("fixed", *_ADAPTIVE),
+    "max_aggressiveness": _ADAPTIVE,
+    "step": _ADAPTIVE,
+    "step_decay": _ADAPTIVE,
+    "update_frames": _ADAPTIVE,
+    "delay_weight": ("low_delay",),
+    "utility_weight": _ADAPTIVE,
+    "dummies": ("fixed", *_ADAPTIVE),
+    "collision_backoff": ("fixed", *_ADAPTIVE),
+    "min_window": ("dcf",),
+    "max_window": ("dcf",),
+    "backoff_slot": ("dcf",),
+}
+
+
+def listed(names: Iterable[str]) -> str:
+    every = list(names)
+    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
+    return ", ".join(every[:_MOST_NAMES]) + more
+
+
+def too_large(links: int, quick: bool) -> str:
+    if quick:
+        return f"Theory for these {links} links is too slow to precede a run; try `sdrbed solve`."
+    return f"There is no theory: these {links} links are beyond the limit of the exact method."
+
+
+def check(scenario: Scenario, radio: str) -> list[str]:
+    settings = scenario.algorithm
+    assert isinstance(settings, CsmaSettings)
+    network = scenario.network()
+    tuning = Tuning.of(settings, network)
+    _refuse_contradictions(tuning, radio, network.turnaround)
+    ignored = [
+        key
+        for key, policies in _USED_BY.items()
+        if settings.policy not in policies
+        and getattr(settings, key) != CsmaSettings.model_fields[key].default
+    ]
+    notes = [f"The policy {settings.policy} ignores {', '.join(ignored)}."] if ignored else []
+    used = {link for flow in network.flows.values() for link in flow.links}
+    if tuning.dummies and (unused := [link for link in network.links if link not in used]):
+        notes.append(f"No flow uses {listed(unused)}; such links still contend, with dummies.")
+    if tuning.access == "plain" and tuning.lag and settings.policy != "fixed":
+        notes.append("With a turnaround, plain access carries less than burst does.")
+    if tuning.access == "slotted" and radio == "usrp":
+        notes.append("Slotted access needs the nodes' clocks to agree within 2% of frame_time.")
+    # A source pays the weight over its rate, which is seldom below a tenth of the channel.
+    backlog = 10 * tuning.utility_weight * settings.update_frames / settings.step
+    if settings.policy == "utility" and network.queue_limit < backlog:
+        notes.append(
+            f"Back-pressure may queue some {backlog:.0f} packets, more than radio.queue_limit; "
+            "a larger step or a smaller utility_weight shortens the queues."
+        )
+    return notes
+
+
+def _refuse_contradictions(tuning: Tuning, radio: str, turnaround: float) -> None:
+    settings = tuning.settings
+    if settings.frame_lengths == "exponential":
+        if radio != "packet":
+            cause = f"the {radio} radio sends frames of fixed length only"
+            raise ScenarioProblem("algorithm.frame_lengths", cause)
+        if tuning.access == "slotted":
+            raise ScenarioProblem("algorithm.frame_lengths", "slots hold frames of fixed length")
+    if settings.dummies is False and tuning.access == "slotted":
+        cause = "slotted access needs them: a link keeps its slots by being heard in them"
+        raise ScenarioProblem("algorithm.dummies", cause)
+    if settings.dummies is False and settings.policy == "low_delay":
+        cause = "low_delay needs them to measure the service beyond its arrivals"
+        raise ScenarioProblem("algorithm.dummies", cause)
+    if settings.max_window < settings.min_window:
+        cause = f"is less than min_window, {settings.min_window}"
+        raise ScenarioProblem("algorithm.max_window", cause)
+    if settings.policy == "dcf" and tuning.backoff_slot <= turnaround * (1 + 1e-5):
+        cause = f"must be longer than the turnaround, {turnaround * 1e3:g} ms, to sense a frame"
+        raise ScenarioProblem("algorithm.backoff_slot", cause)
+
+
+def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
+    return _unsettled_queues(summary) + _capped(scenario, summary)
+
+
+def _unsettled_queues(summary: dict[str, Any]) -> list[str]:
+    full, growing = [], []
+    for name, flow in summary["flows"].items():
+        missing_pps = flow["offered_pps"] - flow["delivered_pps"]
+        if missing_pps <= max(0.05 * flow["offered_pps"], _FEW_PACKETS / summary["measured_s"]):
+            continue
+        if flow["losses"].get("queue_full"):
+            full.append(name)
+        elif not flow["packets"]["dropped"]:
+            growing.append(name)
+    notes = []
+    if full:
+        notes.append(f"Packets of {listed(full)} met radio.queue_limit, which theory leaves out.")
+    if growing:
+        notes.append(
+            f"Queues of {listed(growing)} grew after the warm-up: this is no steady state."
+        )
+    return notes
+
+
+def _capped(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
+    settings = scenario.algorithm
+    assert isinstance(settings, CsmaSettings)
+    if settings.policy not in _ADAPTIVE or any(event.changes for event in scenario.events):
+        return []
+    cap = Tuning.of(settings, scenario.with_turnaround(summary["turnaround_s"]).network()).cap
+    capped = [
+        name
+        for name, link in summary["links"].items()
+        if link["state"].get("price", 0.0) >= max(cap, 1.0)
+    ]
+    if not capped:
+        return []
+    return [f"Aggressiveness ended at its cap of {cap:.3g} on {listed(capped)}."]

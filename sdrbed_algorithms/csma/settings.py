@@ -1,0 +1,151 @@
+"""What a user can set, and the defaults that depend on the radio's turnaround."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sdrbed import (
+    AlgorithmSettings,
+    Count,
+    Duration,
+    Network,
+    Number,
+    PerFlow,
+    PerLink,
+    for_link,
+    setting,
+)
+
+MOST_AGGRESSIVE = 60.0
+LONGEST_BURST = 64
+SLOTTED_CAP = 8.0
+MOST_SURPLUS = 0.02
+"""The most by which `low_delay` lets a link's service exceed its arrivals."""
+
+Aggressiveness = Annotated[Number, Field(ge=-100, le=100)]
+Weight = Annotated[Number, Field(ge=1e-3, le=1e3)]
+
+
+class CsmaSettings(AlgorithmSettings):
+    policy: Literal["fixed", "throughput", "low_delay", "utility", "dcf"] = setting(
+        "throughput", "How links set their aggressiveness; dcf is 802.11's backoff instead."
+    )
+    access: Literal["plain", "burst", "slotted"] | None = setting(
+        None, "How links contend; plain at zero turnaround, else burst."
+    )
+    aggressiveness: PerLink[Aggressiveness] = setting(
+        0.0, "The log of frame time over mean backoff; adaptive policies start from it.", live=True
+    )
+    max_aggressiveness: Aggressiveness | None = setting(
+        None, "Where adaptive policies stop; by default, what suits the access.", live=True
+    )
+    step: Number = setting(
+        0.23, "A price's change per update, per unit of unserved load.", live=True, gt=0, le=100
+    )
+    step_decay: Duration | None = setting(
+        None, "Makes steps diminish, as step / (1 + time / step_decay).", live=True, gt=0
+    )
+    update_frames: Count = setting(
+        10, "Frame times between updates of the prices.", ge=1, le=1_000_000
+    )
+    delay_weight: Number = setting(
+        0.01, "low_delay: a link's surplus service times its price.", live=True, gt=0, le=100
+    )
+    utility_weight: Weight | None = setting(
+        None, "Utility against entropy; 4.5, or 1 where aggressiveness is capped low.", live=True
+    )
+    weight: PerFlow[Weight] = setting(
+        1.0, "Multiplies an elastic or saturated flow's utility; by flow.", live=True
+    )
+    fairness: Number = setting(
+        1.0, "The alpha of alpha-fair utility; 1 is the log.", live=True, ge=0.1, le=10
+    )
+    dummies: bool | None = setting(
+        None, "Whether empty links send dummies; yes, but for throughput and utility in bursts."
+    )
+    collision_backoff: Count | None = setting(
+        None,
+        "The longest pause after repeated losses, in frames; 64, or 0 (off) for fixed.",
+        le=2**20,
+    )
+    frame_lengths: Literal["fixed", "exponential"] = setting(
+        "fixed", "Exponential, with mean frame_time, is for the packet radio."
+    )
+    min_window: Count = setting(16, "dcf: the first contention window, in slots.", ge=2, le=2**20)
+    max_window: Count = setting(1024, "dcf: the window stops doubling here.", ge=2, le=2**20)
+    backoff_slot: Duration | None = setting(
+        None, "dcf: one slot; the turnaround plus 2% of frame_time by default.", gt=0
+    )
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings with every default filled in. Agents and theory both work from this."""
+
+    settings: CsmaSettings
+    access: str
+    lag: float
+    """The turnaround, in frame times."""
+    burst_rate: float
+    """Attempts per frame time at which bursts stop shortening the backoff."""
+    cap: float
+    utility_weight: float
+    dummies: bool
+    collision_backoff: int
+    backoff_slot: float
+
+    @classmethod
+    def of(cls, settings: CsmaSettings, network: Network) -> "Tuning":
+        lag = network.turnaround / network.frame_time
+        policy = settings.policy
+        access = "dcf" if policy == "dcf" else settings.access or ("burst" if lag else "plain")
+        burst_rate = 0.2 / max(lag, 0.04)
+        cap = settings.max_aggressiveness
+        if cap is None:
+            cap = _default_cap(access, lag, burst_rate)
+        dummies = settings.dummies
+        if dummies is None:
+            dummies = access != "burst" or policy in ("fixed", "low_delay")
+        pause = settings.collision_backoff
+        if pause is None:
+            pause = 0 if policy == "fixed" else 64
+        return cls(
+            settings=settings,
+            access=access,
+            lag=lag,
+            burst_rate=burst_rate,
+            cap=cap,
+            # Prices of a few times this weight must fit under the cap to tell links apart.
+            utility_weight=settings.utility_weight or (4.5 if cap >= 15 else 1.0),
+            dummies=dummies and policy != "dcf",
+            collision_backoff=pause,
+            backoff_slot=settings.backoff_slot or network.turnaround + 0.02 * network.frame_time,
+        )
+
+    def initial_aggressiveness(self, link: str) -> float:
+        return for_link(self.settings.aggressiveness, link, 0.0)
+
+    def flow_weight(self, flow: str) -> float:
+        return for_link(self.settings.weight, flow, 1.0)
+
+    def wanted_rate(self, flow: str, price: float) -> float:
+        """Packets per frame time that maximise a flow's utility less their price; at most 1."""
+        worth = self.utility_weight * self.flow_weight(flow)
+        return 1.0 if price <= worth else math.pow(worth / price, 1 / self.settings.fairness)
+
+    def surplus(self, price: float) -> float:
+        """The service that a link seeks beyond its arrivals."""
+        if self.settings.policy != "low_delay":
+            return 0.0
+        weight = self.settings.delay_weight
+        return MOST_SURPLUS if price * MOST_SURPLUS <= weight else weight / price
+
+
+def _default_cap(access: str, lag: float, burst_rate: float) -> float:
+    if access == "burst":
+        return math.log(LONGEST_BURST * burst_rate)
+    if access == "slotted":
+        return SLOTTED_CAP
+    return min(math.log(0.4 / lag), MOST_AGGRESSIVE) if lag else MOST_AGGRESSIVE

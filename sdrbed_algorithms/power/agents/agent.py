@@ -1,0 +1,111 @@
+"""What every policy's agent does in a slot: admit, price its queues, and send one packet."""
+
+import math
+from typing import Any
+
+from sdrbed import Agent, Frame, Link, Radio, State, for_link, modem
+from sdrbed_algorithms.power.agents.backpressure import BackPressure, Prices
+from sdrbed_algorithms.power.agents.topology import Topology
+from sdrbed_algorithms.power.settings import PowerSettings, nearest_modem_rate
+
+Transmission = tuple[Link, float, float]
+"""A link, a rate and a power."""
+
+_QUEUE_PRICES = "queue_prices"
+_LEAST_REPORT_INTERVAL = 20
+_REPORTS_MISSED = 8
+
+
+class PowerAgent(Agent[PowerSettings]):
+    """A subclass keeps `transmission` up to date."""
+
+    def __init__(self, radio: Radio, settings: PowerSettings) -> None:
+        super().__init__(radio, settings)
+        network, self.name = radio.network, radio.node.name
+        self.topology = Topology(network.links, network.flows)
+        self.outgoing = self.topology.outgoing.get(self.name, [])
+        self.incoming = [link for link in self.topology.links if link.receiver == self.name]
+        self.pressure = BackPressure(radio, self.topology, settings)
+        self.transmission: Transmission | None = None
+        self.rates = {link.name: settings.rates(link.name) for link in self.outgoing}
+        self.report_interval = max(_LEAST_REPORT_INTERVAL, len(self.topology.senders))
+        """In slots. State is repeated this often, whether or not it has changed."""
+        self.patience = (
+            _REPORTS_MISSED * self.report_interval * network.frame_time + 4 * network.control_delay
+        )
+        """A node that is not heard for this long counts as gone."""
+        self._modem_rates = {
+            rate: nearest_modem_rate(rate) for rates in self.rates.values() for rate in rates
+        }
+        self._published: Any = None
+
+    def on_settings(self) -> None:
+        self.pressure.settings = self.settings
+
+    def on_slot(self, slot: int) -> None:
+        if self.transmission is None:
+            return
+        link, rate, power_w = self.transmission
+        _, queues = self.pressure.best(link, rate, self._prices_beyond(link))
+        packet = self.pressure.pick(queues).take() if queues else None
+        if packet is not None:
+            retry = for_link(self.settings.retry, link.name, 1.0)
+            frame = Frame(link, (packet,), power_w=power_w, min_sinr=math.expm1(rate))
+            frame.rate = self._modem_rates[rate]
+            frame.retry = retry == 1.0 or self.radio.random.random() < retry
+            self.radio.send(frame)
+
+    def on_slot_end(self, slot: int) -> None:
+        self.pressure.admit()
+        if self.pressure.relays:
+            prices = self.pressure.prices()
+            if prices != self._published or slot % self.report_interval == 0:
+                self._published = prices
+                self.radio.publish(_QUEUE_PRICES, prices)
+
+    def value(self, link: Link, rate: float) -> float:
+        """What a packet across a link is worth now. At 0 the link has nothing to send."""
+        return self.pressure.best(link, rate, self._prices_beyond(link))[0]
+
+    def power_range(self, link: Link) -> tuple[float, float]:
+        return self.settings.power_range(link.name, self.radio.node.max_power_w)
+
+    def link_states(self) -> dict[str, State]:
+        states: dict[str, State] = {}
+        for link in self.outgoing:
+            rate, power_w = self.rates[link.name][0], 0.0
+            if self.transmission is not None and self.transmission[0] is link:
+                _, rate, power_w = self.transmission
+            states[link.name] = {
+                "power_w": power_w,
+                "rate": rate,
+                "modem_rate": modem.RATES[self._modem_rates[rate]].name,
+                "packet_value": self.value(link, rate),
+            }
+        return states
+
+    def node_state(self) -> State:
+        if self.pressure.is_steady():
+            return {}
+        return {"queue_prices": [price for _, price in sorted(self.pressure.prices().items())]}
+
+    def _prices_beyond(self, link: Link) -> Prices:
+        if link.receiver not in self.topology.outgoing:
+            return {}
+        prices: Prices = self.radio.latest(_QUEUE_PRICES, self.patience).get(link.receiver, {})
+        return prices
+
+
+class FixedAgent(PowerAgent):
+    """Sends at a set power on the link with the most to gain. Equal links take turns."""
+
+    def on_slot(self, slot: int) -> None:
+        if not self.outgoing:
+            return
+        link = self.outgoing[0]
+        if len(self.outgoing) > 1:
+            first = slot % len(self.outgoing)
+            links = self.outgoing[first:] + self.outgoing[:first]
+            link = max(links, key=lambda link: self.value(link, self.rates[link.name][0]))
+        self.transmission = link, self.rates[link.name][0], self.power_range(link)[1]
+        super().on_slot(slot)

@@ -1,0 +1,94 @@
+"""One node's queues as prices: what sources admit, and what a link is worth."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sdrbed import FlowQueue, Link, Radio, for_link
+from sdrbed_algorithms.power.agents.topology import Topology
+from sdrbed_algorithms.power.settings import PowerSettings
+
+Prices = Mapping[int, float]
+"""By commodity."""
+
+
+@dataclass(slots=True)
+class _Traffic:
+    """One commodity's queues that may use one link."""
+
+    commodity: int
+    arrives: bool
+    queues: list[FlowQueue]
+
+
+class BackPressure:
+    def __init__(self, radio: Radio, topology: Topology, settings: PowerSettings) -> None:
+        self.settings = settings
+        self._random = radio.random
+        self._topology = topology
+        self._queues: defaultdict[int, list[FlowQueue]] = defaultdict(list)
+        self._traffic: defaultdict[str, dict[int, _Traffic]] = defaultdict(dict)
+        self._sources = [radio.queues[flow] for flow in radio.node.rates]
+        self._credit = dict.fromkeys(radio.node.rates, 0.0)
+        self.relays = False
+        """Whether packets come here from other nodes, which then need this node's prices."""
+        for flow, queue in radio.queues.items():
+            commodity = topology.commodities[flow]
+            for link in topology.routes[flow]:
+                if link.sender == radio.node.name:
+                    new = _Traffic(commodity, link.receiver == queue.flow.destination, [])
+                    self._traffic[link.name].setdefault(commodity, new).queues.append(queue)
+                    self.relays |= queue.flow.source != link.sender
+                    if queue not in self._queues[commodity]:
+                        self._queues[commodity].append(queue)
+
+    def is_steady(self) -> bool:
+        """Whether no weight here depends on a queue."""
+        is_steady = self._topology.is_steady
+        return not self.relays and all(is_steady(q.flow.name, q.rate) for q in self._sources)
+
+    def price(self, commodity: int) -> float:
+        return self.settings.step * sum([queue.backlog() for queue in self._queues[commodity]])
+
+    def prices(self) -> dict[int, float]:
+        return {commodity: self.price(commodity) for commodity in self._queues}
+
+    def admit(self) -> None:
+        """Once a slot. Under log utility, a source's best rate is the inverse of its price."""
+        for queue in self._sources:
+            if queue.rate == "elastic":
+                flow = queue.flow.name
+                price = self.price(self._topology.commodities[flow])
+                credit = self._credit[flow] + 1 / max(price, 1 / self.settings.max_admission)
+                queue.admit(int(credit))
+                self._credit[flow] = credit % 1
+
+    def best(self, link: Link, rate: float, beyond: Prices) -> tuple[float, list[FlowQueue]]:
+        """The largest drop in price across a link, and the queues that have it.
+
+        `beyond` holds the receiver's prices. A saturated source's price is a constant.
+        """
+        largest, chosen = 0.0, []
+        for traffic in self._traffic[link.name].values():
+            onward = 0.0 if traffic.arrives else beyond.get(traffic.commodity)
+            if onward is None:
+                continue
+            for queue in traffic.queues:
+                if queue.rate == "saturated":
+                    drop = for_link(self.settings.weight, link.name, 1.0) * rate - onward
+                elif queue.ready():
+                    drop = self.price(traffic.commodity) - onward
+                else:
+                    continue
+                if drop > largest:
+                    largest, chosen = drop, [queue]
+                elif drop == largest and chosen:
+                    chosen.append(queue)
+        return largest, chosen
+
+    def pick(self, queues: list[FlowQueue]) -> FlowQueue:
+        """In proportion to backlog, so that flows which share a price wait alike."""
+        if len(queues) == 1:
+            return queues[0]
+        sizes = [1 if queue.rate == "saturated" else queue.backlog() for queue in queues]
+        return self._random.choices(queues, sizes)[0]

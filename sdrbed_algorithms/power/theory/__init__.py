@@ -1,0 +1,1 @@
+"""Predictions and the optimum. Only `solve` imports this; agents never do."""

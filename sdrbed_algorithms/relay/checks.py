@@ -1,0 +1,163 @@
+"""What the relay algorithm refuses before a run, and what it remarks on after one."""
+
+import math
+from typing import Any
+
+from sdrbed import OTHER_LINKS, Network, Scenario, ScenarioProblem, SlotPlan, for_link, suggestion
+from sdrbed.modem import required_sinr
+from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
+
+_MOST_NAMES = 6
+_USED_BY = {
+    "assignment": TAKE_ASSIGNMENT,
+    "source_power": TAKE_POWERS,
+    "relay_power": TAKE_POWERS,
+    "start": ("direct_water_filling", "power_control", "decomposition", "transformation", "priced"),
+    "smoothing": ("power_control", "relay_selection", "decomposition", "transformation", "priced"),
+    "restarts": ("priced",),
+}
+
+
+def settings_of(scenario: Scenario) -> RelaySettings:
+    assert isinstance(scenario.algorithm, RelaySettings)
+    return scenario.algorithm
+
+
+def relays_of(scenario: Scenario) -> list[str]:
+    ends = (node for link in scenario.links.values() for node in (link.sender, link.receiver))
+    return settings_of(scenario).relay_names(scenario.nodes, ends)
+
+
+def slots(scenario: Scenario) -> SlotPlan:
+    return SlotPlan((*(link.sender for link in scenario.links.values()), *relays_of(scenario)))
+
+
+def check(scenario: Scenario, radio: str) -> list[str]:
+    if scenario.channel.conflicts is not None:
+        cause = "relay needs gains, and a conflict graph has none"
+        raise ScenarioProblem("channel.conflicts", cause)
+    if not scenario.links:
+        raise ScenarioProblem("links", "relay needs at least one link")
+    if scenario.control.loss == 1:
+        raise ScenarioProblem("control.loss", "sources cannot send without reports on their gains")
+    for name, flow in scenario.flows.items():
+        if flow.rate == "elastic":
+            cause = "relay admits no traffic of its own; give a rate, or saturated"
+            raise ScenarioProblem(("flows", name, "rate"), cause)
+    _check_roles(scenario)
+    _check_assignment(scenario)
+    for key in "source_power", "relay_power":
+        _check_powers(scenario, key)
+    return _notes(scenario)
+
+
+def _check_roles(scenario: Scenario) -> None:
+    link_at: dict[str, str] = {}
+    for name, link in scenario.links.items():
+        for node in link.sender, link.receiver:
+            if link_at.setdefault(node, name) != name:
+                cause = (
+                    f"shares {node!r} with {link_at[node]!r}; under relay all links send at once, "
+                    "so each needs its own two nodes. A relay takes no links: see algorithm.relays"
+                )
+                raise ScenarioProblem(("links", name), cause)
+    relays = settings_of(scenario).relays or []
+    for index, relay in enumerate(relays):
+        place = "algorithm", "relays", index
+        if relay in link_at:
+            raise ScenarioProblem(place, f"{relay!r} is an end of link {link_at[relay]!r}")
+        if relay in relays[:index]:
+            raise ScenarioProblem(place, f"{relay!r} is listed twice")
+
+
+def _check_assignment(scenario: Scenario) -> None:
+    relays = relays_of(scenario)
+    served: dict[str, str] = {}
+    for link, relay in settings_of(scenario).assignment.items():
+        place = "algorithm", "assignment", link
+        if relay is None:
+            continue
+        if relay not in relays:
+            raise ScenarioProblem(place, f"{relay!r} is not a relay; {suggestion(relay, relays)}")
+        if served.setdefault(relay, link) != link:
+            cause = f"{relay!r} already serves {served[relay]!r}, and a relay serves one link"
+            raise ScenarioProblem(place, cause)
+
+
+def _check_powers(scenario: Scenario, key: str) -> None:
+    settings, channels = settings_of(scenario), scenario.channel.count
+    given = getattr(settings, key)
+    for name, link in scenario.links.items():
+        powers = for_link(given, name, None)
+        if powers is None:
+            continue
+        place: tuple[str, ...] = "algorithm", key
+        if isinstance(given, dict):
+            place = *place, name if name in given else OTHER_LINKS
+        if not isinstance(powers, list):
+            powers = [powers] * channels
+        if len(powers) != channels:
+            raise ScenarioProblem(place, f"has {len(powers)} values; channel.count is {channels}")
+        senders: list[str | None] = [link.sender]
+        if key == "relay_power":
+            any_relay = settings.policy == "relay_selection"
+            senders = [*relays_of(scenario)] if any_relay else [settings.assignment.get(name)]
+        for node in filter(None, senders):
+            budget_w = scenario.max_power_w(node)
+            if sum(powers) > budget_w * (1 + 1e-6):
+                cause = f"comes to {sum(powers):g} W on all channels; {node!r} has {budget_w:g} W"
+                raise ScenarioProblem(place, cause)
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    settings, notes = settings_of(scenario), []
+    for key, policies in _USED_BY.items():
+        changed = getattr(settings, key) != RelaySettings.model_fields[key].default
+        if changed and settings.policy not in policies:
+            notes.append(f"The policy {settings.policy} ignores algorithm.{key}.")
+    if settings.policy == "fixed" and isinstance(settings.relay_power, dict):
+        given = [name for name in settings.relay_power if name != OTHER_LINKS]
+        if unused := [name for name in given if settings.assignment.get(name) is None]:
+            notes.append(f"algorithm.relay_power is ignored for {listed(unused)}, with no relay.")
+    if pinned := [name for name, link in scenario.links.items() if link.channel]:
+        notes.append(f"Under relay a link may use every channel, whatever {listed(pinned)} names.")
+    carried = {link for flow in scenario.routed_flows().values() for link in flow.links}
+    if idle := [name for name in scenario.links if name not in carried]:
+        notes.append(f"No flow uses {listed(idle)}, which is given power and relays even so.")
+    return notes
+
+
+def listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def undecodable(network: Network, states: dict[str, dict[str, Any]]) -> str | None:
+    """Names the links that have capacity on paper but an SINR too low for any rate."""
+    needed = required_sinr(network, 0)
+    best = {name: max(state.get("sinr") or [0.0]) for name, state in states.items()}
+    weak = [f"{name} at {_decibels(sinr)}" for name, sinr in best.items() if 0 < sinr < needed]
+    if not weak:
+        return None
+    return (
+        f"the SINR is below the {_decibels(needed)} that the modem's slowest rate needs on every "
+        f"channel of {listed(weak)}. There capacity_bps is Shannon's formula, which no real modem "
+        "decodes: few packets arrive, or none."
+    )
+
+
+def _decibels(ratio: float) -> str:
+    return f"{10 * math.log10(ratio):.1f} dB"
+
+
+def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
+    states = {name: link["state"] for name, link in summary["links"].items()}
+    notes = []
+    if weak := undecodable(scenario.network(), states):
+        notes.append(f"In this run {weak}")
+    settled = [state.get("settled_s") for state in states.values()]
+    if None in settled:
+        notes.append("The run ended before the search did, so the links' states are only a trial.")
+    elif max(settled) > scenario.warmup:
+        notes.append(f"The last search ended at {max(settled):.3g} s, so rates include its trials.")
+    return notes

@@ -1,0 +1,75 @@
+"""The `algorithm` section of a relay scenario."""
+
+from collections.abc import Iterable
+from typing import Literal, get_args
+
+from sdrbed import (
+    AlgorithmSettings,
+    Count,
+    LinkName,
+    NodeName,
+    Number,
+    OneOrList,
+    PerLink,
+    Power,
+    Ratio,
+    Share,
+    setting,
+)
+
+Policy = Literal[
+    "fixed",
+    "direct_equal",
+    "direct_water_filling",
+    "power_control",
+    "relay_selection",
+    "decomposition",
+    "transformation",
+    "priced",
+]
+POLICIES: tuple[Policy, ...] = get_args(Policy)
+TAKE_ASSIGNMENT = ("fixed", "power_control")
+TAKE_POWERS = ("fixed", "relay_selection")
+
+
+class RelaySettings(AlgorithmSettings):
+    policy: Policy = setting("priced", "How links choose relays and powers.", live=True)
+    relays: list[NodeName] | None = setting(
+        None, "The nodes that may relay; by default, all that are on no link."
+    )
+    assignment: dict[LinkName, NodeName | None] = setting(
+        {}, "fixed and power_control: each link's relay. The other links go direct.", live=True
+    )
+    source_power: PerLink[OneOrList[Power]] = setting(
+        {}, "fixed and relay_selection: by channel; the budget in equal parts if unset.", live=True
+    )
+    relay_power: PerLink[OneOrList[Power]] = setting(
+        {}, "Likewise, the power of each link's relay.", live=True
+    )
+    start: Literal["uneven", "equal"] = setting(
+        "uneven", "The first powers: within 10 % of equal, or equal as in the paper."
+    )
+    smoothing: Number | None = setting(
+        None,
+        "Selfish links smooth the weaker hop's limit with this exponent; the paper has 5.",
+        ge=1,
+        le=10,
+    )
+    restarts: Count = setting(
+        12, "priced: how many disturbed starts to try before holding the best.", ge=1, le=1000
+    )
+    rate_margin: Ratio = setting(
+        10**0.1, "How far a channel's SINR must exceed what a modem rate needs.", live=True, gt=0
+    )
+    averaging: Count = setting(
+        256, "The number of slots over which gains are averaged.", ge=64, le=65536
+    )
+    precision: Share = setting(
+        0.95, "solve: stop once the optimum is proved to reach this share of the bound.", gt=0
+    )
+
+    def relay_names(self, nodes: Iterable[str], link_ends: Iterable[str]) -> list[str]:
+        if self.relays is not None:
+            return self.relays
+        taken = set(link_ends)
+        return [node for node in nodes if node not in taken]

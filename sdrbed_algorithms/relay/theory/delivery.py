@@ -1,0 +1,99 @@
+"""What the modem makes of an allocation, in the summary's fields."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdrbed import Point, Scenario, modem
+from sdrbed.modem import frame_error
+from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
+from sdrbed_algorithms.relay.agents.plan import Plan
+from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
+from sdrbed_algorithms.relay.checks import settings_of
+from sdrbed_algorithms.relay.theory.play import Air
+from sdrbed_algorithms.relay.theory.problem import Allocation, Ints, Problem
+from sdrbed_algorithms.shared.numbers import Floats
+
+
+def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Point:
+    air = _air(problem, allocation.options, allocation.powers)
+    capacities = problem.capacities_bps(allocation)
+    point, sinrs = Point(objective=problem.objective(allocation)), []
+    for index, option in enumerate(allocation.options.tolist()):
+        powers = allocation.powers[index]
+        sinrs.append(air.paths(index).frame_sinrs(option, powers))
+        state = {
+            "relay": None if option == DIRECT else problem.relays[option - 1],
+            "capacity_bps": capacities[index],
+            "source_power_w": powers[0].tolist(),
+            "relay_power_w": powers[1].tolist(),
+            "sinr": sinrs[index].max(0).tolist(),
+        }
+        point.links[problem.links[index].name] = {"state": state}
+    if scenario.channel.fading is None:  # the model has only mean gains
+        margin = settings_of(scenario).rate_margin
+        rates = [fastest_rates(problem.network, each, margin) for each in sinrs]
+        _add_packets(point, scenario, problem, allocation, rates)
+    return point
+
+
+def _air(problem: Problem, options: Ints, powers: Floats) -> Air:
+    air = Air(problem)
+    for link, option in enumerate(options.tolist()):
+        air.announce(link, Plan(len(problem.relays) + 1, option, powers[link]))
+    return air
+
+
+def _add_packets(
+    point: Point, scenario: Scenario, problem: Problem, allocation: Allocation, rates: list[Ints]
+) -> None:
+    network, options = problem.network, allocation.options
+    errors = [frame_error(network, rate) for rate in range(len(modem.RATES))]
+
+    def success(link: int, sinrs: Floats) -> Floats:
+        pairs = zip(rates[link].flat, sinrs.ravel().tolist(), strict=True)
+        return np.reshape([1 - errors[rate](sinr) for rate, sinr in pairs], rates[link].shape)
+
+    # A relay is silent where it cannot decode, which spares the others its interference.
+    air, sent = _air(problem, options, allocation.powers), allocation.powers.copy()
+    for link in np.flatnonzero(options != DIRECT).tolist():
+        at_relay = air.paths(link).copy_sinrs(options[link], sent[link])[1]
+        sent[link, 1] *= success(link, at_relay)[0]
+    air = _air(problem, options, sent)
+    for link, (name, entry) in enumerate(point.links.items()):
+        powers = allocation.powers[link]
+        decoded = _decoded(air.paths(link), options[link], powers, partial(success, link))
+        used = powers[0] > 0
+        packets = (decoded * np.take(PACKETS_PER_FRAME, rates[link]))[:, used].sum()
+        # A packet whose acknowledgement is lost is sent again.
+        service_pps = packets / (2 * network.frame_time) * (1 - network.control_loss)
+        flows = [flow.name for flow in network.flows.values() if name in flow.links]
+        demands = {flow: scenario.flows[flow].rate for flow in flows}
+        if "saturated" in demands.values() and used.any():
+            entry["success"] = decoded[:, used].mean()
+        point.flows |= _shared(service_pps, demands)
+
+
+def _decoded(
+    paths: Paths, option: int, powers: Floats, success: Callable[[Floats], Floats]
+) -> Floats:
+    """The chance that a frame arrives, indexed [slot, channel]."""
+    if option == DIRECT:
+        return success(paths.frame_sinrs(DIRECT, powers))
+    alone, at_relay, copy = paths.copy_sinrs(option, powers)
+    forwarded = success(at_relay)
+    chance: Floats = forwarded * success(alone + copy) + (1 - forwarded) * success(alone)
+    return chance
+
+
+def _shared(service_pps: float, rates: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """A link's flows take turns, so each gets its rate or an equal part of what is left."""
+    demands = {name: np.inf if rate == "saturated" else rate for name, rate in rates.items()}
+    flows = {}
+    for served, name in enumerate(sorted(demands, key=demands.__getitem__)):
+        delivered = min(demands[name], service_pps / (len(demands) - served))
+        flows[name] = {"delivered_pps": delivered}
+        service_pps -= delivered
+    return flows

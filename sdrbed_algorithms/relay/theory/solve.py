@@ -1,0 +1,136 @@
+"""`sdrbed solve` for relay: each policy's prediction, the best allocation found, and its bound."""
+
+import math
+import time
+from typing import Any
+
+from sdrbed import Point, Scenario, SolveOptions, Theory, array_stream
+from sdrbed_algorithms.relay.checks import listed, settings_of, undecodable
+from sdrbed_algorithms.relay.settings import POLICIES
+from sdrbed_algorithms.relay.theory.bound import BranchAndBound
+from sdrbed_algorithms.relay.theory.delivery import describe
+from sdrbed_algorithms.relay.theory.play import Game, Prediction
+from sdrbed_algorithms.relay.theory.problem import Allocation, Problem
+from sdrbed_algorithms.relay.theory.search import best_allocation
+
+# Sizes are links × (links + relays) × channels, and work is in `Game`'s units.
+_LARGEST = {True: 30_000, False: 1_000_000}
+_MOST_WORK = {True: 9_000, False: 200_000}
+_MOST_STARTS = {True: 200, False: 1_600}
+_SEARCH_EFFORT = {True: 80_000, False: 4_000_000}
+_BATCH = 48
+_QUICKLY_SOLVED = 4
+"""Links, beyond which the quick search often misses the best assignment."""
+
+
+def solve(scenario: Scenario, options: SolveOptions) -> Theory:
+    settings, quick = settings_of(scenario), options.quick
+    links = len(scenario.links)
+    size = links * (len(scenario.nodes) - links) * scenario.channel.count
+    if size > _LARGEST[quick]:
+        advice = "`sdrbed solve` goes further" if quick else "use fewer links, relays or channels"
+        return Theory(notes=[f"The network is too large for this theory; {advice}."])
+    problem, theory = Problem(scenario), Theory()
+    predictions = _predictions(scenario, problem, options, theory.notes)
+    best = _search(problem, [each.allocation for each in predictions.values()], options)
+    proof: dict[str, Any] = {"certified": False}
+    if not quick:
+        best, proof = _prove(problem, best, settings.precision, options, theory.notes)
+    theory.optimum = describe(scenario, problem, best)
+    theory.optimum.extra = proof
+
+    def rating(prediction: Prediction) -> dict[str, Any]:
+        share = math.exp((prediction.allocation.utility - best.utility) / links)
+        return {"share_of_optimum": share, "turns": prediction.turns}
+
+    if own := predictions.get(settings.policy):
+        theory.predicted = describe(scenario, problem, own.allocation)
+        theory.predicted.extra = rating(own)
+    if not quick:
+        theory.extra["policies"] = {}
+        for policy, prediction in predictions.items():
+            point = describe(scenario, problem, prediction.allocation)
+            point.extra = rating(prediction)
+            theory.extra["policies"][policy] = point
+        shares = (
+            f"{policy} {rating(p)['share_of_optimum']:.1%}" for policy, p in predictions.items()
+        )
+        theory.notes.append(f"Each policy's share of the optimum: {', '.join(shares)}.")
+    elif links > _QUICKLY_SOLVED:
+        theory.notes.append("The optimum is from a short search; `sdrbed solve` may find a better.")
+    theory.notes += _limits(scenario, problem, theory.predicted, theory.optimum, quick)
+    return theory
+
+
+def _predictions(
+    scenario: Scenario, problem: Problem, options: SolveOptions, notes: list[str]
+) -> dict[str, Prediction]:
+    settings, found, skipped = settings_of(scenario), {}, []
+    for policy in (settings.policy,) if options.quick else POLICIES:
+        options.progress(f"predicting {policy}")
+        game = Game(problem, settings.model_copy(update={"policy": policy}))
+        if (prediction := game.play(_MOST_WORK[options.quick])) is None:
+            skipped.append(policy)
+        else:
+            found[str(policy)] = prediction
+    if skipped:
+        advice = "; `sdrbed solve` goes further" if options.quick else ""
+        notes.append(f"The search of {listed([*skipped])} is too long to predict{advice}.")
+    return found
+
+
+def _search(problem: Problem, known: list[Allocation], options: SolveOptions) -> Allocation:
+    options.progress("searching for the optimum")
+    links, quick = len(problem.links), options.quick
+    size = links * (links + 10) * problem.channels
+    starts = min(_SEARCH_EFFORT[quick] // size, _MOST_STARTS[quick], 150 * links**2)
+    batch = min(_BATCH, max(starts // 4, 2))
+    random = array_stream(problem.network.seed, "relay optimum")
+    rounds = max(starts // batch, 1)
+    return best_allocation(problem, known, random, rounds, batch, 40 if quick else 300)
+
+
+def _prove(
+    problem: Problem, found: Allocation, precision: float, options: SolveOptions, notes: list[str]
+) -> tuple[Allocation, dict[str, Any]]:
+    deadline = time.monotonic() + options.time_limit
+    tree = BranchAndBound(problem, found, precision)
+
+    def proved() -> float:
+        return math.exp((tree.best.utility - tree.bound) / len(problem.links))
+
+    tree.run(deadline, lambda: options.progress(f"proved {proved():.1%} of the optimum"))
+    if not tree.certified:
+        notes.append(
+            f"Branch and bound stopped after {tree.splits} splits. It proves only that the optimum "
+            f"shown is at least {math.floor(1000 * proved()) / 10:g} % of the true one."
+        )
+    bound = problem.objective(tree.best) / proved()
+    return tree.best, {"certified": tree.certified, "bound": bound, "share_of_bound": proved()}
+
+
+def _limits(
+    scenario: Scenario, problem: Problem, predicted: Point | None, optimum: Point, quick: bool
+) -> list[str]:
+    """Where a run will differ from these numbers, or they may mislead."""
+    notes = []
+    if cut := [name for name, link in optimum.links.items() if not link["state"]["capacity_bps"]]:
+        notes.append(f"Nothing reaches the end of {listed(cut)}, so every geometric mean is 0.")
+    # After a run, the review says this of the SINRs that were measured.
+    if predicted is not None and not quick:
+        states = {name: link["state"] for name, link in predicted.links.items()}
+        if weak := undecodable(problem.network, states):
+            notes.append(f"As predicted, {weak}")
+    if scenario.channel.fading is not None:
+        notes.append(
+            "Under fading, capacities and modem rates follow the mean gains. Frames are lost in "
+            "fades, which the theory leaves out, so it predicts no packet rates."
+        )
+    if scenario.channel.fading is not None or scenario.radio.estimation_error:
+        notes.append("Measured gains are noisy, so a run may settle elsewhere than predicted.")
+    if len(problem.links) > 1 and any(flow.rate != "saturated" for flow in scenario.flows.values()):
+        notes.append(
+            "The model has every link sending all the time. Links with empty queues interfere "
+            "less, so the others may deliver more than predicted."
+        )
+    return notes

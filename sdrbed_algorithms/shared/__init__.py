@@ -1,0 +1,1 @@
+"""What several families need, built on the public API."""

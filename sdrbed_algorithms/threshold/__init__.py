@@ -1,0 +1,49 @@
+"""Threshold control: send on the best channel, but only in slots where its fade is good enough.
+
+After Guan, Melodia and Scutari, "To Transmit or Not to Transmit? Distributed Queueing Games in
+Infrastructureless Wireless Networks" (2016).
+"""
+
+from pathlib import Path
+from typing import Any
+
+from sdrbed import Agent, Algorithm, Radio, Scenario, SlotPlan, SolveOptions, Theory
+from sdrbed_algorithms.threshold.agents.receiver import Receiver
+from sdrbed_algorithms.threshold.agents.sender import Sender
+from sdrbed_algorithms.threshold.checks import check
+from sdrbed_algorithms.threshold.settings import ThresholdSettings
+
+
+def _agent(radio: Radio, settings: ThresholdSettings) -> Agent[ThresholdSettings]:
+    if radio.node.outgoing:
+        return Sender(radio, settings)
+    return Receiver(radio, settings) if radio.node.incoming else Agent(radio, settings)
+
+
+def _slots(scenario: Scenario) -> SlotPlan:
+    """A receiver's pilot gives its sender the fade; a sender's gives every receiver its gain."""
+    ends = (node for link in scenario.links.values() for node in (link.sender, link.receiver))
+    return SlotPlan(sounders=tuple(dict.fromkeys(ends)))
+
+
+def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
+    from sdrbed_algorithms.threshold.theory.solve import solve
+
+    return solve(scenario, options)
+
+
+def _objective(scenario: Scenario, summary: dict[str, Any]) -> float:
+    return float(sum(flow["delivered_pps"] for flow in summary["flows"].values()))
+
+
+ALGORITHM = Algorithm(
+    name="threshold",
+    description="Opportunistic sending on fading channels, with deadlines and interference prices.",
+    agent=_agent,
+    settings=ThresholdSettings,
+    slots=_slots,
+    check=check,
+    solve=_solve,
+    objective=_objective,
+    starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
+)

@@ -1,0 +1,82 @@
+"""How often a sender with a deadline really sends.
+
+A slot is *open* when its best fade reaches the threshold. The *activity* is the share of slots
+that are open and find a packet waiting.
+"""
+
+import math
+
+import numpy as np
+
+from sdrbed import FlowRate
+from sdrbed_algorithms.shared.numbers import Floats
+
+LEAST_SHARE = 0.001
+"""No search closes more slots than this leaves open."""
+
+_EXACT_STATES = 96
+_ALWAYS_BACKLOGGED = 30.0
+_ROUNDING = 1e-13
+
+
+def candidate_shares(count: int) -> Floats:
+    """Shares of open slots, ascending, and closer together where they are small."""
+    return np.linspace(math.sqrt(LEAST_SHARE), 1.0, count) ** 2
+
+
+def slot_load(rate: FlowRate | None, frame_time: float) -> float:
+    """Arrivals in a slot; infinite for a saturated flow."""
+    return math.inf if isinstance(rate, str) else (rate or 0.0) * frame_time
+
+
+def deadline_slots(deadline: float | None, frame_time: float) -> float:
+    """The slots in which a packet may be sent."""
+    return math.inf if deadline is None else math.floor(deadline / frame_time + 1e-9)
+
+
+def activity(open_shares: Floats, load: float, deadline: float) -> Floats:
+    """For Poisson arrivals of `load` in a slot, each dropped after `deadline` slots."""
+    if load == 0 or load > _ALWAYS_BACKLOGGED or math.isinf(deadline):
+        return np.minimum(open_shares, load)
+    empty = _no_wait(open_shares, load, int(deadline)) * math.exp(-load)
+    return open_shares * (1 - empty)
+
+
+def _work(open_shares: Floats, load: float, longest: int) -> Floats:
+    """The chance that one slot's arrivals need so many slots, indexed [slots, share].
+
+    Each packet needs a geometric number, so this is Panjer's recursion for a compound Poisson sum.
+    """
+    slots = np.arange(1, longest + 1)[:, None]
+    weighted = slots * open_shares * (1 - open_shares) ** (slots - 1)
+    work = np.empty((longest + 1, len(open_shares)))
+    work[0] = math.exp(-load)
+    for total in range(1, longest + 1):
+        work[total] = load / total * (weighted[:total] * work[total - 1 :: -1]).sum(axis=0)
+    return work
+
+
+def _no_wait(open_shares: Floats, load: float, deadline: int) -> Floats:
+    """The stationary chance of 0 in the chain wait' = max(min(wait + work, deadline) - 1, 0).
+
+    The wait falls by one at most, so the flows across each level balance, which gives each
+    state from those below it.
+    """
+    states = min(deadline, _EXACT_STATES)
+    work = _work(open_shares, load, states)
+    more_than = 1 - work.cumsum(axis=0)
+    more_than[more_than < _ROUNDING] = 0.0
+    chances = np.zeros((states, len(open_shares)))
+    chances[0] = 1.0
+    for wait in range(1, states):
+        chances[wait] = (chances[:wait] * more_than[wait:0:-1]).sum(axis=0) / work[0]
+        chances /= 1 + chances[wait]
+    if deadline == states:
+        return np.asarray(chances[0])
+    # This far out the chances are geometric, so a long deadline costs no more than a short one.
+    last = chances[-1]
+    ratio = np.divide(last, chances[-2], out=np.zeros_like(last), where=chances[-2] > 0)
+    ratio[ratio == 1.0] += 1e-12
+    with np.errstate(over="ignore"):
+        beyond = last * ratio * (ratio ** float(deadline - states) - 1) / (ratio - 1)
+    return np.asarray(chances[0] / (1 + beyond))

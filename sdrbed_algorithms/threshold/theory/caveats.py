@@ -1,0 +1,62 @@
+"""Where a run may differ from the models, and why."""
+
+import math
+
+import numpy as np
+
+from sdrbed import Scenario
+from sdrbed_algorithms.threshold.agents.queueing import deadline_slots, slot_load
+from sdrbed_algorithms.threshold.settings import ThresholdSettings
+
+_AMPLE_QUEUE = 200
+
+
+def obstacle(scenario: Scenario) -> str | None:
+    """Why the models say nothing about this scenario, if so."""
+    if scenario.channel.fading is None:
+        return "The threshold models need channel.fading."
+    gains = scenario.channel.gains
+    for name, link in scenario.links.items():
+        if gains is not None and not np.all(gains.get(link.receiver, {}).get(link.sender, 0.0)):
+            return f"The threshold models need a reverse path, which link {name} has lost."
+    return None
+
+
+def caveats(scenario: Scenario, settings: ThresholdSettings) -> list[str]:
+    fading, radio, policy = scenario.channel.fading, scenario.radio, settings.policy
+    assert fading is not None
+    notes = []
+    if not math.isclose(fading.coherence_time or radio.frame_time, radio.frame_time):
+        notes.append(
+            "The models take one fresh fade in each slot, which coherence_time changes. Longer "
+            "fades make more packets miss their deadlines than predicted."
+        )
+    if radio.estimation_error:
+        notes.append("The models take sounding as exact; estimation_error costs weak links most.")
+    if _queue_may_fill(scenario):
+        notes.append("The models ignore queue_limit, which is low enough here to drop packets.")
+    if policy in ("best_response", "pricing"):
+        notes.append(
+            "`predicted` has the thresholds of the paper's game, which derives the interference as "
+            "if all senders were saturated. Agents measure it, so a run settles near "
+            "`with_measured_moments`."
+        )
+    if policy == "priced":
+        notes.append(
+            "A crowded network has several local optima, and noise can take priced to another "
+            "than the one predicted, with other links starved."
+        )
+    if fading.k_factor and policy in ("priced", "fair"):
+        notes.append("Agents price interferers as if they were Rayleigh; `predicted` is exact.")
+    return notes
+
+
+def _queue_may_fill(scenario: Scenario) -> bool:
+    frame_time, limit = scenario.radio.frame_time, scenario.radio.queue_limit
+    for flow in scenario.flows.values():
+        load = slot_load(flow.rate, frame_time)
+        if 0 < load < math.inf:
+            held = load * (deadline_slots(flow.deadline, frame_time) + 1)
+            if limit < min(held + 3 * math.sqrt(held), _AMPLE_QUEUE):
+                return True
+    return False

@@ -1,0 +1,128 @@
+"""Searches of the exact model, over a table of shares of open slots."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrbed_algorithms.shared.numbers import Floats
+from sdrbed_algorithms.threshold.agents.queueing import candidate_shares
+from sdrbed_algorithms.threshold.agents.sampled import LONGEST_STEP, marginal_utility, utility
+from sdrbed_algorithms.threshold.theory.exact import NEGLECTED_SHARE, Lattice, dot, factors
+
+Indices = NDArray[np.intp]
+
+SHARES = candidate_shares(200)
+_MOST_SWEEPS = 40
+
+
+class Table:
+    """The model at every candidate share. A *choice* is an index into `SHARES` for each link."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.links = links = lattice.links
+        self.each = np.arange(len(links))
+        self.activities = links.activities(np.tile(SHARES, (len(links), 1)))
+        self.effects = np.array([lattice.effects(link) for link in range(len(links))])
+        """Indexed [receiving link, sending link, frequency]."""
+        self.weights = np.array([lattice.success_weights(n, SHARES) for n in range(len(links))])
+        """Indexed [link, share, frequency]."""
+
+    def nearest(self, open_shares: Floats) -> Indices:
+        return np.asarray(abs(SHARES - open_shares[:, None]).argmin(axis=1))
+
+    def success(self, activities: Floats) -> Floats:
+        """From activities indexed [point, link], the success indexed [point, link, share]."""
+        transforms = np.ones((len(self.links), len(activities), self.effects.shape[-1]), complex)
+        for sender in self.each:
+            transforms *= factors(self.links, self.effects[:, None, sender], activities[:, sender])
+        weights = self.weights.view(float).swapaxes(1, 2)
+        return np.asarray(transforms.view(float) @ weights).swapaxes(0, 1)
+
+
+def settle(table: Table, policy: str, start: Floats, steps: Iterator[float], count: int) -> Floats:
+    """The thresholds after `count` updates of `local`, `priced` or `fair`, without noise."""
+    links, fair = table.links, policy == "fair"
+    shares = links.fading.open_share(start)
+    for step in islice(steps, count):
+        now = table.each, table.nearest(shares)
+        multipliers = factors(links, table.effects, table.activities[now])
+        transforms = multipliers.prod(axis=1)
+        success = np.maximum(dot(table.weights, transforms[:, None]), 0.0)
+        rates = table.activities * success / links.frame_time
+        values = utility(rates, fair)
+        if policy != "local":
+            slopes = dot(
+                table.effects / multipliers, (table.weights[now] * transforms.conj())[:, None]
+            )
+            worth = table.activities[now] / links.frame_time * marginal_utility(rates[now], fair)
+            values += (worth @ slopes / links.fading.channels)[:, None] * table.activities
+        shares += min(step, LONGEST_STEP) * (SHARES[values.argmax(axis=1)] - shares)
+    return links.fading.threshold(shares)
+
+
+def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices, int]:
+    """Coordinate ascent on the total packets/s. Returns it, its choice and the sweeps taken.
+
+    The others' rates are linear in one link's activity, so each move is the best of all.
+    """
+    links, choice = table.links, choice.copy()
+    activities, weights = table.activities[table.each, choice], table.weights[table.each, choice]
+    transforms = factors(links, table.effects, activities).prod(axis=1)
+    sweeps, moved = 0, True
+    while moved and sweeps < _MOST_SWEEPS:
+        sweeps, moved = sweeps + 1, False
+        for link in order:
+            effects = table.effects[:, link]
+            without = transforms / factors(links, effects, activities[link])
+            harm = -activities @ dot(weights, without * effects) / links.fading.channels
+            values = table.activities[link] * (dot(table.weights[link], without[link]) - harm)
+            best = values.argmax()
+            if values[best] > values[choice[link]] + 1e-7:
+                choice[link], moved = best, True
+                activities[link], weights[link] = (
+                    table.activities[link, best],
+                    table.weights[link, best],
+                )
+                transforms = without * factors(links, effects, activities[link])
+    return float(activities @ dot(weights, transforms)) / links.frame_time, choice, sweeps
+
+
+def multistart(table: Table, starts: list[Floats], sweeps: int) -> Floats:
+    """The best shares found from `starts`, then from random points and from upsets of the best."""
+    random, count = np.random.default_rng(0), len(table.links)
+    results = [climb(table, table.nearest(start), table.each) for start in starts]
+    while sum(result[2] for result in results) < sweeps:
+        best = max(results, key=lambda result: result[0])[1]
+        fresh = random.integers(len(SHARES), size=count) * (random.random(count) < 0.6)
+        upset = random.random(count) < (1.0 if len(results) % 3 == 0 else 0.3)
+        results.append(climb(table, np.where(upset, fresh, best), random.permutation(count)))
+    return np.asarray(SHARES[max(results, key=lambda result: result[0])[1]])
+
+
+class ExactBoxes:
+    """For branch and bound, on an optimistic lattice. A coordinate is a place in `SHARES`."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.low = np.zeros(len(table.links))
+        self.high = self.low + len(SHARES) - 1
+        self.work = table.effects.size
+
+    def bounds(self, low: Floats, high: Floats) -> Floats:
+        """The others send least; a link itself takes the best step of the table in its range,
+        with the activity of that step's top and the success of its bottom.
+        """
+        table, steps = self._table, np.arange(len(SHARES) - 1)
+        success = table.success(self._activities(low))[..., :-1] + NEGLECTED_SHARE / SHARES[:-1]
+        inside = (steps >= np.floor(low)[..., None]) & (steps < np.ceil(high)[..., None])
+        delivered = (table.activities[:, 1:] * success * inside).max(axis=-1)
+        return np.asarray(delivered.sum(axis=-1) / table.links.frame_time)
+
+    def edges(self, low: Floats, high: Floats) -> Floats:
+        """Only the range of a link's activity loosens the bound."""
+        return np.asarray((self._activities(high) - self._activities(low)) * (high - low > 1))
+
+    def _activities(self, places: Floats) -> Floats:
+        return np.asarray(self._table.activities[self._table.each, places.astype(int)])

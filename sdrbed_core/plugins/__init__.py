@@ -1,0 +1,1 @@
+"""How an algorithm describes itself, and how it is found by name."""
