@@ -1,12 +1,11 @@
 """What the user is told about a scenario, before its run and after."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from sdrbed import Scenario, ScenarioProblem
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
+from sdrbed_algorithms.shared.checks import ignored_settings, listed
 
-_MOST_NAMES = 6
 _FEW_PACKETS = 50
 _ADAPTIVE = ("throughput", "low_delay", "utility")
 _USED_BY = {
@@ -26,12 +25,6 @@ _USED_BY = {
 }
 
 
-def listed(names: Iterable[str]) -> str:
-    every = list(names)
-    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
-    return ", ".join(every[:_MOST_NAMES]) + more
-
-
 def too_large(links: int, quick: bool) -> str:
     if quick:
         return f"Theory for these {links} links is too slow to precede a run; try `sdrbed solve`."
@@ -44,13 +37,7 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     network = scenario.network()
     tuning = Tuning.of(settings, network)
     _refuse_contradictions(tuning, radio, network.turnaround)
-    ignored = [
-        key
-        for key, policies in _USED_BY.items()
-        if settings.policy not in policies
-        and getattr(settings, key) != CsmaSettings.model_fields[key].default
-    ]
-    notes = [f"The policy {settings.policy} ignores {', '.join(ignored)}."] if ignored else []
+    notes = ignored_settings(settings, settings.policy, _USED_BY)
     used = {link for flow in network.flows.values() for link in flow.links}
     if tuning.dummies and (unused := [link for link in network.links if link not in used]):
         notes.append(f"No flow uses {listed(unused)}; such links still contend, with dummies.")

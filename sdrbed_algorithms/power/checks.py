@@ -9,6 +9,11 @@ import numpy as np
 from sdrbed import Scenario, ScenarioProblem, for_link, modem
 from sdrbed_algorithms.power.agents.topology import Topology
 from sdrbed_algorithms.power.settings import PowerSettings, nearest_modem_rate
+from sdrbed_algorithms.shared.checks import (
+    is_changed,
+    listed,
+    require_gains,
+)
 from sdrbed_algorithms.shared.numbers import decibels
 
 _RECIPROCITY_DB = 3.0
@@ -28,8 +33,7 @@ def settings_of(scenario: Scenario) -> PowerSettings:
 
 def check(scenario: Scenario, radio: str) -> list[str]:
     settings, topology = settings_of(scenario), Topology.of(scenario)
-    if scenario.channel.conflicts is not None:
-        raise ScenarioProblem("channel.conflicts", "power control needs gains")
+    require_gains(scenario)
     if not scenario.flows:
         raise ScenarioProblem("flows", "power control needs at least one flow")
     _check_senders(scenario, settings, topology)
@@ -118,7 +122,7 @@ def _ignored(scenario: Scenario, settings: PowerSettings, topology: Topology) ->
     if set(rates) == {"saturated"} and topology.all_steady(scenario):
         reasons["step"] = "on saturated links"
     for key, reason in reasons.items():
-        if getattr(settings, key) != PowerSettings.model_fields[key].default:
+        if is_changed(settings, key):
             yield f"algorithm.{key} has no effect {reason}."
 
 
@@ -151,9 +155,8 @@ def _modem_rates(settings: PowerSettings, topology: Topology) -> Iterator[str]:
             users[rate].append(link.name)
     for rate, links in users.items():
         nearest = modem.RATES[nearest_modem_rate(rate)]
-        names = ", ".join(links[:6]) + (", ..." if len(links) > 6 else "")
         yield (
-            f"Rate {rate:g} ({names}) is sent as {nearest.name}, which needs about "
+            f"Rate {rate:g} ({listed(links)}) is sent as {nearest.name}, which needs about "
             f"{decibels(nearest.required_sinr):.1f} dB. Agents and theory take the rate's own "
             f"{decibels(math.expm1(rate)):.1f} dB."
         )

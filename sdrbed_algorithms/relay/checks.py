@@ -6,8 +6,14 @@ from typing import Any
 from sdrbed import OTHER_LINKS, Network, Scenario, ScenarioProblem, SlotPlan, for_link, suggestion
 from sdrbed.modem import required_sinr
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
+from sdrbed_algorithms.shared.checks import (
+    ignored_settings,
+    listed,
+    refuse_elastic_flows,
+    require_gains,
+    require_links,
+)
 
-_MOST_NAMES = 6
 _USED_BY = {
     "assignment": TAKE_ASSIGNMENT,
     "source_power": TAKE_POWERS,
@@ -33,17 +39,11 @@ def slots(scenario: Scenario) -> SlotPlan:
 
 
 def check(scenario: Scenario, radio: str) -> list[str]:
-    if scenario.channel.conflicts is not None:
-        cause = "relay needs gains, and a conflict graph has none"
-        raise ScenarioProblem("channel.conflicts", cause)
-    if not scenario.links:
-        raise ScenarioProblem("links", "relay needs at least one link")
+    require_gains(scenario)
+    require_links(scenario)
     if scenario.control.loss == 1:
         raise ScenarioProblem("control.loss", "sources cannot send without reports on their gains")
-    for name, flow in scenario.flows.items():
-        if flow.rate == "elastic":
-            cause = "relay admits no traffic of its own; give a rate, or saturated"
-            raise ScenarioProblem(("flows", name, "rate"), cause)
+    refuse_elastic_flows(scenario)
     _check_roles(scenario)
     _check_assignment(scenario)
     for key in "source_power", "relay_power":
@@ -110,11 +110,8 @@ def _check_powers(scenario: Scenario, key: str) -> None:
 
 
 def _notes(scenario: Scenario) -> list[str]:
-    settings, notes = settings_of(scenario), []
-    for key, policies in _USED_BY.items():
-        changed = getattr(settings, key) != RelaySettings.model_fields[key].default
-        if changed and settings.policy not in policies:
-            notes.append(f"The policy {settings.policy} ignores algorithm.{key}.")
+    settings = settings_of(scenario)
+    notes = ignored_settings(settings, settings.policy, _USED_BY)
     if settings.policy == "fixed" and isinstance(settings.relay_power, dict):
         given = [name for name in settings.relay_power if name != OTHER_LINKS]
         if unused := [name for name in given if settings.assignment.get(name) is None]:
@@ -125,11 +122,6 @@ def _notes(scenario: Scenario) -> list[str]:
     if idle := [name for name in scenario.links if name not in carried]:
         notes.append(f"No flow uses {listed(idle)}, which is given power and relays even so.")
     return notes
-
-
-def listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 def undecodable(network: Network, states: dict[str, dict[str, Any]]) -> str | None:

@@ -3,6 +3,13 @@
 import numpy as np
 
 from sdrbed import Scenario, ScenarioProblem
+from sdrbed_algorithms.shared.checks import (
+    ignored_settings,
+    is_changed,
+    refuse_elastic_flows,
+    require_gains,
+    require_links,
+)
 from sdrbed_algorithms.threshold.agents.queueing import deadline_slots, slot_load
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
@@ -22,9 +29,9 @@ _PERIODS_TO_SETTLE = 5
 def check(scenario: Scenario, radio: str) -> list[str]:
     settings = scenario.algorithm
     assert isinstance(settings, ThresholdSettings)
-    if scenario.channel.conflicts is not None:
-        cause = "threshold measures fades, so it needs gains and not a conflict graph"
-        raise ScenarioProblem("channel.conflicts", cause)
+    require_gains(scenario)
+    require_links(scenario)
+    refuse_elastic_flows(scenario)
     _check_links(scenario)
     _check_flows(scenario)
     _check_reverse_paths(scenario)
@@ -47,8 +54,6 @@ def published_misfit(scenario: Scenario) -> tuple[tuple[str, ...], str] | None:
 
 
 def _check_links(scenario: Scenario) -> None:
-    if not scenario.links:
-        raise ScenarioProblem("links", "threshold needs at least one link")
     owners: dict[str, str] = {}
     for name, link in scenario.links.items():
         for key, node in ("from", link.sender), ("to", link.receiver):
@@ -64,9 +69,6 @@ def _check_flows(scenario: Scenario) -> None:
         if (owner := owners.setdefault(tuple(flow.path or ()), name)) != name:
             cause = f"is that of {owner!r} too; in threshold a link carries one flow"
             raise ScenarioProblem(("flows", name, "path"), cause)
-        if flow.rate == "elastic":
-            cause = "threshold admits no elastic traffic; give packets/s, or saturated"
-            raise ScenarioProblem(("flows", name, "rate"), cause)
         if deadline_slots(flow.deadline, frame_time) < 1:
             cause = f"is shorter than a slot, {frame_time * 1e3:g} ms, so nothing could be sent"
             raise ScenarioProblem(("flows", name, "deadline"), cause)
@@ -88,14 +90,12 @@ def _check_reverse_paths(scenario: Scenario) -> None:
 
 
 def _ignored_settings(settings: ThresholdSettings) -> list[str]:
-    fields = ThresholdSettings.model_fields
-    changed = [key for key in _USED_BY if getattr(settings, key) != fields[key].default]
-    notes = [
-        f"The policy {settings.policy} ignores algorithm.{key}."
-        for key in changed
-        if settings.policy not in _USED_BY[key]
-    ]
-    if "step_offset" in changed and settings.policy in _DAMPED and settings.step_rule == 1:
+    notes = ignored_settings(settings, settings.policy, _USED_BY)
+    if (
+        is_changed(settings, "step_offset")
+        and settings.policy in _DAMPED
+        and settings.step_rule == 1
+    ):
         notes.append("Step rule 1 ignores algorithm.step_offset.")
     return notes
 

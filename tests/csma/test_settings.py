@@ -39,7 +39,9 @@ def test_real_frames_have_one_length():
 def test_what_a_policy_ignores_is_noted():
     assert notes_for(on_graph([0.1] * 3, LINE)) == []
     data = on_graph([0.1] * 3, LINE, policy="dcf", access="burst", step=1)
-    assert notes_for(data) == ["The policy dcf ignores access, step."]
+    assert notes_for(data) == [
+        f"The policy dcf ignores algorithm.{key}." for key in ("access", "step")
+    ]
 
 
 def test_queues_too_short_for_back_pressure_are_noted():

@@ -22,7 +22,7 @@ FIXED = {"algorithm.policy": "fixed", "algorithm.assignment": {"l1": "r1"}}
         ({"algorithm.source_power": "0.3 W"}, "comes to 0.6 W"),
         (FIXED | {"algorithm.relay_power": {"l1": ["0.5 W", "1 mW"]}}, "'r1' has 0.5 W"),
         ({"links.back": {"from": "d1", "to": "s1"}}, "shares 'd1' with 'l1'"),
-        ({"flows.f1.rate": "elastic"}, "admits no traffic"),
+        ({"flows.f1.rate": "elastic"}, "admits no elastic traffic"),
         ({"control.loss": 1}, "without reports"),
         ({"channel": {"conflicts": [["l1", "l2"]]}}, "needs gains"),
         (

@@ -8,8 +8,8 @@ from scipy.special import chndtrix
 
 from sdrbed import Fading, Network, Scenario
 from sdrbed.modem import frame_error, required_sinr
-from sdrbed_algorithms.csma.checks import listed
 from sdrbed_algorithms.csma.theory.independent_sets import Flags
+from sdrbed_algorithms.shared.checks import listed
 from sdrbed_algorithms.shared.numbers import Floats
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0

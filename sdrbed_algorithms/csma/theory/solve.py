@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdrbed import Point, Scenario, SolveOptions, Theory, geometric_mean
-from sdrbed_algorithms.csma.checks import listed, too_large
+from sdrbed_algorithms.csma.checks import too_large
 from sdrbed_algorithms.csma.settings import MOST_AGGRESSIVE, CsmaSettings, Tuning
 from sdrbed_algorithms.csma.theory import bianchi, capacity
 from sdrbed_algorithms.csma.theory.equilibrium import Equilibrium, Model, adapt, at_fixed
@@ -13,6 +13,7 @@ from sdrbed_algorithms.csma.theory.independent_sets import IndependentSets, TooL
 from sdrbed_algorithms.csma.theory.interference import interference_of, pairs_of
 from sdrbed_algorithms.csma.theory.service import Contention, ProductForm
 from sdrbed_algorithms.csma.theory.traffic import Traffic
+from sdrbed_algorithms.shared.checks import listed
 from sdrbed_algorithms.shared.numbers import Floats
 
 _DEAD = 1e-4

@@ -5,13 +5,14 @@ import time
 from typing import Any
 
 from sdrbed import Point, Scenario, SolveOptions, Theory, array_stream
-from sdrbed_algorithms.relay.checks import listed, settings_of, undecodable
+from sdrbed_algorithms.relay.checks import settings_of, undecodable
 from sdrbed_algorithms.relay.settings import POLICIES
 from sdrbed_algorithms.relay.theory.bound import BranchAndBound
 from sdrbed_algorithms.relay.theory.delivery import describe
 from sdrbed_algorithms.relay.theory.play import Game, Prediction
 from sdrbed_algorithms.relay.theory.problem import Allocation, Problem
 from sdrbed_algorithms.relay.theory.search import best_allocation
+from sdrbed_algorithms.shared.checks import listed
 
 # Sizes are links × (links + relays) × channels, and work is in `Game`'s units.
 _LARGEST = {True: 30_000, False: 1_000_000}
