@@ -30,7 +30,7 @@ from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.plugins.theory import Point, SolveOptions, Theory, geometric_mean
 from sdrbed_core.randomness import array_stream, random_stream
 from sdrbed_core.scenario import Scenario
-from sdrbed_core.scenario.sections import FadingSection as Fading
+from sdrbed_core.scenario.sections.channel import FadingSection as Fading
 
 __all__ = [
     "OTHER_LINKS",

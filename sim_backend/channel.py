@@ -10,7 +10,8 @@ from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.events import in_order
 from sdrbed_core.scenario.model import path_gains
-from sdrbed_core.scenario.sections import EventSection, FadingSection
+from sdrbed_core.scenario.sections.channel import FadingSection
+from sdrbed_core.scenario.sections.events import EventSection
 
 Complexes = NDArray[np.complex128]
 _FADES_PER_DRAW = 2**15

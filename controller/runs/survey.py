@@ -13,7 +13,7 @@ from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.phy.timing import shortest_frame_time
 from sdrbed_core.scenario import Scenario, for_radio, scenario_from_data
-from sdrbed_core.scenario.sections import GAIN_SOURCES
+from sdrbed_core.scenario.sections.channel import GAIN_SOURCES
 
 GAINS_FILE, NOISE_FILE, REPLAY_FILE = "gains.csv", "noise.csv", "replay.yaml"
 _USRP_TURNAROUND_S = 0.05

@@ -19,7 +19,7 @@ from sdrbed_core.scenario.document import problems_of
 from sdrbed_core.scenario.events import applied, ask_algorithm, in_order, settings_changes
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.overrides import Overrides, parse_overrides
-from sdrbed_core.scenario.sections import EventSection
+from sdrbed_core.scenario.sections.events import EventSection
 
 
 def node_setups(scenario: Scenario) -> dict[str, NodeSetup]:

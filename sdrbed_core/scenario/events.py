@@ -10,7 +10,7 @@ from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.sections import EventSection
+from sdrbed_core.scenario.sections.events import EventSection
 
 
 def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from sdrbed_core.randomness import random_stream
-from sdrbed_core.scenario.sections import LayoutSection
+from sdrbed_core.scenario.sections.layout import LayoutSection
 
 
 def generate(layout: LayoutSection, seed: int) -> dict[str, dict[str, Any]]:

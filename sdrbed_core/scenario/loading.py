@@ -14,7 +14,7 @@ from sdrbed_core.scenario.document import Document, Key, read_document
 from sdrbed_core.scenario.measured import with_measured_gains
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
-from sdrbed_core.scenario.sections import LayoutSection
+from sdrbed_core.scenario.sections.layout import LayoutSection
 
 _GENERATED = ("nodes", "links", "flows")
 

@@ -15,7 +15,7 @@ from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.sections import MeasuredSection
+from sdrbed_core.scenario.sections.channel import MeasuredSection
 from sdrbed_core.scenario.tables import QUANTITIES, Reading, Table, read_table
 from sdrbed_core.scenario.text import read_text
 

@@ -19,18 +19,13 @@ from sdrbed_core.node.network import Flow, Link, Network
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.sections import (
-    ChannelSection,
-    ControlSection,
-    EventSection,
-    FlowSection,
-    LayoutSection,
-    LinkSection,
-    NodeSection,
-    PathLossSection,
-    PositiveDuration,
-    RadioSection,
-)
+from sdrbed_core.scenario.sections.channel import ChannelSection, PathLossSection
+from sdrbed_core.scenario.sections.events import EventSection
+from sdrbed_core.scenario.sections.flows import FlowSection
+from sdrbed_core.scenario.sections.layout import LayoutSection
+from sdrbed_core.scenario.sections.nodes import LinkSection, NodeSection
+from sdrbed_core.scenario.sections.quantities import PositiveDuration
+from sdrbed_core.scenario.sections.radio import ControlSection, RadioSection
 
 FORMAT_VERSION = 1
 _ROWS_AT_ONCE = 256

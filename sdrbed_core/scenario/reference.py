@@ -1,16 +1,16 @@
 """Descriptions of the scenario format, derived from the declarations of its settings."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from sdrbed_core.config.settings import section_keys
+from sdrbed_core.config.settings import AlgorithmSettings, section_keys
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.plugins.registry import algorithm_names, find_algorithm
-from sdrbed_core.scenario import sections as parts
 from sdrbed_core.scenario.model import Scenario
 
 
@@ -90,21 +90,24 @@ def keys_page() -> str:
         "[Scenarios](scenarios.md) explains the format, and `sdrbed algorithms` lists the settings",
         "under `algorithm`.",
     ]
-    sections: dict[str, type[BaseModel]] = {
-        "Top level": Scenario,
-        "`nodes.NAME`": parts.NodeSection,
-        "`links.NAME`": parts.LinkSection,
-        "`flows.NAME`": parts.FlowSection,
-        "`layout`": parts.LayoutSection,
-        "`channel`": parts.ChannelSection,
-        "`channel.path_loss`": parts.PathLossSection,
-        "`channel.measured`": parts.MeasuredSection,
-        "`channel.fading`": parts.FadingSection,
-        "`radio`": parts.RadioSection,
-        "`control`": parts.ControlSection,
-        "Each of `events`": parts.EventSection,
-    }
-    for title, section in sections.items():
+    for place, section in _sections(Scenario, "", set()):
+        title = f"`{place}`" if place else "Top level"
         lines += ["", f"## {title}", "", "| Key | Meaning |", "|---|---|"]
         lines += [f"| `{key}` | {facts.sentence()} |" for key, facts in describe(section).items()]
     return "\n".join(lines) + "\n"
+
+
+def _sections(
+    annotation: Any, place: str, seen: set[type]
+) -> Iterator[tuple[str, type[BaseModel]]]:
+    """Each section within a type, once, with the key under which it is first written."""
+    origin = get_origin(annotation)
+    if origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if annotation not in seen and annotation is not AlgorithmSettings:
+            seen.add(annotation)
+            yield place, annotation
+            for name, field in annotation.model_fields.items():
+                key = f"{place}.{field.alias or name}".lstrip(".")
+                yield from _sections(field.annotation, key, seen)
+    for inner in get_args(annotation):
+        yield from _sections(inner, place + {dict: ".NAME", list: "[]"}.get(origin, ""), seen)

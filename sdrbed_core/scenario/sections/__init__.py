@@ -1,0 +1,1 @@
+"""The sections of a scenario, each checked on its own."""

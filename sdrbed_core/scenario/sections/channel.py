@@ -1,0 +1,85 @@
+"""`channel`: the medium."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from sdrbed_core.config.settings import (
+    Count,
+    Duration,
+    FaultAt,
+    Frequency,
+    LinkName,
+    NodeName,
+    Number,
+    OneOrList,
+    Ratio,
+    Section,
+    setting,
+)
+from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.sections.quantities import Length, PositiveDuration, PositivePower
+
+
+class PathLossSection(Section):
+    model: Literal["power_law", "nonsingular"] = setting(
+        ..., "power_law is d^-exponent; nonsingular is 1/(1 + d^exponent)."
+    )
+    exponent: Number = setting(..., "The path-loss exponent.", gt=0, le=20)
+    reference_gain: Ratio = setting(1.0, "Multiplies every gain: the gain at 1 m.", gt=0)
+    max_range: Length | None = setting(None, "Longer paths have no gain at all.")
+
+
+class FadingSection(Section):
+    model: Literal["rayleigh", "rician"] = setting(..., "The distribution of the amplitude.")
+    mean_power: Ratio = setting(1.0, "The mean of the power fade.", gt=0)
+    k_factor: Ratio | None = setting(None, "Rician: steady power over scattered power.")
+    coherence_time: PositiveDuration | None = setting(
+        None, "How long a fade lasts; one frame_time by default."
+    )
+
+    @model_validator(mode="after")
+    def _k_factor_if_rician(self) -> "FadingSection":
+        if (self.model == "rician") != (self.k_factor is not None):
+            raise FaultAt("k_factor", "rician fading needs it, and rayleigh fading takes none")
+        return self
+
+
+class MeasuredSection(Section):
+    file: str = setting(..., "A K7 trace or a CSV table, relative to the scenario.")
+    tx_power: PositivePower | None = setting(None, "The power at which RSSI was measured.")
+    first_channel: Count | None = setting(
+        None, "The table's number for channel 0; its lowest by default."
+    )
+    values: Literal["rssi_dbm", "gain_db", "path_loss_db"] | None = setting(
+        None, "What to read, if the table has several of these or names none."
+    )
+
+
+GAIN_SOURCES = ("path_loss", "gains", "measured", "conflicts")
+
+
+class ChannelSection(Section):
+    count: Count = setting(1, "The number of channels.", ge=1, le=limits.CHANNELS)
+    bandwidth: Frequency = setting(500e3, "Of each channel.", gt=0)
+    frequency: Frequency | None = setting(None, "The centre frequency, on USRPs.", gt=0)
+    noise: OneOrList[PositivePower] | None = setting(None, "Per channel: one value, or a list.")
+    path_loss: PathLossSection | None = setting(None, "Gains from the nodes' positions.")
+    gains: dict[NodeName, dict[NodeName, OneOrList[Ratio]]] | None = setting(
+        None, "Mean power gains, FROM: {TO: gain}, or a list by channel. Absent pairs are 0."
+    )
+    measured: MeasuredSection | None = setting(None, "Gains from a file.")
+    conflicts: list[Annotated[list[LinkName], Field(min_length=2)]] | None = setting(
+        None, "Groups of links that sense and destroy each other; packet radio only."
+    )
+    origin: str | None = setting(None, "Where the gains came from; filled in for a file.")
+    fading: FadingSection | None = setting(None, "Off unless given.")
+    carrier_offset: Frequency | None = setting(None, "The largest on any path, on the iq radio.")
+    max_delay: Duration | None = setting(None, "The longest on any path, on the iq radio.")
+
+    @model_validator(mode="after")
+    def _one_source_of_gains(self) -> "ChannelSection":
+        given = [name for name in GAIN_SOURCES if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise FaultAt(given[1], f"gains come from one source, and {given[0]} is given too")
+        return self
