@@ -12,17 +12,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
 
 from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.session import Session
 from node_daemon.worker_channel import LENGTH, Gauges, framed
-from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
+from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import NodeEvent
-from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Ready, Report
 from sdrbed_core.wire.deployment import Deployment, Peer, Start
@@ -138,16 +136,7 @@ def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | Non
     require_gnu_radio()
     from node_daemon.radio import open_session
 
-    _load_algorithm(deployment.node.algorithm)
     return open_session(deployment, config, captures)
-
-
-def _load_algorithm(section: dict[str, Any]) -> None:
-    """A host that lacks a plug-in must refuse now, not fail once the others are transmitting."""
-    try:
-        find_algorithm(section["name"]).settings.model_validate(section)
-    except ScenarioProblem as problem:
-        raise RunFailed(f"{problem.cause}; is the plug-in installed on this host?") from None
 
 
 if __name__ == "__main__":

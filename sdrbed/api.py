@@ -63,15 +63,9 @@ class Run:
 
 def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     """A checked scenario from a file or a mapping. `changes` has dotted keys, as `--set` has."""
-    if isinstance(source, Scenario):
-        if not changes:
-            return source
-        source = source.to_data()
-    if isinstance(source, Mapping):
-        scenario = scenario_from_data(source, overrides=changes or (), folder=Path())
-    else:
-        scenario = load_scenario(Path(source), changes or ())
-    scenario_notes(scenario, "packet")
+    scenario = _resolved(source, changes)
+    if scenario is not source:
+        scenario_notes(scenario, "packet")
     return scenario
 
 
@@ -89,7 +83,7 @@ def run(
     is stored even so. A degraded run is returned: see `summary["status"]`.
     """
     radio = _choice(radio, RADIOS, "radio")
-    checked = for_radio(load(scenario), radio)
+    checked = for_radio(_resolved(scenario), radio)
     folder = running.new_folder(checked.algorithm.name) if out is None else Path(out)
     options = RunOptions(keys=None if keys is None else Path(keys))
     summary = running.execute(checked, radio, folder, options, controller)
@@ -109,6 +103,16 @@ def solve(scenario: Source, *, time_limit: float = DEFAULT_TIME_LIMIT_S) -> dict
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
     return Run(folder)
+
+
+def _resolved(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+    if isinstance(source, Scenario):
+        if not changes:
+            return source
+        source = source.to_data()
+    if isinstance(source, Mapping):
+        return scenario_from_data(source, overrides=changes or (), folder=Path())
+    return load_scenario(Path(source), changes or ())
 
 
 def _choice(word: str, choices: Any, kind: str) -> str:

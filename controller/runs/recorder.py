@@ -15,7 +15,6 @@ from controller.runs.store import Event, RunWriter, claim_folder
 from controller.runs.summary import Totals
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.metrics.samples import Sample
-from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.plugins.theory import SolveOptions
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
@@ -83,7 +82,7 @@ class Recorder:
 
 
 def _review(scenario: Scenario, summary: dict[str, Any]) -> None:
-    algorithm = find_algorithm(scenario.algorithm.name)
+    algorithm = scenario.family
     if algorithm.review is not None:
         summary["notes"] += algorithm.review(scenario, summary)
     # Weights and kinds of flow are those that the theory takes too.

@@ -4,7 +4,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.plugins.theory import SolveOptions, Theory
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.checks import has_medium
@@ -16,7 +15,7 @@ def solve(scenario: Scenario, options: SolveOptions) -> dict[str, Any]:
 
 
 def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
-    algorithm = find_algorithm(scenario.algorithm.name)
+    algorithm = scenario.family
     if algorithm.solve is None:
         return Theory(notes=[f"The algorithm {algorithm.name} has no theory."])
     if not has_medium(scenario):

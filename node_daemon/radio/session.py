@@ -10,6 +10,7 @@ import zmq
 from msgspec.structs import replace
 
 from flowgraphs.receive import GRAIN
+from node_daemon.algorithm import node_algorithm
 from node_daemon.config import NodeConfig
 from node_daemon.radio.air_front_end import AirFrontEnd
 from node_daemon.radio.capture import Capture
@@ -38,6 +39,7 @@ class RadioSession:
         self._config = config
         self._capture_dir = capture_dir
         self._node = deployment.node
+        self._algorithm, self._settings = node_algorithm(deployment)
         self._counts: Counter[str] = Counter()
         self._opened = ExitStack()
         self._air: AirFrontEnd | None = None
@@ -149,7 +151,16 @@ class RadioSession:
         ):
             return None
         simulated, mute = self._air is not None, self._front_end.mute
-        around = Surroundings(chain, simulated, self._counts, host.report, mute, self._capture)
+        around = Surroundings(
+            self._algorithm,
+            self._settings,
+            chain,
+            simulated,
+            self._counts,
+            host.report,
+            mute,
+            self._capture,
+        )
         station = (SlottedStation if network.slots else UnslottedStation)(self._node, around)
         station.start()
         return station

@@ -12,6 +12,7 @@ from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Burst
 from node_daemon.radio.noise_floor import NoiseFloor
 from node_daemon.radio.prices import Acknowledgement, Batch
+from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.metrics.samples import Sample, sample_times
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Frame
@@ -19,6 +20,7 @@ from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.node.station import Station
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
+from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 
 REAL_ACKNOWLEDGEMENT_WAIT_S = 0.02
@@ -27,6 +29,8 @@ REAL_ACKNOWLEDGEMENT_WAIT_S = 0.02
 
 @dataclass(frozen=True)
 class Surroundings:
+    algorithm: Algorithm
+    settings: AlgorithmSettings
     chain: SignalChain
     simulated: bool
     """Whether time is the air's, and the side channel's delay and loss are the scenario's."""
@@ -43,7 +47,7 @@ class StreamStation(Station):
     def __init__(self, node: NodeSetup, around: Surroundings) -> None:
         network, self.chain = node.network, around.chain
         now = min(max(0.0, self.chain.position / network.bandwidth), network.duration)
-        super().__init__(node, Clock(now))
+        super().__init__(node, Clock(now), around.algorithm, around.settings)
         self.around = around
         self.noise = NoiseFloor(self.chain.receiver)
         self.finished = False

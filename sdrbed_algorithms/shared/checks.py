@@ -1,6 +1,6 @@
 """Refusals and notes that are the same for several families."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from sdrbed import AlgorithmSettings, Scenario, ScenarioProblem
 
@@ -36,7 +36,7 @@ def is_changed(settings: AlgorithmSettings, key: str) -> bool:
 
 
 def ignored_settings(
-    settings: AlgorithmSettings, policy: str | None, used_by: Mapping[str, Iterable[str]]
+    settings: AlgorithmSettings, policy: str | None, used_by: Mapping[str, Container[str]]
 ) -> list[str]:
     """A note for each setting that was given, though `used_by` does not list the policy for it."""
     return [

@@ -17,7 +17,7 @@ from sdrbed_core.node.network import Link, NodeEvent, NodeSetup, RateChange, Set
 from sdrbed_core.node.queues import FlowSink
 from sdrbed_core.node.radio import Floats, Radio
 from sdrbed_core.node.traffic import PoissonSource, make_queue
-from sdrbed_core.plugins.registry import find_algorithm
+from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 
 _POWER_SLACK = 1 + 1e-6
@@ -42,7 +42,7 @@ class Station(Radio):
     )  # fmt: skip
 
     def __init__(
-        self, node: NodeSetup, clock: Clock, settings: AlgorithmSettings | None = None
+        self, node: NodeSetup, clock: Clock, algorithm: Algorithm, settings: AlgorithmSettings
     ) -> None:
         self.node = node
         self.network = node.network
@@ -54,8 +54,8 @@ class Station(Radio):
         self.on = False
         self.deciding = False
         """True during `Agent.on_slot`."""
-        self._algorithm = find_algorithm(node.algorithm["name"])
-        self._settings = settings or self._algorithm.settings.model_validate(node.algorithm)
+        self._algorithm = algorithm
+        self._settings = settings
         self.agent: Agent[Any] = Agent(self, self._settings)
         self._sources = {
             flow: PoissonSource(self, self.queues[flow], self._announce) for flow in node.rates

@@ -6,7 +6,6 @@ from itertools import combinations, pairwise
 from sdrbed_core import phy
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
-from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
@@ -72,13 +71,19 @@ def has_medium(scenario: Scenario) -> bool:
 
 def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
     """What is allowed but may surprise. Also lets the algorithm refuse the scenario."""
+    if radio not in scenario.notes_by_radio:
+        scenario.notes_by_radio[radio] = _notes(scenario, radio)
+    return list(scenario.notes_by_radio[radio])
+
+
+def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
     notes += _likely_slips(scenario)
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.average_below():
         notes.append("Weak paths count at their mean; radio.average_below: 0 is exact but slower.")
-    check = find_algorithm(scenario.algorithm.name).check
+    check = scenario.family.check
     return notes + (check(scenario, radio) if check else [])
 
 
@@ -97,7 +102,7 @@ def _check_flows(scenario: Scenario) -> None:
     next_hops = defaultdict(set)
     for link in scenario.links.values():
         next_hops[link.sender].add(link.receiver)
-    algorithm = find_algorithm(scenario.algorithm.name)
+    algorithm = scenario.family
     for name, flow in scenario.flows.items():
         for sender, receiver in pairwise(flow.path or ()):
             if receiver not in next_hops[sender]:

@@ -7,7 +7,6 @@ from pydantic import ValidationError
 
 from sdrbed_core.config.settings import section_keys, suggestion
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.events import EventSection
@@ -57,7 +56,7 @@ def check_events(scenario: Scenario) -> None:
 
 def ask_algorithm(changed: Scenario, place: Key) -> None:
     """An event may not lead to a scenario that the algorithm would have refused."""
-    check = find_algorithm(changed.algorithm.name).check
+    check = changed.family.check
     try:
         if check is not None:
             check(changed.model_copy(update={"events": []}), "packet")

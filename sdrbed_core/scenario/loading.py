@@ -7,6 +7,7 @@ from typing import Any
 
 from sdrbed_core.config.settings import AlgorithmSettings, Count, Section, clean_name
 from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
@@ -79,8 +80,8 @@ def _resolve(
         placeholder = {"algorithm": AlgorithmSettings(name="")} if "algorithm" in data else {}
         scenario = Scenario.model_validate(data | placeholder, context=names)
     with document.blamed(("algorithm",)):
-        scenario = scenario.model_copy(update={"algorithm": _algorithm(data["algorithm"], names)})
-        if defaults := find_algorithm(scenario.algorithm.name).defaults:
+        scenario = scenario.with_algorithm(*_algorithm(data["algorithm"], names))
+        if defaults := scenario.family.defaults:
             settings = scenario.algorithm.model_copy(update=defaults(scenario))
             scenario = scenario.model_copy(update={"algorithm": settings})
     with document.blamed():
@@ -144,10 +145,11 @@ def _check_sizes(names: dict[str, dict[str, None]]) -> None:
             raise ScenarioProblem(f"{kind}s", f"more than the limit of {limit} {kind}s")
 
 
-def _algorithm(section: Any, names: dict[str, Any]) -> AlgorithmSettings:
+def _algorithm(section: Any, names: dict[str, Any]) -> tuple[Algorithm, AlgorithmSettings]:
     if isinstance(section, str):
         section = {"name": section}
     if not isinstance(section, dict) or not isinstance(section.get("name"), str):
         raise ScenarioProblem("algorithm.name", "is required, as in algorithm: {name: csma}")
     algorithm = find_algorithm(section["name"])
-    return algorithm.settings.model_validate(section | {"name": algorithm.name}, context=names)
+    settings = algorithm.settings.model_validate(section | {"name": algorithm.name}, context=names)
+    return algorithm, settings

@@ -1,10 +1,12 @@
 """A whole scenario, and the views of it that radios and theory need."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
-from pydantic import SerializeAsAny
+from pydantic import PrivateAttr, SerializeAsAny
 
 from sdrbed_core.config.settings import (
     AlgorithmSettings,
@@ -17,7 +19,7 @@ from sdrbed_core.config.settings import (
 )
 from sdrbed_core.node.network import Flow, Link, Network
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.plugins.registry import find_algorithm
+from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.sections.channel import ChannelSection, PathLossSection
 from sdrbed_core.scenario.sections.events import EventSection
@@ -56,6 +58,30 @@ class Scenario(Section):
     algorithm: SerializeAsAny[AlgorithmSettings] = setting(..., "The algorithm and its settings.")
     events: list[EventSection] = setting([], "Timed changes.")
 
+    _family: Algorithm = PrivateAttr()
+
+    @property
+    def family(self) -> Algorithm:
+        """What `algorithm.name` stood for when the scenario was loaded."""
+        return self._family
+
+    @cached_property
+    def notes_by_radio(self) -> dict[str, list[str]]:
+        """What the checks have found, so that each is made once."""
+        return {}
+
+    def model_copy(
+        self, *, update: Mapping[str, Any] | None = None, deep: bool = False
+    ) -> "Scenario":
+        copy = super().model_copy(update=update, deep=deep)
+        vars(copy).pop("notes_by_radio", None)
+        return copy
+
+    def with_algorithm(self, family: Algorithm, settings: AlgorithmSettings) -> "Scenario":
+        copy = self.model_copy(update={"algorithm": settings})
+        copy._family = family
+        return copy
+
     def to_data(self) -> dict[str, Any]:
         data: dict[str, Any] = _without_nulls(super().to_data())
         data["algorithm"] = self.algorithm.to_data()  # null may be a setting's value
@@ -74,8 +100,7 @@ class Scenario(Section):
             name: Link(name, index, link.sender, link.receiver, link.channel)
             for index, (name, link) in enumerate(self.links.items())
         }
-        algorithm = find_algorithm(self.algorithm.name)
-        slots = algorithm.slots(self) if algorithm.slots else None
+        slots = self.family.slots(self) if self.family.slots else None
         frame_time = self.radio.frame_time
         return Network(
             seed=self.seed,
@@ -162,7 +187,7 @@ class Scenario(Section):
 
     def average_below(self) -> float:
         """`radio.average_below` as it applies: 0 wherever the packet radio is exact."""
-        if self.channel.conflicts is not None or find_algorithm(self.algorithm.name).slots:
+        if self.channel.conflicts is not None or self.family.slots:
             return 0.0
         if self.radio.average_below is None:
             return 0.0 if len(self.nodes) <= _MOST_NODES_KEPT_EXACT else 1.0

@@ -90,7 +90,7 @@ def keys_page() -> str:
         "[Scenarios](scenarios.md) explains the format, and `sdrbed algorithms` lists the settings",
         "under `algorithm`.",
     ]
-    for place, section in _sections(Scenario, "", set()):
+    for place, section in _sections(Scenario, "", {AlgorithmSettings}):
         title = f"`{place}`" if place else "Top level"
         lines += ["", f"## {title}", "", "| Key | Meaning |", "|---|---|"]
         lines += [f"| `{key}` | {facts.sentence()} |" for key, facts in describe(section).items()]
@@ -102,12 +102,13 @@ def _sections(
 ) -> Iterator[tuple[str, type[BaseModel]]]:
     """Each section within a type, once, with the key under which it is first written."""
     origin = get_origin(annotation)
-    if origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        if annotation not in seen and annotation is not AlgorithmSettings:
-            seen.add(annotation)
-            yield place, annotation
-            for name, field in annotation.model_fields.items():
-                key = f"{place}.{field.alias or name}".lstrip(".")
-                yield from _sections(field.annotation, key, seen)
+    is_class = origin is None and isinstance(annotation, type)
+    if is_class and issubclass(annotation, BaseModel) and annotation not in seen:
+        seen.add(annotation)
+        yield place, annotation
+        for name, field in annotation.model_fields.items():
+            yield from _sections(
+                field.annotation, f"{place}.{field.alias or name}".lstrip("."), seen
+            )
     for inner in get_args(annotation):
         yield from _sections(inner, place + {dict: ".NAME", list: "[]"}.get(origin, ""), seen)

@@ -4,7 +4,6 @@ from functools import partial
 from random import Random
 
 from sdrbed_core import phy
-from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.inbox import Message
@@ -12,14 +11,15 @@ from sdrbed_core.node.network import Network, NodeSetup
 from sdrbed_core.node.station import Station
 from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.randomness import random_stream
+from sdrbed_core.scenario import Scenario
 
 
 class World:
     """The clock, the stations, and the side channel between them."""
 
-    def __init__(self, network: Network, settings: AlgorithmSettings) -> None:
+    def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network = network
-        self.settings = settings
+        self.scenario = scenario
         self.clock = Clock()
         self.stations: dict[str, PacketStation] = {}
         # A hair early, so that a delay of whole slots never ties with a slot's decision.
@@ -58,7 +58,7 @@ class PacketStation(Station):
     __slots__ = ("_streams", "world")
 
     def __init__(self, node: NodeSetup, world: World) -> None:
-        super().__init__(node, world.clock, world.settings)
+        super().__init__(node, world.clock, world.scenario.family, world.scenario.algorithm)
         self.world = world
         world.stations[node.name] = self
         self._streams: dict[str, Random] = {}

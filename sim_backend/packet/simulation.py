@@ -12,7 +12,7 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         nodes = list(node_setups(scenario).values())
         self.network = nodes[0].network
-        world = World(self.network, scenario.algorithm)
+        world = World(self.network, scenario)
         graph = scenario.conflict_graph()
         if self.network.slots is not None:
             noisy = scenario.radio.estimation_error

@@ -111,9 +111,8 @@ class Game:
                 taxes = self._air.taxes(link, *self._state(), self._exponent)
             strategy.take_turn(search_stage, View(self._air.paths(link), self._offers(None), taxes))
             self._air.announce(link, strategy.plan)
-            self._exponent = (
-                search_stage.exponent
-            )  # receivers learn of a new stage from its first turn
+            # Receivers learn of a new stage from its first turn.
+            self._exponent = search_stage.exponent
         repriced = any(offer.moved for offer in self._offers(search_stage).values())
         return repriced or any(strategy.plan.moved for strategy in self._strategies)
 
