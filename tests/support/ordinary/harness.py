@@ -1,0 +1,57 @@
+"""Tries each family's default on random ordinary networks, over a slow and lossy side channel.
+
+A family's part is the module of its name in this folder, with:
+
+    draw(random)   A scenario as plain data, with `radio.frame_time` in seconds.
+    figures(run)   Named numbers, None where one does not apply. `run()` gives the summary of that
+                   scenario, and `run(changes, theory=False)` that of a baseline.
+    BOUNDS         The least and the most that each figure may be.
+    TESTED         The seeds that the test suite runs.
+"""
+
+import importlib
+import tempfile
+from pathlib import Path
+from random import Random
+
+import sdrbed
+from tests.support.scenarios import simulate
+
+FAMILIES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - {"harness"})
+DELAYS_IN_FRAMES = (0, 1, 2, 4)
+LOSSES = (0, 0.02, 0.05, 0.1)
+
+
+def part(family):
+    return importlib.import_module(f"tests.support.ordinary.{family}")
+
+
+def scenario(family, seed):
+    random = Random(f"{family} {seed}")
+    delay, loss = random.choice(DELAYS_IN_FRAMES), random.choice(LOSSES)
+    data = part(family).draw(random)
+    return data | {
+        "seed": seed,
+        "control": {"delay": delay * data["radio"]["frame_time"], "loss": loss},
+    }
+
+
+def figures(family, seed):
+    data = scenario(family, seed)
+
+    def run(changes=None, theory=True):
+        if not theory:
+            return simulate(data, changes)
+        with tempfile.TemporaryDirectory() as folder:
+            return sdrbed.run(sdrbed.load(data, changes), out=folder).summary
+
+    return {name: value for name, value in part(family).figures(run).items() if value is not None}
+
+
+def out_of_bounds(family, measured):
+    bounds = part(family).BOUNDS
+    return {
+        name: value
+        for name, value in measured.items()
+        if not bounds[name][0] <= value <= bounds[name][1]
+    }
