@@ -5,13 +5,16 @@ filter, so SINR means Es/(N0+I) on every radio.
 """
 
 from sdrbed_core.phy.curves import error_curve
+from sdrbed_core.phy.layout import short_frame_symbols
 from sdrbed_core.phy.rates import DEFAULT_RATE, RATES, ModemRate
 from sdrbed_core.phy.timing import (
     PILOT_SYMBOLS,
+    burst_time,
     check_timing,
     guard_time,
     minimum_turnaround,
     payload_bytes,
+    symbols_for,
 )
 
 __all__ = [
@@ -19,9 +22,12 @@ __all__ = [
     "PILOT_SYMBOLS",
     "RATES",
     "ModemRate",
+    "burst_time",
     "check_timing",
     "error_curve",
     "guard_time",
     "minimum_turnaround",
     "payload_bytes",
+    "short_frame_symbols",
+    "symbols_for",
 ]

@@ -15,9 +15,11 @@ _STEP_DB = 0.02
 _REACH_DB = 8.0
 
 
-def error_curve(network: Network, rate: int) -> Callable[[float], float]:
-    """From linear SINR to the probability of losing one of this network's frames."""
-    return curve_for_length(frame_symbols(network), rate)
+def error_curve(
+    network: Network, rate: int, symbols: int | None = None
+) -> Callable[[float], float]:
+    """From linear SINR to the probability of losing a frame: a full one, or one of `symbols`."""
+    return curve_for_length(symbols or frame_symbols(network), rate)
 
 
 def fit_log_errors(rows: tuple[tuple[float, int, int], ...]) -> Callable[[float], float]:
@@ -39,7 +41,7 @@ def fit_log_errors(rows: tuple[tuple[float, int, int], ...]) -> Callable[[float]
     return log_errors
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def curve_for_length(symbols: int, rate: int) -> Callable[[float], float]:
     scheme = RATES[rate]
     log_errors = fit_log_errors(scheme.measured)

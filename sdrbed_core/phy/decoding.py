@@ -15,9 +15,11 @@ def required_sinr(network: Network, rate: int = DEFAULT_RATE) -> float:
     return network.sinr_threshold * (needed / RATES[DEFAULT_RATE].required_sinr)
 
 
-def frame_error(network: Network, rate: int = DEFAULT_RATE) -> Callable[[float], float]:
-    """The probability of losing a frame, as a function of its SINR."""
+def frame_error(
+    network: Network, rate: int = DEFAULT_RATE, symbols: int | None = None
+) -> Callable[[float], float]:
+    """The probability of losing a frame, full or of `symbols`, as a function of its SINR."""
     if network.sinr_threshold is None:
-        return error_curve(network, rate)
+        return error_curve(network, rate, symbols)
     threshold = required_sinr(network, rate)
     return lambda sinr: 0.0 if sinr >= threshold else 1.0

@@ -1,8 +1,12 @@
 """How a frame's symbols are shared out: preamble, rate marker, then data with pilots among it."""
 
+from bisect import bisect_left
+
 from sdrbed_core.phy.rates import RATES
 
 PREAMBLE_SYMBOLS = 128
+SEARCH_LAG = 1
+"""The receiver's correlator multiplies each symbol by the one this many before it."""
 MARKER_SYMBOLS = 32
 BODY_START = PREAMBLE_SYMBOLS + MARKER_SYMBOLS
 PILOT_SPACING = 16
@@ -35,3 +39,20 @@ def _carries_a_packet(symbols: int) -> bool:
 
 SHORTEST_FRAME = next(filter(_carries_a_packet, range(BODY_START, LONGEST_FRAME)))
 """In symbols. It holds one packet for each half bit per symbol of its rate."""
+
+
+def _short_lengths() -> tuple[int, ...]:
+    """Every count of groups up to 24, then steps of 14%: what six bits of a marker can name."""
+    groups = [*range(2, 24), *(round(24 * 1.135**step) for step in range(41))]
+    lengths = range(BODY_START, LONGEST_FRAME + 1)
+    return tuple(lengths[bisect_left(lengths, n * SPREAD, key=data_symbols)] for n in groups)
+
+
+SHORT_LENGTHS = _short_lengths()
+"""In symbols: the lengths that a frame may have besides the run's full one."""
+
+
+def short_frame_symbols(payload_bytes: int, rate: int) -> int:
+    """The shortest frame that holds this payload, without the pulse's tails."""
+    step = bisect_left(SHORT_LENGTHS, payload_bytes, key=lambda length: frame_bytes(length, rate))
+    return SHORT_LENGTHS[step] if step < len(SHORT_LENGTHS) else LONGEST_FRAME

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.network import Network
-from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME, frame_bytes
+from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME, frame_bytes, short_frame_symbols
 
 PULSE_SYMBOLS = 12
 """The length of the pulse. A burst is this much longer than its symbols."""
@@ -114,6 +114,16 @@ def shortest_frame_time(network: Network) -> float:
 
 def payload_bytes(network: Network, rate: int) -> int:
     return frame_bytes(frame_symbols(network), rate)
+
+
+def symbols_for(network: Network, payload: int, rate: int) -> int:
+    """The length of the frame that carries so many bytes: a short one, or else the full one."""
+    return min(short_frame_symbols(payload, rate), frame_symbols(network))
+
+
+def burst_time(network: Network, symbols: int) -> float:
+    """How long a frame of so many symbols is on the air, with the pulse's tails."""
+    return (symbols + PULSE_SYMBOLS) / symbol_rate(network)
 
 
 def _milliseconds(seconds: float, upward: bool) -> str:
