@@ -1,0 +1,148 @@
+"""Mean gains, as a node learns them from the sounders' pilots."""
+
+from collections.abc import Container, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrbed import Radio
+from sdrbed_algorithms.shared.numbers import Floats
+
+_BLOCKS_PER_WINDOW = 8
+_STANDARD_ERRORS = 6.0
+_FEW_SAMPLES = 100.0
+"""Raises that bar, over the square of their number, while a spread rests on few samples."""
+_SPREAD_MEMORY = 32
+_ROUNDING = 1e-9
+_EQUAL_PILOTS = 3
+_FADES = 3
+
+
+class _Spread:
+    """The variance of a series of means, taken from its steps so that a jump counts only once."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.variance = np.zeros(shape)
+        self.steps = 0
+        self._last: Floats | None = None
+
+    def add(self, value: Floats, mean: Floats) -> NDArray[np.bool_]:
+        """By row: whether `value` is further from `mean` than the spread so far explains."""
+        last, self._last = self._last, value
+        jumped = np.zeros(len(value), bool)
+        if last is not None:
+            if self.steps:
+                bar = (_STANDARD_ERRORS + _FEW_SAMPLES / self.steps**2) ** 2 * self.variance
+                jumped |= ((value - mean) ** 2 > bar + (_ROUNDING * mean) ** 2).any(1)
+            self.steps += 1
+            weight = 1 / min(self.steps, _SPREAD_MEMORY)
+            self.variance += ((value - last) ** 2 / 2 - self.variance) * weight
+        return jumped
+
+
+class MeanGains:
+    """Call `add` from every `on_slot`, and `update` after each block of ten slots or more.
+
+    A sounder's mean runs over about `memory` slots, and begins again when its gain plainly jumps.
+    Pilots that repeat exactly, with neither fading nor noise, are read only once in a block.
+    """
+
+    def __init__(self, radio: Radio, memory: int, sounders: Sequence[str] | None = None) -> None:
+        """`sounders` are those to follow; by default, all of the slot plan's."""
+        assert radio.network.slots is not None
+        every = radio.network.slots.sounders
+        self.sounders = every if sounders is None else sounders
+        self.memory = memory
+        shape = len(self.sounders), radio.network.channels
+        self.mean: Floats = np.zeros(shape)
+        """Indexed [sounder, channel], and never negative. Replaced, never changed in place."""
+        self.blocks = 0
+        """How many have ended."""
+        self.exact = False
+        """Whether the pilots repeat exactly, so that `mean` has no error."""
+        self._radio = radio
+        self._rows = None if sounders is None else [every.index(name) for name in sounders]
+        self._unclipped = self.mean
+        self._slots = np.zeros((shape[0], 1))
+        self._block_sum, self._block_slots, self._block_length = np.zeros(shape), 0, 1
+        self._window_sum = np.zeros(shape)
+        self._block_spread, self._window_spread = _Spread(shape), _Spread(shape)
+        self._last_pilots = self.mean
+        self._equal_pilots = 0
+        self._changes, self._may_repeat = 0, True
+
+    def add(self) -> None:
+        if self.exact and self._block_slots:
+            return
+        pilots = self._radio.gains()
+        if self._rows is not None:
+            pilots = pilots[self._rows]
+        if self._may_repeat:
+            self._compare(pilots)
+        self._block_sum += pilots
+        self._block_slots += 1
+
+    def update(self, present: Container[str] | None = None) -> bool:
+        """End a block, and say whether `mean` changed. Sounders not `present` keep their mean."""
+        if not self._block_slots:
+            return False
+        block, slots = self._block_sum / self._block_slots, self._block_slots
+        self._block_sum.fill(0.0)
+        self._block_slots = 0
+        self.blocks += 1
+        if self.exact:
+            block = self._last_pilots
+            if np.array_equal(block, self._unclipped):
+                return False
+        else:
+            self._block_length = slots
+        counted = np.ones_like(self._slots)
+        if present is not None:
+            counted[:, 0] = [name in present for name in self.sounders]
+            block = np.where(counted, block, self._unclipped)
+        self._fold(block, counted * self._block_length)
+        self.mean = np.maximum(self._unclipped, 0.0)
+        return True
+
+    def forget(self, sounder: str) -> None:
+        """Begin a sounder's mean again, as when it holds the silence before its return."""
+        self._slots[self.sounders.index(sounder)] = 0.0
+
+    def error(self) -> Floats:
+        """The standard error of `mean`. Infinite until two blocks show the pilots' spread."""
+        if self.exact or not self._block_spread.steps:
+            return np.full_like(self.mean, 0.0 if self.exact else np.inf)
+        blocks = np.maximum(self._slots / self._block_length, 1.0)
+        error: Floats = np.sqrt(self._block_spread.variance / blocks)
+        return error
+
+    def _compare(self, pilots: Floats) -> None:
+        differ = pilots != self._last_pilots
+        if differ.any():
+            # Noise and fades, however slow, change every path again and again.
+            everywhere = differ[self._last_pilots != 0].all() and self._last_pilots.any()
+            self._changes = self._changes + 1 if everywhere else 0
+            self._may_repeat = self._changes < _FADES
+            self._last_pilots, self._equal_pilots = pilots.copy(), 0
+        self._equal_pilots += 1
+        self.exact = self._may_repeat and self._equal_pilots >= _EQUAL_PILOTS
+
+    def _fold(self, block: Floats, slots: Floats) -> None:
+        if self.exact:
+            self._unclipped, self._slots = block, slots
+            return
+        # Only a sounder that is off, on a radio without noise, reads exactly 0.
+        jumped = (block.any(1) != self._unclipped.any(1)) & (self.blocks > 1)
+        jumped |= self._block_spread.add(block, self._unclipped)
+        self._window_sum += block
+        if self.blocks % _BLOCKS_PER_WINDOW == 0:
+            window = self._window_sum / _BLOCKS_PER_WINDOW
+            jumped |= self._window_spread.add(window, self._unclipped)
+            self._window_sum.fill(0.0)
+        self._slots[jumped] = 0.0
+        self._slots = np.minimum(self._slots + slots, max(self.memory, self._block_length))
+        weight = slots / np.maximum(self._slots, 1.0)
+        self._unclipped = np.where(
+            weight < 1, self._unclipped + (block - self._unclipped) * weight, block
+        )
+        self._slots[jumped] = 0.0  # this block may straddle the jump, so the next replaces it
