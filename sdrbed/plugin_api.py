@@ -15,14 +15,15 @@ from sdrbed_core.config.settings import (
     Ratio,
     Share,
     for_link,
+    listed,
     setting,
     suggestion,
 )
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.node.agent import Agent, State
 from sdrbed_core.node.clock import Timer
-from sdrbed_core.node.frames import Frame, Packet
-from sdrbed_core.node.network import Flow, Link, Network, SlotPlan
+from sdrbed_core.node.frames import ControlFrame, Frame, Packet
+from sdrbed_core.node.network import BROADCAST, Flow, Link, Network, SlotPlan
 from sdrbed_core.node.network import Rate as FlowRate
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
@@ -33,11 +34,13 @@ from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.sections.channel import FadingSection as Fading
 
 __all__ = [
+    "BROADCAST",
     "OTHER_LINKS",
     "Agent",
     "Algorithm",
     "AlgorithmSettings",
     "BadInput",
+    "ControlFrame",
     "Count",
     "Duration",
     "Fading",
@@ -70,6 +73,7 @@ __all__ = [
     "array_stream",
     "for_link",
     "geometric_mean",
+    "listed",
     "random_stream",
     "setting",
     "suggestion",

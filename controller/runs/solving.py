@@ -16,6 +16,8 @@ def solve(scenario: Scenario, options: SolveOptions) -> dict[str, Any]:
 
 def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
     algorithm = scenario.family
+    if scenario.is_mixed:
+        return Theory(notes=["There is no theory for nodes that run different algorithms."])
     if algorithm.solve is None:
         return Theory(notes=[f"The algorithm {algorithm.name} has no theory."])
     if not has_medium(scenario):

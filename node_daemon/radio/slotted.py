@@ -90,8 +90,7 @@ class SlottedStation(StreamStation):
         last_slot = self._slot + frame.relayed
         self.expect_acknowledgement(frame, (last_slot + 1 - 2 * _EDGE) * self.network.frame_time)
 
-    def forward(self, frame: Frame, power_w: float) -> None:
-        self.claim(frame.channel, power_w)
+    def transmit_copy(self, frame: Frame, power_w: float) -> None:
         self._send_data(frame, power_w, Role.COPY)
 
     def listen(self, links: Iterable[Link]) -> None:

@@ -115,7 +115,7 @@ class StreamStation(Station):
         due = simulated_by + self._delay
         if not self.around.simulated:
             due += REAL_ACKNOWLEDGEMENT_WAIT_S + 2 * self.network.turnaround
-        self.at(due, partial(self.settle, frame.number, False))
+        self.at(due, partial(self.conclude, frame.number, False))
 
     def annotate(self, frame: Frame, start: int) -> None:
         if self.around.capture is not None:
@@ -134,6 +134,6 @@ class StreamStation(Station):
     def _acknowledged(self, receiver: str, number: int) -> None:
         frame = self._unsettled.get(number)
         if frame is not None and frame.link.receiver == receiver:
-            self.settle(number, True)
+            self.conclude(number, True)
         elif frame is None and self.on:
             self.counts["late_acknowledgements"] += 1

@@ -1,16 +1,9 @@
 """Refusals and notes that are the same for several families."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 
 from sdrbed import AlgorithmSettings, Scenario, ScenarioProblem
-
-_MOST_NAMES = 6
-
-
-def listed(names: Iterable[str]) -> str:
-    every = list(names)
-    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
-    return ", ".join(every[:_MOST_NAMES]) + more
+from sdrbed import listed as listed
 
 
 def require_gains(scenario: Scenario) -> None:

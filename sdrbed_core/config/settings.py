@@ -26,6 +26,7 @@ T = TypeVar("T")
 OTHER_LINKS = "*"
 UNION_TAGS = ("<one>", "<many>")
 MAX_NAME_LENGTH = 100
+_MOST_NAMES = 6
 
 
 class FaultAt(ValueError):
@@ -46,6 +47,13 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if not listed:
         return "there are none"
     return "choose from " + ", ".join(listed[:20]) + (", ..." if len(listed) > 20 else "")
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names for a message: the first few, and a count of the rest."""
+    every = list(names)
+    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
+    return ", ".join(every[:_MOST_NAMES]) + more
 
 
 def choose(word: object, choices: Iterable[str], kind: str) -> str:

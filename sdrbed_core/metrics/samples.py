@@ -29,6 +29,8 @@ class LinkSample(Struct, omit_defaults=True):
     interference_w_sum: float = 0.0
     """Noise included."""
     state: dict[str, Any] = {}
+    control_airtime_s: float = 0.0
+    """Of the control frames that this end sent."""
 
 
 class FlowSample(Struct, omit_defaults=True):
@@ -52,6 +54,33 @@ class Ledger(Struct):
     delivered: dict[str, dict[int, bytes]]
 
 
+class SentFrame(Struct, array_like=True):
+    start: float
+    end: float
+    link: str
+    receiver: str | None
+    number: int
+    kind: str
+    """data, dummy, control, or copy for a relay's."""
+    packets: int
+    channel: int
+    power_w: float
+    rate: int | None
+    min_sinr: float | None
+    sinr: float = 0.0
+
+
+class HeardFrame(Struct, array_like=True):
+    sender: str
+    number: int
+    sinr: float
+
+
+class Trace(Struct):
+    sent: list[SentFrame]
+    heard: list[HeardFrame]
+
+
 class Sample(Struct, omit_defaults=True):
     """One node's report on the interval from `start` to `end`. Counts are for that alone."""
 
@@ -67,6 +96,10 @@ class Sample(Struct, omit_defaults=True):
     """The age of the oldest message that the agent used."""
     ledger: Ledger | None = None
     """Only in the last sample of a run."""
+    notes: list[str] = []
+    """Mistakes of the agent's that did not stop the run."""
+    trace: Trace | None = None
+    """Only on its way to the controller, which stores frames apart."""
 
 
 def sample_times(network: Network, after: float = 0.0) -> Iterator[float]:

@@ -1,5 +1,6 @@
 """Sums of samples for one link or flow."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ class LinkTotals:
     measured: int = 0
     sinr_db_sum: float = 0.0
     interference_w_sum: float = 0.0
+    control_airtime_s: float = 0.0
 
     def add(self, sample: LinkSample) -> None:
         self.airtime_s += sample.airtime_s
@@ -28,11 +30,13 @@ class LinkTotals:
         self.measured += sample.measured
         self.sinr_db_sum += sample.sinr_db_sum
         self.interference_w_sum += sample.interference_w_sum
+        self.control_airtime_s += sample.control_airtime_s
 
     def rates(self, seconds: float) -> dict[str, float | None]:
         success = ratio(self.decoded, self.frames)
         return {
             "airtime": ratio(self.airtime_s, seconds),
+            "control_airtime": ratio(self.control_airtime_s, seconds),
             # A frame can end in one interval and be decoded in the next.
             "success": success if success is None else min(success, 1.0),
             "mean_queue": ratio(self.queue_area, seconds),
@@ -64,6 +68,18 @@ class FlowTotals:
             "delivered_pps": ratio(self.delivered, seconds),
             "mean_delay_s": ratio(self.delay_sum_s, self.delivered),
         }
+
+
+def counting_time(start: float, end: float, frame_time: float, slotted: bool) -> float:
+    """The time by which to divide a window's packets.
+
+    In a slotted run packets arrive as slots end, so a window counts as the slots that end in it.
+    """
+    if slotted:
+        slots = math.floor(end / frame_time + 1e-6) - math.floor(start / frame_time + 1e-6)
+        if abs(slots * frame_time - (end - start)) > 1e-5 * frame_time:
+            return slots * frame_time
+    return end - start
 
 
 def ratio(amount: float, per: float) -> float | None:

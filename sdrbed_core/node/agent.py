@@ -2,7 +2,7 @@
 
 from typing import Any, Generic, TypeVar
 
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
 
@@ -31,13 +31,16 @@ class Agent(Generic[SettingsT]):
         """In an unslotted run: this node's frame has left the air."""
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
-        """The acknowledgement of this node's frame has come, or is overdue."""
+        """The acknowledgement of this node's frame has come or is overdue, or it was settled."""
 
     def on_frame(self, frame: Frame) -> None:
         """A frame for this node was decoded. The radio has already queued or delivered it."""
 
+    def on_control(self, frame: ControlFrame) -> None:
+        """A control frame for this node, or for all, was decoded."""
+
     def on_overheard(self, frame: Frame) -> None:
-        """A frame of a link named in `Radio.listen` was decoded."""
+        """A frame for another node, on a link named in `Radio.listen`, was decoded."""
 
     def on_message(self, sender: str, topic: str, value: Any) -> None:
         """A message has come over the side channel. Do not change `value`: it may be shared."""

@@ -59,7 +59,8 @@ class Clock:
         """Run every callback that is due before `time`; those at `time` itself wait."""
         timers, cancelled = self._timers, self._cancelled
         while timers and timers[0][0] < time:
-            due, _, order, callback, _ = heappop(timers)
+            # The report of an error reads `_owner` to name the node.
+            due, _, order, callback, _owner = heappop(timers)
             if order not in cancelled:
                 self.now = due
                 callback()

@@ -1,6 +1,8 @@
 """Packets, and the frames that carry them over one hop."""
 
-from sdrbed_core.node.network import Link
+from sdrbed_core.node.network import BROADCAST, Link
+
+MOST_HEADER_BYTES = 255
 
 
 class Packet:
@@ -25,17 +27,25 @@ class Frame:
         rate: An index into the modem's rates; coded QPSK by default.
         min_sinr: On the packet radio, decode exactly when the SINR reaches this, whatever
             `sinr_threshold` or the modem's curve say.
-        duration: On the unslotted packet radio, a length other than `frame_time`.
+        duration: In an unslotted run, a length other than `frame_time`. On `iq` and `usrp` it
+            can only be shorter.
         relayed: A relay will repeat the frame in the next slot, so its outcome comes a slot later.
+        header: The agent's own bytes, which whoever decodes the frame can read.
+        auto_ack: Whether the radios acknowledge the frame by the side channel. If not, the
+            sender's agent must call `Radio.settle` for it.
 
     The radio fills in `number`, `start` and `end` when it sends a frame. On a decoded frame,
     `sinr` and `signal_w` are the receiver's measurements, and 0 on a conflict graph.
     """
 
+    is_control = False
+
     __slots__ = (
+        "auto_ack",
         "channel",
         "duration",
         "end",
+        "header",
         "link",
         "min_sinr",
         "number",
@@ -60,6 +70,8 @@ class Frame:
         min_sinr: float | None = None,
         duration: float | None = None,
         relayed: bool = False,
+        header: bytes = b"",
+        auto_ack: bool = True,
     ) -> None:
         self.link = link
         self.packets = packets
@@ -70,8 +82,59 @@ class Frame:
         self.min_sinr = min_sinr
         self.duration = duration
         self.relayed = relayed
+        self.header = header
+        self.auto_ack = auto_ack
         self.number = 0
         self.start = 0.0
         self.end = 0.0
         self.sinr = 0.0
         self.signal_w = 0.0
+
+    @property
+    def sender(self) -> str:
+        return self.link.sender
+
+    @property
+    def receiver(self) -> str | None:
+        """None for a broadcast."""
+        return self.link.receiver
+
+
+class ControlFrame(Frame):
+    """A frame that holds only its header, and is no longer than that needs.
+
+    Either end of `link` may send it to the other. With `BROADCAST` as its link it is for every
+    node. It arrives at `Agent.on_control`, and has no acknowledgement and no outcome.
+    """
+
+    is_control = True
+
+    __slots__ = ("origin",)
+
+    def __init__(
+        self,
+        link: Link,
+        header: bytes = b"",
+        *,
+        channel: int | None = None,
+        power_w: float | None = None,
+        rate: int | None = None,
+        min_sinr: float | None = None,
+        duration: float | None = None,
+    ) -> None:
+        super().__init__(link, (), channel, power_w, False, rate, min_sinr, duration)
+        self.header = header
+        self.auto_ack = False
+        self.origin = link.sender
+        """The radio sets this to the node that sends the frame."""
+
+    @property
+    def sender(self) -> str:
+        return self.origin
+
+    @property
+    def receiver(self) -> str | None:
+        link = self.link
+        if link == BROADCAST:
+            return None
+        return link.receiver if self.origin == link.sender else link.sender

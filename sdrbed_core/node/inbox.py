@@ -19,10 +19,17 @@ class Message(msgspec.Struct, frozen=True, array_like=True):
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    raise TypeError(f"a message cannot hold a {type(value).__name__}")
+    raise TypeError(f"a {type(value).__name__} is not plain data: use numbers, text, lists, dicts")
 
 
 _encoder = msgspec.msgpack.Encoder(enc_hook=_plain)
+_decoder = msgspec.msgpack.Decoder(Message)
+
+
+def encoded(message: Message) -> tuple[Message, int]:
+    """A copy of a message as it would come off the wire, and its bytes there."""
+    data = _encoder.encode(message)
+    return _decoder.decode(data), len(data)
 
 
 def as_sent(value: Any) -> Any:

@@ -16,6 +16,10 @@ class Link(Struct, frozen=True):
     """Where the link senses the carrier, and sends unless a frame says otherwise."""
 
 
+BROADCAST = Link("*", -1, "*", "*")
+"""The link of a `ControlFrame` that is for every node that can decode it."""
+
+
 class Flow(Struct, frozen=True):
     name: str
     index: int
@@ -61,6 +65,8 @@ class Network(Struct, frozen=True):
     slots: SlotPlan | None
     sounder_powers_w: tuple[float, ...] = ()
     """The budget of each of `slots.sounders`, which its pilots share among the channels."""
+    algorithms: dict[str, str] = {}
+    """Each node's, by name, if they are not all the same."""
 
 
 class RateChange(Struct, frozen=True, tag="rate"):
@@ -96,5 +102,7 @@ class NodeSetup(Struct, frozen=True):
     rates: dict[str, Rate]
     """The rates of the flows that start here."""
     algorithm: dict[str, Any]
-    """The scenario's `algorithm` section."""
+    """This node's `algorithm` section."""
     events: tuple[NodeEvent, ...] = ()
+    traced: bool = False
+    """Whether to report every frame."""

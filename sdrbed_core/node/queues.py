@@ -38,13 +38,13 @@ class PacketNumbers:
 class FlowQueue:
     """One flow's packets at one node, first in, first out.
 
-    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `ready`, `take` and `admit`. The
-    rest belongs to the radio.
+    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `ready`, `take`, `discard` and
+    `admit`. The rest belongs to the radio.
     """
 
     __slots__ = (
-        "_area", "_clock", "_deadline", "_in_flight", "_limit", "_losses", "_next_number",
-        "_offered", "_seen", "_waiting", "arrivals", "flow", "link", "rate",
+        "_area", "_clock", "_deadline", "_limit", "_losses", "_next_number",
+        "_offered", "_seen", "_taken", "_waiting", "arrivals", "flow", "link", "rate",
     )  # fmt: skip
 
     def __init__(
@@ -61,7 +61,8 @@ class FlowQueue:
         self._limit = limit
         self._deadline = math.inf if deadline is None else deadline
         self._waiting: deque[Packet] = deque()
-        self._in_flight = 0
+        self._taken: dict[Packet, float] = {}
+        """Until they are settled, with the time at which each was taken."""
         # A restarted source must not reuse numbers, so they begin at the time in microseconds.
         self._next_number = int(clock.now * 1e6)
         self._offered = 0
@@ -72,29 +73,35 @@ class FlowQueue:
     def backlog(self) -> int:
         """Packets waiting or awaiting acknowledgement."""
         self._expire()
-        return len(self._waiting) + self._in_flight
+        return len(self._waiting) + len(self._taken)
 
     def ready(self) -> bool:
         """Whether `take` would give a packet."""
         self._expire()
-        return bool(self._waiting) or (self.rate == "saturated" and self._in_flight < self._limit)
+        return bool(self._waiting) or (self.rate == "saturated" and len(self._taken) < self._limit)
 
     def take(self) -> Packet | None:
-        """The oldest live packet, which must then be sent in a frame."""
+        """The oldest live packet, which must then be sent in a frame or discarded."""
         if self._waiting:
             self._expire()
             if self._waiting:
-                self._in_flight += 1
-                return self._waiting.popleft()
-        if self.rate != "saturated" or self._in_flight >= self._limit:
+                packet = self._waiting.popleft()
+                self._taken[packet] = self._clock.now
+                return packet
+        if self.rate != "saturated" or len(self._taken) >= self._limit:
             return None
         now = self._clock.now
-        self._in_flight += 1
         self._offered += 1
         self._next_number += 1
         self.arrivals += 1
         self._area -= now
-        return Packet(self.flow.name, self._next_number, now)
+        packet = Packet(self.flow.name, self._next_number, now)
+        self._taken[packet] = now
+        return packet
+
+    def discard(self, packet: Packet) -> None:
+        """Drop a packet that was taken and is in no frame, as when a retry limit is reached."""
+        self.give_up(packet, "channel")
 
     def admit(self, count: int = 1) -> None:
         """Create packets at the flow's source. Agents do so for elastic flows."""
@@ -111,13 +118,15 @@ class FlowQueue:
         self._join(Packet(packet.flow, packet.number, packet.created, packet.hops + 1))
         return True
 
-    def release(self) -> None:
-        """The next hop has a packet that was taken."""
-        self._in_flight -= 1
+    def release(self, packet: Packet) -> None:
+        """The next hop has a taken packet. Of one sent twice, the first outcome counts."""
+        if self._taken.pop(packet, None) is None:
+            return
         self._area += self._clock.now
 
     def put_back(self, packet: Packet) -> None:
-        self._in_flight -= 1
+        if self._taken.pop(packet, None) is None:
+            return
         if self._clock.now > packet.created + self._deadline:
             self._drop("deadline", self._clock.now)
             return
@@ -128,19 +137,23 @@ class FlowQueue:
             place += 1
         self._waiting.insert(place, packet)
 
-    def give_up(self, cause: str) -> None:
+    def give_up(self, packet: Packet, cause: str) -> None:
         """Drop a packet that was taken."""
-        self._in_flight -= 1
+        if self._taken.pop(packet, None) is None:
+            return
         self._drop(cause, self._clock.now)
 
     def clear(self, cause: str) -> None:
         for _ in range(self.backlog()):
             self._drop(cause, self._clock.now)
         self._waiting.clear()
-        self._in_flight = 0
+        self._taken.clear()
 
-    def waiting_numbers(self) -> list[int]:
-        return [packet.number for packet in self._waiting]
+    def held_numbers(self) -> list[int]:
+        return [packet.number for packet in (*self._waiting, *self._taken)]
+
+    def taken_before(self, time: float) -> list[Packet]:
+        return [packet for packet, taken in self._taken.items() if taken < time]
 
     def report(self) -> tuple[FlowSample, float]:
         """The counts and the packet-seconds of backlog since the last report."""
@@ -172,25 +185,44 @@ class FlowQueue:
 
 
 class FlowSink:
-    """A flow's destination: counts each packet once, however often it comes."""
+    """A flow's destination: counts each packet once, however often it comes.
 
-    __slots__ = ("_delay_sum", "_delays", "_delivered", "numbers")
+    One that comes after its deadline is a loss. In a slotted run the deadline is whole slots,
+    from the first slot in which the packet could be sent.
+    """
 
-    def __init__(self) -> None:
+    __slots__ = ("_deadline", "_delay_sum", "_delays", "_delivered", "_late", "_slot", "numbers")
+
+    def __init__(self, deadline: float | None, slot: float | None) -> None:
+        self._deadline = math.inf if deadline is None else deadline * (1 + 1e-9)
+        self._slot = slot
+        self._late = 0
         self.numbers = PacketNumbers()
         self._delivered = 0
         self._delay_sum = 0.0
         self._delays = [0] * (len(DELAY_BOUNDS_S) + 1)
 
     def deliver(self, packet: Packet, now: float) -> None:
-        if self.numbers.add(packet.number):
-            delay = now - packet.created
-            self._delivered += 1
-            self._delay_sum += delay
-            self._delays[bisect_left(DELAY_BOUNDS_S, delay)] += 1
+        if not self.numbers.add(packet.number):
+            return
+        delay = now - packet.created
+        if delay > self._deadline and self._is_late(packet, now):
+            self._late += 1
+            return
+        self._delivered += 1
+        self._delay_sum += delay
+        self._delays[bisect_left(DELAY_BOUNDS_S, delay)] += 1
+
+    def _is_late(self, packet: Packet, now: float) -> bool:
+        if self._slot is None:
+            return True
+        first = math.ceil(packet.created / self._slot - 1e-6)
+        return now / self._slot > first + math.floor(self._deadline / self._slot) + 1e-3
 
     def report(self) -> FlowSample:
         delays = {bucket: count for bucket, count in enumerate(self._delays) if count}
         sample = FlowSample(delivered=self._delivered, delay_sum_s=self._delay_sum, delays=delays)
+        if self._late:
+            sample.losses["deadline"], self._late = self._late, 0
         self._delivered, self._delay_sum, self._delays = 0, 0.0, [0] * len(self._delays)
         return sample

@@ -59,13 +59,30 @@ class Radio(ABC):
         no more than the node's budget.
         """
 
+    @abstractmethod
+    def airtime(self, frame: Frame) -> float:
+        """How long a frame would last, in seconds."""
+
+    @abstractmethod
+    def settle(self, frame: Frame, acknowledged: bool) -> None:
+        """Conclude a frame that was sent with `auto_ack=False`. Only the first call counts.
+
+        Its packets are released if `acknowledged`. Otherwise they return to their queue, or are
+        dropped if `frame.retry` is false by now. `Agent.on_outcome` follows at once.
+        """
+
+    @abstractmethod
+    def listen(self, links: Iterable[Link]) -> None:
+        """From now on, decode these links' frames too and pass them to `Agent.on_overheard`."""
+
     # Carrier sense, in unslotted runs
 
     @abstractmethod
     def busy(self, link: Link) -> bool:
-        """Whether an outgoing link should defer: to a carrier, or to this node's own sending.
+        """Whether to defer: to a carrier on the link's channel, or to this node's own sending.
 
-        A node's own frame counts from the moment of `send`.
+        The link starts or ends here, or is `BROADCAST`. A node's own frame counts from the moment
+        of `send`.
         """
 
     def hears(self, link: Link) -> bool:
@@ -114,10 +131,6 @@ class Radio(ABC):
         """
 
     # Relaying, in slotted runs
-
-    @abstractmethod
-    def listen(self, links: Iterable[Link]) -> None:
-        """From now on, decode these links' frames too and pass them to `Agent.on_overheard`."""
 
     @abstractmethod
     def forward(self, frame: Frame, power_w: float) -> None:

@@ -9,35 +9,66 @@ from typing import Any
 
 from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.metrics.samples import Ledger, LinkSample, Sample
+from sdrbed_core.node import mistakes
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import Clock, Timer
-from sdrbed_core.node.frames import Frame
-from sdrbed_core.node.inbox import Inbox, Message, as_sent
-from sdrbed_core.node.network import Link, NodeEvent, NodeSetup, RateChange, SettingsChange
+from sdrbed_core.node.frame_log import FrameLog
+from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
+from sdrbed_core.node.inbox import Inbox, Message, encoded
+from sdrbed_core.node.network import (
+    BROADCAST,
+    Link,
+    NodeEvent,
+    NodeSetup,
+    RateChange,
+    SettingsChange,
+)
 from sdrbed_core.node.queues import FlowSink
 from sdrbed_core.node.radio import Floats, Radio
 from sdrbed_core.node.traffic import PoissonSource, make_queue
+from sdrbed_core.phy.airtime import airtime
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 
 _POWER_SLACK = 1 + 1e-6
-_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms"
-_SLOTTED_ONLY = "sounding, tones and relaying are for slotted algorithms"
+_FRAME_TIMES_TO_BE_FORGOTTEN = 200
+_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms, and this Algorithm has slots"
+_SLOTTED_ONLY = "sounding, tones and relaying need slots=lambda scenario: sdrbed.SlotPlan(...)"
 
 
 class Station(Radio):
     """A backend subclasses this with the physical half of `Radio`, `transmit` and `post`.
 
-    It then runs `clock`, and reports what happens: `settle` for each frame sent, `frame_decoded`,
-    `receive`, and either `agent.on_sent` or `begin_slot` and `end_slot`. While `on` is false it
-    reports nothing. At each of `sample_times` it collects a `sample`.
+    It then runs `clock`, and reports what happens: `conclude` for each frame sent with `auto_ack`,
+    `frame_decoded`, `receive`, and either `agent.on_sent` or `begin_slot` and `end_slot`. While
+    `on` is false it reports nothing. At each of `sample_times` it collects a `sample`.
     """
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_air_counted_until", "_algorithm", "_frames_sent", "_inbox", "_last_relayed", "_links",
-        "_message_numbers", "_sampled_until", "_settings", "_sinks", "_slot_powers", "_sources",
-        "_unsettled", "agent", "clock", "counts", "deciding", "network", "node", "on", "queues",
+        "_air_counted_until",
+        "_algorithm",
+        "_frames_sent",
+        "_inbox",
+        "_last_relayed",
+        "_links",
+        "_log",
+        "_message_numbers",
+        "_notes",
+        "_sampled_until",
+        "_settings",
+        "_sinks",
+        "_slot_powers",
+        "_sources",
+        "_unsettled",
+        "agent",
+        "clock",
+        "counts",
+        "deciding",
+        "network",
+        "node",
+        "on",
+        "queues",
         "random",
     )  # fmt: skip
 
@@ -70,6 +101,8 @@ class Station(Radio):
         self._last_relayed: dict[tuple[str, int], int] = {}
         self._slot_powers: dict[int, float] = {}
         self._sampled_until = clock.now
+        self._notes: list[str] = []
+        self._log = FrameLog() if node.traced else None
 
     # What a backend provides
 
@@ -114,7 +147,7 @@ class Station(Radio):
     def listen(self, links: Iterable[Link]) -> None:
         raise ValueError(_SLOTTED_ONLY)
 
-    def forward(self, frame: Frame, power_w: float) -> None:
+    def transmit_copy(self, frame: Frame, power_w: float) -> None:
         raise ValueError(_SLOTTED_ONLY)
 
     # What a backend calls
@@ -160,23 +193,28 @@ class Station(Radio):
         if not (power_w >= 0.0 and total <= self.node.max_power_w * _POWER_SLACK):
             raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {total} W")
 
-    def settle(self, number: int, acknowledged: bool) -> None:
-        """Conclude a frame of this node's. Only the first call for a frame counts."""
+    def conclude(self, number: int, acknowledged: bool) -> None:
+        """Settle a frame of this node's. Only the first call for a frame counts."""
         frame = self._unsettled.pop(number, None)
         if frame is None:
             return
         for packet in frame.packets:
             queue = self.queues[packet.flow]
             if acknowledged:
-                queue.release()
+                queue.release(packet)
             elif frame.retry:
                 queue.put_back(packet)
             else:
-                queue.give_up("channel")
+                queue.give_up(packet, "channel")
         self.agent.on_outcome(frame, acknowledged)
 
     def frame_decoded(self, frame: Frame) -> None:
-        """Take in a frame of a link that ends here. The backend acknowledges it."""
+        """Take in a frame for this node or for all. The backend heeds its `auto_ack`."""
+        if self._log is not None:
+            self._log.heard(frame)
+        if isinstance(frame, ControlFrame):
+            self.agent.on_control(frame)
+            return
         if frame.relayed:
             key = frame.link.name, frame.channel
             if self._last_relayed.get(key) == frame.number:
@@ -193,13 +231,16 @@ class Station(Radio):
             queue = self.queues.get(packet.flow)
             if queue is None:
                 if packet.flow not in self._sinks:
-                    self._sinks[packet.flow] = FlowSink()
+                    self._sinks[packet.flow] = self._make_sink(packet.flow)
                 self._sinks[packet.flow].deliver(packet, self.clock.now)
             elif queue.accept(packet):
                 self.agent.on_arrival(queue)
         self.agent.on_frame(frame)
 
     def receive(self, message: Message) -> None:
+        algorithms = self.network.algorithms
+        if algorithms and algorithms[message.sender] != algorithms[self.node.name]:
+            return  # the same topic may mean something else there
         if self._inbox.put(message):
             self.agent.on_message(message.sender, message.topic, message.value)
 
@@ -213,7 +254,8 @@ class Station(Radio):
             flows[name], area = queue.report()
             for link in (queue.link,) if queue.link else self.node.outgoing:
                 links[link.name].queue_area += area
-        for name, state in as_sent(self.agent.link_states()).items():
+        link_states, node_state = mistakes.reported_states(self.agent, self.network.links)
+        for name, state in link_states.items():
             links.setdefault(name, LinkSample()).state = state
         sample = Sample(
             node=self.node.name,
@@ -221,11 +263,14 @@ class Station(Radio):
             end=now,
             links=links,
             flows=flows,
-            state=as_sent(self.agent.node_state()),
+            state=node_state,
             counts=dict(self.counts),
             message_age_s=self._inbox.oldest_used,
             ledger=self._ledger() if final else None,
+            notes=self._notes + (self._forgotten() if final else []),
+            trace=self._log.report(now + 1e-6 * self.network.frame_time) if self._log else None,
         )
+        self._notes = []
         self.counts.clear()
         self._inbox.oldest_used = None
         self._sampled_until = now
@@ -248,8 +293,8 @@ class Station(Radio):
     def send(self, frame: Frame) -> None:
         name = frame.link.name
         counted_until = self._air_counted_until.get(name)
-        if counted_until is None:
-            raise ValueError(f"link {name} does not start at {self.node.name}")
+        if counted_until is None or frame.is_control or frame.header or None in frame.packets:
+            self._check_unusual(frame)
         power_w = frame.power_w
         if power_w is None:
             power_w = self.node.max_power_w
@@ -257,8 +302,15 @@ class Station(Radio):
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
-        self._unsettled[frame.number] = frame
         self.transmit(frame, power_w)
+        if self._log is not None:
+            self._log.sent(frame, power_w)
+        if counted_until is None or frame.is_control:
+            self.counts["control_frames"] += 1
+            if name in self._links:
+                self._links[name].control_airtime_s += frame.end - frame.start
+            return
+        self._unsettled[frame.number] = frame
         counters = self._links[name]
         if frame.packets:
             counters.frames += 1
@@ -269,6 +321,20 @@ class Station(Radio):
             counters.airtime_s += frame.end - (start if start > counted_until else counted_until)
             self._air_counted_until[name] = frame.end
 
+    def airtime(self, frame: Frame) -> float:
+        return airtime(self.network, frame)
+
+    def settle(self, frame: Frame, acknowledged: bool) -> None:
+        if frame.auto_ack or frame.is_control or frame.sender != self.node.name:
+            raise ValueError("settle takes a Frame that this node sent with auto_ack=False")
+        self.conclude(frame.number, acknowledged)
+
+    def forward(self, frame: Frame, power_w: float) -> None:
+        self.claim(frame.channel, power_w)
+        self.transmit_copy(frame, power_w)
+        if self._log is not None:
+            self._log.sent(frame, power_w, (frame.end, frame.end + self.network.frame_time))
+
     def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
         numbers = {}
         for recipient in ("",) if to is None else to:
@@ -276,11 +342,32 @@ class Station(Radio):
                 self._message_numbers[recipient] += 1
                 numbers[recipient] = self._message_numbers[recipient]
         if numbers:
+            message, size = encoded(Message(self.node.name, topic, self.clock.now, numbers, value))
             self.counts["messages_sent"] += 1
-            self.post(Message(self.node.name, topic, self.clock.now, numbers, as_sent(value)))
+            self.counts["message_bytes"] += size
+            self.post(message)
 
     def latest(self, topic: str, max_age: float) -> dict[str, Any]:
         return self._inbox.latest(topic, self.clock.now, max_age)
+
+    def _check_unusual(self, frame: Frame) -> None:
+        link, node = frame.link, self.node.name
+        if not isinstance(frame.header, bytes) or len(frame.header) > MOST_HEADER_BYTES:
+            raise ValueError(f"a frame's header is bytes, at most {MOST_HEADER_BYTES} of them")
+        if not all(isinstance(packet, Packet) for packet in frame.packets):
+            raise ValueError("a frame holds packets, and queue.take() gives None if there is none")
+        if not isinstance(frame, ControlFrame):
+            if link.sender != node:
+                cause = "only a ControlFrame goes against a link, or to all"
+                raise ValueError(f"link {link.name} does not start at {node}; {cause}")
+        elif node in (link.sender, link.receiver) or link == BROADCAST:
+            frame.origin = node
+        else:
+            raise ValueError(f"link {link.name} neither starts nor ends at {node}")
+
+    def _make_sink(self, flow: str) -> FlowSink:
+        network = self.network
+        return FlowSink(network.flows[flow].deadline, network.frame_time if network.slots else None)
 
     def _announce(self, flow: str) -> None:
         self.agent.on_arrival(self.queues[flow])
@@ -291,6 +378,8 @@ class Station(Radio):
         self.on = on
         if on:
             self.agent = self._algorithm.agent(self, self._settings)
+            if self.network.slots is None and (note := mistakes.unused_slot_handler(self.agent)):
+                self._notes.append(note)
             self.agent.on_start()
             for source in self._sources.values():
                 source.restart()
@@ -298,6 +387,8 @@ class Station(Radio):
         self.agent = Agent(self, self._settings)
         self.clock.cancel_all(self)
         self.fall_silent()
+        if self._log is not None:
+            self._log.withdraw(self.clock.now)
         self._unsettled.clear()
         self._inbox.clear()
         for queue in self.queues.values():
@@ -317,9 +408,26 @@ class Station(Radio):
             links[name].airtime_s -= end - start
             self._links[name].airtime_s += end - start
 
+    def _forgotten(self) -> list[str]:
+        """Notes on packets that the agent took long ago, and neither sent nor settled."""
+        now, notes = self.clock.now, []
+        long_ago = now - min(_FRAME_TIMES_TO_BE_FORGOTTEN * self.network.frame_time, now / 2)
+        frames = self._unsettled.values()
+        sent = {packet for frame in frames for packet in frame.packets}
+        for flow, queue in self.queues.items():
+            if unsent := set(queue.taken_before(long_ago)) - sent:
+                notes.append(
+                    f"The agent of {self.node.name} took packets of {flow} and never sent them "
+                    f"({len(unsent)} or more); they count as queued. What queue.take() gives must "
+                    "go in a Frame."
+                )
+        if any(not frame.auto_ack and frame.end < long_ago for frame in frames):
+            notes.append(
+                f"The agent of {self.node.name} sent frames with auto_ack=False and never called "
+                "radio.settle for them; their packets count as queued."
+            )
+        return notes
+
     def _ledger(self) -> Ledger:
-        held = {name: queue.waiting_numbers() for name, queue in self.queues.items()}
-        for frame in self._unsettled.values():
-            for packet in frame.packets:
-                held[packet.flow].append(packet.number)
+        held = {name: queue.held_numbers() for name, queue in self.queues.items()}
         return Ledger(held, {name: sink.numbers.chunks() for name, sink in self._sinks.items()})

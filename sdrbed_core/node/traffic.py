@@ -16,7 +16,9 @@ def make_queue(node: NodeSetup, flow: Flow, clock: Clock) -> FlowQueue:
     deadline = flow.deadline
     if deadline is not None and network.slots is not None:
         # A packet may go in each of the whole slots that its deadline holds.
-        deadline = math.floor(deadline / network.frame_time + 1e-9) * network.frame_time
+        deadline = (
+            max(math.floor(deadline / network.frame_time + 1e-9) - 1e-6, 0) * network.frame_time
+        )
     return FlowQueue(flow, next_hop, clock, network.queue_limit, deadline)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.node.agent import Agent
@@ -27,6 +27,9 @@ class Algorithm:
     """Given for a slotted algorithm."""
     routes: bool = False
     """Whether the agents can route a flow that has no path."""
+    same_on: Literal["node", "link", "network"] = "node"
+    """What must run this algorithm and one policy of it: each node alone, both ends of a link, or
+    every node that is on any link. `nodes.NAME.algorithm` is refused where it breaks that."""
     defaults: Callable[[Scenario], dict[str, Any]] | None = None
     """Values for settings whose default depends on the rest of the scenario."""
     check: Callable[[Scenario, str], list[str]] | None = None

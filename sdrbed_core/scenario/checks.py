@@ -9,6 +9,7 @@ from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
+from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
 
 RADIOS = ("packet", "iq", "usrp")
@@ -28,6 +29,7 @@ def check_scenario(scenario: Scenario) -> None:
     _check_links(scenario)
     _check_flows(scenario)
     _check_channel(scenario)
+    check_mixture(scenario)
     check_events(scenario)
     radios = [scenario.radios.get(node, node) for node in scenario.nodes]
     for node, radio in scenario.radios.items():
@@ -83,8 +85,7 @@ def _notes(scenario: Scenario, radio: str) -> list[str]:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.average_below():
         notes.append("Weak paths count at their mean; radio.average_below: 0 is exact but slower.")
-    check = scenario.family.check
-    return notes + (check(scenario, radio) if check else [])
+    return notes + algorithm_notes(scenario, radio)
 
 
 def _check_links(scenario: Scenario) -> None:

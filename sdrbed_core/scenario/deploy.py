@@ -22,7 +22,7 @@ from sdrbed_core.scenario.overrides import Overrides, parse_overrides
 from sdrbed_core.scenario.sections.events import EventSection
 
 
-def node_setups(scenario: Scenario) -> dict[str, NodeSetup]:
+def node_setups(scenario: Scenario, traced: bool = False) -> dict[str, NodeSetup]:
     network = scenario.network()
     outgoing: defaultdict[str, list[Link]] = defaultdict(list)
     incoming: defaultdict[str, list[Link]] = defaultdict(list)
@@ -46,8 +46,9 @@ def node_setups(scenario: Scenario) -> dict[str, NodeSetup]:
             incoming=tuple(incoming[name]),
             flows=tuple(carried[name]),
             rates={f.name: scenario.flows[f.name].rate for f in carried[name] if f.source == name},
-            algorithm=algorithm,
+            algorithm=own.to_data() if (own := scenario.nodes[name].algorithm) else algorithm,
             events=tuple(events[name]),
+            traced=traced,
         )
         for index, name in enumerate(network.nodes)
     }
@@ -88,6 +89,7 @@ def _by_node(scenario: Scenario, events: list[EventSection]) -> dict[str, list[N
             told[event.node].append(Switch(event.at, event.switch == "on"))
         elif event.changes is not None:
             change = SettingsChange(event.at, settings_changes(scenario, event.changes, ()))
-            for node_events in told.values():
-                node_events.append(change)
+            for node, node_events in told.items():
+                if scenario.nodes[node].algorithm is None:
+                    node_events.append(change)
     return told

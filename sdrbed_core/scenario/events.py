@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from sdrbed_core.config.settings import section_keys, suggestion
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario.document import Key, problems_of
+from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.events import EventSection
 
@@ -56,10 +57,9 @@ def check_events(scenario: Scenario) -> None:
 
 def ask_algorithm(changed: Scenario, place: Key) -> None:
     """An event may not lead to a scenario that the algorithm would have refused."""
-    check = changed.family.check
     try:
-        if check is not None:
-            check(changed.model_copy(update={"events": []}), "packet")
+        check_mixture(changed)
+        algorithm_notes(changed.model_copy(update={"events": []}), "packet")
     except ScenarioProblem as problem:
         raise ScenarioProblem(place, f"after this change, {problem}") from None
 

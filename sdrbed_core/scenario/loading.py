@@ -13,6 +13,7 @@ from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
 from sdrbed_core.scenario.document import Document, Key, read_document
 from sdrbed_core.scenario.measured import with_measured_gains
+from sdrbed_core.scenario.mixtures import blamed_at
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
 from sdrbed_core.scenario.sections.layout import LayoutSection
@@ -78,12 +79,9 @@ def _resolve(
     with document.blamed():
         _check_sizes(names)
         placeholder = {"algorithm": AlgorithmSettings(name="")} if "algorithm" in data else {}
+        data, own_sections = _without_node_algorithms(data)
         scenario = Scenario.model_validate(data | placeholder, context=names)
-    with document.blamed(("algorithm",)):
-        scenario = scenario.with_algorithm(*_algorithm(data["algorithm"], names))
-        if defaults := scenario.family.defaults:
-            settings = scenario.algorithm.model_copy(update=defaults(scenario))
-            scenario = scenario.model_copy(update={"algorithm": settings})
+    scenario = _with_algorithms(scenario, data["algorithm"], own_sections, names, document)
     with document.blamed():
         for key in removed:
             own = key[0] == "algorithm"
@@ -145,11 +143,38 @@ def _check_sizes(names: dict[str, dict[str, None]]) -> None:
             raise ScenarioProblem(f"{kind}s", f"more than the limit of {limit} {kind}s")
 
 
-def _algorithm(section: Any, names: dict[str, Any]) -> tuple[Algorithm, AlgorithmSettings]:
-    if isinstance(section, str):
-        section = {"name": section}
-    if not isinstance(section, dict) or not isinstance(section.get("name"), str):
-        raise ScenarioProblem("algorithm.name", "is required, as in algorithm: {name: csma}")
-    algorithm = find_algorithm(section["name"])
-    settings = algorithm.settings.model_validate(section | {"name": algorithm.name}, context=names)
-    return algorithm, settings
+def _without_node_algorithms(data: dict[str, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
+    """These are checked later, each against the settings of the algorithm that it names."""
+    nodes = data.get("nodes")
+    if not isinstance(nodes, dict):
+        return data, {}
+    entries = {name: node for name, node in nodes.items() if isinstance(node, dict)}
+    own = {name: n["algorithm"] for name, n in entries.items() if n.get("algorithm") is not None}
+    return data | {"nodes": nodes | {name: nodes[name] | {"algorithm": None} for name in own}}, own
+
+
+def _with_algorithms(
+    scenario: Scenario, main: Any, own: dict[Any, Any], names: dict[str, Any], document: Document
+) -> Scenario:
+    families: dict[str, Algorithm] = {}
+    scenario = scenario.with_families(families)
+
+    def read(section: Any, place: Key) -> AlgorithmSettings:
+        with document.blamed(place), blamed_at(place):
+            section = {"name": section} if isinstance(section, str) else section
+            if not isinstance(section, dict) or not isinstance(section.get("name"), str):
+                raise ScenarioProblem("algorithm.name", "is required, as in {name: csma}")
+            family = find_algorithm(section["name"])
+            families[family.name] = family
+            settings = family.settings.model_validate(
+                section | {"name": family.name}, context=names
+            )
+            if family.defaults is None:
+                return settings
+            return settings.model_copy(update=family.defaults(scenario.running(settings)))
+
+    settings, nodes = read(main, ("algorithm",)), dict(scenario.nodes)
+    for written, section in own.items():
+        name, update = clean_name(written), read(section, ("nodes", written, "algorithm"))
+        nodes[name] = nodes[name].model_copy(update={"algorithm": update})
+    return scenario.running(settings).model_copy(update={"nodes": nodes})

@@ -58,12 +58,20 @@ class Scenario(Section):
     algorithm: SerializeAsAny[AlgorithmSettings] = setting(..., "The algorithm and its settings.")
     events: list[EventSection] = setting([], "Timed changes.")
 
-    _family: Algorithm = PrivateAttr()
+    _families: dict[str, Algorithm] = PrivateAttr()
 
     @property
     def family(self) -> Algorithm:
         """What `algorithm.name` stood for when the scenario was loaded."""
-        return self._family
+        return self._families[self.algorithm.name]
+
+    def algorithm_at(self, node: str) -> tuple[Algorithm, AlgorithmSettings]:
+        settings = self.nodes[node].algorithm or self.algorithm
+        return self._families[settings.name], settings
+
+    @property
+    def is_mixed(self) -> bool:
+        return any(node.algorithm is not None for node in self.nodes.values())
 
     @cached_property
     def notes_by_radio(self) -> dict[str, list[str]]:
@@ -77,14 +85,22 @@ class Scenario(Section):
         vars(copy).pop("notes_by_radio", None)
         return copy
 
-    def with_algorithm(self, family: Algorithm, settings: AlgorithmSettings) -> "Scenario":
-        copy = self.model_copy(update={"algorithm": settings})
-        copy._family = family
+    def with_families(self, families: dict[str, Algorithm]) -> "Scenario":
+        """The loader hands on what it found for each algorithm's name."""
+        copy = self.model_copy()
+        copy._families = families
         return copy
+
+    def running(self, settings: AlgorithmSettings) -> "Scenario":
+        """With this as the algorithm of the nodes that have none of their own."""
+        return self.model_copy(update={"algorithm": settings})
 
     def to_data(self) -> dict[str, Any]:
         data: dict[str, Any] = _without_nulls(super().to_data())
         data["algorithm"] = self.algorithm.to_data()  # null may be a setting's value
+        for name, node in self.nodes.items():
+            if node.algorithm is not None:
+                data["nodes"][name]["algorithm"] = node.algorithm.to_data()
         for event, written in zip(self.events, data["events"], strict=True):
             if event.changes is not None:
                 written["set"] = event.changes
@@ -124,6 +140,9 @@ class Scenario(Section):
             control_loss=self.control.loss,
             slots=slots,
             sounder_powers_w=tuple(map(self.max_power_w, slots.sounders)) if slots else (),
+            algorithms={n: self.algorithm_at(n)[0].name for n in self.nodes}
+            if self.is_mixed
+            else {},
         )
 
     def routed_flows(self) -> dict[str, Flow]:

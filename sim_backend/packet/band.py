@@ -18,12 +18,23 @@ _DEFAULT_SENSE_OVER_NOISE = 10.0
 class Footprint:
     """One sender's full power at the places from `first` on, beside views of the band's sums."""
 
-    __slots__ = ("busy_above", "energy", "first", "idle_below", "mean", "nodes", "peak", "power")
+    __slots__ = (
+        "busy_above",
+        "energy",
+        "first",
+        "idle_below",
+        "mean",
+        "nodes",
+        "noise_w",
+        "peak",
+        "power",
+    )
 
     def __init__(self, band: "Band", mean: Floats, span: slice) -> None:
         self.first: int = span.start
         self.mean = mean[span].copy()
         self.nodes = band.node_at[span]
+        self.noise_w = band.noise_array_w[span]
         self.power, self.peak = band.power[span], band.peak[span]
         self.idle_below, self.busy_above = band.idle_below[span], band.busy_above[span]
         self.energy = 0.0
@@ -42,7 +53,7 @@ class Band:
         average_below: float,
     ) -> None:
         self.node_at = np.array(node_at)
-        self._noise_w = noise_w = channel.noise_w[node_at, number]
+        self.noise_array_w = noise_w = channel.noise_w[node_at, number]
         self.noise_w: list[float] = noise_w.tolist()
         self.busy_from: list[float] = [
             (network.carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise) - noise
@@ -64,8 +75,8 @@ class Band:
         self._number = number
         self._weak_w = average_below * noise_w
         self._background = np.zeros(len(node_at))
-        senders = {link.sender for link in network.links.values()} if average_below else ()
-        self._far = np.zeros((len(senders), len(node_at)), np.float32)
+        # Rows of nodes that never send are never touched, so they take no memory.
+        self._far = np.zeros((len(node_at) if average_below else 0, len(node_at)), np.float32)
         """Row by row of `footprints`: the sender's power outside its footprint, over the noise."""
 
     def footprint(self, node: int, power_w: float, receivers: list[int]) -> Footprint:
@@ -76,13 +87,13 @@ class Band:
         footprint = self.footprints[node] = Footprint(self, mean, span)
         if len(self._far):
             mean[span] = 0.0
-            self._far[len(self.footprints) - 1] = mean / self._noise_w
+            self._far[len(self.footprints) - 1] = mean / self.noise_array_w
         return footprint
 
     def average_background(self, seconds: float, mean_fade: float) -> None:
         """Renew the weak paths' mean from what was sent in the last `seconds`."""
         shares = np.array([each.energy / seconds for each in self.footprints.values()], np.float32)
-        self._background = mean_fade * (shares @ self._far[: len(shares)]) * self._noise_w
+        self._background = mean_fade * (shares @ self._far[: len(shares)]) * self.noise_array_w
         for footprint in self.footprints.values():
             footprint.energy = 0.0
 

@@ -1,5 +1,6 @@
 """What the packet radio's media share: the side channel, decoding, and a station's base."""
 
+from collections.abc import Collection, Iterable
 from functools import partial
 from random import Random
 
@@ -7,8 +8,9 @@ from sdrbed_core import phy
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.inbox import Message
-from sdrbed_core.node.network import Network, NodeSetup
+from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.station import Station
+from sdrbed_core.phy.airtime import control_symbols
 from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import Scenario
@@ -22,23 +24,35 @@ class World:
         self.scenario = scenario
         self.clock = Clock()
         self.stations: dict[str, PacketStation] = {}
+        self.everyone: dict[PacketStation, None] = {}
         # A hair early, so that a delay of whole slots never ties with a slot's decision.
         self._delay = network.control_delay * (1 - 1e-9)
         self._loss = network.control_loss
+        self.listeners: dict[str, dict[PacketStation, None]] = {}
+        """By link, those who overhear it, as an ordered set."""
         self._errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
 
     def error_probability(self, frame: Frame, sinr: float) -> float:
         if frame.min_sinr is not None:
             return 0.0 if sinr >= frame.min_sinr else 1.0
-        return self._errors[phy.DEFAULT_RATE if frame.rate is None else frame.rate](sinr)
+        rate = phy.DEFAULT_RATE if frame.rate is None else frame.rate
+        if frame.is_control and self.network.slots is None:
+            return frame_error(self.network, rate, control_symbols(self.network, frame))(sinr)
+        return self._errors[rate](sinr)
+
+    def audience(self, frame: Frame) -> Collection["PacketStation"]:
+        """Who would take a frame, besides its receiver. The sender may be among them."""
+        return self.listeners.get(frame.link.name, ()) if frame.link.index >= 0 else self.everyone
 
     def acknowledge(self, sender: "PacketStation", frame: Frame, decoded: bool) -> None:
+        if not frame.auto_ack:
+            return
         if decoded and self._loss:
             decoded = sender.draw("control") >= self._loss
         if self._delay:
-            sender.after(self._delay, partial(sender.settle, frame.number, decoded))
+            sender.after(self._delay, partial(sender.conclude, frame.number, decoded))
         else:
-            sender.settle(frame.number, decoded)
+            sender.conclude(frame.number, decoded)
 
     def post(self, message: Message) -> None:
         self.clock.at(self.clock.now + self._delay, partial(self._deliver, message))
@@ -55,12 +69,14 @@ class World:
 class PacketStation(Station):
     """Each medium's station overrides the half of the interface that it has."""
 
-    __slots__ = ("_streams", "world")
+    __slots__ = ("_listened", "_streams", "world")
 
     def __init__(self, node: NodeSetup, world: World) -> None:
-        super().__init__(node, world.clock, world.scenario.family, world.scenario.algorithm)
+        super().__init__(node, world.clock, *world.scenario.algorithm_at(node.name))
         self.world = world
         world.stations[node.name] = self
+        world.everyone[self] = None
+        self._listened: list[Link] = []
         self._streams: dict[str, Random] = {}
 
     def draw(self, purpose: str) -> float:
@@ -71,3 +87,21 @@ class PacketStation(Station):
 
     def post(self, message: Message) -> None:
         self.world.post(message)
+
+    def listen(self, links: Iterable[Link]) -> None:
+        listeners = self.world.listeners
+        for link in self._listened:
+            listeners[link.name].pop(self, None)
+        self._listened = list(links)
+        for link in self._listened:
+            listeners.setdefault(link.name, {})[self] = None
+
+    def fall_silent(self) -> None:
+        self.listen(())
+
+    def overhear(self, frame: Frame) -> None:
+        """Take this node's own copy of a frame of which it is not the one receiver."""
+        if frame.receiver is None:
+            self.frame_decoded(frame)
+        else:
+            self.agent.on_overheard(frame)

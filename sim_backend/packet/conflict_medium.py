@@ -1,20 +1,34 @@
 """A conflict graph: conflicting links sense each other and destroy each other's frames.
 
-The graph is the whole truth. Each link has its own transmitter, and channels play no part.
+The graph is the whole truth. Each link has its own transmitter, and channels play no part. A
+link's two ends conflict with each other. A broadcast goes out on the first of its node's links,
+and an unspoilt frame can be heard at the ends of its own link and of those in conflict with it.
 """
 
+import copy
 from collections.abc import Callable
 
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, NodeSetup
 from sim_backend.packet.base import PacketStation, World
-from sim_backend.packet.unslotted import Transmission
+from sim_backend.packet.unslotted import Copies, Transmission
 
 
 class LinkState:
-    __slots__ = ("carriers", "neighbours", "on_air", "on_busy", "on_idle", "pending")
+    __slots__ = (
+        "carriers",
+        "link",
+        "neighbours",
+        "on_air",
+        "on_busy",
+        "on_idle",
+        "pending",
+        "reverse",
+    )
 
-    def __init__(self) -> None:
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.reverse: LinkState | None = None
         self.neighbours: list[LinkState] = []
         self.carriers = 0
         """Neighbours on the air, plus this link's own frames since they were sent."""
@@ -22,6 +36,16 @@ class LinkState:
         self.on_air: GraphTransmission | None = None
         self.on_idle: Callable[[], None] | None = None
         self.on_busy: Callable[[], None] | None = None
+
+    def at_receiver(self) -> "LinkState":
+        """The transmitter of replies. It is made on first use, so that other runs are no slower."""
+        if self.reverse is None:
+            self.reverse = reverse = LinkState(self.link)
+            reverse.neighbours = [self, *self.neighbours]
+            for other in reverse.neighbours:
+                other.neighbours = [*other.neighbours, reverse]
+                reverse.carriers += other.on_air is not None
+        return self.reverse
 
     def notify(self) -> None:
         if self.carriers:
@@ -63,7 +87,16 @@ class GraphTransmission(Transmission):
         for other in link.neighbours:
             if other.on_idle is not None and not other.carriers:
                 other.notify()
-        self.conclude(not self.spoilt)
+        world = self.sender.world
+        shared = not self.spoilt and (world.listeners or self.receiver is None)
+        self.conclude(not self.spoilt, self._copies() if shared else ())
+
+    def _copies(self) -> Copies:
+        world, links = self.sender.world, [each.link for each in (self.link, *self.link.neighbours)]
+        near = dict.fromkeys(world.stations[n] for ln in links for n in (ln.sender, ln.receiver))
+        audience = world.audience(self.frame)
+        others = (each for each in near if each not in (self.sender, self.receiver))
+        return [(station, copy.copy(self.frame)) for station in others if station in audience]
 
 
 class GraphStation(PacketStation):
@@ -74,8 +107,8 @@ class GraphStation(PacketStation):
         self._states = links
 
     def transmit(self, frame: Frame, power_w: float) -> None:
-        link = self._states[frame.link.index]
-        transmission = GraphTransmission(self, self.world.stations[frame.link.receiver], frame)
+        link = self._state(frame.link)
+        transmission = GraphTransmission(self, frame)
         transmission.link = link
         free_from = link.pending[-1].frame.end if link.pending else 0.0
         link.pending.append(transmission)
@@ -85,28 +118,41 @@ class GraphStation(PacketStation):
             link.notify()
 
     def busy(self, link: Link) -> bool:
-        return self._states[link.index].carriers > 0
+        return self._state(link).carriers > 0
 
     def hears(self, link: Link) -> bool:
-        state = self._states[link.index]
+        state = self._state(link)
         return state.on_air is not None or state.carriers > len(state.pending)
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
-        self._states[link.index].on_idle = callback
+        self._state(link).on_idle = callback
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
-        self._states[link.index].on_busy = callback
+        self._state(link).on_busy = callback
 
     def fall_silent(self) -> None:
-        for link in self.node.outgoing:
-            state = self._states[link.index]
+        super().fall_silent()
+        for link in *self.node.outgoing, *self.node.incoming:
+            if link.sender != self.node.name and self._states[link.index].reverse is None:
+                continue
+            state = self._state(link)
             state.on_idle = state.on_busy = None
             for transmission in state.pending:
                 transmission.withdrawn = True
 
+    def _state(self, link: Link) -> LinkState:
+        node = self.node
+        if link.sender == node.name:
+            return self._states[link.index]
+        if link.receiver == node.name:
+            return self._states[link.index].at_receiver()
+        if not (node.outgoing or node.incoming):
+            raise ValueError(f"{node.name} is on no link, so a conflict graph has no place for it")
+        return self._state((node.outgoing or node.incoming)[0])
+
 
 def populate(world: World, nodes: list[NodeSetup], graph: dict[str, list[str]]) -> None:
-    states = {name: LinkState() for name in graph}
+    states = {name: LinkState(world.network.links[name]) for name in graph}
     for name, others in graph.items():
         states[name].neighbours = [states[other] for other in others]
     by_index = list(states.values())

@@ -3,14 +3,17 @@
 A frame's SINR is taken against the largest sum of interference at any moment during it.
 """
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy import add, maximum, subtract
 
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.node.network import Link, NodeSetup
+from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
 from sim_backend.packet.band import Band, Footprint
@@ -20,15 +23,50 @@ from sim_backend.packet.unslotted import Transmission
 _FRAME_TIMES_BETWEEN_REFRESHES = 32
 
 
+class Reception:
+    """A frame on its way into one node."""
+
+    __slots__ = ("band", "deaf", "peak", "signal_w", "station")
+
+    peak: float
+
+    def __init__(self, station: "SinrStation", band: Band, signal_w: float, start: float) -> None:
+        """Call before the frame's power is added to the band."""
+        self.station = station
+        self.band = band
+        self.signal_w = signal_w
+        self.deaf = station.sending_until > start and not station.network.full_duplex
+        place = station.place
+        for other in station.receiving:
+            other.peak = max(other.peak, other.band.peak.item(place))
+        band.peak[place] = self.peak = 0.0
+        station.receiving.append(self)
+
+    def decodes(self, frame: Frame) -> bool:
+        """Call once, at the frame's end. Notes the measurements in the frame."""
+        station, band = self.station, self.band
+        station.receiving.remove(self)
+        signal_w = frame.signal_w = self.signal_w
+        if self.deaf or signal_w <= 0.0:
+            return False
+        peak = band.peak.item(station.place)
+        interference = (peak if peak > self.peak else self.peak) - signal_w
+        noise_w = band.noise_w[station.place]
+        frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
+        error = station.world.error_probability(frame, frame.sinr)
+        return error <= 0.0 or station.draw("decoding") >= error
+
+
 class SinrTransmission(Transmission):
-    __slots__ = ("band", "peak", "share", "signal_w")
+    __slots__ = ("band", "others", "reception", "share")
+
     sender: "SinrStation"
-    receiver: "SinrStation"
+    receiver: "SinrStation | None"
     band: Band
     share: float
     """Of the sender's full power."""
-    signal_w: float
-    peak: float
+    reception: Reception | None
+    others: Sequence[Reception]
 
     def start(self) -> None:
         if self.withdrawn:
@@ -43,67 +81,87 @@ class SinrTransmission(Transmission):
         if self.share != 1.0:
             powers = powers * self.share
         footprint.energy += self.share * (frame.end - frame.start)
-        place = receiver.place
-        for other in receiver.receiving:
-            other.peak = max(other.peak, other.band.peak.item(place))
-        band.peak[place] = self.peak = 0.0
+
+        self.reception = None
+        if receiver is not None:
+            signal_w = powers.item(receiver.place - footprint.first)
+            self.reception = Reception(receiver, band, signal_w, frame.start)
+        shared = receiver is None or sender.world.listeners
+        self.others = self._reach_audience(footprint, powers) if shared else ()
         band.on_air[self] = footprint, powers
         add(footprint.power, powers, footprint.power)
         maximum(footprint.peak, footprint.power, out=footprint.peak)
-        self.signal_w = powers.item(place - footprint.first)
-        if not sender.network.full_duplex:
-            self.spoilt = receiver.sending_until > frame.start
+
+        if sender.receiving and not sender.network.full_duplex:
             for other in sender.receiving:
-                other.spoilt = True
-        receiver.receiving.append(self)
+                other.deaf = True
         sender.sending_until = frame.end
         if band.awaiting_busy:
             for offset in (footprint.power >= footprint.busy_above).nonzero()[0].tolist():
                 sender.medium.stations[footprint.first + offset].became_busy(band)
 
     def end(self) -> None:
-        sender, receiver, band, frame = self.sender, self.receiver, self.band, self.frame
+        sender, band, frame = self.sender, self.band, self.frame
         sender.pending.remove(self)
-        decoded = False
+        decoded, copies = False, []
         if self in band.on_air:
             footprint, powers = band.on_air.pop(self)
             subtract(footprint.power, powers, footprint.power)
-            receiver.receiving.remove(self)
-            signal_w = frame.signal_w = self.signal_w
-            if signal_w > 0.0 and not self.spoilt:
-                peak = band.peak.item(receiver.place)
-                interference = (peak if peak > self.peak else self.peak) - signal_w
-                noise_w = band.noise_w[receiver.place]
-                frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
-                error = sender.world.error_probability(frame, frame.sinr)
-                decoded = error <= 0.0 or receiver.draw("decoding") >= error
+            for other in self.others:
+                if other.decodes(own := copy.copy(frame)):
+                    copies.append((other.station, own))
+            decoded = self.reception is not None and self.reception.decodes(frame)
             if band.awaiting_idle:
                 for offset in (footprint.power < footprint.idle_below).nonzero()[0].tolist():
                     sender.medium.stations[footprint.first + offset].became_idle(band)
         if sender.on_idle:
             sender.became_idle(band)
-        self.conclude(decoded)
+        self.conclude(decoded, copies)
+
+    def _reach_audience(self, footprint: Footprint, powers: Floats) -> list[Reception]:
+        frame, band, medium = self.frame, self.band, self.sender.medium
+        audience = medium.world.audience(frame)
+        if not audience:
+            return []
+        hopeless = medium.hopeless_snr if frame.min_sinr is None else frame.min_sinr / 2
+        receptions = []
+        for offset in (powers > hopeless * footprint.noise_w).nonzero()[0].tolist():
+            station = medium.stations[footprint.first + offset]
+            if station in audience and station is not self.receiver:
+                receptions.append(Reception(station, band, powers.item(offset), frame.start))
+        return receptions
 
 
 class SinrStation(PacketStation):
-    __slots__ = ("_on_busy", "medium", "on_idle", "pending", "place", "receiving", "sending_until")
+    __slots__ = (
+        "_on_busy",
+        "_sensed",
+        "medium",
+        "on_idle",
+        "pending",
+        "place",
+        "receiving",
+        "sending_until",
+    )
 
     def __init__(self, node: NodeSetup, medium: "SinrMedium", place: int) -> None:
         super().__init__(node, medium.world)
         self.medium = medium
         self.place = place
         self.pending: list[SinrTransmission] = []
-        self.receiving: list[SinrTransmission] = []
+        self.receiving: list[Reception] = []
         self.sending_until = 0.0
+        self._sensed = *node.outgoing, *node.incoming, BROADCAST
         self.on_idle: dict[str, Callable[[], None]] = {}
         self._on_busy: dict[str, Callable[[], None]] = {}
 
     def footprint(self, band: Band) -> Footprint:
         places = [self.medium.places[link.receiver] for link in self.node.outgoing]
-        return band.footprint(self.node.index, self.node.max_power_w, places)
+        places += [self.medium.places[link.sender] for link in self.node.incoming]
+        return band.footprint(self.node.index, self.node.max_power_w, places or [self.place])
 
     def transmit(self, frame: Frame, power_w: float) -> None:
-        transmission = SinrTransmission(self, self.world.stations[frame.link.receiver], frame)
+        transmission = SinrTransmission(self, frame)
         transmission.band = self.medium.bands[frame.channel]
         transmission.share = power_w / self.node.max_power_w
         free_from = self.pending[-1].frame.end if self.pending else 0.0
@@ -142,7 +200,7 @@ class SinrStation(PacketStation):
         if self.place in band.awaiting_idle:
             band.awaiting_idle.remove(self.place)
             band.idle_below[self.place] = -math.inf
-        for link in self.node.outgoing:
+        for link in self._sensed:
             callback = self.on_idle.pop(link.name, None)
             if callback is None:
                 continue
@@ -154,7 +212,7 @@ class SinrStation(PacketStation):
     def became_busy(self, band: Band) -> None:
         band.busy_above[self.place] = math.inf
         band.awaiting_busy.discard(self.place)
-        for link in self.node.outgoing:
+        for link in self._sensed:
             callback = self._on_busy.pop(link.name, None)
             if callback is None:
                 continue
@@ -164,6 +222,7 @@ class SinrStation(PacketStation):
                 self.when_busy(link, callback)
 
     def fall_silent(self) -> None:
+        super().fall_silent()
         self.on_idle.clear()
         self._on_busy.clear()
         for transmission in self.pending:
@@ -175,6 +234,8 @@ class SinrMedium:
         self.world = world
         self.channel = Channel(scenario)
         self._average_below = scenario.average_below()
+        self.hopeless_snr = required_sinr(world.network, 0) / 4
+        """Nothing decodes below this."""
         positions = scenario.positions()
         along = positions[:, np.ptp(positions, axis=0).argmax()]
         node_at: list[int] = np.argsort(along, kind="stable").tolist()

@@ -1,7 +1,6 @@
 """Slotted time: every node decides, then all of the slot's frames are resolved together."""
 
 import copy
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +8,9 @@ import numpy as np
 
 from sdrbed_core import phy
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.node.network import Link, NodeSetup, SlotPlan
+from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.estimates import NonNegativeEstimates
 from sdrbed_core.randomness import array_stream
 from sim_backend.channel import Channel, Complexes
 from sim_backend.packet.base import PacketStation, World
@@ -49,7 +49,6 @@ class SlotMedium:
         self.stations: dict[str, SlotStation] = {}
         self.slot = 0
         self.sent: list[_Sent] = []
-        self.listeners: dict[str, list[SlotStation]] = {}
         self.gains = channel.mean_gains
         self.tone_powers = np.zeros_like(channel.noise_w)
         self.heard = np.zeros_like(channel.noise_w)
@@ -100,7 +99,10 @@ class SlotMedium:
 
     def _resolve(self, sent: _Sent, earlier: dict[tuple[str, int], _Reception]) -> None:
         frame = sent.frame
-        key, receiver = (frame.link.name, frame.channel), self.stations[frame.link.receiver]
+        if frame.receiver is None:
+            self._reach_audience(sent, None)
+            return
+        key, receiver = (frame.link.name, frame.channel), self.stations[frame.receiver]
         if sent.is_copy:
             reception = earlier.get(key)
             if reception is not None and reception.frame.number == frame.number:
@@ -108,14 +110,20 @@ class SlotMedium:
             return
         reception = _Reception(sent.sender, frame, receiver.draw("decoding"))
         self._receive(sent, receiver, reception)
-        for listener in self.listeners.get(frame.link.name, ()):
-            overheard = _Reception(sent.sender, copy.copy(frame), listener.draw("decoding"))
-            if self._decodes(sent, listener, overheard):
-                listener.agent.on_overheard(overheard.frame)
+        if self.world.listeners:
+            self._reach_audience(sent, receiver)
         if frame.relayed:
             self._awaiting_copy[key] = reception
         else:
             self._acknowledge(reception)
+
+    def _reach_audience(self, sent: _Sent, receiver: "SlotStation | None") -> None:
+        for each in list(self.world.audience(sent.frame)):
+            if each is not sent.sender and each is not receiver:
+                listener = self.stations[each.node.name]
+                own = _Reception(sent.sender, copy.copy(sent.frame), listener.draw("decoding"))
+                if self._decodes(sent, listener, own):
+                    listener.overhear(own.frame)
 
     def _receive(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> None:
         if not reception.decoded and self._decodes(sent, receiver, reception):
@@ -127,8 +135,11 @@ class SlotMedium:
         if not (sent.sender.on and receiver.on):
             return False
         if self._graph is not None:
-            rivals = (self.by_link.get(name, ()) for name in self._graph[frame.link.name])
-            return not any(other.frame.channel == frame.channel for on in rivals for other in on)
+            # A broadcast has no place in the graph, so it conflicts with every frame.
+            name = frame.link.name
+            rivals = [name, BROADCAST.name, *self._graph.get(name, self.by_link)]
+            others = (other for rival in rivals for other in self.by_link.get(rival, ()))
+            return all(other is sent or other.frame.channel != frame.channel for other in others)
         signal_w = self.signal_w(sent, at)
         if at in self.sending or signal_w <= 0.0:
             return False
@@ -154,6 +165,7 @@ class SlotStation(PacketStation):
         self._noise_w = medium.channel.noise_w[node.index]
         self._sounder_powers = sounder_powers
         self._estimated: tuple[int, Floats] | None = None
+        self._pilots, self._tones = NonNegativeEstimates(), NonNegativeEstimates()
         medium.stations[node.name] = self
 
     @cached_property
@@ -165,19 +177,8 @@ class SlotStation(PacketStation):
         frame.end = (self._medium.slot + 1) * self.network.frame_time
         self._medium.sent.append(_Sent(self, frame, power_w, is_copy=False))
 
-    def forward(self, frame: Frame, power_w: float) -> None:
-        self.claim(frame.channel, power_w)
+    def transmit_copy(self, frame: Frame, power_w: float) -> None:
         self._medium.sent.append(_Sent(self, frame, power_w, is_copy=True))
-
-    def listen(self, links: Iterable[Link]) -> None:
-        for listeners in self._medium.listeners.values():
-            if self in listeners:
-                listeners.remove(self)
-        for link in links:
-            self._medium.listeners.setdefault(link.name, []).append(self)
-
-    def fall_silent(self) -> None:
-        self.listen(())
 
     def noise_w(self) -> Floats:
         return np.array(self._noise_w)
@@ -191,7 +192,7 @@ class SlotStation(PacketStation):
             energy = phy.PILOT_SYMBOLS * self._sounder_powers[:, None] / self.network.channels
             variance = self._noise_w / energy
             amplitude = np.sqrt(exact) + np.sqrt(variance) * self._gaussian(exact.shape)
-            estimate = np.maximum(abs(amplitude) ** 2 - variance, 0.0)
+            estimate = self._pilots.of(abs(amplitude) ** 2 - variance, phy.PILOT_SYMBOLS * variance)
             estimate[np.equal(self._medium.sounders, self.node.index)] = 0.0
             self._estimated = self._medium.slot, estimate
         return self._estimated[1]
@@ -228,8 +229,7 @@ class SlotStation(PacketStation):
             received_w = medium.tone_powers[sender, channel] * medium.gains[sender, at, channel]
             phases = self._estimation_random.random(shape[0])
             symbols[:, channel] += np.sqrt(received_w) * np.exp(2j * np.pi * phases)
-        estimate: Floats = np.maximum(np.mean(abs(symbols) ** 2, axis=0) - self._noise_w, 0.0)
-        return estimate
+        return self._tones.of(np.mean(abs(symbols) ** 2, axis=0) - self._noise_w, self._noise_w)
 
     def _gaussian(self, shape: tuple[int, ...]) -> Complexes:
         normal = self._estimation_random.standard_normal((*shape, 2))

@@ -2,13 +2,18 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 
 from sdrbed_core.node.frames import Frame
+from sdrbed_core.phy.airtime import airtime
 from sim_backend.packet.base import PacketStation
 
 # Frames that merely touch must not collide, however their times were rounded. So each ends a few
 # floats early, and the ends at an instant come before its starts.
 _JUST_UNDER_ONE = 1 - 2**-50
+
+Copies = Sequence[tuple[PacketStation, Frame]]
+"""A frame as each node decoded it that is not its one receiver."""
 
 
 class Transmission:
@@ -16,9 +21,10 @@ class Transmission:
 
     __slots__ = ("frame", "receiver", "sender", "spoilt", "withdrawn")
 
-    def __init__(self, sender: PacketStation, receiver: PacketStation, frame: Frame) -> None:
+    def __init__(self, sender: PacketStation, frame: Frame) -> None:
         self.sender = sender
-        self.receiver = receiver
+        name = frame.receiver if frame.is_control else frame.link.receiver
+        self.receiver = None if name is None else sender.world.stations[name]
         self.frame = frame
         self.spoilt = False
         self.withdrawn = False
@@ -35,7 +41,8 @@ class Transmission:
         frame, network, clock = self.frame, self.sender.network, self.sender.clock
         start = clock.now + network.turnaround
         frame.start = start = start if start > free_from else free_from
-        end = start + (network.frame_time if frame.duration is None else frame.duration)
+        plain = frame.duration is None and not frame.is_control
+        end = start + (network.frame_time if plain else airtime(network, frame))
         if not end >= start:
             raise ValueError(f"a frame cannot last {frame.duration} s")
         early = end * _JUST_UNDER_ONE
@@ -46,12 +53,16 @@ class Transmission:
         else:
             self.start()
 
-    def conclude(self, decoded: bool) -> None:
+    def conclude(self, decoded: bool, copies: Copies = ()) -> None:
         if self.withdrawn:
             return
-        sender, frame = self.sender, self.frame
-        decoded = decoded and self.receiver.on
-        if decoded:
-            self.receiver.frame_decoded(frame)
+        sender, receiver, frame = self.sender, self.receiver, self.frame
+        for station, own in copies:
+            if station.on:
+                station.overhear(own)
+        if decoded and receiver is not None and receiver.on:
+            receiver.frame_decoded(frame)
+        else:
+            decoded = False
         sender.world.acknowledge(sender, frame, decoded)
         sender.agent.on_sent(frame)

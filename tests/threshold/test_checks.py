@@ -22,7 +22,7 @@ PAIR = network([[1.0, 0.1], [0.1, 1.0]], [100, 100])
         ({"flows.f3": {"path": ["s1", "d1"], "rate": 1}}, "flows.f3.path: is that of 'f1'"),
         ({"flows.f1.rate": "elastic"}, "flows.f1.rate: threshold admits no elastic"),
         ({"flows.f1.deadline": "4 ms"}, "flows.f1.deadline: is shorter than a slot"),
-        ({"channel": {"conflicts": [["l1", "l2"]]}}, "channel.conflicts: threshold measures"),
+        ({"channel": {"conflicts": [["l1", "l2"]]}}, "channel.conflicts: threshold needs gains"),
         ({"algorithm.policy": "pricing", "flows.f2.rate": 200}, "f2.rate: pricing needs a rate"),
         ({"algorithm.policy": "best_response", "flows.f2.deadline": None}, "needs a deadline"),
         ({"algorithm.threshold": {"l1": -1}}, "algorithm.threshold.l1"),

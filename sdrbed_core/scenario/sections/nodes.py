@@ -1,8 +1,9 @@
 """`nodes.NAME` and `links.NAME`."""
 
-from pydantic import model_validator
+from pydantic import SerializeAsAny, model_validator
 
 from sdrbed_core.config.settings import (
+    AlgorithmSettings,
     Count,
     FaultAt,
     NodeName,
@@ -17,6 +18,9 @@ class NodeSection(Section):
     position: Position | None = setting(None, "[x, y] or [x, y, z], in metres.")
     max_power: PositivePower | None = setting(None, "Replaces radio.max_power for this node.")
     noise: OneOrList[PositivePower] | None = setting(None, "Replaces channel.noise for this node.")
+    algorithm: SerializeAsAny[AlgorithmSettings] | None = setting(
+        None, "Replaces the scenario's algorithm, with all its settings, for this node."
+    )
 
 
 class LinkSection(Section):

@@ -1,0 +1,49 @@
+"""What one node sent and decoded, for `--trace`."""
+
+from sdrbed_core.metrics.samples import HeardFrame, SentFrame, Trace
+from sdrbed_core.node.frames import Frame
+
+
+class FrameLog:
+    def __init__(self) -> None:
+        self._sent: list[tuple[Frame, SentFrame]] = []
+        self._heard: list[HeardFrame] = []
+
+    def sent(
+        self, frame: Frame, power_w: float, copy_in: tuple[float, float] | None = None
+    ) -> None:
+        """`copy_in` is the slot in which a relay repeats another node's frame."""
+        kind = "control" if frame.is_control else "data" if frame.packets else "dummy"
+        start, end = copy_in or (frame.start, frame.end)
+        record = SentFrame(
+            start=start,
+            end=end,
+            link=frame.link.name,
+            receiver=frame.receiver,
+            number=frame.number,
+            kind="copy" if copy_in else kind,
+            packets=len(frame.packets),
+            channel=frame.channel,
+            power_w=power_w,
+            rate=frame.rate,
+            min_sinr=frame.min_sinr,
+        )
+        self._sent.append((frame, record))
+
+    def heard(self, frame: Frame) -> None:
+        self._heard.append(HeardFrame(frame.sender, frame.number, frame.sinr))
+
+    def withdraw(self, now: float) -> None:
+        """The node was switched off: frames that had not begun never will."""
+        self._sent = [(frame, record) for frame, record in self._sent if record.start <= now]
+
+    def report(self, until: float) -> Trace:
+        """The frames that have ended. The packet radio notes its SINR even on a lost one."""
+        ended = []
+        for frame, record in self._sent:
+            if record.end <= until:
+                record.sinr = frame.sinr if record.kind != "copy" else 0.0
+                ended.append(record)
+        self._sent = [(frame, record) for frame, record in self._sent if record.end > until]
+        heard, self._heard = self._heard, []
+        return Trace(ended, heard)

@@ -1,0 +1,111 @@
+"""Names what an agent did wrong: the node, the time, and the user's own lines."""
+
+import traceback
+from collections.abc import Container, Iterable, Mapping
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from sdrbed_core.config.settings import suggestion
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.inbox import as_sent
+from sdrbed_core.node.radio import Radio
+
+_ROOT = Path(__file__).parents[2]
+_OURS = ("sdrbed", "sdrbed_core", "sim_backend", "node_daemon", "controller", "flowgraphs")
+_MOST_CALLS_SHOWN = 12
+
+Stack = list[tuple[FrameType, int]]
+"""Calls with their line numbers, the outermost first."""
+
+
+class AgentFailed(RunFailed):
+    """The message names the node and the time. `traceback` holds the algorithm's own calls."""
+
+    def __init__(self, message: str, traceback: str | None = None) -> None:
+        super().__init__(message)
+        self.traceback = traceback
+
+
+def explain(error: BaseException) -> AgentFailed | None:
+    """None unless the error came from an algorithm's code, or from its use of the radio."""
+    if isinstance(error, AgentFailed):
+        return error
+    told = "".join(traceback.format_exception_only(error)).strip()
+    return blame(list(traceback.walk_tb(error.__traceback__)), "failed", told)
+
+
+def blame(stack: Stack, what: str, told: str = "") -> AgentFailed | None:
+    """Works from the stack alone, so that handlers are called without any wrapper."""
+    radios = [(depth, radio) for depth, (call, _) in enumerate(stack) if (radio := _radio(call))]
+    if not radios:
+        return None
+    own = [each for each in stack[radios[0][0] :] if not _is_ours(each[0])]
+    if not own:
+        return None
+    lines = traceback.StackSummary.extract(iter(own[-_MOST_CALLS_SHOWN:])).format()
+    shown = "".join(["Traceback (most recent call last):\n", *lines, told]).rstrip()
+    return mistake(radios[-1][1], f"{what}: {told}" if told else what, shown)
+
+
+def mistake(radio: Radio, what: str, shown: str | None = None) -> AgentFailed:
+    return AgentFailed(f"at {radio.now():.6g} s the agent of node {radio.node.name} {what}", shown)
+
+
+def _is_ours(call: FrameType) -> bool:
+    return any(Path(call.f_code.co_filename).is_relative_to(_ROOT / name) for name in _OURS)
+
+
+def _radio(call: FrameType) -> Radio | None:
+    """The radio for which a call was working. A timer's owner is the radio that set it."""
+    subject = call.f_locals.get("self")
+    candidates: Iterable[Any] = subject, call.f_locals.get("_owner")
+    if not _is_ours(call):
+        candidates = *candidates, *getattr(subject, "__dict__", {}).values()
+    return next((each for each in candidates if isinstance(each, Radio)), None)
+
+
+def reported_states(agent: Agent[Any], links: Container[str]) -> tuple[dict[str, Any], Any]:
+    """What `link_states` and `node_state` return, as plain data."""
+    radio = agent.radio
+    by_link = _plain(radio, "link_states", agent.link_states(), "{link.name: {'price': 1.0}}")
+    for name, state in by_link.items():
+        if name not in links:
+            hint = suggestion(name, radio.network.links)
+            if name in radio.network.flows or name in radio.network.nodes:
+                hint = f"that is a {'flow' if name in radio.network.flows else 'node'}"
+            elif not isinstance(state, dict):
+                hint = f"write {{link.name: {{{name!r}: ...}}}}"
+            raise mistake(radio, f"has the key {name!r} in link_states, which is no link; {hint}")
+        _plain(radio, f"link_states, for {name},", state, "{'price': 1.0}", copy=False)
+    return by_link, _plain(radio, "node_state", agent.node_state(), "{'price': 1.0}")
+
+
+def _plain(radio: Radio, source: str, value: Any, example: str, copy: bool = True) -> Any:
+    if not isinstance(value, Mapping):
+        wrong = f"{value!r:.60}"
+    elif keys := [key for key in value if not isinstance(key, str)]:
+        wrong = f"a key that is a {type(keys[0]).__name__}"
+    else:
+        try:
+            return as_sent(value) if copy and value else dict(value)
+        except TypeError as error:
+            wrong = f"a value that cannot be stored ({error})"
+    raise mistake(radio, f"returned from {source} {wrong}; expected a dict by name, as {example}")
+
+
+def unused_slot_handler(agent: Agent[Any]) -> str | None:
+    """For an unslotted run. An agent that then has no way to act is refused; others get a note."""
+
+    def defines(handler: str) -> bool:
+        return getattr(type(agent), handler, None) not in (None, getattr(Agent, handler))
+
+    if not defines("on_slot"):
+        return None
+    remedy = "defines on_slot, which is never called: its Algorithm needs slots=lambda scenario: "
+    remedy += "sdrbed.SlotPlan()"
+    handlers = (name for name in vars(Agent) if name.startswith("on_") and "slot" not in name)
+    if not any(map(defines, handlers)):
+        raise mistake(agent.radio, remedy)
+    return f"The agent {remedy}."
