@@ -6,6 +6,7 @@ import platform
 import threading
 from collections.abc import Iterable
 from datetime import datetime, timezone
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ class Recorder:
         self.facts: dict[str, Any] = {
             "scenario": scenario.to_data(),
             "radio": radio,
+            "slotted": scenario.family.slots is not None,
             "versions": _versions(),
             "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "theory": _quick_theory(scenario),
@@ -61,13 +63,7 @@ class Recorder:
 
     def finish(self, status: str, reason: str | None = None) -> dict[str, Any]:
         """Store and return the summary, which says so if it could not be stored."""
-        summary = self.totals.summary(self.facts, status, reason)
-        try:
-            if summary["measured_s"]:
-                _review(self.scenario, summary)
-        except Exception as error:
-            _log.exception("the algorithm's review of the run failed")
-            summary["notes"].append(f"The algorithm's review of the run failed: {error!r}")
+        summary = self.totals.summary(self.facts, status, reason, partial(review, self.scenario))
         try:
             for event in self.facts["scenario"]["events"]:
                 if event["at"] < self.totals.time:
@@ -79,6 +75,16 @@ class Recorder:
             self.finished = True
             self._writer.close()
         return summary
+
+
+def review(scenario: Scenario, summary: dict[str, Any]) -> None:
+    """Add the algorithm's objective and notes. A mixture of algorithms has neither."""
+    try:
+        if not scenario.is_mixed:
+            _review(scenario, summary)
+    except Exception as error:
+        _log.exception("the algorithm's review of the run failed")
+        summary["notes"].append(f"The algorithm's review of the run failed: {error!r}")
 
 
 def _review(scenario: Scenario, summary: dict[str, Any]) -> None:

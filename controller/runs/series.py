@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from controller.runs.store import StoredRun
 from sdrbed_core.metrics.samples import Sample
-from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, counting_time
 
 KINDS = ("links", "flows", "nodes")
 Row = dict[str, Any]
@@ -18,9 +18,12 @@ def rows(run: StoredRun, kind: str) -> Iterator[Row]:
     """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
     read = {"links": _links, "flows": _flows, "nodes": _nodes}[kind]
     order = {name: index for index, name in enumerate(run.facts["scenario"][kind])}
+    frame_time = run.facts["scenario"]["radio"]["frame_time"]
+    by_slots = kind == "flows" and run.facts.get("slotted", False)
     for end, group in groupby(run.samples(), key=lambda sample: sample.end):
         samples = list(group)
-        found = read(samples, end - min(sample.start for sample in samples))
+        start = min(sample.start for sample in samples)
+        found = read(samples, counting_time(start, end, frame_time, by_slots))
         for name in sorted(found, key=order.__getitem__):
             yield {"time_s": round(end, 9), kind[:-1]: name, **found[name]}
 

@@ -4,12 +4,17 @@ It reads the scenario as stored data, so that a run opens without the plug-in th
 """
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
+from controller.runs import trust
+from controller.runs.batches import Batches
 from controller.runs.radio_faults import fault_notes
 from sdrbed_core.metrics.samples import Ledger, Sample
-from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, counting_time, ratio
 from sdrbed_core.node.queues import PacketNumbers
+
+_MOST_AGENT_NOTES = 5
 
 
 class Totals:
@@ -27,6 +32,9 @@ class Totals:
         """Each node's newest sample."""
         self.time = 0.0
         self._oldest_message: dict[str, float] = {}
+        self._batches = Batches(scenario["warmup"], scenario["duration"])
+        self._message_bytes = 0
+        self._agent_notes: dict[str, None] = {}
 
     def add(self, sample: Sample) -> None:
         measured = sample.start >= self.scenario["warmup"] - 1e-9
@@ -41,6 +49,12 @@ class Totals:
             self.flows[name].add(flow)
             if measured:
                 self.measured_flows[name].add(flow)
+        if measured:
+            self._batches.add(sample)
+            self._message_bytes += sample.counts.get("message_bytes", 0)
+        for note in sample.notes:
+            if len(self._agent_notes) < _MOST_AGENT_NOTES:
+                self._agent_notes[note] = None
         if sample.counts:
             self.counts[sample.node].update(sample.counts)
         if sample.message_age_s is not None:
@@ -50,16 +64,45 @@ class Totals:
             self.latest[sample.node] = sample
         self.time = max(self.time, sample.end)
 
-    def summary(self, facts: dict[str, Any], status: str, reason: str | None) -> dict[str, Any]:
-        seconds = max(0.0, self.time - self.scenario["warmup"])
+    def summary(
+        self,
+        facts: dict[str, Any],
+        status: str,
+        reason: str | None,
+        review: Callable[[dict[str, Any]], None] = lambda summary: None,
+    ) -> dict[str, Any]:
+        """`review` adds what only the algorithm knows, if there are rates to review."""
+        summary = self._figures(facts, status, reason)
+        growing = [name for name in self.flows if self._is_growing(name)]
+        unsteady = trust.unsteadiness(summary, growing)
+        summary["steady"] = bool(summary["measured_s"]) and not unsteady
+        rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
+        if summary["measured_s"] and None not in rates:
+            review(summary)
+        summary["notes"][:0] = *self._agent_notes, *trust.warnings(summary, self.scenario, unsteady)
+        return summary
+
+    def _is_growing(self, name: str) -> bool:
+        flow = self.measured_flows[name]
+        gained = flow.offered - flow.delivered - flow.losses.total()
+        return self._batches.is_growing(name, flow.offered, gained)
+
+    def _figures(self, facts: dict[str, Any], status: str, reason: str | None) -> dict[str, Any]:
+        warmup, frame_time = self.scenario["warmup"], self.scenario["radio"]["frame_time"]
+        seconds = max(0.0, self.time - warmup)
+        counting_s = counting_time(
+            warmup, warmup + seconds, frame_time, facts.get("slotted", False)
+        )
+        if seconds < frame_time * (1 - 1e-6):
+            counting_s = 0.0
+        delivered = sum(flow.delivered for flow in self.measured_flows.values())
         theory = facts.get("theory") or {}
         notes = [*facts.get("notes", ()), *fault_notes(self.counts), *theory.get("notes", ())]
-        if not seconds:
-            notes.append("The run did not get past its warm-up, so it has no rates.")
         queued = self._queued()
         return {
             "status": status,
             "reason": reason,
+            "steady": None,
             "radio": facts["radio"],
             "algorithm": self.scenario["algorithm"]["name"],
             "policy": self.scenario["algorithm"].get("policy"),
@@ -73,10 +116,16 @@ class Totals:
                 for name, link in self.measured_links.items()
             },
             "flows": {
-                name: flow.rates(seconds) | _accounts(self.flows[name], queued[name])
+                name: flow.rates(counting_s)
+                | self._batches.intervals(name)
+                | _accounts(self.flows[name], queued[name])
                 for name, flow in self.measured_flows.items()
             },
             "nodes": {name: self._node(name) for name in self.counts},
+            "control": {
+                "bytes_per_packet": ratio(self._message_bytes, delivered),
+                "bytes_per_s": ratio(self._message_bytes, seconds),
+            },
             "objective": None,
             "predicted": None,
             "optimum": None,

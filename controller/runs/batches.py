@@ -1,0 +1,77 @@
+"""The measured window in equal batches, for intervals and for the trend of queues."""
+
+import math
+from itertools import pairwise
+
+from sdrbed_core.metrics.samples import Sample
+
+BATCHES = 12
+_FEWEST = 4
+_FEW_PACKETS = 20
+_PLAIN_GROWTH = 0.05
+_SLOW_GROWTH = 0.005
+"""These two are shares of what a flow offered."""
+
+
+class Batches:
+    """Takes no more memory as the run grows."""
+
+    def __init__(self, warmup: float, duration: float) -> None:
+        self._warmup = warmup
+        self._per_second = BATCHES / (duration - warmup)
+        self._spans: dict[int, tuple[float, float]] = {}
+        self._sums: dict[str, list[list[float]]] = {}
+        """By flow, then by batch: packets delivered, their delays, and packet-seconds queued."""
+
+    def add(self, sample: Sample) -> None:
+        start, end = sample.start, sample.end
+        batch = min(int(((start + end) / 2 - self._warmup) * self._per_second), BATCHES - 1)
+        first, last = self._spans.get(batch, (start, end))
+        self._spans[batch] = min(first, start), max(last, end)
+        for name, flow in sample.flows.items():
+            if name not in self._sums:
+                self._sums[name] = [[0.0] * BATCHES for _ in range(3)]
+            delivered, delays, queued = self._sums[name]
+            delivered[batch] += flow.delivered
+            delays[batch] += flow.delay_sum_s
+            queued[batch] += flow.queued * (end - start)
+
+    def intervals(self, flow: str) -> dict[str, float | None]:
+        seconds, delivered, delays, _ = self._columns(flow)
+        return {
+            "delivered_pps_ci95": _half_width(delivered, seconds),
+            "mean_delay_s_ci95": _half_width(delays, delivered),
+        }
+
+    def is_growing(self, flow: str, offered: int, gained: int) -> bool:
+        """`gained` is how many more packets the flow's queues hold than when measuring began."""
+        if gained > max(_FEW_PACKETS, _PLAIN_GROWTH * offered):
+            return True
+        seconds, _, _, queued = self._columns(flow)
+        if len(seconds) < _FEWEST or gained < max(_FEW_PACKETS, _SLOW_GROWTH * offered):
+            return False
+        edges = pairwise(len(seconds) * quarter // 4 for quarter in range(5))
+        means = [sum(queued[a:b]) / sum(seconds[a:b]) for a, b in edges]
+        return means == sorted(means) and means[-1] > 1.25 * means[0] + _FEW_PACKETS
+
+    def _columns(self, flow: str) -> list[list[float]]:
+        spans = {batch: end - start for batch, (start, end) in sorted(self._spans.items())}
+        used = [batch for batch, seconds in spans.items() if seconds > 0]
+        sums = self._sums.get(flow) or [[0.0] * BATCHES] * 3
+        return [[spans[batch] for batch in used], *([row[b] for b in used] for row in sums)]
+
+
+def _half_width(amounts: list[float], weights: list[float]) -> float | None:
+    """Of the 95% interval of sum(amounts) / sum(weights)."""
+    count, total = len(amounts), sum(weights)
+    if sum(weight > 0 for weight in weights) < _FEWEST:
+        return None
+    mean = sum(amounts) / total
+    squares = sum((amount - mean * w) ** 2 for amount, w in zip(amounts, weights, strict=True))
+    return _student_975(count - 1) * math.sqrt(squares * count / (count - 1)) / total
+
+
+def _student_975(freedom: int) -> float:
+    """Fisher's series, good to 0.2% from three degrees of freedom. scipy is slow to import."""
+    terms = 1.95996, 2.37227, 2.82250, 2.55585, 1.58953
+    return sum(term / freedom**power for power, term in enumerate(terms))
