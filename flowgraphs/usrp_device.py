@@ -1,7 +1,8 @@
 """One USRP through gr-uhd. UHD coerces settings without a word, so each setter reads back."""
 
+import random
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -9,9 +10,29 @@ from gnuradio import uhd
 
 from sdrbed_core.errors import BadInput, RunFailed
 
-LENGTH_TAG = "burst_length"
 _SMALLEST_PACKET = 128
 _ETHERNET_PACKET = 360
+_RECEIVE_FRAMES = 256
+"""A B200 keeps 16 USB transfers however small they are, which is 3 ms of ours at 2 MS/s."""
+_CLAIM_S = 5.0
+"""An Ethernet USRP stays claimed, and hidden, for up to 3 s after its last process has gone.
+Any process that looks for a B200 also claims all free ones for a moment."""
+_WRONG_IMAGE = "compatibility number"
+_REMEDIES = {
+    "No devices found": (
+        "check its power, its cable and usrp.device, and that no other process holds it: two can "
+        "never share a device, not even the two channels of a B210"
+    ),
+    _WRONG_IMAGE: (
+        "the device needs the images of this host's UHD: run uhd_images_downloader, and for an "
+        "Ethernet USRP then uhd_image_loader"
+    ),
+    "cannot be both": (
+        "a B200mini has one input for 10 MHz or a pulse: set only one of usrp.clock_source and "
+        "usrp.time_source to external"
+    ),
+}
+"""By words in UHD's error."""
 
 
 @contextmanager
@@ -19,13 +40,40 @@ def uhd_errors(doing: str) -> Iterator[None]:
     try:
         yield
     except (RuntimeError, LookupError, ValueError, OSError) as error:
-        raise RunFailed(f"cannot {doing}: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).split())
+        remedies = [remedy for words, remedy in _REMEDIES.items() if words in cause]
+        raise RunFailed("; ".join([f"cannot {doing}: {cause}", *remedies])) from None
+
+
+def _attempts(seconds: float) -> Iterator[None]:
+    """Random pauses between them part two processes that collide."""
+    deadline = time.monotonic() + seconds
+    yield
+    while time.monotonic() < deadline:
+        time.sleep(random.SystemRandom().uniform(0.05, 0.3))
+        yield
+
+
+def _when_free(make: Callable[[], Any]) -> Any:
+    for _ in _attempts(_CLAIM_S):
+        try:
+            return make()
+        except (RuntimeError, LookupError, OSError) as error:
+            failure = error
+            if _WRONG_IMAGE in str(error):
+                break
+    raise failure
 
 
 def find_devices(arguments: str) -> list[dict[str, str]]:
-    """This broadcasts on every network interface, as opening a device does."""
+    """This broadcasts on every network interface, as opening a device does.
+
+    It waits for a device that `arguments` name, in case that is still claimed.
+    """
     with uhd_errors("look for USRPs"):
-        found = uhd.find(uhd.device_addr_t(arguments))  # find_devices is broken in 3.10.5
+        for _ in _attempts(_CLAIM_S if arguments else 0.0):
+            if found := uhd.find(uhd.device_addr_t(arguments)):  # find_devices is broken in 3.10.5
+                break
     pairs = ((pair.partition("=") for pair in device.to_string().split(",")) for device in found)
     return [{key: value for key, _, value in device if value} for device in pairs]
 
@@ -86,12 +134,17 @@ class Reading(NamedTuple):
 
 class Device:
     def __init__(self, arguments: str, rate: float, transmits: bool) -> None:
+        # PCIe, which `resource` names, has more frames than this already.
+        if "num_recv_frames" not in arguments and "resource" not in arguments:
+            arguments = f"num_recv_frames={_RECEIVE_FRAMES},{arguments}".rstrip(",")
         receiving = uhd.stream_args(cpu_format="fc32", args=_packet_size(rate), channels=[0])
-        self.rx = Chain(uhd.usrp_source(arguments, receiving), "rx")
+        self.rx = Chain(_when_free(lambda: uhd.usrp_source(arguments, receiving)), "rx")
         self.tx: Chain | None = None
         if transmits:
-            sending = uhd.stream_args(cpu_format="fc32", channels=[0])
-            self.tx = Chain(uhd.usrp_sink(arguments, sending, LENGTH_TAG), "tx")
+            # Otherwise the rest of a late burst goes out, as interference. An X310 ignores this.
+            policy = "underflow_policy=next_burst"
+            sending = uhd.stream_args(cpu_format="fc32", args=policy, channels=[0])
+            self.tx = Chain(_when_free(lambda: uhd.usrp_sink(arguments, sending, "")), "tx")
         self._board = self.rx.block
 
     @property
@@ -112,8 +165,10 @@ class Device:
             chain.select(subdevice, antenna)
 
     def set_sources(self, clock: str, pulse: str | None) -> None:
-        _offered("usrp.clock_source", clock, self._board.get_clock_sources(0))
-        self._board.set_clock_source(clock, 0)
+        choices = self._board.get_clock_sources(0)
+        if choices or clock != "internal":
+            _offered("usrp.clock_source", clock, choices)
+            self._board.set_clock_source(clock, 0)
         if pulse is not None:
             _offered("usrp.time_source", pulse, self._board.get_time_sources(0))
             self._board.set_time_source(pulse, 0)

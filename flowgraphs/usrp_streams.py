@@ -17,7 +17,7 @@ import pmt
 from gnuradio import gr
 
 from flowgraphs.arrays import Samples
-from flowgraphs.usrp_device import LENGTH_TAG, Device
+from flowgraphs.usrp_device import Device
 from sdrbed_core.errors import RunFailed
 
 _BACKLOG_S = 1.0
@@ -31,8 +31,8 @@ _FAULTS = {
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
-_RX_TIME, _TX_TIME, _LENGTH, _EVENTS, _EVENT_CODE, _EVENT_TIME = map(
-    pmt.intern, ("rx_time", "tx_time", LENGTH_TAG, "events", "event_code", "time_spec")
+_RX_TIME, _TX_TIME, _OPENS, _CLOSES, _EVENTS, _EVENT_CODE, _EVENT_TIME = map(
+    pmt.intern, ("rx_time", "tx_time", "tx_sob", "tx_eob", "events", "event_code", "time_spec")
 )
 
 
@@ -47,8 +47,9 @@ class Stretch(NamedTuple):
 @dataclass
 class _Piece:
     samples: Samples
-    opens: tuple[float, int] | None
-    """The time and whole length of the burst that starts here."""
+    opens: float | None
+    """The time of the burst that starts here."""
+    closes: bool
 
 
 class _Collector(gr.sync_block):  # type: ignore[misc]
@@ -135,11 +136,13 @@ class _Collector(gr.sync_block):  # type: ignore[misc]
 
 
 class _Feeder(gr.sync_block):  # type: ignore[misc]
-    def __init__(self) -> None:
+    def __init__(self, rate: float) -> None:
         super().__init__("feeder", None, [np.complex64])
+        self._rate = rate
         self.queued = threading.Condition()
         self.pieces: deque[_Piece] = deque()
         self.closing = False
+        self._fresh = True
         self.error: Exception | None = None
 
     def work(self, _: Any, outputs: list[Samples]) -> int:
@@ -156,20 +159,29 @@ class _Feeder(gr.sync_block):  # type: ignore[misc]
         filled = 0
         while self.pieces and filled < len(output):
             piece = self.pieces[0]
-            if piece.opens:
-                time, length = piece.opens
-                seconds, fraction = divmod(time, 1.0)
-                stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
-                position = self.nitems_written(0) + filled
-                self.add_item_tag(0, position, _TX_TIME, stamp)
-                self.add_item_tag(0, position, _LENGTH, pmt.from_long(length))
+            position = self.nitems_written(0) + filled
             count = min(len(piece.samples), len(output) - filled)
+            if piece.opens is not None:
+                self.add_item_tag(0, position, _OPENS, pmt.PMT_T)
+                self._stamp(position, piece.opens)
+                if self._fresh and count > 1:
+                    # gr-uhd starts with an empty packet, whose flags UHD gives to the next one.
+                    # A second stamp splits that off, so a short first burst keeps its end.
+                    self._stamp(position + 1, piece.opens + 1 / self._rate)
+                self._fresh = False
             output[filled : filled + count] = piece.samples[:count]
             filled += count
             piece.samples, piece.opens = piece.samples[count:], None
             if not len(piece.samples):
+                if piece.closes:
+                    self.add_item_tag(0, position + count - 1, _CLOSES, pmt.PMT_T)
                 self.pieces.popleft()
         return filled
+
+    def _stamp(self, position: int, time: float) -> None:
+        seconds, fraction = divmod(time, 1.0)
+        stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
+        self.add_item_tag(0, position, _TX_TIME, stamp)
 
 
 class Streams:
@@ -179,7 +191,7 @@ class Streams:
         rate = device.rx.rate
         self._top = gr.top_block("usrp")
         self._collector = _Collector(rate)
-        self._feeder = _Feeder()
+        self._feeder = _Feeder(rate)
         buffer = max(round(_BUFFER_S * rate), 1 << 14)
         device.rx.block.set_min_output_buffer(buffer)
         self._top.connect(device.rx.block, self._collector)
@@ -227,17 +239,17 @@ class Streams:
             faults, self._collector.faults = self._collector.faults, Counter()
         return faults
 
-    def write(self, samples: Samples, opens: tuple[float, int] | None) -> None:
-        """The next samples of the current burst, or the first of one of this time and length."""
-        if opens:
+    def write(self, samples: Samples, opens: float | None, closes: bool) -> None:
+        """The next samples of the current burst, or the first of one that `opens` at a time."""
+        if opens is not None:
             with self._collector.arrived:
-                self._collector.burst_times.append(opens[0])
+                self._collector.burst_times.append(opens)
         with self._feeder.queued:
-            self._feeder.pieces.append(_Piece(samples, opens))
+            self._feeder.pieces.append(_Piece(samples, opens, closes))
             self._feeder.queued.notify()
 
     def silence(self) -> None:
-        """Blank what has not reached the sink. Its length stays, as the sink was promised it."""
+        """Blank what has not reached the sink. It is still sent, as it may close a burst."""
         with self._feeder.queued:
             for piece in self._feeder.pieces:
                 piece.samples = np.zeros_like(piece.samples)

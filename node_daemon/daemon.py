@@ -5,19 +5,29 @@ import math
 import secrets
 import socket
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 
 import zmq
+from msgspec.structs import replace
 
 from node_daemon.config import NodeConfig
 from node_daemon.job import Job, Patience
+from node_daemon.round_trips import RoundTrips
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.system.processes import Systemd, python_module
 from sdrbed_core.wire.codec import Decoder, Unreadable
 from sdrbed_core.wire.connection import ControllerConnection
-from sdrbed_core.wire.control import HEARTBEAT_S, Health, Heartbeat, Order, Rejected, Reply
+from sdrbed_core.wire.control import (
+    HEARTBEAT_S,
+    Begin,
+    Health,
+    Heartbeat,
+    Order,
+    Prepare,
+    Rejected,
+    Reply,
+)
 from sdrbed_core.wire.rejections import Rejections, printable
 from sdrbed_core.wire.stream import Batch
 
@@ -53,9 +63,7 @@ class Daemon:
         self._complaint: str | None = None
         self._echo = -math.inf
         self._redial_at = time.monotonic() + _REDIAL_S
-        self._timings: deque[tuple[float, float]] = deque(maxlen=20)
-        self._timing = 0.0, 0.0
-        """The shortest recent round trip, and the clock offset that it showed."""
+        self._round_trips = RoundTrips()
 
     def health(self) -> Health:
         job = self.job
@@ -66,8 +74,8 @@ class Daemon:
             phase=job.phase if job else "idle",
             may_transmit=bool(job and job.may_transmit),
             samples_received=job.samples_received if job else 0,
-            round_trip_s=self._timing[0],
-            clock_offset_s=self._timing[1],
+            round_trip_s=self._round_trips.seconds,
+            clock_offset_s=self._round_trips.host_clock().offset,
             dropped_messages=sum(list(self.dropped.counts.values())),
             last_error=job.ending.error if job and job.ending else self._last_error,
         )
@@ -142,9 +150,8 @@ class Daemon:
             log.info("registered as %s with %s", self.config.name, self.config.controller)
             self.registered, self._complaint = True, None
         if reply.echo > self._echo:
-            self._echo, trip = reply.echo, now - reply.echo
-            self._timings.append((trip, time.time() - trip / 2 - reply.time))
-            self._timing = min(self._timings)
+            self._echo = reply.echo
+            self._round_trips.add(reply.echo, reply.time, now)
         if self.job and self.job.name != reply.job:
             self._drop_job()
         if reply.job is not None:
@@ -155,10 +162,20 @@ class Daemon:
             self.job = Job(name, self.config, self._worker, self._patience, self._announce)
         for item in self.job.stream.take(reply.batch, now):
             try:
-                self.job.obey(_decode_order(item), now)
+                self.job.obey(self._localised(_decode_order(item)), now)
             except Unreadable as error:
                 self.dropped.add(error.cause, f"dropped an order: {error}")
         self.job.renew(reply.permit, reply.echo, now)
+
+    def _localised(self, order: Order) -> Order:
+        """The controller's clock is the run's, so an order gets what is known of this host's."""
+        clock, usrp = self._round_trips.host_clock(), self.config.usrp
+        if isinstance(order, Prepare):
+            return Prepare(replace(order.deployment, host_clock=clock))
+        follows_host = usrp and usrp.time_source == "host" and usrp.host_clock_error is None
+        if isinstance(order, Begin) and follows_host:
+            return Begin(replace(order.start, time=order.start.time + clock.offset))
+        return order
 
     def _announce(self, sample: Sample) -> None:
         for listener in self.sample_listeners:

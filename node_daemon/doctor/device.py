@@ -12,6 +12,7 @@ from node_daemon.usrp.timebase import Timebase, lock_reference
 from sdrbed_core import phy
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import NodeSetup
+from sdrbed_core.wire.deployment import HostClock
 
 _ANY_RATE = 1e6
 
@@ -29,7 +30,7 @@ def device_findings(
             yield _open(usrp)
             return
         check = "scenario"
-        with closing(UsrpFrontEnd(node, usrp)) as front_end:
+        with closing(UsrpFrontEnd(node, usrp, HostClock())) as front_end:
             yield from _fitness(front_end, node)
             if echo:
                 check = "echo"
@@ -63,7 +64,7 @@ def _open(usrp: UsrpConfig) -> Finding:
         device = Device(usrp.device, _ANY_RATE, transmits=usrp.allow is not None)
         device.select(usrp.subdevice, usrp.rx_antenna, usrp.tx_antenna)
         lock_reference(device, usrp)
-        Timebase(device, usrp, 0.0)
+        Timebase(device, usrp, 0.0, HostClock())
         sources = f"its {usrp.clock_source} reference and {usrp.time_source} time"
         return Finding("setup", "ok", f"{device.model} opens, on {sources}")
 

@@ -16,4 +16,4 @@ def open_front_end(deployment: Deployment, config: "NodeConfig") -> "FrontEnd":
         raise BadInput(f"the configuration of radio {config.name} has no `usrp` section")
     from node_daemon.usrp.front_end import UsrpFrontEnd
 
-    return UsrpFrontEnd(deployment.node, config.usrp)
+    return UsrpFrontEnd(deployment.node, config.usrp, deployment.host_clock)

@@ -90,7 +90,7 @@ class Calibration(Section):
 
 class UsrpConfig(Section):
     device: str = setting("", "UHD's device arguments, such as type=b200,serial=30AD2C5.")
-    subdevice: str | None = setting(None, "UHD's subdevice specification, such as A:0.")
+    subdevice: str | None = setting(None, "UHD's subdevice specification, such as A:A.")
     tx_antenna: str = setting("TX/RX", "The connector that transmits.")
     rx_antenna: str = setting("RX2", "The connector that receives.")
     tx_gain: Gain | None = setting(None, "Left out, the least that calibration.tx says will do.")
@@ -103,10 +103,13 @@ class UsrpConfig(Section):
         "host", "The host's clock, or a pulse per second."
     )
     host_clock_error: Duration | None = setting(
-        None, "How far this host's clock may be from the others'. Left out, the kernel's bound."
+        None, "How far this host's clock may be from the others'. Left out, it is measured."
     )
     tx_advance: Number | None = setting(
         None, "Samples by which to send early, to cancel the filters' delay.", ge=0, le=10_000
+    )
+    rx_delay: Number = setting(
+        0.0, "Samples by which what is received lags its timestamps.", ge=-10_000, le=10_000
     )
     min_turnaround: Duration = setting(0.0, "A floor under the measured turnaround.")
     allow: Allowance | None = setting(None, "Left out, the node never transmits.")

@@ -3,8 +3,6 @@
 import ctypes
 import sys
 
-from node_daemon.usrp.config import UsrpConfig
-
 _TIME_ERROR = 5
 
 
@@ -28,7 +26,3 @@ def kernel_bound() -> float | None:
     if ctypes.CDLL(None).adjtimex(ctypes.byref(state)) in (-1, _TIME_ERROR):
         return None
     return float(state.maxerror * 1e-6)
-
-
-def host_clock_error(config: UsrpConfig) -> float | None:
-    return kernel_bound() if config.host_clock_error is None else config.host_clock_error

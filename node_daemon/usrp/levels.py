@@ -15,6 +15,8 @@ _FREQUENCY_REACH = 0.02
 """The share by which a frequency may lie outside a table."""
 _GAIN_REACH_DB = 1.0
 """A device may round a gain at the end of a table to just outside it."""
+_B200_FULL_SCALE_DBM = 13.5 - 89.75
+"""At a gain of 0 dB. It gives some 10 to 17 dBm at its greatest gain."""
 
 
 class Level(NamedTuple):
@@ -90,6 +92,15 @@ def transmit_level(config: UsrpConfig, frequency: float, gain: float, power_w: f
             f"use at most {dbm(full_scale_w / _HEADROOM)}"
         )
     return Level(full_scale_w, [])
+
+
+def b200_estimate(gain: float, power_w: float, full_scale_w: float) -> str:
+    """For a transmitter without a table, whose nominal power can be far from the true one."""
+    likely = _B200_FULL_SCALE_DBM + gain + decibels(power_w / full_scale_w)
+    return (
+        f"At this gain, the scenario's {dbm(power_w)} is likely to be {likely - 4:.0f} to "
+        f"{likely + 4:.0f} dBm at a B200's connector."
+    )
 
 
 def receive_level(config: UsrpConfig, frequency: float, gain: float) -> Level:

@@ -17,13 +17,17 @@ from sdrbed_core.errors import RunFailed
 
 _NOTABLE_EXCESS = 1.1
 """A frame's mean power strays a little from the nominal with its data."""
+GAP = 4
+"""Samples between two spans. A USRP is idle only two ticks after one ends, and finds a span that
+starts sooner late. What the gap takes from a burst is the first, faint part of its pulse."""
 
 
 class Piece(NamedTuple):
     samples: Samples
     """In units of full scale."""
-    opens: tuple[int, int] | None
-    """The start and the length of the span that begins with these samples."""
+    opens: int | None
+    """The start of the span, if it begins with these samples."""
+    closes: bool
 
 
 class _Held(NamedTuple):
@@ -43,7 +47,8 @@ class Mixer:
         self._in_pieces = in_pieces
         self._counts = counts
         self._held: list[_Held] = []
-        self._sent = self._span_end = -(1 << 62)
+        self._sent = -(1 << 62)
+        self._open = False
 
     def add(self, burst: Burst) -> None:
         if not len(burst.samples):
@@ -59,29 +64,36 @@ class Mixer:
         self._held.sort(key=lambda held: held.start)
 
     def release(self, now: int, horizon: int, limit: int) -> Iterator[Piece]:
-        """The spans that start before `horizon`. None of them reaches beyond `limit`."""
+        """The spans that start before `horizon`, as far as `limit`. The rest of one follows."""
+        reach = min(horizon, limit) if self._in_pieces else limit
         while True:
             opens = None
-            if self._sent == self._span_end:
-                self._drop_missed(now)
-                if not self._held or (start := max(self._held[0].start, self._sent)) >= horizon:
+            if not self._open:
+                opens = self._next_start(now)
+                if opens is None or opens >= min(horizon, limit):
                     return
-                self._sent, self._span_end = start, min(self._end_of_overlap(start), limit)
-                opens = start, self._span_end - start
-            stop = min(self._span_end, horizon) if self._in_pieces else self._span_end
-            if stop <= self._sent:
+                self._sent = opens
+            end = self._end_of_overlap(self._sent)
+            if (stop := min(end, reach)) <= self._sent:
                 return
-            yield Piece(self._mix(stop), opens)
+            self._open = stop < end
+            yield Piece(self._mix(stop, opens is not None), opens, not self._open)
 
     def clear(self) -> Piece | None:
-        """Drop every burst. Returns the silence that completes an open span."""
+        """Drop every burst. Returns the silence that closes an open span."""
         self._held.clear()
-        return Piece(self._mix(self._span_end), None) if self._sent < self._span_end else None
+        was_open, self._open = self._open, False
+        return Piece(self._mix(self._sent + 1), None, True) if was_open else None
 
-    def _drop_missed(self, now: int) -> None:
-        while self._held and max(self._held[0].start, self._sent) < now:
+    def _next_start(self, now: int) -> int | None:
+        """Drops the bursts whose time has passed."""
+        while self._held:
+            start = max(self._held[0].start, self._sent + GAP)
+            if now <= start < self._held[0].end:
+                return start
             del self._held[0]
             self._counts["late_bursts"] += 1
+        return None
 
     def _end_of_overlap(self, start: int) -> int:
         end = start + 1
@@ -90,7 +102,7 @@ class Mixer:
                 end = max(end, held.end)
         return end
 
-    def _mix(self, stop: int) -> Samples:
+    def _mix(self, stop: int, opening: bool = False) -> Samples:
         start, self._sent = self._sent, stop
         samples = np.zeros(stop - start, np.complex64)
         power_w = np.zeros(stop - start, np.float32)
@@ -101,7 +113,7 @@ class Mixer:
                 place = slice(first - start, last - start)
                 samples[place] += held.samples[first - held.start : last - held.start]
                 power_w[place] += held.power_w
-                if held.start >= start:
+                if held.start >= start - GAP * opening:
                     beginnings.append(place.start)
         self._held = [held for held in self._held if held.end > stop]
         if power_w.max() > self._limit_w:

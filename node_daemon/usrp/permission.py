@@ -32,15 +32,20 @@ def permission(config: UsrpConfig, node: NodeSetup, band: Band, centre: float) -
 
 
 def lo_offset(config: UsrpConfig, band: Band, centre: float) -> float:
-    """A lone channel lies at the centre, so the oscillator moves aside, within the allowance."""
+    """Moves the oscillator aside, which takes its spike and its images off the channels.
+
+    It goes to a side where the allowance covers it, and if possible the images too.
+    """
     if config.lo_offset is not None:
         return config.lo_offset
-    if 0 not in band.offsets:
-        return 0.0
-    above = centre + band.sample_rate
-    if config.allow is None or config.allow.covers(above, above):
-        return band.sample_rate
-    return -band.sample_rate
+    rate, allow = band.sample_rate, config.allow
+    if allow is None:
+        return rate
+    for reach in 2.5, 1.0:
+        for offset in rate, -rate:
+            if allow.covers(*sorted((centre + offset, centre + reach * offset))):
+                return offset
+    return -rate if 0 in band.offsets else 0.0
 
 
 def check_oscillator(allow: Allowance, frequency: float) -> None:

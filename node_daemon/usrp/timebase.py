@@ -1,12 +1,12 @@
-"""Ties a device's clock to Unix time, so that all radios of a run count from one instant."""
+"""Ties a device's clock to the controller's, so that all radios of a run count from one instant."""
 
 import time
 from collections.abc import Callable
 
 from flowgraphs.usrp_device import Device
 from node_daemon.usrp.config import UsrpConfig
-from node_daemon.usrp.host_clock import host_clock_error
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.wire.deployment import HostClock
 
 OSCILLATOR_ERROR = 2.5e-6
 """What is assumed of a USRP on its internal reference."""
@@ -49,16 +49,19 @@ def lock_reference(device: Device, config: UsrpConfig) -> None:
 class Timebase:
     """Make this after setting rates: on a B200 they change the clock that keeps time."""
 
-    def __init__(self, device: Device, config: UsrpConfig, duration: float) -> None:
+    def __init__(
+        self, device: Device, config: UsrpConfig, duration: float, host_clock: HostClock
+    ) -> None:
         self._device = device
         self._source = config.time_source
         self._pulse_ns: int | None = None
-        host_error = host_clock_error(config)
+        if config.host_clock_error is not None:
+            host_clock = HostClock(0.0, config.host_clock_error)
         if self._source == "host":
             device.set_clock(0.0)
-            self.uncertainty, basis = self._follow_host(host_error)
+            self.uncertainty, basis = self._follow_host(host_clock.error)
         else:
-            self.uncertainty, basis = self._follow_pulse(host_error)
+            self.uncertainty, basis = self._follow_pulse(host_clock)
             duration += _UNTIL_START_S
         if config.clock_source == "internal":
             drift = OSCILLATOR_ERROR * duration
@@ -67,20 +70,18 @@ class Timebase:
         self.note = f"Time is uncertain by {self.uncertainty * 1e6:.1f} µs: {basis}."
 
     def device_time(self, unix_time: float) -> float:
-        """What the device's clock will read then."""
+        """What the device's clock will read then: by the host's clock, or by the pulses' names."""
         epoch_ns = self._pulse_ns or self._device.read_clock().epoch_ns
         seconds, nanoseconds = divmod(epoch_ns, _SECOND_NS)
         return (unix_time - seconds) - nanoseconds / 1e9
 
-    def _follow_host(self, host_error: float | None) -> tuple[float, str]:
-        if host_error is None:
-            return _UNKNOWN_S, "it comes from the host's clock, which nothing synchronises"
+    def _follow_host(self, host_error: float) -> tuple[float, str]:
         reading = self._device.read_clock().round_trip / 2
         basis = f"it comes from the host's clock, which is good to {host_error * 1e6:.0f} µs"
         return host_error + reading, basis
 
-    def _follow_pulse(self, host_error: float | None) -> tuple[float, str]:
-        """Each radio zeroes its clock on any pulse, and names that by the host's nearest second."""
+    def _follow_pulse(self, host_clock: HostClock) -> tuple[float, str]:
+        """Each radio zeroes its clock on any pulse, named by the controller's nearest second."""
         device = self._device
         device.set_clock(_UNSET_S)
         device.zero_clock_at_next_pulse()
@@ -90,12 +91,10 @@ class Timebase:
             f"no pulse per second reaches the USRP from its {self._source} source; check the "
             "PPS input, or set usrp.time_source to host",
         )
-        epoch_ns = device.read_clock().epoch_ns
+        epoch_ns = device.read_clock().epoch_ns - round(host_clock.offset * 1e9)
         self._pulse_ns = (epoch_ns + _SECOND_NS // 2) // _SECOND_NS * _SECOND_NS
         phase = (epoch_ns - self._pulse_ns) / 1e9
-        basis = f"it comes from the {self._source} pulse, at {phase:+.3f} s in the host's second"
-        if host_error is None:
-            return _UNKNOWN_S, f"{basis}, but nothing synchronises the host, which numbers pulses"
-        if abs(phase) + 2 * host_error > 0.49:
+        basis = f"it comes from the {self._source} pulse, at {phase:+.3f} s in the second"
+        if abs(phase) + 2 * host_clock.error > 0.49:
             return _UNKNOWN_S, f"{basis}, so hosts may number the pulses differently"
         return _PULSE_ERROR_S, basis

@@ -1,4 +1,7 @@
-"""Sets a device's rate and frequency, and refuses what it would only approximate."""
+"""Sets a device's rate and frequency, and checks what it made of them."""
+
+import math
+from typing import NamedTuple
 
 from flowgraphs.usrp_device import Chain, Device, Tuned
 from node_daemon.usrp.timebase import OSCILLATOR_ERROR, wait_until
@@ -11,36 +14,40 @@ _RATE_TOLERANCE = 1e-7
 _LO_WAIT_S = 1.0
 
 
-def set_rate(device: Device, band: Band) -> float:
-    """Returns the actual rate."""
+class Rates(NamedTuple):
+    device: float
+    band: float
+
+
+def set_rate(device: Device, band: Band) -> Rates:
+    """The band's own rate if the device has it, or else the nearest above, to resample from."""
+    wanted = band.sample_rate
+    if _same(actual := _ask(device, wanted), wanted):
+        return Rates(actual, actual)
+    clock = device.master_clock_rate
+    # Even decimations have the flatter filters. Large ones must be multiples of 4 or 8.
+    nearest = [clock / max(clock // wanted // step * step, 1) for step in (2, 4, 8)]
+    for rate in *nearest, *(wanted * factor for factor in (1.25, 1.5, 2, 4)):
+        if (actual := _ask(device, rate)) > wanted:
+            return Rates(actual, wanted)
+    most = min(chain.rate for chain in device.chains)
+    raise BadInput(
+        f"channel.bandwidth: {band.bandwidth / 1e3:.12g} kHz needs {wanted / 1e3:.12g} kS/s, but "
+        f"this device gives at most {most / 1e3:.6g} kS/s; "
+        f"use at most {math.floor(most / band.bins) / 1e3:.10g} kHz"
+    )
+
+
+def _ask(device: Device, rate: float) -> float:
+    """The rate that both directions took, or 0 if they differ."""
     for chain in device.chains:
-        chain.set_rate(band.sample_rate)
-    for chain in device.chains:  # on a B200, setting one rate can move the other
-        if not _same(actual := chain.rate, band.sample_rate):
-            raise BadInput(
-                f"channel.bandwidth: {band.bandwidth / 1e3:.12g} kHz needs "
-                f"{band.sample_rate / 1e3:.12g} kS/s, but the nearest that this device gives is "
-                f"{actual / 1e3:.6g} kS/s; use {_usable_bandwidth(device, band, actual)}"
-            )
-    return device.rx.rate
+        chain.set_rate(rate)
+    actual = device.rx.rate  # read last: on a B200, setting one rate can move the other
+    return actual if all(_same(chain.rate, actual) for chain in device.chains) else 0.0
 
 
 def _same(one: float, other: float) -> bool:
     return abs(one / other - 1) < _RATE_TOLERANCE
-
-
-def _usable_bandwidth(device: Device, band: Band, nearest: float) -> str:
-    """A round one if there is any nearby. Even decimations have the flatter filters."""
-    clock = device.master_clock_rate
-    decimation = round(clock / nearest)
-    even = range(max(2, decimation // 4 * 2), 2 * decimation + 1, 2)
-    whole = {d: round(clock / d / band.bins) * band.bins for d in even}
-    rates = [float(rate) for d, rate in whole.items() if _same(rate, clock / d)]
-    rates.sort(key=lambda rate: abs(rate - band.sample_rate))
-    for rate in rates[:4]:
-        if all(_same(chain.set_rate(rate), rate) for chain in device.chains):
-            return f"{rate / band.bins / 1e3:.10g} kHz"
-    return f"{nearest / band.bins / 1e3:.10g} kHz"
 
 
 def tune(chain: Chain, band: Band, centre: float, lo_offset: float) -> Tuned:

@@ -7,6 +7,14 @@ from msgspec import Struct
 from sdrbed_core.node.network import NodeSetup
 
 
+class HostClock(Struct, frozen=True):
+    """A host's clock less the controller's, in seconds, as their round trips show it."""
+
+    offset: float = 0.0
+    error: float = 0.0
+    """The most by which `offset` can be wrong."""
+
+
 class Deployment(Struct, frozen=True):
     """All that a node needs to prepare for a run."""
 
@@ -19,6 +27,8 @@ class Deployment(Struct, frozen=True):
     """Record up to this many bytes of received samples as SigMF."""
     air_key: str | None = None
     """The air's public key, when the controller uses keys."""
+    host_clock: HostClock = HostClock()
+    """Filled in by the daemon."""
 
 
 class Prepared(Struct, frozen=True):

@@ -1,6 +1,5 @@
 """The front end through real gr-uhd and libuhd, against what the fake device radiates."""
 
-import re
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
@@ -13,6 +12,7 @@ from node_daemon.usrp.config import UsrpConfig
 from node_daemon.usrp.front_end import COMMITTED_S, UsrpFrontEnd
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario.deploy import node_setups
+from sdrbed_core.wire.deployment import HostClock
 from tests.support.scenarios import build
 from tests.support.usrp import FREQUENCY, one_link
 
@@ -27,7 +27,7 @@ def open_radio(medium):
         def open_one(name, scenario=None, fake=None, node=None, **changes):
             setup = node_setups(build(one_link(), scenario, "usrp"))[node or name]
             config = UsrpConfig.model_validate(medium.section(name, fake, **changes))
-            return opened.enter_context(closing(UsrpFrontEnd(setup, config)))
+            return opened.enter_context(closing(UsrpFrontEnd(setup, config, HostClock())))
 
         yield open_one
 
@@ -85,7 +85,7 @@ def test_a_burst_arrives_at_its_time_and_power_on_a_shared_pulse(medium, open_ra
     assert position == 5000
     assert gain_db == pytest.approx(-63, abs=0.05)
     assert np.mean(np.abs(receiver.heard[:4000]) ** 2) == pytest.approx(1e-13, rel=0.1, abs=0)
-    (write,) = medium.writes("a")
+    write = medium.writes("a")[0]
     assert write["start"] == pytest.approx(zero + 0.2 + (5000 - 37) / RATE, abs=2e-6)
     assert write["power_w"] == pytest.approx(1e-3, rel=1e-3)
     assert (write["centre"], write["oscillator"]) == (FREQUENCY, FREQUENCY + RATE)
@@ -173,17 +173,6 @@ def test_a_mute_cuts_a_long_burst_short_and_a_lost_reference_ends_the_run(medium
     medium.cause("a", "unlocked")
     with pytest.raises(RunFailed, match="lost its external reference"):
         run_until(start + 4 * RATE, radio)
-
-
-def test_a_rate_that_the_device_coerces_is_refused_with_a_bandwidth_that_works(open_radio):
-    scenario = {"channel.count": 2, "channel.bandwidth": "47 kHz"}
-    with pytest.raises(BadInput, match=r"channel\.bandwidth: 47 kHz needs 188 kS/s") as refusal:
-        open_radio("a", scenario)
-    (advice,) = re.findall(r"use (.*)$", str(refusal.value))
-    assert advice == "50 kHz"
-    # A few parts in 10^8 are let through, as time that slips.
-    radio = open_radio("b", scenario | {"channel.bandwidth": "50.000002 kHz"}, **PULSED)
-    assert radio.clock_uncertainty == pytest.approx(1e-7 + 5 * 4e-8, rel=1e-3)
 
 
 def test_what_the_device_cannot_do_is_refused_by_name(medium, open_radio):

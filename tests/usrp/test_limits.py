@@ -65,7 +65,9 @@ def test_the_oscillator_steps_aside_into_the_band():
     config = UsrpConfig.model_validate({"allow": ALLOW, "tx_gain": 0})
     assert lo_offset(config, Band(1e6, 1, (0,)), 915e6) == 1e6
     assert lo_offset(config, Band(1e6, 1, (0,)), 927.5e6) == -1e6
-    assert lo_offset(config, Band(1e6, 4, (-1, 1)), 915e6) == 0
+    assert lo_offset(config, Band(1e6, 4, (-1, 1)), 915e6) == 4e6
+    assert lo_offset(config, Band(1e6, 4, (-1, 1)), 920e6) == -4e6  # for the images' sake
+    assert lo_offset(config, Band(5e6, 4, (-1, 1)), 915e6) == 0
 
 
 def test_calibration_is_interpolated_in_decibels_and_never_far_beyond_its_table():

@@ -6,27 +6,29 @@ import numpy as np
 import pytest
 
 from node_daemon.radio.front_end import Burst
-from node_daemon.usrp.mixer import Mixer
+from node_daemon.usrp.mixer import GAP, Mixer
 from sdrbed_core.errors import RunFailed
 
 
 class Queue:
-    """What a device makes of the pieces: it insists on order and on the promised lengths."""
+    """What a device makes of the pieces: it insists on order, and on a gap between spans."""
 
     def __init__(self, length):
         self.air = np.zeros(length, np.complex64)
-        self.position = self.end = 0
+        self.position, self.open = -2, False
         self.spans = []
 
     def take(self, pieces):
-        for samples, opens in pieces:
-            if opens:
-                assert self.position == self.end <= opens[0]
-                self.position, self.end = opens[0], sum(opens)
-                self.spans.append(opens)
+        for samples, opens, closes in pieces:
+            assert (opens is None) == self.open
+            if opens is not None:
+                assert opens >= self.position + 2
+                self.position = opens
+                self.spans.append((opens, 0))
             self.air[self.position : self.position + len(samples)] = samples
             self.position += len(samples)
-            assert self.position <= self.end
+            self.spans[-1] = self.spans[-1][0], self.position - self.spans[-1][0]
+            self.open = not closes
 
 
 def tone(start, length, amplitude=1.0, channel=0):
@@ -47,9 +49,11 @@ def test_bursts_that_come_a_lead_ahead_or_more_leave_as_their_sum(seed):
             expected[start : start + length] += samples / 1e3
         now += random.integers(1, 80)
         queue.take(mixer.release(now, now + 100, now + 300))
-        assert queue.end <= now + 300
+        assert queue.position <= now + 300
+    for start, length in queue.spans:
+        expected[start + length : start + length + GAP] = 0
     assert np.allclose(queue.air, expected, atol=1e-8)
-    assert queue.position == queue.end
+    assert not queue.open
     assert not counts
 
 
@@ -61,9 +65,18 @@ def test_a_pilot_waits_for_the_data_that_goes_before_it():
     mixer.add(tone(150, 350))
     queue.take(mixer.release(60, 160, 900))
     queue.take(mixer.release(410, 510, 900))
-    assert queue.spans == [(150, 350), (500, 50)]
-    assert (queue.air[499], queue.air[500]) == (0.25, 0.5)
+    assert queue.spans == [(150, 350), (500 + GAP, 50 - GAP)]
+    assert (queue.air[499], queue.air[500 + GAP]) == (0.25, 0.5)
     assert not counts
+
+
+def test_a_burst_longer_than_the_device_may_hold_leaves_as_one_span():
+    queue, mixer = Queue(1000), Mixer(1, 1, False, Counter())
+    mixer.add(tone(50, 900))
+    for now in range(0, 1000, 100):
+        queue.take(mixer.release(now, now + 100, now + 300))
+        assert queue.position <= now + 300
+    assert (queue.spans, queue.air.sum(), queue.open) == ([(50, 900)], 900, False)
 
 
 def test_a_burst_that_cannot_leave_whole_is_dropped_and_counted():
@@ -89,18 +102,18 @@ def test_channels_together_stay_within_the_limit():
 def test_peaks_are_clipped_to_full_scale_and_nonsense_is_an_error():
     mixer = Mixer(1, 1, False, counts := Counter())
     mixer.add(Burst(0, 0, np.array([3j, *[0.1] * 99], np.complex64)))
-    ((samples, _),) = mixer.release(0, 100, 100)
+    ((samples, _, _),) = mixer.release(0, 100, 100)
     assert samples[:2] == pytest.approx([1j, 0.1])
     assert counts == {"clipped_tx_samples": 1}
     with pytest.raises(RunFailed, match="not finite"):
         mixer.add(tone(200, 10, np.nan))
 
 
-def test_clearing_completes_an_open_span_with_silence():
+def test_clearing_closes_an_open_span_with_silence():
     queue, mixer = Queue(1000), Mixer(1, 1, True, Counter())
     mixer.add(tone(50, 200))
     mixer.add(tone(600, 200))
     queue.take(mixer.release(0, 100, 900))
     queue.take([mixer.clear()])
     queue.take(mixer.release(500, 1000, 1000))
-    assert (queue.spans, queue.position, queue.air.sum()) == ([(50, 200)], 250, 50)
+    assert (queue.spans, queue.open, queue.air.sum()) == ([(50, 51)], False, 50)
