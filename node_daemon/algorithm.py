@@ -13,5 +13,5 @@ def node_algorithm(deployment: Deployment) -> tuple[Algorithm, AlgorithmSettings
     try:
         algorithm = find_algorithm(section["name"])
     except ScenarioProblem as problem:
-        raise RunFailed(f"{problem.cause}; is the plug-in installed on this host?") from None
+        raise RunFailed(f"is the plug-in installed on this host? {problem.cause}") from None
     return algorithm, algorithm.settings.model_validate(section)

@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +21,7 @@ from node_daemon.session import Session
 from node_daemon.worker_channel import LENGTH, Gauges, framed
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.node import mistakes
 from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Ready, Report
@@ -27,6 +29,7 @@ from sdrbed_core.wire.deployment import Deployment, Peer, Start
 
 OpenSession = Callable[[Deployment, NodeConfig, Path | None], Session]
 
+_LONGEST_HANDLER_S = 0.5
 log = logging.getLogger(__name__)
 
 
@@ -113,12 +116,10 @@ def main(open_session: OpenSession) -> None:
         session = open_session(*host.assignment)
         host.send(Ready(session.prepare()))
         if (start := host.wait_for_start()) is not None:
+            threading.Thread(target=_break_loops, args=(host, gauges), daemon=True).start()
             session.run(start, host)
-    except (BadInput, RunFailed) as error:
-        ending = Ended.because(str(error), isinstance(error, BadInput))
     except Exception as error:
-        log.exception("the session of node %s failed", host.assignment[0].node.name)
-        ending = Ended.because(f"{type(error).__name__}: {error}")
+        ending = _ending(error)
     gauges.permitted_until = 0.0
     host.send(ending)
     try:
@@ -130,6 +131,30 @@ def main(open_session: OpenSession) -> None:
     # A block that is stuck in `work` would hang the interpreter's own shutdown.
     sys.stdout.flush()
     os._exit(0)
+
+
+def _ending(error: Exception) -> Ended:
+    if failure := mistakes.explain(error):
+        return Ended.by_agent(str(failure), failure.traceback)
+    if isinstance(error, BadInput | RunFailed):
+        return Ended.because(str(error), isinstance(error, BadInput))
+    log.exception("the session failed")
+    return Ended.because(f"{type(error).__name__}: {error}")
+
+
+def _break_loops(host: WorkerHost, gauges: Gauges) -> None:
+    """Once the run is to stop, an agent that does not return ends it, and is shown."""
+    main_thread, received = threading.main_thread().ident or 0, -1
+    while True:
+        time.sleep(_LONGEST_HANDLER_S)
+        if host.stopping() and received == gauges.samples_received:
+            calls = list(traceback.walk_stack(sys._current_frames()[main_thread]))
+            if stuck := mistakes.blame(calls[::-1], "was stuck"):
+                gauges.permitted_until = 0.0
+                host.send(Ended.by_agent(str(stuck), stuck.traceback))
+                host.flush()
+                os._exit(0)
+        received = gauges.samples_received
 
 
 def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | None) -> Session:

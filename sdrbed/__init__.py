@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sdrbed.api import *  # noqa: F403
     from sdrbed.plugin_api import *  # noqa: F403
 
-_EXPERIMENTS = ("Run", "load", "open_run", "run", "solve")
+_EXPERIMENTS = ("Run", "Simulation", "Sweep", "load", "open_run", "run", "solve", "sweep")
 
 
 def __getattr__(name: str) -> Any:
@@ -20,6 +20,7 @@ def __getattr__(name: str) -> Any:
     if name == "__all__":
         return __dir__()
     if name in _EXPERIMENTS:
+        import_module("sdrbed_core.system.shadowing").refuse_hidden_packages()
         value = getattr(import_module("sdrbed.api"), name)
     elif name == "modem":
         value = import_module("sdrbed.modem")

@@ -1,8 +1,9 @@
 """The Python API for experiments: load, run, solve and read back."""
 
 import os
-from collections.abc import Mapping
-from numbers import Real
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 from controller.runs import running, series, solving
 from controller.runs.options import RunOptions
+from controller.runs.stepping import SteppedRun
 from controller.runs.store import StoredRun
 from sdrbed_core.config.settings import (
     choose,
 )
 from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.node.mistakes import AgentTraceback
 from sdrbed_core.plugins.theory import DEFAULT_TIME_LIMIT_S, SolveOptions
 from sdrbed_core.scenario import (
     Scenario,
@@ -53,12 +56,44 @@ class Run:
 
     def frame(self, kind: str = "flows") -> Any:
         """The table of `sdrbed export` as a pandas DataFrame."""
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError("Run.frame needs pandas; Run.series does not") from error
-        kind = _choice(kind, series.KINDS, "kind of series")
-        return pandas.DataFrame(series.rows(self._stored, kind))
+        kind = _choice(kind, (*series.KINDS, "frames"), "kind of series")
+        traced = kind == "frames"
+        return _pandas().DataFrame(self.frames() if traced else series.rows(self._stored, kind))
+
+    def frames(self) -> list[dict[str, Any]]:
+        """Every frame of a traced run, as `sdrbed export --table frames` has them."""
+        return [frame._asdict() for frame in self._stored.frames()]
+
+
+class Sweep:
+    """A stored sweep."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        from controller.sweep.results import SweepResults
+
+        self.folder = Path(folder)
+        self._results = SweepResults(self.folder)
+        self.statuses: dict[str, int] = dict(self._results.statuses)
+        """How many runs ended in each way."""
+        self.rows: list[dict[str, Any]] = list(self._results.run_rows())
+        """One for each run, as in `results.csv`."""
+        self.means: list[dict[str, Any]] = list(self._results.mean_rows())
+        """One for each combination and quantity, as in `means.csv`."""
+        self.notes: list[str] = self._results.notes()
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.folder}: {self.statuses}>"
+
+    def frame(self) -> Any:
+        """`rows` as a pandas DataFrame."""
+        return _pandas().DataFrame(self.rows)
+
+
+class Simulation(SteppedRun):
+    """A run on the packet radio that the caller advances with `step`. Nothing is stored."""
+
+    def __init__(self, scenario: Source, changes: Mapping[str, Any] | None = None) -> None:
+        super().__init__(for_radio(_resolved(scenario, changes), "packet"))
 
 
 def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -76,22 +111,71 @@ def run(
     out: str | os.PathLike[str] | None = None,
     controller: str | None = None,
     keys: str | os.PathLike[str] | None = None,
+    store: bool = True,
+    trace: bool = False,
 ) -> Run:
     """Run a scenario and store it in `out`, or else in a new folder under `runs/`.
 
-    Raises `RunFailed` if it fails, and `KeyboardInterrupt` if it is interrupted; what was measured
-    is stored even so. A degraded run is returned: see `summary["status"]`.
+    With `store=False` the run is kept in memory alone. `trace` keeps every frame. Raises
+    `RunFailed` if it fails, and `KeyboardInterrupt` if it is interrupted; what was measured is
+    stored even so. A degraded run is returned: see `summary["status"]`.
     """
     radio = _choice(radio, RADIOS, "radio")
+    if out is not None and not store:
+        raise BadInput("store=False keeps nothing, so it takes no out")
     checked = for_radio(_resolved(scenario), radio)
-    folder = running.new_folder(checked.algorithm.name) if out is None else Path(out)
-    options = RunOptions(keys=None if keys is None else Path(keys))
-    summary = running.execute(checked, radio, folder, options, controller)
-    if summary["status"] == "failed":
-        raise RunFailed(f"{summary['reason']} (the run is in {folder})")
-    if summary["status"] == "interrupted" and controller is None:
-        raise KeyboardInterrupt(f"what was measured is in {folder}")
-    return Run(folder)
+    errors: list[Exception] = []
+    options = RunOptions(
+        keys=None if keys is None else Path(keys), trace=trace, on_error=errors.append
+    )
+    named = running.new_folder(checked.algorithm.name) if out is None else Path(out)
+    with nullcontext(named) if store else running.scratch_folder() as folder:
+        summary = running.execute(checked, radio, folder, options, controller)
+        where = f" (the run is in {folder})" if store else ""
+        shown = AgentTraceback(f"\n{summary['traceback']}") if "traceback" in summary else None
+        if summary["status"] == "failed":
+            raise RunFailed(summary["reason"] + where) from (errors[0] if errors else shown)
+        if summary["status"] == "interrupted" and controller is None:
+            raise KeyboardInterrupt(summary["reason"] + where) from shown
+        result = Run(folder)
+        if not store:
+            result._stored.keep_in_memory()
+        return result
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    seeds: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+    radio: str = "packet",
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+) -> Sweep:
+    """Run every combination of the values in `vary`, by dotted key, as `sdrbed sweep` does.
+
+    A sweep with failed runs is returned: see `statuses`. Giving the same `out` again resumes it.
+    """
+    from controller.report import write_sweep_report
+    from controller.sweep.plan import plan_jobs, read_sweep
+    from controller.sweep.running import SweepOptions, run_sweep
+
+    for name, count in ("seeds", seeds), ("jobs", jobs):
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise BadInput(f"{name}: expected a whole number from 1, not {count!r}")
+    data = scenario.to_data() if isinstance(scenario, Scenario) else scenario
+    source = data if isinstance(data, Mapping) else Path(data)
+    plan = read_sweep(source, vary or {}, changes or {}, seeds, _choice(radio, RADIOS[:2], "radio"))
+    folder = running.new_folder("sweep") if out is None else Path(out)
+    stopped = run_sweep(plan, plan_jobs(plan), folder, SweepOptions(jobs=jobs))
+    result = Sweep(folder)
+    result._results.write_tables()
+    write_sweep_report(result._results)
+    if stopped:
+        kind = KeyboardInterrupt if "interrupted" in stopped else RunFailed
+        raise kind(f"the sweep stopped, as {stopped}; what has run is in {folder}")
+    return result
 
 
 def solve(scenario: Source, *, time_limit: float = DEFAULT_TIME_LIMIT_S) -> dict[str, Any]:
@@ -113,6 +197,14 @@ def _resolved(source: Source, changes: Mapping[str, Any] | None = None) -> Scena
     if isinstance(source, Mapping):
         return scenario_from_data(source, overrides=changes or (), folder=Path())
     return load_scenario(Path(source), changes or ())
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("frame() needs pandas; series() and rows do not") from error
+    return pandas
 
 
 def _choice(word: str, choices: Any, kind: str) -> str:

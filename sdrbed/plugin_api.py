@@ -28,6 +28,7 @@ from sdrbed_core.node.network import Rate as FlowRate
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
 from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.plugins.registry import register
 from sdrbed_core.plugins.theory import Point, SolveOptions, Theory, geometric_mean
 from sdrbed_core.randomness import array_stream, random_stream
 from sdrbed_core.scenario import Scenario
@@ -75,6 +76,7 @@ __all__ = [
     "geometric_mean",
     "listed",
     "random_stream",
+    "register",
     "setting",
     "suggestion",
 ]

@@ -15,6 +15,7 @@ from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.page import Chart, Key, Mark, Page, Part, Tile, listing, table
 from controller.report.quantities import LIST_MARK, quantity
 from controller.report.run_data import RunData, list_name
+from controller.report.timeline import frames_part
 from controller.runs.headline import is_number, theory_points
 from controller.runs.series import flatten
 
@@ -45,7 +46,7 @@ def run_page(run: RunData) -> Page:
             run.stored.facts["started"],
         ],
         description=run.scenario.get("description"),
-        warnings=[summary["reason"]] if summary["reason"] else [],
+        warnings=[text for text in (summary["reason"], summary.get("traceback")) if text],
         notes=summary["notes"],
         tiles=list(_tiles(run.figures)),
         parts=[
@@ -72,6 +73,7 @@ def run_page(run: RunData) -> Page:
                 charts=[delay_chart(run.delays, "flows"), loss_chart(accounts, "flows")],
                 tables=[table("Packets", _packet_rows(summary), folded=True)],
             ),
+            frames_part(run),
             _record(run),
         ],
     )

@@ -10,6 +10,7 @@ from controller.runs.store import claim_folder
 from controller.service.coordinator import Coordinator
 from controller.service.plan import Deadlines, Plan
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.plugins.unpackaged import shared_with_children
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.system import processes
 from sdrbed_core.system.requirements import require_gnu_radio
@@ -36,9 +37,11 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
         radios={node: f"radio-{index}" for index, node in enumerate(scenario.nodes)},
         realtime=options.realtime,
         capture=dict.fromkeys(options.capture, options.capture_bytes),
+        trace=options.trace,
         on_recorder=options.on_recorder,
     )
     with processes.on_termination(lambda: signals.append(None)), ExitStack() as cleanup:
+        cleanup.enter_context(shared_with_children())
         coordinator = Coordinator(Address(LOOPBACK, 0), deadlines=_DEADLINES)
         cleanup.callback(coordinator.close)
         options.on_coordinator(coordinator)

@@ -21,11 +21,15 @@ class RunOptions:
     capture: tuple[str, ...] = ()
     """The nodes whose samples are recorded."""
     capture_bytes: int = DEFAULT_CAPTURE_BYTES
+    trace: bool = False
+    """Store every frame."""
     keys: Path | None = None
     """An operator's .secret file, for a controller beyond loopback."""
     progress: Callable[[float], None] = lambda run_time: None
     """Told the run's time, in seconds, as it advances."""
     on_recorder: Callable[[Recorder], None] = lambda recorder: None
     """Given the run's recorder before the run starts."""
+    on_error: Callable[[Exception], None] = lambda error: None
+    """Given what made a run on the packet radio fail."""
     on_coordinator: Callable[[Coordinator], None] = lambda coordinator: None
     """Given the controller that a local `iq` run starts."""

@@ -1,19 +1,17 @@
 """Carries out a run on the packet radio."""
 
 import math
-import signal
-import threading
 import time
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from controller.runs.interrupts import Interrupts, StoppedBetweenEvents
 from controller.runs.options import RunOptions
 from controller.runs.recorder import Recorder
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import sample_times
+from sdrbed_core.node import mistakes
 from sdrbed_core.scenario import Scenario
 from sim_backend.packet import Simulation
 
@@ -23,60 +21,53 @@ _FRAME_TIMES_BETWEEN_CHECKS = 100
 def run_packet(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str, Any]:
     if options.capture:
         raise BadInput("--capture needs samples, which the packet radio has not; use --radio iq")
-    recorder = Recorder(scenario, "packet", folder)
-    with _deferred_interrupts() as interrupted:
+    recorder = Recorder(scenario, "packet", folder, options.trace)
+    with Interrupts() as interrupts:
         try:
             options.on_recorder(recorder)
-            _simulate(scenario, recorder, options, interrupted)
-        except (RunFailed, BadInput) as error:
-            return recorder.finish("failed", str(error))
+            with interrupts.breaking_loops():
+                _simulate(scenario, recorder, options, interrupts)
+        except KeyboardInterrupt as error:
+            stuck = mistakes.blame(list(traceback.walk_tb(error.__traceback__)), "was stuck")
+            recorder.traceback = stuck.traceback if stuck else None
+            return recorder.finish(
+                "interrupted", f"Stopped by a signal{f': {stuck}' if stuck else ''}."
+            )
         except Exception as error:
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            return recorder.finish("failed", f"{error!r} at {place.filename}, line {place.lineno}")
+            options.on_error(error)
+            return recorder.finish("failed", _cause(error, recorder))
         if recorder.totals.time < scenario.duration:
             return recorder.finish("interrupted", "Stopped by a signal.")
         return recorder.finish("completed")
 
 
+def _cause(error: Exception, recorder: Recorder) -> str:
+    if failure := mistakes.explain(error):
+        recorder.traceback = failure.traceback
+        return str(failure)
+    if isinstance(error, BadInput | RunFailed):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{error!r} at {place.filename}, line {place.lineno}"
+
+
 def _simulate(
-    scenario: Scenario, recorder: Recorder, options: RunOptions, interrupted: threading.Event
+    scenario: Scenario, recorder: Recorder, options: RunOptions, interrupts: Interrupts
 ) -> None:
-    simulation = Simulation(scenario)
+    simulation = Simulation(scenario, options.trace)
     clock, began = simulation.clock, time.monotonic()
+    interrupts.stops(clock)
     longest_step = _FRAME_TIMES_BETWEEN_CHECKS * scenario.radio.frame_time
     for end in sample_times(simulation.network):
         while clock.now < end:
             steps = math.ceil((end - clock.now) / longest_step - 1e-6)
-            clock.run_until(end if steps <= 1 else clock.now + longest_step)
-            if options.realtime:
-                interrupted.wait(began + clock.now - time.monotonic())
-            options.progress(clock.now)
-            if interrupted.is_set():
+            try:
+                clock.run_until(end if steps <= 1 else clock.now + longest_step)
+            except StoppedBetweenEvents:
+                interrupts.obeyed()
                 recorder.add(simulation.sample(final=True))
                 return
+            if options.realtime:
+                interrupts.signalled.wait(began + clock.now - time.monotonic())
+            options.progress(clock.now)
         recorder.add(simulation.sample(final=end == scenario.duration))
-
-
-@contextmanager
-def _deferred_interrupts() -> Iterator[threading.Event]:
-    """A signal between two events leaves the accounts whole. A second one acts at once."""
-    interrupted = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupted
-        return
-    earlier = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-
-    def restore() -> None:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
-
-    def interrupt(*_: object) -> None:
-        restore()
-        interrupted.set()
-
-    for number in earlier:
-        signal.signal(number, interrupt)
-    try:
-        yield interrupted
-    finally:
-        restore()

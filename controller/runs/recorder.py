@@ -14,6 +14,7 @@ from typing import Any
 from controller.runs.solving import solve
 from controller.runs.store import Event, RunWriter, claim_folder
 from controller.runs.summary import Totals
+from controller.runs.trace import Tracer
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.plugins.theory import SolveOptions
@@ -26,7 +27,7 @@ _log = logging.getLogger(__name__)
 class Recorder:
     """Making one works out the theory, which takes up to a few seconds."""
 
-    def __init__(self, scenario: Scenario, radio: str, folder: Path) -> None:
+    def __init__(self, scenario: Scenario, radio: str, folder: Path, traced: bool = False) -> None:
         claim_folder(folder)
         self.scenario = scenario
         self.folder = folder
@@ -43,10 +44,19 @@ class Recorder:
         self.lock = threading.Lock()
         """Held while `totals` changes, for those who read it from another thread."""
         self.finished = False
+        self.traceback: str | None = None
+        """Of an agent that failed or was stuck."""
+        self._tracer = Tracer(scenario) if traced else None
         self._writer = RunWriter(folder, self.facts)
 
     def add(self, samples: Iterable[Sample]) -> None:
         """A sample that comes twice counts once."""
+        if self._tracer is not None:
+            samples = list(samples)
+            for sample in samples:
+                self._tracer.add(sample)
+                sample.trace = None
+            self._writer.add_frames(self._tracer.rows())
         new = self._writer.add_samples(samples)
         with self.lock:
             for sample in new:
@@ -64,7 +74,14 @@ class Recorder:
     def finish(self, status: str, reason: str | None = None) -> dict[str, Any]:
         """Store and return the summary, which says so if it could not be stored."""
         summary = self.totals.summary(self.facts, status, reason, partial(review, self.scenario))
+        if self.traceback is not None:
+            summary["traceback"] = self.traceback
         try:
+            if self._tracer is not None:
+                self._writer.add_frames(self._tracer.rows(last=True))
+                summary["trace"] = self._tracer.summary()
+                if self._tracer.full:
+                    summary["notes"].append(self._tracer.limit_note())
             for event in self.facts["scenario"]["events"]:
                 if event["at"] < self.totals.time:
                     self.event(event["at"], "scheduled", _describe(event), event.get("node"))

@@ -1,8 +1,11 @@
 """Sends a run to whatever carries it out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from controller.runs.options import RunOptions
@@ -18,6 +21,13 @@ def new_folder(label: str) -> Path:
     stem = f"{datetime.now():%Y-%m-%d-%H%M%S}-{label}"
     names = (stem if attempt == 1 else f"{stem}-{attempt}" for attempt in count(1))
     return next(folder for name in names if not (folder := DEFAULT_PARENT / name).exists())
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """For a run that is not to be kept."""
+    with TemporaryDirectory(prefix="sdrbed-run-") as parent:
+        yield Path(parent) / "run"
 
 
 def execute(

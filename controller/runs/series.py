@@ -1,7 +1,7 @@
 """A stored run as time series, and those as CSV."""
 
 import csv
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any, TextIO
@@ -16,16 +16,20 @@ Row = dict[str, Any]
 
 def rows(run: StoredRun, kind: str) -> Iterator[Row]:
     """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
-    read = {"links": _links, "flows": _flows, "nodes": _nodes}[kind]
     order = {name: index for index, name in enumerate(run.facts["scenario"][kind])}
     frame_time = run.facts["scenario"]["radio"]["frame_time"]
     by_slots = kind == "flows" and run.facts.get("slotted", False)
     for end, group in groupby(run.samples(), key=lambda sample: sample.end):
         samples = list(group)
         start = min(sample.start for sample in samples)
-        found = read(samples, counting_time(start, end, frame_time, by_slots))
+        found = interval(samples, kind, counting_time(start, end, frame_time, by_slots))
         for name in sorted(found, key=order.__getitem__):
             yield {"time_s": round(end, 9), kind[:-1]: name, **found[name]}
+
+
+def interval(samples: list[Sample], kind: str, seconds: float) -> dict[str, Row]:
+    """By name, the row for these samples together. They are in order of time."""
+    return {"links": _links, "flows": _flows, "nodes": _nodes}[kind](samples, seconds)
 
 
 def columns(table: Iterable[Row]) -> list[str]:
@@ -76,13 +80,17 @@ def _links(samples: list[Sample], seconds: float) -> dict[str, Row]:
 
 def _flows(samples: list[Sample], seconds: float) -> dict[str, Row]:
     totals: defaultdict[str, FlowTotals] = defaultdict(FlowTotals)
-    queued: defaultdict[str, int] = defaultdict(int)
+    queued: defaultdict[str, dict[str, int]] = defaultdict(dict)
     for sample in samples:
         for name, flow in sample.flows.items():
             totals[name].add(flow)
-            queued[name] += flow.queued
+            queued[name][sample.node] = flow.queued
     return {
-        name: {"offered": flow.offered, "delivered": flow.delivered, "queued": queued[name]}
+        name: {
+            "offered": flow.offered,
+            "delivered": flow.delivered,
+            "queued": sum(queued[name].values()),
+        }
         | flow.rates(seconds)
         | {f"losses.{cause}": flow.losses[cause] for cause in LOSS_CAUSES}
         for name, flow in totals.items()
@@ -90,9 +98,12 @@ def _flows(samples: list[Sample], seconds: float) -> dict[str, Row]:
 
 
 def _nodes(samples: list[Sample], seconds: float) -> dict[str, Row]:
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for sample in samples:
+        counts[sample.node].update(sample.counts)
     return {
         sample.node: {"oldest_message_s": sample.message_age_s}
-        | flatten(sample.counts, "counts")
+        | flatten(counts[sample.node], "counts")
         | flatten(sample.state)
         for sample in samples
     }

@@ -2,10 +2,11 @@
 
 import fcntl
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +37,23 @@ class Event(NamedTuple):
     kind: str
     message: str
     node: str | None
+
+
+class FrameRow(NamedTuple):
+    start_s: float
+    end_s: float
+    link: str | None
+    sender: str
+    receiver: str | None
+    kind: str
+    number: int
+    packets: int
+    channel: int
+    rate: str
+    power_w: float
+    sinr_db: float | None
+    outcome: str
+    interferer: str | None
 
 
 def claim_folder(folder: Path) -> None:
@@ -84,6 +102,13 @@ class RunWriter:
                     new.append(sample)
         return new
 
+    def add_frames(self, frames: Iterable[FrameRow]) -> None:
+        """Only a traced run has this table."""
+        marks = ", ".join("?" * len(FrameRow._fields))
+        with self._transaction():
+            self._database.execute(f"CREATE TABLE IF NOT EXISTS frames {FrameRow._fields}")
+            self._database.executemany(f"INSERT INTO frames VALUES ({marks})", frames)
+
     def add_event(self, event: Event) -> None:
         with self._transaction():
             self._database.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)
@@ -118,6 +143,7 @@ class StoredRun:
         if self.folder.name == FILE_NAME and self.folder.is_file():
             self.folder = self.folder.parent
         self._path = self.folder / FILE_NAME
+        self._memory: sqlite3.Connection | None = None
         if not self._path.is_file():
             inner = min(self.folder.glob(f"runs/*/{FILE_NAME}"), default=None)
             hint = f"; it holds runs, such as {inner.parent}" if inner else ""
@@ -140,6 +166,20 @@ class StoredRun:
 
     def events(self) -> list[Event]:
         return [Event(*row) for row in self._rows("SELECT * FROM events ORDER BY time_s, rowid")]
+
+    def frames(self, start: float = 0.0, end: float = math.inf) -> Iterator[FrameRow]:
+        """Those that were on the air between two times, in order of their starts."""
+        if not any(self._rows("SELECT 1 FROM sqlite_master WHERE name = 'frames'")):
+            raise BadInput(f"{self.folder}: holds no frames; run it again with --trace")
+        query = "SELECT * FROM frames WHERE end_s > ? AND start_s < ? ORDER BY rowid"
+        return (FrameRow(*row) for row in self._rows(query, start, end))
+
+    def keep_in_memory(self) -> None:
+        """After this the folder may go."""
+        memory = sqlite3.connect(":memory:", check_same_thread=False)
+        with closing(self._connect()) as database:
+            database.backup(memory)
+        self._memory = memory
 
     def summary(self) -> dict[str, Any]:
         if "summary" in self.facts:
@@ -175,10 +215,14 @@ class StoredRun:
             os.close(descriptor)
         return False
 
-    def _rows(self, query: str) -> Iterator[Any]:
-        address = f"{self._path.resolve().as_uri()}?mode=ro"
+    def _connect(self) -> sqlite3.Connection:
+        return sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)
+
+    def _rows(self, query: str, *values: float) -> Iterator[Any]:
         try:
-            with closing(sqlite3.connect(address, uri=True)) as database:
-                yield from database.execute(query)
+            with (
+                nullcontext(self._memory) if self._memory else closing(self._connect()) as database
+            ):
+                yield from database.execute(query, values)
         except sqlite3.Error as error:
             raise BadInput(f"{self._path}: cannot be read as a run: {error}") from None

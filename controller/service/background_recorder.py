@@ -6,13 +6,13 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from controller.runs.recorder import Recorder
 from controller.runs.store import StoredRun
 from controller.runs.summary import Totals
+from controller.service.plan import Plan
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.scenario import Scenario
@@ -32,18 +32,16 @@ Task = Sample | Callable[[Recorder], None]
 class BackgroundRecorder:
     """Every method returns at once. `recorder`, `error` and `summary` appear as they come about."""
 
-    def __init__(
-        self, scenario: Scenario, radio: str, folder: Path, opened: Callable[[Recorder], None]
-    ) -> None:
+    def __init__(self, scenario: Scenario, plan: Plan) -> None:
         self.recorder: Recorder | None = None
         self.error: BadInput | RunFailed | None = None
         self.summary: dict[str, Any] | None = None
-        self._folder = folder
+        self._folder = plan.folder
         self._tasks: SimpleQueue[Task | tuple[str, str | None]] = SimpleQueue()
         self._bytes: Counter[str] = Counter()
         self._files: set[str] = set()
         self._thread = threading.Thread(
-            target=self._work, args=(scenario, radio, opened), name="recorder", daemon=True
+            target=self._work, args=(scenario, plan), name="recorder", daemon=True
         )
         self._thread.start()
 
@@ -66,6 +64,9 @@ class BackgroundRecorder:
     def note(self, text: str) -> None:
         self._tasks.put(lambda recorder: recorder.note(text))
 
+    def traceback(self, text: str) -> None:
+        self._tasks.put(lambda recorder: setattr(recorder, "traceback", text))
+
     def capture(self, stem: str, part: FilePart) -> None:
         """Append to a capture. Only the suffix of its name comes from the daemon."""
         suffix = _SUFFIX.search(part.name)
@@ -78,13 +79,13 @@ class BackgroundRecorder:
     def finish(self, status: str, reason: str | None) -> None:
         self._tasks.put((status, reason))
 
-    def _work(self, scenario: Scenario, radio: str, opened: Callable[[Recorder], None]) -> None:
+    def _work(self, scenario: Scenario, plan: Plan) -> None:
         try:
-            recorder = Recorder(scenario, radio, self._folder)
+            recorder = Recorder(scenario, plan.radio, plan.folder, plan.trace)
         except Exception as error:
             self._blame(error)
             return
-        self._attempt(opened, recorder)
+        self._attempt(plan.on_recorder, recorder)
         self.recorder = recorder
         while True:
             samples: list[Sample] = []
@@ -100,7 +101,7 @@ class BackgroundRecorder:
                 break
             if not isinstance(task, Sample):
                 self._attempt(task, recorder)
-        if radio == "iq":
+        if plan.radio == "iq":
             self._attempt(_recount, recorder)
         status, reason = ("failed", str(self.error)) if self.error else task
         try:

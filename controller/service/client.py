@@ -150,6 +150,7 @@ def run_remote(
         options.realtime,
         dict.fromkeys(options.capture, options.capture_bytes),
         _user(),
+        options.trace,
     )
     with Client(address, options.keys) as client:
         if folder is not None and folder.exists():

@@ -174,6 +174,7 @@ class OperatorRequests:
             owner=operator or printable(submit.user[:64]) or "an operator",
             realtime=submit.realtime,
             capture=submit.capture,
+            trace=submit.trace,
         )
         plan.setups  # noqa: B018 - worked out here, off the main loop
         return plan

@@ -43,10 +43,11 @@ class Plan:
     realtime: bool = False
     capture: dict[str, int] = field(default_factory=dict)
     """The most bytes to record, by node."""
+    trace: bool = False
     on_recorder: Callable[[Recorder], None] = lambda recorder: None
     """Called from the thread that writes the run."""
     submitted: float = field(default_factory=time.time)
 
     @cached_property
     def setups(self) -> dict[str, NodeSetup]:
-        return node_setups(self.scenario)
+        return node_setups(self.scenario, self.trace)

@@ -90,6 +90,8 @@ class Run:
 
     def stop(self, reason: str, status: str = "interrupted") -> None:
         """End early, once the nodes have reported what they measured."""
+        if self._step == self._start and self.plan.radio == "iq":  # it has begun, unconfirmed
+            self.status, self._step = "running", self._supervise
         if self.status == "preparing":
             self.abort(RunFailed(f"the run did not start: {reason}"), status)
         elif self.status == "running" and self._stopped is None:
@@ -127,7 +129,7 @@ class Run:
         scenario = admission.settle_turnaround(plan.scenario, plan.radio, prepared)
         notes = admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
-        self._recorder = BackgroundRecorder(scenario, plan.radio, plan.folder, plan.on_recorder)
+        self._recorder = BackgroundRecorder(scenario, plan)
         healths = [
             participant.radio.heartbeat.health for participant in self.nodes.participants.values()
         ]
@@ -158,7 +160,11 @@ class Run:
         participants = self.nodes.participants
         # A short simulation can be over before a heartbeat says that it has begun.
         over = any(participant.complete for participant in participants.values())
-        if over or all(participant.running for participant in participants.values()):
+        if (
+            over
+            or self.nodes.agent_failure
+            or all(participant.running for participant in participants.values())
+        ):
             self.status, self._step = "running", self._supervise
             log.info("%s has started", self.plan.name)
         else:
@@ -170,6 +176,8 @@ class Run:
             raise fault
         nodes, patience = self.nodes, self._deadlines
         nodes.watch(now, patience.silence)
+        if nodes.agent_failure is not None:
+            self.stop(nodes.agent_failure, "failed")
         waiting = [
             participant for participant in nodes.participants.values() if participant.ending is None
         ]
@@ -190,7 +198,8 @@ class Run:
         if len(nodes.problems) > len(reasons):
             reasons.append("the run's events hold the rest")
         if self._stopped:
-            self._finish(self._stopped[0], "; ".join([self._stopped[1], *reasons]))
+            causes = dict.fromkeys(filter(None, [self._stopped[1], nodes.agent_failure, *reasons]))
+            self._finish(self._stopped[0], "; ".join(causes))
         elif not reasons:
             self._finish("completed", None)
         else:

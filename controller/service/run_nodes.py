@@ -47,6 +47,8 @@ class RunNodes:
         self._dropped = dropped
         self._start: Start | None = None
         self._recorder: BackgroundRecorder | None = None
+        self.agent_failure: str | None = None
+        """The first. It ends the run, as it would on the packet radio."""
         self._changes: dict[str, list[NodeEvent]] = {node: [] for node in radios}
         self._captured = dict.fromkeys(radios, 0)
         self._nodes = {radio.name: node for node, radio in radios.items()}
@@ -145,7 +147,9 @@ class RunNodes:
                 self._admit_late(participant, self._start)
         elif isinstance(report, control.Ended):
             participant.ending = report
-            if report.error and not (participant.complete and self.stopping):
+            if report.agent and report.error:
+                self._blame_agent(participant, printable(report.error), report.traceback)
+            elif report.error and not (participant.complete and self.stopping):
                 what = f"failed after {participant.time:.1f} s: {printable(report.error)}"
                 self.problem(participant, "node_failed", what)
         elif isinstance(report, control.Muted):
@@ -164,6 +168,13 @@ class RunNodes:
             self.time = max(self.time, sample.end)
         else:
             self._capture(participant, report, self._recorder)
+
+    def _blame_agent(self, participant: Participant, what: str, traceback: str | None) -> None:
+        self._event("agent_failed", what, participant)
+        if self.agent_failure is None:
+            self.agent_failure = what
+            if traceback and self._recorder is not None:
+                self._recorder.traceback("\n".join(map(printable, traceback.splitlines())))
 
     def _notice_gaps(self, participant: Participant, sample: Sample) -> None:
         """A node that was left behind has changed the results, though it reports to the end."""

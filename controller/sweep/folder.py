@@ -69,7 +69,7 @@ def claimed(folder: Path, sweep: Sweep, jobs: list[Job]) -> Iterator[Manifest]:
             FORMAT_VERSION,
             version("sdrbed"),
             sweep.description,
-            sweep.scenario.name,
+            sweep.scenario.name if isinstance(sweep.scenario, Path) else "a scenario from Python",
             sweep.radio,
             {key: label(value) for key, value in sweep.changes.items()},
             varied_labels(sweep),

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -14,9 +14,9 @@ from pydantic import Field
 
 from sdrbed_core.config.settings import Count, Section, setting
 from sdrbed_core.errors import BadInput
-from sdrbed_core.scenario import load_scenario
+from sdrbed_core.scenario import load_scenario, scenario_from_data
 from sdrbed_core.scenario.document import parse_document, read_document
-from sdrbed_core.scenario.overrides import parse_overrides
+from sdrbed_core.scenario.overrides import Overrides, parse_overrides
 
 MOST_RUNS = 100_000
 
@@ -33,7 +33,7 @@ class SweepFile(Section):
 
 @dataclass
 class Sweep:
-    scenario: Path
+    scenario: Path | Mapping[str, Any]
     description: str | None = None
     changes: dict[str, Any] = field(default_factory=dict)
     vary: dict[str, list[Any]] = field(default_factory=dict)
@@ -53,10 +53,14 @@ class Job:
 
 
 def read_sweep(
-    file: Path, vary: Iterable[str], changes: Iterable[str], seeds: int | None, radio: str
+    source: Path | Mapping[str, Any],
+    vary: Iterable[str] | Mapping[str, Iterable[Any]],
+    changes: Overrides,
+    seeds: int | None,
+    radio: str,
 ) -> Sweep:
-    """`file` is a scenario or a sweep file. The arguments add to it or replace its entries."""
-    sweep = _from_file(file)
+    """`source` is a scenario or a sweep file. The arguments add to it or replace its entries."""
+    sweep = _from_file(source) if isinstance(source, Path) else Sweep(source)
     varied, changed = _parse_vary(vary), dict(parse_overrides(changes))
     for key in changed:
         if key in varied:
@@ -99,7 +103,8 @@ def describe(keys: Iterable[str], labels: Iterable[str]) -> str:
 
 def plan_jobs(sweep: Sweep, progress: Callable[[str], None] = lambda line: None) -> list[Job]:
     keys = list(varied_labels(sweep))
-    written = read_document(sweep.scenario).data
+    source = sweep.scenario
+    written = read_document(source).data if isinstance(source, Path) else dict(source)
     sections = [*(written if isinstance(written, dict) else ()), *sweep.changes, *keys]
     generated = any(key.partition(".")[0] == "layout" for key in sections)
     jobs: list[Job] = []
@@ -138,7 +143,9 @@ def _from_file(file: Path) -> Sweep:
     )
 
 
-def _parse_vary(arguments: Iterable[str]) -> dict[str, list[Any]]:
+def _parse_vary(arguments: Iterable[str] | Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if isinstance(arguments, Mapping):
+        return {key: _values(key, values) for key, values in arguments.items()}
     varied: dict[str, list[Any]] = {}
     for text in arguments:
         key, _, listed = (part.strip() for part in text.partition("="))
@@ -152,6 +159,13 @@ def _parse_vary(arguments: Iterable[str]) -> dict[str, list[Any]]:
     return varied
 
 
+def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    if not several or not (listed := list(values)):
+        raise BadInput(f"vary: {key} needs a list of values, not {values!r}")
+    return [value.tolist() if hasattr(value, "tolist") else value for value in listed]
+
+
 def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator[dict[str, Any]]:
     """One combination's scenario under each seed."""
 
@@ -160,7 +174,9 @@ def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator
         ordered = sorted(
             (changes | more).items(), key=lambda item: (item[0].count("."), "*" not in item[0])
         )
-        return load_scenario(sweep.scenario, dict(ordered), sweep.radio).to_data()
+        if isinstance(sweep.scenario, Path):
+            return load_scenario(sweep.scenario, dict(ordered), sweep.radio).to_data()
+        return scenario_from_data(sweep.scenario, sweep.radio, dict(ordered), Path()).to_data()
 
     if "seed" in sweep.vary:
         yield from (load({"seed": seed}) for seed in sweep.vary["seed"])

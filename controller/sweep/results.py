@@ -83,9 +83,9 @@ class SweepResults:
         header += columns([dict.fromkeys(_ALWAYS), *(run.figures for run in self.runs)])
         header += columns(run.details for run in self.runs)
         with replacing(self.folder / "results.csv") as file:
-            write_csv(file, header, self._run_rows())
+            write_csv(file, header, self.run_rows())
         with replacing(self.folder / "means.csv") as file:
-            write_csv(file, [*keys, "quantity", *Estimate._fields], self._mean_rows())
+            write_csv(file, [*keys, "quantity", *Estimate._fields], self.mean_rows())
 
     def notes(self) -> list[str]:
         """The commonest among the runs that count."""
@@ -113,13 +113,13 @@ class SweepResults:
         cells = [Decimal(text) if _SIGNED_NUMBER.fullmatch(text) else text for text in values]
         return dict(zip(self.manifest.vary, cells, strict=True))
 
-    def _run_rows(self) -> Iterator[Row]:
+    def run_rows(self) -> Iterator[Row]:
         for run in self.runs:
             entry = run.entry
             own = {"seed": entry.seed, "status": run.status, "reason": run.reason}
             yield run.figures | run.details | self._varied(entry.values) | own | {"run": entry.path}
 
-    def _mean_rows(self) -> Iterator[Row]:
+    def mean_rows(self) -> Iterator[Row]:
         for values, group in self.completed.items():
             means = self.means[values] | estimates([run.details for run in group])
             for name, found in means.items():

@@ -11,6 +11,7 @@ from controller.sweep.folder import claimed, outcome, set_aside
 from controller.sweep.local import run_locally, usable_cores
 from controller.sweep.plan import Job, Sweep, describe
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.plugins.unpackaged import shared_with_children
 from sdrbed_core.system.processes import on_termination
 
 
@@ -28,6 +29,7 @@ def run_sweep(sweep: Sweep, jobs: list[Job], folder: Path, options: SweepOptions
         client = None
         if options.scheduler is not None:
             client = stack.enter_context(connected(options.scheduler))
+        stack.enter_context(shared_with_children())
         manifest = stack.enter_context(claimed(folder, sweep, jobs))
         tasks = [
             Task(describe([*manifest.vary, "seed"], [*job.values, str(job.seed)]), job.packed, path)

@@ -1,6 +1,9 @@
 """Options and output that several commands share."""
 
 import math
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +22,6 @@ class NumberRange(click.FloatRange):
         return number
 
 
-scenario_argument = click.argument("file", type=PATH)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object on standard output."
 )
@@ -30,6 +32,25 @@ set_option = click.option(
     metavar="KEY=VALUE",
     help="Change a key of the scenario, such as algorithm.policy=fixed. May be repeated.",
 )
+
+
+def _load_plugins(ctx: click.Context, param: click.Parameter, files: tuple[Path, ...]) -> None:
+    for file in files:
+        from sdrbed_core.plugins import registry, unpackaged
+
+        with redirect_stdout(sys.stderr):
+            registry.register(unpackaged.from_file(file))
+
+
+plugin_option = click.option(
+    "--plugin",
+    type=PATH,
+    multiple=True,
+    expose_value=False,
+    callback=_load_plugins,
+    metavar="FILE",
+    help="Load ALGORITHM from this Python file. May be repeated.",
+)
 radio_option = click.option(
     "--radio",
     type=click.Choice(["packet", "iq", "usrp"], case_sensitive=False),
@@ -37,6 +58,11 @@ radio_option = click.option(
     show_default=True,
     help="Discrete events, GNU Radio on a simulated air, or real USRPs.",
 )
+
+
+def scenario_argument(command: Callable[..., None]) -> Callable[..., None]:
+    """Wherever a scenario is read, it may name an algorithm from a file."""
+    return click.argument("file", type=PATH)(plugin_option(command))
 
 
 def print_json(data: Any) -> None:

@@ -1,7 +1,7 @@
 """Commands that take a scenario: check, run and solve."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +61,8 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @radio_option
 @click.option("--out", type=PATH, metavar="DIR", help="New or empty; under runs/ by default.")
 @set_option
+@click.option("--no-store", is_flag=True, help="Print the summary and keep nothing.")
+@click.option("--trace", is_flag=True, help="Store every frame, with its fate.")
 @click.option("--realtime", is_flag=True, help="Pace a simulated run to the wall clock.")
 @metrics_option
 @click.option("--controller", metavar="ADDRESS", help="Run on this controller's radios.")
@@ -84,6 +86,8 @@ def run_command(
     radio: str,
     out: Path | None,
     overrides: tuple[str, ...],
+    no_store: bool,
+    trace: bool,
     realtime: bool,
     metrics: Address | None,
     controller: str | None,
@@ -94,17 +98,23 @@ def run_command(
 ) -> None:
     """Run an experiment, store it, and print its summary."""
     from controller.runs.options import RunOptions
-    from controller.runs.running import execute, new_folder
+    from controller.runs.running import execute, new_folder, scratch_folder
     from sdrbed.cli.display import print_summary, progress_bar
     from sdrbed_core.scenario import load_scenario
 
     if metrics is not None and (controller is not None or radio == "usrp"):
         raise click.UsageError("a controller serves its runs' metrics: give it --metrics instead")
+    if no_store and (out or capture):
+        raise click.UsageError(
+            "--no-store keeps nothing, so it goes with neither --out nor --capture"
+        )
     scenario = load_scenario(file, overrides, radio)
-    folder = out or new_folder(file.stem)
-    with progress_bar(f"{scenario.algorithm.name} on the {radio} radio", scenario.duration) as show:
+    label = f"{scenario.algorithm.name} on the {radio} radio"
+    place = scratch_folder() if no_store else nullcontext(out or new_folder(file.stem))
+    with place as folder, progress_bar(label, scenario.duration) as show:
         options = RunOptions(
             realtime=realtime,
+            trace=trace,
             capture=capture,
             capture_bytes=int(capture_limit * 2**20),
             keys=keys,
@@ -114,7 +124,10 @@ def run_command(
         with watched(metrics, options) as options, redirect_stdout(sys.stderr):
             summary = execute(scenario, radio, folder, options, controller)
     (print_json if as_json else print_summary)(summary)
-    click.echo(f"Stored in {folder}", err=True)
+    if not no_store:
+        click.echo(f"Stored in {folder}", err=True)
+    if "traceback" in summary:
+        click.echo(summary["traceback"], err=True)
     if summary["status"] != "completed":
         click.echo(f"The run ended {summary['status']}: {summary['reason']}", err=True)
         raise SystemExit(1)

@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
-from sdrbed.cli.common import json_option, print_json
+from sdrbed.cli.common import json_option, plugin_option, print_json
 from sdrbed_core.errors import BadInput, ScenarioProblem
 
 
 @click.command("init")
 @click.argument("family")
+@plugin_option
 def init_command(family: str) -> None:
     """Print a commented starter scenario for an algorithm family."""
     from sdrbed_core.plugins.registry import find_algorithm
@@ -25,6 +26,7 @@ def init_command(family: str) -> None:
 
 @click.command("algorithms")
 @click.argument("family", required=False)
+@plugin_option
 @json_option
 def algorithms_command(family: str | None, as_json: bool) -> None:
     """List the algorithms, with their policies and settings."""
@@ -60,6 +62,7 @@ def algorithms_command(family: str | None, as_json: bool) -> None:
 
 
 @click.command("schema")
+@plugin_option
 def schema_command() -> None:
     """Print a JSON Schema of scenarios, for editors."""
     from sdrbed_core.scenario.reference import json_schema

@@ -24,26 +24,30 @@ def show_command(folder: Path, as_json: bool) -> None:
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.option(
     "--table",
-    type=click.Choice(["flows", "links", "nodes", "events"], case_sensitive=False),
+    type=click.Choice(["flows", "links", "nodes", "events", "frames"], case_sensitive=False),
     default="flows",
     show_default=True,
 )
 @click.option("--out", type=PATH, metavar="FILE", help="A new file; standard output by default.")
 def export_command(folder: Path, table: str, out: Path | None) -> None:
-    """Write a stored run's time series as CSV."""
+    """Write a stored run's time series, events or frames as CSV."""
     from collections.abc import Iterator
 
     from controller.runs import series
-    from controller.runs.store import Event, StoredRun
+    from controller.runs.store import Event, FrameRow, StoredRun
 
     run = StoredRun(folder)
 
     def rows() -> Iterator[series.Row]:
         if table == "events":
             return (event._asdict() for event in run.events())
+        if table == "frames":
+            return (frame._asdict() for frame in run.frames())
         return series.rows(run, table)
 
-    header = list(Event._fields) if table == "events" else series.columns(rows())
+    fixed = {"events": Event._fields, "frames": FrameRow._fields}
+    first_pass = rows()
+    header = list(fixed[table]) if table in fixed else series.columns(first_pass)
     if out is None:
         series.write_csv(sys.stdout, header, rows())
         return

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sdrbed.cli.common import PATH, json_option, print_json
+from sdrbed.cli.common import PATH, json_option, plugin_option, print_json
 from sdrbed.cli.metrics import exporting, metrics_option
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
 
@@ -46,17 +46,19 @@ def client_options(command: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option("--keys", type=PATH, metavar="DIR", help="A folder made by `sdrbed keys`.")
 @metrics_option
+@plugin_option
 def controller_command(
     listen: Address, runs: Path, keys: Path | None, metrics: Address | None
 ) -> None:
     """Run the controller of a testbed."""
     from controller.service.metrics import ControllerMetrics
     from controller.service.server import Server
+    from sdrbed_core.plugins.unpackaged import shared_with_children
     from sdrbed_core.system.processes import on_termination
 
     _start_log(logging.INFO)
     watcher = ControllerMetrics()
-    with exporting(metrics, watcher.fill):
+    with exporting(metrics, watcher.fill), shared_with_children():
         server = Server(listen, runs, keys)
         watcher.watch_coordinator(server.coordinator)
         with on_termination(server.leave):
@@ -70,16 +72,18 @@ def controller_command(
 @click.option("--keys", type=PATH, metavar="FILE", help="The node's .secret file.")
 @metrics_option
 @click.option("--tap", metavar="ADDRESS", help="Publish received samples here, for a spectrum.")
+@plugin_option
 @click.option("--quiet", is_flag=True, help="Log errors only.")
 def node_command(config: Path | None, quiet: bool, **options: object) -> None:
     """Run one radio's daemon. Options replace the keys of the YAML file CONFIG."""
     from node_daemon.config import load_config
     from node_daemon.daemon import Daemon
+    from sdrbed_core.plugins.unpackaged import shared_with_children
     from sdrbed_core.system.processes import on_termination
 
     _start_log(logging.ERROR if quiet else logging.INFO)
     daemon = Daemon(load_config(config, **options))
-    with on_termination(daemon.leave), ExitStack() as extras:
+    with on_termination(daemon.leave), shared_with_children(), ExitStack() as extras:
         if daemon.config.metrics is not None:
             from node_daemon.metrics import NodeMetrics
 

@@ -28,6 +28,10 @@ class AgentFailed(RunFailed):
         self.traceback = traceback
 
 
+class AgentTraceback(Exception):
+    """Stands for an exception that an agent raised in another process."""
+
+
 def explain(error: BaseException) -> AgentFailed | None:
     """None unless the error came from an algorithm's code, or from its use of the radio."""
     if isinstance(error, AgentFailed):

@@ -145,8 +145,8 @@ class Radio(ABC):
     def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
         """Tell the other nodes, or those in `to`, this node's full latest state on a topic.
 
-        `value` is plain data (numbers, text, lists, mappings; arrays arrive as lists). It may
-        arrive late or never, and never before the calling handler returns.
+        `value` is plain data (numbers, text, bytes, lists, mappings; arrays arrive as lists). It
+        may arrive late or never, and never before the calling handler returns.
         """
 
     @abstractmethod

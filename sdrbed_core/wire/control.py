@@ -116,11 +116,22 @@ class Ended(Struct, frozen=True, tag=True):
 
     error: Text | None = None
     bad_input: bool = False
+    agent: bool = False
+    """Whether the error is the algorithm's, and not the radio's."""
+    traceback: Text | None = None
 
     @classmethod
     def because(cls, error: str, bad_input: bool = False) -> "Ended":
-        text = error.encode(errors="replace").decode()[:_LONGEST_TEXT]
-        return cls(text or "an error without a message", bad_input)
+        return cls(_sendable(error)[:_LONGEST_TEXT] or "an error without a message", bad_input)
+
+    @classmethod
+    def by_agent(cls, error: str, traceback: str | None) -> "Ended":
+        shown = traceback and _sendable(traceback)[-_LONGEST_TEXT:]
+        return cls(cls.because(error).error, agent=True, traceback=shown)
+
+
+def _sendable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 Report = Ready | Measured | Muted | FilePart | Ended

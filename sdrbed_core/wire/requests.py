@@ -24,6 +24,7 @@ class Submit(Struct, frozen=True, tag=True):
     """The most bytes to record, by node."""
     user: Text = ""
     """Who is asking. With keys, the key's name counts instead."""
+    trace: bool = False
 
 
 class ShowRun(Struct, frozen=True, tag=True):

@@ -1,0 +1,80 @@
+"""The part of a report that comes from `--trace`: a timeline, and each link's use of time."""
+
+from collections import defaultdict
+from typing import Any
+
+from controller.report import charts
+from controller.report.page import Chart, Key, Part, table
+from controller.report.quantities import Quantity
+from controller.report.run_data import RunData
+
+_FRAME_TIMES_SHOWN = 60
+_MOST_LINKS = 24
+_COLORS = {
+    "decoded": "#009e73",
+    "lost": "#d55e00",
+    "overhead": "#0072b2",
+    "deferring": "#e69f00",
+    "idle": "#d9dee5",
+}
+
+
+def frames_part(run: RunData) -> Part:
+    links = run.summary.get("trace", {}).get("links", {})
+    worst_first = sorted(links, key=lambda name: links[name]["time"]["decoded"])
+    chosen = set(worst_first[:_MOST_LINKS])
+    shown = [name for name in links if name in chosen]
+    return Part(
+        "Frames",
+        "From the trace, after the warm-up. Overhead is dummies, control frames and relays' "
+        "copies. A link defers while its sender hears another's frame; idle includes backoff.",
+        charts=[_timeline(run, shown), _uses(links, shown)] if links else [],
+        tables=[
+            table(
+                "Each link's time and losses", (_row(n, links[n]) for n in worst_first), words=True
+            )
+        ],
+    )
+
+
+def _timeline(run: RunData, names: list[str]) -> Chart | None:
+    start = run.scenario["warmup"]
+    end = start + _FRAME_TIMES_SHOWN * run.scenario["radio"]["frame_time"]
+    spans = defaultdict(list)
+    for frame in run.stored.frames(start, end):
+        lost = frame.outcome not in ("decoded", "combined")
+        use = "lost" if lost else "decoded" if frame.kind == "data" else "overhead"
+        spans[frame.link, use].append((frame.start_s, frame.end_s - frame.start_s))
+    if not spans:
+        return None
+    axes = charts.new_axes()
+    for (link, use), found in spans.items():
+        if link in names:
+            place = names.index(link) - 0.35, 0.7
+            axes.broken_barh(found, place, facecolor=_COLORS[use], edgecolor="white", linewidth=0.3)
+    axes.set(xlim=(start, end), ylim=(len(names) - 0.5, -0.5), xlabel="Time, s")
+    axes.set_yticks(range(len(names)), map(charts.shortened, names), size=min(8, 130 / len(names)))
+    legend = [Key(use, _COLORS[use], "fill") for use in ("decoded", "lost", "overhead")]
+    return charts.finish(axes, "The first frames after the warm-up", legend)
+
+
+def _uses(links: dict[str, Any], names: list[str]) -> Chart | None:
+    series = [
+        charts.Series(Key(use, color, "fill"), [100 * links[name]["time"][use] for name in names])
+        for use, color in _COLORS.items()
+    ]
+    what = Quantity("Where the time went", "%")
+    return charts.bars(what.title, what, names, "links", series, stacked=True)
+
+
+def _row(name: str, link: dict[str, Any]) -> dict[str, Any]:
+    def named(amounts: dict[str, float], form: str) -> str | None:
+        return ", ".join(f"{key} ({amount:{form}})" for key, amount in amounts.items()) or None
+
+    return {
+        "link": name,
+        **{use: f"{share:.1%}" for use, share in link["time"].items()},
+        "deferred to": named(link["deferred_to"], ".1%"),
+        "frames lost": named(link["losses"], ","),
+        "destroyed by": named(link["destroyed_by"], ","),
+    }
