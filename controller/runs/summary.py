@@ -27,6 +27,7 @@ class Totals:
         self.measured_links = {name: LinkTotals() for name in self.links}
         self.measured_flows = {name: FlowTotals() for name in self.flows}
         self.link_states: dict[str, dict[str, Any]] = {name: {} for name in self.links}
+        self._state_sums: dict[str, dict[str, float]] = {name: {} for name in self.links}
         self.counts: dict[str, Counter[str]] = {name: Counter() for name in scenario["nodes"]}
         self.latest: dict[str, Sample] = {}
         """Each node's newest sample."""
@@ -43,6 +44,10 @@ class Totals:
             self.links[name].add(link)
             if measured:
                 self.measured_links[name].add(link)
+                sums, seconds = self._state_sums[name], sample.end - sample.start
+                for key, value in link.state.items():
+                    if isinstance(value, int | float) and not isinstance(value, bool):
+                        sums[key] = sums.get(key, 0.0) + value * seconds
             if newest:
                 self.link_states[name].update(link.state)
         for name, flow in sample.flows.items():
@@ -112,7 +117,7 @@ class Totals:
             "turnaround_s": self.scenario["radio"].get("turnaround", 0.0),
             "frames_sent": sum(link.frames for link in self.links.values()),
             "links": {
-                name: link.rates(seconds) | {"state": dict(sorted(self.link_states[name].items()))}
+                name: link.rates(seconds) | self._states(name, seconds)
                 for name, link in self.measured_links.items()
             },
             "flows": {
@@ -131,6 +136,13 @@ class Totals:
             "optimum": None,
             **theory,
             "notes": notes,
+        }
+
+    def _states(self, link: str, seconds: float) -> dict[str, Any]:
+        sums = sorted(self._state_sums[link].items())
+        return {
+            "state": dict(sorted(self.link_states[link].items())),
+            "mean_state": {key: ratio(total, seconds) for key, total in sums},
         }
 
     def _node(self, name: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.traffic import check_rates
 
 RADIOS = ("packet", "iq", "usrp")
 _MOST_NOTES = 3
@@ -28,6 +29,7 @@ def check_scenario(scenario: Scenario) -> None:
         raise ScenarioProblem("channel.count", cause)
     _check_links(scenario)
     _check_flows(scenario)
+    check_rates(scenario)
     _check_channel(scenario)
     check_mixture(scenario)
     check_events(scenario)

@@ -11,6 +11,7 @@ from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.events import EventSection
+from sdrbed_core.scenario.traffic import check_rates
 
 
 def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) -> dict[str, Any]:
@@ -57,6 +58,7 @@ def check_events(scenario: Scenario) -> None:
 
 def ask_algorithm(changed: Scenario, place: Key) -> None:
     """An event may not lead to a scenario that the algorithm would have refused."""
+    check_rates(changed, place)
     try:
         check_mixture(changed)
         algorithm_notes(changed.model_copy(update={"events": []}), "packet")

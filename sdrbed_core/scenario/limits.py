@@ -10,3 +10,6 @@ LINKS = 20_000
 CHANNELS = 256
 GAINS = 200_000_000
 """Nodes × nodes × channels."""
+OVERLOAD = 100
+"""Frames' worth in one frame time. Flows above this may create only `EXCESS_PACKETS` in all."""
+EXCESS_PACKETS = 10_000_000
