@@ -3,20 +3,35 @@
 import hashlib
 import json
 import os
+import re
 import socket
 import subprocess
+import textwrap
 from pathlib import Path
+
+import yaml
 
 from tests.support.command import ROOT
 
 FREQUENCY = 915e6
-TX_FULL_SCALE = [
-    {"frequency": FREQUENCY, "gain": gain, "full_scale": f"{gain - 30} dBm"} for gain in (0, 60)
-]
-RX_FULL_SCALE = [
-    {"frequency": FREQUENCY, "gain": gain, "full_scale": f"{-10 - gain} dBm"} for gain in (0, 60)
-]
 ALLOW = {"bands": [["902 MHz", "928 MHz"]], "max_power": "10 dBm"}
+PULSED = {"clock_source": "external", "time_source": "external"}
+_DEVICES = {"a": {"model": "b200", "ppm": 2.5}, "b": {"model": "n210", "ppm": -2.5}}
+_OTHER_DEVICE = {"model": "x310", "ppm": 1.1}
+
+
+def _table(most_gain, at_no_gain, slope):
+    return [
+        {"frequency": frequency, "gain": gain, "full_scale": f"{at_no_gain + slope * gain} dBm"}
+        for frequency in (50e6, 6e9)
+        for gain in (0, most_gain)
+    ]
+
+
+def _calibration(model):
+    if model.startswith("b200"):
+        return {"tx": _table(89.75, -75, 1), "rx": _table(76, -10, -1)}
+    return {"tx": _table(31.5, -15, 1), "rx": _table(31.5, -10, -1)}
 
 
 def is_isolated():
@@ -31,19 +46,20 @@ def isolated(command):
 
 def fake_driver():
     """The folder of the compiled driver, which is built once for each version of its source."""
-    source = ROOT / "tests/usrp/fake_device.cpp"
-    folder = ROOT / ".cache/fake-usrp" / hashlib.sha256(source.read_bytes()).hexdigest()[:16]
+    source = ROOT / "tests/usrp/fake_device/device.cpp"
+    code = b"".join(path.read_bytes() for path in sorted(source.parent.iterdir()))
+    folder = ROOT / ".cache/fake-usrp" / hashlib.sha256(code).hexdigest()[:16]
     if not (module := folder / "libsdrbedFake.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
         partial = folder.with_suffix(f".{os.getpid()}")
-        flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-pthread"]
+        flags = ["-std=c++17", "-O3", "-fcx-limited-range", "-shared", "-fPIC", "-pthread"]
         subprocess.run(["g++", *flags, source, "-o", partial, "-lSoapySDR"], check=True)
         partial.replace(module)
     return folder
 
 
 class Medium:
-    """See fake_device.cpp for the devices' arguments, log and faults."""
+    """See fake_device/device.cpp for the devices' arguments, log and faults."""
 
     def __init__(self, folder):
         if not is_isolated():
@@ -53,15 +69,18 @@ class Medium:
         self.folder.mkdir()
 
     def section(self, name, fake=None, **changes):
-        """A node's `usrp` section: calibrated, allowed to send, and sharing this host's clock."""
+        """A node's `usrp` section: calibrated, allowed to send, and sharing this host's clock.
+
+        `a` is a B200 and `b` an N210, whose crystals are 5 ppm apart. Any other is an X310.
+        """
         arguments = {"type": "soapy", "driver": "sdrbed_fake", "medium": self.folder}
-        arguments |= {"serial": name, **(fake or {})}
+        arguments |= {"serial": name, **_DEVICES.get(name, _OTHER_DEVICE), **(fake or {})}
         return {
             "device": ",".join(f"{key}={value}" for key, value in arguments.items()),
             "host_clock_error": 0,
             "rx_gain": 20,
             "allow": ALLOW,
-            "calibration": {"tx": TX_FULL_SCALE, "rx": RX_FULL_SCALE},
+            "calibration": _calibration(arguments["model"]),
         } | changes
 
     def cause(self, name, fault):
@@ -74,6 +93,12 @@ class Medium:
         return [json.loads(line) for line in lines]
 
 
+def manual_examples():
+    """The first run's scenario, then the nodes' files."""
+    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/testbed.md").read_text(), re.DOTALL)
+    return [yaml.safe_load(textwrap.dedent(block)) for block in blocks]
+
+
 def one_link(algorithm="csma"):
     """Slow enough for a busy machine."""
     return {
@@ -81,7 +106,7 @@ def one_link(algorithm="csma"):
         "nodes": {"a": {}, "b": {}},
         "links": {"l": {"from": "a", "to": "b"}},
         "flows": {"f": {"path": ["a", "b"], "rate": "saturated"}},
-        "channel": {"frequency": FREQUENCY, "bandwidth": "50 kHz"},
+        "channel": {"frequency": FREQUENCY, "bandwidth": "250 kHz"},
         "radio": {"frame_time": "40 ms", "turnaround": "500 ms", "max_power": "0 dBm"},
         "algorithm": {"name": algorithm},
     }

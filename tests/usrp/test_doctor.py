@@ -57,11 +57,11 @@ def test_a_broken_installation_is_named(medium, tmp_path, files, check, remedy):
 
 @pytest.mark.realtime
 def test_the_echo_measures_the_filters_delay_with_one_burst(medium, tmp_path):
-    section = medium.section("a", {"delay": 47}, clock_source="external", time_source="external")
+    section = medium.section("a", clock_source="external", time_source="external")
     config = written(tmp_path / "a.yaml", {"name": "a", "usrp": section | {"tx_advance": 10}})
     found = checks(config, "--scenario", written(tmp_path / "s.json", one_link()), "--echo")
     advice = float(found["echo"]["remedy"].removeprefix("set usrp.tx_advance to "))
-    assert advice == pytest.approx(47, abs=1)
+    assert advice == pytest.approx(35, abs=1)
     assert found["turnaround"]["status"] == "ok"
     writes = medium.writes("a")
     assert sum(write["opens"] for write in writes) == 1

@@ -14,20 +14,20 @@ from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario.deploy import node_setups
 from sdrbed_core.wire.deployment import HostClock
 from tests.support.scenarios import build
-from tests.support.usrp import FREQUENCY, one_link
+from tests.support.usrp import FREQUENCY, PULSED, one_link
 
-RATE = 50_000
-PULSED = {"clock_source": "external", "time_source": "external"}
+RATE = 250_000
+NO_ECHO = {"echo": -200}
 
 
 @pytest.fixture
 def open_radio(medium):
     with ExitStack() as opened:
 
-        def open_one(name, scenario=None, fake=None, node=None, **changes):
+        def open_one(name, scenario=None, fake=None, node=None, clock=(0, 0), **changes):
             setup = node_setups(build(one_link(), scenario, "usrp"))[node or name]
             config = UsrpConfig.model_validate(medium.section(name, fake, **changes))
-            return opened.enter_context(closing(UsrpFrontEnd(setup, config, HostClock())))
+            return opened.enter_context(closing(UsrpFrontEnd(setup, config, HostClock(*clock))))
 
         yield open_one
 
@@ -37,7 +37,7 @@ class Listener:
 
     def __init__(self, front_end, zero):
         self.front_end, self.counts = front_end, Counter()
-        self.heard = np.zeros(30 * RATE, np.complex64)
+        self.heard = np.zeros(15 * RATE, np.complex64)
         self.end, self.lost = None, 0
         front_end.start(zero, self.counts)
         self.step()
@@ -55,64 +55,68 @@ def run_until(position, *listeners):
         behind.step()
 
 
-def noise_like(count, power_w, seed=1):
-    phases = np.random.default_rng(seed).random(count)
-    return (np.sqrt(power_w) * np.exp(2j * np.pi * phases)).astype(np.complex64)
+def tone(count, power_w):
+    return (np.sqrt(power_w) * np.exp(0.3j * np.arange(count))).astype(np.complex64)
 
 
-def arrival(heard, sent):
-    """Where `sent` lies in `heard`, and its power gain in dB."""
-    match = np.abs(np.correlate(heard, sent)) / np.vdot(sent, sent).real
-    return int(match.argmax()), 20 * np.log10(match.max())
+def arrival(heard, power_w):
+    """Where the one tone in `heard` begins and ends, and its power gain in dB."""
+    power = np.abs(heard) ** 2
+    first, *_, last = np.flatnonzero(power > power.max() / 4)
+    return first, last + 1, 10 * np.log10(power[first + 50 : last - 50].mean() / power_w)
 
 
 @pytest.mark.realtime
 def test_a_burst_arrives_at_its_time_and_power_on_a_shared_pulse(medium, open_radio):
-    a = open_radio("a", fake={"delay": 37, "pps": 0.2}, tx_advance=37, **PULSED)
-    b = open_radio("b", fake={"loss": 63, "pps": 0.2}, rx_gain=12.3, **PULSED)
+    # Each host's clock is off, by so much that the two would name the pulse differently.
+    pulsed = PULSED | {"host_clock_error": None}
+    a = open_radio("a", fake={"pps": 0.4}, clock=(0.3, 1e-3), tx_advance=20.4, **pulsed)
+    fake = {"loss": 63, "pps": 0.6, **NO_ECHO}
+    b = open_radio("b", fake=fake, clock=(0.5, 1e-3), rx_gain=12.3, rx_delay=10.7, **pulsed)
     assert a.clock_uncertainty < 1e-6
     assert "The rx gain is 12 dB, not the 12.3 dB asked for." in b.notes
     assert not [note for note in a.notes if "uncalibrated" in note]
     assert medium.writes("a") == []
 
-    zero = round(time.time() + 0.4, 3)
+    zero = round(time.time() + 0.3, 3)
     sender, receiver = Listener(a, zero), Listener(b, zero)
-    sent = noise_like(2000, 1e-3)
-    sender.step(Burst(5000, 0, sent))
-    run_until(8000, sender, receiver)
+    sender.step(Burst(RATE // 2, 0, tone(2000, 1e-3)))
+    run_until(RATE * 6 // 10, sender, receiver)
 
-    position, gain_db = arrival(receiver.heard[:8000], sent)
-    assert position == 5000
+    first, end, gain_db = arrival(receiver.heard, 1e-3)
+    assert (first, end) == pytest.approx((RATE * 0.3, RATE * 0.3 + 2000), abs=1)
     assert gain_db == pytest.approx(-63, abs=0.05)
     assert np.mean(np.abs(receiver.heard[:4000]) ** 2) == pytest.approx(1e-13, rel=0.1, abs=0)
     write = medium.writes("a")[0]
-    assert write["start"] == pytest.approx(zero + 0.2 + (5000 - 37) / RATE, abs=2e-6)
+    assert write["start"] == pytest.approx(zero + 0.4 + 0.5 - 20.4 / RATE, abs=2e-6)
     assert write["power_w"] == pytest.approx(1e-3, rel=1e-3)
     assert (write["centre"], write["oscillator"]) == (FREQUENCY, FREQUENCY + RATE)
-    assert write["gain"] == 43  # the least at which 0 dBm leaves room for a crest factor of 4
+    assert write["gain"] == 88  # the least at which 0 dBm leaves room for a crest factor of 4
     assert not +sender.counts
 
 
 @pytest.mark.realtime
 def test_host_time_is_as_good_as_stated_and_the_allowance_caps_power(medium, open_radio):
-    a = open_radio("a", calibration={}, tx_gain=40, min_turnaround="123 ms")
-    b = open_radio("b", allow=None)
+    a = open_radio("a", calibration={}, tx_gain=50, min_turnaround="123 ms")
+    b = open_radio("b", allow=None, fake={"loss": 30})
     assert a.turnaround >= 0.123
     assert len([note for note in a.notes if "uncalibrated" in note]) == 2
+    assert any("0 dBm is likely to be -52 to -44 dBm" in note for note in a.notes)
     assert a.clock_uncertainty >= 5 * 2.5e-6
 
     zero = time.time() + 0.5
     sender, receiver = Listener(a, zero), Listener(b, zero)
-    sent = noise_like(2000, 1.0)
-    sender.step(Burst(1000, 0, sent))
+    sender.step(Burst(1000, 0, tone(2000, 1.0)))
     run_until(4000, sender, receiver)
 
-    position, _ = arrival(receiver.heard[:4000], sent)
-    assert abs(position - 1000) <= 1 + RATE * (a.clock_uncertainty + b.clock_uncertainty)
+    first, *_ = arrival(receiver.heard[:4000], 1.0)
+    assert abs(first - 1031) <= 1 + RATE * (a.clock_uncertainty + b.clock_uncertainty)
+    turn = np.angle(np.vdot(receiver.heard[1100:2800], receiver.heard[1101:2801])) - 0.3
+    assert turn / (2 * np.pi) * RATE == pytest.approx(5e-6 * FREQUENCY, rel=0.01)
     assert medium.writes("a")[0]["peak"] == pytest.approx(1 / 4, rel=1e-3)
     assert sender.counts["limited_bursts"] == 1
     with pytest.raises(RunFailed, match="may not transmit"):
-        receiver.step(Burst(50_000, 0, sent))
+        receiver.step(Burst(RATE, 0, tone(2000, 1.0)))
     assert medium.writes("b") == []
 
 
@@ -126,12 +130,11 @@ def test_overflows_late_bursts_and_underflows_are_counted_and_survived(medium, o
         "links.m": {"from": "a", "to": "c", "channel": 1},
     }
     radio = Listener(open_radio("a", two_links), time.time())
-    sent = noise_like(2000, 1e-3)
 
-    def send_and_wait(samples=sent, lead=15_000):
+    def send_and_wait(lead=75_000):
         start = radio.end + lead
-        radio.step(Burst(start, 0, samples))
-        run_until(start + len(samples) + 7500, radio)
+        radio.step(Burst(start, 0, tone(10_000, 1e-3)))
+        run_until(start + 50_000, radio)
         return start
 
     medium.cause("a", "overflow")
@@ -145,45 +148,81 @@ def test_overflows_late_bursts_and_underflows_are_counted_and_survived(medium, o
     assert radio.counts["late_bursts"] == 2
     assert {write["outcome"] for write in medium.writes("a")} == {"late"}
 
-    start = radio.end + 12_000
-    radio.step(Burst(start, 0, noise_like(20_000, 1e-3)))
-    run_until(start - 5000, radio)
+    start = radio.end + 60_000
+    radio.step(Burst(start, 0, tone(100_000, 1e-3)))
+    run_until(start - 25_000, radio)
     time.sleep(0.4)
-    run_until(start + 30_000, radio)
+    run_until(start + 150_000, radio)
     assert radio.counts["underflows"] == 1
 
     start = send_and_wait()
-    position, gain_db = arrival(radio.heard[start - 100 : start + 2100], sent)
-    assert abs(position - 100) <= 2
+    first, _, gain_db = arrival(radio.heard[start - 100 : start + 11_000], 1e-3)
+    assert first == pytest.approx(135, abs=1)
     assert gain_db == pytest.approx(-70, abs=0.1)
     assert all(write["timed"] for write in medium.writes("a") if write["opens"])
 
 
 @pytest.mark.realtime
-def test_a_mute_cuts_a_long_burst_short_and_a_lost_reference_ends_the_run(medium, open_radio):
+def test_an_x310_sends_the_rest_of_a_late_burst_and_it_counts_once(medium, open_radio):
+    radio = Listener(open_radio("c", node="a"), time.time())
+    medium.cause("c", "slow")
+    radio.step(Burst(start := radio.end + 75_000, 0, tone(50_000, 1e-3)))
+    run_until(start + 100_000, radio)
+    outcomes = [write["outcome"] for write in medium.writes("c")]
+    assert (outcomes[0], outcomes[-1], radio.counts["late_bursts"]) == ("late", "sent", 1)
+
+
+@pytest.mark.realtime
+def test_touching_bursts_and_a_long_one_leave_whole_until_a_mute(medium, open_radio):
+    tones = [tone(length, 1e-3) for length in (5000, 5000, 3 * RATE)]
     radio = Listener(open_radio("a", clock_source="external"), time.time())
-    start = radio.end + 12_000
-    radio.step(Burst(start, 0, noise_like(10 * RATE, 1e-3)))
-    run_until(start, radio)
+    start = radio.end + 60_000
+    radio.step(*(Burst(start + 5000 * n, 0, each) for n, each in enumerate(tones)))
+    run_until(start + RATE // 2, radio)
     radio.front_end.mute()
     muted = time.time()
-    run_until(start + RATE * 3 // 4, radio)
-    assert muted < max(write["end"] for write in medium.writes("a")) < muted + COMMITTED_S + 0.001
+    run_until(start + RATE * 5 // 4, radio)
+    writes = medium.writes("a")
+    assert {write["outcome"] for write in writes} == {"sent"}
+    assert sum(write["opens"] for write in writes) == 3
+    assert muted < writes[-1]["end"] < muted + COMMITTED_S + 0.001
 
     medium.cause("a", "unlocked")
     with pytest.raises(RunFailed, match="lost its external reference"):
         run_until(start + 4 * RATE, radio)
 
 
+@pytest.mark.realtime
+def test_a_rate_that_neither_device_has_is_resampled_in_time_and_power(open_radio):
+    narrow = {"channel.bandwidth": "47 kHz"}
+    a = open_radio("a", narrow, **PULSED)
+    b = open_radio("b", narrow, NO_ECHO, **PULSED)
+    assert "94 kS/s, resampled to 47 kS/s" in a.notes[0]
+    assert "195.312 kS/s, resampled to 47 kS/s" in b.notes[0]
+    zero = time.time() + 0.4
+    sender, receiver = Listener(a, zero), Listener(b, zero)
+    sender.step(Burst(1000, 0, tone(2000, 1e-3)))
+    run_until(4000, sender, receiver)
+    first, end, gain_db = arrival(receiver.heard[:4000], 1e-3)
+    delay = 47e3 * (20.4 / 94e3 + 10.7 / 195_312.5)
+    assert (first - delay, end - delay) == pytest.approx((1000, 3000), abs=1.5)
+    assert (gain_db, receiver.lost) == (pytest.approx(-60, abs=0.05), 0)
+
+
 def test_what_the_device_cannot_do_is_refused_by_name(medium, open_radio):
     medium.cause("unlocked", "unlocked")
+    medium.cause("stale", "stale")
     anywhere = {"bands": [[0, "100 GHz"]], "max_power": "1 W"}
+    wide = {"channel.bandwidth": "250 MHz", "radio.frame_time": "0.1 ms"}
     cases = [
         ({"rx_antenna": "RX9"}, r"usrp\.rx_antenna: .* choose from TX/RX, RX2"),
-        ({"device": "type=soapy,driver=sdrbed_fake"}, "cannot open the USRP"),
+        ({"device": "type=soapy,driver=sdrbed_fake"}, "cannot open the USRP.* never share"),
+        ({"name": "stale"}, "then uhd_image_loader"),
+        ({"fake": {"model": "b200mini"}, **PULSED}, "set only one of usrp.clock_source"),
+        ({"scenario": wide, "allow": anywhere}, "at most 200000 kS/s; use at most 200000 kHz"),
         ({"lo_offset": "3 MHz", "scenario": {"channel.frequency": "927 MHz"}}, "leak at 930 MHz"),
         ({"scenario": {"channel.frequency": "9 GHz"}, "allow": anywhere}, "cannot tune to 9000"),
-        ({"tx_gain": 30}, r"0 dBm would clip at a gain of 30 dB; use at most -12\.1 dBm"),
+        ({"tx_gain": 15}, r"0 dBm would clip at a gain of 15 dB; use at most -12\.1 dBm"),
         ({"fake": {"pps": "none"}, **PULSED}, "no pulse per second"),
         ({"name": "unlocked"}, "rx oscillator does not lock"),
     ]

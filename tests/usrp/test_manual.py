@@ -1,21 +1,18 @@
 """What users copy from the manual and the example inventory must be valid."""
 
-import re
-import textwrap
-
 import yaml
 
 from node_daemon.config import NodeConfig
 from node_daemon.usrp.config import UsrpConfig
 from tests.support.command import ROOT
 from tests.support.scenarios import build
+from tests.support.usrp import manual_examples
 
 MANUAL = (ROOT / "docs/testbed.md").read_text()
 
 
 def test_the_manuals_examples_are_valid():
-    blocks = re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)
-    scenario, *nodes = (yaml.safe_load(textwrap.dedent(block)) for block in blocks)
+    scenario, *nodes = manual_examples()
     assert build(scenario, radio="usrp").channel.frequency == 2.45e9
     assert [bool(NodeConfig.model_validate(node).usrp) for node in nodes] == [True, True]
 

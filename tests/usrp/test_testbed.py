@@ -12,11 +12,10 @@ from sdrbed_core.system import processes
 from tests.support.command import sdrbed, sdrbed_json
 from tests.support.scenarios import build
 from tests.support.service_rig import Rig, descendants, eventually
-from tests.support.usrp import one_link
+from tests.support.usrp import PULSED, manual_examples, one_link
 
 pytestmark = pytest.mark.realtime
 
-PULSED = {"clock_source": "external", "time_source": "external"}
 SLOTTED = {
     "algorithm": {"name": "threshold", "policy": "fixed"},
     "channel.count": 2,
@@ -76,9 +75,29 @@ def test_csma_delivers_packets_on_host_time(medium, bench):
     assert any("Received powers are uncalibrated" in note for note in summary["notes"])
 
 
+def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(medium, bench):
+    """The second run follows at once, while the N210 is still claimed."""
+    scenario, node, *_ = manual_examples()
+    usrp = node["usrp"] | {"calibration": {}, "host_clock_error": None}
+    del usrp["device"]
+    usrp["allow"]["bands"].append(["5725 MHz", "5875 MHz"])
+    bench.up(a=usrp, b=usrp | {"tx_gain": 17, "fake": {"bare": 1}})
+    for frequency in "2.45 GHz", "2.42 GHz":
+        changes = {"flows.f.rate": "saturated", "channel.frequency": frequency, "duration": "6 s"}
+        summary = bench.summary(bench.submit(build(scenario, changes, "usrp").to_data()))
+        print(
+            frequency, summary["frames_sent"], summary["links"], summary["nodes"], summary["notes"]
+        )
+        assert summary["status"] == "completed"
+        assert summary["links"]["l"]["success"] >= 0.97
+        assert summary["flows"]["f"]["delivered_pps"] > 25  # of 50 frame times a second
+
+
 def test_a_slotted_family_delivers_packets_on_a_shared_pulse(medium, bench):
-    radio = {"fake": {"delay": 60}, "tx_advance": 60, **PULSED}
-    bench.up(a=radio, b=radio)
+    bench.up(
+        a={"tx_advance": 20.4, "rx_delay": 14.6, **PULSED},
+        b={"tx_advance": 7.3, "rx_delay": 10.7, **PULSED},
+    )
     summary = sdrbed_json(*bench.arguments(SLOTTED))
 
     assert summary["status"] == "completed"
@@ -127,16 +146,16 @@ def test_a_radio_falls_silent_within_two_seconds_of_losing_its_controller(medium
 
 
 def test_one_refusal_keeps_every_radio_silent(medium, bench):
-    strict = {"bands": [["914 MHz", "916 MHz"]], "max_power": "3 dBm"}
+    strict = {"bands": [["912 MHz", "916 MHz"]], "max_power": "3 dBm"}
     bench.up(a=PULSED, b={"allow": strict, "host_clock_error": "5 ms", "min_turnaround": "0.7 s"})
 
     def refusal(changes):
         return sdrbed(*bench.arguments(SLOTTED | changes), status=2).stderr
 
-    assert "may transmit only in 914 to 916 MHz" in refusal({"channel.frequency": "915.95 MHz"})
+    assert "may transmit only in 912 to 916 MHz" in refusal({"channel.frequency": "915.95 MHz"})
     assert "use at most 3 dBm" in refusal({"radio.max_power": "4 dBm"})
     too_quick = refusal({})
     assert float(re.search(r"can keep; use at least (\S+) ms", too_quick)[1]) >= 700
     slow = {"radio.turnaround": "1.5 s", "radio.frame_time": "1.6 s"}
-    assert re.search("clock of node b is uncertain by 5.* guard time of 640 µs", refusal(slow))
+    assert re.search("clock of node b is uncertain by 5.* guard time of 128 µs", refusal(slow))
     assert medium.writes("a") == medium.writes("b") == []
