@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
 Reals = NDArray[np.float32]
+_SAMPLE_BYTES = 8
+_ALIGNMENT = 8
+"""Samples in the widest vector of any processor."""
 
 
 def mean_power(samples: Samples) -> float:
@@ -20,29 +23,55 @@ def strided(samples: Samples, first: int, rows: int, columns: int) -> Samples:
     return view.copy()
 
 
+def aligned_zeros(count: int) -> Samples:
+    """VOLK's rounding depends on addresses, so a result repeats only if their alignment does."""
+    room = np.zeros(count + _ALIGNMENT, np.complex64)
+    skipped = -room.ctypes.data // _SAMPLE_BYTES % _ALIGNMENT
+    return room[skipped : skipped + count]
+
+
 class SampleHistory:
-    """The recent past of a stream, by position. Before its start the stream reads as silence."""
+    """The recent past of a stream, by position. Before its start the stream reads as silence.
+
+    A sample's alignment in memory depends on its position alone.
+    """
 
     def __init__(self, keep: int, start: int) -> None:
-        self.end = start
         self._keep = keep
-        self._buffer: Samples = np.zeros(4 * keep, np.complex64)
-        self._origin = start - keep
+        self.restart(start)
+
+    def restart(self, start: int) -> None:
+        self.end = start
+        self._origin = (start - self._keep) // _ALIGNMENT * _ALIGNMENT
+        self._allocate(0)
 
     def extend(self, count: int) -> Samples:
         """Room for the next `count` samples. The `keep` before them stay readable."""
         used = self.end - self._origin
         if used + count > len(self._buffer):
-            kept = self._buffer[used - self._keep : used]
-            if 2 * (self._keep + count) > len(self._buffer):
-                self._buffer = np.empty(4 * (self._keep + count), np.complex64)
-            self._buffer[: self._keep] = kept
-            self._origin, used = self.end - self._keep, self._keep
+            dropped = (used - self._keep) // _ALIGNMENT * _ALIGNMENT
+            kept = self._buffer[dropped:used]
+            if 2 * (len(kept) + count) > len(self._buffer):
+                self._allocate(count)
+            self._buffer[: len(kept)] = kept
+            self._origin, used = self._origin + dropped, len(kept)
         self.end += count
         return self._buffer[used : used + count]
 
     def read(self, start: int, end: int) -> Samples:
         """A view, valid until the next `extend`."""
+        self._check(start, end)
+        return self._buffer[start - self._origin : end - self._origin]
+
+    def address(self, start: int, end: int) -> int:
+        """Of the same samples in memory."""
+        self._check(start, end)
+        return self._address + (start - self._origin) * _SAMPLE_BYTES
+
+    def _check(self, start: int, end: int) -> None:
         if start < self._origin or end > self.end:
             raise IndexError(f"{start}:{end} is outside {self._origin}:{self.end}")
-        return self._buffer[start - self._origin : end - self._origin]
+
+    def _allocate(self, count: int) -> None:
+        self._buffer = aligned_zeros(4 * (self._keep + _ALIGNMENT + count))
+        self._address: int = self._buffer.ctypes.data

@@ -1,20 +1,20 @@
 """The receive flowgraph: a matched filter for each channel, then power and preamble correlation.
 
-Only blocks whose output does not depend on how the scheduler cuts the stream are used. That
+Only blocks whose output does not depend on how the stream is cut are used. That
 rules out moving averages and rotators, and FFT filters, whose plans vary from run to run.
 """
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import blocks
 from gnuradio import filter as filters
 
 from flowgraphs.arrays import Reals, SampleHistory, Samples
-from flowgraphs.piped import Block, PipedGraph
 from flowgraphs.pulse import pulse
-from sdrbed_core.errors import RunFailed
+from flowgraphs.stock import Stage
 from sdrbed_core.phy.band import Band
 
 POWER_WINDOW = 32
@@ -22,17 +22,6 @@ POWER_WINDOW = 32
 GRAIN = 8
 """Products are formed this many at a time: a remainder would take VOLK's scalar path, which
 rounds differently. Power and correlation therefore trail by up to this many samples."""
-_TAP_BACKLOG = 64
-
-
-def _publisher(endpoint: str) -> Block:
-    """A subscriber that falls behind loses samples; it never holds the receiver up."""
-    from gnuradio import zeromq
-
-    try:
-        return zeromq.pub_sink(gr.sizeof_gr_complex, 1, endpoint, 100, False, _TAP_BACKLOG)
-    except RuntimeError as error:
-        raise RunFailed(f"the tap cannot listen at {endpoint}: {error}") from None
 
 
 class Receiver:
@@ -44,7 +33,6 @@ class Receiver:
     Args:
         sensed: The channels whose power is wanted.
         searched: The channels on which to look for `preamble`.
-        tap: A ZeroMQ endpoint at which to publish the band's samples as they come.
     """
 
     def __init__(
@@ -54,62 +42,56 @@ class Receiver:
         sensed: Collection[int] = (),
         searched: Collection[int] = (),
         preamble: Samples | None = None,
-        tap: str | None = None,
     ) -> None:
         self._band = band
         self._keep = keep
-        self._graph = graph = PipedGraph("receive")
-        self._streams: list[tuple[dict[int, SampleHistory], int, int]] = []
-        self._position = 0
+        self._input = SampleHistory(len(pulse(band.bins)) + band.bins, 0)
+        self._filters: list[Stage] = []
+        self._correlators: list[tuple[Stage, Stage]] = []
         self.filtered: dict[int, SampleHistory] = {}
         self.power: dict[int, SampleHistory] = {}
         self.correlation: dict[int, SampleHistory] = {}
         for channel in range(len(band.offsets)):
-            filtered = graph.connect(graph.source, self._matched_filter(channel))
-            self._record(filtered, self.filtered, channel, 1)
+            filtered = self.filtered[channel] = SampleHistory(keep + GRAIN, 0)
+            self._filters.append(Stage(self._matched_filter(channel), [(self._input, 0)], filtered))
             if channel in sensed or channel in searched:
                 mean = np.full(POWER_WINDOW, 1 / POWER_WINDOW, np.float32)
-                self._record(self._correlate(filtered, filtered, mean), self.power, channel, 2)
+                self.power[channel] = self._correlate(filtered, 0, mean)
             if channel in searched:
                 assert preamble is not None
                 # A product with the previous symbol cancels the carrier offset.
-                earlier = graph.connect(filtered, blocks.delay(gr.sizeof_gr_complex, 2))
                 chips = (preamble[1:] * preamble[:-1]).real / (len(preamble) - 1)
-                found = self._correlate(filtered, earlier, chips)
-                self._record(found, self.correlation, channel, 2)
-        if tap is not None:
-            graph.connect(graph.source, _publisher(tap))
-        self.begin(0)
-        graph.start()
+                self.correlation[channel] = self._correlate(filtered, 2, chips)
 
     @property
     def end(self) -> int:
         """The position up to which every channel is filtered."""
-        return self._position // self._band.bins
+        return self._input.end // self._band.bins
 
     def begin(self, position: int) -> None:
         """Start the histories afresh, at a position in the band that is a whole `GRAIN`."""
-        grain = GRAIN * self._band.bins
-        assert position % grain == 0
-        if self._position % grain:
-            self.push(np.zeros(-self._position % grain, np.complex64))
-        self._position = position
-        for histories, channel, step in self._streams:
-            histories[channel] = SampleHistory(self._keep // step + 1, self.end // step)
+        assert position % (GRAIN * self._band.bins) == 0
+        self._input.restart(position)
+        for stage in self._filters:
+            stage.output.restart(self.end)
+        for product, total in self._correlators:
+            product.output.restart(self.end)
+            total.output.restart(self.end // 2)
 
     def push(self, samples: Samples) -> None:
-        self._position += len(samples)
-        ends = {1: self.end, 2: self.end // GRAIN * GRAIN // 2}
-        room = [
-            histories[channel].extend(ends[step] - histories[channel].end)
-            for histories, channel, step in self._streams
-        ]
-        self._graph.exchange(samples, room)
+        self._input.extend(len(samples))[:] = samples
+        end = self.end
+        for stage in self._filters:
+            stage.run_to(end)
+        end -= end % GRAIN
+        for product, total in self._correlators:
+            product.run_to(end)
+            total.run_to(end // 2)
 
     def close(self) -> None:
-        self._graph.close()
+        """There is nothing to release."""
 
-    def _matched_filter(self, channel: int) -> Block:
+    def _matched_filter(self, channel: int) -> Any:
         bins, offset = self._band.bins, self._band.offsets[channel]
         taps = pulse(bins) / math.sqrt(2 * bins)
         if offset == 0:
@@ -118,17 +100,11 @@ class Receiver:
         shifted = taps * np.exp(2j * np.pi * offset / bins * np.arange(len(taps)))
         return filters.fir_filter_ccc(bins, shifted.tolist())
 
-    def _correlate(self, first: Block, second: Block, weights: Reals) -> Block:
-        """The product of two streams, weighted symbol by symbol and summed."""
-        product = blocks.multiply_conjugate_cc()
-        product.set_output_multiple(GRAIN)
-        self._graph.connect(first, (product, 0))
-        self._graph.connect(second, (product, 1))
+    def _correlate(self, samples: SampleHistory, delay: int, weights: Reals) -> SampleHistory:
+        """A stream times its delayed conjugate, weighted symbol by symbol and summed."""
         taps = np.repeat(weights[::-1] / 2, 2)
-        return self._graph.connect(product, filters.fir_filter_ccf(2, taps.tolist()))
-
-    def _record(
-        self, block: Block, histories: dict[int, SampleHistory], channel: int, step: int
-    ) -> None:
-        self._graph.drain(block)
-        self._streams.append((histories, channel, step))
+        products, sums = SampleHistory(len(taps), 0), SampleHistory(self._keep // 2 + 1, 0)
+        product = Stage(blocks.multiply_conjugate_cc(), [(samples, 0), (samples, delay)], products)
+        total = Stage(filters.fir_filter_ccf(2, taps.tolist()), [(products, 0)], sums)
+        self._correlators.append((product, total))
+        return sums

@@ -6,8 +6,8 @@ import numpy as np
 from gnuradio import filter as filters
 
 from flowgraphs.arrays import Samples
-from flowgraphs.piped import PipedGraph
 from flowgraphs.pulse import pulse
+from flowgraphs.stock import StockBlock
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 
@@ -15,26 +15,19 @@ from sdrbed_core.phy.timing import PULSE_SYMBOLS
 class Transmitter:
     def __init__(self, band: Band) -> None:
         self._band = band
-        self._graph = graph = PipedGraph("transmit")
         taps = pulse(band.bins) * math.sqrt(2 * band.bins)
-        shaper = filters.interp_fir_filter_ccf(2 * band.bins, taps.tolist())
-        graph.drain(graph.connect(graph.source, shaper))
-        graph.start()
+        self._shaper = StockBlock(filters.interp_fir_filter_ccf(2 * band.bins, taps.tolist()))
         self._carriers: dict[int, Samples] = {}
 
     def shape(self, symbols: Samples, channel: int, power_w: float) -> Samples:
         """The whole burst, tails included, for symbols of unit mean power."""
-        # Trailing zeros flush the filter, so that nothing waits in it for the next burst.
-        padded = np.zeros(len(symbols) + PULSE_SYMBOLS, np.complex64)
-        np.multiply(symbols, math.sqrt(power_w), out=padded[: len(symbols)])
-        burst = np.empty(2 * self._band.bins * len(padded), np.complex64)
-        self._graph.exchange(padded, [burst])
+        burst = self._shaper.burst(symbols * np.float32(math.sqrt(power_w)), PULSE_SYMBOLS)
         if self._band.offsets[channel]:
             burst *= self._carrier(channel, len(burst))
         return burst
 
     def close(self) -> None:
-        self._graph.close()
+        """There is nothing to release."""
 
     def _carrier(self, channel: int, count: int) -> Samples:
         if len(self._carriers.get(channel, ())) < count:

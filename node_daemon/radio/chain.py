@@ -26,7 +26,7 @@ _FILTER_MEMORY = FIRST_PEAK + 2 * POWER_WINDOW
 class SignalChain:
     """Frames to bursts, and the band's samples to channels. Positions are a channel's."""
 
-    def __init__(self, node: NodeSetup, band: Band, tap: str | None) -> None:
+    def __init__(self, node: NodeSetup, band: Band) -> None:
         network = node.network
         self.band = band
         self.position = 0
@@ -39,7 +39,7 @@ class SignalChain:
         self.retime(network)
         if self._slotted:
             keep = 2 * whole_samples(network, network.frame_time) + _LEAST_PUSH
-            self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES), tap=tap)
+            self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES))
         else:
             # A frame may come on any channel, whichever its link senses.
             self.receiver = Receiver(
@@ -48,7 +48,6 @@ class SignalChain:
                 sensed={link.channel for link in node.outgoing},
                 searched=range(network.channels) if node.incoming else (),
                 preamble=self.signature(node.incoming[0]).preamble if node.incoming else None,
-                tap=tap,
             )
         self.transmitter = Transmitter(band)
 
@@ -104,10 +103,6 @@ class SignalChain:
     def deaf(self, start: int, end: int) -> bool:
         """Whether lost samples spoil any of this stretch."""
         return any(first < end and start < last + _FILTER_MEMORY for first, last in self._gaps)
-
-    def close(self) -> None:
-        self.transmitter.close()
-        self.receiver.close()
 
     def _codec(self, rate: int) -> Codec:
         if rate not in self._codecs:

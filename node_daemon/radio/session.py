@@ -19,6 +19,7 @@ from node_daemon.radio.front_end import Block, Burst, FrontEnd
 from node_daemon.radio.prices import PricePlane
 from node_daemon.radio.slotted import SlottedStation
 from node_daemon.radio.station import StreamStation, Surroundings
+from node_daemon.radio.tap import Tap
 from node_daemon.radio.unslotted import UnslottedStation
 from node_daemon.session import Host
 from sdrbed_core import phy
@@ -44,6 +45,7 @@ class RadioSession:
         self._opened = ExitStack()
         self._air: AirFrontEnd | None = None
         self._capture: Capture | None = None
+        self._tap: Tap | None = None
         self._station: StreamStation | None = None
         self._received = 0
         self._expected: int | None = None
@@ -63,8 +65,10 @@ class RadioSession:
         if self._capture_dir is not None and self._deployment.capture_bytes:
             self._capture = Capture(self._capture_dir, self._deployment, front_end.band)
             opened.callback(self._capture.close)
-        self._chain = SignalChain(node, front_end.band, self._config.tap)
-        opened.callback(self._chain.close)
+        if self._config.tap is not None:
+            self._tap = Tap(context, self._config.tap)
+            opened.callback(self._tap.close)
+        self._chain = SignalChain(node, front_end.band)
         opened.callback(front_end.mute)
         turnaround = max(front_end.turnaround, phy.minimum_turnaround(node.network))
         return Prepared(
@@ -113,6 +117,8 @@ class RadioSession:
         batches = prices.of_round(air.round - 1, air.publishers) if air else prices.arrived()
         if self._capture is not None:
             self._capture.write(block)
+        if self._tap is not None:
+            self._tap.write(block)
         if station is None:
             station = self._station = self._lead_in(block, host)
         else:

@@ -1,0 +1,72 @@
+"""GNU Radio's stock C++ blocks, run in the caller's thread.
+
+GNU Radio's scheduler gives each block a thread, and waking them costs far more than filtering a
+millisecond of samples. These blocks have fixed rates, so the caller can schedule them itself.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from flowgraphs.arrays import SampleHistory, Samples, aligned_zeros
+
+_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
+    ("PyCapsule_New", ctypes.pythonapi)
+)
+
+
+def pointer(address: int) -> Any:
+    """A bare pointer, as GNU Radio's bindings take it."""
+    return _capsule(address, None, None)
+
+
+class StockBlock:
+    """A block of fixed rate, with complex inputs and one complex output, that uses no tags."""
+
+    def __init__(self, block: Any) -> None:
+        self.memory: int = block.history() - 1
+        """How many earlier samples it reads of each input."""
+        self.interpolation: int = block.relative_rate_i()
+        self.decimation: int = block.relative_rate_d()
+        # Through its own class, each call would spend up to 0.1 ms on looking for the base class.
+        self._block = gr.cast_to_block_sptr(block.to_basic_block())
+        self._block.set_detail(gr.make_block_detail(0, 0))
+
+    def work(self, count: int, inputs: Sequence[int], output: int) -> None:
+        """Write `count` samples. The arguments are addresses, of which nothing is checked."""
+        self._block.general_work(count, [], list(map(pointer, inputs)), [pointer(output)])
+
+    def burst(self, samples: Samples, tail: int = 0) -> Samples:
+        """The answer to these samples and `tail` zeros, after silence."""
+        length = len(samples) + tail
+        padded = aligned_zeros(self.memory + length)
+        padded[self.memory : self.memory + len(samples)] = samples
+        output = aligned_zeros(length // self.decimation * self.interpolation)
+        self.work(len(output), [padded.ctypes.data], output.ctypes.data)
+        return output
+
+
+class Stage:
+    """A block in a flowgraph, between histories. It may decimate, but not interpolate.
+
+    Args:
+        inputs: Each history, with the samples by which it is delayed.
+    """
+
+    def __init__(
+        self, block: Any, inputs: Sequence[tuple[SampleHistory, int]], output: SampleHistory
+    ) -> None:
+        self._block = StockBlock(block)
+        self._inputs = inputs
+        self.output = output
+
+    def run_to(self, end: int) -> None:
+        """Extend the output. Its item `m` covers the inputs up to `m` times the decimation."""
+        block, start = self._block, self.output.end
+        if end > start:
+            first, last = start * block.decimation - block.memory, (end - 1) * block.decimation + 1
+            inputs = [each.address(first - delay, last - delay) for each, delay in self._inputs]
+            self.output.extend(end - start)
+            block.work(end - start, inputs, self.output.address(start, end))

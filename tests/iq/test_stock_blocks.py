@@ -1,0 +1,46 @@
+"""Blocks run in the caller's thread, against the same blocks under GNU Radio's scheduler."""
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr
+from gnuradio import filter as filters
+
+from flowgraphs.arrays import SampleHistory
+from flowgraphs.stock import Stage, StockBlock
+
+RANDOM = np.random.default_rng(1)
+SAMPLES = RANDOM.standard_normal(12_000, np.float32).view(np.complex64)
+TAPS = RANDOM.standard_normal(37).tolist()
+
+
+def scheduled(block):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c(SAMPLES), block, sink)
+    graph.run()
+    return np.array(sink.data())
+
+
+@pytest.mark.parametrize("decimation", [1, 3])
+def test_a_stage_fed_in_pieces_gives_what_the_scheduler_does(decimation):
+    source, result = SampleHistory(len(TAPS) + decimation, 0), SampleHistory(len(SAMPLES), 0)
+    stage = Stage(filters.fir_filter_ccf(decimation, TAPS), [(source, 0)], result)
+    for piece in np.split(SAMPLES, np.sort(np.random.default_rng(2).choice(len(SAMPLES), 200))):
+        source.extend(len(piece))[:] = piece
+        stage.run_to(source.end // decimation)
+    expected = scheduled(filters.fir_filter_ccf(decimation, TAPS))
+    assert result.read(0, result.end) == pytest.approx(expected, abs=1e-4)
+
+
+def test_each_burst_starts_from_silence():
+    shaper = StockBlock(filters.interp_fir_filter_ccf(4, TAPS))
+    expected = scheduled(filters.interp_fir_filter_ccf(4, TAPS))
+    first = shaper.burst(SAMPLES)
+    assert first == pytest.approx(expected, abs=1e-4)
+    assert shaper.burst(SAMPLES).tobytes() == first.tobytes()
+
+
+def test_a_stage_never_reads_past_its_input():
+    source = SampleHistory(len(TAPS), 0)
+    source.extend(10)
+    with pytest.raises(IndexError):
+        Stage(filters.fir_filter_ccf(1, TAPS), [(source, 0)], SampleHistory(1, 0)).run_to(11)
