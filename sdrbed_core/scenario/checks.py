@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 from sdrbed_core import phy
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.phy.timing import shortest_frame_time
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
@@ -85,9 +86,24 @@ def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes += _likely_slips(scenario)
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
+    if radio == "packet" and scenario.family.slots:
+        notes += _real_slot(scenario)
     if radio == "packet" and scenario.average_below():
         notes.append("Weak paths count at their mean; radio.average_below: 0 is exact but slower.")
     return notes + algorithm_notes(scenario, radio)
+
+
+def _real_slot(scenario: Scenario) -> list[str]:
+    """The packet radio charges nothing for sounding, which can flatter an algorithm."""
+    network = scenario.network()
+    assert network.slots is not None
+    needed = shortest_frame_time(network)
+    if not network.slots.sounders or needed <= network.frame_time:
+        return []
+    return [
+        f"Pilots take no time here. On a real radio these {len(network.slots.sounders)} would not "
+        f"fit the slot, which would have to last at least {needed * 1e3:.3g} ms."
+    ]
 
 
 def _check_links(scenario: Scenario) -> None:
