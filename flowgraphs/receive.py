@@ -16,6 +16,7 @@ from flowgraphs.arrays import Reals, SampleHistory, Samples
 from flowgraphs.pulse import pulse
 from flowgraphs.stock import Stage
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.layout import SEARCH_LAG
 
 POWER_WINDOW = 32
 """Symbols in the running mean of power."""
@@ -52,16 +53,17 @@ class Receiver:
         self.power: dict[int, SampleHistory] = {}
         self.correlation: dict[int, SampleHistory] = {}
         for channel in range(len(band.offsets)):
-            filtered = self.filtered[channel] = SampleHistory(keep + GRAIN, 0)
+            filtered = self.filtered[channel] = SampleHistory(keep + GRAIN + 2 * SEARCH_LAG, 0)
             self._filters.append(Stage(self._matched_filter(channel), [(self._input, 0)], filtered))
             if channel in sensed or channel in searched:
                 mean = np.full(POWER_WINDOW, 1 / POWER_WINDOW, np.float32)
                 self.power[channel] = self._correlate(filtered, 0, mean)
             if channel in searched:
                 assert preamble is not None
-                # A product with the previous symbol cancels the carrier offset.
-                chips = (preamble[1:] * preamble[:-1]).real / (len(preamble) - 1)
-                self.correlation[channel] = self._correlate(filtered, 2, chips)
+                # A product with an earlier symbol cancels the carrier offset.
+                chips = (preamble[SEARCH_LAG:] * preamble[:-SEARCH_LAG]).real
+                chips /= len(chips)
+                self.correlation[channel] = self._correlate(filtered, 2 * SEARCH_LAG, chips)
 
     @property
     def end(self) -> int:
