@@ -69,6 +69,9 @@ class NodeConfig(Section):
         None, "A ZeroMQ endpoint at which to publish received samples."
     )
     usrp: UsrpConfig | None = setting(None, "The device, and what it may transmit.")
+    allow_ip: bool = setting(
+        False, "Whether runs may give this node a TUN device and a network namespace."
+    )
 
     @model_validator(mode="after")
     def _keys_beyond_loopback(self) -> "NodeConfig":

@@ -66,7 +66,7 @@ class Daemon:
         self._round_trips = RoundTrips()
 
     def health(self) -> Health:
-        job = self.job
+        job, allow = self.job, self.config.usrp.allow if self.config.usrp else None
         return Health(
             version=self._version,
             host=socket.gethostname(),
@@ -78,6 +78,8 @@ class Daemon:
             clock_offset_s=self._round_trips.host_clock().offset,
             dropped_messages=sum(list(self.dropped.counts.values())),
             last_error=job.ending.error if job and job.ending else self._last_error,
+            allowed_bands_hz=tuple(allow.bands) if allow else (),
+            allowed_power_w=allow.max_power if allow else None,
         )
 
     def leave(self) -> None:

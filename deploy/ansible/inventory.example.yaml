@@ -11,18 +11,20 @@ all:
         a:
           usrp:
             device: type=b200
-            tx_gain: 50 dB
-            rx_gain: 40 dB
+            tx_gain: 77 dB          # about -10 dBm
+            rx_gain: 30 dB
+            rx_antenna: TX/RX
             # A radio stays silent until you state what it may transmit:
-            # allow: {bands: [[2400 MHz, 2483.5 MHz]], max_power: 0 dBm}
+            # allow: {bands: [[2400 MHz, 2483.5 MHz]], max_power: -10 dBm}
     bench2:
       ansible_host: 192.0.2.12
       sdrbed_radios:
         b:
           usrp:
             device: addr=192.168.10.2
-            tx_gain: 10 dB
+            tx_gain: 15 dB
             rx_gain: 20 dB
+            rx_antenna: TX/RX
   children:
     controller:                     # exactly one host, with or without radios
       hosts:

@@ -1,12 +1,15 @@
 """Checks that find and open a USRP. Only the echo transmits."""
 
+import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 
 from flowgraphs.usrp_device import Device, find_devices, uhd_errors
 from node_daemon.doctor.finding import Finding
+from node_daemon.doctor.link import turn_time
+from node_daemon.usrp.beacon_turns import BeaconTurns
 from node_daemon.usrp.config import UsrpConfig
-from node_daemon.usrp.echo import measure_delay
 from node_daemon.usrp.front_end import UsrpFrontEnd
 from node_daemon.usrp.timebase import Timebase, lock_reference
 from sdrbed_core import phy
@@ -15,6 +18,7 @@ from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.wire.deployment import HostClock
 
 _ANY_RATE = 1e6
+_ECHO_LEAD_S = 0.3
 
 
 def device_findings(
@@ -50,7 +54,7 @@ def _find(usrp: UsrpConfig | None) -> Finding:
         detail = f"no USRP answers to {arguments!r}" if arguments else "no USRP answers"
         remedy = (
             "check its power, its cable and usrp.device; give the host an address on an Ethernet "
-            "USRP's subnet; and end any run that holds it"
+            "USRP's subnet; and end any process that holds it, or the other channel of a B210"
         )
         return Finding("device", "fault", detail, remedy)
     if usrp and len(names) > 1:
@@ -81,18 +85,31 @@ def _fitness(front_end: UsrpFrontEnd, node: NodeSetup) -> Iterator[Finding]:
     if network.slots is not None:
         guard = phy.guard_time(network)
         detail = (
-            f"time is uncertain by {front_end.clock_uncertainty * 1e6:.1f} µs, "
+            f"time is uncertain by at least {front_end.clock_uncertainty * 1e6:.1f} µs, "
             f"and the guard time is {guard * 1e6:.1f} µs"
         )
         if front_end.clock_uncertainty > guard:
-            remedy = "synchronise the host, and give the USRP 10 MHz and PPS, or a GPSDO"
+            remedy = "give the USRP 10 MHz and PPS, or a GPSDO"
             yield Finding("slots", "fault", detail, remedy)
         else:
             yield Finding("slots", "ok", detail)
 
 
 def _echo(front_end: UsrpFrontEnd, node: NodeSetup, usrp: UsrpConfig) -> Finding:
-    delay = measure_delay(front_end, node.max_power_w)
+    turns = BeaconTurns(front_end, node.name, [node.name], turn_time(node.network.bandwidth))
+    counts: Counter[str] = Counter()
+    lead = _ECHO_LEAD_S + front_end.turnaround
+    front_end.start(time.time() + lead, counts)
+    for _, bursts in turns.exchange(node.max_power_w, lead):
+        front_end.send(bursts)
+    if (heard := turns.heard(0)) is None:
+        if counts["late_bursts"]:
+            raise RunFailed("the burst was late; try again, or raise radio.turnaround")
+        raise RunFailed(
+            "the device did not hear its own burst; raise usrp.rx_gain or the scenario's "
+            "max_power, or use `sdrbed doctor --link` with a second radio"
+        )
+    delay = round(heard.delay)
     detail = f"a burst is heard {delay} samples after its time"
     if abs(delay) <= front_end.band.bins:
         return Finding("echo", "ok", detail)

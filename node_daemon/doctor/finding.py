@@ -10,3 +10,5 @@ class Finding(Struct, frozen=True):
     status: Literal["ok", "skipped", "warning", "fault"]
     detail: str
     remedy: str | None = None
+    value: float | None = None
+    """What a check of a link measured."""

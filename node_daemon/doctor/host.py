@@ -1,13 +1,15 @@
 """Checks that need neither GNU Radio nor a device."""
 
+import ctypes
 import os
 import stat
+import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
 from node_daemon.doctor.finding import Finding
 from node_daemon.usrp.config import UsrpConfig, dbm
-from node_daemon.usrp.host_clock import kernel_bound
 from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.keys import CONTROLLER_FILE, read_allow_list, read_keys
 
@@ -16,6 +18,7 @@ SOCKET_BUFFER_BYTES = 50_000_000
 _USB_MODELS = {"2500": ("0020", "0021", "0022"), "3923": ("7813", "7814")}
 _USB_3_MBPS = 5000
 _ROOT = Path("/")
+_TIME_ERROR = 5
 
 
 def socket_buffers(root: Path = _ROOT) -> Finding:
@@ -47,11 +50,24 @@ def usb(root: Path = _ROOT) -> list[Finding]:
             if product in _USB_MODELS.get(vendor, ()):
                 node = root / f"dev/bus/usb/{int(bus):03}/{int(number):03}"
                 findings.append(_usb_device(node, float(speed)))
-    images = Path(os.environ.get("UHD_IMAGES_DIR") or root / "usr/share/uhd/images")
-    if findings and not (images / "usrp_b200_fw.hex").exists():
+    if findings and not ((images := _images_folder()) and (images / "usrp_b200_fw.hex").exists()):
         remedy = "sudo apt install uhd-host && sudo uhd_images_downloader -t b2xx"
-        findings.append(Finding("usb", "warning", f"{images} has no B200 firmware", remedy))
+        detail = f"there is no B200 firmware in {images or 'a folder that UHD names'}"
+        findings.append(Finding("usb", "warning", detail, remedy))
     return findings
+
+
+def _images_folder() -> Path | None:
+    """Distributions keep UHD's images in different places, so ask it."""
+    try:
+        command = ["uhd_config_info", "--images-dir"]
+        said = subprocess.run(
+            command, capture_output=True, text=True, timeout=20, check=True
+        ).stdout
+    except (OSError, subprocess.SubprocessError):
+        return None
+    folder = said.rpartition("Images directory:")[2].strip()
+    return Path(folder) if folder else None
 
 
 def _usb_device(node: Path, speed_mbps: float) -> Finding:
@@ -69,11 +85,18 @@ def clock(usrp: UsrpConfig | None) -> Finding:
     if usrp and usrp.host_clock_error is not None:
         stated = f"{usrp.host_clock_error * 1e3:g} ms"
         return Finding("clock", "ok", f"usrp.host_clock_error states an error of {stated}")
-    if (bound := kernel_bound()) is not None:
-        return Finding("clock", "ok", f"synchronised, to within {bound * 1e3:.3g} ms")
-    detail = "nothing synchronises this host's clock, so slotted runs on USRPs will be refused"
+    if _is_synchronised():
+        return Finding("clock", "ok", "synchronised; runs measure its offset from the controller's")
+    detail = "nothing synchronises this host's clock; runs are refused if it strays by 0.5 s"
     remedy = "sudo apt install chrony; if all radios are on this host, set usrp.host_clock_error: 0"
     return Finding("clock", "warning", detail, remedy)
+
+
+def _is_synchronised() -> bool:
+    """Asks adjtimex(2), which changes nothing when given zeros."""
+    if sys.platform != "linux":
+        return False
+    return ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(1024)) not in (-1, _TIME_ERROR)
 
 
 def keys(path: Path | None) -> Finding:

@@ -74,6 +74,15 @@ def transmit_gain(config: UsrpConfig, frequency: float, power_w: float) -> float
     return curve.highest
 
 
+def most_power(config: UsrpConfig, frequency: float) -> float:
+    """What the table says will not clip, even if the device rounds its gain down."""
+    if not config.calibration.tx:
+        return math.inf
+    curve = _Curve("tx", config.calibration.tx, frequency)
+    gain = curve.highest if config.tx_gain is None else config.tx_gain
+    return curve.full_scale_w(gain) / _HEADROOM / math.pow(10, _GAIN_REACH_DB / 10)
+
+
 def transmit_level(config: UsrpConfig, frequency: float, gain: float, power_w: float) -> Level:
     """At the gain that the device took. Refuses a power whose peaks would clip."""
     assert config.allow is not None

@@ -8,6 +8,7 @@ import click
 from sdrbed.cli.common import PATH, json_option, print_json
 
 if TYPE_CHECKING:
+    from node_daemon.doctor.finding import Finding
     from sdrbed_core.node.network import NodeSetup
 
 
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 @click.option("--keys", type=PATH, metavar="PATH", help="A .secret file, or a controller's folder.")
 @click.option("--scenario", type=PATH, metavar="FILE", help="Set the USRP up as for this run.")
 @click.option("--echo", is_flag=True, help="Transmit one burst, to measure usrp.tx_advance.")
+@click.option(
+    "--link", nargs=2, metavar="A B", help="Send bursts between two of a testbed's radios."
+)
+@click.option("--controller", metavar="ADDRESS", help="That testbed's controller, for --link.")
 @json_option
 def doctor_command(
     config: Path | None,
@@ -24,20 +29,23 @@ def doctor_command(
     keys: Path | None,
     scenario: Path | None,
     echo: bool,
+    link: tuple[str, str] | None,
+    controller: str | None,
     as_json: bool,
 ) -> None:
-    """Check this machine, and the USRP in a node's CONFIG."""
-    from node_daemon.config import load_config
-    from node_daemon.doctor.examination import examine
+    """Check this machine and the USRP in a node's CONFIG, or a link."""
     from sdrbed_core.wire.rejections import printable
 
-    settings = load_config(config)
-    if echo and scenario is None:
-        raise click.UsageError("--echo needs --scenario, for the frequency and the power")
-    if scenario and settings.usrp is None:
-        raise click.UsageError("--scenario needs a CONFIG with a usrp section")
-    node = _part_of(settings.name, scenario) if scenario else None
-    findings = examine(settings, keys, devices, node, echo)
+    if link and (config or devices or echo):
+        raise click.UsageError(
+            "--link works through the controller: give no CONFIG, --devices or --echo"
+        )
+    if controller and not link:
+        raise click.UsageError("--controller needs --link")
+    if link:
+        findings = _check_link(link, controller, keys, scenario)
+    else:
+        findings = _check_machine(config, devices, keys, scenario, echo)
     healthy = all(finding.status != "fault" for finding in findings)
     if as_json:
         print_json({"healthy": healthy, "checks": findings})
@@ -48,6 +56,47 @@ def doctor_command(
                 click.echo(f"{'':21} To mend: {printable(finding.remedy)}")
     if not healthy:
         raise click.exceptions.Exit(1)
+
+
+def _check_machine(
+    config: Path | None, devices: bool, keys: Path | None, scenario: Path | None, echo: bool
+) -> list["Finding"]:
+    from node_daemon.config import load_config
+    from node_daemon.doctor.examination import examine
+
+    settings = load_config(config)
+    if echo and scenario is None:
+        raise click.UsageError("--echo needs --scenario, for the frequency and the power")
+    if scenario and settings.usrp is None:
+        raise click.UsageError("--scenario needs a CONFIG with a usrp section")
+    node = _part_of(settings.name, scenario) if scenario else None
+    return examine(settings, keys, devices, node, echo)
+
+
+def _check_link(
+    names: tuple[str, str], controller: str | None, keys: Path | None, like: Path | None
+) -> list["Finding"]:
+    from controller.runs.options import RunOptions
+    from controller.service.client import Client, run_remote
+    from node_daemon.doctor.link import link_scenario
+    from node_daemon.doctor.link_findings import link_findings
+    from sdrbed_core.config.settings import suggestion
+    from sdrbed_core.errors import BadInput
+    from sdrbed_core.scenario import load_scenario, scenario_from_data
+    from sdrbed_core.wire.requests import ListNodes, Nodes
+
+    if names[0] == names[1]:
+        raise click.UsageError("--link needs two different radios")
+    pattern = load_scenario(like, radio="usrp") if like else None
+    with Client(controller, keys) as client:
+        known = {node.name: node.health for node in client.ask(ListNodes(), Nodes).nodes}
+    for name in names:
+        if name not in known:
+            raise BadInput(f"--link: no radio is registered as {name!r}; {suggestion(name, known)}")
+    data = link_scenario({name: known[name] for name in names}, pattern)
+    scenario = scenario_from_data(data, "usrp")
+    summary = run_remote(controller, scenario, "usrp", None, RunOptions(keys=keys))
+    return list(link_findings(scenario.network(), summary))
 
 
 def _part_of(radio: str, path: Path) -> "NodeSetup":

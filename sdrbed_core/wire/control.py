@@ -40,6 +40,9 @@ class Health(Struct, frozen=True):
     round_trip_s: Seconds = 0.0
     dropped_messages: Count = 0
     last_error: Text | None = None
+    allowed_bands_hz: tuple[tuple[float, float], ...] = ()
+    allowed_power_w: float | None = None
+    """These two repeat `usrp.allow`, which only the node enforces."""
 
 
 class Heartbeat(Struct, frozen=True, tag=True):

@@ -80,7 +80,12 @@ def test_small_socket_buffers_are_named(tmp_path):
 
 
 def test_a_usb_device_needs_access_speed_and_firmware(tmp_path, monkeypatch):
-    monkeypatch.delenv("UHD_IMAGES_DIR", raising=False)
+    images = tmp_path / "usr/share/uhd/4.6.0/images"
+    tool = written(
+        tmp_path / "bin/uhd_config_info", f"#!/bin/sh\necho 'Images directory: {images}'"
+    )
+    tool.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tool.parent))
     assert host.usb(tmp_path) == []
     facts = {"idVendor": "2500", "idProduct": "0020", "busnum": "2", "devnum": "7", "speed": "480"}
     for name, value in facts.items():
@@ -88,7 +93,7 @@ def test_a_usb_device_needs_access_speed_and_firmware(tmp_path, monkeypatch):
     access, firmware = host.usb(tmp_path)
     assert (access.status, "uhd_images_downloader" in firmware.remedy) == ("fault", True)
     written(tmp_path / "dev/bus/usb/002/007", "")
-    written(tmp_path / "usr/share/uhd/images/usrp_b200_fw.hex", "")
+    written(images / "usrp_b200_fw.hex", "")
     assert [finding.status for finding in host.usb(tmp_path)] == ["warning"]
     written(tmp_path / "sys/bus/usb/devices/2-1/speed", "5000")
     assert [finding.status for finding in host.usb(tmp_path)] == ["ok"]

@@ -27,10 +27,11 @@ class Bench(Rig):
     def __init__(self, medium, folder):
         super().__init__(folder)
         self.medium = medium
+        self.coordinator = None
         self._runs = 0
 
     def up(self, **radios):
-        self.coordinator = self.controller()
+        self.coordinator = self.coordinator or self.controller()
         self.daemons = {
             name: self.node(name, paper=False, usrp=self.medium.section(name, **changes))
             for name, changes in radios.items()
@@ -48,6 +49,14 @@ class Bench(Rig):
         run = self.submit(build(one_link(), changes | {"duration": "60 s"}, "usrp").to_data())
         self.await_time(run, 0.5)
         return run
+
+    def link_checks(self, *options, status=0):
+        arguments = "--link", "a", "b", "--controller", self.address, *options
+        found = {}
+        for check in sdrbed_json("doctor", *arguments, status=status)["checks"]:
+            assert check["remedy"] or check["status"] in ("ok", "skipped")
+            found.setdefault(check["check"], []).append(check)
+        return found
 
     def last_sent(self, name):
         return max((write["end"] for write in self.medium.writes(name)), default=0.0)
@@ -93,20 +102,62 @@ def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(m
         assert summary["flows"]["f"]["delivered_pps"] > 25  # of 50 frame times a second
 
 
-def test_a_slotted_family_delivers_packets_on_a_shared_pulse(medium, bench):
+def test_a_slotted_family_delivers_packets_with_the_delays_that_the_doctor_measures(medium, bench):
+    bench.up(a=PULSED, b=PULSED)
+    (delay,) = bench.link_checks()["delay"]
+    advice = [float(figure) for figure in re.findall(r"to (-?[\d.]+)", delay["remedy"])]
+    # From the models' filters: a sends in 20.4 samples and receives in 14.6, b in 7.3 and 10.7.
+    assert advice == pytest.approx([20.4 + 14.6, 7.3 + 14.6, 10.7 - 14.6], abs=1.1)
+
+    for daemon in bench.daemons.values():
+        daemon.terminate()
+        daemon.wait()
+    since = time.time()
     bench.up(
-        a={"tx_advance": 20.4, "rx_delay": 14.6, **PULSED},
-        b={"tx_advance": 7.3, "rx_delay": 10.7, **PULSED},
+        a={"tx_advance": advice[0], **PULSED},
+        b={"tx_advance": advice[1], "rx_delay": advice[2], **PULSED},
     )
     summary = sdrbed_json(*bench.arguments(SLOTTED))
 
     assert summary["status"] == "completed"
     assert summary["flows"]["f"]["packets"]["delivered"] >= 5  # of 9 slots
     # The receiver's pilots mark the slots, to the sample.
-    pilots = [write["start"] for write in medium.writes("b") if write["outcome"] == "sent"]
+    pilots = [write["start"] for write in medium.writes("b") if write["opens"]]
+    pilots = [start for start in pilots if start > since]
     slots = [(start - pilots[0]) / 0.55 for start in pilots]
     assert len(slots) >= 5
     assert slots == pytest.approx([round(slot) for slot in slots], abs=1e-5 / 0.55)
+
+
+def test_the_doctor_measures_a_link_within_the_allowance_and_names_its_faults(medium, bench):
+    allow = {"bands": [["5725 MHz", "5875 MHz"]], "max_power": "-3 dBm"}
+    fake = {"ppm": 6, "echo": -200}
+    patient = {"min_turnaround": "0.2 s"}
+    bench.up(
+        a={**patient, "allow": allow, "rx_gain": 60, "fake": fake},
+        b={"allow": allow | {"bands": [["5800 MHz", "6 GHz"]]}, "fake": {"loss": 97, "echo": -200}},
+    )
+    medium.cause("b", "slow")
+    found = bench.link_checks(status=1)
+
+    def column(check, field):
+        return [each[field] for each in found[check]]
+
+    # -3 dBm less 97 dB, over noise of -100 dBm of which a matched filter passes half.
+    assert found["snr"][0]["value"] == pytest.approx(3.0, abs=0.5)
+    assert column("snr", "status") == ["fault", "warning"]
+    assert "4 of 5 bursts heard" in found["snr"][1]["detail"]
+    assert column("clipping", "status") == ["ok", "fault"]
+    assert column("carrier", "value") == pytest.approx([8.5 * 5837.5, -8.5 * 5837.5], abs=30)
+    assert column("carrier", "status") == ["fault", "fault"]
+    assert column("late", "value") == [0, 1]
+    assert column("delay", "value") == pytest.approx([(35 + 18) / 2], abs=1)
+    for write in medium.writes("a") + medium.writes("b"):
+        assert write["centre"] == 5837.5e6
+        assert write["power_w"] < 10**-3.3
+
+    unknown = sdrbed("doctor", "--link", "a", "c", "--controller", bench.address, status=2)
+    assert "no radio is registered as 'c'" in unknown.stderr
 
 
 def test_a_run_survives_a_stalled_host_and_ends_on_a_lost_reference(medium, bench):

@@ -8,10 +8,17 @@
     shell: /usr/sbin/nologin
   when: sdrbed_live
 
+- name: Ask UHD where it keeps its images
+  ansible.builtin.command:
+    argv: [uhd_config_info, --images-dir]
+  register: sdrbed_uhd_images
+  changed_when: false
+  when: sdrbed_live and sdrbed_b200_images
+
 - name: Download the firmware that a B200 loads from its host
   ansible.builtin.command:
     argv: [uhd_images_downloader, --types, b2xx]
-    creates: /usr/share/uhd/images/usrp_b200_fw.hex
+    creates: "{{ sdrbed_uhd_images.stdout | default('') | split(':') | last | trim }}/usrp_b200_fw.hex"
   when: sdrbed_live and sdrbed_b200_images
 
 - name: Make the radios' folders

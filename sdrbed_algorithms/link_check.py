@@ -1,0 +1,12 @@
+"""Names the run behind `sdrbed doctor --link`. Its daemons exchange beacons, and need no agent."""
+
+from sdrbed import Agent, Algorithm, Scenario, ScenarioProblem
+
+
+def _on_usrps(scenario: Scenario, radio: str) -> list[str]:
+    if radio != "usrp":
+        raise ScenarioProblem("algorithm.name", "link_check is run by `sdrbed doctor --link`")
+    return []
+
+
+ALGORITHM = Algorithm(name="link_check", agent=Agent, check=_on_usrps)
