@@ -8,6 +8,7 @@ from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.phy.timing import shortest_frame_time
 from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.air_notes import air_notes
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
@@ -83,7 +84,7 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 
 def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
-    notes += _likely_slips(scenario)
+    notes += _likely_slips(scenario) + air_notes(scenario, radio)
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.family.slots:
