@@ -10,7 +10,7 @@ from flowgraphs.pulse import FIRST_PEAK
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET, PILOT_STRIDE, PILOT_SYMBOLS, SLACK_SYMBOLS
 
 _WINDOW_START = FIRST_PEAK + 2 * SLACK_SYMBOLS
-_PILOT_DIMENSIONS = 8
+_PILOT_DIMENSIONS = 17
 
 
 def pilot_symbols() -> Samples:
@@ -24,7 +24,7 @@ def tone_symbols(count: int, random: np.random.Generator) -> Samples:
 
 @cache
 def _pilot_basis() -> Samples:
-    """Spans every carrier within the largest offset, and so only a sixth of the noise."""
+    """Spans every carrier within the largest offset, and so only a third of the noise."""
     lags = np.subtract.outer(np.arange(PILOT_SYMBOLS), np.arange(PILOT_SYMBOLS))
     vectors = np.linalg.eigh(np.sinc(2 * MAX_CARRIER_OFFSET * lags))[1]
     return np.asarray(vectors[:, -_PILOT_DIMENSIONS:], np.complex64)

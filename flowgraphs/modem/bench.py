@@ -3,14 +3,14 @@
 import numpy as np
 
 from flowgraphs.arrays import Samples
-from flowgraphs.modem.coding import Codec
 from flowgraphs.modem.demodulation import Reception
+from flowgraphs.modem.modem import Modem
 from flowgraphs.modem.search import FrameSearch, history
 from flowgraphs.modem.signature import Signature
 from flowgraphs.receive import Receiver
 from flowgraphs.transmit import Transmitter
-from sdrbed_core.phy import RATES
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.layout import frame_bytes
 
 ONE_CHANNEL = Band(500e3, 1, (0,))
 
@@ -20,11 +20,11 @@ class Bench:
 
     def __init__(self, symbols: int, seed: int, band: Band = ONE_CHANNEL, channel: int = 0) -> None:
         self.random = np.random.default_rng(seed)
-        self.codecs = [Codec(symbols, rate) for rate in range(len(RATES))]
-        self.signature = Signature(symbols, "bench", searchable=True)
+        self.modem = Modem(symbols)
+        self.signature = self.modem.sender_signature(0)
         self.transmitter = Transmitter(band)
         self.receiver = Receiver(band, history(symbols), (), [channel], self.signature.preamble)
-        self._search = FrameSearch(self.receiver, channel, self.signature)
+        self.search = FrameSearch(self.receiver, channel, self.modem, addressee=0)
         self._band = band
         self._channel = channel
 
@@ -36,10 +36,17 @@ class Bench:
         self.receiver.close()
 
     def burst(
-        self, rate: int, snr_db: float, signature: Signature | None = None
+        self,
+        rate: int,
+        snr_db: float,
+        signature: Signature | None = None,
+        length: int | None = None,
+        addressee: int | None = None,
     ) -> tuple[bytes, Samples]:
-        payload = self.random.bytes(self.codecs[rate].payload_bytes)
-        symbols = (signature or self.signature).frame(self.codecs[rate].encode(payload), rate)
+        payload = self.random.bytes(frame_bytes(length or self.modem.symbols, rate))
+        symbols = self.modem.encode(
+            payload, rate, signature or self.signature, length, addressee=addressee
+        )
         return payload, self.transmitter.shape(symbols, self._channel, 10 ** (snr_db / 10))
 
     def impair(self, burst: Samples, carrier_offset: float, gap: int = 64) -> Samples:
@@ -58,18 +65,30 @@ class Bench:
 
     def hear(self, samples: Samples) -> list[Reception]:
         self.receiver.push(samples)
-        return [reception for _, _, reception in self._search.frames()]
+        return [reception for _, _, reception in self.search.frames()]
 
     def decode(self, reception: Reception) -> bytes | None:
-        return self.codecs[reception.rate].decode(reception.symbols)
+        return self.modem.decode(reception)
 
-    def lost(self, rate: int, snr_db: float, frames: int, carrier_offset: float) -> int:
+    def lost(
+        self,
+        rate: int,
+        snr_db: float,
+        frames: int,
+        carrier_offset: float,
+        length: int | None = None,
+    ) -> int:
         """How many of so many frames fail, with offsets of this size and either sign."""
         sent, heard = set(), set()
         for done in range(0, frames, 20):
             parts = []
             for _ in range(min(20, frames - done)):
-                payload, burst = self.burst(rate, snr_db)
+                payload, burst = self.burst(
+                    rate,
+                    snr_db,
+                    self.modem.senders[self.random.integers(len(self.modem.senders))],
+                    length,
+                )
                 sent.add(payload)
                 parts.append(self.impair(burst, carrier_offset * self.random.choice([-1, 1])))
             heard |= set(map(self.decode, self.hear(self.noisy(np.concatenate(parts)))))

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from flowgraphs.arrays import Reals, Samples
 from sdrbed_core.phy import RATES
-from sdrbed_core.phy.layout import CHECK_BYTES, TAIL_BITS, data_symbols, frame_bytes
+from sdrbed_core.phy.layout import CHECK_BYTES, SPREAD, TAIL_BITS, data_symbols, frame_bytes
 from sdrbed_core.randomness import array_stream
 
 _CODE = (7, 2, [109, 79])
 _PUNCTURING = {0.5: [True], 0.75: [True, True, True, False, False, True]}
 _SOFT_UNIT = 48.0
 """A clean decision's distance from the decoder's neutral 128, leaving room for noise."""
+_MOST_WEIGHT = 1.5
 _QAM_STEP = 1 / math.sqrt(10)
 
 _new_capsule = ctypes.PYFUNCTYPE(
@@ -46,6 +47,10 @@ class Codec:
         kept = np.flatnonzero(np.resize(_PUNCTURING[RATES[rate].code_rate], len(self._coded)))
         room = data_symbols(frame_symbols) * self._coded_bits
         self._order = random.permutation(np.resize(kept, room))
+        self._soft = np.full(room + 1, 128, np.uint8)
+        self._sources = np.full(len(self._coded), room)
+        """Where each coded bit's decision is in `_soft`. A punctured bit has the neutral last."""
+        self._sources[self._order] = np.arange(room)
         self._whitening = random.integers(0, 256, bits // 8, np.uint8)
 
     def encode(self, payload: bytes) -> Samples:
@@ -54,7 +59,7 @@ class Codec:
         block = payload + zlib.crc32(payload).to_bytes(CHECK_BYTES, "little")
         self._plain[:] = np.unpackbits(np.frombuffer(block, np.uint8) ^ self._whitening)
         self._encoder.generic_work(*self._pointers)
-        signs: Reals = self._coded[self._order].astype(np.float32) * 2 - 1
+        signs: Reals = self._coded.take(self._order).astype(np.float32) * 2 - 1
         if self._coded_bits == 1:
             return signs.astype(np.complex64)
         if self._coded_bits == 2:
@@ -63,12 +68,16 @@ class Codec:
         levels: Reals = side * (2 - inner) * np.float32(_QAM_STEP)
         return levels.view(np.complex64)
 
-    def decode(self, symbols: Samples) -> bytes | None:
-        """From soft symbols of unit gain. None if the CRC fails."""
+    def decode(self, symbols: Samples, reliability: Reals | None = None) -> bytes | None:
+        """From soft symbols of unit gain, and each group's SINR. None if the CRC fails."""
         soft = self._likelihoods(symbols)
+        if reliability is not None and len(reliability) > 1:
+            weights = np.minimum(reliability / np.median(reliability), _MOST_WEIGHT)
+            groups = soft.reshape(-1, len(weights), SPREAD * min(self._coded_bits, 2))
+            groups *= weights[:, None]
         soft += 128.5
-        self._coded.fill(128)
-        self._coded[self._order] = np.minimum(np.maximum(soft, 0), 255).astype(np.uint8)
+        self._soft[:-1] = np.minimum(np.maximum(soft, 0, out=soft), 255, out=soft)
+        self._soft.take(self._sources, out=self._coded, mode="clip")
         self._decoder.generic_work(*reversed(self._pointers))
         block = (np.packbits(self._plain) ^ self._whitening).tobytes()
         payload, check = block[:-CHECK_BYTES], block[-CHECK_BYTES:-1]

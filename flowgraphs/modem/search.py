@@ -1,19 +1,35 @@
 """Finding frames that may come at any time, from the receive flowgraph's correlator."""
 
-from collections.abc import Iterator
+import cmath
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from flowgraphs.modem.demodulation import Reception, demodulate, last_sample
-from flowgraphs.modem.signature import Signature
+from flowgraphs.arrays import mean_power
+from flowgraphs.modem.acquisition import Acquisition, acquire, head_end
+from flowgraphs.modem.demodulation import Reception, complete, frame_end
+from flowgraphs.modem.modem import Modem
+from flowgraphs.modem.signature import (
+    COMMON_PREAMBLE,
+    ECHO_SYMBOLS,
+    EVERYONE,
+    Signature,
+    address_tag,
+)
 from flowgraphs.receive import POWER_WINDOW, Receiver
-from sdrbed_core.phy.layout import PREAMBLE_SYMBOLS
+from sdrbed_core.phy.layout import PREAMBLE_SYMBOLS, SEARCH_LAG
 
 _THRESHOLD = 0.22
 """Correlation over power. A clean preamble gives about 0.8, and one at 0 dB half of that."""
+_REPEATED = 0.26
+"""The same, once the key's repeats are added up: about 0.18 by chance, and 0.4 at 0 dB."""
+_REPEATS = np.arange(PREAMBLE_SYMBOLS // SEARCH_LAG)
+_COMMON = np.repeat(COMMON_PREAMBLE, 2).reshape(len(_REPEATS), -1)
 _REACH = 2
 _NEIGHBOURS = 3
 _WINDOWS = PREAMBLE_SYMBOLS // POWER_WINDOW
+_WAIT = head_end(-2 * (PREAMBLE_SYMBOLS - 1), _REACH)
+"""Samples from the correlator's peak until the marker can be read."""
 
 
 def history(symbols: int) -> int:
@@ -22,27 +38,66 @@ def history(symbols: int) -> int:
 
 
 class FrameSearch:
-    """Looks a frame's length into the past, where any frame that began is already whole."""
+    """Reads each frame's marker as it comes, and demodulates the frame when it has ended.
 
-    def __init__(self, receiver: Receiver, channel: int, signature: Signature) -> None:
+    Unless `overhear` is set, it passes over most frames that are for others than `addressee`.
+    """
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        channel: int,
+        modem: Modem | Signature,
+        addressee: int | None = None,
+    ) -> None:
+        self.overhear = isinstance(modem, Signature)
         self._filtered = receiver.filtered[channel]
         self._power = receiver.power[channel]
         self._correlation = receiver.correlation[channel]
-        self._signature = signature
-        self._wait = last_sample(-2 * (PREAMBLE_SYMBOLS - 1), signature.symbols, _REACH)
+        self._signatures = [modem] if isinstance(modem, Signature) else modem.senders
+        self._tags = address_tag(addressee), EVERYONE
         self._scanned = self._correlation.end
+        self._begun: list[Acquisition] = []
 
-    def frames(self) -> Iterator[tuple[int, int, Reception]]:
-        """Each new frame, with where its first symbol peaked and where it became whole."""
-        start, end = self._scanned, (self._filtered.end - self._wait) // 2 + 1
-        if end <= start:
-            return
-        self._scanned = end
-        for peak in self._peaks(start, end):
-            first = 2 * (peak - PREAMBLE_SYMBOLS + 1)
-            reception = demodulate(self._filtered, first, _REACH, self._signature)
-            if reception is not None:
-                yield first, 2 * peak + self._wait, reception
+    def frames(
+        self, wanted: Callable[[int, int], bool] | None = None
+    ) -> Iterator[tuple[int, int, Reception]]:
+        """Each new frame, with where its first symbol peaked and where it became whole.
+
+        `wanted` is given those two positions, and can spare the work of demodulating.
+        """
+        start, end = self._scanned, (self._filtered.end - _WAIT) // 2 + 1
+        if end > start:
+            self._scanned = end
+            for peak in self._peaks(start, end):
+                first = 2 * (peak - PREAMBLE_SYMBOLS + 1)
+                if len(self._signatures) == 1 or self._repeats(first, peak):
+                    self._begin(first)
+        while self._begun and frame_end(self._begun[0]) <= self._filtered.end:
+            found = self._begun.pop(0)
+            first, whole = found.first, frame_end(found)
+            ours = self.overhear or found.marker.tag in self._tags
+            if ours and (wanted is None or wanted(first, whole)):
+                reception = complete(self._filtered, found, first)
+                if reception is not None:
+                    yield first, whole, reception
+
+    def _repeats(self, first: int, peak: int) -> bool:
+        """A cheap second look, which rules out nearly every peak that came by chance."""
+        turn = cmath.phase(self._correlation.read(peak, peak + 1).item())
+        samples = self._filtered.read(first - 1, first - 1 + _COMMON.size)
+        total = np.exp(_REPEATS * (-1j * turn)) @ (samples.reshape(_COMMON.shape) * _COMMON)
+        return mean_power(total) > _REPEATED * len(_REPEATS) ** 2 * mean_power(samples)
+
+    def _begin(self, first: int) -> None:
+        found = acquire(self._filtered, first, _REACH, self._signatures)
+        # Each strong echo of a frame gives a peak of its own.
+        if found is not None and not any(
+            other.signature is found.signature and found.first - other.first <= 2 * ECHO_SYMBOLS
+            for other in self._begun
+        ):
+            self._begun.append(found)
+            self._begun.sort(key=frame_end)
 
     def _peaks(self, start: int, end: int) -> list[int]:
         back = PREAMBLE_SYMBOLS - POWER_WINDOW
@@ -54,7 +109,7 @@ class FrameSearch:
         above = level[_NEIGHBOURS:-_NEIGHBOURS] > _THRESHOLD * loudest
         return [
             start + place
-            for place in np.flatnonzero(above).tolist()
+            for place in above.nonzero()[0].tolist()
             if level[place : place + 2 * _NEIGHBOURS + 1].argmax() == _NEIGHBOURS
             and level[place + _NEIGHBOURS] * _WINDOWS
             > _THRESHOLD * sum(power[place : place + back + 1 : POWER_WINDOW].tolist())

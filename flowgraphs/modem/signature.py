@@ -6,17 +6,18 @@ for interference: plain QPSK would stand about 2 dB more of the second.
 """
 
 from enum import IntEnum
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flowgraphs.arrays import Samples
-from sdrbed_core.phy import RATES
+from flowgraphs.modem.marker import TAGS, Marker, MarkerCode, walsh
 from sdrbed_core.phy.layout import (
     BODY_START,
-    MARKER_SYMBOLS,
     PILOT_SPACING,
     PREAMBLE_SYMBOLS,
+    SEARCH_LAG,
     SPREAD,
     data_symbols,
 )
@@ -25,12 +26,22 @@ from sdrbed_core.randomness import array_stream
 
 _SPREADING = np.fft.fft(np.eye(SPREAD), norm="ortho").astype(np.complex64)
 _DESPREADING = _SPREADING.conj()
-_ECHO = PULSE_SYMBOLS + 1
 PILOTS = slice(BODY_START + PILOT_SPACING // 2, None, PILOT_SPACING)
+ECHO_SYMBOLS = PULSE_SYMBOLS + 1
+"""How far the channel's response may reach to either side of its peak."""
+FITTED_SYMBOLS = PREAMBLE_SYMBOLS - ECHO_SYMBOLS
+"""The start of the preamble, which no echo of the marker reaches."""
+
+COMMON_PREAMBLE = array_stream(0, "preamble").choice([-1, 1], PREAMBLE_SYMBOLS).astype(np.complex64)
+SENDER_KEYS = walsh(SEARCH_LAG)[:, [8, 15, 6, 0, 12, 1, 3, 5, 13, 4, 11, 7, 14, 9, 10, 2]]
+"""A sender's preamble is the common one times its key, repeated. The key cancels in the
+correlator's product, so one correlator finds every sender. The keys are orthogonal, and this order
+of columns keeps a carrier offset from turning one into another."""
+EVERYONE = TAGS - 1
 
 
 class Role(IntEnum):
-    """What a frame's marker says besides its rate."""
+    """What a slotted frame's marker says besides its rate and length."""
 
     DIRECT = 0
     RELAYED = 1
@@ -38,46 +49,63 @@ class Role(IntEnum):
     COPY = 2
 
 
-def _walsh(count: int) -> list[list[int]]:
-    return [[(-1) ** (row & n).bit_count() for n in range(MARKER_SYMBOLS)] for row in range(count)]
+def address_tag(addressee: int | None) -> int:
+    """Nodes share tags in a large network, so a tag only rules a frame out."""
+    return EVERYONE if addressee is None else addressee % EVERYONE
+
+
+@lru_cache(maxsize=128)
+def _data_places(length: int) -> NDArray[np.intp]:
+    holds_data = np.arange(length) >= BODY_START
+    holds_data[PILOTS] = False
+    return np.flatnonzero(holds_data)[: data_symbols(length)]
 
 
 class Signature:
-    """With `searchable`, the preamble is real, as the receiver's correlator needs it to be."""
+    """For frames of up to `symbols`.
 
-    def __init__(self, symbols: int, key: str, searchable: bool) -> None:
+    The key is a link's name in a slotted run, where timing is known. Otherwise it is a row of
+    `SENDER_KEYS`, and the frame can be searched for.
+    """
+
+    def __init__(self, symbols: int, key: str | int, searchable: bool = False) -> None:
         self.symbols = symbols
-        random = array_stream(0, "signature", key)
+        self.slotted = isinstance(key, str)
+        random = array_stream(0, "signature", str(key))
         self._known = np.exp(2j * np.pi * random.random(symbols)).astype(np.complex64)
-        if searchable:
-            self._known[:PREAMBLE_SYMBOLS] = random.choice([-1, 1], PREAMBLE_SYMBOLS)
         self.preamble = self._known[:PREAMBLE_SYMBOLS]
+        if searchable:
+            self.preamble[:] = random.choice([-1, 1], PREAMBLE_SYMBOLS)
+        if isinstance(key, int):
+            self.preamble[:] = COMMON_PREAMBLE * np.resize(SENDER_KEYS[key], PREAMBLE_SYMBOLS)
         self.undo = self._known.conj()
         """Times a frame, this turns its preamble and pilots into ones."""
-        self.markers = np.array(_walsh(len(Role) * len(RATES)), np.complex64)
-        """Row `3 * rate + role` follows the preamble."""
-        body = np.setdiff1d(np.arange(BODY_START, symbols), np.arange(symbols)[PILOTS])
-        self._data = body[: data_symbols(symbols)]
+        self.markers = MarkerCode(symbols, len(Role) if self.slotted else TAGS)
 
-    def frame(self, data: Samples, rate: int, role: Role = Role.DIRECT) -> Samples:
-        symbols = np.ones(self.symbols, np.complex64)
-        symbols[PREAMBLE_SYMBOLS:BODY_START] = self.markers[len(Role) * rate + role]
-        symbols[self._data] = (data.reshape(-1, SPREAD) @ _SPREADING).ravel()
-        symbols *= self._known
+        padded = np.concatenate([np.zeros(ECHO_SYMBOLS), self.preamble])
+        shifts = range(2 * ECHO_SYMBOLS, -1, -1)
+        echoes = np.transpose([padded[shift : shift + FITTED_SYMBOLS] for shift in shifts])
+        self.echoes = echoes.astype(np.complex64)
+        """The preamble at each delay, from the earliest: a column to a symbol of delay."""
+        adjoint = echoes.conj().T
+        self.fit = np.linalg.solve(adjoint @ echoes, adjoint).astype(np.complex64)
+        """From the received preamble to its least-squares weight on each of `echoes`."""
+
+    def frame(self, data: Samples, rate: int, tag: int = 0, length: int | None = None) -> Samples:
+        length = length or self.symbols
+        symbols = np.ones(length, np.complex64)
+        symbols[PREAMBLE_SYMBOLS:BODY_START] = self.markers.symbols(Marker(rate, length, tag))
+        symbols[_data_places(length)] = (data.reshape(-1, SPREAD) @ _SPREADING).ravel()
+        symbols *= self._known[:length]
         return symbols
 
-    def data(self, undone: Samples) -> Samples:
-        """The data symbols of a frame that has been multiplied by `undo`."""
-        despread: Samples = undone[self._data].reshape(-1, SPREAD) @ _DESPREADING
-        return despread.ravel()
 
-    @cached_property
-    def null_space(self) -> Samples:
-        """Orthonormal rows that cancel the preamble, through any filter and a slow phase drift."""
-        count = PREAMBLE_SYMBOLS - _ECHO
-        padded = np.concatenate([np.zeros(_ECHO), self.preamble])
-        shapes = [padded[shift : shift + count] for shift in range(2 * _ECHO + 1)]
-        shapes.append(self.preamble[:count] * np.linspace(-1, 1, count))
-        basis = np.linalg.qr(np.transpose(shapes), mode="complete")[0]
-        rows = basis[:, len(shapes) :].conj().T * self.preamble[:count]
-        return np.ascontiguousarray(rows, np.complex64)
+def despread(undone: Samples) -> Samples:
+    """The data symbols of a frame that has been multiplied by its signature's `undo`."""
+    groups: Samples = undone.take(_data_places(len(undone))).reshape(-1, SPREAD) @ _DESPREADING
+    return groups.ravel()
+
+
+def group_centres(length: int) -> NDArray[np.intp]:
+    """Where in the frame each group of data symbols lies."""
+    return _data_places(length)[SPREAD // 2 :: SPREAD]

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from sdrbed_core.phy.rates import RATES
 
 PREAMBLE_SYMBOLS = 128
-SEARCH_LAG = 1
+SEARCH_LAG = 16
 """The receiver's correlator multiplies each symbol by the one this many before it."""
 MARKER_SYMBOLS = 32
 BODY_START = PREAMBLE_SYMBOLS + MARKER_SYMBOLS
@@ -18,7 +18,7 @@ CHECK_BYTES = 5
 HEADER_BYTES = 7
 PACKET_BYTES = 18
 LONGEST_FRAME = 65536
-"""In symbols. The receiver takes gain, delay and carrier offset as constant over a frame."""
+"""In symbols."""
 
 
 def data_symbols(symbols: int) -> int:

@@ -17,8 +17,10 @@ GUARD_SYMBOLS = 16
 TURNAROUND_SYMBOLS = 250
 LEAD_IN_SAMPLES = 16384
 """Silence before time zero, in which nodes measure their noise."""
-MAX_CARRIER_OFFSET = 0.05
+MAX_CARRIER_OFFSET = 0.15
 """As a share of the symbol rate."""
+MAX_CLOCK_ERROR = 50e-6
+"""Between two nodes' sample clocks."""
 
 _ROUNDING = 1e-6
 

@@ -7,11 +7,11 @@ import pytest
 
 from flowgraphs.arrays import mean_power
 from flowgraphs.modem.bench import Bench
-from flowgraphs.modem.signature import Signature
 from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.band import CREST_FACTOR, Band
 from sdrbed_core.phy.curves import curve_for_length
 from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME
+from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 
 SYMBOLS = 1238
 FIVE_BINS = Band(500e3, 5, (-2, -1, 0, 1))
@@ -33,7 +33,7 @@ def bench():
 
 
 def test_qpsk_loses_under_two_percent_at_5_db_with_the_largest_offset(bench):
-    assert bench.lost(DEFAULT_RATE, 5.0, 400, carrier_offset=0.05) <= 8
+    assert bench.lost(DEFAULT_RATE, 5.0, 400, carrier_offset=MAX_CARRIER_OFFSET) <= 8
 
 
 @every_rate
@@ -50,7 +50,7 @@ def test_the_curve_holds_at_other_lengths(symbols):
 
 @pytest.mark.parametrize("rate", [1, 2, 4])
 def test_interference_harms_as_much_as_noise(bench, rate):
-    rival = Signature(SYMBOLS, "rival", searchable=True)
+    rival = bench.modem.sender_signature(1)
     level_db, lost = 40 + decibels(RATES[rate].required_sinr) - 0.5, 0
     for _ in range(150):
         payload, burst = bench.burst(rate, level_db)
@@ -67,7 +67,7 @@ def test_interference_harms_as_much_as_noise(bench, rate):
 def test_an_isolated_frame_comes_out_at_once_and_names_its_rate(symbols, rate):
     with Bench(symbols, seed=1) as bench:
         payload, burst = bench.burst(rate, 25)
-        (reception,) = bench.hear(bench.noisy(bench.impair(burst, 0.01, gap=12)))
+        (reception,) = bench.hear(bench.noisy(bench.impair(burst, 0.01, gap=16)))
         assert (reception.rate, bench.decode(reception)) == (rate, payload)
         assert reception.carrier_offset == pytest.approx(0.01, abs=1e-4)
 
@@ -79,8 +79,9 @@ def test_frames_back_to_back_at_levels_50_db_apart_all_decode(bench):
 
 
 def test_noise_and_frames_for_others_give_nothing(bench):
-    rival = Signature(SYMBOLS, "rival", searchable=True)
-    bursts = [bench.impair(bench.burst(1, 30, rival)[1], 0.01, gap=3000) for _ in range(40)]
+    bursts = [
+        bench.impair(bench.burst(1, 30, addressee=n)[1], 0.01, gap=3000) for n in range(1, 15)
+    ]
     assert bench.hear(bench.noisy(np.concatenate(bursts))) == []
 
 
@@ -136,8 +137,12 @@ def test_two_weak_copies_decode_together(bench):
     alone = together = 0
     for _ in range(100):
         payload, burst = bench.burst(DEFAULT_RATE, 1.5)
-        first, second = (bench.hear(bench.noisy(bench.impair(burst, 0.01)))[0] for _ in range(2))
-        alone += (bench.decode(first) == payload) + (bench.decode(second) == payload)
-        together += bench.decode(first.combined(second)) == payload
+        copies = [
+            each
+            for offset in (0.14, -0.11)
+            for each in bench.hear(bench.noisy(bench.impair(burst, offset)))
+        ]
+        alone += sum(bench.decode(copy) == payload for copy in copies)
+        together += len(copies) == 2 and bench.decode(copies[0].combined(copies[1])) == payload
     assert alone < 100
-    assert together > 95
+    assert together > 90

@@ -1,0 +1,102 @@
+"""From filtered samples, two to a symbol, to symbols: linear filters of least mean square error.
+
+The taps leave the carrier offset on the symbols, but make up for what it costs in the matched
+filter, which is centred on the channel and not on the frame.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowgraphs.arrays import Samples
+from flowgraphs.pulse import filtered_pulse, pulse
+from sdrbed_core.phy.layout import PILOT_SPACING
+from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
+
+FLAT_REACH = 5
+"""Samples to either side of a symbol that the taps for a single path use."""
+ECHO_REACH = 32
+"""The same, for several paths."""
+TIMING_STEPS = 32
+"""To a sample."""
+_OFFSET_STEP = 0.01
+_OFFSET_STEPS = round(MAX_CARRIER_OFFSET / _OFFSET_STEP) + 1
+_FLAT_NOISE = 0.03
+"""The single path's taps are designed for this noise, and hardly depend on it."""
+
+
+@cache
+def _noise_covariance(reach: int) -> NDArray[np.float64]:
+    taps = np.arange(2.0 * reach + 1)
+    return filtered_pulse(np.subtract.outer(taps, taps)) + 1e-3 * np.eye(len(taps))
+
+
+def _design(
+    response: NDArray[np.complex128], step: int, centres: NDArray[np.intp], reach: int, noise: float
+) -> Samples:
+    """A row of taps, of unit gain, for a symbol that peaks at each of `centres` in `response`.
+
+    The response to one symbol has `step` values to a sample.
+    """
+    others = (reach + len(response) // (2 * step)) // 2 + 1
+    samples = np.add.outer(np.arange(-reach, reach + 1), 2 * np.arange(-others, others + 1))
+    padded = np.concatenate([[0], response, [0]])
+    heard = padded.take(np.add.outer(centres + 1, step * samples), mode="clip")
+    covariance = heard @ heard.conj().swapaxes(1, 2) + noise * _noise_covariance(reach)
+    wanted = heard[:, :, others, None]
+    taps = np.linalg.solve(covariance, wanted).conj()
+    return np.asarray((taps / (taps * wanted).sum(1, keepdims=True))[:, :, 0], np.complex64)
+
+
+@cache
+def _flat_table(steps: int) -> Samples:
+    if steps < 0:
+        return _flat_table(-steps).conj()
+    shape = pulse(TIMING_STEPS)
+    symbols = (np.arange(len(shape)) - len(shape) // 2) / (2 * TIMING_STEPS)
+    response = np.convolve(shape * np.exp(2j * np.pi * steps * _OFFSET_STEP * symbols), shape)
+    centres = len(response) // 2 - np.arange(-TIMING_STEPS, TIMING_STEPS + 1)
+    return _design(response, TIMING_STEPS, centres, FLAT_REACH, _FLAT_NOISE)
+
+
+def flat_taps(offset: float) -> Samples:
+    """For one path: a row for each delay from one sample early to one late."""
+    return _flat_table(max(-_OFFSET_STEPS, min(_OFFSET_STEPS, round(offset / _OFFSET_STEP))))
+
+
+def prepare_taps() -> None:
+    for steps in range(-_OFFSET_STEPS, _OFFSET_STEPS + 1):
+        _flat_table(steps)
+
+
+def echo_taps(response: NDArray[np.complex128], centre: int, noise: float) -> Samples:
+    """For any channel, from its response to one symbol, sample by sample."""
+    taps: Samples = _design(response, 1, np.array([centre]), ECHO_REACH, noise)[0]
+    return taps
+
+
+@cache
+def _band(taps: int) -> NDArray[np.intp]:
+    """Indices that lay taps out as a matrix which makes a block of symbols. The last is a zero."""
+    places = np.subtract.outer(
+        np.arange(2 * PILOT_SPACING + taps - 2), 2 * np.arange(PILOT_SPACING)
+    )
+    return np.where((places >= 0) & (places < taps), places, taps)
+
+
+def equalise(samples: Samples, taps: Samples, symbols: int) -> Samples:
+    """A row for each block of `PILOT_SPACING` symbols. Samples past the end count as silence.
+
+    The first symbol peaks under the middle tap when the taps lie on the first samples.
+    """
+    matrix = np.concatenate([taps, np.zeros(1, np.complex64)])[_band(len(taps))]
+    blocks, stride = -(-symbols // PILOT_SPACING), 2 * PILOT_SPACING
+    missing = (blocks - 1) * stride + len(matrix) - len(samples)
+    if missing > 0:
+        samples = np.concatenate([samples, np.zeros(missing, np.complex64)])
+    size = samples.itemsize
+    rows: Samples = np.ndarray(
+        (blocks, len(matrix)), samples.dtype, samples.data, 0, (stride * size, size)
+    )
+    return rows.copy() @ matrix
