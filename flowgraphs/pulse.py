@@ -4,9 +4,9 @@ import numpy as np
 from gnuradio.filter import firdes
 from numpy.typing import NDArray
 
+from sdrbed_core.phy.pulse_shape import ROLL_OFF as ROLL_OFF
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 
-ROLL_OFF = 0.4
 MEAN_POWER = 1 - ROLL_OFF / 4
 """A filtered signal's power over all instants, as a share of that at its symbols' peaks."""
 FIRST_PEAK = 2 * PULSE_SYMBOLS
@@ -22,10 +22,3 @@ def pulse(bins: int) -> NDArray[np.float64]:
     from_end = 1 - np.abs(np.linspace(-1, 1, count))
     taps *= np.sin(np.pi / 2 * np.minimum(from_end / _TAPERED, 1)) ** 2
     return np.asarray(taps / np.linalg.norm(taps))
-
-
-def filtered_pulse(samples: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The pulse after the matched filter, this many samples from its peak."""
-    symbols = samples / 2
-    edges = np.sinc(ROLL_OFF * symbols + 0.5) + np.sinc(ROLL_OFF * symbols - 0.5)
-    return np.asarray(np.sinc(symbols) * edges * np.pi / 4)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowgraphs.arrays import Samples
-from flowgraphs.pulse import filtered_pulse, pulse
+from flowgraphs.pulse import pulse
 from sdrbed_core.phy.layout import PILOT_SPACING
+from sdrbed_core.phy.pulse_shape import filtered_pulse
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 
 FLAT_REACH = 5

@@ -10,7 +10,9 @@ from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.band import Band
 from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
+from sim_backend.air.hardware import Hardware
 from sim_backend.air.noise import Noise, Samples
+from sim_backend.air.wide_paths import WidePaths
 from sim_backend.channel import Channel
 
 DEFAULT_CARRIER_OFFSET_HZ = 250.0
@@ -69,20 +71,29 @@ class Mixer:
         self._waiting: list[_Burst] = []
         self._on_air: list[tuple[int, slice, Samples]] = []
 
+        section, profile = scenario.radio.flaws(), scenario.channel.delay_profile()
+        self._hardware = None if section is None else Hardware(section, scenario, band)
+        crystals = None if self._hardware is None else self._hardware.crystals
+        self._wide_paths = None
+        if self._hardware is not None or profile is not None:
+            self._wide_paths = WidePaths(scenario, band, profile, crystals)
+
         nodes, symbol_rate = len(scenario.nodes), band.bandwidth / 2
         offset, delay = scenario.channel.carrier_offset, scenario.channel.max_delay
         if offset is None:
-            offset = min(DEFAULT_CARRIER_OFFSET_HZ, 0.01 * symbol_rate)
+            offset = 0.0 if crystals else min(DEFAULT_CARRIER_OFFSET_HZ, 0.01 * symbol_rate)
         if delay is None:
             delay = min(DEFAULT_MAX_DELAY_S, 0.1 / symbol_rate)
         random = array_stream(scenario.seed, "air paths")
         rates = (random.random(nodes) - 0.5) * offset / band.sample_rate
+        if crystals is not None:
+            rates += crystals.carrier_offsets_hz / band.sample_rate
         self._carriers = _Oscillators(rates, random.random(nodes))
         self._mixers = _Oscillators(-rates, random.random(nodes))
         delays = np.triu(random.random((nodes, nodes)), 1) * delay * band.sample_rate
-        fractions, whole = np.modf(delays + delays.T)
+        self._fractions, whole = np.modf(delays + delays.T)
         self._whole_delays: list[list[int]] = whole.astype(int).tolist()
-        taps = _delay_taps(fractions, band)
+        taps = _delay_taps(self._fractions, band)
         lags = np.arange(taps.shape[-1]) - (taps.shape[-1] // 2 - 1)
         # Shifted to a channel's centre, the taps delay its envelope and leave its carrier alone.
         self._taps = [taps * np.exp(2j * np.pi * k / band.bins * lags) for k in band.offsets]
@@ -110,6 +121,8 @@ class Mixer:
             self._on_air = [each for each in self._on_air if each[0] + each[2].shape[1] > end]
         for noise, row in zip(self._noises, block, strict=True):
             noise.add_to(row)
+        if self._hardware is not None:
+            self._hardware.receive(block)
         return block
 
     def _propagate(self, burst: _Burst) -> None:
@@ -119,6 +132,25 @@ class Mixer:
         gains = self._channel.amplitudes(sender, time)[:, burst.channel]
         gains = gains * self._carriers.at(burst.start)[sender]
         gains[sender] = 0.0
+        if self._wide_paths is None:
+            heard = self._through_single_paths(burst, gains)
+        else:
+            sent = burst.samples
+            if self._hardware is not None:
+                sent = self._hardware.send(sender, sent)
+            sent = sent * self._carriers.drift(len(sent))[sender]
+            delays = self._fractions[sender]
+            heard = self._wide_paths.carry(sent, sender, burst.channel, time, gains, delays)
+        if any(self._whole_delays[sender]):
+            for node, delay in enumerate(self._whole_delays[sender]):
+                row = slice(node, node + 1)
+                self._on_air.append((burst.start + delay, row, heard[row]))
+        else:
+            self._on_air.append((burst.start, slice(None), heard))
+
+    def _through_single_paths(self, burst: _Burst, gains: NDArray[np.complex128]) -> Samples:
+        """A few taps do this, which is several times cheaper than `WidePaths`."""
+        sender = burst.sender
         taps = (self._taps[burst.channel][sender] * gains[:, None]).astype(np.complex64)
         width, count = taps.shape[1], len(burst.samples)
         padded = np.zeros(count + width - 1, np.complex64)
@@ -127,10 +159,4 @@ class Mixer:
         shifted = np.empty((width, count), np.complex64)
         for tap in range(width):
             shifted[tap] = padded[width - 1 - tap : width - 1 - tap + count]
-        heard = taps @ shifted
-        if any(self._whole_delays[sender]):
-            for node, delay in enumerate(self._whole_delays[sender]):
-                row = slice(node, node + 1)
-                self._on_air.append((burst.start + delay, row, heard[row]))
-        else:
-            self._on_air.append((burst.start, slice(None), heard))
+        return taps @ shifted

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from sdrbed_core.config.settings import (
+    UNION_TAGS,
     Count,
     Duration,
     FaultAt,
@@ -15,8 +16,10 @@ from sdrbed_core.config.settings import (
     OneOrList,
     Ratio,
     Section,
+    choose,
     setting,
 )
+from sdrbed_core.phy.multipath import PROFILES, DelayProfile
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.sections.quantities import Length, PositiveDuration, PositivePower
 
@@ -56,13 +59,26 @@ class MeasuredSection(Section):
     )
 
 
+class TapSection(Section):
+    delay: Duration = setting(..., "After the path's own delay.", le=1e-3)
+    power: Ratio = setting(1.0, "Its mean, relative to the other taps.", gt=0)
+
+
+_ProfileName = Annotated[str, BeforeValidator(lambda word: choose(word, PROFILES, "profile"))]
+_Taps = Annotated[list[TapSection], Field(min_length=1, max_length=64)]
+Multipath = Annotated[
+    Annotated[_ProfileName, Tag(UNION_TAGS[0])] | Annotated[_Taps, Tag(UNION_TAGS[1])],
+    Discriminator(lambda value: UNION_TAGS[isinstance(value, list | tuple)]),
+]
 GAIN_SOURCES = ("path_loss", "gains", "measured", "conflicts")
 
 
 class ChannelSection(Section):
     count: Count = setting(1, "The number of channels.", ge=1, le=limits.CHANNELS)
     bandwidth: Frequency = setting(500e3, "Of each channel.", gt=0)
-    frequency: Frequency | None = setting(None, "The centre frequency, on USRPs.", gt=0)
+    frequency: Frequency | None = setting(
+        None, "The centre frequency, on USRPs and for simulated crystals.", gt=0
+    )
     noise: OneOrList[PositivePower] | None = setting(None, "Per channel: one value, or a list.")
     path_loss: PathLossSection | None = setting(None, "Gains from the nodes' positions.")
     gains: dict[NodeName, dict[NodeName, OneOrList[Ratio]]] | None = setting(
@@ -76,6 +92,18 @@ class ChannelSection(Section):
     fading: FadingSection | None = setting(None, "Off unless given.")
     carrier_offset: Frequency | None = setting(None, "The largest on any path, on the iq radio.")
     max_delay: Duration | None = setting(None, "The longest on any path, on the iq radio.")
+    multipath: Multipath | None = setting(
+        None, "Echoes on the iq radio: EPA, EVA, ETU, or a list of taps. Off unless given."
+    )
+
+    def delay_profile(self) -> DelayProfile | None:
+        if self.multipath is None:
+            return None
+        if isinstance(self.multipath, str):
+            return PROFILES[self.multipath]
+        return DelayProfile(
+            tuple(tap.delay for tap in self.multipath), tuple(tap.power for tap in self.multipath)
+        )
 
     @model_validator(mode="after")
     def _one_source_of_gains(self) -> "ChannelSection":

@@ -10,6 +10,7 @@ from sdrbed_core.config.settings import (
     Share,
     setting,
 )
+from sdrbed_core.scenario.sections.hardware import Hardware, HardwareSection
 from sdrbed_core.scenario.sections.quantities import PositivePower
 
 
@@ -33,6 +34,14 @@ class RadioSection(Section):
         "Unslotted packet radio, for speed: paths weaker than this, relative to the noise, may "
         "count at their recent mean. 0 is exact, and the default up to 500 nodes; then it is 0 dB.",
     )
+    hardware: Hardware | None = setting(
+        None, "The iq radio's flaws: usrp for a typical one's, or a mapping. Off unless given."
+    )
+
+    def flaws(self) -> HardwareSection | None:
+        if isinstance(self.hardware, str):
+            return HardwareSection.model_validate({"like": self.hardware})
+        return self.hardware
 
 
 class ControlSection(Section):

@@ -1,0 +1,37 @@
+"""What a user should know about the flaws that only the iq radio's air simulates."""
+
+from collections.abc import Iterator
+
+from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
+from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.sections.hardware import DEFAULT_FREQUENCY_HZ
+
+_FLAT_SPREAD = 0.1
+"""Symbols of delay spread below which a channel's centre stands for the whole of it."""
+
+
+def air_notes(scenario: Scenario, radio: str) -> Iterator[str]:
+    channel, flaws = scenario.channel, scenario.radio.flaws()
+    profile = channel.delay_profile()
+    if radio != "iq":
+        keys = [
+            key
+            for key, given in [("radio.hardware", flaws), ("channel.multipath", profile)]
+            if given
+        ]
+        if keys:
+            yield f"The {radio} radio leaves out {' and '.join(keys)}, which only iq simulates."
+        return
+    symbol_rate = channel.bandwidth / 2
+    offset = channel.carrier_offset or 0.0
+    if flaws is not None:
+        offset += 2e-6 * flaws.crystal_ppm * (channel.frequency or DEFAULT_FREQUENCY_HZ)
+    if offset > MAX_CARRIER_OFFSET * symbol_rate:
+        yield (
+            f"Two nodes' carriers may differ by {offset / 1e3:.3g} kHz, and at this bandwidth the "
+            f"modem loses frames beyond {MAX_CARRIER_OFFSET * symbol_rate / 1e3:.3g} kHz."
+        )
+    if profile is not None and profile.delay_spread_s * symbol_rate > _FLAT_SPREAD:
+        slots = scenario.network().slots
+        if slots is not None and slots.sounders:
+            yield "Pilots measure a channel at its centre, and with these echoes the rest differs."
