@@ -1,0 +1,115 @@
+"""Frames through real oscillators, movement and echoes, mostly by GNU Radio's channel models."""
+
+import numpy as np
+import pytest
+from gnuradio import blocks, channels, gr
+
+from flowgraphs.modem.bench import Bench
+from flowgraphs.sounding import pilot_powers, pilot_symbols, tone_symbols, window_power
+from sdrbed_core.phy import DEFAULT_RATE, RATES
+from sdrbed_core.phy.layout import LONGEST_FRAME
+from sdrbed_core.phy.multipath import PROFILES
+from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET, MAX_CLOCK_ERROR, PULSE_SYMBOLS
+
+FASTEST = len(RATES) - 1
+
+
+def run_block(block, samples):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c(samples), block, sink)
+    graph.run()
+    return np.array(sink.data())
+
+
+def mistuned(rows, bandwidth, random, hertz, ppm):
+    model = channels.channel_model(frequency_offset=hertz / bandwidth, epsilon=1 + ppm / 1e6)
+    return run_block(model, rows.ravel())
+
+
+def moving(rows, bandwidth, random, doppler_hz, k_factor):
+    seed = int(random.integers(1000))
+    model = channels.fading_model(8, doppler_hz / bandwidth, bool(k_factor), k_factor, seed)
+    return run_block(model, rows.ravel())
+
+
+def wandering(rows, bandwidth, random, linewidth_hz):
+    steps = random.standard_normal(rows.size) * np.sqrt(2 * np.pi * linewidth_hz / bandwidth)
+    return rows.ravel() * np.exp(1j * steps.cumsum())
+
+
+def echoing(rows, bandwidth, random, name, hertz=0):
+    """Each frame meets another draw of the profile, of unit power across the sampled band."""
+    profile, frequencies = PROFILES[name], np.fft.fftfreq(rows.shape[1], 1 / bandwidth)
+    weights = random.standard_normal((len(rows), 2 * len(profile.shares))).view(complex)
+    delays = np.exp(-2j * np.pi * np.outer(profile.delays_s, frequencies))
+    responses = (weights * np.sqrt(profile.shares)) @ delays
+    responses /= np.sqrt(np.mean(abs(responses) ** 2, axis=1, keepdims=True))
+    samples = np.fft.ifft(np.fft.fft(rows) * responses).ravel()
+    return samples * np.exp(2j * np.pi * hertz / bandwidth * np.arange(len(samples)))
+
+
+def send(bench, rate, snr_db, frames, bandwidth, channel, *how):
+    """The payloads sent, and each reception."""
+    payloads, bursts = zip(*(bench.burst(rate, snr_db) for _ in range(frames)), strict=True)
+    rows = np.pad(bursts, ((0, 0), (200, -len(bursts[0]) % 512 + 312)))
+    samples = channel(rows, bandwidth, bench.random, *how).astype(np.complex64)
+    return payloads, bench.hear(bench.noisy(samples))
+
+
+CONDITIONS = {
+    "crystals at 2.45 GHz": (500e3, 20e-3, mistuned, 12_250, 5),
+    "crystals at 5.8 GHz": (500e3, 20e-3, mistuned, -29_000, -5),
+    "crystals on a narrow channel": (200e3, 20e-3, mistuned, 12_250, 5),
+    "phase noise": (500e3, 20e-3, wandering, 10),
+    "walking in sight": (500e3, 20e-3, moving, 11, 4),
+    "walking out of sight": (500e3, 20e-3, moving, 11, 0),
+    "driving": (500e3, 5e-3, moving, 68, 0),
+    "EPA at 5 MHz": (5e6, 1e-3, echoing, "EPA"),
+    "EVA at 2 MHz": (2e6, 2e-3, echoing, "EVA"),
+    "EVA at 5 MHz": (5e6, 1e-3, echoing, "EVA"),
+    "ETU with the largest offset": (1e6, 2e-3, echoing, "ETU", 75e3),
+}
+
+
+@pytest.mark.parametrize(("rate", "most_lost"), [(DEFAULT_RATE, 3), (FASTEST, 15)])
+@pytest.mark.parametrize("condition", CONDITIONS)
+def test_frames_at_30_db_get_through(condition, rate, most_lost):
+    bandwidth, frame_time, *channel = CONDITIONS[condition]
+    with Bench(round(frame_time * bandwidth / 2) - PULSE_SYMBOLS, seed=4) as bench:
+        sent, heard = send(bench, rate, 30, 100, bandwidth, *channel)
+        decoded = [payload for payload in map(bench.decode, heard) if payload is not None]
+    assert len(set(sent) - set(decoded)) <= most_lost
+    assert len(set(decoded)) == len(decoded)
+
+
+@pytest.mark.parametrize(("symbols", "frames"), [(5000, 10), (LONGEST_FRAME, 2)])
+@pytest.mark.parametrize(("rate", "snr_db"), [(DEFAULT_RATE, 6), (FASTEST, 17)])
+@pytest.mark.parametrize("share", [-1, 0.1, 1])
+def test_a_long_frame_follows_the_sample_clock(symbols, frames, rate, snr_db, share):
+    with Bench(symbols, seed=5) as bench:
+        ppm = share * MAX_CLOCK_ERROR * 1e6
+        sent, heard = send(bench, rate, snr_db, frames, 500e3, mistuned, 20e3, ppm)
+        assert tuple(map(bench.decode, heard)) == sent
+
+
+@pytest.mark.parametrize("snr_db", [12, 50])
+def test_echoes_count_as_signal_and_not_as_interference(snr_db):
+    with Bench(1238, seed=6) as bench:
+        heard = send(bench, DEFAULT_RATE, snr_db, 80, 2e6, echoing, "EVA", 100e3)[1]
+    signal_w = np.mean([each.signal_w for each in heard])
+    assert 10 * np.log10(signal_w) == pytest.approx(snr_db, abs=0.7)
+    assert np.mean([each.interference_w for each in heard]) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("offset", [0, 0.07, -MAX_CARRIER_OFFSET])
+def test_pilots_and_tones_keep_their_power_off_centre(offset):
+    def heard(symbols):
+        start = bench.receiver.end
+        bench.hear(bench.noisy(bench.impair(bench.transmitter.shape(symbols, 0, 1e4), offset)))
+        return bench.receiver.filtered[0], start
+
+    with Bench(1238, seed=8) as bench:
+        pilots = [pilot_powers(*heard(pilot_symbols()), 1, 1.0) for _ in range(5)]
+        tones = [window_power(*heard(tone_symbols(256, bench.random)), 256) for _ in range(40)]
+    assert np.mean(pilots) == pytest.approx(1e4, rel=0.03)
+    assert np.mean(tones) == pytest.approx(1e4, rel=0.2)
