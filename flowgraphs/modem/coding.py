@@ -71,6 +71,8 @@ class Codec:
     def decode(self, symbols: Samples, reliability: Reals | None = None) -> bytes | None:
         """From soft symbols of unit gain, and each group's SINR. None if the CRC fails."""
         soft = self._likelihoods(symbols)
+        if len(soft) != len(self._order):
+            return None
         if reliability is not None and len(reliability) > 1:
             weights = np.minimum(reliability / np.median(reliability), _MOST_WEIGHT)
             groups = soft.reshape(-1, len(weights), SPREAD * min(self._coded_bits, 2))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.sections.hardware import DEFAULT_FREQUENCY_HZ
+from sdrbed_core.scenario.sections.radio import DEFAULT_FREQUENCY_HZ
 
 _FLAT_SPREAD = 0.1
 """Symbols of delay spread below which a channel's centre stands for the whole of it."""

@@ -8,7 +8,7 @@ from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.band import Band
 from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
-from sdrbed_core.scenario.sections.hardware import DEFAULT_FREQUENCY_HZ, HardwareSection
+from sdrbed_core.scenario.sections.radio import DEFAULT_FREQUENCY_HZ, HardwareSection
 from sim_backend.air.noise import Samples
 
 
