@@ -5,7 +5,6 @@ Unlike a frame it is found at any carrier offset within the channel, and below t
 
 import math
 import zlib
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +36,8 @@ class Beacon:
     def __init__(self, band: Band, name: str) -> None:
         self._band = band
         phases = np.random.default_rng(zlib.crc32(name.encode())).integers(4, size=_SYMBOLS)
-        with closing(Transmitter(band)) as transmitter:
-            self.samples = transmitter.shape((1j**phases).astype(np.complex64), 0, 1.0).copy()
-            """At a power of 1 W."""
+        self.samples = Transmitter(band).shape((1j**phases).astype(np.complex64), 0, 1.0)
+        """At a power of 1 W."""
         self._known = self._channel(self.samples)
 
     def find(self, samples: Samples) -> Sighting | None:

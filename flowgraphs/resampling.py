@@ -44,7 +44,7 @@ class Resampler:
         end = math.floor((self._taken + len(after) - self._reach - 1) / self._step) + 1
         if end <= self.produced:
             self._held = held
-            return held[:0]
+            return np.zeros(0, np.complex64)
         places = np.arange(self.produced, end) * self._step - self._dropped
         whole = places.astype(np.intp)
         phases = ((places - whole) * _PHASES + 0.5).astype(np.intp)

@@ -159,6 +159,10 @@ def _break_loops(host: WorkerHost, gauges: Gauges) -> None:
 
 def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | None) -> Session:
     require_gnu_radio()
+    if deployment.node.algorithm["name"] == "link_check":
+        from node_daemon.usrp.link_session import LinkSession
+
+        return LinkSession(deployment, config)
     from node_daemon.radio import open_session
 
     return open_session(deployment, config, captures)

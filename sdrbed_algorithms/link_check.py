@@ -1,4 +1,7 @@
-"""Names the run behind `sdrbed doctor --link`. Its daemons exchange beacons, and need no agent."""
+"""Names the run behind `sdrbed doctor --link`. Its daemons exchange beacons, and need no agent.
+
+An agent sees only frames that decode, and the check must explain a link on which none does.
+"""
 
 from sdrbed import Agent, Algorithm, Scenario, ScenarioProblem
 

@@ -53,7 +53,8 @@ def link_findings(network: Network, summary: dict[str, Any]) -> Iterator[Finding
             yield _clipping(sender, receiver)
             yield _carrier(sender, receiver, network)
         yield _lateness(sender, summary["turnaround_s"])
-    yield _delay(*radios.values(), network)
+    first, second = radios.values()
+    yield _delay(first, second, network)
 
 
 def _snr(sender: _Radio, receiver: _Radio) -> Finding:

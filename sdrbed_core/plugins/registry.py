@@ -9,7 +9,7 @@ from sdrbed_core.plugins.algorithm import Algorithm
 
 ENTRY_POINT_GROUP = "sdrbed.algorithms"
 BUILT_IN = ("csma", "threshold", "power", "relay")
-_TOOLS = ("survey",)
+_TOOLS = ("survey", "link_check")
 """Agents that commands run. They are found by name, but never listed."""
 _OURS = (*BUILT_IN, *_TOOLS)
 _HOW_TO_ADD = (

@@ -69,7 +69,8 @@ def bench(medium, tmp_path):
 
 
 def test_csma_delivers_packets_on_host_time(medium, bench):
-    bench.up(a={}, b={"allow": None, "calibration": {}})
+    """Both are B200s, so their workers race for the bus as they open them."""
+    bench.up(a={}, b={"allow": None, "calibration": {}, "fake": {"model": "b200"}})
     summary = sdrbed_json(*bench.arguments({}))
     finished = time.time()
 
