@@ -10,7 +10,11 @@ _FLAT_SPREAD = 0.1
 """Symbols of delay spread below which a channel's centre stands for the whole of it."""
 
 
-def air_notes(scenario: Scenario, radio: str) -> Iterator[str]:
+def air_notes(scenario: Scenario, radio: str) -> list[str]:
+    return list(_notes(scenario, radio))
+
+
+def _notes(scenario: Scenario, radio: str) -> Iterator[str]:
     channel, flaws = scenario.channel, scenario.radio.flaws()
     profile = channel.delay_profile()
     if radio != "iq":
