@@ -7,17 +7,10 @@ Infrastructureless Wireless Networks" (2016).
 from pathlib import Path
 from typing import Any
 
-from sdrbed import Agent, Algorithm, Radio, Scenario, SlotPlan, SolveOptions, Theory
-from sdrbed_algorithms.threshold.agents.receiver import Receiver
-from sdrbed_algorithms.threshold.agents.sender import Sender
+from sdrbed import Algorithm, Scenario, SlotPlan, SolveOptions, Theory
+from sdrbed_algorithms.threshold.agents.node import ThresholdAgent
 from sdrbed_algorithms.threshold.checks import check
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
-
-
-def _agent(radio: Radio, settings: ThresholdSettings) -> Agent[ThresholdSettings]:
-    if radio.node.outgoing:
-        return Sender(radio, settings)
-    return Receiver(radio, settings) if radio.node.incoming else Agent(radio, settings)
 
 
 def _slots(scenario: Scenario) -> SlotPlan:
@@ -39,9 +32,10 @@ def _objective(scenario: Scenario, summary: dict[str, Any]) -> float:
 ALGORITHM = Algorithm(
     name="threshold",
     description="Opportunistic sending on fading channels, with deadlines and interference prices.",
-    agent=_agent,
+    agent=ThresholdAgent,
     settings=ThresholdSettings,
     slots=_slots,
+    same_on="link",
     check=check,
     solve=_solve,
     objective=_objective,

@@ -22,6 +22,7 @@ _USED_BY = {
     "step_decay": _DAMPED,
     "step_offset": _DAMPED,
     "min_step": _DAMPED,
+    "leave_below": ("local", "priced", "fair"),
 }
 _PERIODS_TO_SETTLE = 5
 
@@ -32,8 +33,7 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     require_gains(scenario)
     require_links(scenario)
     refuse_elastic_flows(scenario)
-    _check_links(scenario)
-    _check_flows(scenario)
+    _check_deadlines(scenario)
     _check_reverse_paths(scenario)
     if settings.policy in ("best_response", "pricing") and (misfit := published_misfit(scenario)):
         key, cause = misfit
@@ -53,24 +53,15 @@ def published_misfit(scenario: Scenario) -> tuple[tuple[str, ...], str] | None:
     return None
 
 
-def _check_links(scenario: Scenario) -> None:
-    owners: dict[str, str] = {}
-    for name, link in scenario.links.items():
-        for key, node in ("from", link.sender), ("to", link.receiver):
-            if (owner := owners.setdefault(node, name)) != name:
-                cause = f"{node!r} is on {owner!r} too; in threshold each link has its own nodes"
-                raise ScenarioProblem(("links", name, key), cause)
-
-
-def _check_flows(scenario: Scenario) -> None:
+def _check_deadlines(scenario: Scenario) -> None:
     frame_time = scenario.radio.frame_time
-    owners: dict[tuple[str, ...], str] = {}
     for name, flow in scenario.flows.items():
-        if (owner := owners.setdefault(tuple(flow.path or ()), name)) != name:
-            cause = f"is that of {owner!r} too; in threshold a link carries one flow"
-            raise ScenarioProblem(("flows", name, "path"), cause)
-        if deadline_slots(flow.deadline, frame_time) < 1:
-            cause = f"is shorter than a slot, {frame_time * 1e3:g} ms, so nothing could be sent"
+        hops = len(flow.path or ()) - 1
+        if deadline_slots(flow.deadline, frame_time) < hops:
+            slots = "a slot" if hops == 1 else f"a slot for each of its {hops} hops"
+            cause = (
+                f"is shorter than {slots}, {hops * frame_time * 1e3:g} ms, so nothing could arrive"
+            )
             raise ScenarioProblem(("flows", name, "deadline"), cause)
 
 

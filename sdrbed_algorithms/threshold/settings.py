@@ -28,6 +28,11 @@ class ThresholdSettings(AlgorithmSettings):
     price_lifetime: Number = setting(
         4.0, "Periods after which a silent node's messages are forgotten.", live=True, ge=1
     )
+    leave_below: Share = setting(
+        0.6,
+        "A link leaves a channel whose success is below this share of its best channel's.",
+        live=True,
+    )
 
     @model_validator(mode="after")
     def _step_stays_below_one(self) -> "ThresholdSettings":

@@ -18,8 +18,7 @@ PAIR = network([[1.0, 0.1], [0.1, 1.0]], [100, 100])
     [
         ({"channel.gains.d2.s2": 0}, "links.l2: has no reverse path"),
         ({"channel.gains.d2.s2": [1, 0]}, "is 0 on channel 1"),
-        ({"links.l3": {"from": "s1", "to": "d2"}}, "links.l3.from: 's1' is on 'l1' too"),
-        ({"flows.f3": {"path": ["s1", "d1"], "rate": 1}}, "flows.f3.path: is that of 'f1'"),
+        ({"nodes.s1.algorithm": {"name": "threshold", "policy": "local"}}, "nodes.s1.algorithm"),
         ({"flows.f1.rate": "elastic"}, "flows.f1.rate: threshold admits no elastic"),
         ({"flows.f1.deadline": "4 ms"}, "flows.f1.deadline: is shorter than a slot"),
         ({"channel": {"conflicts": [["l1", "l2"]]}}, "channel.conflicts: threshold needs gains"),

@@ -1,5 +1,7 @@
 """Tells the fade of one path from its mean gain, given a pilot in every slot."""
 
+from operator import gt, mul
+
 import numpy as np
 
 from sdrbed import Radio
@@ -16,79 +18,115 @@ _DEEP_FADE = 0.02
 _FAINT_SLOTS = 3
 
 
+def best_fades(fades: Floats, avoided: list[int]) -> Floats:
+    """From fades indexed [channel, slot], the best of each slot, highest first."""
+    used = np.delete(fades, avoided, axis=0) if avoided else fades
+    return np.sort(used.max(axis=0))[::-1]
+
+
+def open_fades(fades: Floats, avoided: list[int], open_share: float) -> Floats:
+    """Those of `best_fades` that are in open slots, and at least one."""
+    return best_fades(fades, avoided)[: 1 + int(open_share * fades.shape[1])]
+
+
 class FadeMeter:
     """A fade is a gain over its channel's mean, scaled to the network's `fading_mean_power`.
 
-    The mean is that of the last few thousand pilots, or of those since it plainly changed.
+    The mean is that of the last few thousand pilots, or of those since it plainly changed. The
+    work of each slot is on lists, which for a few channels are several times as fast as arrays.
     """
 
-    def __init__(self, radio: Radio, row: int) -> None:
-        """`row` is the far end's place among the sounders."""
-        channels = radio.network.channels
+    def __init__(self, radio: Radio, far_end: str) -> None:
+        network = radio.network
+        assert network.slots is not None
+        channels = self._channels = network.channels
         self._radio = radio
-        self._pilot_energy = PILOT_SYMBOLS * radio.network.sounder_powers_w[row] / channels
-        self._faint: Floats = np.zeros(channels)
+        self._row = network.slots.sounders.index(far_end)
+        self._pilot_energy = PILOT_SYMBOLS * network.sounder_powers_w[self._row] / channels
+        self._faint = [0.0] * channels
         self._faint_slots = 0
+        self.heard = False
+        """Whether the far end sent a pilot in this slot."""
+        self.pilots = 0
+        """How many have been heard."""
         self.path_gains: Floats = np.zeros(channels)
         """By channel, the gain at a fade of 1."""
-        self._mean_fade = radio.network.fading_mean_power
-        self._gains = np.zeros((_MEMORY, channels))
+        self._mean_fade = network.fading_mean_power
+        self._gains = np.zeros((channels, _MEMORY))
         self._count = 0
-        self._next_estimate = 1
+        """Pilots stored since the mean began."""
+        self._unstored: list[float] = []
+        self._until_estimate = 1
         # Breaks ties, so that on a steady path a threshold still picks slots and channels.
         random = np.random.default_rng(radio.random.getrandbits(64))
-        self._dither = 1 + _DITHER * random.random((_MEMORY, channels))
-        self._scale = np.zeros(channels)
+        self._dither = np.ascontiguousarray(1 + _DITHER * random.random((_MEMORY, channels)).T)
+        self._scale = np.zeros((channels, 1))
+        self._latest = [0.0] * channels
+        self._weights: list[float] = []
+        """Scale times dither for each pilot until the next estimate, the last one's first."""
 
-    def add(self, gains: Floats) -> bool:
-        """Take this slot's gains by channel. False if the far end is silent.
+    def add(self, sounded: Floats) -> None:
+        """Take this slot's `Radio.gains`.
 
         Silence measures as noise. A deep fade can too, but hardly in several slots running.
         """
-        if gains[0] > self._faint[0] or (gains > self._faint).any():
+        gains = self._latest = sounded[self._row].tolist()
+        if gains[0] > self._faint[0] or any(map(gt, gains, self._faint)):
             self._faint_slots = 0
         else:
             self._faint_slots += 1
-            if self._faint_slots >= _FAINT_SLOTS or not gains.any():
-                return False
-        self._gains[self._count % _MEMORY] = gains
-        self._count += 1
-        if self._count == self._next_estimate:
+            if self._faint_slots >= _FAINT_SLOTS or not any(gains):
+                self.heard = False
+                return
+        self.heard = True
+        self.pilots += 1
+        self._unstored += gains
+        self._until_estimate -= 1
+        if not self._until_estimate:
             self._estimate()
-        return True
 
-    def latest(self) -> Floats:
+    def latest(self) -> list[float]:
         """The last pilot's fades, by channel."""
-        row = (self._count - 1) % _MEMORY
-        fades: Floats = self._gains[row] * self._scale * self._dither[row]
+        first = self._until_estimate * self._channels
+        return list(map(mul, self._latest, self._weights[first : first + self._channels]))
+
+    def fades(self) -> Floats:
+        """Those of the remembered pilots, indexed [channel, slot]."""
+        self._store()
+        slots = slice(self._count)
+        fades: Floats = self._gains[:, slots] * self._scale * self._dither[:, slots]
         return fades
 
-    def best_fades(self) -> Floats:
-        """The best channel's fade in each remembered slot, highest first."""
-        rows = slice(self._count)
-        fades = self._gains[rows] * self._scale * self._dither[rows]
-        return np.sort(fades.max(axis=1))[::-1]
+    def _store(self) -> None:
+        new, first = np.array(self._unstored).reshape(-1, self._channels), self._count % _MEMORY
+        self._gains[:, first : first + len(new)] = new.T
+        self._count += len(new)
+        self._unstored = []
 
     def _estimate(self) -> None:
+        self._store()
         if self._count > _BATCHES_TO_JUDGE * _BATCH and self._mean_has_jumped():
             # The last batch may straddle the jump, so only its newest pilot is kept.
-            self._gains[0] = self._gains[(self._count - 1) % _MEMORY]
+            self._gains[:, 0] = self._latest
             self._count = 1
-        self.path_gains = self._gains[: self._count].mean(axis=0) / self._mean_fade
-        self._scale = 1 / np.where(self.path_gains > 0, self.path_gains, np.inf)
+        count = self._count
+        self.path_gains = self._gains[:, :count].mean(axis=1) / self._mean_fade
+        self._scale = 1 / np.where(self.path_gains > 0, self.path_gains, np.inf)[:, None]
         noise = self._radio.noise_w() / self._pilot_energy
-        self._faint = np.minimum(
-            _ABOVE_NOISE * noise, _DEEP_FADE * self._mean_fade * self.path_gains
-        )
-        early = self._count < _BATCH
-        self._next_estimate = min(2 * self._count, _BATCH) if early else self._count + _BATCH
+        faint = np.minimum(_ABOVE_NOISE * noise, _DEEP_FADE * self._mean_fade * self.path_gains)
+        self._faint = faint.tolist()
+        self._until_estimate = min(count, _BATCH - count) if count < _BATCH else _BATCH
+        slots = np.arange(count + self._until_estimate - 1, count - 2, -1)
+        weights = self._scale * self._dither.take(slots, axis=1, mode="wrap")
+        self._weights = weights.T.ravel().tolist()
 
     def _mean_has_jumped(self) -> bool:
-        batches = self._gains[: self._count].reshape(-1, _BATCH, self._gains.shape[1])
+        batches = self._gains[:, : self._count].reshape(self._channels, -1, _BATCH)
         newest = (self._count - 1) % _MEMORY // _BATCH
-        means = batches.mean(axis=1)
-        earlier = np.delete(means, newest, axis=0)
+        means = batches.mean(axis=2)
+        earlier = np.delete(means, newest, axis=1)
+        change = abs(means[:, newest] - earlier.mean(axis=1))
         # Slow fades show in the spread of the batches; of few batches, that alone is too noisy.
-        within = batches[newest - 1].std(axis=0) / np.sqrt(_BATCH)
-        error = np.maximum(earlier.std(axis=0, ddof=1), within) + 1e-12 * means[newest]
-        return bool((abs(means[newest] - earlier.mean(axis=0)) > _STANDARD_ERRORS * error).any())
+        within = batches[:, newest - 1].std(axis=1) / np.sqrt(_BATCH)
+        error = np.maximum(earlier.std(axis=1, ddof=1), within) + 1e-12 * means[:, newest]
+        return bool((change > _STANDARD_ERRORS * error).any())

@@ -1,22 +1,29 @@
-"""What the two ends of a link know, and what a policy makes of it."""
+"""What the two ends of a link know, and what a policy makes of it.
 
+Loads, deadlines and activities count only the slots of the link's turn.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sdrbed import Network
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.decoding import needed_sinrs
+from sdrbed_algorithms.threshold.agents.messages import Status
 
 
-class Status(NamedTuple):
-    """What a sender tells all receivers."""
+@dataclass(frozen=True, kw_only=True)
+class Interferers:
+    """The links that a receiver hears. The first axis of each array is the link."""
 
-    power_w: float
-    threshold: float
-    open_share: float
-    activity: float
-    load: float
-    """Arrivals in a slot."""
+    mean_w: Floats
+    """The power received while the link sends, by channel."""
+    extra_w: Floats
+    """What its choice of fades adds to that, if it sends to this same node."""
+    activities: Floats
+    exposure: Floats
+    """By channel: the chance to meet a frame of the link there, per unit of its activity."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,20 +31,18 @@ class Heard:
     """A receiver's period. Powers are by channel."""
 
     status: Status
-    """Of its own sender."""
+    """Of its own link."""
     signal_w: Floats
     """At a fade of 1."""
-    best_fades: Floats
-    """Highest first."""
+    fades: Floats
+    """Indexed [channel, slot]."""
     noise_w: Floats
     unwanted_w: Floats
     """Noise plus interference, indexed [slot, channel]."""
     interference_w: Floats
     interference_variance_w2: Floats
-    interferers_w: Floats
-    """The mean power received while each link sends, indexed [link, channel]. Its own is 0."""
-    activities: Floats
-    """By link, as announced."""
+    interferers: Interferers
+    leave_below: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,20 +50,35 @@ class Situation:
     """A sender's knowledge when it updates."""
 
     threshold: float
-    load: float
+    loads: Floats
+    """By flow."""
+    onward_pps: Floats
+    """By flow, the most that the next hop could forward."""
     deadline: float
     """In slots."""
+    turn_share: float
+    availability: float
+    """The share of the link's chances to send that its node did not give to another link."""
     best_fades: Floats
     """Highest first."""
     report: Any
     """From its own receiver."""
     prices: list[Any]
-    """This link's entry in each other receiver's prices."""
+    """This link's entry in each receiver's prices."""
+
+
+class Assessment(NamedTuple):
+    report: Any
+    prices: Floats | None
+    """By link, if the policy has any."""
+    avoided: list[int]
 
 
 class Update(NamedTuple):
     threshold: float
     price: float
+    saturated_pps: float = math.inf
+    """What the link would choose to send if it never lacked packets."""
 
 
 class Policy:
@@ -68,8 +88,8 @@ class Policy:
         self.network = network
         self.needed_sinr = float(needed_sinrs(network, 1)[0])
 
-    def assess(self, heard: Heard) -> tuple[Any, Floats | None]:
-        """At a receiver: a report for its sender, and prices by link if the policy has any."""
+    def assess(self, heard: Heard) -> Assessment:
+        """At a receiver: what to tell its sender and the others."""
         raise NotImplementedError
 
     def update(self, situation: Situation, step: float) -> Update:

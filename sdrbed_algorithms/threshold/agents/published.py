@@ -5,7 +5,6 @@ The model chooses thresholds. Its rates predict nothing, and can even be negativ
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from scipy.special import gammaincc
 
 from sdrbed import Network
 from sdrbed_algorithms.shared.numbers import Floats
-from sdrbed_algorithms.threshold.agents.policy import Heard, Policy, Situation, Update
+from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Policy, Situation, Update
 from sdrbed_algorithms.threshold.agents.rayleigh import Rayleigh
 
 PROXIMAL_WEIGHT = 1.0
@@ -123,7 +122,7 @@ class PublishedPolicy(Policy):
         self._priced = priced
         self._fading = Rayleigh(network.fading_mean_power, network.channels)
 
-    def assess(self, heard: Heard) -> tuple[Any, Floats | None]:
+    def assess(self, heard: Heard) -> Assessment:
         """A price is a pair: this link's slopes against another's emitted mean and variance."""
         to_fade = self.needed_sinr / max(heard.signal_w.mean(), _NOTHING)
         variance_w2 = heard.interference_variance_w2.mean() + heard.interference_w.var()
@@ -133,15 +132,17 @@ class PublishedPolicy(Policy):
             to_fade**2 * variance_w2,
         ]
         if not self._priced:
-            return report, None
+            return Assessment(report, None, [])
         # The deadline has no part in these slopes.
         link = self._link(heard.status.load, 1.0, report)
         by_mean, by_variance = link.slopes(np.array([heard.status.threshold]))
-        coupling = to_fade * heard.interferers_w.mean(axis=1) / self._fading.mean_power
-        return report, np.column_stack([by_mean * coupling, by_variance * coupling**2])
+        others = heard.interferers
+        coupling = to_fade * others.mean_w.mean(axis=1) / self._fading.mean_power
+        slopes = np.column_stack([by_mean * coupling, by_variance * coupling**2])
+        return Assessment(report, slopes * others.exposure.sum(axis=1, keepdims=True), [])
 
     def update(self, situation: Situation, step: float) -> Update:
-        link = self._link(situation.load, situation.deadline, situation.report)
+        link = self._link(situation.loads.sum(), situation.deadline, situation.report)
         if not self._priced:
             return Update(link.best_replies().item(), 0.0)
         threshold = np.array([situation.threshold])
@@ -155,7 +156,7 @@ class PublishedPolicy(Policy):
         return PublishedLinks(
             fading=self._fading,
             frame_time=self.network.frame_time,
-            # `check` refuses more, but a rate can also be changed by hand during a run.
+            # `check` refuses more of one flow, but flows add up, and a turn has fewer slots.
             load=np.array([min(load, 1.0)]),
             deadline=np.array([deadline]),
             noise=noise,

@@ -5,6 +5,7 @@ that are open and find a packet waiting.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,6 +25,10 @@ def candidate_shares(count: int) -> Floats:
     return np.linspace(math.sqrt(LEAST_SHARE), 1.0, count) ** 2
 
 
+PLANNED_SHARES = candidate_shares(64)
+"""Those among which a sender chooses."""
+
+
 def slot_load(rate: FlowRate | None, frame_time: float) -> float:
     """Arrivals in a slot; infinite for a saturated flow."""
     return math.inf if isinstance(rate, str) else (rate or 0.0) * frame_time
@@ -40,6 +45,12 @@ def activity(open_shares: Floats, load: float, deadline: float) -> Floats:
         return np.minimum(open_shares, load)
     empty = _no_wait(open_shares, load, int(deadline)) * math.exp(-load)
     return open_shares * (1 - empty)
+
+
+@lru_cache(maxsize=1024)
+def planned_activities(load: float, deadline: float, availability: float) -> Floats:
+    """At `PLANNED_SHARES`, if the link gets only a share of its open slots. Do not write to it."""
+    return activity(availability * PLANNED_SHARES, load, deadline)
 
 
 def _work(open_shares: Floats, load: float, longest: int) -> Floats:

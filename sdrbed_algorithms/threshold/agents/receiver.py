@@ -1,100 +1,107 @@
-"""A link's receiver: measures every slot, then reports to its sender and prices the others."""
+"""A link's receiver: samples the interference, and has the policy assess each period."""
 
 from collections import deque
 
 import numpy as np
 
-from sdrbed import Radio, State
+from sdrbed import Link, Radio, State
 from sdrbed_algorithms.shared.numbers import Floats
-from sdrbed_algorithms.threshold.agents.link_end import LinkEnd
-from sdrbed_algorithms.threshold.agents.policy import Heard, Status
+from sdrbed_algorithms.threshold.agents.fades import FadeMeter, open_fades
+from sdrbed_algorithms.threshold.agents.messages import Status
+from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Interferers, Policy
+from sdrbed_algorithms.threshold.agents.turns import Turn
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
-_PERIODS_AVERAGED = 4
+PERIODS_AVERAGED = 4
 _MOST_LINKS_LISTED = 64
+_LINKS_MEASURED_PER_SLOT = 4
 
 
-class Receiver(LinkEnd):
-    def __init__(self, radio: Radio, settings: ThresholdSettings) -> None:
-        super().__init__(radio, settings)
-        self._senders = [link.sender for link in self.network.links.values()]
-        self._sender_rows = [self.pilot_rows[sender] for sender in self._senders]
-        self._powers_w = np.zeros(len(self._senders))
-        self._state: State = {}
-        # This period so far:
-        self._unwanted_w = np.zeros((settings.period, self.network.channels))
-        self._gain_sums = np.zeros((len(self.pilot_rows), self.network.channels))
-        self._measured = self._sounded = self._own_pilots = 0
-        # The last few periods:
-        self._mean_gains: deque[Floats] = deque(maxlen=_PERIODS_AVERAGED)
-        self._moments: deque[Floats] = deque(maxlen=_PERIODS_AVERAGED)
+class Receiver:
+    def __init__(self, radio: Radio, link: Link, meter: FadeMeter, period: int) -> None:
+        self.link = link
+        self.turn = Turn()
+        self.policy: Policy | None = None
+        self.state: State = {}
+        links = radio.network.links.values()
+        self.siblings = [other for other in links if other.sender == link.sender and other != link]
+        """Its sender's other links, whose frames never meet this one's."""
+        self._radio = radio
+        self._meter = meter
+        self._pilots_before = 0
+        self._stride = 1 + len(self.siblings) // _LINKS_MEASURED_PER_SLOT
+        self._unwanted_w = np.zeros((period, radio.network.channels))
+        self._chances = self._samples = self._samples_before = 0
+        self._moments: deque[Floats] = deque(maxlen=PERIODS_AVERAGED)
 
-    def on_slot(self, slot: int) -> None:
-        gains = self.radio.gains()
-        self._gain_sums += gains
-        self._sounded += 1
-        self._own_pilots += self.meter.add(gains[self.far_row])
+    def measure(self, phase: float) -> None:
+        """Take the interference of the slot just ended, if the link might have used that slot."""
+        start, end = self.turn
+        if not start <= phase < end:
+            return
+        self._chances += 1
+        if self._chances % self._stride:
+            return
+        unwanted_w = self._radio.interference_w(self.link)
+        if unwanted_w is None:
+            return
+        for sibling in self.siblings:
+            without_w = self._radio.interference_w(sibling)
+            assert without_w is not None
+            unwanted_w = np.minimum(unwanted_w, without_w)
+        self._unwanted_w[self._samples % len(self._unwanted_w)] = unwanted_w
+        self._samples += 1
 
-    def on_slot_end(self, slot: int) -> None:
-        period = self.settings.period
-        unwanted_w = self.radio.interference_w(self.link)
-        if unwanted_w is not None and self._measured < period:
-            self._unwanted_w[self._measured] = unwanted_w
-            self._measured += 1
-        if (slot + 1) % period == 0:
-            if min(self._measured, self._sounded) >= period // 4:
-                self._conclude()
-            self._gain_sums.fill(0.0)
-            self._measured = self._sounded = self._own_pilots = 0
+    def extra_w(self, status: Status) -> Floats:
+        """By channel, how far this link's frames exceed its mean power, as they use high fades."""
+        if not self._meter.pilots:
+            return np.zeros_like(self._meter.path_gains)
+        fade = open_fades(self._meter.fades(), status.avoided, status.open_share).mean()
+        extra: float = max(fade - self._radio.network.fading_mean_power, 0.0)
+        return extra * status.power_w * self._meter.path_gains
 
-    def link_states(self) -> dict[str, State]:
-        return {self.link.name: self._state}
-
-    def _conclude(self) -> None:
-        statuses = {sender: Status(*value) for sender, value in self.fresh("status").items()}
-        activities = np.zeros(len(self._senders))
-        for index, sender in enumerate(self._senders):
-            if sender in statuses:
-                self._powers_w[index] = statuses[sender].power_w
-                activities[index] = statuses[sender].activity
-        noise_w, unwanted_w = self.radio.noise_w(), self._unwanted_w[: self._measured]
+    def conclude(
+        self, settings: ThresholdSettings, status: Status | None, interferers: Interferers
+    ) -> Assessment | None:
+        """End a period. None if the policy has nothing to go on."""
+        heard_sender = self._meter.pilots > self._pilots_before
+        self._pilots_before = self._meter.pilots
+        if (unwanted_w := self._newest_samples()) is None:
+            return None
+        noise_w = self._radio.noise_w()
         mean_w, variance_w2 = self._interference(unwanted_w - noise_w)
-        interferers_w = self._interferers()
-        self._state = {
+        self.state = {
             "interference_w": mean_w.tolist(),
             "interference_variance_w2": variance_w2.tolist(),
         }
-        if len(self._senders) <= _MOST_LINKS_LISTED:
-            self._state["interferers_w"] = interferers_w.mean(axis=1).tolist()
-        if self.policy is None or self.link.sender not in statuses:
-            return
-        status, best_fades = statuses[self.link.sender], self.meter.best_fades()
+        if len(interferers.mean_w) <= _MOST_LINKS_LISTED:
+            self.state["interferers_w"] = interferers.mean_w.mean(axis=1).tolist()
+        if self.policy is None or status is None:
+            return None
         heard = Heard(
             status=status,
-            signal_w=status.power_w * self.meter.path_gains,
-            best_fades=best_fades if self._own_pilots else np.zeros(1),
+            signal_w=status.power_w * self._meter.path_gains,
+            fades=self._meter.fades() if heard_sender else np.zeros((len(noise_w), 1)),
             noise_w=noise_w,
             unwanted_w=unwanted_w,
             interference_w=mean_w,
             interference_variance_w2=variance_w2,
-            interferers_w=interferers_w,
-            activities=activities,
+            interferers=interferers,
+            leave_below=settings.leave_below,
         )
-        report, prices = self.policy.assess(heard)
-        self.radio.publish(self.topic("report"), report, to=[self.link.sender])
-        if prices is not None:
-            others = [sender for sender in self._senders if sender != self.link.sender]
-            self.radio.publish(self.topic("prices"), prices, to=others)
+        return self.policy.assess(heard)
+
+    def _newest_samples(self) -> Floats | None:
+        """This period's, and earlier ones where a short turn leaves too few."""
+        period, new = len(self._unwanted_w), self._samples - self._samples_before
+        self._samples_before = self._samples
+        if not new or self._samples < period * self.turn.share / self._stride / 4:
+            return None
+        first = max(self._samples - min(max(new, period // 2), period), 0)
+        return self._unwanted_w.take(np.arange(first, self._samples), axis=0, mode="wrap")
 
     def _interference(self, samples_w: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance, by channel."""
         self._moments.append(np.array([samples_w.mean(axis=0), (samples_w**2).mean(axis=0)]))
         mean_w, square_w2 = np.mean(self._moments, axis=0)
         return np.maximum(mean_w, 0.0), np.maximum(square_w2 - mean_w**2, 0.0)
-
-    def _interferers(self) -> Floats:
-        """The mean power that comes from each other link's sender, indexed [link, channel]."""
-        self._mean_gains.append(self._gain_sums[self._sender_rows] / self._sounded)
-        received_w: Floats = self._powers_w[:, None] * np.mean(self._mean_gains, axis=0)
-        received_w[self.link.index] = 0.0
-        return received_w

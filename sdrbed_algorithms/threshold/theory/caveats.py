@@ -9,6 +9,7 @@ from sdrbed_algorithms.threshold.agents.queueing import deadline_slots, slot_loa
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
 _AMPLE_QUEUE = 200
+_NO_THEORY = "Threshold control has no prediction or optimum for"
 
 
 def obstacle(scenario: Scenario) -> str | None:
@@ -19,10 +20,23 @@ def obstacle(scenario: Scenario) -> str | None:
     for name, link in scenario.links.items():
         if gains is not None and not np.all(gains.get(link.receiver, {}).get(link.sender, 0.0)):
             return f"The threshold models need a reverse path, which link {name} has lost."
+    return _sharing(scenario)
+
+
+def _sharing(scenario: Scenario) -> str | None:
+    owners: dict[str, str] = {}
+    for name, link in scenario.links.items():
+        for node in link.sender, link.receiver:
+            if (owner := owners.setdefault(node, name)) != name:
+                return f"{_NO_THEORY} links that share a node, as {owner} and {name} share {node}."
+    carried: dict[tuple[str, ...], str] = {}
+    for name, flow in scenario.flows.items():
+        if (first := carried.setdefault(tuple(flow.path or ()), name)) != name:
+            return f"{_NO_THEORY} flows that share a link, as {first} and {name} do."
     return None
 
 
-def caveats(scenario: Scenario, settings: ThresholdSettings) -> list[str]:
+def caveats(scenario: Scenario, settings: ThresholdSettings, unequal_channels: bool) -> list[str]:
     fading, radio, policy = scenario.channel.fading, scenario.radio, settings.policy
     assert fading is not None
     notes = []
@@ -45,6 +59,11 @@ def caveats(scenario: Scenario, settings: ThresholdSettings) -> list[str]:
         notes.append(
             "A crowded network has several local optima, and noise can take priced to another "
             "than the one predicted, with other links starved."
+        )
+    if policy in ("local", "priced", "fair") and settings.leave_below and unequal_channels:
+        notes.append(
+            "The models use all channels equally, but these differ. A link that leaves a poor one "
+            "(see its `channels_used`) can do better than predicted."
         )
     if fading.k_factor and policy in ("priced", "fair"):
         notes.append("Agents price interferers as if they were Rayleigh; `predicted` is exact.")

@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.queueing import candidate_shares
 from sdrbed_algorithms.threshold.agents.sampled import LONGEST_STEP, marginal_utility, utility
-from sdrbed_algorithms.threshold.theory.exact import NEGLECTED_SHARE, Lattice, dot, factors
+from sdrbed_algorithms.threshold.theory.exact import (
+    NEGLECTED_SHARE,
+    Complexes,
+    Lattice,
+    dot,
+    factors,
+)
 
 Indices = NDArray[np.intp]
 
@@ -45,21 +51,33 @@ def settle(table: Table, policy: str, start: Floats, steps: Iterator[float], cou
     """The thresholds after `count` updates of `local`, `priced` or `fair`, without noise."""
     links, fair = table.links, policy == "fair"
     shares = links.fading.open_share(start)
+    activities = np.zeros(len(links))
+    transforms = np.ones_like(table.effects[:, 0])
+    relative = table.effects.copy()
+    """Each effect over the factor that its sender gives the transform."""
     for step in islice(steps, count):
         now = table.each, table.nearest(shares)
-        multipliers = factors(links, table.effects, table.activities[now])
-        transforms = multipliers.prod(axis=1)
-        success = np.maximum(dot(table.weights, transforms[:, None]), 0.0)
+        # Most links soon stay where they are, and cost nothing here.
+        for link in np.flatnonzero(table.activities[now] != activities):
+            effects, old = table.effects[:, link], activities[link]
+            activities[link] = table.activities[link, now[1][link]]
+            factor = factors(links, effects, activities[link])
+            transforms *= factor / factors(links, effects, old)
+            relative[:, link] = effects / factor
+        success = np.maximum(_products(table.weights, transforms), 0.0)
         rates = table.activities * success / links.frame_time
         values = utility(rates, fair)
         if policy != "local":
-            slopes = dot(
-                table.effects / multipliers, (table.weights[now] * transforms.conj())[:, None]
-            )
-            worth = table.activities[now] / links.frame_time * marginal_utility(rates[now], fair)
+            slopes = _products(relative, table.weights[now] * transforms.conj())
+            worth = activities / links.frame_time * marginal_utility(rates[now], fair)
             values += (worth @ slopes / links.fading.channels)[:, None] * table.activities
         shares += min(step, LONGEST_STEP) * (SHARES[values.argmax(axis=1)] - shares)
     return links.fading.threshold(shares)
+
+
+def _products(rows: Complexes, vectors: Complexes) -> Floats:
+    """For each link, `dot` of its rows with its vector."""
+    return np.asarray((rows.view(float) @ vectors.view(float)[..., None])[..., 0])
 
 
 def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices, int]:

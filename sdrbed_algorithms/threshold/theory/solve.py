@@ -56,7 +56,7 @@ class _Solver:
         self._links = links
         self._options = options
         self._effort = "quick" if options.quick else "full"
-        self._notes = caveats(scenario, self._settings)
+        self._notes = caveats(scenario, self._settings, links.signal_w.shape[1] > 1)
         self._table_size = links.signal_w.size * (len(links) + len(SHARES))
         self._thresholds: dict[str, Floats] = {}
         self._extras: dict[str, dict[str, Any]] = {}
