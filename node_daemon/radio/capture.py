@@ -5,11 +5,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from flowgraphs.pulse import ROLL_OFF
 from node_daemon.radio.front_end import Block
 from sdrbed_core import phy
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.pulse_shape import ROLL_OFF
 from sdrbed_core.wire.deployment import Deployment
 
 _SAMPLE_BYTES = 8

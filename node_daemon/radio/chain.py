@@ -1,14 +1,15 @@
 """One node's flowgraphs and modem, built for a run."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from flowgraphs.arrays import Samples
-from flowgraphs.modem.coding import Codec
 from flowgraphs.modem.demodulation import Reception
+from flowgraphs.modem.modem import Modem
 from flowgraphs.modem.search import history
-from flowgraphs.modem.signature import Role, Signature
+from flowgraphs.modem.signature import COMMON_PREAMBLE, Role, Signature
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.receive import POWER_WINDOW, Receiver
 from flowgraphs.transmit import Transmitter
@@ -16,11 +17,25 @@ from node_daemon.radio.framing import Framing
 from sdrbed_core import phy
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, Network, NodeSetup
+from sdrbed_core.phy.airtime import modem_symbols
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.layout import frame_bytes
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, frame_symbols, whole_samples
+from sdrbed_core.randomness import array_stream
 
 _LEAST_PUSH = 1024
 _FILTER_MEMORY = FIRST_PEAK + 2 * POWER_WINDOW
+
+
+class Packed(NamedTuple):
+    """A frame that is known to fit, and has yet to be modulated."""
+
+    frame: Frame
+    payload: bytes
+    rate: int
+    symbols: int
+    filler: int
+    """Symbols that go before it, to make up a duration that the modem's lengths do not."""
 
 
 class SignalChain:
@@ -28,10 +43,12 @@ class SignalChain:
 
     def __init__(self, node: NodeSetup, band: Band) -> None:
         network = node.network
+        self._node = node
         self.band = band
         self.position = 0
         """How far samples have come. The receiver has them all after `catch_up`."""
         self._framing = Framing(network)
+        self._filler_random = array_stream(network.seed, "filler", node.name)
         self._unfiltered: list[Samples] = []
         self._band_position = 0
         self._gaps: deque[tuple[int, int]] = deque(maxlen=256)
@@ -41,38 +58,44 @@ class SignalChain:
             keep = 2 * whole_samples(network, network.frame_time) + _LEAST_PUSH
             self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES))
         else:
-            # A frame may come on any channel, whichever its link senses.
-            self.receiver = Receiver(
-                band,
-                max(history(self.symbols), LEAD_IN_SAMPLES),
-                sensed={link.channel for link in node.outgoing},
-                searched=range(network.channels) if node.incoming else (),
-                preamble=self.signature(node.incoming[0]).preamble if node.incoming else None,
-            )
+            keep, channels = max(history(self.symbols), LEAD_IN_SAMPLES), range(network.channels)
+            self.receiver = Receiver(band, keep, searched=channels, preamble=COMMON_PREAMBLE)
         self.transmitter = Transmitter(band)
 
     def retime(self, network: Network) -> None:
         """A slotted frame's length depends on the turnaround, which is settled last."""
+        self._network = network
         self.symbols = frame_symbols(network)
-        self._codecs: dict[int, Codec] = {}
-        self._signatures: dict[str, Signature] = {}
+        self.modem = Modem(self.symbols)
+        self.modem.prepare()
+        for link in *self._node.outgoing, *self._node.incoming:
+            self.signature(link, link.sender)
 
-    def signature(self, link: Link) -> Signature:
-        """By link where timing is known. Otherwise by receiver, which then needs one correlator."""
-        key = f"link {link.name}" if self._slotted else f"node {link.receiver}"
-        if key not in self._signatures:
-            self._signatures[key] = Signature(self.symbols, key, searchable=not self._slotted)
-        return self._signatures[key]
+    def signature(self, link: Link, sender: str) -> Signature:
+        if not self._slotted:
+            return self.modem.sender_signature(self._network.nodes.index(sender))
+        key = link.name if sender == link.sender else f"{link.name}\0{sender}"
+        return self.modem.link_signature(key)
 
-    def modulate(self, frame: Frame, power_w: float, role: Role = Role.DIRECT) -> Samples:
+    def pack(self, frame: Frame) -> Packed:
         rate = phy.DEFAULT_RATE if frame.rate is None else frame.rate
-        codec = self._codec(rate)
-        data = codec.encode(self._framing.pack(frame, codec.payload_bytes))
-        symbols = self.signature(frame.link).frame(data, rate, role)
+        symbols, filler = modem_symbols(self._network, frame)
+        payload = self._framing.pack(frame, frame_bytes(symbols, rate))
+        return Packed(frame, payload, rate, symbols, filler)
+
+    def modulate(self, packed: Packed, power_w: float, role: Role = Role.DIRECT) -> Samples:
+        frame, payload, rate, length, filler = packed
+        receiver = frame.receiver
+        addressee = None if receiver is None else self._network.nodes.index(receiver)
+        signature = self.signature(frame.link, frame.sender)
+        symbols = self.modem.encode(payload, rate, signature, length, role, addressee)
+        if filler:
+            turns = self._filler_random.random(filler)
+            symbols = np.concatenate([np.exp(2j * np.pi * turns), symbols], dtype=np.complex64)
         return self.transmitter.shape(symbols, frame.channel, power_w)
 
     def decode(self, reception: Reception, channel: int) -> Frame | None:
-        payload = self._codec(reception.rate).decode(reception.symbols)
+        payload = self.modem.decode(reception)
         frame = None if payload is None else self._framing.unpack(payload, channel)
         if frame is not None:
             frame.rate, frame.relayed = reception.rate, reception.role != Role.DIRECT
@@ -103,8 +126,3 @@ class SignalChain:
     def deaf(self, start: int, end: int) -> bool:
         """Whether lost samples spoil any of this stretch."""
         return any(first < end and start < last + _FILTER_MEMORY for first, last in self._gaps)
-
-    def _codec(self, rate: int) -> Codec:
-        if rate not in self._codecs:
-            self._codecs[rate] = Codec(self.symbols, rate)
-        return self._codecs[rate]

@@ -1,47 +1,81 @@
-"""A frame as bytes: its link and number, each packet's identity, then filler up to the payload."""
+"""A frame as bytes.
+
+First come its link and flags, its number and its count of packets. Then, as far as it has them:
+the node that sent a control frame, the agent's header after its length, and each packet's
+identity. Filler makes up the payload.
+"""
 
 import hashlib
 import math
 import struct
 
-from sdrbed_core.node.frames import Frame, Packet
-from sdrbed_core.node.network import Network
+from sdrbed_core.node.frames import ControlFrame, Frame, Packet
+from sdrbed_core.node.network import BROADCAST, Network
+from sdrbed_core.phy.airtime import CONTROL_BYTES
 from sdrbed_core.phy.layout import HEADER_BYTES, PACKET_BYTES
 
-_HEADER = struct.Struct("<HIB")
+_HEAD = struct.Struct("<HIB")
+_ORIGIN = struct.Struct("<H")
 _PACKET = struct.Struct("<H6sdH")
+_CONTROL, _AUTO_ACK, _HAS_HEADER = 1 << 15, 1 << 14, 1 << 13
+_LINK = _HAS_HEADER - 1
+"""The bits that hold the link's index. All of them are set for `BROADCAST`."""
 _MOST_PACKETS = 255
-assert (_HEADER.size, _PACKET.size) == (HEADER_BYTES, PACKET_BYTES)
+assert (_HEAD.size, _PACKET.size) == (HEADER_BYTES, PACKET_BYTES)
+assert _HEAD.size + _ORIGIN.size + 1 == CONTROL_BYTES
 
 
 class Framing:
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._links = list(network.links.values())
+        self._links = {link.index & _LINK: link for link in (*network.links.values(), BROADCAST)}
         self._flows = list(network.flows)
 
     def pack(self, frame: Frame, size: int) -> bytes:
         """The same frame always gives the same bytes, so a relay's copy adds to the source's."""
-        room = min((size - HEADER_BYTES) // PACKET_BYTES, _MOST_PACKETS)
+        room = max(min((size - HEADER_BYTES) // PACKET_BYTES, _MOST_PACKETS), 0)
         if len(frame.packets) > room:
-            raise ValueError(f"a frame at this rate holds {room} packets, not {len(frame.packets)}")
-        head = _HEADER.pack(frame.link.index, frame.number, len(frame.packets))
+            raise ValueError(
+                f"a frame of this rate and length holds {room} packets, not {len(frame.packets)}"
+            )
+        flags = _CONTROL * frame.is_control | _AUTO_ACK * frame.auto_ack
+        flags |= _HAS_HEADER * bool(frame.header)
+        data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, len(frame.packets))
+        if frame.is_control:
+            data += _ORIGIN.pack(self._network.nodes.index(frame.sender))
+        if frame.header:
+            data += bytes([len(frame.header)]) + frame.header
         for packet in frame.packets:
             flow, number = self._network.flows[packet.flow], packet.number.to_bytes(6, "little")
-            head += _PACKET.pack(flow.index, number, packet.created, min(packet.hops, 0xFFFF))
-        return head + hashlib.shake_128(head).digest(size - len(head))
+            data += _PACKET.pack(flow.index, number, packet.created, min(packet.hops, 0xFFFF))
+        if len(data) > size:
+            fitting = max(len(frame.header) - (len(data) - size), 0)
+            raise ValueError(
+                f"this frame has room for a header of {fitting} bytes, not {len(frame.header)}; "
+                "use a faster rate or a longer frame"
+            )
+        return data + hashlib.shake_128(data).digest(size - len(data))
 
     def unpack(self, payload: bytes, channel: int) -> Frame | None:
         """None for a frame that is not of this run, such as another testbed's."""
         try:
-            link, number, count = _HEADER.unpack_from(payload)
-            fields = _PACKET.iter_unpack(payload[HEADER_BYTES:][: count * PACKET_BYTES])
-            packets = tuple(
+            flags, number, count = _HEAD.unpack_from(payload)
+            link, rest = self._links[flags & _LINK], payload[HEADER_BYTES:]
+            if flags & _CONTROL:
+                frame: Frame = (control := ControlFrame(link, channel=channel))
+                control.origin = self._network.nodes[_ORIGIN.unpack_from(rest)[0]]
+                rest = rest[_ORIGIN.size :]
+            else:
+                frame = Frame(link, (), channel, auto_ack=bool(flags & _AUTO_ACK))
+            if flags & _HAS_HEADER:
+                frame.header, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
+            frame.packets = tuple(
                 Packet(self._flows[flow], int.from_bytes(identity, "little"), created, hops)
-                for flow, identity, created, hops in fields
+                for flow, identity, created, hops in _PACKET.iter_unpack(
+                    rest[: count * PACKET_BYTES]
+                )
             )
-            frame = Frame(self._links[link], packets, channel)
-        except (IndexError, struct.error):
+        except (LookupError, struct.error):
             return None
         frame.number = number
-        return frame if all(math.isfinite(packet.created) for packet in packets) else None
+        return frame if all(math.isfinite(packet.created) for packet in frame.packets) else None

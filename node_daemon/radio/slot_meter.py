@@ -9,11 +9,10 @@ from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.noise_floor import NoiseFloor
 from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.estimates import NonNegativeEstimates
 from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming
 
 _REACH = 2 * SLACK_SYMBOLS + 1
-_MOST_OWED = 0.5
-"""Of the noise: enough to cancel the bias, too little to hide a path that grows strong."""
 
 
 class SlotMeter:
@@ -31,10 +30,11 @@ class SlotMeter:
         others = np.array([name != node.name for name in network.slots.sounders])
         self._per_watt = (others / pilot_w)[:, None]
         self._gains: Floats = np.zeros((len(pilot_w), network.channels))
-        self._owed: Floats = np.zeros_like(self._gains)
+        self._pilot_estimates, self._tone_estimates = NonNegativeEstimates(), NonNegativeEstimates()
+        self._tones: Floats | None = None
         self._unmeasured_pilots: int | None = None
         self._data: int | None = None
-        self._receptions: dict[str, list[Reception | None]] = {}
+        self._receptions: dict[tuple[str, str], list[Reception | None]] = {}
 
     def pilots_are_in(self, slot_start: int) -> None:
         """Where samples were lost, the last gains stand."""
@@ -45,7 +45,7 @@ class SlotMeter:
 
     def data_is_in(self, slot_start: int) -> None:
         timing = self._timing
-        self._receptions = {}
+        self._receptions, self._tones = {}, None
         deaf = self._chain.deaf(slot_start + timing.decide, slot_start + timing.decode)
         self._data = None if deaf else slot_start + timing.data
         if not deaf:
@@ -61,30 +61,27 @@ class SlotMeter:
                     self._histories, self._noise.watts.tolist(), strict=True
                 )
             ]
-            # Noise can make a weak pilot's power negative. Carrying that into the next slot
-            # keeps gains from being negative, and their mean from being too high.
-            gains = np.transpose(powers) * self._per_watt + self._owed
-            self._gains = np.maximum(gains, 0.0)
-            limit = _MOST_OWED * self._noise.watts * self._per_watt
-            self._owed = np.maximum(gains - self._gains, -limit)
+            self._gains = self._pilot_estimates.of(
+                np.transpose(powers) * self._per_watt, self._noise.watts * self._per_watt
+            )
         return self._gains
 
-    def receptions(self, link: Link) -> list[Reception | None]:
-        """The link's frame on each channel, if it had one."""
-        if link.name not in self._receptions:
-            signature, start = self._chain.signature(link), self._data
-            self._receptions[link.name] = [
+    def receptions(self, link: Link, sender: str) -> list[Reception | None]:
+        """On each channel, the frame that the sender sent on the link, if there was one."""
+        if (link.name, sender) not in self._receptions:
+            signature, start = self._chain.signature(link, sender), self._data
+            self._receptions[link.name, sender] = [
                 None
                 if start is None
                 else demodulate(history, start + FIRST_PEAK, _REACH, signature)
                 for history in self._histories
             ]
-        return self._receptions[link.name]
+        return self._receptions[link.name, sender]
 
     def interference_w(self, link: Link | None) -> Floats | None:
         if self._data is None:
             return None
-        receptions = self.receptions(link) if link else [None] * len(self._histories)
+        receptions = self.receptions(link, link.sender) if link else [None] * len(self._histories)
         symbols = self._chain.symbols - 2 * SLACK_SYMBOLS
         return np.array(
             [
@@ -96,6 +93,8 @@ class SlotMeter:
     def tone_power_w(self) -> Floats | None:
         if self._data is None:
             return None
-        start = self._data - self._timing.data + self._timing.tones
-        heard = [window_power(history, start, self._tone_symbols) for history in self._histories]
-        return np.maximum(heard - self._noise.watts, 0.0)
+        if self._tones is None:
+            start, noise_w = self._data - self._timing.data + self._timing.tones, self._noise.watts
+            heard = [window_power(each, start, self._tone_symbols) for each in self._histories]
+            self._tones = self._tone_estimates.of(heard - noise_w, noise_w)
+        return self._tones.copy()

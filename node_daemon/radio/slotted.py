@@ -5,15 +5,16 @@ the same times, in the same order, as on the packet radio.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from flowgraphs.modem.demodulation import Reception
 from flowgraphs.modem.signature import Role
 from flowgraphs.sounding import pilot_symbols, tone_symbols
 from node_daemon.radio.slot_meter import SlotMeter
 from node_daemon.radio.station import StreamStation, Surroundings
+from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.node.network import Link, NodeSetup, Switch
+from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, Switch
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.timing import PILOT_STRIDE, SlotTiming, turnaround_samples
 from sdrbed_core.randomness import array_stream
@@ -36,7 +37,6 @@ class SlottedStation(StreamStation):
             self.chain.transmitter.shape(pilot_symbols(), c, node.max_power_w / network.channels)
             for c in (range(network.channels) if node.name in self._plan.sounders else ())
         ]
-        self._listened: list[Link] = []
         self._tones: dict[int, float] = {}
         self._sending = False
         self._heard_data = self._heard_tones = False
@@ -93,9 +93,6 @@ class SlottedStation(StreamStation):
     def transmit_copy(self, frame: Frame, power_w: float) -> None:
         self._send_data(frame, power_w, Role.COPY)
 
-    def listen(self, links: Iterable[Link]) -> None:
-        self._listened = list(links)
-
     def send_tone(self, power_w: float, channel: int = 0) -> None:
         if not (self.deciding and self._plan.tone_symbols):
             raise ValueError("tones are sent from on_slot, and need SlotPlan.tone_symbols")
@@ -115,7 +112,6 @@ class SlottedStation(StreamStation):
 
     def fall_silent(self) -> None:
         super().fall_silent()
-        self._listened = []
         self._first_copies = {}
 
     def noise_w(self) -> Floats:
@@ -144,7 +140,7 @@ class SlottedStation(StreamStation):
     def _send_data(self, frame: Frame, power_w: float, role: Role) -> None:
         self._sending = True
         start = self._timing.start(self._slot) + self._timing.data
-        self.emit(start, frame.channel, self.chain.modulate(frame, power_w, role))
+        self.emit(start, frame.channel, self.chain.modulate(self.chain.pack(frame), power_w, role))
 
     def _place_in_slot(self, frame: Frame) -> None:
         frame.start = self._slot * self.network.frame_time
@@ -158,15 +154,34 @@ class SlottedStation(StreamStation):
         if not self._heard_data:
             return
         for link in self.node.incoming:
-            for channel, reception in enumerate(self._meter.receptions(link)):
+            for channel, reception in enumerate(self._meter.receptions(link, link.sender)):
                 if reception is not None:
                     self._take(link, channel, reception, earlier.get((link.name, channel)))
-        for link in list(self._listened):
-            for channel, reception in enumerate(self._meter.receptions(link)):
-                if reception is not None and reception.role != Role.COPY:
-                    frame = self._frame(link, channel, reception)
-                    if frame is not None:
-                        self.agent.on_overheard(frame)
+        for link in list(self.listened):
+            ends = link.sender, link.receiver
+            for sender in () if self.node.name in ends else ends:
+                for frame in self._frames(link, sender):
+                    self.agent.on_overheard(frame)
+        for link, sender in self._control_sources():
+            for frame in self._frames(link, sender):
+                self.frame_decoded(frame)
+
+    def _control_sources(self) -> list[tuple[Link, str]]:
+        """Each takes a search of its own, which is spared if nothing would come of it."""
+        handler = getattr(self.agent.on_control, "__func__", None)
+        if handler is Agent.on_control and not self.node.traced:
+            return []
+        replies = [(link, link.receiver) for link in self.node.outgoing]
+        others = (name for name in self.network.nodes if name != self.node.name)
+        return replies + [(BROADCAST, name) for name in others]
+
+    def _frames(self, link: Link, sender: str) -> Iterator[Frame]:
+        """What the sender sent on the link in this slot. Relays' copies are left out."""
+        for channel, reception in enumerate(self._meter.receptions(link, sender)):
+            if reception is not None and reception.role != Role.COPY:
+                frame = self._frame(link, channel, reception)
+                if frame is not None and frame.sender == sender:
+                    yield frame
 
     def _take(
         self,
@@ -194,5 +209,5 @@ class SlottedStation(StreamStation):
         if frame is None or frame.link != link:
             return None
         self._place_in_slot(frame)
-        self.annotate(frame, self._timing.start(self._slot) + self._timing.data)
+        self.annotate(frame, self._timing.start(self._slot) + self._timing.data, reception.length)
         return frame

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +17,7 @@ from sdrbed_core.metrics.samples import Sample, sample_times
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.inbox import Message
-from sdrbed_core.node.network import NodeSetup
+from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.node.station import Station
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 from sdrbed_core.plugins.algorithm import Algorithm
@@ -51,6 +51,7 @@ class StreamStation(Station):
         self.around = around
         self.noise = NoiseFloor(self.chain.receiver)
         self.finished = False
+        self.listened: list[Link] = []
         self.bursts: list[Burst] = []
         self.messages: list[Message] = []
         self.acknowledgements: list[Acknowledgement] = []
@@ -87,7 +88,11 @@ class StreamStation(Station):
     def post(self, message: Message) -> None:
         self.messages.append(message)
 
+    def listen(self, links: Iterable[Link]) -> None:
+        self.listened = list(links)
+
     def fall_silent(self) -> None:
+        self.listen(())
         self.bursts.clear()
         self.around.mute()
 
@@ -108,18 +113,21 @@ class StreamStation(Station):
         self.bursts.append(Burst(start * self.chain.band.bins, channel, samples))
 
     def acknowledge(self, frame: Frame) -> None:
-        self.acknowledgements.append(Acknowledgement(frame.link.sender, frame.number, self.now()))
+        if frame.auto_ack:
+            self.acknowledgements.append(Acknowledgement(frame.sender, frame.number, self.now()))
 
     def expect_acknowledgement(self, frame: Frame, simulated_by: float) -> None:
         """`simulated_by` is the latest it can come on the `iq` radio, its delay apart."""
+        if not frame.auto_ack:
+            return
         due = simulated_by + self._delay
         if not self.around.simulated:
             due += REAL_ACKNOWLEDGEMENT_WAIT_S + 2 * self.network.turnaround
         self.at(due, partial(self.conclude, frame.number, False))
 
-    def annotate(self, frame: Frame, start: int) -> None:
+    def annotate(self, frame: Frame, start: int, symbols: int) -> None:
         if self.around.capture is not None:
-            self.around.capture.annotate(frame, start, 2 * (self.chain.symbols + PULSE_SYMBOLS))
+            self.around.capture.annotate(frame, start, 2 * (symbols + PULSE_SYMBOLS))
 
     def _survives(self) -> bool:
         return not self._loss or self._loss_random.random() >= self._loss

@@ -1,17 +1,18 @@
 """The station of an unslotted run: carrier sense, and frames that may come at any time."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from flowgraphs.modem.demodulation import Reception
 from flowgraphs.modem.search import FrameSearch
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.sense import CarrierSense
+from node_daemon.radio.chain import Packed
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, NodeSetup
-from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, next_sample
+from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, burst_time, next_sample
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
 _DECODING_LAG_SAMPLES = 64
@@ -22,17 +23,15 @@ class UnslottedStation(StreamStation):
     def __init__(self, node: NodeSetup, around: Surroundings) -> None:
         super().__init__(node, around)
         receiver = self.chain.receiver
-        self._senses = {
-            link.channel: CarrierSense(receiver.power[link.channel]) for link in node.outgoing
-        }
+        self._senses = {channel: CarrierSense(power) for channel, power in receiver.power.items()}
         self._searches = {
-            channel: FrameSearch(receiver, channel, self.chain.signature(node.incoming[0]))
+            channel: FrameSearch(receiver, channel, self.chain.modem, node.index)
             for channel in receiver.correlation
         }
         self._carrier = dict.fromkeys(self._senses, False)
         self._pending: deque[Frame] = deque()
         self._sending: deque[tuple[int, int]] = deque()
-        self._waiting: dict[bool, dict[str, Callable[[], None]]] = {False: {}, True: {}}
+        self._waiting: dict[bool, dict[Link, Callable[[], None]]] = {False: {}, True: {}}
         """By the value of `busy` that is awaited, then by link."""
         self._heard = self._noise_checked = self.chain.position
 
@@ -40,7 +39,7 @@ class UnslottedStation(StreamStation):
         chain, bandwidth = self.chain, self.network.bandwidth
         chain.catch_up()
         start, self._heard = self._heard, chain.position
-        if self._senses and self._heard - self._noise_checked > 8 * LEAD_IN_SAMPLES:
+        if self._heard - self._noise_checked > 8 * LEAD_IN_SAMPLES:
             self._noise_checked = self._heard
             if not chain.deaf(self._heard - LEAD_IN_SAMPLES, self._heard):
                 self.noise.look_again()
@@ -50,20 +49,20 @@ class UnslottedStation(StreamStation):
             for position, busy in sense.edges(threshold_w, noise_w, chain.deaf(start, self._heard)):
                 self.clock.at(position / bandwidth, partial(self._sensed, channel, busy))
         for channel, search in self._searches.items():
-            for first, whole, reception in search.frames():
+            for first, whole, reception in search.frames(self._audible):
                 arrived = partial(self._arrived, channel, first - FIRST_PEAK, reception)
                 self.clock.at(whole / bandwidth, arrived)
         self.run_until(self._heard / bandwidth)
 
     def transmit(self, frame: Frame, power_w: float) -> None:
-        network = self.network
+        network, packed = self.network, self.chain.pack(frame)
         frame.start = self.clock.now + network.turnaround
         if self._pending:
             frame.start = max(frame.start, self._pending[-1].end)
-        frame.end = frame.start + network.frame_time
+        frame.end = frame.start + self.airtime(frame)
         self._pending.append(frame)
         # A frame far back in a long burst is modulated only when its turn nears.
-        self.at(frame.start - 2 * network.turnaround, partial(self._modulate, frame, power_w))
+        self.at(frame.start - 2 * network.turnaround, partial(self._modulate, packed, power_w))
         self.at(frame.end, self._sent)
         in_flight = network.turnaround + _DECODING_LAG_SAMPLES / network.bandwidth
         self.expect_acknowledgement(frame, frame.end + in_flight)
@@ -77,10 +76,15 @@ class UnslottedStation(StreamStation):
         return sending or self._carrier[link.channel]
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
-        self._waiting[False][link.name] = callback
+        self._waiting[False][link] = callback
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
-        self._waiting[True][link.name] = callback
+        self._waiting[True][link] = callback
+
+    def listen(self, links: Iterable[Link]) -> None:
+        super().listen(links)
+        for search in self._searches.values():
+            search.overhear = bool(self.listened)
 
     def fall_silent(self) -> None:
         super().fall_silent()
@@ -88,13 +92,14 @@ class UnslottedStation(StreamStation):
         for callbacks in self._waiting.values():
             callbacks.clear()
 
-    def _modulate(self, frame: Frame, power_w: float) -> None:
+    def _modulate(self, packed: Packed, power_w: float) -> None:
+        frame, burst = packed.frame, self.chain.modulate(packed, power_w)
         start = next_sample(self.network, frame.start)
-        self.emit(start, frame.channel, self.chain.modulate(frame, power_w))
-        if self._searches and not self.network.full_duplex:
-            length = 2 * (self.chain.symbols + PULSE_SYMBOLS)
-            self._sending.append((start, start + length))
-            while self._sending[0][1] < self.clock.now * self.network.bandwidth - 2 * length:
+        self.emit(start, frame.channel, burst)
+        if not self.network.full_duplex:
+            self._sending.append((start, start + len(burst) // self.chain.band.bins))
+            forgotten = (self.clock.now - 2 * self.network.frame_time) * self.network.bandwidth
+            while self._sending[0][1] < forgotten:
                 self._sending.popleft()
 
     def _sent(self) -> None:
@@ -108,18 +113,31 @@ class UnslottedStation(StreamStation):
 
     def _wake(self, busy: bool) -> None:
         callbacks = self._waiting[busy]
-        for link in self.node.outgoing:
-            if link.name in callbacks and self.busy(link) == busy:
-                callbacks.pop(link.name)()
+        for link in sorted(callbacks, key=lambda link: link.index):
+            if link in callbacks and self.busy(link) == busy:
+                callbacks.pop(link)()
+
+    def _audible(self, first: int, whole: int) -> bool:
+        """Whether a frame missed this node's own sending, the pulses' faint tails apart."""
+        start, end = first - FIRST_PEAK + PULSE_SYMBOLS, whole - FIRST_PEAK
+        return not any(began < end and start < ended for began, ended in self._sending)
 
     def _arrived(self, channel: int, start: int, reception: Reception) -> None:
-        first, last = start + PULSE_SYMBOLS, start + PULSE_SYMBOLS + 2 * self.chain.symbols
-        if not self.on or any(began < last and first < ended for began, ended in self._sending):
+        if not self.on:
             return
         frame = self.chain.decode(reception, channel)
-        if frame is not None and frame.link.receiver == self.node.name:
-            frame.start = start / self.network.bandwidth
-            frame.end = frame.start + self.network.frame_time
-            self.annotate(frame, start)
+        if frame is None or frame.sender == self.node.name:
+            return
+        ours = frame.receiver in (self.node.name, None)
+        if not (ours or frame.link in self.listened):
+            return
+        if reception.length < self.chain.symbols and not frame.is_control:
+            frame.duration = burst_time(self.network, reception.length)
+        frame.start = start / self.network.bandwidth
+        frame.end = frame.start + self.airtime(frame)
+        self.annotate(frame, start, reception.length)
+        if ours:
             self.acknowledge(frame)
             self.frame_decoded(frame)
+        else:
+            self.agent.on_overheard(frame)

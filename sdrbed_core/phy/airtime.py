@@ -2,9 +2,15 @@
 
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network
-from sdrbed_core.phy.layout import HEADER_BYTES
+from sdrbed_core.phy.layout import HEADER_BYTES, SHORT_LENGTHS
 from sdrbed_core.phy.rates import DEFAULT_RATE
-from sdrbed_core.phy.timing import burst_time, frame_symbols, symbols_for
+from sdrbed_core.phy.timing import (
+    PULSE_SYMBOLS,
+    burst_time,
+    frame_symbols,
+    symbols_for,
+    whole_samples,
+)
 
 CONTROL_BYTES = HEADER_BYTES + 3
 """What a control frame holds besides the agent's header."""
@@ -13,6 +19,23 @@ CONTROL_BYTES = HEADER_BYTES + 3
 def control_symbols(network: Network, frame: Frame) -> int:
     rate = DEFAULT_RATE if frame.rate is None else frame.rate
     return symbols_for(network, CONTROL_BYTES + len(frame.header), rate)
+
+
+def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:
+    """The length that the real modem gives a frame, and the filler that makes up its duration."""
+    full = frame_symbols(network)
+    if network.slots is not None or frame.duration is None:
+        short = frame.is_control and network.slots is None
+        return control_symbols(network, frame) if short else full, 0
+    least = burst_time(network, SHORT_LENGTHS[0])
+    if not least * (1 - 1e-9) <= frame.duration <= network.frame_time * (1 + 1e-9):
+        raise ValueError(
+            f"on this radio a frame lasts from {least:.6g} s to the frame_time of "
+            f"{network.frame_time:.6g} s, not {frame.duration:.6g} s"
+        )
+    room = whole_samples(network, frame.duration) // 2 - PULSE_SYMBOLS
+    length = max(each for each in (*SHORT_LENGTHS, full) if each <= min(room, full))
+    return length, room - length
 
 
 def airtime(network: Network, frame: Frame) -> float:
