@@ -20,7 +20,7 @@ _USRP_TURNAROUND_S = 0.05
 """A survey is in no hurry, so it asks for more than any host should need."""
 _WEAKEST_PILOT = 10 ** (-15 / 10)
 """Of the noise. Weaker pilots read more than half a decibel high."""
-_PILOT_ERROR = 0.06
+_PILOT_ERROR = 0.086
 """Of the noise: the standard deviation of one pilot's measured power, where there is none."""
 _SAMPLES = 20
 

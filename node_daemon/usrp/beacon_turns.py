@@ -1,6 +1,7 @@
 """Radios send a beacon each in turn, and each notes how it hears them all, its own too."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -53,11 +54,13 @@ class BeaconTurns:
             for turn, sender in enumerate(self._senders)
             if sender == self._name
         ]
-        end = -math.inf
+        end, heard_at = -math.inf, time.monotonic()
         while end < len(recording) + _REPORTS_S * rate:
             if (block := self._front_end.receive(_SILENCE_S)) is None:
-                raise RunFailed("the USRP stopped sending samples")
-            end = block.start + len(block.samples)
+                if time.monotonic() > heard_at + _SILENCE_S:
+                    raise RunFailed("the USRP stopped sending samples")
+                continue
+            end, heard_at = block.start + len(block.samples), time.monotonic()
             first, last = max(block.start, 0), min(end, len(recording))
             if first < last:
                 recording[first:last] = block.samples[first - block.start : last - block.start]

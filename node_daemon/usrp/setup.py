@@ -27,6 +27,7 @@ class Usrp:
         self.allowance = permission(config, node, band, network.frequency)
         self.notes: list[str] = []
         self._node, self._config, self._centre = node, config, network.frequency
+        self._lo_offset = lo_offset(config, band, network.frequency)
         self._lock_check_at = 0.0
         with uhd_errors(f"open the USRP {config.device!r} (try `sdrbed doctor`)"):
             self.device = Device(config.device, band.sample_rate, self.allowance is not None)
@@ -83,8 +84,15 @@ class Usrp:
 
     def _tune(self, chain: Chain) -> float:
         """Returns the oscillator's frequency."""
-        offset = lo_offset(self._config, self.band, self._centre)
-        return tuning.tune(chain, self.band, self._centre, offset).oscillator
+        band, centre = self.band, self._centre
+        try:
+            return tuning.tune(chain, band, centre, self._lo_offset).oscillator
+        except BadInput:
+            if self._config.lo_offset is not None or not self._lo_offset:
+                raise
+        # The device cannot shift that far digitally, as a B200 cannot near its clock's rate.
+        self._lo_offset = 0.0
+        return tuning.tune(chain, band, centre, 0.0).oscillator
 
     def _set_gain(self, chain: Chain, gain: float) -> float:
         actual = chain.set_gain(gain)
@@ -96,10 +104,10 @@ class Usrp:
         config, network = self._config, self._node.network
         if config.clock_source == "internal":
             self.notes += tuning.free_running_notes(self.band, self._centre)
-        if network.channels > 1 and not lo_offset(config, self.band, self._centre):
+        if network.channels > 1 and not self._lo_offset:
             self.notes.append(
                 "The oscillator lies among the channels, so each gets an image of the one "
-                "opposite, some 30 to 40 dB down; leave room in usrp.allow for an lo_offset."
+                "opposite, some 30 to 40 dB down; set a usrp.lo_offset that usrp.allow covers."
             )
         one_antenna = config.rx_antenna == config.tx_antenna
         if one_antenna and network.full_duplex:

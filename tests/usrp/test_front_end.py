@@ -209,6 +209,11 @@ def test_a_rate_that_neither_device_has_is_resampled_in_time_and_power(open_radi
     assert (gain_db, receiver.lost) == (pytest.approx(-60, abs=0.05), 0)
 
 
+def test_the_oscillator_stays_at_the_centre_where_the_device_cannot_shift(open_radio):
+    radio = open_radio("a", {"channel.count": 2}, {"master_clock_rate": 4 * RATE})
+    assert any("The oscillator lies among the channels" in note for note in radio.notes)
+
+
 def test_what_the_device_cannot_do_is_refused_by_name(medium, open_radio):
     medium.cause("unlocked", "unlocked")
     medium.cause("stale", "stale")

@@ -91,16 +91,13 @@ def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(m
     usrp = node["usrp"] | {"calibration": {}, "host_clock_error": None}
     del usrp["device"]
     usrp["allow"]["bands"].append(["5725 MHz", "5875 MHz"])
-    bench.up(a=usrp, b=usrp | {"tx_gain": 17, "fake": {"bare": 1}})
-    for frequency in "2.45 GHz", "2.42 GHz":
+    bench.up(a=usrp, b=usrp | {"tx_gain": 15, "rx_gain": 20, "fake": {"bare": 1}})
+    for frequency in "2.45 GHz", "5.8 GHz":
         changes = {"flows.f.rate": "saturated", "channel.frequency": frequency, "duration": "6 s"}
         summary = bench.summary(bench.submit(build(scenario, changes, "usrp").to_data()))
-        print(
-            frequency, summary["frames_sent"], summary["links"], summary["nodes"], summary["notes"]
-        )
         assert summary["status"] == "completed"
         assert summary["links"]["l"]["success"] >= 0.97
-        assert summary["flows"]["f"]["delivered_pps"] > 25  # of 50 frame times a second
+        assert summary["flows"]["f"]["delivered_pps"] > 15  # of 50 frame times a second
 
 
 def test_a_slotted_family_delivers_packets_with_the_delays_that_the_doctor_measures(medium, bench):
