@@ -1,6 +1,7 @@
 """What an algorithm may know of the modem: its rates, and the SINR that each needs."""
 
 from sdrbed_core.phy import DEFAULT_RATE, PILOT_SYMBOLS, RATES
+from sdrbed_core.phy.airtime import airtime
 from sdrbed_core.phy.decoding import frame_error, required_sinr
 
-__all__ = ["DEFAULT_RATE", "PILOT_SYMBOLS", "RATES", "frame_error", "required_sinr"]
+__all__ = ["DEFAULT_RATE", "PILOT_SYMBOLS", "RATES", "airtime", "frame_error", "required_sinr"]
