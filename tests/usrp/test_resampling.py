@@ -11,7 +11,7 @@ def tones(count, rate, slower):
     return sum(np.exp(2j * np.pi * share * slower * times) for share in (-0.42, 0.03, 0.31)) / 3
 
 
-@pytest.mark.parametrize("rates", [(3e6, 3.125e6), (50e3, 195_312.5), (47_123.0, 1e5)])
+@pytest.mark.parametrize("rates", [(3e6, 3.125e6), (50e3, 195_312.5), (47_123.0, 1e5), (5e4, 1e5)])
 @pytest.mark.parametrize("way", [1, -1])
 def test_a_stream_keeps_its_shape_and_its_time_however_it_is_cut(rates, way):
     from_rate, to_rate = rates[::way]

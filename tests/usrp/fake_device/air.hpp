@@ -90,7 +90,8 @@ public:
                 const double lag = tap + 1 - kTaps / 2 - double(phase) / kPhases + 1e-9;
                 const double edge = std::max(0.0, 1 - std::pow(2 * lag / kTaps, 2));
                 const double window = std::cyl_bessel_i(0, 5 * std::sqrt(edge)) / 27.24;
-                taps_[phase][tap] = std::sin(M_PI * lag) / (M_PI * lag) * window;
+                taps_[phase][2 * tap] = taps_[phase][2 * tap + 1] =
+                    std::sin(M_PI * lag) / (M_PI * lag) * window;
             }
     }
 
@@ -142,6 +143,7 @@ private:
     using Burst = Emissions::Burst;
     static constexpr int kTaps = 16, kPhases = 512;
     static constexpr long long kChunk = 256;
+    using Taps = std::array<float, 2 * kTaps>;  // each twice, for I and Q
 
     static bool passes(double frequency, const Tuning &rx) {
         return std::abs(frequency - rx.centre) * rx.period < 0.5;
@@ -203,15 +205,30 @@ private:
         scratch_.assign(count, 0);
         // At nearly equal rates, one set of taps serves many samples.
         const long long run = std::abs(step - 1) < 2e-5 ? kChunk : 1;
+        const double fraction = from - std::floor(from);
         for (long long at = 0; at < count; at += run) {
-            const double place = from - std::floor(from) + at * step;
-            const long long whole = place, parts = 2 * std::min(run, count - at);
-            const auto taps = taps_[int((place - whole) * kPhases + 0.5)];
-            const float *__restrict in = reinterpret_cast<float *>(&input_[whole]);
-            float *__restrict sum = reinterpret_cast<float *>(&scratch_[at]);
-            for (long long i = 0; i < parts; i++)
-                for (int tap = 0; tap < kTaps; tap++) sum[i] += taps[tap] * in[i + 2 * tap];
+            const double place = fraction + at * step;
+            const long long whole = place;
+            const Taps &taps = taps_[int((place - whole) * kPhases + 0.5)];
+            const float *in = reinterpret_cast<float *>(&input_[whole]);
+            if (run == 1)
+                scratch_[at] = one(taps, in);
+            else
+                many(taps, in, reinterpret_cast<float *>(&scratch_[at]), std::min(run, count - at));
         }
+    }
+
+    static Sample one(const Taps &taps, const float *in) {
+        using Four = float __attribute__((vector_size(16), aligned(4), may_alias));
+        Four sum = {};
+        for (int i = 0; i < 2 * kTaps; i += 4)
+            sum += *reinterpret_cast<const Four *>(&taps[i]) * *reinterpret_cast<const Four *>(in + i);
+        return {sum[0] + sum[2], sum[1] + sum[3]};
+    }
+
+    static void many(const Taps taps, const float *__restrict in, float *__restrict sum, int count) {
+        for (int i = 0; i < 2 * count; i++)
+            for (int tap = 0; tap < 2 * kTaps; tap += 2) sum[i] += taps[tap] * in[i + tap];
     }
 
     // Adds `scratch_`, centred on `frequency`, unless the receiver's filter stops that.
@@ -230,7 +247,7 @@ private:
     std::mt19937 random_;
     std::map<std::string, Emissions *> senders_;
     std::vector<Sample> noise_, input_, scratch_;
-    std::array<std::array<float, kTaps>, kPhases + 1> taps_;
+    std::array<Taps, kPhases + 1> taps_;
 };
 
 }  // namespace fake
