@@ -1,5 +1,7 @@
 """Networks for the tests of threshold control."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from controller.runs import solving
@@ -86,3 +88,19 @@ def history(data, changes=None):
             totals.add(sample)
         states[round(end, 6)] = {name: dict(state) for name, state in totals.link_states.items()}
     return states
+
+
+def routes(flows, channels=1, gain=1.0, **algorithm):
+    """`flows` has each path, as one-letter nodes, with its rate. Only a link's ends hear it."""
+    data = network([[1.0]], [0], channels=channels, **algorithm)
+    hops = dict.fromkeys(hop for path in flows for hop in pairwise(path))
+    data["channel"]["gains"] = gains = {node: {} for hop in hops for node in hop}
+    for one, other in hops:
+        gains[one][other] = gains[other][one] = gain
+    return data | {
+        "duration": 14,
+        "warmup": 4,
+        "nodes": {node: {} for node in gains},
+        "links": {one + other: {"from": one, "to": other} for one, other in hops},
+        "flows": {path: {"path": list(path), "rate": rate} for path, rate in flows.items()},
+    }

@@ -1,5 +1,6 @@
 """Tells the fade of one path from its mean gain, given a pilot in every slot."""
 
+import math
 from operator import gt, mul
 
 import numpy as np
@@ -53,6 +54,7 @@ class FadeMeter:
         """By channel, the gain at a fade of 1."""
         self._mean_fade = network.fading_mean_power
         self._gains = np.zeros((channels, _MEMORY))
+        self._batch_means = np.zeros((channels, _MEMORY // _BATCH))
         self._count = 0
         """Pilots stored since the mean began."""
         self._unstored: list[float] = []
@@ -87,6 +89,11 @@ class FadeMeter:
 
     def latest(self) -> list[float]:
         """The last pilot's fades, by channel."""
+        if not self._weights:
+            first = self._count + len(self._unstored) // self._channels - 1
+            slots = np.arange(first + self._until_estimate, first - 1, -1)
+            weights = self._scale * self._dither.take(slots % _MEMORY, axis=1)
+            self._weights = weights.T.ravel().tolist()
         first = self._until_estimate * self._channels
         return list(map(mul, self._latest, self._weights[first : first + self._channels]))
 
@@ -105,28 +112,32 @@ class FadeMeter:
 
     def _estimate(self) -> None:
         self._store()
-        if self._count > _BATCHES_TO_JUDGE * _BATCH and self._mean_has_jumped():
+        newest = (self._count - 1) % _MEMORY // _BATCH
+        batch = self._gains[:, newest * _BATCH : self._count][:, :_BATCH]
+        self._batch_means[:, newest] = batch.sum(axis=1) / batch.shape[1]
+        means = self._batch_means[:, : max(self._count // _BATCH, 1)]
+        if means.shape[1] > _BATCHES_TO_JUDGE and self._has_jumped(means, newest):
             # The last batch may straddle the jump, so only its newest pilot is kept.
-            self._gains[:, 0] = self._latest
-            self._count = 1
-        count = self._count
-        self.path_gains = self._gains[:, :count].mean(axis=1) / self._mean_fade
+            self._count, self._unstored = 0, list(self._latest)
+            self._estimate()
+            return
+        self.path_gains = means.sum(axis=1) / (means.shape[1] * self._mean_fade)
         self._scale = 1 / np.where(self.path_gains > 0, self.path_gains, np.inf)[:, None]
         noise = self._radio.noise_w() / self._pilot_energy
         faint = np.minimum(_ABOVE_NOISE * noise, _DEEP_FADE * self._mean_fade * self.path_gains)
-        self._faint = faint.tolist()
+        self._faint, self._weights, count = faint.tolist(), [], self._count
         self._until_estimate = min(count, _BATCH - count) if count < _BATCH else _BATCH
-        slots = np.arange(count + self._until_estimate - 1, count - 2, -1)
-        weights = self._scale * self._dither.take(slots, axis=1, mode="wrap")
-        self._weights = weights.T.ravel().tolist()
 
-    def _mean_has_jumped(self) -> bool:
-        batches = self._gains[:, : self._count].reshape(self._channels, -1, _BATCH)
-        newest = (self._count - 1) % _MEMORY // _BATCH
-        means = batches.mean(axis=2)
-        earlier = np.delete(means, newest, axis=1)
-        change = abs(means[:, newest] - earlier.mean(axis=1))
-        # Slow fades show in the spread of the batches; of few batches, that alone is too noisy.
-        within = batches[:, newest - 1].std(axis=1) / np.sqrt(_BATCH)
-        error = np.maximum(earlier.std(axis=1, ddof=1), within) + 1e-12 * means[:, newest]
-        return bool((change > _STANDARD_ERRORS * error).any())
+    def _has_jumped(self, means: Floats, newest: int) -> bool:
+        """`means` are those of the batches, indexed [channel, batch]."""
+        for channel, earlier in enumerate(means.tolist()):
+            latest = earlier.pop(newest)
+            mean = sum(earlier) / len(earlier)
+            spread = math.dist(earlier, [mean] * len(earlier)) / math.sqrt(len(earlier) - 1)
+            error = abs(latest - mean) / _STANDARD_ERRORS - 1e-12 * latest
+            # Slow fades show in the spread of the batches; of few batches, that alone is too noisy.
+            if error > spread:
+                before = self._gains[channel].reshape(-1, _BATCH)[newest - 1]
+                if error > before.std() / math.sqrt(_BATCH):
+                    return True
+        return False

@@ -40,6 +40,7 @@ class ThresholdAgent(Agent[ThresholdSettings]):
         self._receivers = [Receiver(radio, k, meters[k.sender], period) for k in node.incoming]
         self._neighbours = Neighbours(radio, self._receivers, period) if node.incoming else None
         self._group = turns.TurnGroup(radio.network, node.name)
+        self._takes_turns = len(self._group.nodes) > 1
         self._own_loads: dict[str, float] = {}
         """Of the flows that start here, as last announced."""
         self._policy_name = ""
@@ -71,10 +72,12 @@ class ThresholdAgent(Agent[ThresholdSettings]):
 
     def on_slot(self, slot: int) -> None:
         """Sends one frame at most: that of the link with the best fade."""
-        gains, self._phase = self.radio.gains(), turns.phase(slot)
+        gains = self.radio.gains()
         for meter in self._meters:
             meter.add(gains)
-        if self._neighbours and not slot % self._neighbours.stride:
+        if self._takes_turns:
+            self._phase = turns.phase(slot)
+        if self._neighbours is not None and not slot % self._neighbours.stride:
             self._neighbours.gains.add()
         chosen, best = None, (-1.0, 0)
         for sender in self._senders:
@@ -110,7 +113,7 @@ class ThresholdAgent(Agent[ThresholdSettings]):
         self._next_chore = min(self._next_update, *due)
 
     def _announce_loads(self) -> None:
-        if len(self._group.nodes) == 1:
+        if not self._takes_turns:
             return
         frame_time = self.radio.network.frame_time
         self._own_loads = {

@@ -95,7 +95,8 @@ def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices
             effects = table.effects[:, link]
             without = transforms / factors(links, effects, activities[link])
             harm = -activities @ dot(weights, without * effects) / links.fading.channels
-            values = table.activities[link] * (dot(table.weights[link], without[link]) - harm)
+            success = table.weights[link].view(float) @ without[link].view(float)
+            values = table.activities[link] * (success - harm)
             best = values.argmax()
             if values[best] > values[choice[link]] + 1e-7:
                 choice[link], moved = best, True

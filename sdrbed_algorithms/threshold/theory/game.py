@@ -6,7 +6,6 @@ from itertools import islice, repeat
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.published import (
@@ -79,6 +78,8 @@ class Game:
         return Outcome(thresholds, 1 + int(np.argmax(np.less(moves, _PAPERS_TOLERANCE))))
 
     def multistart(self, starts: list[Floats], extra: int) -> Floats:
+        from scipy.optimize import minimize  # slow to import, and not needed before a run
+
         random, limits = np.random.default_rng(0), np.column_stack([self.low, self.high])
         starts = [*starts, *random.uniform(self.low, self.high, (extra, len(self.low)))]
         ends = [
