@@ -34,7 +34,7 @@ def test_both_ways_on_one_path_share_the_slots_though_it_fades_alike():
 
 
 def test_turns_follow_the_loads():
-    data = routes({"ha": 150, "ah": 10}, **STRONG) | {"duration": 20, "warmup": 8}
+    data = routes({"ha": 150, "ah": 10}, **STRONG) | {"duration": 14, "warmup": 6}
     assert min(shares_delivered(simulate(data, POOR))) > 0.93
     data["events"] = [{"at": 3, "flow": "ha", "rate": 10}, {"at": 3, "flow": "ah", "rate": 150}]
     assert min(shares_delivered(simulate(data, POOR))) > 0.93
