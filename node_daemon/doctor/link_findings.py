@@ -64,6 +64,8 @@ def _snr(sender: _Radio, receiver: _Radio) -> Finding:
             f"check the cables and the antenna settings, raise usrp.tx_gain at {sender.name} or "
             f"usrp.rx_gain at {receiver.name}, and give both the same kind of usrp.time_source"
         )
+        if sender.counts.get("late_bursts", 0) >= ROUNDS:
+            return Finding("snr", "skipped", f"{way}: every burst was late")
         return Finding("snr", "fault", f"{way}: nothing was heard", remedy)
     snr_db, heard = decibels(snr), len(receiver.state["peer_snr"])
     detail = f"{way}: {snr_db:.1f} dB, and {heard} of {ROUNDS} bursts heard"

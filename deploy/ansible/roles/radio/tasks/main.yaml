@@ -44,6 +44,9 @@
     - Apply the kernel's settings
     - Restart the daemons
 
+- name: Let the radios that have allow_ip make network devices
+  ansible.builtin.include_tasks: ip.yaml
+
 - name: Read the radios' keys from the controller
   ansible.builtin.slurp:
     src: "{{ hostvars[sdrbed_controller].sdrbed_key_folder }}/nodes/{{ item }}.secret"
