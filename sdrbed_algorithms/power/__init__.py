@@ -16,6 +16,7 @@ from sdrbed import (
 from sdrbed_algorithms.power.agents.agent import FixedAgent, PowerAgent
 from sdrbed_algorithms.power.agents.measured import MeasuredAgent
 from sdrbed_algorithms.power.agents.negotiating import NegotiatingAgent
+from sdrbed_algorithms.power.agents.parallel import ParallelAgent
 from sdrbed_algorithms.power.agents.topology import Topology
 from sdrbed_algorithms.power.checks import check, settings_of
 from sdrbed_algorithms.power.settings import PowerSettings
@@ -24,7 +25,9 @@ from sdrbed_algorithms.power.settings import PowerSettings
 def _agent(radio: Radio, settings: PowerSettings) -> PowerAgent:
     if settings.policy == "measured":
         return MeasuredAgent(radio, settings)
-    return NegotiatingAgent(radio, settings) if settings.sounds else FixedAgent(radio, settings)
+    if not settings.sounds:
+        return FixedAgent(radio, settings)
+    return (ParallelAgent if settings.updates == "parallel" else NegotiatingAgent)(radio, settings)
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:

@@ -30,6 +30,11 @@ class PowerSettings(AlgorithmSettings):
         "By default search; greedy for routed flows on half-duplex radios; "
         "measured with prices: air.",
     )
+    updates: Literal["serial", "parallel"] | None = setting(
+        None,
+        "Whether senders reply in turn, round the whole network, or at once, each to its "
+        "neighbours. By default serial on small networks.",
+    )
     rate: PerLink[OneOrList[Nats]] = setting(
         1.0, "In nats; needs an SINR of exp(rate) - 1. From a list, a link picks the best."
     )

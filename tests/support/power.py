@@ -1,7 +1,9 @@
 """Networks for the power-control tests, and the outage model written out on its own."""
 
+import cmath
 import math
-from itertools import combinations
+from itertools import combinations, product
+from random import Random
 
 import numpy as np
 
@@ -82,3 +84,54 @@ def powers_of(point):
 
 def theory(data, changes=None, **options):
     return solving.solve(build(data, changes), SolveOptions(**options))
+
+
+def scattered(links, seed, rate="saturated", spacing=90.0, **algorithm):
+    """Links of 15 to 60 m, one to each square of `spacing` metres on average."""
+    random, data = Random(seed), single_hops([rate] * links)
+    for n in range(1, links + 1):
+        start = complex(random.random(), random.random()) * spacing * links**0.5
+        end = start + cmath.rect(random.uniform(15, 60), random.uniform(0, math.tau))
+        for node, place in (f"s{n}", start), (f"d{n}", end):
+            data["nodes"][node] = {"position": [place.real, place.imag]}
+    return data | _outdoors(seed, algorithm)
+
+
+def mesh(rows, columns, flows, seed, duplex="half", **algorithm):
+    """A rough grid at 50 m, with links eastwards and southwards, and routed elastic flows."""
+    random, places = Random(seed), list(product(range(rows), range(columns)))
+    name = "n{0[0]}_{0[1]}".format
+    nodes = {
+        name(place): {"position": [50 * at + random.uniform(-12, 12) for at in place]}
+        for place in places
+    }
+    pairs = [(a, b) for a, b in combinations(places, 2) if b[1] >= a[1]]
+    hops = {pair: sum(pair[1]) - sum(pair[0]) for pair in pairs}
+    links = [pair for pair in pairs if hops[pair] == 1]
+    ends = [(places[0], places[-1])]
+    ends += random.sample([p for p in pairs if hops[p] > 1 and p != ends[0]], flows - 1)
+    data = _outdoors(seed, algorithm)
+    data["radio"]["duplex"] = duplex
+    return data | {
+        "nodes": nodes,
+        "links": {name(a) + name(b): {"from": name(a), "to": name(b)} for a, b in links},
+        "flows": {
+            f"f{n}": {"from": name(a), "to": name(b), "rate": "elastic"}
+            for n, (a, b) in enumerate(ends, 1)
+        },
+    }
+
+
+def _outdoors(seed, algorithm):
+    return {
+        "seed": seed,
+        "duration": 8,
+        "warmup": 4,
+        "channel": {
+            "noise": "-70 dBm",
+            "path_loss": {"model": "power_law", "exponent": 3.5},
+            "fading": {"model": "rayleigh"},
+        },
+        "radio": {"frame_time": 0.005, "max_power": "100 mW"},
+        "algorithm": {"name": "power"} | algorithm,
+    }

@@ -22,9 +22,9 @@ class PowerAgent(Agent[PowerSettings]):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         super().__init__(radio, settings)
         network, self.name = radio.network, radio.node.name
-        self.topology = Topology(network.links, network.flows)
+        self.topology = Topology.shared(network)
         self.outgoing = self.topology.outgoing.get(self.name, [])
-        self.incoming = [link for link in self.topology.links if link.receiver == self.name]
+        self.incoming = self.topology.incoming.get(self.name, [])
         self.pressure = BackPressure(radio, self.topology, settings)
         self.transmission: Transmission | None = None
         self.rates = {link.name: settings.rates(link.name) for link in self.outgoing}
@@ -46,7 +46,7 @@ class PowerAgent(Agent[PowerSettings]):
         if self.transmission is None:
             return
         link, rate, power_w = self.transmission
-        _, queues = self.pressure.best(link, rate, self._prices_beyond(link))
+        _, queues = self.pressure.best(link, rate, self.prices_beyond(link))
         packet = self.pressure.pick(queues).take() if queues else None
         if packet is not None:
             retry = for_link(self.settings.retry, link.name, 1.0)
@@ -58,17 +58,29 @@ class PowerAgent(Agent[PowerSettings]):
     def on_slot_end(self, slot: int) -> None:
         self.pressure.admit()
         if self.pressure.relays:
-            prices = self.pressure.prices()
-            if prices != self._published or slot % self.report_interval == 0:
-                self._published = prices
-                self.radio.publish(_QUEUE_PRICES, prices)
+            self.publish_queue_prices(slot)
+
+    def publish_queue_prices(self, slot: int) -> None:
+        prices = self.pressure.prices()
+        if prices != self._published or slot % self.report_interval == 0:
+            self._published = prices
+            self.radio.publish(_QUEUE_PRICES, prices)
 
     def value(self, link: Link, rate: float) -> float:
         """What a packet across a link is worth now. At 0 the link has nothing to send."""
-        return self.pressure.best(link, rate, self._prices_beyond(link))[0]
+        return self.pressure.best(link, rate, self.prices_beyond(link))[0]
 
     def power_range(self, link: Link) -> tuple[float, float]:
         return self.settings.power_range(link.name, self.radio.node.max_power_w)
+
+    def unplanned(self, slot: int) -> Transmission:
+        """At the highest power, on the link with the most to gain. Equal links take turns."""
+        link = self.outgoing[0]
+        if len(self.outgoing) > 1:
+            first = slot % len(self.outgoing)
+            links = self.outgoing[first:] + self.outgoing[:first]
+            link = max(links, key=lambda link: self.value(link, self.rates[link.name][0]))
+        return link, self.rates[link.name][0], self.power_range(link)[1]
 
     def link_states(self) -> dict[str, State]:
         states: dict[str, State] = {}
@@ -89,7 +101,7 @@ class PowerAgent(Agent[PowerSettings]):
             return {}
         return {"queue_prices": [price for _, price in sorted(self.pressure.prices().items())]}
 
-    def _prices_beyond(self, link: Link) -> Prices:
+    def prices_beyond(self, link: Link) -> Prices:
         if link.receiver not in self.topology.outgoing:
             return {}
         prices: Prices = self.radio.latest(_QUEUE_PRICES, self.patience).get(link.receiver, {})
@@ -97,15 +109,7 @@ class PowerAgent(Agent[PowerSettings]):
 
 
 class FixedAgent(PowerAgent):
-    """Sends at a set power on the link with the most to gain. Equal links take turns."""
-
     def on_slot(self, slot: int) -> None:
-        if not self.outgoing:
-            return
-        link = self.outgoing[0]
-        if len(self.outgoing) > 1:
-            first = slot % len(self.outgoing)
-            links = self.outgoing[first:] + self.outgoing[:first]
-            link = max(links, key=lambda link: self.value(link, self.rates[link.name][0]))
-        self.transmission = link, self.rates[link.name][0], self.power_range(link)[1]
-        super().on_slot(slot)
+        if self.outgoing:
+            self.transmission = self.unplanned(slot)
+            super().on_slot(slot)

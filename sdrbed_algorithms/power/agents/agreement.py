@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sdrbed import Radio
+from sdrbed_algorithms.power.agents.repeating import HEARTBEAT
 from sdrbed_algorithms.power.agents.turns import SILENT, Choice, Player
 
 TOPIC = "turn"
@@ -40,13 +41,14 @@ class Agreement:
         """The latest that this node knows of."""
         self.moved_at = radio.now()
         self.schedule: dict[int, Any] = {}
-        self._agreed = -1
+        self.agreed = -1
+        """When the agreement that led to `schedule` was opened."""
         self._player: tuple[int, int, Player] | None = None
         self._sent_at: float | None = None
         self._repeats = 0
 
     def open(self, slot: int, members: list[int], steady: bool) -> None:
-        agreed, schedule = (self._agreed, self.schedule) if members else (slot, {})
+        agreed, schedule = (self.agreed, self.schedule) if members else (slot, {})
         self._advance(Move(slot, self._me, 0, members, steady, None, agreed, schedule), mine=True)
 
     def hear(self, value: Any) -> None:
@@ -57,9 +59,12 @@ class Agreement:
     def repeat(self) -> None:
         """Call once a slot."""
         network = self._radio.network
-        if self._sent_at is None or (not self.move.members and not self._repeats):
+        if self._sent_at is None:
             return
-        if self._radio.now() - self._sent_at > network.frame_time / 2 + 2 * network.control_delay:
+        wait = network.frame_time / 2 + 2 * network.control_delay
+        if not self.move.members and self._repeats <= 0:
+            wait = HEARTBEAT * network.frame_time
+        if self._radio.now() - self._sent_at > wait:
             self._repeats -= 1
             self._send()
 
@@ -71,8 +76,8 @@ class Agreement:
                 self._player = move.opened, move.opener, self._join(move)
             move, mine = self._played(move, self._player[2]), True
         self.move, self.moved_at, self._sent_at = move, self._radio.now(), None
-        if move.agreed >= self._agreed:
-            self._agreed, self.schedule = move.agreed, move.schedule
+        if move.agreed >= self.agreed:
+            self.agreed, self.schedule = move.agreed, move.schedule
         if mine:
             self._repeats = _REPEATS_OF_A_RESULT
             self._send()

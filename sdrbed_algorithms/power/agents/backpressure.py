@@ -53,6 +53,9 @@ class BackPressure:
     def prices(self) -> dict[int, float]:
         return {commodity: self.price(commodity) for commodity in self._queues}
 
+    def backlogs(self) -> dict[int, int]:
+        return {c: sum(q.backlog() for q in queues) for c, queues in self._queues.items()}
+
     def admit(self) -> None:
         """Once a slot. Under log utility, a source's best rate is the inverse of its price."""
         for queue in self._sources:

@@ -12,8 +12,9 @@ import numpy as np
 
 from sdrbed import Link, Radio, State
 from sdrbed_algorithms.power.agents.agent import PowerAgent
-from sdrbed_algorithms.power.agents.sounding import GainMeter, relative_gains
+from sdrbed_algorithms.power.agents.sounding import relative_gains
 from sdrbed_algorithms.power.settings import PowerSettings
+from sdrbed_algorithms.shared.mean_gains import MeanGains
 from sdrbed_algorithms.shared.numbers import Floats
 
 DEFAULT_FADES = 10
@@ -57,7 +58,7 @@ class MeasuredAgent(PowerAgent):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         super().__init__(radio, settings)
         network, senders = radio.network, self.topology.senders
-        self._numbers = {sender: number for number, sender in enumerate(senders)}
+        self._numbers = self.topology.numbers
         self._over_air = settings.prices == "air"
         self._lag = 1 + math.ceil(network.control_delay / network.frame_time)
         turns = len(senders) if self._over_air else 1
@@ -74,7 +75,7 @@ class MeasuredAgent(PowerAgent):
         self._price = 0.0
         self._lowest_values: dict[str, float] = {}
         # As a receiver
-        self._meter = GainMeter(radio, senders)
+        self._meter = MeanGains(radio, settings.memory)
         self._gains = self._meter.mean
         self._feedback = Feedback({}, None, {}, 0.0)
         self._others_w = np.zeros_like(self._meter.mean)
@@ -229,7 +230,8 @@ class MeasuredAgent(PowerAgent):
         return others
 
     def _send_feedback(self) -> None:
-        self._meter.update(self.radio.latest(_PLAN, self._memory_s), self.settings.memory)
+        self._meter.memory = self.settings.memory
+        self._meter.update(self.radio.latest(_PLAN, self._memory_s))
         needs_w, full_duplex = {}, self.radio.network.full_duplex
         for link in self.incoming:
             gains, noise_w = self._meter.mean[:, link.channel], self.radio.noise_w()[link.channel]

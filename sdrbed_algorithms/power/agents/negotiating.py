@@ -1,142 +1,152 @@
-"""The agent of game, search and greedy: senders take turns, by message, to agree a schedule."""
+"""The agent of serial updates: senders take turns, by message, to agree a schedule."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from sdrbed import Radio, State
+import numpy as np
+
+from sdrbed import Radio
 from sdrbed_algorithms.power.agents import agreement, policies
-from sdrbed_algorithms.power.agents.agent import PowerAgent
 from sdrbed_algorithms.power.agents.agreement import Agreement, Move
-from sdrbed_algorithms.power.agents.sounding import GainMeter, relative_gains
-from sdrbed_algorithms.power.agents.turns import Choice, Outlook, Player, Prospect
+from sdrbed_algorithms.power.agents.repeating import HEARTBEAT, Repeater
+from sdrbed_algorithms.power.agents.reporting import ReportingAgent
+from sdrbed_algorithms.power.agents.reports import BLOCK, Report, unpacked
+from sdrbed_algorithms.power.agents.sounding import relative_gains
+from sdrbed_algorithms.power.agents.turns import SILENT, Choice, Outlook, Player, Prospect
 from sdrbed_algorithms.power.settings import PowerSettings
+from sdrbed_algorithms.shared.presence import silence_timeout
 
-_GAINS = "gains"
 _BID = "bid"
-_STEADY_PERIOD = 100
-_STEADY_PERIOD_PER_SENDER = 20
 
 
-class NegotiatingAgent(PowerAgent):
+class Bid(NamedTuple):
+    """Says that a sender is there."""
+
+    merit: float | None
+    """What it could achieve alone; None if it has no traffic."""
+    steady: bool
+    news: int
+    """How often its reports or settings have changed. Saturated links agree again when this does."""
+
+
+class NegotiatingAgent(ReportingAgent):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
-        super().__init__(radio, settings)
-        senders = self.topology.senders
-        self._numbers = {sender: number for number, sender in enumerate(senders)}
-        self._me = self._numbers.get(self.name, -1)
-        self._meter = GainMeter(radio, senders)
+        network = radio.network
+        super().__init__(radio, settings, interferers=len(network.nodes))
+        self._me = self.topology.numbers.get(self.name, -1)
         self._agreement = Agreement(radio, self._me, self._join)
+        self._schedule: dict[int, Any] | None = None
+        """As it was when this slot began. None until there is one."""
         self._own_links = {link.index: link for link in self.outgoing}
-        self._reports: dict[int, tuple[float, float, list[float]]] = {}
-        """For each of this sender's links: when its receiver reported, its noise and its gains."""
-        self._reach = [0.0] * (len(radio.network.links) + 1)
-        self._bid: tuple[float | None, bool] = None, True
+        self._paths: dict[int, tuple[float, list[float]]] = {}
+        """For each of this sender's links: its receiver's noise and gains, over its own gain."""
+        self._reach = [0.0] * (len(network.links) + 1)
+        self._bid, self._news = Bid(None, True, -1), 0
+        self._bid_repeater = Repeater(network)
+        self._timeout_s = silence_timeout(network, HEARTBEAT * network.frame_time)
         self._slots_on = 0
-        self._last_members: set[int] = set()
-        self._changed = False
+        self._agreed_bids: dict[int, Bid] = {}
 
     def on_settings(self) -> None:
         super().on_settings()
-        self._changed = True
+        self._news += 1
 
     def on_slot(self, slot: int) -> None:
-        if self.incoming:
-            self._meter.add()
         self.transmission = None
-        if (choice := self._agreement.schedule.get(self._me)) is not None:
-            link, rate, power_w, _ = choice
-            self.transmission = self._own_links[link], rate, power_w
-            super().on_slot(slot)
+        if self._agreement.agreed >= 0:
+            self._schedule = self._agreement.schedule
+            if (choice := self._schedule.get(self._me)) is not None:
+                link, rate, power_w, _ = choice
+                self.transmission = self._own_links[link], rate, power_w
+            self.settle_on(self.transmission)
+        elif self.outgoing:
+            self.transmission = self.unplanned(slot)
+        super().on_slot(slot)
 
     def on_slot_end(self, slot: int) -> None:
         super().on_slot_end(slot)
         self._slots_on += 1
-        phase = slot % self.report_interval
-        if self.incoming and phase == self.report_interval - 1:
-            self._report_gains()
         if self.outgoing:
-            steady = self.pressure.is_steady()
-            if phase == 0 or not (steady and self._bid[1]) or self._changed:
-                self._publish_bid(steady, repeat=phase == 0)
+            self._publish_bid(slot)
             self._lead(slot)
             self._agreement.repeat()
 
     def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if not self.outgoing:
-            return
         if topic == agreement.TOPIC:
             self._agreement.hear(value)
-        elif topic == _GAINS:
-            # A sender keeps what reaches its own receivers, and its own gain to the others.
-            for link, (noise_w, gains) in value.items():
-                self._reach[link] = gains[self._me]
-                if link in self._own_links:
-                    self._reports[link] = self.radio.now(), noise_w, gains
+        else:
+            super().on_message(sender, topic, value)
 
-    def link_states(self) -> dict[str, State]:
-        """`price` is the weighted goodput that one more watt would cost the other links."""
+    def on_reports(self, receiver: str, reports: list[Report]) -> None:
+        """A sender keeps what reaches its own receivers, and its own gain to the others."""
+        self._news += 1
+        for link in self.topology.incoming[receiver]:
+            self._paths.pop(link.index, None)
+            for report in (report for report in reports if report.channel == link.channel):
+                gains = np.zeros(len(self.topology.senders))
+                gains[report.senders] = list(map(unpacked, report.gains))
+                full_duplex = self.radio.network.full_duplex
+                noise_w, relative = relative_gains(
+                    link, gains, unpacked(report.noise_w), self.topology, full_duplex
+                )
+                self._reach[link.index] = relative.item(self._me)
+                if link.index in self._own_links:
+                    self._paths[link.index] = noise_w, relative.tolist()
+
+    def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
+        if self._schedule is None:
+            return None
+        link, _, power_w, _ = self._schedule.get(sender, (SILENT, 0.0, 0.0, 0.0))
+        return link, power_w
+
+    def price(self) -> float:
         own_w, price = self.transmission[2] if self.transmission else 0.0, 0.0
         for sender, fields in self._agreement.schedule.items():
             victim = Choice(*fields)
             harm = math.expm1(victim.rate) * self._reach[victim.link] * (sender != self._me)
             price += victim.goodput * harm / (victim.power_w + harm * own_w)
-        if not own_w:
-            price = 0.0
-        return {name: state | {"price": price} for name, state in super().link_states().items()}
-
-    def _report_gains(self) -> None:
-        heard = self.radio.latest(_BID, self.patience)
-        self._meter.update(heard, self.settings.memory)
-        noise_w, full_duplex = self.radio.noise_w(), self.radio.network.full_duplex
-        report = {}
-        for link in self.incoming:
-            gains = self._meter.mean[:, link.channel]
-            noise, relative = relative_gains(
-                link, gains, noise_w[link.channel], self.topology, full_duplex
-            )
-            report[link.index] = noise, relative.tolist()
-        self.radio.publish(_GAINS, report)
-        self.on_message(self.name, _GAINS, report)
+        return price
 
     def _prospects(self, members: list[int]) -> list[Prospect]:
-        prospects, oldest = [], self.radio.now() - self.patience
-        for index, (time, noise_w, gains) in self._reports.items():
+        prospects = []
+        for index, (noise_w, gains) in sorted(self._paths.items()):
             link = self._own_links[index]
-            for rate in self.rates[link.name] if time >= oldest else ():
+            for rate in self.rates[link.name]:
                 if value := self.value(link, rate):
                     sinr = math.expm1(rate)
                     couplings = [sinr * gains[member] for member in members]
                     prospects.append(Prospect(index, rate, value, sinr * noise_w, couplings))
         return prospects
 
-    def _publish_bid(self, steady: bool, repeat: bool) -> None:
-        """Says that this sender is there, and what it could achieve alone; None for no traffic."""
-        most_w = self.power_range(self.outgoing[0])[1]
-        merit = max([prospect.merit(most_w) for prospect in self._prospects([])], default=None)
-        if repeat or (merit, steady) != self._bid:
-            self._bid = merit, steady
+    def _publish_bid(self, slot: int) -> None:
+        steady = self.pressure.is_steady()
+        if not steady or (steady, self._news) != self._bid[1:]:
+            most_w = self.power_range(self.outgoing[0])[1]
+            merit = max([prospect.merit(most_w) for prospect in self._prospects([])], default=None)
+            if (bid := Bid(merit, steady, self._news)) != self._bid:
+                self._bid = bid
+                self._bid_repeater.renew()
+        if self._bid_repeater.is_due(slot):
             self.radio.publish(_BID, self._bid)
 
     def _lead(self, slot: int) -> None:
         """The first sender that is on the air opens each agreement. It has no other say."""
-        move, changed, self._changed = self._agreement.move, self._changed, False
-        if self._slots_on <= self.report_interval + 1:
-            return  # too soon to know who else is there
+        move, period = self._agreement.move, self.settings.period
+        if self._slots_on <= BLOCK + 2 * self.lag:
+            return  # too soon for reports, and the bids that follow them
         if move.members and self.radio.now() - self._agreement.moved_at < self.patience:
             return
-        idle = slot - move.opened
-        due = changed or idle >= (self.settings.period or math.inf)
-        if move.steady and not due and slot % self.report_interval != 1:
-            return  # steady senders bid only once in an interval
-        heard = self.radio.latest(_BID, self.patience)
-        bids = {self._numbers[sender]: bid for sender, bid in heard.items()} | {self._me: self._bid}
-        if min(bids) != self._me:
+        due = bool(move.members) or slot - move.opened >= (period or (math.inf if move.steady else 1))
+        if not due and (slot - 2 * self.lag) % BLOCK:
             return
-        merits = {sender: merit for sender, (merit, _) in bids.items() if merit is not None}
-        steady = all(steady for _, steady in bids.values())
-        usual = max(_STEADY_PERIOD, _STEADY_PERIOD_PER_SENDER * len(merits)) if steady else 1
-        changed |= steady and merits.keys() != self._last_members
-        if changed or idle >= (self.settings.period or usual):
-            self._last_members = set(merits)
+        heard = self.radio.latest(_BID, self._timeout_s)
+        bids = {self.topology.numbers[sender]: Bid(*bid) for sender, bid in heard.items()}
+        bids[self._me] = self._bid
+        steady = all(bid.steady for bid in bids.values())
+        news = bids != self._agreed_bids and (steady or move.steady)
+        if min(bids) == self._me and (due or news):
+            self._agreed_bids = bids
+            merits = {sender: bid.merit for sender, bid in bids.items() if bid.merit is not None}
             self._agreement.open(slot, policies.seating(self.settings.policy, merits), steady)
 
     def _join(self, move: Move) -> Player:

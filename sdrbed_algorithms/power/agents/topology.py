@@ -3,10 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from sdrbed import Flow, FlowRate, Link, Scenario
+import numpy as np
+
+from sdrbed import Flow, FlowRate, Link, Network, Scenario
 
 
 class Topology:
+    _latest: "tuple[Network, Topology] | None" = None
+
     def __init__(self, links: Mapping[str, Link], flows: Mapping[str, Flow]) -> None:
         self.routes = {
             name: [links[hop] for hop in flow.links] or _useful_links(links.values(), flow)
@@ -16,10 +20,14 @@ class Topology:
         used = {link.name for route in self.routes.values() for link in route}
         self.links = [link for link in links.values() if link.name in used]
         self.outgoing: dict[str, list[Link]] = {}
+        self.incoming: dict[str, list[Link]] = {}
         for link in self.links:
             self.outgoing.setdefault(link.sender, []).append(link)
+            self.incoming.setdefault(link.receiver, []).append(link)
         self.senders = list(self.outgoing)
-        self.receivers = {link.receiver for link in self.links}
+        self.numbers = {sender: number for number, sender in enumerate(self.senders)}
+        self.channels = np.array([links[0].channel for links in self.outgoing.values()])
+        """By sender."""
         first_to: dict[str, int] = {}
         self.commodities = {
             name: flow.index if flow.links else first_to.setdefault(flow.destination, flow.index)
@@ -35,6 +43,14 @@ class Topology:
         }
         return cls(links, scenario.routed_flows())
 
+    @classmethod
+    def shared(cls, network: Network) -> "Topology":
+        """Made once for all the agents of a process, since it takes time for every link."""
+        latest = cls._latest
+        if latest is None or latest[0] is not network:
+            latest = cls._latest = network, cls(network.links, network.flows)
+        return latest[1]
+
     def is_steady(self, flow: str, rate: FlowRate | None) -> bool:
         """Whether a flow is saturated over one hop, so that its link's weight is a constant."""
         return rate == "saturated" and len(self.routes[flow]) == 1
@@ -44,7 +60,7 @@ class Topology:
 
     def must_listen(self, node: str, full_duplex: bool) -> bool:
         """Whether a node has to fall silent for some link to work."""
-        return not full_duplex and node in self.receivers
+        return not full_duplex and node in self.incoming
 
 
 def _useful_links(links: Iterable[Link], flow: Flow) -> list[Link]:

@@ -1,0 +1,127 @@
+"""The outage model around one sender, and the change of its plan that does the most good there.
+
+A plan repeats after some slots, its phases. A saturated link's utility is its value times the
+packets that it gets through. That of a link with a queue is logarithmic, with the same slope at its
+usual service: so a link that has few phases outbids one that has many, and they share time.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrbed_algorithms.shared.numbers import Floats
+
+CURVED = 0.1
+"""Packets a slot that are added to a link's service before its logarithm is taken."""
+STRAIGHT = 1e6
+"""The same, so large that the utility is linear."""
+_CLAIM_ABOVE = np.array([np.inf, 1.0, 0.2])
+"""A sender may ask those to give way that raise its odds of an outage by more than one of these."""
+_CLAIM_COST = 0.03
+"""As a share of the sender's value. Giving way takes messages and time."""
+
+
+class Change(NamedTuple):
+    gain: float
+    """In utility, as a share of what one phase without any outage is worth to the sender."""
+    phase: int
+    option: int
+    level: int
+    displaced: list[int]
+
+
+@dataclass(slots=True)
+class Neighbourhood:
+    """A row is a link at one rate. This sender comes first, and so do its rows."""
+
+    powers: Floats
+    """Indexed [sender, phase]."""
+    least_powers: Floats
+    """By sender: what it falls to when it gives way."""
+    own_rows: int
+    owners: NDArray[np.intp]
+    used: NDArray[np.bool_]
+    """Indexed [row, phase]."""
+    slopes: Floats
+    """By row: utility is slope × log(service + offset)."""
+    offsets: Floats
+    noise_w: Floats
+    couplings: Floats
+    """Indexed [row, sender]. With `noise_w`, as in `Prospect`."""
+    far_couplings: Floats
+    """By row: the sum of those that `couplings` leaves out."""
+
+    def success(self) -> Floats:
+        """Indexed [row, phase]."""
+        inverse = _inverse(self.powers[self.owners] * self.used)
+        return self._success(self.powers, inverse, self._floor_w())
+
+    def price(self, slot: int) -> float:
+        """The utility that one more watt from this sender would cost the others, in a slot."""
+        phase, success = slot % self.powers.shape[1], self.success()
+        goodputs = self.slopes / (success.mean(axis=1) + self.offsets) * success[:, phase]
+        harms = self.couplings[:, 0] * _inverse(self.powers[self.owners, phase])
+        return float(goodputs @ (harms / (1 + harms * self.powers[0, phase])))
+
+    def best_change(self, phases: NDArray[np.intp], levels: Floats) -> Change:
+        """The best row and power for this sender in one of `phases`, and who should give way."""
+        own, length = self.own_rows, self.powers.shape[1]
+        floor_w, success = self._floor_w(), self.success()
+        service = success.mean(axis=1) + self.offsets
+        marginal = self.slopes / service
+        price = self._far_price(marginal[:, None] * success)[phases]
+        floor_w, success, before = floor_w[:, phases], success[:, phases], self.powers[:, phases]
+
+        # A trial is one of this sender's rows with one set of claims. Indexed [trial, ...].
+        rows = np.repeat(np.arange(own), len(_CLAIM_ABOVE))
+        odds = self.couplings[rows, :, None] * before / levels[-1]
+        claims = odds > np.tile(_CLAIM_ABOVE, own)[:, None, None]
+        claims &= before > self.least_powers[:, None]
+        distinct = np.ones(len(rows), bool)
+        distinct[1:] = (rows[1:] != rows[:-1]) | (claims[1:] != claims[:-1]).any(axis=(1, 2))
+        rows, claims = rows[distinct], claims[distinct]
+        powers = np.where(claims, self.least_powers[:, None], before)
+        powers[:, 0] = 0.0
+
+        # Indexed [trial, row, phase, level].
+        inverse = _inverse(powers[:, self.owners] * self.used[:, phases])
+        harm = self.couplings[:, :1] * inverse
+        after = self._success(powers, inverse, floor_w)[..., None] / (1 + harm[..., None] * levels)
+        per_level = _inverse(levels)
+        rivals = (self.couplings[rows, :, None] * powers)[..., None] * per_level
+        alone = np.exp(-floor_w[rows, :, None] * per_level) * (levels > 0)
+        after[np.arange(len(rows)), rows] = alone / (1 + rivals).prod(axis=1)
+
+        growth = np.log1p((after - success[..., None]) / (length * service[:, None, None]))
+        gains = length * np.einsum("r,trpl->tpl", self.slopes, growth)
+        gains -= price[:, None] * (levels - before[0, :, None])
+        gains /= marginal[:own].max()
+        gains -= _CLAIM_COST * claims.any(axis=1)[..., None]
+        trial, phase, level = map(int, np.unravel_index(gains.argmax(), gains.shape))
+        displaced = np.flatnonzero(claims[trial, :, phase]).tolist()
+        return Change(float(gains.max()), int(phases[phase]), int(rows[trial]), level, displaced)
+
+    def _floor_w(self) -> Floats:
+        """By row and phase: the noise, and the far senders, taken to be as loud as the near."""
+        typical_w = self.powers[1:].sum(axis=0) / max(len(self.powers) - 1, 1)
+        floor_w: Floats = self.noise_w[:, None] + self.far_couplings[:, None] * typical_w
+        return floor_w
+
+    def _far_price(self, goodputs: Floats) -> Floats:
+        """By phase: what a watt costs far links, if they suffer from afar as the near ones do."""
+        losses = goodputs * self.far_couplings[:, None] * _inverse(self.powers[self.owners])
+        price: Floats = losses[self.own_rows :].sum(axis=0) / max(len(self.powers) - 1, 1)
+        return price
+
+    def _success(self, powers: Floats, inverse: Floats, floor_w: Floats) -> Floats:
+        """Indexed [..., row, phase], as is `inverse`: that of each row's own power, or 0."""
+        rivals = self.couplings[:, :, None] * powers[..., None, :, :] * inverse[..., None, :]
+        success: Floats = np.exp(-floor_w * inverse) * (inverse > 0) / (1 + rivals).prod(axis=-2)
+        return success
+
+
+def _inverse(powers: Floats) -> Floats:
+    inverse: Floats = np.divide(1.0, powers, out=np.zeros_like(powers), where=powers > 0)
+    return inverse

@@ -1,0 +1,169 @@
+"""What a receiver tells the senders: its noise, and their mean gains to it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrbed import Radio
+from sdrbed_algorithms.power.agents.outside import OutsideInterference
+from sdrbed_algorithms.power.agents.topology import Topology
+from sdrbed_algorithms.power.agents.turns import SILENT
+from sdrbed_algorithms.shared.mean_gains import MeanGains
+from sdrbed_algorithms.shared.numbers import Floats
+
+BLOCK = 20
+"""The slots between updates of the mean gains."""
+STRONGEST_INTERFERERS = 10
+_NEGLIGIBLE_SNR = 0.01
+_LEAST_CHANGE = 0.15
+_STANDARD_ERRORS = 5.0
+_AGEING = 4
+"""Means are reported again when they rest on this many times more slots."""
+_LISTENING_INTERVAL = 3
+"""In slots. It shares no factor with the length of a plan, so that every phase is heard."""
+_ZERO = -32000
+
+
+def packed(value: float) -> int:
+    """In hundredths of a dB, which take three bytes of a message where a float takes nine."""
+    return max(round(1000 * math.log10(value)), _ZERO) if value > 0 else _ZERO
+
+
+def unpacked(value: int) -> float:
+    return 10 ** (value / 1000) if value > _ZERO else 0.0
+
+
+class Report(NamedTuple):
+    """One channel at one receiver. Powers and gains are `packed`."""
+
+    channel: int
+    noise_w: int
+    """Interference from outside the network included."""
+    senders: list[int]
+    gains: list[int]
+    far_gain: int
+    """The sum over the senders that are not listed."""
+
+
+def make_report(
+    topology: Topology,
+    receiver: str,
+    channel: int,
+    gains: Floats,
+    noise_w: float,
+    max_powers_w: Floats,
+    interferers: int,
+) -> Report:
+    """Lists the receiver's own senders, itself if it sends, and its strongest `interferers`."""
+    gains = gains * (topology.channels == channel)
+    own = {link.sender for link in topology.incoming[receiver] if link.channel == channel}
+    listed = [topology.numbers[node] for node in own | {receiver} if node in topology.numbers]
+    loudness = gains * max_powers_w
+    loudness[listed] = 0.0
+    strongest = np.argsort(-loudness)[:interferers]
+    listed = sorted(listed + strongest[loudness[strongest] > _NEGLIGIBLE_SNR * noise_w].tolist())
+    far_gain = float(np.delete(gains, listed).sum())
+    listed_gains = [packed(gain) for gain in gains[listed].tolist()]
+    return Report(channel, packed(noise_w), listed, listed_gains, packed(far_gain))
+
+
+class Reporter:
+    """A receiver's half of an agent. `reports` changes only when it matters, so senders can settle.
+
+    That is when a gain or the outside interference plainly changes, and a few times after that, as
+    the means grow more exact.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        topology: Topology,
+        memory: int,
+        interferers: int,
+        planned: Callable[[int, int], tuple[int, float] | None],
+    ) -> None:
+        """`planned` is as in `ReportingAgent`."""
+        self.meter = MeanGains(radio, memory)
+        self.reports: list[Report] = []
+        self._radio = radio
+        self._topology = topology
+        self._interferers = interferers
+        self._planned = planned
+        self._max_powers_w = np.array(radio.network.sounder_powers_w)
+        self._links = {link.channel: link for link in topology.incoming[radio.node.name]}
+        self._noise_w = radio.noise_w()
+        self._outside = {c: OutsideInterference(self._noise_w.item(c)) for c in self._links}
+        self._reported = self._error = self.meter.mean
+        self._slots = 0
+        self._age = self._reported_age = 0
+        """The slots since the gains last changed: by now, and when they were last reported."""
+
+    def end_slot(self, slot: int) -> bool:
+        """Whether `reports` has changed."""
+        self._slots += 1
+        changed = slot % _LISTENING_INTERVAL == 0 and self._listen(slot)
+        if self._slots % BLOCK == 0:
+            changed |= self._gains_changed()
+        if changed:
+            self._report()
+        return changed
+
+    def _gains_changed(self) -> bool:
+        self.meter.update()
+        self._age += BLOCK
+        memory = self.meter.memory
+        if self._reported_age < memory and self._age >= min(_AGEING * self._reported_age, memory):
+            self._reported_age = self._age
+            return not (self.reports and np.array_equal(self.meter.mean, self._reported))
+        if any(map(self._is_outdated, self.reports)):
+            self._age = self._reported_age = BLOCK
+            return True
+        return False
+
+    def _is_outdated(self, report: Report) -> bool:
+        channel, listed = report.channel, report.senders
+        new, old = self.meter.mean[:, channel], self._reported[:, channel]
+        slight = np.maximum(new, old) + self._noise_w[channel] / self._max_powers_w
+        moved = abs(new - old) > _LEAST_CHANGE * slight
+        if not moved.any():
+            return False
+        error = np.hypot(self.meter.error()[:, channel], self._error[:, channel])
+        moved &= abs(new - old) > _STANDARD_ERRORS * error
+        weakest = min(filter(None, old[listed].tolist()), default=0.0)
+        return bool(moved[listed].any() or (new[moved] > weakest).any())
+
+    def _report(self) -> None:
+        self._reported, self._error = self.meter.mean, self.meter.error()
+        self.reports = [
+            make_report(
+                self._topology,
+                self._radio.node.name,
+                channel,
+                self._reported[:, channel],
+                outside.noise_w + outside.power_w,
+                self._max_powers_w,
+                self._interferers,
+            )
+            for channel, outside in self._outside.items()
+        ]
+
+    def _listen(self, slot: int) -> bool:
+        """Sets what was heard against what the senders planned. True if outsiders have changed."""
+        changed = False
+        for report in self.reports:
+            link = self._links[report.channel]
+            heard_w = self._radio.interference_w(link)
+            if heard_w is None:
+                continue
+            expected_w = sent_w = 0.0
+            for sender in report.senders:
+                planned = self._planned(sender, slot)
+                used, power_w = planned or (SILENT, self._max_powers_w.item(sender))
+                sent_w += power_w
+                if used != link.index:
+                    expected_w += power_w * self._reported.item(sender, report.channel)
+            expected_w += unpacked(report.far_gain) * sent_w / len(report.senders)
+            changed |= self._outside[report.channel].add(heard_w.item(report.channel), expected_w)
+        return changed
