@@ -21,23 +21,34 @@ from sdrbed_algorithms.power.agents.topology import Topology
 from sdrbed_algorithms.power.checks import check, settings_of
 from sdrbed_algorithms.power.settings import PowerSettings
 
+_SMALL_NETWORK = 8
+
 
 def _agent(radio: Radio, settings: PowerSettings) -> PowerAgent:
     if settings.policy == "measured":
         return MeasuredAgent(radio, settings)
     if not settings.sounds:
         return FixedAgent(radio, settings)
-    return (ParallelAgent if settings.updates == "parallel" else NegotiatingAgent)(radio, settings)
+    return (ParallelAgent if settings.in_parallel else NegotiatingAgent)(radio, settings)
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:
     settings = settings_of(scenario)
-    if settings.policy is not None:
-        return {}
-    if settings.prices == "air":
-        return {"policy": "measured"}
     routed = any(flow.path is None for flow in scenario.flows.values())
-    return {"policy": "greedy" if routed and scenario.radio.duplex == "half" else "search"}
+    policy = "greedy" if routed and scenario.radio.duplex == "half" else "search"
+    policy = settings.policy or ("measured" if settings.prices == "air" else policy)
+    tried = settings.model_copy(update={"policy": policy, "updates": "parallel"})
+    parallel = tried.in_parallel and not _suits_serial_updates(scenario)
+    return {"policy": policy, "updates": settings.updates or ("parallel" if parallel else "serial")}
+
+
+def _suits_serial_updates(scenario: Scenario) -> bool:
+    """They escape more local optima, and with instant messages serve a packet as it comes."""
+    topology = Topology.of(scenario)
+    if topology.all_steady(scenario):
+        return len(topology.senders) <= _SMALL_NETWORK
+    elastic = any(flow.rate == "elastic" for flow in scenario.flows.values())
+    return len(topology.links) <= _SMALL_NETWORK and not (elastic or scenario.control.delay)
 
 
 def _slots(scenario: Scenario) -> SlotPlan:
@@ -55,6 +66,8 @@ def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
 
 
 def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
+    if any(flow["delivered_pps"] is None for flow in summary["flows"].values()):
+        return None
     elastic = [name for name, flow in scenario.flows.items() if flow.rate == "elastic"]
     if elastic:
         if any(flow.rate == "saturated" for flow in scenario.flows.values()):
@@ -64,11 +77,10 @@ def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
     if settings.chooses_rates or not topology.all_steady(scenario):
         return None  # the summary does not say how many frames went at each rate
     total = 0.0
-    for name in (link.name for link in topology.links):
-        measured, (rate,) = summary["links"][name], settings.rates(name)
-        decoded_share = measured["airtime"] * (measured["success"] or 0.0)
-        total += for_link(settings.weight, name, 1.0) * rate * decoded_share
-    return total
+    for name, (link,) in topology.routes.items():
+        (rate,), delivered_pps = settings.rates(link.name), summary["flows"][name]["delivered_pps"]
+        total += for_link(settings.weight, link.name, 1.0) * rate * delivered_pps
+    return total * scenario.radio.frame_time
 
 
 ALGORITHM = Algorithm(
@@ -78,6 +90,7 @@ ALGORITHM = Algorithm(
     settings=PowerSettings,
     slots=_slots,
     routes=True,
+    same_on="network",
     defaults=_defaults,
     check=check,
     solve=_solve,

@@ -37,16 +37,9 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     if not scenario.flows:
         raise ScenarioProblem("flows", "power control needs at least one flow")
     _check_senders(scenario, settings, topology)
-    if settings.chooses_rates:
-        if settings.policy in ("game", "measured"):
-            cause = f"{settings.policy} keeps rates fixed; a list needs fixed, search or greedy"
-            raise ScenarioProblem("algorithm.rate", cause)
-        if not topology.all_steady(scenario):
-            cause = (
-                "a slot carries one packet at any rate, so a list of rates needs every flow "
-                "to be saturated and to have one hop"
-            )
-            raise ScenarioProblem("algorithm.rate", cause)
+    if settings.chooses_rates and settings.policy in ("game", "measured"):
+        cause = f"{settings.policy} keeps rates fixed; a list needs fixed, search or greedy"
+        raise ScenarioProblem("algorithm.rate", cause)
     if settings.prices == "air":
         if settings.policy != "measured":
             cause = f"air is for the measured policy; {settings.policy} uses messages"
@@ -113,6 +106,8 @@ def _ignored(scenario: Scenario, settings: PowerSettings, topology: Topology) ->
     }
     if not settings.sounds:
         reasons |= dict.fromkeys(("period", "memory"), "under fixed")
+    if settings.updates == "parallel" and not settings.in_parallel:
+        reasons["updates"] = f"under {settings.policy}"
     if settings.prices != "air":
         reasons["tone_symbols"] = "without prices: air"
     if "saturated" not in rates:
@@ -133,6 +128,11 @@ def _surprises(scenario: Scenario, settings: PowerSettings, topology: Topology) 
         yield (
             f"Under {settings.policy}, {relays[0]} does not fall silent to listen, although it is "
             "half duplex. Expect little to get through; greedy and search allow for this."
+        )
+    if settings.chooses_rates and not topology.all_steady(scenario):
+        yield (
+            "A slot carries one packet at any rate, so packets that queue go at the lowest rate "
+            "in the list, which loses fewest. Only saturated sources gain by a higher one."
         )
     highest = settings.step * scenario.radio.queue_limit
     if highest < _USUAL_PRICE and any(f.rate == "elastic" for f in scenario.flows.values()):

@@ -33,7 +33,8 @@ class PowerSettings(AlgorithmSettings):
     updates: Literal["serial", "parallel"] | None = setting(
         None,
         "Whether senders reply in turn, round the whole network, or at once, each to its "
-        "neighbours. By default serial on small networks.",
+        "neighbours. By default parallel above 8 links, with elastic flows, and with queues "
+        "behind a side channel that takes time.",
     )
     rate: PerLink[OneOrList[Nats]] = setting(
         1.0, "In nats; needs an SINR of exp(rate) - 1. From a list, a link picks the best."
@@ -59,7 +60,8 @@ class PowerSettings(AlgorithmSettings):
     )
     period: Annotated[Count, Field(ge=1)] | None = setting(
         None,
-        "Slots between agreements: by default 100 or more among saturated links, else 1. "
+        "Serial: the slots between agreements; by default 1 with queues, else until something "
+        "changes. Parallel: the mean slots between a sender's turns; by default 12 or more. "
         "For measured, the fades in each average: 10.",
     )
     memory: Count = setting(500, "The slots over which mean gains are averaged.", ge=1, live=True)
@@ -82,6 +84,12 @@ class PowerSettings(AlgorithmSettings):
     def chooses_rates(self) -> bool:
         rates = self.rate.values() if isinstance(self.rate, dict) else [self.rate]
         return any(isinstance(rate, list) and len(set(rate)) > 1 for rate in rates)
+
+    @property
+    def in_parallel(self) -> bool:
+        return (
+            self.updates == "parallel" and self.sounds and self.policy not in ("game", "measured")
+        )
 
     @property
     def sounds(self) -> bool:

@@ -22,7 +22,6 @@ ROUTED = line("abc", "half", {"f": {"from": "a", "to": "c", "rate": "elastic"}})
         (saturated(**MILD, rate=[1, 2], policy="game"), {}, "rate.*keeps rates fixed"),
         (saturated(**MILD, prices="air", policy="search"), {}, "prices.*measured"),
         (saturated(**MILD, prices="air"), {"channel.gains.d2.s1": 0}, "reciprocal.*'s1' to 'd2'"),
-        (ROUTED, {"algorithm.rate": [1, 2]}, "rate.*one packet at any rate"),
         (ROUTED, {"algorithm.min_power": {"ab": "0.1 W"}}, "min_power.*both start at 'a'"),
         (ROUTED, {"channel.count": 2, "links.ac.channel": 1}, "ac.channel.*one channel"),
         (ROUTED, {"channel": {"conflicts": [["ab", "bc"]]}}, "conflicts.*needs gains"),

@@ -26,7 +26,7 @@ class Bid(NamedTuple):
     """What it could achieve alone; None if it has no traffic."""
     steady: bool
     news: int
-    """How often its reports or settings have changed. Saturated links agree again when this does."""
+    """Counts changes of its reports and settings. Saturated links agree again after each."""
 
 
 class NegotiatingAgent(ReportingAgent):
@@ -136,7 +136,9 @@ class NegotiatingAgent(ReportingAgent):
             return  # too soon for reports, and the bids that follow them
         if move.members and self.radio.now() - self._agreement.moved_at < self.patience:
             return
-        due = bool(move.members) or slot - move.opened >= (period or (math.inf if move.steady else 1))
+        due = bool(move.members) or slot - move.opened >= (
+            period or (math.inf if move.steady else 1)
+        )
         if not due and (slot - 2 * self.lag) % BLOCK:
             return
         heard = self.radio.latest(_BID, self._timeout_s)

@@ -23,7 +23,7 @@ from sdrbed_algorithms.shared.presence import Presence
 _PLAN = "plan"
 _LEAST_PERIOD = 12
 _NEW_VALUE_SHARE = 0.5
-_NEGLIGIBLE_BACKLOG = 0.05
+_IDLE_BACKLOG = 0.1
 _MOST_LISTENERS = 40
 """In a network of no more nodes, a broadcast is shorter than a list of recipients."""
 
@@ -32,7 +32,9 @@ class ParallelAgent(ReportingAgent):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         super().__init__(radio, settings, STRONGEST_INTERFERERS)
         network = radio.network
-        self._planner = Planner(self.topology, settings, network.full_duplex, radio.random)
+        self._planner = Planner(
+            self.topology, settings, self.name, network.full_duplex, radio.random
+        )
         self._senders = Presence(radio, HEARTBEAT * network.frame_time)
         self._repeater = Repeater(network)
         self._period = settings.period or max(_LEAST_PERIOD, 3 * self.lag)
@@ -56,7 +58,9 @@ class ParallelAgent(ReportingAgent):
             if self._steady is None:
                 self._slot = slot
                 self._begin()
-                self._next_turn = slot + BLOCK + self.lag + self.radio.random.randrange(self._period)
+                self._next_turn = (
+                    slot + BLOCK + self.lag + self.radio.random.randrange(self._period)
+                )
             self.transmission = self._planner.transmission(slot)
         super().on_slot(slot)
 
@@ -138,8 +142,8 @@ class ParallelAgent(ReportingAgent):
         self._power_range = self.power_range(self.outgoing[0])
         listens = self.topology.must_listen(self.name, self.radio.network.full_duplex)
         may_rest = policies.may_rest(self.settings.policy, listens or not self._steady)
-        self._values = self._current_values(self._planner.options_of(self.name))
-        self._planner.begin(self.name, self._values, self._steady, *self._power_range, may_rest)
+        self._values = self._current_values()
+        self._planner.begin(self._values, self._steady, *self._power_range, may_rest)
         self._announce([])
 
     def _take_turn(self) -> None:
@@ -147,23 +151,24 @@ class ParallelAgent(ReportingAgent):
         terms = self.pressure.is_steady(), self.power_range(self.outgoing[0])
         if terms != (self._steady, self._power_range):
             self._begin()
-        values = self._current_values(self._planner.options_of(self.name))
+        values = self._current_values()
         if not self._steady:
-            # A queue that has just emptied keeps its phases for a while.
-            least = _NEGLIGIBLE_BACKLOG * self.settings.step
             pairs = zip(self._values, values, strict=True)
             values = [old + _NEW_VALUE_SHARE * (new - old) for old, new in pairs]
-            values = [value * (value > least) for value in values]
         self._values, before = values, self._planner.plan
         self._announce(self._planner.reply(values))
         if not (self._steady and self._planner.plan.is_like(before)):
             self._await_turn()
 
-    def _current_values(self, options: list[tuple[Link, float]]) -> list[float]:
-        """A higher rate has no value unless it is worth more than the lower ones."""
+    def _current_values(self) -> list[float]:
+        """By option. A higher rate has no value unless it is worth more than the lower ones.
+
+        An empty queue has a little, so that it holds free phases ready for its next packet.
+        """
+        least = 0.0 if self._steady else _IDLE_BACKLOG * self.settings.step
         values, highest = [], dict.fromkeys(self.outgoing, 0.0)
-        for link, rate in options:
-            value = self.value(link, rate)
+        for link, rate in self._planner.options(self._planner.me):
+            value = max(self.value(link, rate), least)
             values.append(value if value > highest[link] else 0.0)
             highest[link] = max(value, highest[link])
         return values

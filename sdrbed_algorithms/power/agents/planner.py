@@ -44,6 +44,7 @@ class Planner:
         self,
         topology: Topology,
         settings: PowerSettings,
+        node: str,
         full_duplex: bool,
         random: Random,
     ) -> None:
@@ -52,7 +53,7 @@ class Planner:
         self.reports: dict[str, list[Report]] = {}
         """By receiver, those that list this sender."""
         self.neighbours: list[int] = []
-        self.me = -1
+        self.me = topology.numbers.get(node, -1)
         self.has_replied = False
         self._topology, self._settings = topology, settings
         self._full_duplex, self._random = full_duplex, random
@@ -72,7 +73,7 @@ class Planner:
         if (option := plan.options[phase]) == SILENT:
             return None
         if sender is None:
-            return *self._options[self.me][option], self._levels_w[plan.steps[phase]]
+            return *self.options(self.me)[option], self._levels_w[plan.steps[phase]]
         return *self.options(sender)[option], plan.power_w(plan.steps[phase])
 
     def price(self, slot: int) -> float:
@@ -87,9 +88,6 @@ class Planner:
 
     def forget_caution(self) -> None:
         self._changes = 0
-
-    def options_of(self, sender: str) -> list[tuple[Link, float]]:
-        return self.options(self._topology.numbers[sender])
 
     def options(self, sender: int) -> list[tuple[Link, float]]:
         if sender not in self._options:
@@ -117,7 +115,7 @@ class Planner:
         return concerned
 
     def begin(
-        self, name: str, values: list[float], steady: bool, least_w: float, most_w: float, may_rest: bool
+        self, values: list[float], steady: bool, least_w: float, most_w: float, may_rest: bool
     ) -> None:
         """At full power. With queues, a node that must also listen does so half of the time."""
         last_step = math.ceil(STEPS_PER_DECADE * math.log10(most_w / least_w) - 1e-6)
@@ -126,10 +124,9 @@ class Planner:
             step: max(most_w * 10 ** (-step / STEPS_PER_DECADE), least_w)
             for step in self._steps.tolist()
         }
-        self.me = self._topology.numbers[name]
-        self.options(self.me)
         options = [values.index(max(values)) if any(values) else SILENT]
         if not steady:
+            name = self._topology.senders[self.me]
             rests = [SILENT] * len(values) * self._topology.must_listen(name, self._full_duplex)
             options = self._random.choices([*range(len(values)), *rests], k=PHASES)
         self._usual = np.array([options.count(o) / PHASES / 2 for o in range(len(values))])
@@ -153,7 +150,9 @@ class Planner:
     def reply(self, values: list[float]) -> list[tuple[int, int]]:
         """Takes a turn. Returns the senders that should give way, each with the phase."""
         plan, options = self.plans[self.me], self.options(self.me)
-        useful = [o for o, (link, _) in enumerate(options) if values[o] and link.name in self._paths]
+        useful = [
+            o for o, (link, _) in enumerate(options) if values[o] and link.name in self._paths
+        ]
         kept = [option if option in useful else SILENT for option in plan.options]
         self.plans[self.me] = plan._replace(options=kept, values=list(map(packed, values)))
         service, claims = np.zeros(len(options)), []
@@ -215,7 +214,9 @@ class Planner:
         steps = np.array([plan.steps * (length // len(plan.steps)) for plan in plans])
         most_w = np.array([[unpacked(plan.most_w)] for plan in plans])
         powers = most_w * 10 ** (-steps / STEPS_PER_DECADE) * (options != SILENT)
-        least_w = [0.0 if p.last_step is None else p.power_w(p.last_step) * (1 + 1e-9) for p in plans]
+        least_w = [
+            0.0 if p.last_step is None else p.power_w(p.last_step) * (1 + 1e-9) for p in plans
+        ]
         rows = [(0, option) for option in useful]
         for seat, plan in enumerate(plans[1:], 1):
             rows += [(seat, option) for option in sorted(set(plan.options) - {SILENT})]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_matrix
 
-from sdrbed import RunFailed, Scenario
+from sdrbed import RunFailed, Scenario, for_link
 from sdrbed_algorithms.power.theory import optimum
 from sdrbed_algorithms.power.theory.outage import OutageModel
 from sdrbed_algorithms.shared.numbers import Floats
@@ -75,6 +75,9 @@ class FlowProblem:
     def __init__(self, scenario: Scenario, model: OutageModel) -> None:
         self._scenario = scenario
         self._model = model
+        retries = np.array([for_link(model.settings.retry, link.name, 1.0) for link in model.links])
+        self._fresh = 1 - model.ack_loss * (retries == 1)
+        """By link, the share of decoded frames that do not repeat a packet."""
         self._schedules: list[tuple[Floats, Floats]] = []
         for option, owner in enumerate(model.owners):
             alone = model.max_power_w * (np.arange(len(model.max_power_w)) == owner)
@@ -96,11 +99,13 @@ class FlowProblem:
         while True:
             for index, (_, success) in enumerate(self._schedules[added:], added):
                 programme.add("time", ("share", index), 1.0)
+                new = success * self._fresh
                 for option in np.flatnonzero(success).tolist():
-                    programme.add(("link", option), ("share", index), -success[option])
+                    programme.add(("link", option), ("share", index), -new[option])
             added, steps = len(self._schedules), steps + 1
             ceiling, solution, prices = programme.solve()
             weights = np.array([max(prices["link", o], 0.0) for o in range(len(model.links))])
+            weights *= self._fresh
             rates = {name: max(solution[("rate", name)], _LEAST_RATE) for name in elastic}
             slack = sum(solution[("log", name)] - math.log(rates[name]) for name in elastic)
             enough = prices["time"] * (1 + _GAP)

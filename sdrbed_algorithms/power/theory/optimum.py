@@ -63,12 +63,14 @@ def polished(model: OutageModel, values: Floats, powers: Floats) -> Best:
 
 
 def local_search(model: OutageModel, values: Floats, random_starts: int, rounds: int = 10) -> Best:
-    """Polishes the outcome of exact replies with restarts, and some random points."""
-    outlooks, powers = model.outlooks(values, "search"), np.zeros(len(model.max_power_w))
-    if not outlooks:
+    """Polishes the outcome of `rounds` of exact replies with restarts, and some random points."""
+    powers = model.max_power_w * model.has_traffic(values)
+    if not powers.any():
         return Best(powers, 0.0, 0.0)
-    choices, _ = play_out([ExactPlayer(view, True, 1e-4, rounds) for view in outlooks.values()])
-    powers[list(outlooks)] = [choice.power_w for choice in choices]
+    if rounds:
+        outlooks = model.outlooks(values, "search")
+        choices, _ = play_out([ExactPlayer(view, True, 1e-4, rounds) for view in outlooks.values()])
+        powers[list(outlooks)] = [choice.power_w for choice in choices]
     starts, random = [powers], array_stream(0, "power starts")
     for _ in range(random_starts):
         high = random.random(len(powers)) < random.uniform(0.2, 1)

@@ -27,19 +27,26 @@ class OutageModel:
         self.fading = scenario.channel.fading
         index, full_duplex = scenario.node_indices(), scenario.radio.duplex == "full"
         gains = scenario.mean_gains()[[index[sender] for sender in topology.senders]]
-        mean_fade, noise_w = self.fading.mean_power if self.fading else 1.0, scenario.noise_w()
+        gains, noise_w = gains * (self.fading.mean_power if self.fading else 1), scenario.noise_w()
+        self.full_duplex, self.ack_loss = full_duplex, scenario.control.loss
+        self.heard: dict[tuple[str, int], tuple[Floats, float]] = {}
+        """By receiver and channel: each sender's mean gain, and the noise."""
         self._reach = np.zeros((len(scenario.links) + 1, len(topology.senders)))
         """Indexed [link, sender]."""
         link_noise_w = np.zeros(len(scenario.links))
         for link in topology.links:
             at = index[link.receiver], link.channel
+            heard = self.heard[link.receiver, link.channel] = gains[:, at[0], at[1]], noise_w[at]
             link_noise_w[link.index], self._reach[link.index] = relative_gains(
-                link, gains[:, at[0], at[1]] * mean_fade, noise_w[at], topology, full_duplex
+                link, *heard, topology, full_duplex
             )
-        options = [(link, rate) for link in topology.links for rate in settings.rates(link.name)]
+        # Where packets queue, each is worth the same at any rate, and the lowest loses fewest.
+        steady = topology.all_steady(scenario)
+        rates = slice(None if steady else 1)
+        options = [(link, r) for link in topology.links for r in settings.rates(link.name)[rates]]
         self.links = [link for link, _ in options]
         self.rates = np.array([rate for _, rate in options])
-        numbers = {sender: number for number, sender in enumerate(topology.senders)}
+        numbers = topology.numbers
         self.owners: Indices = np.array([numbers[link.sender] for link in self.links])
         self.options_of = [np.flatnonzero(self.owners == number) for number in numbers.values()]
         rows, required_sinr = [link.index for link in self.links], np.expm1(self.rates)
@@ -56,7 +63,6 @@ class OutageModel:
                 for node, links in topology.outgoing.items()
             ]
         )
-        steady = topology.all_steady(scenario)
         self.needs_silence = np.array(
             [not steady or topology.must_listen(node, full_duplex) for node in topology.senders]
         )
@@ -92,6 +98,13 @@ class OutageModel:
 
     def total(self, values: Floats, powers: Floats) -> float:
         return float((values * self.success(powers))[self.chosen(values, powers)].sum())
+
+    def delivery(self, success: float, link: str) -> tuple[float, float]:
+        """How many packets leave a saturated queue in a slot, and how many distinct ones arrive."""
+        retry = for_link(self.settings.retry, link, 1.0)
+        drained = 1 - retry * (1 - success * (1 - self.ack_loss))
+        ever_decoded = success / (1 - retry * (1 - success)) if success > math.ulp(1.0) else 0.0
+        return drained, drained * ever_decoded
 
     def has_traffic(self, values: Floats) -> NDArray[np.bool_]:
         return np.array([values[options].any() for options in self.options_of])
@@ -139,10 +152,3 @@ class OutageModel:
 
 def is_rayleigh(fading: Fading | None) -> bool:
     return fading is not None and not fading.k_factor
-
-
-def packets_per_slot(success: float, retry: float, ack_loss: float) -> tuple[float, float]:
-    """How many leave a saturated sender's queue, and how many distinct ones arrive."""
-    drained = 1 - retry * (1 - success * (1 - ack_loss))
-    ever_decoded = success / (1 - retry * (1 - success)) if success > math.ulp(1.0) else 0.0
-    return drained, drained * ever_decoded

@@ -1,10 +1,16 @@
 """Where each policy settles on saturated links, if its agents know their mean gains exactly."""
 
+from collections import defaultdict
+
 import numpy as np
 
+from sdrbed import random_stream
 from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.game import GamePlayer
 from sdrbed_algorithms.power.agents.measured import replied_power
+from sdrbed_algorithms.power.agents.planner import Planner
+from sdrbed_algorithms.power.agents.plans import Plan
+from sdrbed_algorithms.power.agents.reports import STRONGEST_INTERFERERS, make_report
 from sdrbed_algorithms.power.agents.turns import SILENT, Player, play_out
 from sdrbed_algorithms.power.theory.outage import Indices, OutageModel
 from sdrbed_algorithms.shared.numbers import Floats
@@ -20,6 +26,8 @@ def settle(model: OutageModel) -> tuple[Floats, Indices] | None:
         return model.fixed_powers() * (values[options] > 0), options
     if settings.policy == "measured":
         return _measured(model, options)
+    if settings.in_parallel:
+        return _parallel(model, options)
     powers, outlooks = np.zeros(len(options)), model.outlooks(values, settings.policy)
     if not outlooks:
         return powers, options
@@ -34,6 +42,44 @@ def settle(model: OutageModel) -> tuple[Floats, Indices] | None:
     for sender, choice in zip(outlooks, choices, strict=True):
         if choice.link != SILENT:
             powers[sender], options[sender] = choice.power_w, numbers[choice.link, choice.rate]
+    return powers, options
+
+
+def _parallel(model: OutageModel, options: Indices) -> tuple[Floats, Indices]:
+    """Senders take their turns in a random order, and every message arrives at once."""
+    topology, settings, random = model.topology, model.settings, random_stream(0, "power turns")
+    planners, values = [], [model.saturated_values[own].tolist() for own in model.options_of]
+    plans: dict[int, Plan] = {}
+    for sender, (name, links) in enumerate(topology.outgoing.items()):
+        planner = Planner(topology, settings, name, model.full_duplex, random)
+        planner.plans = plans
+        power_range = settings.power_range(links[0].name, model.max_power_w.item(sender))
+        may_rest = policies.may_rest(settings.policy, bool(model.needs_silence[sender]))
+        planner.begin(values[sender], True, *power_range, may_rest)
+        planners.append(planner)
+    reports = defaultdict(list)
+    for (receiver, channel), heard in model.heard.items():
+        facts = *heard, model.max_power_w, STRONGEST_INTERFERERS
+        reports[receiver].append(make_report(topology, receiver, channel, *facts))
+    for receiver, each in reports.items():
+        for sender in {sender for report in each for sender in report.senders}:
+            planners[sender].set_reports(receiver, each)
+    due = set(range(len(planners)))
+    while due:
+        for sender in random.sample(sorted(due), len(due)):
+            due.remove(sender)
+            planner, before = planners[sender], plans[sender]
+            moved = {sender}
+            for displaced, phase in planner.reply(values[sender]):
+                planners[displaced].give_way(phase)
+                moved.add(displaced)
+            if not planner.plan.is_like(before):
+                due.update(moved, *(planners[each].neighbours for each in moved))
+    powers = np.zeros(len(planners))
+    for sender, planner in enumerate(planners):
+        if (transmission := planner.transmission(0)) is not None:
+            powers[sender] = transmission[2]
+            options[sender] = model.options_of[sender][planner.plan.options[0]]
     return powers, options
 
 

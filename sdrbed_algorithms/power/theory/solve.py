@@ -15,40 +15,48 @@ from sdrbed_algorithms.power.theory.outage import (
     Indices,
     OutageModel,
     is_rayleigh,
-    packets_per_slot,
 )
 from sdrbed_algorithms.power.theory.prediction import settle
 from sdrbed_algorithms.power.theory.region import goodput_region
 from sdrbed_algorithms.shared.numbers import Floats
 
 # The most links for which each kind of answer is worked out: before a run, and by `solve`.
-_SATURATED_LIMITS = 40, 200
+_SATURATED_LIMITS = 100, 200
+_SERIAL_LIMITS = 40, 200
 _ROUTED_LIMITS = 20, 200
 _FIXED_LIMITS = 1000, 3000
 _RANDOM_STARTS = 10, 60
+_MOST_QUICK_REPLIERS = 24
 
 
 def solve(scenario: Scenario, options: SolveOptions) -> Theory:
     size = 0 if options.quick else 1
     deadline = None if options.quick else time.monotonic() + options.time_limit
     if len(scenario.links) > _FIXED_LIMITS[size]:
-        return Theory(notes=[_too_large(_FIXED_LIMITS, options)])
+        return Theory(notes=[_too_large("theory", _FIXED_LIMITS, options)])
     model, theory = OutageModel(scenario), Theory()
     saturated = model.topology.all_steady(scenario)
     limits = _SATURATED_LIMITS if saturated else _ROUTED_LIMITS
-    fits = len(model.topology.links) <= limits[size]
+    settings, links = model.settings, len(model.topology.links)
     settled = None
     if not saturated:
         theory.notes.append("Nothing is predicted for flows that queue; compare with the optimum.")
-    elif fits or not model.settings.sounds:
+    elif settings.sounds and not settings.in_parallel and links > _SERIAL_LIMITS[size]:
+        theory.notes.append(_too_large("the prediction", _SERIAL_LIMITS, options))
+    else:
         settled = _predict(scenario, model, theory)
     if not is_rayleigh(model.fading):
         theory.notes.append(
             "The outage model, and with it the optimum, needs Rayleigh fading. "
             "The agents assume it even so."
         )
-    elif not fits:
-        theory.notes.append(_too_large(limits, options))
+    elif links > limits[size]:
+        theory.notes.append(_too_large("the optimum", limits, options))
+    elif settings.chooses_rates and not saturated and _has_saturated_flow(scenario):
+        theory.notes.append(
+            "There is no optimum for a list of rates where saturated flows have several hops, or "
+            "run beside flows that queue."
+        )
     else:
         options.progress("Searching for the optimum")
         if saturated:
@@ -60,10 +68,14 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
     return theory
 
 
-def _too_large(limits: tuple[int, int], options: SolveOptions) -> str:
+def _too_large(what: str, limits: tuple[int, int], options: SolveOptions) -> str:
     if options.quick:
-        return f"A run leaves out theory above {limits[0]} links; solve goes up to {limits[1]}."
-    return f"Theory is left out above {limits[1]} links."
+        return f"A run leaves out {what} above {limits[0]} links; solve goes up to {limits[1]}."
+    return f"Above {limits[1]} links, {what} is left out."
+
+
+def _has_saturated_flow(scenario: Scenario) -> bool:
+    return any(flow.rate == "saturated" for flow in scenario.flows.values())
 
 
 def _predict(scenario: Scenario, model: OutageModel, theory: Theory) -> Floats | None:
@@ -86,6 +98,13 @@ def _predict(scenario: Scenario, model: OutageModel, theory: Theory) -> Floats |
             "The prediction is for exact averages. With noisy ones powers wander, so a run gets "
             "less, or drifts to another fixed point."
         )
+    elif model.settings.in_parallel:
+        # The total hardly depends on the order of turns, but which links give way does.
+        theory.predicted.flows = {}
+        theory.notes.append(
+            "The predicted total holds for any order of turns, within a few percent. Its links "
+            "are for one order, and a run may favour others."
+        )
     elif policy in ("game", "greedy"):
         theory.notes.append(
             f"The prediction is for exact gains. Where {policy} is close to ending elsewhere, "
@@ -105,7 +124,9 @@ def _best_powers(
     deadline: float | None,
 ) -> None:
     values = model.saturated_values
-    best = optimum.local_search(model, values, starts)
+    # Serial replies take time in the cube of the senders, and gain little on large networks.
+    skips_replies = deadline is None and len(model.topology.senders) > _MOST_QUICK_REPLIERS
+    best = optimum.local_search(model, values, starts, rounds=0 if skips_replies else 10)
     if settled is not None:
         least_w = np.where(model.needs_silence & (settled == 0), 0.0, model.min_power_w)
         start = np.maximum(settled, least_w) * model.has_traffic(values)
@@ -113,10 +134,15 @@ def _best_powers(
     if deadline is not None:
         best = optimum.branch_and_bound(model, values, best, deadline)
     point = _saturated_point(scenario, model, best.powers, model.chosen(values, best.powers))
-    point.extra = {"certified": best.certified, "bound": best.bound}
+    # Lost acknowledgements cost every link the same share, if all or none retry.
+    retries = {for_link(model.settings.retry, link.name, 1.0) for link in model.links}
+    in_proportion = not model.ack_loss or retries in ({0.0}, {1.0})
+    kept = 1 - model.ack_loss * (retries == {1.0})
+    bound = None if best.bound is None else best.bound * kept
+    point.extra = {"certified": best.certified and in_proportion, "bound": bound}
     theory.optimum = point
-    predicted = theory.predicted
-    if predicted and (predicted.objective or 0.0) > best.objective * (1 + optimum.CERTIFIED_GAP):
+    predicted = theory.predicted.objective if theory.predicted else None
+    if (predicted or 0.0) > (point.objective or 0.0) * (1 + optimum.CERTIFIED_GAP):
         theory.notes.append(
             "The optimum keeps every link at min_power or above. This policy goes below that, "
             "and so does better."
@@ -128,7 +154,9 @@ def _saturated_point(
 ) -> Point:
     success, routes = model.actual_success(powers), model.topology.routes
     in_use = {model.links[o].name: o for o in options.tolist() if powers[model.owners[o]] > 0}
-    point = Point(objective=float(sum((model.saturated_values * success)[list(in_use.values())])))
+    deliveries = {name: model.delivery(success.item(o), name) for name, o in in_use.items()}
+    goodputs = (model.saturated_values.item(o) * deliveries[name][1] for name, o in in_use.items())
+    point = Point(objective=math.fsum(goodputs))
     for link in model.topology.links:
         point.links[link.name] = {"airtime": 0.0, "success": None, "state": {"power_w": 0.0}}
     for name, option in in_use.items():
@@ -136,15 +164,13 @@ def _saturated_point(
         point.links[name] = {
             "airtime": 1.0,
             "success": success[option],
-            "goodput": rate * success[option],
+            "goodput": rate * deliveries[name][1],
             "state": {"power_w": powers[model.owners[option]], "rate": rate},
         }
     sharing = Counter(route[0].name for route in routes.values())
     for name, flow in scenario.flows.items():
-        hop, drained, arrived = routes[name][0].name, 0.0, 0.0
-        if hop in in_use:
-            retry = for_link(model.settings.retry, hop, 1.0)
-            drained, arrived = packets_per_slot(success[in_use[hop]], retry, scenario.control.loss)
+        hop = routes[name][0].name
+        drained, arrived = deliveries.get(hop, (0.0, 0.0))
         slots_per_s = 1 / scenario.radio.frame_time / sharing[hop]
         if flow.deadline is None:
             point.flows[name] = {"offered_pps": drained * slots_per_s}
@@ -180,19 +206,15 @@ def _best_flows(
             "only the elastic. Compare the flows' rates."
         )
     retries = [for_link(model.settings.retry, link.name, 1.0) for link in model.links]
-    if (
-        min(retries) < 1
-        or scenario.control.loss
-        or any(f.deadline for f in scenario.flows.values())
-    ):
-        theory.notes.append("The optimum drops no packet and loses no acknowledgement.")
+    if min(retries) < 1 or any(flow.deadline for flow in scenario.flows.values()):
+        theory.notes.append("The optimum drops no packet.")
 
 
 def _flow_point(scenario: Scenario, model: OutageModel, plan: Plan) -> Point:
     rates = {name: rate / scenario.radio.frame_time for name, rate in plan.rates.items()}
     point = Point(flows={name: {"delivered_pps": rate} for name, rate in rates.items()})
     elastic = [rates[name] for name, flow in scenario.flows.items() if flow.rate == "elastic"]
-    saturated = any(flow.rate == "saturated" for flow in scenario.flows.values())
+    saturated = _has_saturated_flow(scenario)
     bound, scale = None, max(len(elastic), 0.0 if elastic and not saturated else abs(plan.utility))
     if elastic:
         point.objective = geometric_mean(elastic) or 0.0
