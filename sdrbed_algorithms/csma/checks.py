@@ -6,7 +6,6 @@ from sdrbed import Scenario, ScenarioProblem
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 from sdrbed_algorithms.shared.checks import ignored_settings, listed
 
-_FEW_PACKETS = 50
 _ADAPTIVE = ("throughput", "low_delay", "utility")
 _USED_BY = {
     "access": ("fixed", *_ADAPTIVE),
@@ -19,6 +18,7 @@ _USED_BY = {
     "utility_weight": _ADAPTIVE,
     "dummies": ("fixed", *_ADAPTIVE),
     "collision_backoff": ("fixed", *_ADAPTIVE),
+    "learn_conflicts": ("fixed", *_ADAPTIVE),
     "min_window": ("dcf",),
     "max_window": ("dcf",),
     "backoff_slot": ("dcf",),
@@ -69,6 +69,9 @@ def _refuse_contradictions(tuning: Tuning, radio: str, turnaround: float) -> Non
     if settings.dummies is False and settings.policy == "low_delay":
         cause = "low_delay needs them to measure the service beyond its arrivals"
         raise ScenarioProblem("algorithm.dummies", cause)
+    if tuning.learns and (tuning.access == "slotted" or settings.frame_lengths != "fixed"):
+        cause = "needs plain or burst access, and frames of fixed length"
+        raise ScenarioProblem("algorithm.learn_conflicts", cause)
     if settings.max_window < settings.min_window:
         cause = f"is less than min_window, {settings.min_window}"
         raise ScenarioProblem("algorithm.max_window", cause)
@@ -78,27 +81,18 @@ def _refuse_contradictions(tuning: Tuning, radio: str, turnaround: float) -> Non
 
 
 def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
-    return _unsettled_queues(summary) + _capped(scenario, summary)
+    return _overflowed(summary) + _capped(scenario, summary)
 
 
-def _unsettled_queues(summary: dict[str, Any]) -> list[str]:
-    full, growing = [], []
-    for name, flow in summary["flows"].items():
-        missing_pps = flow["offered_pps"] - flow["delivered_pps"]
-        if missing_pps <= max(0.05 * flow["offered_pps"], _FEW_PACKETS / summary["measured_s"]):
-            continue
-        if flow["losses"].get("queue_full"):
-            full.append(name)
-        elif not flow["packets"]["dropped"]:
-            growing.append(name)
-    notes = []
-    if full:
-        notes.append(f"Packets of {listed(full)} met radio.queue_limit, which theory leaves out.")
-    if growing:
-        notes.append(
-            f"Queues of {listed(growing)} grew after the warm-up: this is no steady state."
-        )
-    return notes
+def _overflowed(summary: dict[str, Any]) -> list[str]:
+    full = [
+        name
+        for name, flow in summary["flows"].items()
+        if flow["losses"].get("queue_full", 0) > 0.05 * flow["packets"]["offered"]
+    ]
+    if not full:
+        return []
+    return [f"Packets of {listed(full)} met radio.queue_limit, which theory leaves out."]
 
 
 def _capped(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
@@ -106,7 +100,9 @@ def _capped(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     assert isinstance(settings, CsmaSettings)
     if settings.policy not in _ADAPTIVE or any(event.changes for event in scenario.events):
         return []
-    cap = Tuning.of(settings, scenario.with_turnaround(summary["turnaround_s"]).network()).cap
+    network = scenario.with_turnaround(summary["turnaround_s"]).network()
+    announces = any("hidden_senders" in link["state"] for link in summary["links"].values())
+    cap = Tuning.of(settings, network, announces).cap
     capped = [
         name
         for name, link in summary["links"].items()

@@ -21,6 +21,10 @@ from sdrbed import (
 MOST_AGGRESSIVE = 60.0
 LONGEST_BURST = 64
 SLOTTED_CAP = 8.0
+_ANNOUNCED_CAP = 4.0
+_ANNOUNCED_RATE = 0.12
+"""Idle time falls with the attempt rate, and collisions grow with it times the time unaware. So the
+best rate goes as the inverse root of that time; this factor was found on random networks."""
 MOST_SURPLUS = 0.02
 """The most by which `low_delay` lets a link's service exceed its arrivals."""
 
@@ -70,6 +74,11 @@ class CsmaSettings(AlgorithmSettings):
         "The longest pause after repeated losses, in frames; 64, or 0 (off) for fixed.",
         le=2**20,
     )
+    learn_conflicts: bool | None = setting(
+        None,
+        "Whether links find hidden terminals and announce their bursts to them; yes for adaptive "
+        "policies, unless slotted, with exponential frames or with collision_backoff 0.",
+    )
     frame_lengths: Literal["fixed", "exponential"] = setting(
         "fixed", "Exponential, with mean frame_time, is for the packet radio."
     )
@@ -94,23 +103,35 @@ class Tuning:
     utility_weight: float
     dummies: bool
     collision_backoff: int
+    learns: bool
+    """Whether links look for hidden terminals."""
+    announces: bool
+    """Whether some have been found."""
     backoff_slot: float
 
     @classmethod
-    def of(cls, settings: CsmaSettings, network: Network) -> "Tuning":
+    def of(cls, settings: CsmaSettings, network: Network, announces: bool = False) -> "Tuning":
         lag = network.turnaround / network.frame_time
+        # For this long after a link decides to send, its rivals do not know of it.
+        unaware = max(lag, network.control_delay / network.frame_time) if announces else lag
         policy = settings.policy
-        access = "dcf" if policy == "dcf" else settings.access or ("burst" if lag else "plain")
+        access = "dcf" if policy == "dcf" else settings.access or ("burst" if unaware else "plain")
         burst_rate = 0.2 / max(lag, 0.04)
+        if announces and unaware:
+            burst_rate = min(burst_rate, _ANNOUNCED_RATE / math.sqrt(unaware))
         cap = settings.max_aggressiveness
         if cap is None:
-            cap = _default_cap(access, lag, burst_rate)
+            cap = _default_cap(access, lag, burst_rate, announces)
         dummies = settings.dummies
         if dummies is None:
-            dummies = access != "burst" or policy in ("fixed", "low_delay")
+            dummies = policy in ("fixed", "low_delay") or not (access == "burst" or announces)
         pause = settings.collision_backoff
         if pause is None:
             pause = 0 if policy == "fixed" else 64
+        learns = settings.learn_conflicts
+        if learns is None:
+            suits = access != "slotted" and settings.frame_lengths == "fixed"
+            learns = suits and pause > 0 and policy != "fixed"
         return cls(
             settings=settings,
             access=access,
@@ -121,6 +142,8 @@ class Tuning:
             utility_weight=settings.utility_weight or (4.5 if cap >= 15 else 1.0),
             dummies=dummies and policy != "dcf",
             collision_backoff=pause,
+            learns=learns and policy != "dcf",
+            announces=announces,
             backoff_slot=settings.backoff_slot or network.turnaround + 0.02 * network.frame_time,
         )
 
@@ -143,9 +166,9 @@ class Tuning:
         return MOST_SURPLUS if price * MOST_SURPLUS <= weight else weight / price
 
 
-def _default_cap(access: str, lag: float, burst_rate: float) -> float:
+def _default_cap(access: str, lag: float, burst_rate: float, announces: bool) -> float:
     if access == "burst":
-        return math.log(LONGEST_BURST * burst_rate)
+        return max(math.log(LONGEST_BURST * burst_rate), _ANNOUNCED_CAP if announces else -math.inf)
     if access == "slotted":
         return SLOTTED_CAP
     return min(math.log(0.4 / lag), MOST_AGGRESSIVE) if lag else MOST_AGGRESSIVE

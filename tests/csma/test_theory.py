@@ -236,7 +236,7 @@ def test_notes_say_when_a_flow_falls_behind(tmp_path):
 
     starved = on_graph([0.3] * 3, LINE, frames=4000, policy="fixed", aggressiveness=2)
     assert noted(theory(starved), "f2 cannot keep up")
-    assert noted(run("starved", starved), "Queues of f2 grew")
+    assert noted(run("starved", starved), "queues of f2 were still growing")
     assert noted(run("short", starved, {"radio.queue_limit": 5}), "Packets of f2 met")
     assert run("stable", on_graph([0.2] * 3, LINE))["notes"] == []
 

@@ -43,14 +43,14 @@ def on_graph(loads, edges, lag=0, frames=20_000, **settings):
 
 
 def on_paths(paths, loads, frames=20_000, lag=0, **settings):
-    """Flows along paths of one-letter nodes. A link is named for its ends; all links conflict."""
+    """Flows along paths of nodes. A link is named for its ends; all links conflict."""
     hops = dict.fromkeys(hop for path in paths for hop in pairwise(path))
     links = {one + other: {"from": one, "to": other} for one, other in hops}
     flows = zip(paths, loads, strict=True)
     return timing(frames, lag, settings) | {
         "nodes": {node: {} for path in paths for node in path},
         "links": links,
-        "flows": {path: {"path": list(path), "rate": per_second(load)} for path, load in flows},
+        "flows": {"".join(p): {"path": list(p), "rate": per_second(load)} for p, load in flows},
         "channel": {"conflicts": [list(links)] if len(links) > 1 else []},
     }
 
@@ -69,6 +69,17 @@ def with_gains(data, gains_db, **channel):
 def hidden_pair(load, lag=0, frames=12_000, **settings):
     data = on_paths(["ax", "bx"], [load, load], frames, lag, **settings)
     return with_gains(data, {"ax": -70, "bx": -70})
+
+
+def on_plane(places, paths, load, lag=0, frames=12_000, **settings):
+    """Nodes at these positions. They sense each other within 52 m, and decode within as much."""
+    data = on_paths(paths, [load] * len(paths), frames, lag, **settings)
+    path_loss = {"model": "power_law", "exponent": 3.5, "reference_gain": "-30 dB"}
+    return data | {
+        "nodes": {name: {"position": place} for name, place in places.items()},
+        "channel": {"noise": "-90 dBm", "path_loss": path_loss},
+        "radio": data["radio"] | {"max_power": "10 dBm", "sinr_threshold": "10 dB"},
+    }
 
 
 def theory(data, changes=None, quick=False):

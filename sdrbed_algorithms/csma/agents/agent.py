@@ -1,8 +1,13 @@
 """One node's part of adaptive CSMA: each outgoing link has a backlog, a policy and an access."""
 
+from typing import Any
+
 from sdrbed import Agent, FlowQueue, Frame, Radio, State
 from sdrbed_algorithms.csma.agents.access import ACCESSES, Access
+from sdrbed_algorithms.csma.agents.access.announced import AnnouncedAccess
+from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
 from sdrbed_algorithms.csma.agents.backlog import Backlog
+from sdrbed_algorithms.csma.agents.hidden.learner import LOSSES, TOPICS, ConflictLearner
 from sdrbed_algorithms.csma.agents.policies import POLICIES, BackPressure, Policy
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 
@@ -20,6 +25,7 @@ class CsmaAgent(Agent[CsmaSettings]):
             backlog = Backlog(radio, link, tuning)
             self._policies[link.name] = POLICIES[settings.policy](backlog, tuning)
             self._accesses[link.name] = ACCESSES[tuning.access](radio, backlog, tuning)
+        self._learner: ConflictLearner | None = None
         self._adaptive = settings.policy not in ("fixed", "dcf")
         self._period = settings.update_frames * radio.network.frame_time
         self._started = radio.now()
@@ -38,9 +44,9 @@ class CsmaAgent(Agent[CsmaSettings]):
             self.radio.after(self._period, self._update)
 
     def on_settings(self) -> None:
-        old, self._tuning = self._tuning, Tuning.of(self.settings, self.radio.network)
+        old = self._tuning
+        self._retune(old.announces)
         for name, policy in self._policies.items():
-            policy.tuning = self._tuning
             aggressiveness = self._tuning.initial_aggressiveness(name)
             if aggressiveness != old.initial_aggressiveness(name):
                 policy.reset(aggressiveness)
@@ -55,8 +61,22 @@ class CsmaAgent(Agent[CsmaSettings]):
         access = self._accesses[frame.link.name]
         if acknowledged and self._adaptive:
             access.backlog.acknowledged(frame)
+        if self._learner is not None:
+            if self._learner.record(frame, acknowledged) and not acknowledged:
+                assert isinstance(access, AnnouncedAccess)
+                access.resume(frame, acknowledged)  # the announcements have dealt with this loss
+                return
+        elif not acknowledged and self._tuning.learns:
+            self._learner = ConflictLearner(self.radio, self._accesses, self._begin_announcing)
+            self.radio.publish(LOSSES, None)
         if access.attentive or not acknowledged:
             access.on_outcome(frame, acknowledged)
+
+    def on_message(self, sender: str, topic: str, value: Any) -> None:
+        if self._accesses and topic in TOPICS and self._tuning.learns:
+            if self._learner is None:
+                self._learner = ConflictLearner(self.radio, self._accesses, self._begin_announcing)
+            self._learner.on_message(sender, topic, value)
 
     def link_states(self) -> dict[str, State]:
         if self.settings.policy == "dcf":
@@ -65,6 +85,23 @@ class CsmaAgent(Agent[CsmaSettings]):
             name: self._policies[name].state() | access.state()
             for name, access in self._accesses.items()
         }
+
+    def _begin_announcing(self) -> dict[str, AnnouncedAccess]:
+        self._retune(announces=True)
+        accesses = {}
+        for name, old in self._accesses.items():
+            assert isinstance(old, PlainAccess)
+            old.backlog.dummies = self._tuning.dummies
+            new = accesses[name] = AnnouncedAccess(self.radio, old.backlog, self._tuning)
+            new.set_aggressiveness(min(self._policies[name].aggressiveness, self._tuning.cap))
+            old.hand_over(new)
+        self._accesses.update(accesses)
+        return accesses
+
+    def _retune(self, announces: bool) -> None:
+        self._tuning = Tuning.of(self.settings, self.radio.network, announces)
+        for policy in self._policies.values():
+            policy.tuning = self._tuning
 
     def _update(self) -> None:
         radio, settings = self.radio, self.settings

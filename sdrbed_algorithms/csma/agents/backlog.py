@@ -10,7 +10,7 @@ class Backlog:
     """The queues of the flows that share one outgoing link."""
 
     __slots__ = (
-        "_dummies", "_exponential", "_only", "_radio", "_turns", "link", "queues", "ranked",
+        "_exponential", "_only", "_radio", "_turns", "dummies", "link", "queues", "ranked",
         "served",
     )  # fmt: skip
 
@@ -22,7 +22,7 @@ class Backlog:
         self.served: dict[str | None, int] = {}
         """Acknowledged frames by flow, with None for dummies. The policy empties it."""
         self._radio = radio
-        self._dummies = tuning.dummies
+        self.dummies = tuning.dummies
         self._exponential = tuning.settings.frame_lengths == "exponential"
         self._turns = list(self.queues)
         self._only = self.queues[0] if len(self.queues) == 1 else None
@@ -33,7 +33,7 @@ class Backlog:
             packet = self._by_rank(self.ranked)
         elif self._only is None or (packet := self._only.take()) is None:
             packet = self._in_turn()
-        if packet is None and not self._dummies:
+        if packet is None and not self.dummies:
             return None
         frame = Frame(self.link, () if packet is None else (packet,))
         if self._exponential:
@@ -42,8 +42,8 @@ class Backlog:
 
     def has_frame(self) -> bool:
         if self.ranked is not None:
-            return self._dummies or any(queue.ready() for queue in self.ranked)
-        return self._dummies or any(queue.ready() or queue.rate in GREEDY for queue in self.queues)
+            return self.dummies or any(queue.ready() for queue in self.ranked)
+        return self.dummies or any(queue.ready() or queue.rate in GREEDY for queue in self.queues)
 
     def acknowledged(self, frame: Frame) -> None:
         flow = frame.packets[0].flow if frame.packets else None

@@ -54,7 +54,7 @@ class MatchLoad(Policy):
             waiting += queue.backlog()
         service = sum(backlog.served.values()) / period
         backlog.served.clear()
-        if not (waiting or greedy or tuning.dummies):
+        if not (waiting or greedy or backlog.dummies):
             service = max(service, 1.0)  # stands for the dummies that it did not send
         # Past the cap a price only remembers packets still waiting, so that they drain later.
         most = max(tuning.cap, step * waiting / period)
@@ -83,7 +83,7 @@ class BackPressure(Policy):
             arrivals, service = self._arrival_rate(queue), served.get(flow, 0) / period
             if queue.rate == "saturated":
                 arrivals = tuning.wanted_rate(flow, self.prices[flow])
-            elif queue.rate != "elastic" and not (tuning.dummies or queue.backlog()):
+            elif queue.rate != "elastic" and not (self.backlog.dummies or queue.backlog()):
                 service = max(service, 1.0)  # stands for the dummies that it did not send
             self.prices[flow] = max(0.0, self.prices[flow] + step * (arrivals - service))
             if queue.rate == "elastic":

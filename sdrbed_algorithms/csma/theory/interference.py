@@ -44,10 +44,10 @@ def pairs_of(flags: Flags, names: list[str]) -> list[list[str]]:
     return [[names[one], names[other]] for one, other in np.argwhere(np.triu(flags)).tolist()]
 
 
-def interference_of(scenario: Scenario, network: Network) -> Interference:
+def interference_of(scenario: Scenario, network: Network, learns: bool) -> Interference:
     graph = scenario.conflict_graph()
     if graph is None:
-        return _from_gains(scenario, network)
+        return _from_gains(scenario, network, learns)
     conflicts = np.zeros((len(graph), len(graph)), bool)
     for name, others in graph.items():
         conflicts[network.links[name].index, [network.links[o].index for o in others]] = True
@@ -56,7 +56,7 @@ def interference_of(scenario: Scenario, network: Network) -> Interference:
     )
 
 
-def _from_gains(scenario: Scenario, network: Network) -> Interference:
+def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interference:
     links, index, names = network.links.values(), scenario.node_indices(), list(network.links)
     senders = np.array([index[link.sender] for link in links])
     receivers = np.array([index[link.receiver] for link in links])
@@ -94,9 +94,14 @@ def _from_gains(scenario: Scenario, network: Network) -> Interference:
     )
     conflicts = found.conflicts
     if hidden := pairs_of(found.hidden, names):
+        remedy = (
+            "The prediction is for the time after the links have found them."
+            if learns
+            else "The prediction takes them to hear each other, so the run will lose more frames "
+            "and may carry less."
+        )
         found.notes.append(
-            f"Hidden terminals: {listed(' and '.join(pair) for pair in hidden)}. The prediction "
-            "takes them to hear each other, so the run will lose more frames and may carry less."
+            f"Hidden terminals: {listed(' and '.join(pair) for pair in hidden)}. {remedy}"
         )
     lightly_harmed = (
         (k, j)

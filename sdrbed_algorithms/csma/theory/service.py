@@ -2,7 +2,9 @@
 
 With instant sensing, and for `slotted`, this is the product form. With a turnaround it is a
 mean-field approximation on top of it: a link holds the channel from the moment it commits, and a
-neighbour that commits within the turnaround joins it, which is a collision.
+neighbour that commits within the turnaround joins it, which is a collision. Between hidden
+links that announce their bursts, the side channel's delay takes the turnaround's place, and the
+leader goes on after the frames that were overlapped.
 """
 
 from dataclasses import dataclass
@@ -58,13 +60,17 @@ class Contention:
         self._sets = sets
         self._harms = links.harms
         self._may_join = sets.conflicts & ~links.same_radio
+        self._announced = links.hidden & tuning.announces
+        self._window = np.where(self._announced, ack_delay, tuning.lag)
+        """[k, j]: for how long after k commits j may still do so."""
+        self._crossed = 1 + ack_delay
         self._siblings = links.same_radio - np.eye(len(clean))
         self._clean = clean
         self._lag = tuning.lag
         self._most_rate = tuning.burst_rate if tuning.access == "burst" else np.inf
         self._wasted = frames_before_outcome(tuning.lag, ack_delay)
         self._joins = np.zeros(links.harms.shape)
-        """[k, j]: the chance that j commits within a turnaround of k."""
+        """[k, j]: the chance that j commits within that window."""
 
     def __call__(self, aggressiveness: Floats) -> Service:
         intensity, lag, joins = np.exp(aggressiveness), self._lag, self._joins
@@ -72,10 +78,13 @@ class Contention:
         length = intensity / rate
         cut_short = np.minimum(length, self._wasted)
         alone = self._clean * length + (1 - self._clean) * cut_short
-        unharmed = np.prod(1 - joins * self._harms, axis=1)
+        unharmed = np.prod(1 - joins * (self._harms & ~self._announced), axis=1)
+        crossed = 1 - np.prod(1 - joins * (self._harms & self._announced), axis=1)
         frames = unharmed * alone + (1 - unharmed) * cut_short
         # [k, j]: the frames that k sends when it starts together with j.
         shared = np.where(self._harms, cut_short[:, None], frames[:, None])
+        yielding = np.minimum(length, (1 + self._crossed) / 2)
+        shared = np.where(self._announced, yielding[:, None], shared)
         overhang = (joins * np.maximum(shared.T + lag / 2 - shared, 0.0)).sum(axis=1)
         overhang /= np.maximum(joins.sum(axis=1), 1.0)
         log_weights = np.log(rate * (lag + frames + overhang))
@@ -84,13 +93,15 @@ class Contention:
         leads = rate * free
         follows = (leads[:, None] * joins).T
         airtime = leads * frames + (follows * shared).sum(axis=1)
-        bursts = leads + (follows * ~self._harms).sum(axis=1)
-        acknowledged = bursts * unharmed * alone * self._clean
+        survivors = alone - crossed * np.minimum(alone, self._crossed)
+        joined = follows * ~self._harms * np.where(self._announced, shared, survivors[:, None])
+        acknowledged = (leads * survivors + joined.sum(axis=1)) * unharmed * self._clean
 
         also_free = both_free.T / np.maximum(free, 1e-300)[:, None]
         # Of one radio's links, only the first to commit can join.
         radio_rate = rate + (also_free * rate) @ self._siblings
-        joins = self._may_join * also_free * -np.expm1(-radio_rate * lag) * (rate / radio_rate)
+        commits = -np.expm1(-radio_rate * self._window) * (rate / radio_rate)
+        joins = self._may_join * also_free * commits
         moved = abs(joins - self._joins).max()
         self._joins = (self._joins + joins) / 2
         held = np.maximum(np.exp(log_weights) * free, 1e-300)

@@ -19,6 +19,7 @@ from sdrbed_algorithms.shared.numbers import Floats
 _DEAD = 1e-4
 """A link that gets no more than this share of its frames through carries nothing."""
 _SLOW_TO_MIX = 8.0
+_LONG_BURST = 128
 
 
 class Solver:
@@ -30,7 +31,10 @@ class Solver:
         self.links = list(network.links)
         self.tuning = Tuning.of(scenario.algorithm, network)
         self.traffic = Traffic(scenario, network)
-        self.interference = interference_of(scenario, network)
+        self.interference = interference_of(scenario, network, self.tuning.learns)
+        sends = self.traffic.routes.any(axis=0) | self.tuning.dummies
+        if self.tuning.learns and self.interference.hidden[np.ix_(sends, sends)].any():
+            self.tuning = Tuning.of(scenario.algorithm, network, announces=True)
         self.clean = self.interference.decodes * (1 - network.control_loss)
         """The share of a link's frames that are acknowledged when nothing collides."""
         self.theory = Theory(extra={"load_factor": None}, notes=list(self.interference.notes))
@@ -102,13 +106,14 @@ class Solver:
             self.note("The product form needs dummies, or a saturated flow on every link.")
             return
         lossy = bool((self.clean < 0.99).any())
+        bursts = tuning.access == "burst"
         model: Model = ProductForm(sets, self.clean, slotted=tuning.access == "slotted")
         if tuning.access == "slotted":
             self.note(
                 "Slotted schedules change slowly, so prices swing widely about the prediction, and "
                 "elastic flows fall short of it unless the step is small."
             )
-        elif tuning.lag or (lossy and tuning.access == "burst"):
+        elif tuning.lag or (tuning.announces and network.control_delay) or (lossy and bursts):
             ack_delay = network.control_delay / network.frame_time
             model = Contention(sets, self.interference, self.clean, tuning, ack_delay)
             self.note("Collisions are predicted by an approximation that tends to count too few.")
@@ -139,7 +144,10 @@ class Solver:
             short = listed(traffic.names[flow] for flow in behind)
             self.note(f"At this aggressiveness {short} cannot keep up, so queues grow.")
         # Where all links conflict, every frame's end is a fresh start.
-        conflicts, pressing = self.interference.conflicts, found.aggressiveness > _SLOW_TO_MIX
+        conflicts, slow_from = self.interference.conflicts, _SLOW_TO_MIX
+        if self.tuning.announces and self.tuning.access == "burst":
+            slow_from = np.log(_LONG_BURST * self.tuning.burst_rate)
+        pressing = found.aggressiveness > slow_from
         apart = ~conflicts & ~np.eye(len(conflicts), dtype=bool)
         if ((conflicts @ apart) & conflicts)[pressing].any():
             self.note(

@@ -11,13 +11,6 @@ _EARLY = 0.01
 """The share of a frame by which the next is handed over early, so that a burst has no gaps."""
 
 
-def burst_shape(aggressiveness: float, burst_rate: float) -> tuple[float, float]:
-    """Attempts per frame time, and mean frames per burst. Their product is exp(aggressiveness)."""
-    intensity = math.exp(aggressiveness)
-    rate = min(intensity, burst_rate)
-    return rate, intensity / rate
-
-
 def frames_before_outcome(lag: float, acknowledgement_delay: float) -> int:
     """How many frames of a burst are committed before the first one's fate is known."""
     return 2 + math.floor(lag + acknowledgement_delay + _EARLY)
@@ -29,7 +22,7 @@ class BurstAccess(PlainAccess):
 
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
         super().__init__(radio, backlog, tuning)
-        self._burst_rate = tuning.burst_rate
+        self._burst_rate = tuning.burst_rate if tuning.access == "burst" else math.inf
         self._lead = radio.network.turnaround + _EARLY * self.frame_time
         self._mean_length = 1.0
         self._left = 0
@@ -37,12 +30,17 @@ class BurstAccess(PlainAccess):
         self._last_end = 0.0
 
     def set_aggressiveness(self, aggressiveness: float) -> None:
-        rate, self._mean_length = burst_shape(aggressiveness, self._burst_rate)
-        self._mean_backoff = self.frame_time / rate
+        intensity = math.exp(aggressiveness)
+        rate = min(intensity, self._burst_rate)
+        self._mean_backoff, self._mean_length = self.frame_time / rate, intensity / rate
 
     def redraw(self) -> None:
         self._left = min(self._left, int(self._mean_length))
         super().redraw()
+
+    def keep_quiet(self, until: float) -> None:
+        super().keep_quiet(until)
+        self._left = 0
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         super().on_outcome(frame, acknowledged)
@@ -67,7 +65,11 @@ class BurstAccess(PlainAccess):
             self._left -= 1
             self.radio.send(frame)
             self._follow(frame)
-        elif self.radio.busy(self.link):
+        else:
+            self._finish()
+
+    def _finish(self) -> None:
+        if self.radio.busy(self.link):
             self.radio.when_idle(self.link, self.start)
         else:
             self.start()

@@ -1,5 +1,6 @@
 """The paper's access: an exponential backoff, then one frame."""
 
+from collections.abc import Callable
 from math import exp, log
 
 from sdrbed import Frame, Radio, Timer
@@ -13,7 +14,10 @@ class PlainAccess(Access):
     """An exponential backoff has no memory, so it need not freeze while the channel is busy: one
     that ends then is drawn again when the channel clears."""
 
-    __slots__ = ("_collisions", "_mean_backoff", "_probe", "_timer", "_uniform")
+    __slots__ = (
+        "_collisions", "_mean_backoff", "_probe", "_quiet_until", "_successor", "_timer",
+        "_uniform", "experiment",
+    )  # fmt: skip
 
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
         super().__init__(radio, backlog, tuning)
@@ -23,6 +27,10 @@ class PlainAccess(Access):
         self._uniform = radio.random.random
         self._timer: Timer | None = None
         self._probe: Frame | None = None
+        self._successor: Access | None = None
+        self._quiet_until = 0.0
+        self.experiment: Callable[[], list[Frame]] | None = None
+        """Gives frames to send in place of the backlog's, for as long as it has any."""
 
     def set_aggressiveness(self, aggressiveness: float) -> None:
         self._mean_backoff = self.frame_time * exp(-aggressiveness)
@@ -38,27 +46,53 @@ class PlainAccess(Access):
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         self._collisions.record(frame, acknowledged)
+        self.resume(frame, acknowledged)
+
+    def resume(self, frame: Frame, acknowledged: bool) -> None:
+        """Contend again, if the link was waiting for this outcome or has a frame to retry."""
         if frame is self._probe:
             self._probe = None
             self.start()
         elif self.asleep and not acknowledged:
             self.wake()
 
+    def hand_over(self, successor: "PlainAccess") -> None:
+        """Let another access take the link, as soon as this one would contend again."""
+        successor.experiment = self.experiment
+        if self.asleep or self._probe is not None:
+            successor.start()
+        else:
+            self._successor = successor
+
+    def keep_quiet(self, until: float) -> None:
+        self._quiet_until = max(self._quiet_until, until)
+
     def _attempt(self) -> None:
         radio, collisions = self.radio, self._collisions
         self._timer = None
-        if radio.busy(self.link):
+        if self._successor is not None:
+            self._successor.start()
+        elif radio.busy(self.link):
             radio.when_idle(self.link, self.start)
+        elif self._quiet_until and radio.now() < self._quiet_until:
+            radio.at(self._quiet_until, self.start)
+        elif self.experiment is not None and (frames := self.experiment()):
+            self._send_probe(*frames)
         elif collisions.cautious and radio.now() < collisions.resume_at:
             radio.at(collisions.resume_at, self.start)
         elif (frame := self.backlog.next_frame()) is None:
             self.asleep = True
         elif collisions.cautious:
-            self._probe = frame
-            radio.send(frame)
+            self._send_probe(frame)
         else:
             radio.send(frame)
             self._sent(frame)
+
+    def _send_probe(self, *frames: Frame) -> None:
+        """Nothing more is sent until the outcome of the last."""
+        self._probe = frames[-1]
+        for frame in frames:
+            self.radio.send(frame)
 
     def _sent(self, frame: Frame) -> None:
         self.radio.when_idle(self.link, self.start)

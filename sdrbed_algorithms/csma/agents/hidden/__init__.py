@@ -1,0 +1,1 @@
+"""Finding hidden terminals, and keeping clear of them by messages."""
