@@ -90,10 +90,10 @@ def simpy_speed(links):
     return sent[0] / (time.process_time() - began)
 
 
-def build_ns3(folder):
-    program = Path(folder) / "ns3_grid"
+def build_ns3(folder, name="ns3_grid"):
+    program = Path(folder) / name
     libraries = [f"-lns3-{part}" for part in ("wifi", "mobility", "propagation", "network", "core")]
-    source = Path(__file__).parent / "peers/ns3_grid.cc"
+    source = Path(__file__).parent / f"peers/{name}.cc"
     subprocess.run(["g++", "-std=c++17", "-O2", source, "-o", program, *libraries], check=True)
     return program
 

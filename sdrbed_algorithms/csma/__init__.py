@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from sdrbed import Algorithm, Scenario, SolveOptions, Theory, geometric_mean
+from sdrbed import Algorithm, Scenario, SolveOptions, Theory, geometric_mean, listed
 from sdrbed_algorithms.csma.agents.agent import CsmaAgent
 from sdrbed_algorithms.csma.agents.backlog import GREEDY
 from sdrbed_algorithms.csma.checks import check, review, too_large
@@ -14,6 +14,9 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
     links = len(scenario.links)
     if not links:
         return Theory(notes=["There are no links."])
+    if routed := [name for name, flow in scenario.flows.items() if flow.path is None]:
+        note = f"There is no theory for flows that are routed, as {listed(routed)}; give paths."
+        return Theory(extra={"load_factor": None}, notes=[note])
     if links > (60 if options.quick else 300):
         return Theory(extra={"load_factor": None}, notes=[too_large(links, links <= 300)])
     from sdrbed_algorithms.csma.theory.solve import Solver  # scipy is slow to import
@@ -31,6 +34,7 @@ ALGORITHM = Algorithm(
     description="Adaptive CSMA: links press for the channel as hard as their queues demand.",
     agent=CsmaAgent,
     settings=CsmaSettings,
+    routes=True,
     check=check,
     solve=solve,
     objective=_objective,

@@ -2,11 +2,17 @@
 
 from typing import Any
 
-from sdrbed import Scenario, ScenarioProblem
+from sdrbed import Network, Scenario, ScenarioProblem
+from sdrbed_algorithms.csma.agents.access.dcf_timing import DcfTiming
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 from sdrbed_algorithms.shared.checks import ignored_settings, listed
 
 _ADAPTIVE = ("throughput", "low_delay", "utility")
+_DCF_OPTIONS = (
+    "interframe_spaces", "air_ack", "rts_cts", "retry_limit", "sifs", "rts_time", "ack_time",
+)  # fmt: skip
+_ROUTING = ("step", "step_decay", "update_frames", "utility_weight")
+"""Routing has prices under every policy."""
 _USED_BY = {
     "access": ("fixed", *_ADAPTIVE),
     "aggressiveness": ("fixed", *_ADAPTIVE),
@@ -22,7 +28,7 @@ _USED_BY = {
     "min_window": ("dcf",),
     "max_window": ("dcf",),
     "backoff_slot": ("dcf",),
-}
+} | dict.fromkeys(_DCF_OPTIONS, ("dcf",))
 
 
 def too_large(links: int, quick: bool) -> str:
@@ -36,10 +42,18 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     assert isinstance(settings, CsmaSettings)
     network = scenario.network()
     tuning = Tuning.of(settings, network)
-    _refuse_contradictions(tuning, radio, network.turnaround)
-    notes = ignored_settings(settings, settings.policy, _USED_BY)
+    _refuse_contradictions(tuning, radio)
+    routes = any(flow.path is None for flow in scenario.flows.values())
+    used_by = {key: users for key, users in _USED_BY.items() if not (routes and key in _ROUTING)}
+    notes = ignored_settings(settings, settings.policy, used_by)
+    if settings.policy == "dcf":
+        notes += _check_dcf(scenario, settings, network, radio)
     used = {link for flow in network.flows.values() for link in flow.links}
-    if tuning.dummies and (unused := [link for link in network.links if link not in used]):
+    if (
+        tuning.dummies
+        and not routes
+        and (unused := [link for link in network.links if link not in used])
+    ):
         notes.append(f"No flow uses {listed(unused)}; such links still contend, with dummies.")
     if tuning.access == "plain" and tuning.lag and settings.policy != "fixed":
         notes.append("With a turnaround, plain access carries less than burst does.")
@@ -55,7 +69,7 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     return notes
 
 
-def _refuse_contradictions(tuning: Tuning, radio: str, turnaround: float) -> None:
+def _refuse_contradictions(tuning: Tuning, radio: str) -> None:
     settings = tuning.settings
     if settings.frame_lengths == "exponential":
         if radio != "packet":
@@ -75,9 +89,45 @@ def _refuse_contradictions(tuning: Tuning, radio: str, turnaround: float) -> Non
     if settings.max_window < settings.min_window:
         cause = f"is less than min_window, {settings.min_window}"
         raise ScenarioProblem("algorithm.max_window", cause)
-    if settings.policy == "dcf" and tuning.backoff_slot <= turnaround * (1 + 1e-5):
+
+
+def _check_dcf(
+    scenario: Scenario, settings: CsmaSettings, network: Network, radio: str
+) -> list[str]:
+    timing, turnaround = DcfTiming.of(settings, network), network.turnaround
+    if timing.slot <= turnaround * (1 + 1e-5):
         cause = f"must be longer than the turnaround, {turnaround * 1e3:g} ms, to sense a frame"
         raise ScenarioProblem("algorithm.backoff_slot", cause)
+    if timing.sifs < turnaround:
+        cause = f"a radio cannot reply within its turnaround, {turnaround * 1e3:g} ms"
+        raise ScenarioProblem("algorithm.sifs", cause)
+    if timing.rts_cts and settings.frame_lengths != "fixed":
+        raise ScenarioProblem("algorithm.frame_lengths", "RTS and CTS reserve one frame_time")
+    shortest = DcfTiming.of(CsmaSettings(name=settings.name), network).ack
+    for key, length in ("rts_time", timing.rts), ("ack_time", timing.ack):
+        if radio != "packet" and not shortest <= length <= network.frame_time:
+            cause = f"the modem's frames last from {shortest * 1e3:.4g} ms to frame_time"
+            raise ScenarioProblem(f"algorithm.{key}", cause)
+    for link in network.links.values() if timing.air_ack else ():
+        sender, receiver = (scenario.algorithm_at(end)[1] for end in (link.sender, link.receiver))
+        if sender == settings and not (
+            isinstance(receiver, CsmaSettings)
+            and receiver.policy == "dcf"
+            and DcfTiming.of(receiver, network) == timing
+        ):
+            cause = f"must run dcf with the options of {link.sender}, to answer its frames"
+            raise ScenarioProblem(("nodes", link.receiver), cause)
+    spaces = timing.air_ack or settings.interframe_spaces
+    needs = {
+        "sifs": ("interframe_spaces", spaces),
+        "ack_time": ("air_ack", timing.air_ack),
+        "rts_time": ("rts_cts", timing.rts_cts),
+    }
+    return [
+        f"Without algorithm.{option}, dcf ignores algorithm.{key}."
+        for key, (option, on) in needs.items()
+        if not on and getattr(settings, key) is not None
+    ]
 
 
 def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:

@@ -87,6 +87,21 @@ class CsmaSettings(AlgorithmSettings):
     backoff_slot: Duration | None = setting(
         None, "dcf: one slot; the turnaround plus 2% of frame_time by default.", gt=0
     )
+    interframe_spaces: bool = setting(False, "dcf: wait DIFS, which is SIFS and two slots.")
+    air_ack: bool = setting(
+        False, "dcf: acknowledge by an ACK frame, with interframe spaces and EIFS."
+    )
+    rts_cts: bool = setting(False, "dcf: send RTS and CTS first, and keep a NAV; implies air_ack.")
+    retry_limit: Count | None = setting(
+        None, "dcf: the attempts after which a packet is dropped; 802.11 has 7.", ge=1, le=1000
+    )
+    sifs: Duration | None = setting(
+        None, "dcf: the gap before a reply; the turnaround by default.", ge=0
+    )
+    rts_time: Duration | None = setting(
+        None, "dcf: the length of an RTS; the modem's shortest frame by default.", gt=0
+    )
+    ack_time: Duration | None = setting(None, "dcf: the same for an ACK or a CTS.", gt=0)
 
 
 @dataclass(frozen=True)
@@ -107,7 +122,6 @@ class Tuning:
     """Whether links look for hidden terminals."""
     announces: bool
     """Whether some have been found."""
-    backoff_slot: float
 
     @classmethod
     def of(cls, settings: CsmaSettings, network: Network, announces: bool = False) -> "Tuning":
@@ -144,7 +158,6 @@ class Tuning:
             collision_backoff=pause,
             learns=learns and policy != "dcf",
             announces=announces,
-            backoff_slot=settings.backoff_slot or network.turnaround + 0.02 * network.frame_time,
         )
 
     def initial_aggressiveness(self, link: str) -> float:

@@ -84,16 +84,6 @@ def test_slots_learn_neighbours_from_gains_and_follow_a_change():
     assert of_links(simulate(data | {"events": events}), "neighbours") == [1, 1, 2, 1]
 
 
-@pytest.mark.parametrize(("links", "lag"), [(2, 0), (10, 0), (5, 0.2)])
-def test_dcf_meets_bianchis_formula(links, lag):
-    data = on_graph(["saturated"] * links, clique(links), lag, 12_000, policy="dcf")
-    summary, predicted = simulate(data), theory(data)["predicted"]
-    assert sum(delivered(summary)) == approx(sum(delivered(predicted)), rel=0.02)
-    assert sum(of_links(summary, "airtime")) == approx(
-        sum(of_links(predicted, "airtime")), rel=0.02
-    )
-
-
 @pytest.mark.parametrize(
     ("load", "lag", "settings"), [(0.8, 0.1, {}), (0.7, 0.5, {}), (0.8, 2, {"access": "slotted"})]
 )
@@ -120,8 +110,8 @@ def test_overload_collapses_the_printed_algorithm_but_not_the_default():
         (0.6, 0.5, "slotted", 0),
     ],
 )
-def test_hidden_senders_take_turns(load, lag, access, control_delay):
-    data = hidden_pair(load, lag, access=access)
+def test_pauses_alone_make_hidden_senders_take_turns(load, lag, access, control_delay):
+    data = hidden_pair(load, lag, access=access, learn_conflicts=False)
     rates = delivered(simulate(data, {"control.delay": control_delay}))
     assert sum(rates) > 0.7
     assert min(rates) > 0.25

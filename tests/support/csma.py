@@ -71,6 +71,17 @@ def hidden_pair(load, lag=0, frames=12_000, **settings):
     return with_gains(data, {"ax": -70, "bx": -70})
 
 
+def wifi_pair(hidden, rts_cts, seconds):
+    """Two saturated 802.11a senders and one receiver, with 1000-byte packets at 6 Mb/s."""
+    settings = {"policy": "dcf", "air_ack": True, "rts_cts": rts_cts, "retry_limit": 7}
+    settings |= {"backoff_slot": "9 us", "sifs": "16 us", "ack_time": "44 us"}
+    settings |= {"rts_time": "52 us"} if rts_cts else {}
+    gains = dict.fromkeys(["ax", "bx"] if hidden else ["ax", "bx", "ab"], -60)
+    data = with_gains(on_paths(["ax", "bx"], ["saturated"] * 2, **settings), gains)
+    radio = data["radio"] | {"frame_time": "1408 us", "turnaround": "4 us"}
+    return data | {"radio": radio, "duration": seconds, "warmup": 0}
+
+
 def on_plane(places, paths, load, lag=0, frames=12_000, **settings):
     """Nodes at these positions. They sense each other within 52 m, and decode within as much."""
     data = on_paths(paths, [load] * len(paths), frames, lag, **settings)

@@ -2,13 +2,16 @@
 
 from typing import Any
 
-from sdrbed import Agent, FlowQueue, Frame, Radio, State
+from sdrbed import Agent, ControlFrame, FlowQueue, Frame, Radio, State
 from sdrbed_algorithms.csma.agents.access import ACCESSES, Access
 from sdrbed_algorithms.csma.agents.access.announced import AnnouncedAccess
+from sdrbed_algorithms.csma.agents.access.dcf import DcfAccess
+from sdrbed_algorithms.csma.agents.access.handshake import Handshake
 from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
 from sdrbed_algorithms.csma.agents.backlog import Backlog
 from sdrbed_algorithms.csma.agents.hidden.learner import LOSSES, TOPICS, ConflictLearner
 from sdrbed_algorithms.csma.agents.policies import POLICIES, BackPressure, Policy
+from sdrbed_algorithms.csma.agents.routing import Router
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 
 _PRICES = "prices"
@@ -26,21 +29,30 @@ class CsmaAgent(Agent[CsmaSettings]):
             self._policies[link.name] = POLICIES[settings.policy](backlog, tuning)
             self._accesses[link.name] = ACCESSES[tuning.access](radio, backlog, tuning)
         self._learner: ConflictLearner | None = None
-        self._adaptive = settings.policy not in ("fixed", "dcf")
+        self._handshake: Handshake | None = None
+        if settings.policy == "dcf" and (settings.air_ack or settings.rts_cts):
+            accesses = {
+                n: each for n, each in self._accesses.items() if isinstance(each, DcfAccess)
+            }
+            self._handshake = Handshake(radio, settings, accesses)
+        self._router: Router | None = None
+        if any(queue.link is None for queue in radio.queues.values()):
+            self._router = Router(radio, [access.backlog for access in self._accesses.values()])
+        self._has_prices = settings.policy not in ("fixed", "dcf") or self._router is not None
         self._period = settings.update_frames * radio.network.frame_time
         self._started = radio.now()
         relayed = [flow for flow in radio.node.flows if flow.source != radio.node.name]
         self._previous_hops = [
             link.sender
             for link in radio.node.incoming
-            if any(link.name in flow.links for flow in relayed)
+            if self._router is not None or any(link.name in flow.links for flow in relayed)
         ]
 
     def on_start(self) -> None:
         for name, access in self._accesses.items():
             access.set_aggressiveness(self._policies[name].aggressiveness)
             access.start()
-        if self._adaptive and self._policies:
+        if self._has_prices and self._policies:
             self.radio.after(self._period, self._update)
 
     def on_settings(self) -> None:
@@ -54,12 +66,28 @@ class CsmaAgent(Agent[CsmaSettings]):
                 self._accesses[name].redraw()
 
     def on_arrival(self, queue: FlowQueue) -> None:
-        if queue.link is not None and (access := self._accesses[queue.link.name]).asleep:
+        if queue.link is None:
+            for access in self._accesses.values():
+                if access.asleep and queue in access.backlog.routed:
+                    access.wake()
+        elif (access := self._accesses[queue.link.name]).asleep:
             access.wake()
+
+    def on_frame(self, frame: Frame) -> None:
+        if self._handshake is not None and not frame.auto_ack:
+            self._handshake.on_frame(frame)
+
+    def on_control(self, frame: ControlFrame) -> None:
+        if self._handshake is not None:
+            self._handshake.on_control(frame)
+
+    def on_overheard(self, frame: Frame) -> None:
+        if self._handshake is not None:
+            self._handshake.on_overheard(frame)
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         access = self._accesses[frame.link.name]
-        if acknowledged and self._adaptive:
+        if acknowledged and self._has_prices:
             access.backlog.acknowledged(frame)
         if self._learner is not None:
             if self._learner.record(frame, acknowledged) and not acknowledged:
@@ -104,19 +132,24 @@ class CsmaAgent(Agent[CsmaSettings]):
             policy.tuning = self._tuning
 
     def _update(self) -> None:
-        radio, settings = self.radio, self.settings
+        radio, settings, router = self.radio, self.settings, self._router
         radio.after(self._period, self._update)
         step = settings.step
         if settings.step_decay is not None:
             step /= 1 + (radio.now() - self._started) / settings.step_decay
         heard = {}
-        if settings.policy == "utility":
+        if settings.policy == "utility" or router is not None:
             max_age = _PERIODS_UNTIL_STALE * self._period + radio.network.control_delay
             heard = radio.latest(_PRICES, max_age)
         prices: dict[str, float] = {}
+        if router is not None:
+            router.update(step, self._tuning, heard)
+            prices |= router.prices
         for name, policy in self._policies.items():
             policy.update(step, heard.get(policy.backlog.link.receiver, {}))
             access = self._accesses[name]
+            if router is not None:
+                policy.add_routed(router.pressures[name])
             access.set_aggressiveness(policy.aggressiveness)
             if access.asleep:
                 access.wake()

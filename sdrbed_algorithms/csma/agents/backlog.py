@@ -6,12 +6,18 @@ from sdrbed_algorithms.csma.settings import Tuning
 GREEDY = ("saturated", "elastic")
 
 
+def _take_or_admit(queue: FlowQueue) -> Packet | None:
+    if queue.rate == "elastic" and not queue.ready():
+        queue.admit()
+    return queue.take()
+
+
 class Backlog:
     """The queues of the flows that share one outgoing link."""
 
     __slots__ = (
         "_exponential", "_only", "_radio", "_turns", "dummies", "link", "queues", "ranked",
-        "served",
+        "routed", "routed_first", "served",
     )  # fmt: skip
 
     def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
@@ -19,6 +25,9 @@ class Backlog:
         self.queues = [queue for queue in radio.queues.values() if queue.link == link]
         self.ranked: list[FlowQueue] | None = None
         """The queues that may be served, best first, if the policy ranks them."""
+        self.routed: list[FlowQueue] = []
+        """The queues of routed flows that may use this link, best first."""
+        self.routed_first = False
         self.served: dict[str | None, int] = {}
         """Acknowledged frames by flow, with None for dummies. The policy empties it."""
         self._radio = radio
@@ -27,12 +36,21 @@ class Backlog:
         self._turns = list(self.queues)
         self._only = self.queues[0] if len(self.queues) == 1 else None
 
-    def next_frame(self) -> Frame | None:
-        """A frame that must then be sent; None if there is no packet and dummies are off."""
-        if self.ranked is not None:
-            packet = self._by_rank(self.ranked)
-        elif self._only is None or (packet := self._only.take()) is None:
-            packet = self._in_turn()
+    def next_frame(self, first: FlowQueue | None = None) -> Frame | None:
+        """A frame that must then be sent; None if there is no packet and dummies are off.
+
+        `first` is a queue to serve ahead of the others.
+        """
+        packet = None if first is None else first.take()
+        if packet is None and self.routed_first:
+            packet = self._by_route()
+        if packet is None:
+            if self.ranked is not None:
+                packet = self._by_rank(self.ranked)
+            elif self._only is None or (packet := self._only.take()) is None:
+                packet = self._in_turn()
+            if packet is None:
+                packet = self._by_route()
         if packet is None and not self.dummies:
             return None
         frame = Frame(self.link, () if packet is None else (packet,))
@@ -41,9 +59,10 @@ class Backlog:
         return frame
 
     def has_frame(self) -> bool:
-        if self.ranked is not None:
-            return self.dummies or any(queue.ready() for queue in self.ranked)
-        return self.dummies or any(queue.ready() or queue.rate in GREEDY for queue in self.queues)
+        if self.dummies or any(queue.ready() for queue in self.ranked or ()):
+            return True
+        on_demand = self.routed if self.ranked is not None else self.queues + self.routed
+        return any(queue.ready() or queue.rate in GREEDY for queue in on_demand)
 
     def acknowledged(self, frame: Frame) -> None:
         flow = frame.packets[0].flow if frame.packets else None
@@ -56,15 +75,19 @@ class Backlog:
                 return packet
         return None
 
+    def _by_route(self) -> Packet | None:
+        for queue in self.routed:
+            if (packet := _take_or_admit(queue)) is not None:
+                return packet
+        return None
+
     def _in_turn(self) -> Packet | None:
         """Flows take turns, but those that never run out get only what the others leave."""
         for greedy in False, True:
             for place, queue in enumerate(self._turns):
                 if (queue.rate in GREEDY) != greedy:
                     continue
-                if queue.rate == "elastic" and not queue.ready():
-                    queue.admit()
-                if (packet := queue.take()) is not None:
+                if (packet := _take_or_admit(queue)) is not None:
                     self._turns.append(self._turns.pop(place))
                     return packet
         return None

@@ -25,6 +25,10 @@ class Policy:
     def update(self, step: float, next_prices: dict[str, float]) -> None:
         """End a period. `next_prices` are the next hop's, by flow."""
 
+    def add_routed(self, pressure: float) -> None:
+        """After `update`: take in the back-pressure of the routed flows that may use the link."""
+        self.backlog.routed_first = not self.backlog.routed_first  # by turns with those on paths
+
     def state(self) -> State:
         return {"aggressiveness": self.aggressiveness}
 
@@ -34,7 +38,15 @@ class Policy:
         return new / self.tuning.settings.update_frames
 
 
-class MatchLoad(Policy):
+class Adaptive(Policy):
+    """A link follows the higher of its own price and its routed flows' back-pressure."""
+
+    def add_routed(self, pressure: float) -> None:
+        self.backlog.routed_first = pressure > self.aggressiveness
+        self.aggressiveness = max(self.aggressiveness, min(pressure, self.tuning.cap))
+
+
+class MatchLoad(Adaptive):
     """`throughput` and `low_delay`: one price for the link, which is its aggressiveness."""
 
     def reset(self, aggressiveness: float) -> None:
@@ -64,7 +76,7 @@ class MatchLoad(Policy):
         return super().state() | {"price": self.price}
 
 
-class BackPressure(Policy):
+class BackPressure(Adaptive):
     """`utility`: a price for each flow, back-pressure between hops, and rate control at sources."""
 
     def reset(self, aggressiveness: float) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from sdrbed_algorithms.csma.agents.access.burst import frames_before_outcome
 from sdrbed_algorithms.csma.agents.access.slotted import SLOT_FRAMES, SLOTS_BETWEEN_CALLS
 from sdrbed_algorithms.csma.settings import Tuning
-from sdrbed_algorithms.csma.theory.independent_sets import IndependentSets
+from sdrbed_algorithms.csma.theory.independent_sets import Flags, IndependentSets
 from sdrbed_algorithms.csma.theory.interference import Interference
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -56,6 +56,7 @@ class Contention:
         clean: Floats,
         tuning: Tuning,
         ack_delay: float,
+        never_empty: Flags,
     ) -> None:
         self._sets = sets
         self._harms = links.harms
@@ -64,6 +65,8 @@ class Contention:
         self._window = np.where(self._announced, ack_delay, tuning.lag)
         """[k, j]: for how long after k commits j may still do so."""
         self._crossed = 1 + ack_delay
+        """The frames that a leader loses before a hidden follower stops."""
+        self._gathers = ~never_empty & (tuning.announces and not tuning.dummies)
         self._siblings = links.same_radio - np.eye(len(clean))
         self._clean = clean
         self._lag = tuning.lag
@@ -75,6 +78,8 @@ class Contention:
     def __call__(self, aggressiveness: Floats) -> Service:
         intensity, lag, joins = np.exp(aggressiveness), self._lag, self._joins
         rate = np.minimum(intensity, self._most_rate)
+        # A link that runs empty sends what gathered during its backoff, so in fewer bursts.
+        rate = np.where(self._gathers, intensity / (1 + intensity / self._most_rate), rate)
         length = intensity / rate
         cut_short = np.minimum(length, self._wasted)
         alone = self._clean * length + (1 - self._clean) * cut_short

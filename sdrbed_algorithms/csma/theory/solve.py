@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdrbed import Point, Scenario, SolveOptions, Theory, geometric_mean
+from sdrbed_algorithms.csma.agents.access.dcf_timing import DcfTiming
 from sdrbed_algorithms.csma.checks import too_large
 from sdrbed_algorithms.csma.settings import MOST_AGGRESSIVE, CsmaSettings, Tuning
 from sdrbed_algorithms.csma.theory import bianchi, capacity
@@ -35,7 +36,11 @@ class Solver:
         sends = self.traffic.routes.any(axis=0) | self.tuning.dummies
         if self.tuning.learns and self.interference.hidden[np.ix_(sends, sends)].any():
             self.tuning = Tuning.of(scenario.algorithm, network, announces=True)
-        self.clean = self.interference.decodes * (1 - network.control_loss)
+        self.air_ack = (
+            self.tuning.access == "dcf" and DcfTiming.of(scenario.algorithm, network).air_ack
+        )
+        self.ack_loss = 0.0 if self.air_ack else network.control_loss
+        self.clean = self.interference.decodes * (1 - self.ack_loss)
         """The share of a link's frames that are acknowledged when nothing collides."""
         self.theory = Theory(extra={"load_factor": None}, notes=list(self.interference.notes))
         self.note = self.theory.notes.append
@@ -115,8 +120,10 @@ class Solver:
             )
         elif tuning.lag or (tuning.announces and network.control_delay) or (lossy and bursts):
             ack_delay = network.control_delay / network.frame_time
-            model = Contention(sets, self.interference, self.clean, tuning, ack_delay)
-            self.note("Collisions are predicted by an approximation that tends to count too few.")
+            model = Contention(
+                sets, self.interference, self.clean, tuning, ack_delay, self.traffic.never_empty
+            )
+            self.note("Collisions are predicted by an approximation.")
         if lossy and tuning.collision_backoff:
             self.note("The prediction leaves out the pauses that follow runs of lost frames.")
         found = self._settle(model, tuning)
@@ -176,7 +183,7 @@ class Solver:
         fixed_lengths = self.tuning.settings.frame_lengths == "fixed"
         if (traffic.never_empty == active).all() and own_radios and fixed_lengths:
             found = bianchi.saturation(
-                self.interference, active, self.clean, self.tuning, network.frame_time
+                self.interference, active, self.clean, self.tuning.settings, network
             )
         if found is None:
             self.note(
@@ -184,7 +191,8 @@ class Solver:
                 "fixed length, and cells within which all hear each other."
             )
             return None
-        self.note("The prediction is Bianchi's formula, which takes acknowledgements as instant.")
+        taken = "control frames as never lost" if self.air_ack else "acknowledgements as instant"
+        self.note(f"The prediction is Bianchi's formula, which takes {taken}.")
         return self._point(traffic.delivered(found[1]), *found)
 
     def _settled_point(self, found: Equilibrium) -> Point:
@@ -202,8 +210,8 @@ class Solver:
                 for name, rate in zip(self.traffic.names, per_second, strict=True)
             },
         )
-        if acknowledged is not None and self.network.control_loss < 1:
-            decoded = acknowledged / (1 - self.network.control_loss)
+        if acknowledged is not None and self.ack_loss < 1:
+            decoded = acknowledged / (1 - self.ack_loss)
             for k in np.flatnonzero(airtime > 0):
                 point.links[self.links[k]]["success"] = min(1.0, decoded[k] / airtime[k])
         point.objective = geometric_mean(per_second[self.traffic.greedy].tolist())

@@ -24,7 +24,7 @@ class AnnouncedAccess(BurstAccess):
     def set_aggressiveness(self, aggressiveness: float) -> None:
         """A burst outlasts many updates. One that no empty queue will end follows the price."""
         super().set_aggressiveness(aggressiveness)
-        if any(queue.rate in GREEDY for queue in self.backlog.queues):
+        if any(queue.rate in GREEDY for queue in self.backlog.queues + self.backlog.routed):
             self._left = min(self._left, math.ceil(self._mean_length))
 
     def state(self) -> State:
