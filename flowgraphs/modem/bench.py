@@ -32,8 +32,7 @@ class Bench:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.transmitter.close()
-        self.receiver.close()
+        """There is nothing to release."""
 
     def burst(
         self,
@@ -77,19 +76,20 @@ class Bench:
         frames: int,
         carrier_offset: float,
         length: int | None = None,
-    ) -> int:
-        """How many of so many frames fail, with offsets of this size and either sign."""
-        sent, heard = set(), set()
+    ) -> tuple[int, int]:
+        """How many of so many frames fail, and how many of those were never found.
+
+        They come from any sender, with offsets of this size and either sign.
+        """
+        sent, heard, found = set(), set(), 0
+        senders, marker = self.modem.senders, (rate, length or self.modem.symbols)
         for done in range(0, frames, 20):
             parts = []
-            for _ in range(min(20, frames - done)):
-                payload, burst = self.burst(
-                    rate,
-                    snr_db,
-                    self.modem.senders[self.random.integers(len(self.modem.senders))],
-                    length,
-                )
+            for number in range(done, min(done + 20, frames)):
+                payload, burst = self.burst(rate, snr_db, senders[number % len(senders)], length)
                 sent.add(payload)
                 parts.append(self.impair(burst, carrier_offset * self.random.choice([-1, 1])))
-            heard |= set(map(self.decode, self.hear(self.noisy(np.concatenate(parts)))))
-        return len(sent - heard)
+            receptions = self.hear(self.noisy(np.concatenate(parts)))
+            found += sum((each.rate, each.length) == marker for each in receptions)
+            heard |= set(map(self.decode, receptions))
+        return len(sent - heard), frames - found

@@ -1,15 +1,13 @@
 """Bytes to data symbols and back: CRC, whitening, convolutional code, interleaving, mapping."""
 
-import ctypes
 import math
 import zlib
-from typing import Any
 
 import numpy as np
 from gnuradio import fec
-from numpy.typing import NDArray
 
 from flowgraphs.arrays import Reals, Samples
+from flowgraphs.stock import pointer
 from sdrbed_core.phy import RATES
 from sdrbed_core.phy.layout import CHECK_BYTES, SPREAD, TAIL_BITS, data_symbols, frame_bytes
 from sdrbed_core.randomness import array_stream
@@ -20,15 +18,6 @@ _SOFT_UNIT = 48.0
 """A clean decision's distance from the decoder's neutral 128, leaving room for noise."""
 _MOST_WEIGHT = 1.5
 _QAM_STEP = 1 / math.sqrt(10)
-
-_new_capsule = ctypes.PYFUNCTYPE(
-    ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
-)(("PyCapsule_New", ctypes.pythonapi))
-
-
-def _pointer(array: NDArray[np.uint8]) -> Any:
-    """gr-fec's coders work without a flowgraph when given bare pointers."""
-    return _new_capsule(array.ctypes.data, None, None)
 
 
 class Codec:
@@ -42,7 +31,8 @@ class Codec:
         self._decoder = fec.cc_decoder.make(bits, *_CODE, 0, -1, fec.CC_TERMINATED, False)
         self._plain = np.zeros(bits, np.uint8)
         self._coded = np.zeros(2 * (bits + TAIL_BITS), np.uint8)
-        self._pointers = _pointer(self._plain), _pointer(self._coded)
+        # gr-fec's coders work without a flowgraph when given bare pointers.
+        self._pointers = pointer(self._plain.ctypes.data), pointer(self._coded.ctypes.data)
         random = array_stream(0, "codec")
         kept = np.flatnonzero(np.resize(_PUNCTURING[RATES[rate].code_rate], len(self._coded)))
         room = data_symbols(frame_symbols) * self._coded_bits
@@ -68,12 +58,10 @@ class Codec:
         levels: Reals = side * (2 - inner) * np.float32(_QAM_STEP)
         return levels.view(np.complex64)
 
-    def decode(self, symbols: Samples, reliability: Reals | None = None) -> bytes | None:
+    def decode(self, symbols: Samples, reliability: Reals) -> bytes | None:
         """From soft symbols of unit gain, and each group's SINR. None if the CRC fails."""
         soft = self._likelihoods(symbols)
-        if len(soft) != len(self._order):
-            return None
-        if reliability is not None and len(reliability) > 1:
+        if len(reliability) > 1:
             weights = np.minimum(reliability / np.median(reliability), _MOST_WEIGHT)
             groups = soft.reshape(-1, len(weights), SPREAD * min(self._coded_bits, 2))
             groups *= weights[:, None]

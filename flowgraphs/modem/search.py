@@ -13,7 +13,6 @@ from flowgraphs.modem.signature import (
     COMMON_PREAMBLE,
     ECHO_SYMBOLS,
     EVERYONE,
-    Signature,
     address_tag,
 )
 from flowgraphs.receive import POWER_WINDOW, Receiver
@@ -47,14 +46,14 @@ class FrameSearch:
         self,
         receiver: Receiver,
         channel: int,
-        modem: Modem | Signature,
+        modem: Modem,
         addressee: int | None = None,
     ) -> None:
-        self.overhear = isinstance(modem, Signature)
+        self.overhear = False
         self._filtered = receiver.filtered[channel]
         self._power = receiver.power[channel]
         self._correlation = receiver.correlation[channel]
-        self._signatures = [modem] if isinstance(modem, Signature) else modem.senders
+        self._signatures = modem.senders
         self._tags = address_tag(addressee), EVERYONE
         self._scanned = self._correlation.end
         self._begun: list[Acquisition] = []
@@ -71,7 +70,7 @@ class FrameSearch:
             self._scanned = end
             for peak in self._peaks(start, end):
                 first = 2 * (peak - PREAMBLE_SYMBOLS + 1)
-                if len(self._signatures) == 1 or self._repeats(first, peak):
+                if self._repeats(first, peak):
                     self._begin(first)
         while self._begun and frame_end(self._begun[0]) <= self._filtered.end:
             found = self._begun.pop(0)

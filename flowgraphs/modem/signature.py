@@ -68,14 +68,12 @@ class Signature:
     `SENDER_KEYS`, and the frame can be searched for.
     """
 
-    def __init__(self, symbols: int, key: str | int, searchable: bool = False) -> None:
+    def __init__(self, symbols: int, key: str | int) -> None:
         self.symbols = symbols
         self.slotted = isinstance(key, str)
         random = array_stream(0, "signature", str(key))
         self._known = np.exp(2j * np.pi * random.random(symbols)).astype(np.complex64)
         self.preamble = self._known[:PREAMBLE_SYMBOLS]
-        if searchable:
-            self.preamble[:] = random.choice([-1, 1], PREAMBLE_SYMBOLS)
         if isinstance(key, int):
             self.preamble[:] = COMMON_PREAMBLE * np.resize(SENDER_KEYS[key], PREAMBLE_SYMBOLS)
         self.undo = self._known.conj()

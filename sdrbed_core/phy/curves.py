@@ -1,29 +1,34 @@
-"""Frame errors against SINR, from the modem's measured curves."""
+"""Frame errors against SINR, from the modem's measured curves.
+
+A frame is lost if it is never found, whatever its length, or if its body has a decoding error.
+"""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrbed_core.node.network import Network
-from sdrbed_core.phy.layout import data_symbols
-from sdrbed_core.phy.rates import RATES
+from sdrbed_core.phy.layout import SPREAD, data_symbols
+from sdrbed_core.phy.rates import RATES, SEARCH_TRIALS
 from sdrbed_core.phy.timing import frame_symbols
 
+Curve = Callable[[float], float]
+"""From linear SINR to a probability."""
+Levels = NDArray[np.float64]
 _STEP_DB = 0.02
 _REACH_DB = 8.0
 
 
-def error_curve(
-    network: Network, rate: int, symbols: int | None = None
-) -> Callable[[float], float]:
+def error_curve(network: Network, rate: int, symbols: int | None = None) -> Curve:
     """From linear SINR to the probability of losing a frame: a full one, or one of `symbols`."""
     return curve_for_length(symbols or frame_symbols(network), rate)
 
 
-def fit_log_errors(rows: tuple[tuple[float, int, int], ...]) -> Callable[[float], float]:
-    """The log of the mean number of decoding errors in a frame, against SINR in dB.
+def fit_errors(rows: Iterable[tuple[float, int, int]]) -> Callable[[Levels], Levels]:
+    """The mean number of errors in a frame against SINR in dB, from rows of SINR, sent and lost.
 
     Errors come as a Poisson process along a frame, so that number is -log(1 - loss) and grows in
     proportion to length. Its log is close to a parabola, which goes on straight past the data.
@@ -32,26 +37,53 @@ def fit_log_errors(rows: tuple[tuple[float, int, int], ...]) -> Callable[[float]
     errors = -np.log1p(-lost / sent)
     precision = errors * np.sqrt(sent * (sent - lost) / lost)
     parabola = np.poly1d(np.polyfit(sinr_db, np.log(errors), 2, w=precision))
-    slope = parabola.deriv()
 
-    def log_errors(level_db: float) -> float:
-        nearest = min(max(level_db, sinr_db[0]), sinr_db[-1])
-        return float(parabola(nearest) + slope(nearest) * (level_db - nearest))
+    def mean_errors(levels_db: Levels) -> Levels:
+        nearest = np.clip(levels_db, sinr_db[0], sinr_db[-1])
+        return np.asarray(
+            np.exp(parabola(nearest) + parabola.deriv()(nearest) * (levels_db - nearest))
+        )
 
-    return log_errors
+    return mean_errors
+
+
+@cache
+def _misses() -> Callable[[Levels], Levels]:
+    return fit_errors(SEARCH_TRIALS)
 
 
 @lru_cache(maxsize=512)
-def curve_for_length(symbols: int, rate: int) -> Callable[[float], float]:
+def _body_errors(symbols: int, rate: int) -> Callable[[Levels], Levels]:
     scheme = RATES[rate]
-    log_errors = fit_log_errors(scheme.measured)
-    length = data_symbols(symbols) / data_symbols(scheme.measured_symbols)
-    lowest_db = 10 * math.log10(scheme.required_sinr) - _REACH_DB
-    knots = np.linspace(lowest_db, lowest_db + 2 * _REACH_DB, 65)
-    levels = np.arange(lowest_db, knots[-1] + 2 * _STEP_DB, _STEP_DB)
-    errors = length * np.exp(np.interp(levels, knots, [log_errors(knot) for knot in knots]))
-    table: list[float] = (-np.expm1(-errors)).tolist()
-    lowest, highest = 10 ** (lowest_db / 10), 10 ** (knots[-1] / 10)
+    rows = zip(scheme.measured, scheme.missed, strict=True)
+    errors = fit_errors((db, sent - missed, lost - missed) for (db, sent, lost), missed in rows)
+    # Fewer pilots make the shortest frames a little worse than their share.
+    share = (data_symbols(symbols) + SPREAD) / (data_symbols(scheme.measured_symbols) + SPREAD)
+    return lambda levels_db: share * errors(levels_db)
+
+
+@lru_cache(maxsize=512)
+def curve_for_length(symbols: int, rate: int) -> Curve:
+    body = _body_errors(symbols, rate)
+    return _tabulated(lambda levels: body(levels) + _misses()(levels), RATES[rate].required_sinr)
+
+
+@lru_cache(maxsize=512)
+def body_curve(symbols: int, rate: int) -> Curve:
+    """The probability of losing a frame that has been found."""
+    return _tabulated(_body_errors(symbols, rate), RATES[rate].required_sinr)
+
+
+@cache
+def search_curve() -> Curve:
+    """The probability of missing a frame's preamble, or misreading its marker."""
+    return _tabulated(_misses(), 1.0)
+
+
+def _tabulated(mean_errors: Callable[[Levels], Levels], middle: float) -> Curve:
+    lowest, highest = middle * 10 ** (-_REACH_DB / 10), middle * 10 ** (_REACH_DB / 10)
+    levels_db = 10 * math.log10(lowest) + np.arange(0, 2 * (_REACH_DB + _STEP_DB), _STEP_DB)
+    table: list[float] = (-np.expm1(-mean_errors(levels_db))).tolist()
     steps_per_neper = 10 / math.log(10) / _STEP_DB
     log = math.log
 

@@ -5,6 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 CURVES_FILE = Path(__file__).with_name("curves.json")
+_CURVES = json.loads(CURVES_FILE.read_text())
+SEARCH_TRIALS: tuple[tuple[float, int, int], ...] = tuple(
+    map(tuple, _CURVES["sinr_db_sent_missed"])
+)
+"""Rows of SINR in dB, frames sent, and frames that were never found. Any rate fares the same."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,8 @@ class ModemRate:
     measured_symbols: int = field(repr=False)
     measured: tuple[tuple[float, int, int], ...] = field(repr=False)
     """Rows of SINR in dB, frames sent and frames lost."""
+    missed: tuple[int, ...] = field(default=(), repr=False)
+    """Row by row, how many of the lost frames were never found."""
 
     @property
     def bits_per_symbol(self) -> float:
@@ -25,27 +32,26 @@ class ModemRate:
         return self.coded_bits * self.code_rate
 
 
-def _load(*schemes: tuple[str, int, float]) -> tuple[ModemRate, ...]:
-    curves = json.loads(CURVES_FILE.read_text())
-    return tuple(
-        ModemRate(
-            name,
-            coded_bits,
-            code_rate,
-            10 ** (curves["rates"][name]["required_sinr_db"] / 10),
-            curves["symbols"],
-            tuple(map(tuple, curves["rates"][name]["sinr_db_sent_lost"])),
-        )
-        for name, coded_bits, code_rate in schemes
+def _load(name: str, coded_bits: int, code_rate: float) -> ModemRate:
+    curve = _CURVES["rates"][name]
+    rows = curve["sinr_db_sent_lost_missed"]
+    return ModemRate(
+        name,
+        coded_bits,
+        code_rate,
+        10 ** (curve["required_sinr_db"] / 10),
+        _CURVES["symbols"],
+        tuple((sinr_db, sent, lost) for sinr_db, sent, lost, _ in rows),
+        tuple(row[3] for row in rows),
     )
 
 
-RATES = _load(
-    ("bpsk-1/2", 1, 0.5),
-    ("qpsk-1/2", 2, 0.5),
-    ("qpsk-3/4", 2, 0.75),
-    ("16qam-1/2", 4, 0.5),
-    ("16qam-3/4", 4, 0.75),
+RATES = (
+    _load("bpsk-1/2", 1, 0.5),
+    _load("qpsk-1/2", 2, 0.5),
+    _load("qpsk-3/4", 2, 0.75),
+    _load("16qam-1/2", 4, 0.5),
+    _load("16qam-3/4", 4, 0.75),
 )
 """Slowest first."""
 DEFAULT_RATE = 1

@@ -77,6 +77,8 @@ class Air:
         self._decode = msgspec.msgpack.Decoder(protocol.FromNode).decode
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
+        # Taken when binding, for peers that leave: what was left for one would hang the exit.
+        self._socket.linger = 0
         self._socket.router_mandatory = True
         self._socket.ipv6 = "[" in endpoint
         self._socket.rcvtimeo = int(_PING_S * 1e3)

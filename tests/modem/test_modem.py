@@ -33,19 +33,22 @@ def bench():
 
 
 def test_qpsk_loses_under_two_percent_at_5_db_with_the_largest_offset(bench):
-    assert bench.lost(DEFAULT_RATE, 5.0, 400, carrier_offset=MAX_CARRIER_OFFSET) <= 8
+    assert bench.lost(DEFAULT_RATE, 5.0, 400, carrier_offset=MAX_CARRIER_OFFSET)[0] <= 8
 
 
 @every_rate
 def test_one_frame_in_ten_is_lost_at_the_required_sinr(bench, rate):
-    assert near_share(bench.lost(rate, decibels(RATES[rate].required_sinr), 300, 0.002), 300, 0.1)
+    assert near_share(
+        bench.lost(rate, decibels(RATES[rate].required_sinr), 300, 0.002)[0], 300, 0.1
+    )
 
 
-@pytest.mark.parametrize("symbols", [SHORTEST_FRAME, 6000])
-def test_the_curve_holds_at_other_lengths(symbols):
-    with Bench(symbols, seed=3) as bench:
-        lost = bench.lost(DEFAULT_RATE, 2.5, 200, 0.002)
-    assert near_share(lost, 200, curve_for_length(symbols, DEFAULT_RATE)(10**0.25))
+@pytest.mark.parametrize(
+    ("rate", "symbols", "snr_db"), [(0, 433, -1.5), (1, 296, 1), (4, 228, 10.5), (1, 6014, 2.5)]
+)
+def test_the_curve_holds_at_other_lengths(rate, symbols, snr_db):
+    lost = Bench(7000, seed=3).lost(rate, snr_db, 200, 0.002, symbols)[0]
+    assert near_share(lost, 200, curve_for_length(symbols, rate)(10 ** (snr_db / 10)))
 
 
 @pytest.mark.parametrize("rate", [1, 2, 4])
