@@ -1,68 +1,25 @@
-"""Mean gains and fades over time. The packet radio and the IQ air see the same ones."""
+"""Mean gains, fades and outside interference over time. Both simulated radios see the same."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.events import in_order
-from sdrbed_core.scenario.model import path_gains
-from sdrbed_core.scenario.sections.channel import FadingSection
+from sdrbed_core.scenario.model import NEAREST_M
+from sdrbed_core.scenario.movement import in_space
+from sdrbed_core.scenario.propagation import path_gains
 from sdrbed_core.scenario.sections.events import EventSection
-
-Complexes = NDArray[np.complex128]
-_FADES_PER_DRAW = 2**15
-
-
-class Fading:
-    """Block fading: independent by pair of nodes and by channel, the same in both directions.
-
-    A fade depends on the seed and its block alone, so blocks may be asked for in any order.
-    """
-
-    def __init__(self, section: FadingSection, scenario: Scenario) -> None:
-        nodes = len(scenario.nodes)
-        self._seed = scenario.seed
-        self._block_time = section.coherence_time or scenario.radio.frame_time
-        k_factor = section.k_factor or 0.0
-        self._steady = math.sqrt(section.mean_power * k_factor / (k_factor + 1))
-        self._scattered = math.sqrt(section.mean_power / (k_factor + 1) / 2)
-        rows, columns = np.triu_indices(nodes, 1)
-        self._pair = np.zeros((nodes, nodes), np.intp)
-        self._pair[rows, columns] = self._pair[columns, rows] = np.arange(len(rows))
-        blocks = max(1, _FADES_PER_DRAW // (len(rows) * scenario.channel.count))
-        self._shape = blocks, len(rows), scenario.channel.count
-        self._drawn = -1
-        self._amplitudes: Complexes = np.empty(0, complex)
-        self._powers: Floats = np.empty(0)
-
-    def amplitudes(self, sender: int, time: float) -> Complexes:
-        """Indexed [receiver, channel]."""
-        block = self._block(time)
-        fades: Complexes = self._amplitudes[block].take(self._pair[sender], axis=0)
-        return fades
-
-    def powers(self, time: float, sender: int | slice = slice(None)) -> Floats:
-        """Indexed [sender, receiver, channel], or [receiver, channel] for one sender."""
-        block = self._block(time)
-        fades: Floats = self._powers[block].take(self._pair[sender], axis=0)
-        return fades
-
-    def _block(self, time: float) -> int:
-        draw, block = divmod(int(time / self._block_time + 1e-9), self._shape[0])
-        if draw != self._drawn:
-            normal = array_stream(self._seed, "fading", draw).standard_normal((*self._shape, 2))
-            self._amplitudes = self._steady + self._scattered * normal.view(complex)[..., 0]
-            self._powers = self._amplitudes.real**2 + self._amplitudes.imag**2
-            self._drawn = draw
-        return block
+from sim_backend.fading import Complexes, Fading
+from sim_backend.interferers import Interferer
 
 
 class Channel:
-    """Nodes are indexed in the scenario's order. Call `advance` before asking about a time."""
+    """Nodes are indexed in the scenario's order. Call `advance` before asking about a time.
+
+    Moving nodes take a step at every whole frame time.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.mean_gains = scenario.mean_gains()
@@ -71,19 +28,43 @@ class Channel:
         """Indexed [node, channel]."""
         section = scenario.channel.fading
         self.fading = None if section is None else Fading(section, scenario)
+
         self._scenario = scenario
         self._index = scenario.node_indices()
         self._positions = scenario.positions()
+        self.interferers = [Interferer(n, scenario, self._positions) for n in scenario.interferers]
+        self._tracks = {self._index[name]: track for name, track in scenario.tracks.items()}
+        self._moving_until = max((track.times[-1] for track in self._tracks.values()), default=0.0)
+        self._step = 0
         changes = [e for _, e in in_order(scenario) if e.position is not None or e.gain is not None]
-        self.change_times = [event.at for event in changes]
         self._changes = changes[::-1]
-        if changes:
+        if changes or self._tracks:
             self.mean_gains = self.mean_gains.copy()
 
-    def advance(self, time: float) -> None:
-        """Apply the moves and gain changes that are due."""
+    def advance(self, time: float) -> bool:
+        """Apply the moves and gain changes that are due. Returns whether there were any."""
+        changed = bool(self._tracks) and self._follow_tracks(time)
         while self._changes and self._changes[-1].at <= time:
             self._apply(self._changes.pop())
+            changed = True
+        return changed
+
+    def next_change(self, time: float) -> float:
+        """The first time after this one at which `advance` or `outside_w` may differ."""
+        times = [each.next_switch(time) for each in self.interferers]
+        if self._changes:
+            times.append(self._changes[-1].at)
+        if (step_time := self._step * self._scenario.radio.frame_time) < self._moving_until:
+            times.append(step_time + self._scenario.radio.frame_time)
+        return min(times, default=math.inf)
+
+    def outside_w(self, start: float, end: float) -> Floats:
+        """From the interferers that are on at any moment of a span, indexed [node, channel]."""
+        powers = np.zeros_like(self.noise_w)
+        for each in self.interferers:
+            if each.is_on(start, end):
+                powers[:, each.channels] += each.received_w[:, None]
+        return powers
 
     def power_gains(self, time: float) -> Floats:
         """With fading, indexed [sender, receiver, channel]."""
@@ -96,13 +77,32 @@ class Channel:
         mean: Complexes = np.sqrt(self.mean_gains[sender]).astype(complex)
         return mean if self.fading is None else mean * self.fading.amplitudes(sender, time)
 
+    def _follow_tracks(self, time: float) -> bool:
+        frame_time = self._scenario.radio.frame_time
+        step = int(time / frame_time + 1e-6)
+        if step <= self._step:
+            return False
+        self._step = step
+        places = {node: track.at(step * frame_time) for node, track in self._tracks.items()}
+        moved = {n: place for n, place in places.items() if place != self._positions[n].tolist()}
+        if moved:
+            self._move(moved, NEAREST_M)
+        return bool(moved)
+
     def _apply(self, event: EventSection) -> None:
-        model = self._scenario.channel.path_loss
         if event.sender is not None and event.receiver is not None:
             self.mean_gains[self._index[event.sender], self._index[event.receiver]] = event.gain
-        elif event.node is not None and event.position is not None and model is not None:
-            node = self._index[event.node]
-            self._positions[node] = [*event.position, 0.0][:3]
-            gains = path_gains(model, self._positions[node : node + 1], self._positions)[0]
-            gains[node] = 0.0
-            self.mean_gains[node] = self.mean_gains[:, node] = gains[:, None]
+        elif event.node is not None:
+            self._move(
+                {self._index[event.node]: in_space(event.position)}, self._scenario.nearest_m
+            )
+
+    def _move(self, places: dict[int, list[float]], nearest: float) -> None:
+        scenario, nodes, positions = self._scenario, list(places), self._positions
+        positions[nodes] = list(places.values())
+        gains = path_gains(scenario.channel, scenario.seed, positions[nodes], positions, nearest)
+        gains[range(len(nodes)), nodes] = 0.0
+        self.mean_gains[nodes] = gains[:, :, None]
+        self.mean_gains[:, nodes] = gains.T[:, :, None]
+        for each in self.interferers:
+            each.follow(positions)

@@ -15,14 +15,17 @@ from sdrbed_core.node.radio import Floats
 
 _MOST_NAMES = 30
 _MOST_EDGES = 5000
-_LINK, _HELPER = COLORS[0], COLORS[2]
+_LINK, _OUTSIDE, _HELPER = COLORS[:3]
 
 
 def network_map(run: RunData, title: str = "Network") -> Chart:
     nodes = run.scenario["nodes"]
     axes = new_axes()
-    if all("position" in node for node in nodes.values()):
-        places = np.array([node["position"][:2] for node in nodes.values()], float)
+    paths, outside = run.stored.facts.get("paths", {}), []
+    if all("position" in node or name in paths for name, node in nodes.items()):
+        starts = [paths[name][0] if name in paths else n["position"] for name, n in nodes.items()]
+        places = np.array([start[:2] for start in starts], float)
+        outside = _draw_surroundings(axes, paths, run.scenario.get("interferers", {}))
         axes.set_xlabel("metres")
         remark = "Starting positions."
     elif "conflicts" in run.scenario["channel"] and run.scenario["links"]:
@@ -31,7 +34,7 @@ def network_map(run: RunData, title: str = "Network") -> Chart:
         places = place(_radio_distances(run.scenario))
         axes.set_axis_off()
         remark = "A sketch: nodes that hear each other well are drawn close."
-    legend = _draw_links(axes, run, dict(zip(nodes, places, strict=True)))
+    legend = _draw_links(axes, run, dict(zip(nodes, places, strict=True))) + outside
     _draw_vertices(axes, list(nodes), places, 16 if len(nodes) <= _MOST_NAMES else 2, INK)
     return finish(axes, title, legend, f"{remark} A wider arrow is on air for longer.")
 
@@ -54,6 +57,21 @@ def _draw_links(axes: Axes, run: RunData, places: dict[str, Floats]) -> list[Key
                 axes.plot(*places[value], "o", color=_HELPER, markersize=9 if few else 3)
                 legend[Key(field, _HELPER, "dashed")] = None
     return list(legend) if len(legend) > 1 else []
+
+
+def _draw_surroundings(axes: Axes, paths: dict[str, Any], interferers: dict[str, Any]) -> list[Key]:
+    for path in paths.values():
+        axes.plot(*np.transpose(path), color=FAINT, linewidth=0.7, marker="o", markevery=[-1], ms=2)
+    placed = {
+        name: each["position"][:2] for name, each in interferers.items() if "position" in each
+    }
+    for name, (x, y) in placed.items():
+        axes.plot(x, y, "x", color=_OUTSIDE)
+        axes.annotate(
+            shortened(name), (x, y), (0, 5), textcoords="offset points", ha="center", size=8
+        )
+    keys = (Key("path", FAINT), paths), (Key("interferer", _OUTSIDE, "cross"), placed)
+    return [key for key, drawn in keys if drawn]
 
 
 def _conflict_graph(axes: Axes, run: RunData, title: str) -> Chart:

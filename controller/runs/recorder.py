@@ -21,6 +21,7 @@ from sdrbed_core.plugins.theory import SolveOptions
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
 
+_MOST_TURNS_KEPT = 500
 _log = logging.getLogger(__name__)
 
 
@@ -40,6 +41,8 @@ class Recorder:
             "theory": _quick_theory(scenario),
             "notes": scenario_notes(scenario, radio),
         }
+        if scenario.tracks:
+            self.facts["paths"] = _paths(scenario)
         self.totals = Totals(self.facts["scenario"])
         self.lock = threading.Lock()
         """Held while `totals` changes, for those who read it from another thread."""
@@ -113,6 +116,16 @@ def _review(scenario: Scenario, summary: dict[str, Any]) -> None:
         objective = algorithm.objective(standing, summary)
         if objective is not None and math.isfinite(objective):
             summary["objective"] = float(objective)
+
+
+def _paths(scenario: Scenario) -> dict[str, list[list[float]]]:
+    """Where the moving nodes go, for the report."""
+    paths = {}
+    for name, track in scenario.tracks.items():
+        turns = track.times[track.times < scenario.duration].tolist()
+        times = [0.0, *turns[:: 1 + len(turns) // _MOST_TURNS_KEPT], scenario.duration]
+        paths[name] = [track.at(time)[:2] for time in times]
+    return paths
 
 
 def _describe(event: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from sdrbed_core.plugins.theory import SolveOptions, Theory
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.checks import has_medium
 from sdrbed_core.scenario.events import after_warmup
+from sdrbed_core.scenario.world_checks import left_out_of_theory
 
 
 def solve(scenario: Scenario, options: SolveOptions) -> dict[str, Any]:
@@ -30,4 +31,5 @@ def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
         theory = algorithm.solve(standing, options)
     if any(event.at > scenario.warmup for event in scenario.events):
         theory.notes.append("Theory is for the network at the warm-up's end, before later events.")
+    theory.notes += left_out_of_theory(scenario)
     return theory

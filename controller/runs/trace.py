@@ -142,8 +142,15 @@ class Tracer:
             return None, 0.0, rivals[0].label if named else None
         channel.advance(sent.start + 1e-9)
         signal_w, *powers_w = (self._received_w(channel, each, at) for each in (frame, *rivals))
+        labels = [other.label for other in rivals]
+        for outsider in channel.interferers:
+            if sent.channel in outsider.channels and outsider.is_on(
+                sent.start + 1e-9, sent.end - 1e-9
+            ):
+                labels.append(outsider.name)
+                powers_w.append(outsider.received_w.item(at))
         noise_w, most_w = channel.noise_w.item(at, sent.channel), max(powers_w, default=0.0)
-        strongest = rivals[powers_w.index(most_w)].label if most_w else None
+        strongest = labels[powers_w.index(most_w)] if most_w else None
         return signal_w / noise_w, signal_w / (noise_w + sum(powers_w)), strongest
 
     def _received_w(self, channel: Channel, frame: _Frame, at: int) -> float:

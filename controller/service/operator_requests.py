@@ -163,6 +163,10 @@ class OperatorRequests:
 
     def _plan(self, submit: requests.Submit, operator: str | None) -> Plan:
         scenario = scenario_from_data(submit.scenario, submit.radio)
+        if any(each.recording for each in scenario.interferers.values()):
+            raise BadInput(
+                "interferers: a controller reads no files, so recordings need a local run"
+            )
         if unknown := submit.capture.keys() - scenario.nodes.keys():
             raise BadInput(f"--capture {min(unknown)}: unknown node")
         plan = Plan(

@@ -91,6 +91,8 @@ POWER = Dimension(
 RATIO = Dimension("a ratio", "10 dB or 0.1", {"": "1"}, {"dB": 0})
 SHARE = Dimension("a share", "0.2 or 20 %", {"": "1", "%": "0.01"})
 DISTANCE = Dimension("a distance", "60 m", {"": "1", "cm": "0.01", "m": "1", "km": "1e3"})
+SPEED = Dimension("a speed", "1.5 m/s", {"": "1", "m/s": "1", "km/h": str(1 / 3.6)})
+DECIBELS = Dimension("decibels", "8 dB", {"": "1", "dB": "1"})
 PACKET_RATE = Dimension(
     "a rate", "100, saturated or elastic", {"": "1", "pps": "1", "/s": "1", "packets/s": "1"}
 )

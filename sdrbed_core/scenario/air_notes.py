@@ -18,6 +18,9 @@ def _notes(scenario: Scenario, radio: str) -> Iterator[str]:
     channel, flaws = scenario.channel, scenario.radio.flaws()
     profile = channel.delay_profile()
     if radio != "iq":
+        if radio == "packet" and profile and channel.fading and channel.count > 1:
+            yield "On the packet radio multipath only correlates the channels; iq has the echoes."
+            profile = None
         keys = [
             key
             for key, given in [("radio.hardware", flaws), ("channel.multipath", profile)]

@@ -14,6 +14,7 @@ from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.traffic import check_rates
+from sdrbed_core.scenario.world_checks import check_world, refuse_on_testbed, world_notes
 
 RADIOS = ("packet", "iq", "usrp")
 _MOST_NOTES = 3
@@ -33,6 +34,7 @@ def check_scenario(scenario: Scenario) -> None:
     _check_flows(scenario)
     check_rates(scenario)
     _check_channel(scenario)
+    check_world(scenario)
     check_mixture(scenario)
     check_events(scenario)
     radios = [scenario.radios.get(node, node) for node in scenario.nodes]
@@ -85,6 +87,7 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
     notes += _likely_slips(scenario) + air_notes(scenario, radio)
+    notes += world_notes(scenario, radio)
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.family.slots:
@@ -167,27 +170,13 @@ def _check_channel(scenario: Scenario) -> None:
             raise ScenarioProblem("radio.max_power", f"is required: {name!r} has none of its own")
         if has_medium(scenario) and not (node.noise or channel.noise):
             raise ScenarioProblem("channel.noise", "is required, such as -100 dBm")
-    _check_positions(scenario)
     sense = scenario.radio.carrier_sense
     if sense is not None and sense <= scenario.noise_w().max():
         raise ScenarioProblem("radio.carrier_sense", "is not above the noise: it is always busy")
 
 
-def _check_positions(scenario: Scenario) -> None:
-    model = scenario.channel.path_loss
-    if model is None:
-        return
-    places: dict[tuple[float, ...], str] = {}
-    for (name, node), place in zip(scenario.nodes.items(), scenario.positions(), strict=True):
-        if node.position is None:
-            raise ScenarioProblem(("nodes", name, "position"), "is required for path_loss")
-        other = places.setdefault(tuple(place), name)
-        if other != name and model.model == "power_law":
-            cause = f"is also that of {other!r}, where power_law gives an infinite gain"
-            raise ScenarioProblem(("nodes", name, "position"), cause)
-
-
 def _check_testbed(scenario: Scenario) -> None:
+    refuse_on_testbed(scenario)
     if scenario.channel.frequency is None:
         raise ScenarioProblem("channel.frequency", "is required on USRPs, such as 2.45 GHz")
     for index, event in enumerate(scenario.events):

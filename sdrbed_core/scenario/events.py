@@ -10,7 +10,9 @@ from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.movement import in_space
 from sdrbed_core.scenario.sections.events import EventSection
+from sdrbed_core.scenario.sections.movement import WaypointSection
 from sdrbed_core.scenario.traffic import check_rates
 
 
@@ -40,12 +42,13 @@ def in_order(scenario: Scenario) -> list[tuple[int, EventSection]]:
 
 def check_events(scenario: Scenario) -> None:
     state = scenario
-    for index, event in in_order(scenario):
+    ordered, moves = in_order(scenario), dict[str | None, Key]()
+    for turn, (index, event) in enumerate(ordered, 1):
         place: Key = ("events", index)
         if event.at > scenario.duration:
             raise ScenarioProblem((*place, "at"), f"is after the end, {scenario.duration:g} s")
         if event.position is not None:
-            _check_move(state, event, (*place, "position"))
+            moves[event.node] = *place, "position"
         if event.gain is not None and scenario.channel.conflicts is not None:
             raise ScenarioProblem((*place, "gain"), "a conflict graph has no gains")
         if event.gain is not None and event.sender == event.receiver:
@@ -54,6 +57,9 @@ def check_events(scenario: Scenario) -> None:
             state = applied(state, event, place)
             if event.rate is not None or event.changes is not None:
                 ask_algorithm(state, place)
+        if turn == len(ordered) or ordered[turn][1].at > event.at:
+            _check_moves(state, moves)
+            moves.clear()
 
 
 def ask_algorithm(changed: Scenario, place: Key) -> None:
@@ -66,14 +72,18 @@ def ask_algorithm(changed: Scenario, place: Key) -> None:
         raise ScenarioProblem(place, f"after this change, {problem}") from None
 
 
-def _check_move(scenario: Scenario, event: EventSection, place: Key) -> None:
+def _check_moves(scenario: Scenario, moves: dict[str | None, Key]) -> None:
+    """Given the scenario after all of one instant's moves, whose order does not matter."""
     model = scenario.channel.path_loss
-    if model is None:
-        raise ScenarioProblem(place, "moving a node needs channel.path_loss")
-    target = [*(event.position or ()), 0.0][:3]
-    for name, position in zip(scenario.nodes, scenario.positions().tolist(), strict=True):
-        if position == target and name != event.node and model.model == "power_law":
-            raise ScenarioProblem(place, f"is that of {name!r}, where the gain would be infinite")
+    for node, place in moves.items():
+        if model is None:
+            raise ScenarioProblem(place, "moving a node needs channel.path_loss")
+        target = in_space(scenario.nodes[str(node)].position)
+        for name, other in scenario.nodes.items() if model.model != "nonsingular" else ():
+            if name != node and name not in scenario.tracks and in_space(other.position) == target:
+                raise ScenarioProblem(
+                    place, f"is that of {name!r}, where the gain would be infinite"
+                )
 
 
 def applied(scenario: Scenario, event: EventSection, place: Key = ()) -> Scenario:
@@ -96,7 +106,11 @@ def applied(scenario: Scenario, event: EventSection, place: Key = ()) -> Scenari
 
 def after_warmup(scenario: Scenario) -> Scenario | None:
     """The network as it stands when measurement begins, without events; None if a node is off."""
-    state = scenario.model_copy(update={"events": []})
+    nodes = dict(scenario.nodes)
+    for name, track in scenario.tracks.items():
+        resting = WaypointSection(at=0.0, position=track.at(scenario.warmup))
+        nodes[name] = nodes[name].model_copy(update={"waypoints": [resting]})
+    state = scenario.model_copy(update={"events": [], "movement": None, "nodes": nodes})
     off: set[str | None] = set()
     pinned: dict[tuple[str, str], Any] = {}
     for _, event in in_order(scenario):

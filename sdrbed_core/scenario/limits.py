@@ -13,3 +13,8 @@ GAINS = 200_000_000
 OVERLOAD = 100
 """Frames' worth in one frame time. Flows above this may create only `EXCESS_PACKETS` in all."""
 EXCESS_PACKETS = 10_000_000
+DOPPLER_PATHS = 1_000_000
+"""Pairs of nodes × channels."""
+CHANGES = 1_000_000
+"""Of random movements in all, and of each interferer's bursts."""
+RECORDING_SAMPLES = 2**25

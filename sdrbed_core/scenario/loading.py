@@ -16,6 +16,7 @@ from sdrbed_core.scenario.measured import with_measured_gains
 from sdrbed_core.scenario.mixtures import blamed_at
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
+from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
 from sdrbed_core.scenario.sections.layout import LayoutSection
 
 _GENERATED = ("nodes", "links", "flows")
@@ -90,6 +91,10 @@ def _resolve(
             if folder is None:
                 raise ScenarioProblem("channel.measured", "files cannot be read here; give gains")
             scenario = with_measured_gains(scenario, scenario.channel.measured, folder)
+        if recorded := [name for name, each in scenario.interferers.items() if each.recording]:
+            scenario = with_whole_paths(scenario, folder or Path())
+            for name in recorded if folder is not None and radio == "iq" else ():
+                read_recording(scenario, name)
         check_scenario(scenario)
         return scenario if radio is None else for_radio(scenario, radio)
 

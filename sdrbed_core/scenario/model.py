@@ -20,16 +20,23 @@ from sdrbed_core.config.settings import (
 from sdrbed_core.node.network import Flow, Link, Network
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.sections.channel import ChannelSection, PathLossSection
+from sdrbed_core.scenario.movement import Track, in_space, random_track, waypoint_track
+from sdrbed_core.scenario.propagation import path_gains
+from sdrbed_core.scenario.sections.channel import ChannelSection
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.flows import FlowSection
+from sdrbed_core.scenario.sections.interferers import InterfererSection
 from sdrbed_core.scenario.sections.layout import LayoutSection
+from sdrbed_core.scenario.sections.movement import MovementSection
 from sdrbed_core.scenario.sections.nodes import LinkSection, NodeSection
 from sdrbed_core.scenario.sections.quantities import PositiveDuration
 from sdrbed_core.scenario.sections.radio import ControlSection, RadioSection
 
 FORMAT_VERSION = 1
+NEAREST_M = 0.1
+"""Moving nodes may pass through each other, but never count as closer than this."""
 _ROWS_AT_ONCE = 256
 _MOST_NODES_KEPT_EXACT = 500
 
@@ -49,6 +56,10 @@ class Scenario(Section):
     nodes: dict[Name, NodeSection] = setting({}, "By name.", max_length=limits.NODES)
     links: dict[Name, LinkSection] = setting({}, "By name.", max_length=limits.LINKS)
     flows: dict[Name, FlowSection] = setting({}, "By name.", max_length=limits.LINKS)
+    movement: MovementSection | None = setting(None, "Moves nodes at random.")
+    interferers: dict[Name, InterfererSection] = setting(
+        {}, "Outside transmitters, by name.", max_length=limits.NODES
+    )
     radios: dict[NodeName, Name] = setting(
         {}, "The registered radio for each node, if named apart."
     )
@@ -78,11 +89,27 @@ class Scenario(Section):
         """What the checks have found, so that each is made once."""
         return {}
 
+    @cached_property
+    def tracks(self) -> dict[str, Track]:
+        """Of the nodes that move continuously."""
+        tracks = {name: waypoint_track(n) for name, n in self.nodes.items() if n.waypoints}
+        if movement := self.movement:
+            for name in self.nodes if movement.nodes is None else movement.nodes:
+                start, random = self.nodes[name].position, random_stream(self.seed, "moves", name)
+                if name not in tracks:
+                    tracks[name] = random_track(movement, start, self.duration, random)
+        return tracks
+
+    @property
+    def nearest_m(self) -> float:
+        return NEAREST_M if self.tracks else 0.0
+
     def model_copy(
         self, *, update: Mapping[str, Any] | None = None, deep: bool = False
     ) -> "Scenario":
         copy = super().model_copy(update=update, deep=deep)
-        vars(copy).pop("notes_by_radio", None)
+        for derived in "notes_by_radio", "tracks":
+            vars(copy).pop(derived, None)
         return copy
 
     def with_families(self, families: dict[str, Algorithm]) -> "Scenario":
@@ -170,10 +197,10 @@ class Scenario(Section):
         return noise
 
     def positions(self) -> Floats:
-        """Indexed [node, axis], with three axes."""
-        return np.array(
-            [[*(node.position or ()), 0, 0, 0][:3] for node in self.nodes.values()], float
-        )
+        """At the start, indexed [node, axis], with three axes."""
+        places = {name: in_space(node.position) for name, node in self.nodes.items()}
+        places |= {name: track.at(0.0) for name, track in self.tracks.items()}
+        return np.array(list(places.values()), float)
 
     def mean_gains(self) -> Floats:
         """Power gains before fading, indexed [from, to, channel]. Do not write to the result."""
@@ -183,7 +210,9 @@ class Scenario(Section):
             positions, flat = self.positions(), np.empty((count, count))
             for first in range(0, count, _ROWS_AT_ONCE):
                 rows = slice(first, first + _ROWS_AT_ONCE)
-                flat[rows] = path_gains(self.channel.path_loss, positions[rows], positions)
+                flat[rows] = path_gains(
+                    self.channel, self.seed, positions[rows], positions, self.nearest_m
+                )
             np.fill_diagonal(flat, 0.0)
             return np.broadcast_to(flat[:, :, None], shape)
         gains, index = np.zeros(shape), self.node_indices()
@@ -217,17 +246,6 @@ class Scenario(Section):
         frame_time = self.radio.frame_time
         frames = min(max(self.duration / 200 / frame_time, 100), 0.5 / frame_time)
         return int(frames + 1e-9) * frame_time or 0.5
-
-
-def path_gains(model: PathLossSection, senders: Floats, receivers: Floats) -> Floats:
-    """Indexed [sender, receiver]; infinite where a power law meets a distance of 0."""
-    squared = sum((senders[:, None, axis] - receivers[None, :, axis]) ** 2 for axis in range(3))
-    loss = np.power(squared, model.exponent / 2) + (model.model == "nonsingular")
-    with np.errstate(divide="ignore"):
-        gains: Floats = model.reference_gain / loss
-    if model.max_range is not None:
-        gains[squared > model.max_range**2] = 0.0
-    return gains
 
 
 def _without_nulls(data: Any) -> Any:

@@ -12,6 +12,7 @@ from sdrbed_core.randomness import array_stream
 from sdrbed_core.scenario import Scenario
 from sim_backend.air.hardware import Hardware
 from sim_backend.air.noise import Noise, Samples
+from sim_backend.air.outside import OutsideSignal
 from sim_backend.air.wide_paths import WidePaths
 from sim_backend.channel import Channel
 
@@ -68,6 +69,7 @@ class Mixer:
             Noise(band, noise_w, array_stream(scenario.seed, "air noise", name))
             for name, noise_w in zip(scenario.nodes, self._channel.noise_w, strict=True)
         ]
+        self._outside = [OutsideSignal(each, scenario, band) for each in self._channel.interferers]
         self._waiting: list[_Burst] = []
         self._on_air: list[tuple[int, slice, Samples]] = []
 
@@ -106,6 +108,8 @@ class Mixer:
 
     def mix(self, end: int) -> Samples:
         """Indexed [node, sample]."""
+        if self._outside:
+            self._channel.advance(self.position / self._band.sample_rate)
         while self._waiting and self._waiting[0].start < end:
             self._propagate(heapq.heappop(self._waiting))
         start, self.position = self.position, end
@@ -119,6 +123,8 @@ class Mixer:
             block *= self._mixers.drift(end - start)
             block *= self._mixers.at(start).astype(np.complex64)[:, None]
             self._on_air = [each for each in self._on_air if each[0] + each[2].shape[1] > end]
+        for signal in self._outside:
+            signal.add_to(block, start)
         for noise, row in zip(self._noises, block, strict=True):
             noise.add_to(row)
         if self._hardware is not None:

@@ -75,6 +75,7 @@ class Band:
         self._number = number
         self._weak_w = average_below * noise_w
         self._background = np.zeros(len(node_at))
+        self.outside_w: Floats | float = 0.0
         # Rows of nodes that never send are never touched, so they take no memory.
         self._far = np.zeros((len(node_at) if average_below else 0, len(node_at)), np.float32)
         """Row by row of `footprints`: the sender's power outside its footprint, over the noise."""
@@ -99,7 +100,7 @@ class Band:
 
     def sum_afresh(self) -> None:
         """Rounding left behind by strong signals would in time rival the noise."""
-        self.power[:] = self._background
+        self.power[:] = self._background + self.outside_w
         for footprint, powers in self.on_air.values():
             footprint.power += powers
         np.maximum(self.peak, self.power, out=self.peak)

@@ -248,29 +248,43 @@ class SinrMedium:
         self.stations = [stations[index] for index in node_at]
         """By place."""
         self._refreshed = 0.0
-        for time in self.channel.change_times:
-            world.clock.at(time, self._change_gains)
+        self._follow_channel()
         world.clock.after(2 * world.network.frame_time, self._refresh)
 
-    def _change_gains(self) -> None:
-        self.channel.advance(self.world.clock.now)
+    def _follow_channel(self) -> None:
+        """A frame keeps the gains of its start, but interferers come and go during it."""
+        clock, channel = self.world.clock, self.channel
+        if channel.advance(clock.now):
+            self._renew_footprints()
+        if channel.interferers:
+            outside_w = channel.outside_w(clock.now, clock.now)
+            for number, band in enumerate(self.bands):
+                band.outside_w = outside_w[band.node_at, number]
+                self._sum_afresh(band)
+        if (time := channel.next_change(clock.now)) < math.inf:
+            clock.at(time, self._follow_channel)
+
+    def _renew_footprints(self) -> None:
         for band in self.bands:
             energies = {node: footprint.energy for node, footprint in band.footprints.items()}
             band.footprints.clear()
-            for node, energy in energies.items():
+            for node, energy in energies.items() if self._average_below else ():
                 station = self.stations[self.places[self.world.network.nodes[node]]]
                 station.footprint(band).energy = energy
+
+    def _sum_afresh(self, band: Band) -> None:
+        band.sum_afresh()
+        for place in (band.power < band.idle_below).nonzero()[0].tolist():
+            self.stations[place].became_idle(band)
+        for place in (band.power >= band.busy_above).nonzero()[0].tolist():
+            self.stations[place].became_busy(band)
 
     def _refresh(self) -> None:
         clock, network = self.world.clock, self.world.network
         for band in self.bands:
             if self._average_below:
                 band.average_background(clock.now - self._refreshed, network.fading_mean_power)
-            band.sum_afresh()
-            for place in (band.power < band.idle_below).nonzero()[0].tolist():
-                self.stations[place].became_idle(band)
-            for place in (band.power >= band.busy_above).nonzero()[0].tolist():
-                self.stations[place].became_busy(band)
+            self._sum_afresh(band)
         self._refreshed = clock.now
         # Often at first, so that the background is there soon after the start.
         longest = _FRAME_TIMES_BETWEEN_REFRESHES * network.frame_time

@@ -12,7 +12,8 @@ from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
 from sdrbed_core.randomness import array_stream
-from sim_backend.channel import Channel, Complexes
+from sim_backend.channel import Channel
+from sim_backend.fading import Complexes
 from sim_backend.packet.base import PacketStation, World
 
 # A slot is resolved this share of it early, and the next is decided as much late. Samples, events
@@ -53,6 +54,8 @@ class SlotMedium:
         self.tone_powers = np.zeros_like(channel.noise_w)
         self.heard = np.zeros_like(channel.noise_w)
         """Signals at each node in the slot just ended, without the noise."""
+        self.outside_w = np.zeros_like(channel.noise_w)
+        """From the interferers that are on at any moment of this slot."""
         self.sending: set[int] = set()
         self.by_link: dict[str, list[_Sent]] = {}
         self.sounded = np.empty(0)
@@ -66,6 +69,8 @@ class SlotMedium:
         clock, frame_time = self.world.clock, self.world.network.frame_time
         self.channel.advance(clock.now)
         self.gains = self.channel.power_gains(clock.now)
+        if self.channel.interferers:
+            self.outside_w = self.channel.outside_w(clock.now, (self.slot + 1 - _EDGE) * frame_time)
         self.sent = []
         self.tone_powers.fill(0.0)
         self.sounded = self.gains.take(self.sounders, axis=0).swapaxes(0, 1)
@@ -83,7 +88,7 @@ class SlotMedium:
         for sent in self.sent:
             powers[sent.sender.node.index, sent.frame.channel] = sent.power_w
             self.by_link.setdefault(sent.frame.link.name, []).append(sent)
-        self.heard = np.einsum("sc,src->rc", powers, self.gains)
+        self.heard = np.einsum("sc,src->rc", powers, self.gains) + self.outside_w
         half_duplex = not self.world.network.full_duplex
         self.sending = {sent.sender.node.index for sent in self.sent if half_duplex}
         earlier, self._awaiting_copy = self._awaiting_copy, {}
@@ -190,7 +195,7 @@ class SlotStation(PacketStation):
         if self._estimated is None or self._estimated[0] != self._medium.slot:
             # A pilot shares its sender's budget among the channels.
             energy = phy.PILOT_SYMBOLS * self._sounder_powers[:, None] / self.network.channels
-            variance = self._noise_w / energy
+            variance = (self._noise_w + self._medium.outside_w[self.node.index]) / energy
             amplitude = np.sqrt(exact) + np.sqrt(variance) * self._gaussian(exact.shape)
             estimate = self._pilots.of(abs(amplitude) ** 2 - variance, phy.PILOT_SYMBOLS * variance)
             estimate[np.equal(self._medium.sounders, self.node.index)] = 0.0
@@ -224,12 +229,13 @@ class SlotStation(PacketStation):
         if medium.tone_powers[at].any() and not self.network.full_duplex:
             return None
         shape = medium.plan.tone_symbols, self.network.channels
-        symbols = np.sqrt(self._noise_w) * self._gaussian(shape)
+        floor_w = self._noise_w + medium.outside_w[at]
+        symbols = np.sqrt(floor_w) * self._gaussian(shape)
         for sender, channel in zip(*medium.tone_powers.nonzero(), strict=True):
             received_w = medium.tone_powers[sender, channel] * medium.gains[sender, at, channel]
             phases = self._estimation_random.random(shape[0])
             symbols[:, channel] += np.sqrt(received_w) * np.exp(2j * np.pi * phases)
-        return self._tones.of(np.mean(abs(symbols) ** 2, axis=0) - self._noise_w, self._noise_w)
+        return self._tones.of(np.mean(abs(symbols) ** 2, axis=0) - floor_w, floor_w)
 
     def _gaussian(self, shape: tuple[int, ...]) -> Complexes:
         normal = self._estimation_random.standard_normal((*shape, 2))

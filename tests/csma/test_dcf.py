@@ -61,7 +61,12 @@ def test_a_lone_link_spends_exactly_the_spaces_and_control_frames(options, overh
 
 @pytest.mark.parametrize(
     ("hidden", "rts_cts", "in_ns3", "within"),
-    [(False, False, 610, 0.015), (False, True, 595, 0.015), (True, False, 157, 0.08), (True, True, 581, 0.04)],
+    [
+        (False, False, 610, 0.015),
+        (False, True, 595, 0.015),
+        (True, False, 157, 0.08),
+        (True, True, 581, 0.04),
+    ],
 )
 def test_a_pair_of_senders_delivers_what_it_does_in_ns3(hidden, rts_cts, in_ns3, within):
     """The figures are packets/s in ns-3.37, from benchmarks/csma_ns3.py."""

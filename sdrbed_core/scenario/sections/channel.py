@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
+from sdrbed_core.config import units
 from sdrbed_core.config.settings import (
     UNION_TAGS,
     Count,
@@ -23,14 +24,37 @@ from sdrbed_core.phy.multipath import PROFILES, DelayProfile
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.sections.quantities import Length, PositiveDuration, PositivePower
 
+_Decibels = Annotated[
+    float,
+    BeforeValidator(units.DECIBELS.read),
+    Field(ge=0, le=40),
+    WithJsonSchema({"type": ["number", "string"]}),
+]
+
 
 class PathLossSection(Section):
-    model: Literal["power_law", "nonsingular"] = setting(
-        ..., "power_law is d^-exponent; nonsingular is 1/(1 + d^exponent)."
+    model: Literal["power_law", "nonsingular", "free_space"] = setting(
+        ...,
+        "power_law is d^-exponent; nonsingular is 1/(1 + d^exponent); free_space is a power law "
+        "from Friis's gain at 1 m and channel.frequency.",
     )
-    exponent: Number = setting(..., "The path-loss exponent.", gt=0, le=20)
-    reference_gain: Ratio = setting(1.0, "Multiplies every gain: the gain at 1 m.", gt=0)
+    exponent: Annotated[Number, Field(gt=0, le=20)] | None = setting(
+        None, "The path-loss exponent. Required, but for free_space, where it is 2 by default."
+    )
+    reference_gain: Ratio = setting(
+        1.0, "Multiplies every gain: the gain at 1 m, or under free_space the antennas'.", gt=0
+    )
+    shadowing: _Decibels | None = setting(None, "The deviation of log-normal shadowing, in dB.")
+    shadowing_distance: Length = setting(
+        20.0, "How far a node moves for its shadowing's correlation to fall to 1/e."
+    )
     max_range: Length | None = setting(None, "Longer paths have no gain at all.")
+
+    @model_validator(mode="after")
+    def _has_exponent(self) -> "PathLossSection":
+        if self.exponent is None and self.model != "free_space":
+            raise FaultAt("exponent", "is required")
+        return self
 
 
 class FadingSection(Section):
@@ -40,11 +64,16 @@ class FadingSection(Section):
     coherence_time: PositiveDuration | None = setting(
         None, "How long a fade lasts; one frame_time by default."
     )
+    doppler: Annotated[Frequency, Field(gt=0)] | None = setting(
+        None, "The largest Doppler shift of Clarke's model, in place of coherence_time."
+    )
 
     @model_validator(mode="after")
     def _k_factor_if_rician(self) -> "FadingSection":
         if (self.model == "rician") != (self.k_factor is not None):
             raise FaultAt("k_factor", "rician fading needs it, and rayleigh fading takes none")
+        if self.doppler is not None and self.coherence_time is not None:
+            raise FaultAt("doppler", "takes the place of coherence_time; give one of them")
         return self
 
 
@@ -77,7 +106,7 @@ class ChannelSection(Section):
     count: Count = setting(1, "The number of channels.", ge=1, le=limits.CHANNELS)
     bandwidth: Frequency = setting(500e3, "Of each channel.", gt=0)
     frequency: Frequency | None = setting(
-        None, "The centre frequency, on USRPs and for simulated crystals.", gt=0
+        None, "The centre frequency, on USRPs, and for free_space and crystals.", gt=0
     )
     noise: OneOrList[PositivePower] | None = setting(None, "Per channel: one value, or a list.")
     path_loss: PathLossSection | None = setting(None, "Gains from the nodes' positions.")
@@ -93,7 +122,8 @@ class ChannelSection(Section):
     carrier_offset: Frequency | None = setting(None, "The largest on any path, on the iq radio.")
     max_delay: Duration | None = setting(None, "The longest on any path, on the iq radio.")
     multipath: Multipath | None = setting(
-        None, "Echoes on the iq radio: EPA, EVA, ETU, or a list of taps. Off unless given."
+        None,
+        "EPA, EVA, ETU, or a list of taps: echoes on iq, and correlated channels on both radios.",
     )
 
     def delay_profile(self) -> DelayProfile | None:

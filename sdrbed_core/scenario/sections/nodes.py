@@ -1,6 +1,8 @@
 """`nodes.NAME` and `links.NAME`."""
 
-from pydantic import SerializeAsAny, model_validator
+from typing import Annotated
+
+from pydantic import Field, SerializeAsAny, model_validator
 
 from sdrbed_core.config.settings import (
     AlgorithmSettings,
@@ -11,11 +13,15 @@ from sdrbed_core.config.settings import (
     Section,
     setting,
 )
+from sdrbed_core.scenario.sections.movement import WaypointSection
 from sdrbed_core.scenario.sections.quantities import Position, PositivePower
 
 
 class NodeSection(Section):
     position: Position | None = setting(None, "[x, y] or [x, y, z], in metres.")
+    waypoints: Annotated[list[WaypointSection], Field(min_length=1)] | None = setting(
+        None, "Places at given times, joined by straight lines at constant speed."
+    )
     max_power: PositivePower | None = setting(None, "Replaces radio.max_power for this node.")
     noise: OneOrList[PositivePower] | None = setting(None, "Replaces channel.noise for this node.")
     algorithm: SerializeAsAny[AlgorithmSettings] | None = setting(
