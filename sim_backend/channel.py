@@ -38,7 +38,8 @@ class Channel:
         self._step = 0
         changes = [e for _, e in in_order(scenario) if e.position is not None or e.gain is not None]
         self._changes = changes[::-1]
-        if changes or self._tracks:
+        # Multiplying by a broadcast array is several times as slow.
+        if changes or self._tracks or (self.fading and scenario.family.slots):
             self.mean_gains = self.mean_gains.copy()
 
     def advance(self, time: float) -> bool:
@@ -70,7 +71,9 @@ class Channel:
         """With fading, indexed [sender, receiver, channel]."""
         if self.fading is None:
             return self.mean_gains
-        return self.mean_gains * self.fading.powers(time)
+        gains = self.fading.powers(time)
+        gains *= self.mean_gains
+        return gains
 
     def amplitudes(self, sender: int, time: float) -> Complexes:
         """With fading, indexed [receiver, channel]."""

@@ -30,7 +30,9 @@ class Fading:
         self._steady = math.sqrt(section.mean_power * k_factor / (k_factor + 1))
         self._scattered = math.sqrt(section.mean_power / (k_factor + 1) / 2)
         profile = channel.delay_profile() if channel.count > 1 else None
-        self._mixing = profile and _channel_mixing(profile, channel.count, channel.bandwidth)
+        self._mixing = (
+            None if profile is None else _channel_mixing(profile, channel.count, channel.bandwidth)
+        )
 
         rows, columns = np.triu_indices(nodes, 1)
         self._pair = np.zeros((nodes, nodes), np.intp)
@@ -59,15 +61,18 @@ class Fading:
             scatter = self._independent(draw) if self._doppler is None else self._clarke(draw)
             if self._mixing is not None:
                 scatter = scatter @ self._mixing
-            self._amplitudes = self._steady + self._scattered * scatter
-            self._powers = self._amplitudes.real**2 + self._amplitudes.imag**2
+            parts = scatter.view(float)
+            parts *= self._scattered
+            self._amplitudes = scatter + self._steady if self._steady else scatter
+            squares = np.square(self._amplitudes.view(float)).ravel()
+            self._powers = (squares[::2] + squares[1::2]).reshape(self._shape)
             self._drawn = draw
         return block
 
     def _independent(self, draw: int) -> Complexes:
         """This and `_clarke` have a mean power of 2, and are indexed [block, pair, channel]."""
         normal = array_stream(self._seed, "fading", draw).standard_normal((*self._shape, 2))
-        return np.asarray(normal.view(complex)[..., 0])
+        return np.asarray(normal.view(complex).reshape(self._shape))
 
     def _clarke(self, draw: int) -> Complexes:
         """Equal rays from all around, each with its own phase on each path."""

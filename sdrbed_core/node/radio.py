@@ -111,6 +111,10 @@ class Radio(ABC):
         of a node that is off, is 0.
         """
 
+    def signed_gains(self) -> Floats:
+        """Like `gains`, but noise can make a weak one negative. Average these for a mean gain."""
+        return self.gains()
+
     @abstractmethod
     def interference_w(self, link: Link | None = None) -> Floats | None:
         """Noise plus interference by channel during the slot just ended, for `on_slot_end`.

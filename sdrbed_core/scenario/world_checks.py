@@ -59,7 +59,7 @@ def left_out_of_theory(scenario: Scenario) -> Iterator[str]:
         yield f"Theory leaves out the interference from {listed(scenario.interferers)}."
     channel = scenario.channel
     if channel.fading and channel.fading.doppler:
-        yield "Theory takes the fades of successive frames as independent; with doppler they are not."
+        yield "Theory takes successive frames' fades as independent; with doppler they are not."
     if channel.fading and channel.multipath and channel.count > 1:
         yield "Theory takes the channels' fades as independent; with multipath they are not."
 

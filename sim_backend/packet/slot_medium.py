@@ -61,6 +61,8 @@ class SlotMedium:
         self.sounded = np.empty(0)
         """Indexed [listener, sounder, channel]."""
         self.sounders = [world.network.nodes.index(name) for name in plan.sounders]
+        # Faded gains are new in each slot, so agents may be given them without a copy.
+        self._all_sound = plan.sounders == world.network.nodes and channel.fading is not None
         self._graph = graph
         self._awaiting_copy: dict[tuple[str, int], _Reception] = {}
         world.clock.at(_EDGE * world.network.frame_time, self._begin)
@@ -73,10 +75,12 @@ class SlotMedium:
             self.outside_w = self.channel.outside_w(clock.now, (self.slot + 1 - _EDGE) * frame_time)
         self.sent = []
         self.tone_powers.fill(0.0)
-        self.sounded = self.gains.take(self.sounders, axis=0).swapaxes(0, 1)
-        for row, name in enumerate(self.plan.sounders):
-            if not self.stations[name].on:
-                self.sounded[:, row] = 0.0
+        off = [row for row, name in enumerate(self.plan.sounders) if not self.stations[name].on]
+        sounded = self.gains
+        if off or not self._all_sound:
+            sounded = sounded.take(self.sounders, axis=0)
+            sounded[off] = 0.0
+        self.sounded = sounded.swapaxes(0, 1)
         for station in self.stations.values():
             if station.on:
                 station.begin_slot(self.slot)
@@ -88,7 +92,9 @@ class SlotMedium:
         for sent in self.sent:
             powers[sent.sender.node.index, sent.frame.channel] = sent.power_w
             self.by_link.setdefault(sent.frame.link.name, []).append(sent)
-        self.heard = np.einsum("sc,src->rc", powers, self.gains) + self.outside_w
+        rows = sorted({sent.sender.node.index for sent in self.sent})
+        by_channel = powers[rows].T[:, None] @ self.gains[rows].transpose(2, 0, 1)
+        self.heard = self.outside_w + by_channel[:, 0].T
         half_duplex = not self.world.network.full_duplex
         self.sending = {sent.sender.node.index for sent in self.sent if half_duplex}
         earlier, self._awaiting_copy = self._awaiting_copy, {}
@@ -169,7 +175,7 @@ class SlotStation(PacketStation):
         self._medium = medium
         self._noise_w = medium.channel.noise_w[node.index]
         self._sounder_powers = sounder_powers
-        self._estimated: tuple[int, Floats] | None = None
+        self._estimated: tuple[int, Floats, Floats] | None = None
         self._pilots, self._tones = NonNegativeEstimates(), NonNegativeEstimates()
         medium.stations[node.name] = self
 
@@ -189,18 +195,29 @@ class SlotStation(PacketStation):
         return np.array(self._noise_w)
 
     def gains(self) -> Floats:
-        exact: Floats = self._medium.sounded[self.node.index]
         if self._sounder_powers is None:
+            exact: Floats = self._medium.sounded[self.node.index]
             return exact
-        if self._estimated is None or self._estimated[0] != self._medium.slot:
+        return self._estimate(self._sounder_powers)[1]
+
+    def signed_gains(self) -> Floats:
+        powers = self._sounder_powers
+        return self.gains() if powers is None else self._estimate(powers)[0]
+
+    def _estimate(self, sounder_powers: Floats) -> tuple[Floats, Floats]:
+        medium, at = self._medium, self.node.index
+        if self._estimated is None or self._estimated[0] != medium.slot:
             # A pilot shares its sender's budget among the channels.
-            energy = phy.PILOT_SYMBOLS * self._sounder_powers[:, None] / self.network.channels
-            variance = (self._noise_w + self._medium.outside_w[self.node.index]) / energy
-            amplitude = np.sqrt(exact) + np.sqrt(variance) * self._gaussian(exact.shape)
-            estimate = self._pilots.of(abs(amplitude) ** 2 - variance, phy.PILOT_SYMBOLS * variance)
-            estimate[np.equal(self._medium.sounders, self.node.index)] = 0.0
-            self._estimated = self._medium.slot, estimate
-        return self._estimated[1]
+            noise = (self._noise_w + medium.outside_w[at]) / sounder_powers[:, None]
+            noise *= self.network.channels
+            variance = noise / phy.PILOT_SYMBOLS
+            amplitude = np.sqrt(medium.sounded[at]) + np.sqrt(variance) * self._gaussian(
+                noise.shape
+            )
+            signed = abs(amplitude) ** 2 - variance
+            signed[np.equal(medium.sounders, at)] = 0.0
+            self._estimated = medium.slot, signed, self._pilots.of(signed, noise)
+        return self._estimated[1:]
 
     def interference_w(self, link: Link | None = None) -> Floats | None:
         medium, at = self._medium, self.node.index
