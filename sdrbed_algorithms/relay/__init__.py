@@ -3,21 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from sdrbed import Agent, Algorithm, Radio, Scenario, SolveOptions, Theory, geometric_mean
+from sdrbed import Algorithm, Scenario, SolveOptions, Theory, geometric_mean
 from sdrbed_algorithms.relay import checks
-from sdrbed_algorithms.relay.agents.receivers import Destination, Relay
-from sdrbed_algorithms.relay.agents.source import Source
+from sdrbed_algorithms.relay.agents.agent import RelayAgent
 from sdrbed_algorithms.relay.settings import RelaySettings
-
-
-def _agent(radio: Radio, settings: RelaySettings) -> Agent[RelaySettings]:
-    if radio.node.outgoing:
-        return Source(radio, settings)
-    if radio.node.incoming:
-        return Destination(radio, settings)
-    if settings.relays is None or radio.node.name in settings.relays:
-        return Relay(radio, settings)
-    return Agent(radio, settings)
 
 
 def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
@@ -27,7 +16,10 @@ def _solve(scenario: Scenario, options: SolveOptions) -> Theory:
 
 
 def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
-    capacities = [link["state"].get("capacity_bps") for link in summary["links"].values()]
+    """Of each link's mean capacity after the warm-up."""
+    capacities = [
+        link["mean_state"].get("recent_capacity_bps") for link in summary["links"].values()
+    ]
     return None if None in capacities else geometric_mean(capacities)
 
 
@@ -35,11 +27,12 @@ ALGORITHM = Algorithm(
     name="relay",
     description="Power over several channels, and the choice of a decode-and-forward relay.",
     settings=RelaySettings,
-    agent=_agent,
+    agent=RelayAgent,
     slots=checks.slots,
     check=checks.check,
     solve=_solve,
     objective=_objective,
     review=checks.review,
+    same_on="network",
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )

@@ -4,22 +4,35 @@ import math
 from typing import Any
 
 from sdrbed import OTHER_LINKS, Network, Scenario, ScenarioProblem, SlotPlan, for_link, suggestion
-from sdrbed.modem import required_sinr
+from sdrbed.modem import PILOT_SYMBOLS, required_sinr
+from sdrbed_algorithms.relay.agents.priced.schedule import SMALL
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
 from sdrbed_algorithms.shared.checks import (
     ignored_settings,
+    is_changed,
     listed,
     refuse_elastic_flows,
     require_gains,
     require_links,
 )
 
+_FEW_PER_SLOT = 0.05
+_HOPELESS = 10.0
+"""Where no packet rates are known, an SINR must fall short by this factor to be remarked on."""
+_ROUGH = 0.1
 _USED_BY = {
     "assignment": TAKE_ASSIGNMENT,
     "source_power": TAKE_POWERS,
     "relay_power": TAKE_POWERS,
     "start": ("direct_water_filling", "power_control", "decomposition", "transformation", "priced"),
-    "smoothing": ("power_control", "relay_selection", "decomposition", "transformation", "priced"),
+    "smoothing": ("power_control", "relay_selection", "decomposition", "transformation"),
+    "as_printed": (
+        "direct_water_filling",
+        "power_control",
+        "relay_selection",
+        "decomposition",
+        "transformation",
+    ),
     "restarts": ("priced",),
 }
 
@@ -35,7 +48,8 @@ def relays_of(scenario: Scenario) -> list[str]:
 
 
 def slots(scenario: Scenario) -> SlotPlan:
-    return SlotPlan((*(link.sender for link in scenario.links.values()), *relays_of(scenario)))
+    senders = dict.fromkeys(link.sender for link in scenario.links.values())
+    return SlotPlan((*senders, *relays_of(scenario)))
 
 
 def check(scenario: Scenario, radio: str) -> list[str]:
@@ -52,20 +66,19 @@ def check(scenario: Scenario, radio: str) -> list[str]:
 
 
 def _check_roles(scenario: Scenario) -> None:
-    link_at: dict[str, str] = {}
-    for name, link in scenario.links.items():
-        for node in link.sender, link.receiver:
-            if link_at.setdefault(node, name) != name:
-                cause = (
-                    f"shares {node!r} with {link_at[node]!r}; under relay all links send at once, "
-                    "so each needs its own two nodes. A relay takes no links: see algorithm.relays"
-                )
-                raise ScenarioProblem(("links", name), cause)
+    link_at = {
+        node: name
+        for name, link in reversed(scenario.links.items())
+        for node in (link.sender, link.receiver)
+    }
     relays = settings_of(scenario).relays or []
     for index, relay in enumerate(relays):
         place = "algorithm", "relays", index
         if relay in link_at:
-            raise ScenarioProblem(place, f"{relay!r} is an end of link {link_at[relay]!r}")
+            raise ScenarioProblem(
+                place,
+                f"{relay!r} is an end of link {link_at[relay]!r}, and a relay is on no link. To pass traffic through it, give a flow a path of several hops",
+            )
         if relay in relays[:index]:
             raise ScenarioProblem(place, f"{relay!r} is listed twice")
 
@@ -112,6 +125,8 @@ def _check_powers(scenario: Scenario, key: str) -> None:
 def _notes(scenario: Scenario) -> list[str]:
     settings = settings_of(scenario)
     notes = ignored_settings(settings, settings.policy, _USED_BY)
+    if settings.policy == "priced" and len(scenario.links) > SMALL and is_changed(settings, "restarts"):
+        notes.append(f"Beyond {SMALL} links there are no restarts, so algorithm.restarts is ignored.")
     if settings.policy == "fixed" and isinstance(settings.relay_power, dict):
         given = [name for name in settings.relay_power if name != OTHER_LINKS]
         if unused := [name for name in given if settings.assignment.get(name) is None]:
@@ -124,11 +139,25 @@ def _notes(scenario: Scenario) -> list[str]:
     return notes
 
 
-def undecodable(network: Network, states: dict[str, dict[str, Any]]) -> str | None:
-    """Names the links that have capacity on paper but an SINR too low for any rate."""
+def undecodable(
+    network: Network, states: dict[str, dict[str, Any]], delivered_pps: dict[str, float | None]
+) -> str | None:
+    """Names the links that have capacity on paper, but an SINR at which next to nothing arrives.
+
+    `delivered_pps` goes by flow.
+    """
     needed = required_sinr(network, 0)
-    best = {name: max(state.get("sinr") or [0.0]) for name, state in states.items()}
-    weak = [f"{name} at {_decibels(sinr)}" for name, sinr in best.items() if 0 < sinr < needed]
+    carried: dict[str, float] = {}
+    for flow, rate in delivered_pps.items():
+        for link in network.flows[flow].links:
+            carried[link] = carried.get(link, 0.0) + (rate or 0.0)
+    weak = []
+    for name, state in states.items():
+        sinr = max(state.get("sinr") or [0.0])
+        # Frames decode now and then below the SINR that a rate needs, and in lucky fades.
+        few = name in carried and carried[name] * network.frame_time < _FEW_PER_SLOT
+        if 0 < sinr < needed and (few or (not delivered_pps and sinr < needed / _HOPELESS)):
+            weak.append(f"{name} at {_decibels(sinr)}")
     if not weak:
         return None
     return (
@@ -145,11 +174,17 @@ def _decibels(ratio: float) -> str:
 def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     states = {name: link["state"] for name, link in summary["links"].items()}
     notes = []
-    if weak := undecodable(scenario.network(), states):
+    rates = {name: flow["delivered_pps"] for name, flow in summary["flows"].items()}
+    if weak := undecodable(scenario.network(), states, rates):
         notes.append(f"In this run {weak}")
-    settled = [state.get("settled_s") for state in states.values()]
-    if None in settled:
-        notes.append("The run ended before the search did, so the links' states are only a trial.")
-    elif max(settled) > scenario.warmup:
-        notes.append(f"The last search ended at {max(settled):.3g} s, so rates include its trials.")
+    if scenario.radio.estimation_error or summary["radio"] != "packet":
+        # Of an SINR summed over the channels, when all of the run's pilots are averaged.
+        slots = summary["duration_s"] / scenario.radio.frame_time
+        error = (scenario.channel.count / max(slots, 1)) ** 0.5 / PILOT_SYMBOLS
+        totals = {name: sum(state.get("sinr") or [0.0]) for name, state in states.items()}
+        if rough := [name for name, sinr in totals.items() if 0 < sinr < error / _ROUGH]:
+            notes.append(
+                f"The pilots of {listed(rough)} are too weak to measure within {_ROUGH:.0%} in this "
+                "time. Such gains are marked down, so capacity_bps and the objective are likely low."
+            )
     return notes

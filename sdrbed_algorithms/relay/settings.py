@@ -55,14 +55,17 @@ class RelaySettings(AlgorithmSettings):
         ge=1,
         le=10,
     )
+    as_printed: bool = setting(
+        False, "Run the paper's algorithms as it prints them, without sdrbed's repairs."
+    )
     restarts: Count = setting(
-        12, "priced: how many disturbed starts to try before holding the best.", ge=1, le=1000
+        12, "priced, up to 12 links: how many disturbed starts to try.", ge=1, le=1000
     )
     rate_margin: Ratio = setting(
         10**0.1, "How far a channel's SINR must exceed what a modem rate needs.", live=True, gt=0
     )
     averaging: Count = setting(
-        256, "The number of slots over which gains are averaged.", ge=64, le=65536
+        256, "The most slots for which noisy gains are averaged before a search.", ge=64, le=65536
     )
     precision: Share = setting(
         0.95, "solve: stop once the optimum is proved to reach this share of the bound.", gt=0

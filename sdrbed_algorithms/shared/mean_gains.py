@@ -26,13 +26,17 @@ class _Spread:
         self.steps = 0
         self._last: Floats | None = None
 
-    def add(self, value: Floats, mean: Floats) -> NDArray[np.bool_]:
-        """By row: whether `value` is further from `mean` than the spread so far explains."""
+    def add(self, value: Floats, mean: Floats, least: Floats | float = 0.0) -> NDArray[np.bool_]:
+        """By row: whether `value` is further from `mean` than the spread so far explains.
+
+        The variance is known to be `least` or more.
+        """
         last, self._last = self._last, value
         jumped = np.zeros(len(value), bool)
         if last is not None:
             if self.steps:
-                bar = (_STANDARD_ERRORS + _FEW_SAMPLES / self.steps**2) ** 2 * self.variance
+                errors = _STANDARD_ERRORS + _FEW_SAMPLES / self.steps**2
+                bar = errors**2 * np.maximum(self.variance, least)
                 jumped |= ((value - mean) ** 2 > bar + (_ROUNDING * mean) ** 2).any(1)
             self.steps += 1
             weight = 1 / min(self.steps, _SPREAD_MEMORY)
@@ -62,7 +66,8 @@ class MeanGains:
         """Whether the pilots repeat exactly, so that `mean` has no error."""
         self._radio = radio
         self._rows = None if sounders is None else [every.index(name) for name in sounders]
-        self._unclipped = self.mean
+        self.unclipped = self.mean
+        """The same, but unbiased: noise can make a weak gain negative."""
         self._slots = np.zeros((shape[0], 1))
         self._block_sum, self._block_slots, self._block_length = np.zeros(shape), 0, 1
         self._window_sum = np.zeros(shape)
@@ -92,16 +97,16 @@ class MeanGains:
         self.blocks += 1
         if self.exact:
             block = self._last_pilots
-            if np.array_equal(block, self._unclipped):
+            if np.array_equal(block, self.unclipped):
                 return False
         else:
             self._block_length = slots
         counted = np.ones_like(self._slots)
         if present is not None:
             counted[:, 0] = [name in present for name in self.sounders]
-            block = np.where(counted, block, self._unclipped)
+            block = np.where(counted, block, self.unclipped)
         self._fold(block, counted * self._block_length)
-        self.mean = np.maximum(self._unclipped, 0.0)
+        self.mean = np.maximum(self.unclipped, 0.0)
         return True
 
     def forget(self, sounder: str) -> None:
@@ -129,20 +134,21 @@ class MeanGains:
 
     def _fold(self, block: Floats, slots: Floats) -> None:
         if self.exact:
-            self._unclipped, self._slots = block, slots
+            self.unclipped, self._slots = block, slots
             return
         # Only a sounder that is off, on a radio without noise, reads exactly 0.
-        jumped = (block.any(1) != self._unclipped.any(1)) & (self.blocks > 1)
-        jumped |= self._block_spread.add(block, self._unclipped)
+        jumped = (block.any(1) != self.unclipped.any(1)) & (self.blocks > 1)
+        jumped |= self._block_spread.add(block, self.unclipped)
         self._window_sum += block
         if self.blocks % _BLOCKS_PER_WINDOW == 0:
             window = self._window_sum / _BLOCKS_PER_WINDOW
-            jumped |= self._window_spread.add(window, self._unclipped)
+            least = self._block_spread.variance / _BLOCKS_PER_WINDOW
+            jumped |= self._window_spread.add(window, self.unclipped, least)
             self._window_sum.fill(0.0)
         self._slots[jumped] = 0.0
         self._slots = np.minimum(self._slots + slots, max(self.memory, self._block_length))
         weight = slots / np.maximum(self._slots, 1.0)
-        self._unclipped = np.where(
-            weight < 1, self._unclipped + (block - self._unclipped) * weight, block
+        self.unclipped = np.where(
+            weight < 1, self.unclipped + (block - self.unclipped) * weight, block
         )
         self._slots[jumped] = 0.0  # this block may straddle the jump, so the next replaces it

@@ -204,9 +204,3 @@ def test_under_fading_and_noisy_pilots_one_search_comes_near_the_prediction():
     assert geometric_mean(summary) == pytest.approx(best, rel=0.12)
     true = capacities_by_hand(build(data), states(summary))
     assert (true["l1"] * true["l2"]) ** 0.5 > 0.93 * best
-
-
-def test_the_review_tells_of_an_unfinished_or_late_search():
-    for duration, warmup, words in (0.3, 0.1, "only a trial"), (1.5, 0.2, "include its trials"):
-        scenario = build(contended(restarts=1), {"duration": duration, "warmup": warmup})
-        assert any(words in note for note in review(scenario, simulate(scenario)))

@@ -21,7 +21,6 @@ FIXED = {"algorithm.policy": "fixed", "algorithm.assignment": {"l1": "r1"}}
         ({"algorithm.source_power": {"l1": ["0.1 W"]}}, "has 1 values; channel.count is 2"),
         ({"algorithm.source_power": "0.3 W"}, "comes to 0.6 W"),
         (FIXED | {"algorithm.relay_power": {"l1": ["0.5 W", "1 mW"]}}, "'r1' has 0.5 W"),
-        ({"links.back": {"from": "d1", "to": "s1"}}, "shares 'd1' with 'l1'"),
         ({"flows.f1.rate": "elastic"}, "admits no elastic traffic"),
         ({"control.loss": 1}, "without reports"),
         ({"channel": {"conflicts": [["l1", "l2"]]}}, "needs gains"),
@@ -50,6 +49,5 @@ def test_a_setting_without_effect_is_noted(changes, words):
 
 
 def test_nodes_on_no_link_relay_unless_relays_are_listed():
-    assert scenario_notes(build(contended()), "packet") == []
     assert build(contended()).network().slots.sounders == ("s1", "s2", "r1", "r2")
     assert build(contended(relays=[])).network().slots.sounders == ("s1", "s2")

@@ -7,14 +7,12 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from sdrbed_algorithms.relay.agents.capacity import Hops
-from sdrbed_algorithms.relay.agents.listener import Background, MeanGains
 from sdrbed_algorithms.relay.agents.responses import (
     best_response,
-    interference_prices,
     priced_response,
     water_fill,
 )
-from sdrbed_algorithms.relay.agents.selection import choose_shares
+from sdrbed_algorithms.relay.agents.turns.selection import choose_shares
 
 BUDGETS = np.array([[0.5], [0.2]])
 
@@ -86,7 +84,8 @@ def test_prices_are_the_slopes_of_the_smoothed_utility():
     unwanted = np.array([[1.0, 2.0, 0.5], [1.5, 0.7, 1.0]])
     nudges = 1e-6 * np.eye(6).reshape(6, 2, 3)
     slopes = [(utility(unwanted - nudge) - utility(unwanted + nudge)) / 2e-6 for nudge in nudges]
-    prices = interference_prices(hops_at(unwanted), powers, unwanted, 10.0)
+    hops = hops_at(unwanted)
+    prices = hops.harm(powers, hops.smoothed(powers, 10.0)) / unwanted
     assert prices.ravel() == pytest.approx(slopes, rel=1e-5, abs=1e-9)
 
 
@@ -105,35 +104,3 @@ def test_shares_maximise_the_penalised_utility(seed):
     shares = np.array(choose_shares(capacities.tolist(), entry.tolist(), penalties.tolist()))
     assert shares.sum() == pytest.approx(1) and shares.min() >= 0
     assert loss(shares) <= reference.fun + 1e-6
-
-
-def feed(gains, blocks, draw):
-    for _ in range(blocks):
-        for _ in range(16):
-            gains.add(draw())
-        gains.end_block()
-
-
-def test_fading_is_not_mistaken_for_drift_but_a_step_is_seen():
-    random, gains = np.random.default_rng(1), MeanGains(16, np.full(4, 1e-3))
-    feed(gains, 4, lambda: random.exponential(size=(5, 4)))
-    assert not gains.ready
-    feed(gains, 12, lambda: random.exponential(size=(5, 4)))
-    assert gains.ready
-    reference, rows = gains.mean, list(range(5))
-    for _ in range(100):
-        feed(gains, 1, lambda: random.exponential(size=(5, 4)))
-        assert not gains.drifted(reference, rows)
-    feed(gains, 16, lambda: random.exponential(size=(5, 4)) * [[1], [1], [0.25], [1], [1]])
-    assert gains.drifted(reference, rows)
-    assert not gains.drifted(reference, [0, 1, 3, 4])
-
-
-def test_an_unannounced_signal_raises_the_background_and_measuring_error_does_not():
-    background, announced = Background(np.ones(2)), np.array([1000.0, 2.0])
-    for _ in range(8):
-        background.check(np.array([1100.0, 13.0]), announced)
-    assert background.level_w.tolist() == [1.0, 11.0]
-    for _ in range(8):
-        background.check(announced + 1, announced)
-    assert background.level_w.tolist() == [1.0, 1.0]

@@ -155,5 +155,5 @@ def test_fading_scales_the_mean_gains_and_withholds_packet_rates():
 def test_the_quick_theory_repeats_and_declines_a_huge_network():
     scenario = build(contended(restarts=2))
     assert solve(scenario, QUICK) == solve(scenario, QUICK)
-    theory = solve(build(scattered(1, links=300, relays=50, channels=4)), QUICK)
+    theory = solve(build(scattered(1, links=900, relays=50, channels=4)), QUICK)
     assert theory["optimum"] is None and "too large" in theory["notes"][0]

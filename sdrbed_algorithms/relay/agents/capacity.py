@@ -25,6 +25,21 @@ def bits_per_second(capacity: float, bandwidth: float) -> float:
     return capacity * bandwidth / math.log(2) if capacity > 1e3 * TINY else 0.0
 
 
+def smoothed_slopes(
+    at_relay: Floats, at_destination: Floats, bypass: Floats | float, exponent: float
+) -> tuple[Floats, Floats, Floats]:
+    """The sum over channels of the smoothed weaker hop, and its logarithm's slope in each SINR."""
+    first, second = np.log1p(at_relay) + bypass, np.log1p(at_destination) + TINY
+    weaker = np.minimum(first, second)
+    soft = weaker * (1 + (weaker / np.maximum(first, second)) ** exponent) ** (-1 / exponent)
+    total = soft.sum(-1, keepdims=True)
+    return (
+        total,
+        (soft / first) ** (exponent + 1) / ((1 + at_relay) * total),
+        (soft / second) ** (exponent + 1) / ((1 + at_destination) * total),
+    )
+
+
 @dataclass(frozen=True)
 class Slopes:
     """A smoothed capacity, and the slopes of its logarithm against each receiver's SINR."""
@@ -74,16 +89,8 @@ class Hops:
 
     def smoothed(self, powers: Floats, exponent: float) -> Slopes:
         """With (first^-exponent + second^-exponent)^(-1/exponent) for the weaker hop's capacity."""
-        at_relay, at_destination = self.sinrs(powers)
-        first, second = np.log1p(at_relay) + self._bypass, np.log1p(at_destination) + TINY
-        weaker = np.minimum(first, second)
-        soft = weaker * (1 + (weaker / np.maximum(first, second)) ** exponent) ** (-1 / exponent)
-        total = soft.sum(-1, keepdims=True)
-        return Slopes(
-            total[..., 0] * self.time_share,
-            (soft / first) ** (exponent + 1) / ((1 + at_relay) * total),
-            (soft / second) ** (exponent + 1) / ((1 + at_destination) * total),
-        )
+        total, first, second = smoothed_slopes(*self.sinrs(powers), self._bypass, exponent)
+        return Slopes(total[..., 0] * self.time_share, first, second)
 
     def marginals(self, slopes: Slopes) -> Floats:
         """d ln(capacity) / d power, shaped like the powers."""

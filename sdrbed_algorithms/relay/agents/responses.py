@@ -1,6 +1,7 @@
 """One link's best powers while the other links stand still."""
 
 import math
+from random import Random
 
 import numpy as np
 
@@ -98,12 +99,18 @@ def priced_response(
 ) -> Floats:
     """From `powers`, climb ln(smoothed capacity) - sum(taxes * powers), for each option at once."""
     powers = within(np.maximum(powers, POWER_FLOOR * budgets), budgets)
-    for _ in range(steps):
+    for step in range(steps):
         marginals = hops.marginals(hops.smoothed(powers, exponent))
-        powers = priced_step(powers, marginals, taxes, budgets, exponent)
+        before, powers = powers, priced_step(powers, marginals, taxes, budgets, exponent)
+        if step % 16 == 0 and (abs(powers - before) <= 1e-12 * before).all():
+            break
     return powers
 
 
-def interference_prices(hops: Hops, powers: Floats, unwanted_w: Floats, exponent: float) -> Floats:
-    """A link's loss of utility per watt of interference, at [destination or relay, channel]."""
-    return hops.harm(powers, hops.smoothed(powers, exponent)) / unwanted_w
+def random_split(random: Random, channels: int, spread: float) -> Floats:
+    """Shares of a budget by channel, each within `spread` of equal before they are scaled."""
+    parts = np.ones(channels)
+    if spread:
+        parts += [random.uniform(-spread, spread) for _ in parts]
+    split: Floats = parts / parts.sum()
+    return split

@@ -16,8 +16,9 @@ from scipy.optimize import linear_sum_assignment
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, Hops
 from sdrbed_algorithms.relay.agents.responses import best_response, within
-from sdrbed_algorithms.relay.theory.play import Air
-from sdrbed_algorithms.relay.theory.problem import Allocation, Assignments, Ints, Problem
+from sdrbed_algorithms.relay.agents.roster import Ints
+from sdrbed_algorithms.relay.theory.air import Air
+from sdrbed_algorithms.relay.theory.problem import Allocation, Assignments, Problem
 from sdrbed_algorithms.relay.theory.search import climb, polish
 from sdrbed_algorithms.shared.numbers import Floats
 

@@ -9,11 +9,12 @@ import numpy as np
 from sdrbed import Point, Scenario, modem
 from sdrbed.modem import frame_error
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
-from sdrbed_algorithms.relay.agents.plan import Plan
 from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
+from sdrbed_algorithms.relay.agents.roster import Ints
+from sdrbed_algorithms.relay.agents.turns.plan import Plan
 from sdrbed_algorithms.relay.checks import settings_of
-from sdrbed_algorithms.relay.theory.play import Air
-from sdrbed_algorithms.relay.theory.problem import Allocation, Ints, Problem
+from sdrbed_algorithms.relay.theory.air import Air
+from sdrbed_algorithms.relay.theory.problem import Allocation, Problem
 from sdrbed_algorithms.shared.numbers import Floats
 
 
@@ -32,7 +33,8 @@ def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Po
             "sinr": sinrs[index].max(0).tolist(),
         }
         point.links[problem.links[index].name] = {"state": state}
-    if scenario.channel.fading is None:  # the model has only mean gains
+    # The model has only mean gains, and one level of interference for all of a link's turns.
+    if scenario.channel.fading is None and not problem.roster.shares_nodes:
         margin = settings_of(scenario).rate_margin
         rates = [fastest_rates(problem.network, each, margin) for each in sinrs]
         _add_packets(point, scenario, problem, allocation, rates)

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sdrbed import Link, Scenario, geometric_mean
+from sdrbed import Scenario, geometric_mean
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, bits_per_second
-from sdrbed_algorithms.relay.checks import relays_of
+from sdrbed_algorithms.relay.agents.roster import Ints, Roster
+from sdrbed_algorithms.relay.checks import settings_of
 from sdrbed_algorithms.shared.numbers import Floats
-
-Ints = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -24,17 +22,22 @@ class Allocation:
     """The sum of the links' ln(capacity)."""
 
 
+@dataclass(frozen=True)
+class Prediction:
+    allocation: Allocation
+    turns: int
+
+
 class Problem:
     """Senders are the sources and then the relays; receivers, the destinations and the relays."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.network = scenario.network()
-        self.links: list[Link] = list(self.network.links.values())
-        self.relays = relays_of(scenario)
+        self.roster = roster = Roster.of(self.network, settings_of(scenario))
+        self.links, self.relays = roster.links, roster.relays
         self.channels = scenario.channel.count
         index = scenario.node_indices()
-        senders = [link.sender for link in self.links] + self.relays
-        receivers = [index[link.receiver] for link in self.links] + [index[r] for r in self.relays]
+        senders, receivers = roster.senders, [index[name] for name in roster.receivers]
         pairs = np.ix_([index[name] for name in senders], receivers)
         self.gains: Floats = scenario.mean_gains()[pairs] * self.network.fading_mean_power
         self.noise_w: Floats = scenario.noise_w()[receivers]
@@ -53,6 +56,7 @@ class Problem:
         powers = allocation.powers[None]
         assigned = Assignments(self, allocation.options[None])
         capacities = assigned.hops(assigned.interference_w(powers)).capacity(powers)[0]
+        capacities = capacities * self.roster.airtimes
         return [bits_per_second(each, self.network.bandwidth) for each in capacities.tolist()]
 
     def objective(self, allocation: Allocation) -> float:
@@ -87,7 +91,8 @@ class Assignments:
         active = np.where(self.relayed, 0.5, [1.0, 0.0]).reshape(batch, 1, -1, 1)
         link = np.arange(links).repeat(2)
         gains = self._problem.gains[ends[:, :, None], ends[:, None, :]].transpose(0, 3, 1, 2)
-        return np.ascontiguousarray(gains * active * (link[:, None] != link))
+        together = self._problem.roster.together[np.ix_(link, link)]
+        return np.ascontiguousarray(gains * active * together)
 
     def interference_w(self, powers: Floats) -> Floats:
         heard: Floats = _unfold(_fold(powers)[:, :, None] @ self.coupling, powers.shape)

@@ -1,11 +1,11 @@
 """The best allocation that local search finds from many starts."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
 from sdrbed_algorithms.relay.agents.responses import POWER_FLOOR, priced_step, within
-from sdrbed_algorithms.relay.theory.problem import Allocation, Assignments, Ints, Problem
+from sdrbed_algorithms.relay.agents.roster import Ints
+from sdrbed_algorithms.relay.theory.problem import Allocation, Assignments, Problem
 from sdrbed_algorithms.shared.numbers import Floats
 
 _CLIMB = ((6.0, 40), (15.0, 25), (40.0, 25))
@@ -45,6 +45,8 @@ def climb(problem: Problem, options: Ints, powers: Floats) -> list[Allocation]:
 
 def polish(problem: Problem, start: Allocation, steps: int = 300) -> Allocation:
     """Converge on the nearest maximum, as the smoothing vanishes."""
+    from scipy.optimize import minimize  # slow to import, and most runs need no polish
+
     assigned = Assignments(problem, start.options[None])
     budgets, shape = assigned.budgets, (1, *start.powers.shape)
 
@@ -101,6 +103,8 @@ def best_allocation(
                 starts.append(_disturbed(problem, parent, int(random.integers(1, 4)), random))
         options, powers = map(np.array, zip(*starts, strict=True))
         elite = _distinct(elite + climb(problem, options, powers))
+    if not polish_steps:
+        return elite[0]
     polished = [polish(problem, start, polish_steps) for start in elite[:_POLISHED]]
     return max(polished, key=lambda found: found.utility)
 

@@ -5,17 +5,17 @@ import time
 from typing import Any
 
 from sdrbed import Point, Scenario, SolveOptions, Theory, array_stream
-from sdrbed_algorithms.relay.checks import settings_of, undecodable
+from sdrbed_algorithms.relay.checks import relays_of, settings_of, undecodable
 from sdrbed_algorithms.relay.settings import POLICIES
-from sdrbed_algorithms.relay.theory.bound import BranchAndBound
 from sdrbed_algorithms.relay.theory.delivery import describe
-from sdrbed_algorithms.relay.theory.play import Game, Prediction
-from sdrbed_algorithms.relay.theory.problem import Allocation, Problem
+from sdrbed_algorithms.relay.theory.problem import Allocation, Prediction, Problem
+from sdrbed_algorithms.relay.theory.rounds import play_rounds
 from sdrbed_algorithms.relay.theory.search import best_allocation
+from sdrbed_algorithms.relay.theory.turns import Game
 from sdrbed_algorithms.shared.checks import listed
 
 # Sizes are links × (links + relays) × channels, and work is in `Game`'s units.
-_LARGEST = {True: 30_000, False: 1_000_000}
+_LARGEST = {True: 2_000_000, False: 8_000_000}
 _MOST_WORK = {True: 9_000, False: 200_000}
 _MOST_STARTS = {True: 200, False: 1_600}
 _SEARCH_EFFORT = {True: 80_000, False: 4_000_000}
@@ -27,13 +27,15 @@ _QUICKLY_SOLVED = 4
 def solve(scenario: Scenario, options: SolveOptions) -> Theory:
     settings, quick = settings_of(scenario), options.quick
     links = len(scenario.links)
-    size = links * (len(scenario.nodes) - links) * scenario.channel.count
+    size = links * (links + len(relays_of(scenario))) * scenario.channel.count
     if size > _LARGEST[quick]:
         advice = "`sdrbed solve` goes further" if quick else "use fewer links, relays or channels"
         return Theory(notes=[f"The network is too large for this theory; {advice}."])
     problem, theory = Problem(scenario), Theory()
     predictions = _predictions(scenario, problem, options, theory.notes)
-    best = _search(problem, [each.allocation for each in predictions.values()], options)
+    # The optimum must not depend on the policy under test, so only those always played seed it.
+    known = [each.allocation for name, each in predictions.items() if name == "priced" or not quick]
+    best = _search(problem, known, options)
     proof: dict[str, Any] = {"certified": False}
     if not quick:
         best, proof = _prove(problem, best, settings.precision, options, theory.notes)
@@ -67,8 +69,11 @@ def _predictions(
     scenario: Scenario, problem: Problem, options: SolveOptions, notes: list[str]
 ) -> dict[str, Prediction]:
     settings, found, skipped = settings_of(scenario), {}, []
-    for policy in (settings.policy,) if options.quick else POLICIES:
+    for policy in dict.fromkeys(("priced", settings.policy)) if options.quick else POLICIES:
         options.progress(f"predicting {policy}")
+        if policy == "priced":
+            found["priced"] = play_rounds(problem, settings)
+            continue
         game = Game(problem, settings.model_copy(update={"policy": policy}))
         if (prediction := game.play(_MOST_WORK[options.quick])) is None:
             skipped.append(policy)
@@ -88,12 +93,15 @@ def _search(problem: Problem, known: list[Allocation], options: SolveOptions) ->
     batch = min(_BATCH, max(starts // 4, 2))
     random = array_stream(problem.network.seed, "relay optimum")
     rounds = max(starts // batch, 1)
-    return best_allocation(problem, known, random, rounds, batch, 40 if quick else 300)
+    polish_steps = 300 if not quick else 40 if links <= _QUICKLY_SOLVED else 0
+    return best_allocation(problem, known, random, rounds, batch, polish_steps)
 
 
 def _prove(
     problem: Problem, found: Allocation, precision: float, options: SolveOptions, notes: list[str]
 ) -> tuple[Allocation, dict[str, Any]]:
+    from sdrbed_algorithms.relay.theory.bound import BranchAndBound  # imports scipy
+
     deadline = time.monotonic() + options.time_limit
     tree = BranchAndBound(problem, found, precision)
 
@@ -120,8 +128,15 @@ def _limits(
     # After a run, the review says this of the SINRs that were measured.
     if predicted is not None and not quick:
         states = {name: link["state"] for name, link in predicted.links.items()}
-        if weak := undecodable(problem.network, states):
+        rates = {name: flow["delivered_pps"] for name, flow in predicted.flows.items()}
+        if weak := undecodable(problem.network, states, rates):
             notes.append(f"As predicted, {weak}")
+    if problem.roster.shares_nodes:
+        notes.append(
+            "The paper has no theory for links that share a node. Here they take turns, each "
+            "capacity is scaled by its share of the time, and links that ever send at once count "
+            "as always interfering. The optimum holds for those turns; no packet rates are predicted."
+        )
     if scenario.channel.fading is not None:
         notes.append(
             "Under fading, capacities and modem rates follow the mean gains. Frames are lost in "

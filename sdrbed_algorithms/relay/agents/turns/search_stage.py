@@ -8,17 +8,14 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from sdrbed_algorithms.relay.agents.responses import PRICE_EXPONENT
 from sdrbed_algorithms.relay.settings import RelaySettings
 
-Stage = Literal[
-    "start", "open", "bid", "claim", "power", "recall", "shake", "price", "refine", "settled"
-]
+Stage = Literal["start", "open", "bid", "claim", "power", "settled"]
 
 _MOST_SWEEPS = 100
 _MOST_PASSES = 10
-_PRICE_SWEEPS = {"price": (4, 12), "refine": (3, 20)}
-_REFINED_EXPONENT = 30.0
+_MOST_PRINTED_BIDS = 400
+"""As printed, the links bid to an equilibrium between one price and the next."""
 _UTILITY_TOLERANCE = 1e-3
 _AFTER_START: dict[str, Stage] = {
     "fixed": "settled",
@@ -46,19 +43,6 @@ class SearchStage(Struct, frozen=True):
     """The last sweep ended in the best state so far: each link remembers its part of that."""
     best: float | None = None
     passes: tuple[Outcome, ...] = ()
-    restart: int = 0
-    utilities: tuple[float, ...] = ()
-    """After the last few sweeps with interference prices."""
-
-    @property
-    def priced(self) -> bool:
-        """Whether a link may need interference prices on the turn after one of this sweep's."""
-        return self.restart > 0
-
-    @property
-    def exponent(self) -> float:
-        """Of the smoothing behind interference prices."""
-        return _REFINED_EXPONENT if self.stage == "refine" else PRICE_EXPONENT
 
 
 def next_search_stage(
@@ -66,7 +50,8 @@ def next_search_stage(
 ) -> SearchStage:
     """`moved` says whether any link or relay asked for another sweep."""
     again = replace(last, number=last.number + 1, sweep=last.sweep + 1, keep=False)
-    if last.stage in ("bid", "claim", "power") and moved and last.sweep < _MOST_SWEEPS:
+    most = _MOST_PRINTED_BIDS if settings.as_printed and last.stage == "bid" else _MOST_SWEEPS
+    if last.stage in ("bid", "claim", "power") and moved and last.sweep < most:
         return again
     match last.stage:
         case "start":
@@ -76,21 +61,17 @@ def next_search_stage(
         case "bid":
             return _begin(again, "claim")
         case "claim":
-            return _begin(again, "settled" if settings.policy == "relay_selection" else "power")
+            done = settings.policy == "relay_selection"
+            done |= settings.as_printed and settings.policy == "transformation"
+            return _begin(again, "settled" if done else "power")
         case "power":
-            return _after_pass(_keeping_best(again, outcome), settings, outcome)
-        case "recall":
-            return _begin(again, "shake" if last.restart < settings.restarts else "refine")
-        case "shake":
-            return _begin(again, "price")
-        case "price" | "refine":
-            return _after_prices(_keeping_best(again, outcome), outcome)
+            kept = again if settings.as_printed else _keeping_best(again, outcome)
+            return _after_pass(kept, settings, outcome)
     return again
 
 
 def _begin(search_stage: SearchStage, stage: Stage) -> SearchStage:
-    restart = search_stage.restart + (stage == "shake")
-    return replace(search_stage, stage=stage, sweep=1, utilities=(), restart=restart)
+    return replace(search_stage, stage=stage, sweep=1)
 
 
 def _keeping_best(search_stage: SearchStage, outcome: Outcome) -> SearchStage:
@@ -103,24 +84,13 @@ def _keeping_best(search_stage: SearchStage, outcome: Outcome) -> SearchStage:
 def _after_pass(
     search_stage: SearchStage, settings: RelaySettings, outcome: Outcome
 ) -> SearchStage:
-    if settings.policy not in ("decomposition", "priced"):
+    if settings.policy != "decomposition":
         return _begin(search_stage, "settled")
     repeated = any(
         earlier.options == outcome.options
         and abs(earlier.utility - outcome.utility) <= _UTILITY_TOLERANCE
-        for earlier in search_stage.passes
+        for earlier in search_stage.passes[-1 if settings.as_printed else 0 :]
     )
     if not repeated and len(search_stage.passes) + 1 < _MOST_PASSES:
         return _begin(replace(search_stage, passes=(*search_stage.passes, outcome)), "open")
-    return _begin(
-        replace(search_stage, passes=()), "recall" if settings.policy == "priced" else "settled"
-    )
-
-
-def _after_prices(search_stage: SearchStage, outcome: Outcome) -> SearchStage:
-    least, most = _PRICE_SWEEPS[search_stage.stage]
-    recent = (*search_stage.utilities[-2:], outcome.utility)
-    steady = max(recent) - min(recent) <= _UTILITY_TOLERANCE * len(outcome.options)
-    if search_stage.sweep <= (least if steady else most):
-        return replace(search_stage, utilities=recent)
-    return _begin(search_stage, "recall" if search_stage.stage == "price" else "settled")
+    return _begin(replace(search_stage, passes=()), "settled")

@@ -3,15 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from sdrbed import Agent, Radio
-from sdrbed_algorithms.relay.agents.messages import Announcement, Mailbox, Search, Stamp
-from sdrbed_algorithms.relay.agents.search_stage import SearchStage
-from sdrbed_algorithms.relay.settings import RelaySettings
+from sdrbed_algorithms.relay.agents.mailbox import Mailbox
+from sdrbed_algorithms.relay.agents.protocol import Node
+from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Search, Stamp
+from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
 
 HEARTBEAT_SLOTS = 16
-_MISSED_HEARTBEATS = 4
-_FALSE_DEATH = 1e-7
-"""The accepted chance that all of a living node's heartbeats in one timeout are lost."""
 _RETRY_SLOTS = 2
 
 
@@ -47,28 +44,16 @@ class Progress:
         )
 
 
-class Peer(Agent[RelaySettings]):
-    def __init__(self, radio: Radio, settings: RelaySettings) -> None:
-        super().__init__(radio, settings)
-        network = radio.network
-        self.links = list(network.links.values())
-        self.sources = [link.sender for link in self.links]
-        ends = [*self.sources, *(link.receiver for link in self.links)]
-        self.relays = settings.relay_names(network.nodes, ends)
-        beats: float = _MISSED_HEARTBEATS
-        if network.control_loss:
-            beats = max(beats, math.log(_FALSE_DEATH) / math.log(network.control_loss))
-        self.timeout = (beats + 0.5) * HEARTBEAT_SLOTS * network.frame_time + network.control_delay
-        self.mail = Mailbox(radio, self.timeout)
-        self.born = self.upset = radio.now()
+class Peer:
+    def __init__(self, node: Node, mail: Mailbox, number: int) -> None:
+        self.node, self.radio, self.roster = node, node.radio, node.roster
+        self.mail = mail
+        self.number = number
+        self.born = self.upset = node.radio.now()
         self.progress = Progress.of({})
-        self._link_of = {source: index for index, source in enumerate(self.sources)}
         self._quiet_slots = 0
+        network = node.radio.network
         self._retry_slots = _RETRY_SLOTS + math.ceil(3 * network.control_delay / network.frame_time)
-
-    def announcements(self) -> dict[int, Announcement]:
-        """By link index."""
-        return {self._link_of[name]: each for name, each in self.mail.read(Announcement).items()}
 
     def follow(self, announcements: dict[int, Announcement]) -> None:
         progress = Progress.of(announcements)
@@ -76,9 +61,8 @@ class Peer(Agent[RelaySettings]):
             self._quiet_slots = 0
         self.progress = progress
 
-    def repeat_if_stalled(self) -> None:
+    def stalled(self) -> bool:
         """Call once a slot. A search that stands still is probably waiting for a lost message."""
         self._quiet_slots += 1
         overdue = self._quiet_slots - self._retry_slots
-        if overdue > 0 and overdue % _RETRY_SLOTS and not self.progress.settled:
-            self.mail.repeat()
+        return overdue > 0 and overdue % _RETRY_SLOTS != 0 and not self.progress.settled

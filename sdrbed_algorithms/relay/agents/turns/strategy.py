@@ -1,17 +1,22 @@
 """What one link does on its turn. The agents and the predictions of `solve` both run this."""
 
 from dataclasses import dataclass
-from random import Random
 
 import numpy as np
 from msgspec.structs import replace
 
-from sdrbed import Link, for_link
-from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, Hops, Paths
-from sdrbed_algorithms.relay.agents.plan import Bid, Plan
-from sdrbed_algorithms.relay.agents.responses import best_response, priced_response, within
-from sdrbed_algorithms.relay.agents.search_stage import SearchStage
-from sdrbed_algorithms.relay.agents.selection import SHARE_TOLERANCE, Offer, choose_shares
+from sdrbed import Link, Network, for_link, random_stream
+from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
+from sdrbed_algorithms.relay.agents.responses import (
+    best_response,
+    priced_response,
+    random_split,
+    within,
+)
+from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.turns.plan import Bid, Plan
+from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
+from sdrbed_algorithms.relay.agents.turns.selection import SHARE_TOLERANCE, Offer, choose_shares
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -19,11 +24,7 @@ _POWER_TOLERANCE = 1e-4
 _FREE_SWEEPS = 5
 _WORTH_MOVING = 1.05
 """After the free sweeps a selfish link moves only for this gain, which ends most cycles."""
-_WORTH_SWITCHING = 0.01
-_SHAKEN, _GO_DIRECT, _TRY_RELAY = 0.4, 0.35, 0.4
-"""The chance that a restart moves a link, and then that it drops its relay or tries another."""
-_NEGLIGIBLE = 1e-4
-"""A channel with less than this share of a link's capacity is switched off."""
+_PRINTED_SMOOTHING = 5.0
 
 
 @dataclass(frozen=True)
@@ -33,31 +34,29 @@ class View:
     paths: Paths
     offers: dict[int, Offer]
     """By option, from the relays that are alive."""
-    taxes: Floats
-    """Other links' loss of utility per watt, indexed [the source or a relay, channel]."""
 
 
 class Strategy:
     def __init__(
         self,
         link: Link,
-        relays: list[str],
-        channels: int,
+        roster: Roster,
+        network: Network,
         budget_w: float,
         settings: RelaySettings,
-        random: Random,
     ) -> None:
         self.settings = settings
-        self.plan = Plan(len(relays) + 1, DIRECT, np.zeros((2, channels)))
+        self.plan = Plan(len(roster.relays) + 1, DIRECT, np.zeros((2, network.channels)))
         self._link = link
-        self._relays = relays
-        self._channels = channels
+        self._relays = roster.relays
+        self._channels = network.channels
         self._budget_w = budget_w
-        self._random = random
+        # Links from one node must not all start alike.
+        which = (link.name,) if roster.shares_nodes else ()
+        self._random = random = random_stream(network.seed, "agent", link.sender, *which)
         self._first_draws = random.getstate()
         self._best: Plan | None = None
         self._claims: list[tuple[tuple[float, ...], int, Floats]] = []
-        self._insist = False
 
     def take_turn(self, search_stage: SearchStage, view: View) -> None:
         if search_stage.keep:
@@ -66,7 +65,7 @@ class Strategy:
             case "start":
                 # The same draws again, so that the same network always settles in the same place.
                 self._random.setstate(self._first_draws)
-                self._best, self._insist = None, False
+                self._best = None
                 self.plan = self._start(view)
             case "open":
                 self.plan = self._open()
@@ -76,11 +75,7 @@ class Strategy:
                 self.plan = self._claim(view)
             case "power":
                 self.plan = self._control_power(search_stage, view)
-            case "shake":
-                self.plan = self._shake(search_stage, view)
-            case "price" | "refine":
-                self.plan = self._answer_prices(search_stage, view)
-            case "recall" | "settled":
+            case "settled":
                 self.plan = self._best or self.plan
         self.fall_back(view.offers)
 
@@ -100,7 +95,7 @@ class Strategy:
         budgets = self._budgets(view)[option]
         if settings.policy in TAKE_POWERS:
             return self._use(option, self._given_powers(budgets))
-        even = settings.start == "equal" or settings.policy == "direct_equal"
+        even = settings.start == "equal" or settings.as_printed or settings.policy == "direct_equal"
         return self._use(option, budgets * self._random_split(0.0 if even else 0.1))
 
     def _open(self) -> Plan:
@@ -125,6 +120,10 @@ class Strategy:
         for option in useful:
             advantage = capacities[option] / capacities[DIRECT]
             claim = round(shares[option], 2), advantage, -self._link.index, -option
+            if self.settings.as_printed:
+                if shares[option] < 0.5:
+                    continue
+                claim = shares[option], 0.0, -self._link.index, -option
             self._claims.append((claim, option, powers[option]))
         self._claims.sort(key=lambda entry: entry[0], reverse=True)
         change = max(abs(new - before) for new, before in zip(shares, old, strict=True))
@@ -160,7 +159,7 @@ class Strategy:
         option, old = self.plan.option, self.plan.powers
         hops, budgets = view.paths.hops()[option], self._budgets(view)[option]
         powers = self._selfish_response(hops, budgets)
-        if search_stage.sweep > _FREE_SWEEPS:
+        if search_stage.sweep > _FREE_SWEEPS and not self.settings.as_printed:
             needed = _WORTH_MOVING * self._selfish_capacity(hops, old)
             if self._selfish_capacity(hops, powers) < needed:
                 powers = old
@@ -168,48 +167,10 @@ class Strategy:
             option, powers, bool((abs(powers - old) >= _POWER_TOLERANCE * budgets).any())
         )
 
-    def _shake(self, search_stage: SearchStage, view: View) -> Plan:
-        """Leave the best state so far: at first every link a little, later a few links by far."""
-        option, random, budgets = self.plan.option, self._random, self._budgets(view)
-        self._insist = search_stage.restart > 1 and random.random() < _SHAKEN
-        if search_stage.restart == 1:
-            return self._use(option, budgets[option] * self._random_split(0.9))
-        if not self._insist:
-            return self.plan
-        draw = random.random()
-        if draw < _GO_DIRECT:
-            option = DIRECT
-        elif draw < _GO_DIRECT + _TRY_RELAY:
-            paths = view.paths
-            reach = np.minimum(paths.from_source, paths.from_relays).sum(-1)
-            others = [o for o in self._usable(view) if o != option and reach[o] > 0]
-            option = random.choices(others, reach[others].tolist())[0] if others else DIRECT
-        split = np.array([random.random() ** 4 for _ in range(self._channels)]) + TINY
-        return self._use(option, budgets[option] * split / split.sum())
-
-    def _answer_prices(self, search_stage: SearchStage, view: View) -> Plan:
-        if self._insist:  # for one sweep, so that the others adapt and do not just push it back
-            self._insist = False
-            return self.plan
-        current, idle = self.plan.option, self._usable(view)
-        options = list(dict.fromkeys([current, DIRECT, *idle]))
-        hops, budgets = view.paths.hops()[options], self._budgets(view)[options]
-        taxes = (
-            view.taxes[[[DIRECT, option] for option in options]] * hops.time_share[:, None, None]
-        )
-        powers = np.tile(self.plan.powers[0], (len(options), 2, 1))
-        powers[0] = self.plan.powers
-        powers = priced_response(hops, powers, taxes, budgets, search_stage.exponent)
-        by_channel = hops.by_channel(powers)
-        powers *= (by_channel > _NEGLIGIBLE * by_channel.sum(-1, keepdims=True))[:, None]
-        powers[:, 1] *= hops.relayed
-        values = np.log(hops.capacity(powers)) - (taxes * powers).sum((1, 2))
-        values[0] += _WORTH_SWITCHING
-        best = int(values.argmax())
-        return self._use(options[best], powers[best])
-
     def _selfish_response(self, hops: Hops, budgets: Floats) -> Floats:
         exponent = self.settings.smoothing
+        if exponent is None and self.settings.as_printed:
+            exponent = _PRINTED_SMOOTHING
         if exponent is None or not hops.relayed.item():
             return best_response(hops, budgets)
         powers = budgets * self._random_split(0.0)
@@ -220,9 +181,6 @@ class Strategy:
         return (
             hops.capacity(powers) if exponent is None else hops.smoothed(powers, exponent).capacity
         )
-
-    def _usable(self, view: View) -> list[int]:
-        return [option for option, offer in view.offers.items() if self._may_use(offer)]
 
     def _may_use(self, offer: Offer) -> bool:
         return offer.holder in (None, self._link.index)
@@ -245,9 +203,4 @@ class Strategy:
         return within(powers, budgets)
 
     def _random_split(self, spread: float) -> Floats:
-        """Shares of a budget by channel, each within `spread` of equal before they are scaled."""
-        parts = np.ones(self._channels)
-        if spread:
-            parts += [self._random.uniform(-spread, spread) for _ in parts]
-        split: Floats = parts / parts.sum()
-        return split
+        return random_split(self._random, self._channels, spread)

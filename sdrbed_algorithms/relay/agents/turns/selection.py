@@ -6,14 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 from msgspec import Struct
 
-from sdrbed_algorithms.relay.agents.plan import Plan
-from sdrbed_algorithms.relay.agents.search_stage import SearchStage
+from sdrbed_algorithms.relay.agents.turns.plan import Plan
+from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
 from sdrbed_algorithms.shared.numbers import Floats
 
 SHARE_TOLERANCE = 0.01
 _FIRST_PENALTY = 1.0
 _PENALTY_STEP = 0.1
 _MOST_EXCHANGES = 200
+_SWEEPS_PER_PRICE = 10
+"""As printed, a price waits for the bids to stop moving, but no longer than this."""
 
 
 class Offer(Struct, frozen=True):
@@ -35,11 +37,13 @@ class Offer(Struct, frozen=True):
 class Market:
     """One relay's side of the selection."""
 
-    def __init__(self, option: int, budget_w: float, channels: int) -> None:
+    def __init__(self, option: int, budget_w: float, channels: int, as_printed: bool) -> None:
+        self._as_printed = as_printed
+        self._first_penalty = 0.0 if as_printed else _FIRST_PENALTY
         self._option = option
         self._budget_w = budget_w
         self._equal = np.full(channels, budget_w / channels)
-        self._price, self._penalty, self._moved = 0.0, _FIRST_PENALTY, False
+        self._price, self._penalty, self._moved = 0.0, self._first_penalty, False
         self._priced_sweep: int | None = None
 
     def offer(self, plans: Mapping[int, Plan], finished: SearchStage | None) -> Offer:
@@ -52,7 +56,7 @@ class Market:
                 holder = link
         if finished is not None and finished.number != self._priced_sweep:
             self._priced_sweep = finished.number
-            self._reprice(finished, load)
+            self._reprice(finished, load, any(plan.moved for plan in plans.values()))
         power_w = self._equal
         claim: tuple[float, ...] = ()
         if holder is not None:
@@ -61,13 +65,17 @@ class Market:
             self._budget_w, power_w, self._price, self._penalty, load, self._moved, holder, claim
         )
 
-    def _reprice(self, finished: SearchStage, load: float) -> None:
+    def _reprice(self, finished: SearchStage, load: float, links_moved: bool) -> None:
         self._moved = False
         if finished.stage in ("start", "open"):
-            self._price, self._penalty = 0.0, _FIRST_PENALTY
+            self._price, self._penalty = 0.0, self._first_penalty
         elif finished.stage == "bid":
+            if self._as_printed and links_moved and finished.sweep % _SWEEPS_PER_PRICE:
+                return
             price = max(0.0, self._price + self._penalty * (load - 1))
             self._moved = abs(price - self._price) >= SHARE_TOLERANCE * self._penalty
+            if self._as_printed:
+                self._moved = load > 1 + SHARE_TOLERANCE
             self._price, self._penalty = price, self._penalty + _PENALTY_STEP
 
 

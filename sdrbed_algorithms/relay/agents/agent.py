@@ -1,0 +1,66 @@
+"""One node: it sends, forwards and measures, while its policy's protocol chooses how."""
+
+from typing import Any
+
+from sdrbed import Agent, Frame, Radio, State
+from sdrbed_algorithms.relay.agents.hearing import BLOCK_SLOTS
+from sdrbed_algorithms.relay.agents.priced.rounds import Rounds
+from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
+from sdrbed_algorithms.relay.agents.turns.turns import Turns
+from sdrbed_algorithms.relay.settings import RelaySettings
+
+
+class RelayAgent(Agent[RelaySettings]):
+    def __init__(self, radio: Radio, settings: RelaySettings) -> None:
+        super().__init__(radio, settings)
+        self._node = Node(radio, settings)
+        self._protocol = self._new_protocol()
+
+    def on_settings(self) -> None:
+        old, self._node.settings = self._node.settings, self.settings
+        if (old.policy == "priced") != (self.settings.policy == "priced"):
+            self._protocol = self._new_protocol()
+        else:
+            same = old.model_copy(update={"rate_margin": self.settings.rate_margin})
+            self._protocol.on_settings(search_again=same != self.settings)
+
+    def on_slot(self, slot: int) -> None:
+        node = self._node
+        self._protocol.on_slot(slot)
+        for transmitter in node.transmitters:
+            transmitter.send(slot)
+        if node.receivers:
+            node.hearing.meter.add()
+            node.forwarder.send()
+
+    def on_slot_end(self, slot: int) -> None:
+        if slot % BLOCK_SLOTS == BLOCK_SLOTS - 1:
+            self._node.hearing.end_block()
+        self._protocol.on_slot_end(slot)
+
+    def on_overheard(self, frame: Frame) -> None:
+        self._node.forwarder.overhear(frame)
+
+    def on_message(self, sender: str, topic: str, value: Any) -> None:
+        self._protocol.on_message(sender, topic, value)
+
+    def link_states(self) -> dict[str, State]:
+        states = {
+            each.link.name: each.sample() | self._protocol.search_state(each.link.index)
+            for each in self._node.transmitters
+        }
+        for link in self.radio.node.incoming:
+            if self._protocol.has_stopped(link.index):  # a source that is off cannot say so
+                off = [0.0] * self.radio.network.channels
+                stopped: State = dict.fromkeys(("source_power_w", "relay_power_w", "sinr"), off)
+                states[link.name] = stopped | {"relay": None, "capacity_bps": 0.0}
+        return states
+
+    def node_state(self) -> State:
+        state, served = self._protocol.node_state(), self._node.forwarder.link
+        if self._node.receivers and not self.radio.node.incoming:
+            state["serves"] = served.name if served else None
+        return state
+
+    def _new_protocol(self) -> Protocol:
+        return Rounds(self._node) if self.settings.policy == "priced" else Turns(self._node)

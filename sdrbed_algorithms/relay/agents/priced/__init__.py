@@ -1,0 +1,1 @@
+"""The default policy: links answer their neighbours' interference prices, many at once."""

@@ -1,0 +1,142 @@
+"""What a destination or a relay reports in a round."""
+
+import numpy as np
+
+from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, smoothed_slopes
+from sdrbed_algorithms.relay.agents.priced.messages import Intent, Report
+from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.shared.numbers import Floats
+
+NEIGHBOURS = 16
+"""A receiver prices this many senders, and hears their intents. The rest it only measures."""
+_RELAYS = 10
+_USEFUL = 0.3
+"""A relay can help only if it reaches the destination about as well as the source does."""
+
+
+class Receiver:
+    def __init__(self, roster: Roster, number: int, budgets_w: Floats) -> None:
+        """`budgets_w` go by sender."""
+        self.number = number
+        self.upset = 0
+        self._roster = roster
+        self._budgets_w = budgets_w
+        self.is_relay = number >= len(roster.links)
+        self.neighbours: list[int] = []
+        self._relays: list[int] = []
+        self._gains = self._near_gains = np.zeros((len(budgets_w), 0))
+        self.most_distant_w: Floats | float = 0.0
+        """The most that the senders who are not neighbours could add, by channel."""
+        self.announced_w = np.zeros((2, 0))
+        """The neighbours' signals by [slot, channel], as of the last report."""
+        self.recipients: list[str] = []
+
+    def see(self, gains: Floats) -> None:
+        """Take new mean gains, indexed [sender, channel]."""
+        links, own = len(self._roster.links), self.number
+        strengths = gains.max(1) * self._budgets_w
+        if not self.is_relay:
+            useful = strengths[links:] * (strengths[links:] > _USEFUL * strengths[own])
+            self._relays = [links + relay for relay in _greatest(useful, _RELAYS)]
+            strengths[:links] *= self._roster.together[own]
+        strengths[own] = 0.0
+        self.neighbours = _greatest(strengths, NEIGHBOURS)
+        self._gains, self._near_gains = gains, gains[self.neighbours]
+        strengths[self.neighbours] = 0.0
+        self.most_distant_w = (self._budgets_w * (strengths > 0)) @ gains
+
+    def report(
+        self, background_w: Floats, intents: dict[int, Intent], others: dict[int, Report]
+    ) -> Report:
+        """`others` are the reports of the receivers that price this one, if it is a relay."""
+        roster, own = self._roster, self.number
+        links, heard = self._heard(intents)
+        sources = [*self.neighbours, *(link for link in links if intents[link].option != DIRECT)]
+        if self.is_relay:
+            report = self._as_relay(background_w, intents, others, links, heard)
+        else:
+            self.announced_w = heard[roster.together[own, links]].sum(0)
+            unwanted_w = self.announced_w + background_w
+            rows = np.concatenate([unwanted_w, self._gains[[own, *self._relays]]])
+            taxes = self._taxes(intents[own], unwanted_w) if own in intents else None
+            report = Report(own, self.upset, self.neighbours, taxes, self._relays, rows)
+            sources.append(own)
+        self.recipients = [roster.senders[sender] for sender in sources]
+        return report
+
+    def _heard(self, intents: dict[int, Intent]) -> tuple[list[int], Floats]:
+        """The links with a neighbour among their senders, and what of each arrives in each slot."""
+        near, number = set(self.neighbours), self._roster.number
+        links, senders, powers = [], [], []
+        for link in sorted(intents):
+            intent = intents[link]
+            relayed = intent.option != DIRECT
+            second = number(intent.option) if relayed else link
+            if link in near or second in near:
+                links.append(link)
+                senders += link, second
+                powers += intent.powers[0], intent.powers[int(relayed)]
+        channels = self._gains.shape[1]
+        counted = np.array([sender in near for sender in senders]).reshape(-1, 1)
+        heard = self._gains[senders] * np.array(powers).reshape(-1, channels) * counted
+        return links, heard.reshape(-1, 2, channels)
+
+    def _as_relay(
+        self,
+        background_w: Floats,
+        intents: dict[int, Intent],
+        others: dict[int, Report],
+        links: list[int],
+        heard: Floats,
+    ) -> Report:
+        roster, own, channels = self._roster, self.number, len(background_w)
+        clients = [link for link in links if link in self.neighbours and own in intents[link].asked]
+        claimants = [link for link in clients if intents[link].option == roster.option(own)]
+        holder = max(claimants, key=lambda link: intents[link].claim, default=None)
+        audience = [n for n in sorted(others) if own in others[n].neighbours]
+        victims, charges = [], []
+        for report in (others[receiver] for receiver in audience):
+            if report.taxes is not None and report.link is not None:
+                victims.append(report.link)
+                charges.append(report.taxes[report.neighbours.index(own)])
+        together = roster.together[clients]
+        rows = np.empty((len(clients), 4, channels))
+        signals_w = (together[:, links] @ heard.reshape(-1, 2 * channels)).reshape(-1, 2, channels)
+        rows[:, :2] = signals_w + background_w
+        rows[:, 2] = self._gains[clients]
+        rows[:, 3] = together[:, victims] @ np.array(charges).reshape(-1, channels)
+        self.announced_w, taxes, claim = heard.sum(0), None, 0.0
+        if holder is not None:
+            self.announced_w, claim = signals_w[clients.index(holder)], intents[holder].claim
+            taxes = self._taxes(intents[holder], self.announced_w + background_w, holder)
+        budget_w = float(self._budgets_w[own])
+        return Report(
+            holder, self.upset, self.neighbours, taxes, clients, rows.reshape(-1, channels),
+            budget_w, claim, audience,
+        )  # fmt: skip
+
+    def _taxes(self, intent: Intent, unwanted_w: Floats, holder: int | None = None) -> Floats:
+        """This receiver's SINR is fresh. That of the link's other receiver is a round old."""
+        mean_w = (unwanted_w[0] + unwanted_w[1]) / 2
+        at_relay, at_destination = intent.sinrs
+        relayed = intent.option != DIRECT
+        if holder is not None:
+            at_relay = self._gains[holder] * intent.powers[0] / mean_w
+        else:
+            signal_w = self._gains[self.number] * intent.powers[0]
+            if relayed:
+                signal_w += self._gains[self._roster.number(intent.option)] * intent.powers[1]
+            at_destination = signal_w / mean_w
+        if relayed:
+            _, first, second = smoothed_slopes(at_relay, at_destination, TINY, intent.exponent)
+            harm = second * at_destination if holder is None else first * at_relay
+        else:
+            harm = at_destination / ((1 + at_destination) * (np.log1p(at_destination).sum() + TINY))
+        taxes: Floats = self._near_gains * (harm / mean_w)
+        return taxes
+
+
+def _greatest(values: Floats, count: int) -> list[int]:
+    """The places of the greatest values above 0, in rising order of place."""
+    places = np.argsort(-values, kind="stable")[:count]
+    return sorted(places[values[places] > 0].tolist())

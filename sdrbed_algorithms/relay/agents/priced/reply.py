@@ -1,0 +1,132 @@
+"""What a link knows in a round, and its best answer to the prices."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
+from sdrbed_algorithms.relay.agents.priced.messages import Report
+from sdrbed_algorithms.relay.agents.responses import priced_response
+from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.shared.numbers import Floats
+
+_NEGLIGIBLE = 1e-4
+"""A channel with less than this share of a link's capacity is switched off."""
+_REVIVED = 1e-3
+"""The share of its strongest channel's power from which an unused channel starts to climb."""
+_STEPS = 24
+_MOVED = 0.1
+_MOVED_TAX = 0.02
+
+
+@dataclass(frozen=True)
+class View:
+    """Arrays have a row for each of `options`. The first is going direct."""
+
+    options: list[int]
+    paths: Paths
+    hops: Hops
+    taxes: Floats
+    """Other links' loss of ln(capacity) per watt, indexed [row, source or relay, channel]."""
+    budgets: Floats
+    """Indexed [row, source or relay, 1]."""
+    rents: Floats
+    """The claim of the other link, if any, that holds each relay."""
+
+    @classmethod
+    def of(
+        cls, roster: Roster, link: int, option: int, budget_w: float, reports: dict[int, Report]
+    ) -> "View":
+        destination, together = reports[link], roster.together[link]
+        charges = np.zeros((2, destination.rows.shape[1]))
+        senders = link, roster.number(option) if option != DIRECT else -1
+        for number in sorted(reports):
+            report = reports[number]
+            if report.taxes is not None and together[report.link]:
+                for row, sender in enumerate(senders):
+                    if sender in report.neighbours:
+                        charges[row] += report.taxes[report.neighbours.index(sender)]
+        options, places, budgets, rents = [DIRECT], [2], [budget_w], [0.0]
+        rows = [np.concatenate([destination.rows[:3], charges[:1]])]
+        for place, number in enumerate(destination.subjects, 3):
+            relay = reports.get(number)
+            if relay is not None and link in relay.subjects:
+                first = 4 * relay.subjects.index(link)
+                rows.append(relay.rows[first : first + 4])
+                options.append(roster.option(number))
+                places.append(place)
+                budgets.append(relay.budget_w)
+                rents.append(0.0 if relay.link in (None, link) else max(relay.claim, 1e-9))
+        table, from_relays = np.array(rows), destination.rows[places]
+        from_relays[DIRECT] = 0.0
+        paths = Paths(table[:, 2], from_relays, table[:, :2].swapaxes(0, 1))
+        taxes = np.stack([np.broadcast_to(charges[0], from_relays.shape), table[:, 3]], 1)
+        if option in options[1:]:  # what comes by way of the relay is a round older
+            taxes[options.index(option), 1] = charges[1]
+        taxes[1:] /= 2
+        both = np.array([[budget_w] * len(budgets), budgets]).T[..., None]
+        return cls(options, paths, paths.hops(), taxes, both, np.array(rents))
+
+    def value(self, row: int, powers: Floats) -> float:
+        return float(np.log(self.hops[row].capacity(powers)) - (self.taxes[row] * powers).sum())
+
+    def differs(self, other: "View") -> bool:
+        """By enough that the link's best answer may be another."""
+        if self.options != other.options or (abs(self.rents - other.rents) > _MOVED_TAX).any():
+            return True
+        new, old = self._levels(), other._levels()
+        return bool((abs(new - old) > _MOVED * np.minimum(new, old)).any())
+
+    def _levels(self) -> Floats:
+        hops, costs = self.hops, self.taxes * self.budgets + _MOVED_TAX / _MOVED
+        return np.array([hops.to_relay, hops.direct, hops.from_relay, costs[:, 0], costs[:, 1]])
+
+
+@dataclass(frozen=True)
+class Question:
+    """The rows of a view that a link weighs. Its present one comes first."""
+
+    view: View
+    rows: list[int]
+    powers: Floats
+    exponent: float
+
+
+@dataclass(frozen=True)
+class Answer:
+    """For each row of a question: the best powers, and ln(capacity) less the taxes on them."""
+
+    powers: Floats
+    values: Floats
+
+
+def answer(questions: list[Question]) -> list[Answer]:
+    """Each on its own. Many are taken at once only because that is faster."""
+    if not questions:
+        return []
+    parts = [(each.view.hops[each.rows], each.view, each.rows) for each in questions]
+    hops = Hops(
+        np.concatenate([each.to_relay for each, _, _ in parts]),
+        np.concatenate([each.direct for each, _, _ in parts]),
+        np.concatenate([each.from_relay for each, _, _ in parts]),
+        np.concatenate([each.relayed for each, _, _ in parts]),
+    )
+    taxes = np.concatenate([view.taxes[rows] for _, view, rows in parts])
+    budgets = np.concatenate([view.budgets[rows] for _, view, rows in parts])
+    powers = np.concatenate([_starts(each) for each in questions])
+    powers = priced_response(hops, powers, taxes, budgets, questions[0].exponent, _STEPS)
+    by_channel = hops.by_channel(powers)
+    powers *= (by_channel > _NEGLIGIBLE * by_channel.sum(-1, keepdims=True))[:, None]
+    powers[:, 1] *= hops.relayed
+    values = np.log(hops.capacity(powers)) - (taxes * powers).sum((1, 2))
+    edges = np.cumsum([0] + [len(each.rows) for each in questions]).tolist()
+    return [Answer(powers[a:b], values[a:b]) for a, b in pairwise(edges)]
+
+
+def _starts(question: Question) -> Floats:
+    powers = np.tile(question.powers[0], (len(question.rows), 2, 1))
+    if question.rows[0] != DIRECT:
+        powers[0] = question.powers
+    starts: Floats = np.maximum(powers, _REVIVED * powers.max(-1, keepdims=True))
+    return starts

@@ -1,0 +1,49 @@
+"""The rounds of a search. All nodes count them from the clock, so nobody waits for another."""
+
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from sdrbed import random_stream
+from sdrbed_algorithms.relay.agents.responses import PRICE_EXPONENT
+
+Action = Literal["start", "price", "score", "wait", "shake", "recall", "refine", "settled"]
+
+SMALL = 12
+"""Up to this many links tell each other their capacities, and so can keep the best of many trials."""
+REFINED_EXPONENT = 30.0
+START_ROUNDS = 4
+"""Rounds in which sources and receivers find each other."""
+_ALONE, _FIRST, _TRIAL, _REFINE = 30, 12, 6, 10
+
+
+class Step(NamedTuple):
+    action: Action
+    trial: int = 0
+    exponent: float = PRICE_EXPONENT
+
+
+@lru_cache(maxsize=8)
+def schedule(links: int, restarts: int) -> tuple[Step, ...]:
+    steps = [Step("start")] * START_ROUNDS
+    if links > SMALL:
+        steps += [Step("price")] * _ALONE
+    else:
+        steps += [Step("price")] * _FIRST + [Step("score")]
+        for trial in range(1, restarts + 1):
+            steps += [Step("shake", trial), *[Step("price", trial)] * _TRIAL, Step("score", trial)]
+        # An extra round, so that a lost score does not leave the links with different bests.
+        steps += [Step("wait"), Step("recall", restarts + 1, REFINED_EXPONENT)]
+    return (*steps, *[Step("refine", 0, REFINED_EXPONENT)] * _REFINE)
+
+
+SETTLED = Step("settled", 0, REFINED_EXPONENT)
+
+
+def may_move(seed: int, link: int, links: int, round_: int) -> bool:
+    """Half of the links move in a round, and the others in the next. The halves keep changing."""
+    return (link in _first_half(seed, links, round_ // 2)) == (round_ % 2 == 0)
+
+
+@lru_cache(maxsize=256)
+def _first_half(seed: int, links: int, pair: int) -> frozenset[int]:
+    return frozenset(random_stream(seed, "relay halves", pair).sample(range(links), links // 2))

@@ -1,0 +1,60 @@
+"""What a node has, whatever the policy, and what a policy's protocol must do with it."""
+
+from typing import Any
+
+from sdrbed import Radio, State
+from sdrbed_algorithms.relay.agents.hearing import Background, Hearing
+from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.traffic import Forwarder, Transmitter
+from sdrbed_algorithms.relay.settings import RelaySettings
+
+
+class Node:
+    """A node may be the source of some links and the destination of others, or else a relay."""
+
+    def __init__(self, radio: Radio, settings: RelaySettings) -> None:
+        self.radio = radio
+        self.settings = settings
+        self.roster = roster = Roster.of(radio.network, settings)
+        self.transmitters = [Transmitter(radio, roster, link) for link in radio.node.outgoing]
+        self.receivers = [link.index for link in radio.node.incoming]
+        """The node's numbers as a receiver."""
+        self.forwarder = Forwarder(radio)
+        if radio.node.name in roster.relays:
+            self.receivers = [roster.receivers.index(radio.node.name)]
+        self.hearing = Hearing(radio, roster, settings.averaging)
+
+    def measure(self, background: Background, receiver: int, slot: int) -> None:
+        """The interference in the slot just ended, unless that was not the link's to send in."""
+        if slot >= background.resumes_in:
+            links = self.roster.links
+            link = links[receiver] if receiver < len(links) else self.forwarder.link
+            if link is None or self.roster.sends(link.index, slot):
+                background.add(slot, self.radio.interference_w(link))
+
+
+class Protocol:
+    """Steers one node's transmitters and forwarder."""
+
+    def on_slot(self, slot: int) -> None:
+        """Before the node sends."""
+
+    def on_slot_end(self, slot: int) -> None:
+        raise NotImplementedError
+
+    def on_message(self, sender: str, topic: str, value: Any) -> None:
+        raise NotImplementedError
+
+    def on_settings(self, search_again: bool) -> None:
+        raise NotImplementedError
+
+    def search_state(self, link: int) -> State:
+        """Of a link that starts here."""
+        raise NotImplementedError
+
+    def has_stopped(self, link: int) -> bool:
+        """Whether the source of a link that ends here has gone."""
+        raise NotImplementedError
+
+    def node_state(self) -> State:
+        raise NotImplementedError

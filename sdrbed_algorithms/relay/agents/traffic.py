@@ -1,0 +1,132 @@
+"""Sending and forwarding frames, whichever policy chose the relays and powers."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrbed import Frame, Link, Packet, Radio, State
+from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths, bits_per_second
+from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
+from sdrbed_algorithms.relay.agents.responses import within
+from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.shared.numbers import Floats
+
+
+class Burst(NamedTuple):
+    channel: int
+    power_w: float
+    rate: int
+    relayed: bool
+
+
+class Transmitter:
+    """One link's frames, on every channel that has power."""
+
+    def __init__(self, radio: Radio, roster: Roster, link: Link) -> None:
+        self.link = link
+        self._radio = radio
+        self._roster = roster
+        self._queues = deque(
+            queue
+            for flow, queue in radio.queues.items()
+            if link.name in radio.network.flows[flow].links
+        )
+        self._bursts: list[list[Burst]] = [[], []]
+        """For the first slot of a pair, and for the second."""
+        self._due: list[list[Burst]] = self._bursts
+        self._state: State = {}
+        self._capacity_bps = self._capacity_sum = 0.0
+        self._slots = 0
+
+    def use(
+        self, paths: Paths | None, row: int, relay: str | None, powers: Floats, margin: float
+    ) -> None:
+        """From the next pair of slots on. `row` is the relay's in `paths`, or `DIRECT`.
+
+        Without `paths`, frames go at the slowest rate.
+        """
+        network = self._radio.network
+        powers = powers * [[1.0], [row != DIRECT]]
+        capacity, sinrs = 0.0, np.zeros((2, network.channels))
+        if paths is not None:
+            capacity = float(paths.hops()[row].capacity(powers))
+            sinrs = paths.frame_sinrs(row, powers)
+        rates = fastest_rates(network, sinrs, margin).tolist()
+        source_w, relay_w = powers.tolist()
+        self._due = [[], []]
+        for slot, by_channel in enumerate(sinrs.tolist()):
+            self._due[slot] = [
+                Burst(channel, source_w[channel], rates[slot][channel], relay_w[channel] > 0)
+                for channel in sorted(range(len(source_w)), key=lambda c: -by_channel[c])
+                if source_w[channel]
+            ]
+        airtime = float(self._roster.airtimes[self.link.index])
+        self._capacity_bps = bits_per_second(capacity, network.bandwidth) * airtime
+        self._state = {
+            "relay": relay,
+            "capacity_bps": self._capacity_bps,
+            "source_power_w": source_w,
+            "relay_power_w": relay_w,
+            "sinr": sinrs.max(0).tolist(),
+        }
+
+    def send(self, slot: int) -> None:
+        if slot % 2 == 0:  # never between a frame and its relayed copy
+            self._bursts = self._due
+        self._capacity_sum += self._capacity_bps
+        self._slots += 1
+        if not self._roster.sends(self.link.index, slot):
+            return
+        for channel, power_w, rate, relayed in self._bursts[slot % 2]:
+            packets = self._take(PACKETS_PER_FRAME[rate])
+            if not packets:
+                break
+            self._radio.send(
+                Frame(self.link, packets, channel, power_w, rate=rate, relayed=relayed)
+            )
+
+    def sample(self) -> State:
+        """The link's state, with its mean capacity since the last sample."""
+        recent = self._capacity_sum / self._slots if self._slots else self._capacity_bps
+        self._capacity_sum, self._slots = 0.0, 0
+        return self._state | {"recent_capacity_bps": recent}
+
+    def _take(self, count: int) -> tuple[Packet, ...]:
+        """The link's flows take turns, packet by packet."""
+        queues, packets, empty = self._queues, [], 0
+        while count and empty < len(queues):
+            packet = queues[0].take()
+            queues.rotate(-1)
+            if packet is None:
+                empty += 1
+            else:
+                packets.append(packet)
+                count, empty = count - 1, 0
+        return tuple(packets)
+
+
+class Forwarder:
+    """A relay repeats the frames of the one link that it serves."""
+
+    def __init__(self, radio: Radio) -> None:
+        self.link: Link | None = None
+        self._radio = radio
+        self._power_w = [0.0] * radio.network.channels
+        self._decoded: list[Frame] = []
+
+    def serve(self, link: Link | None, power_w: Floats) -> None:
+        if link != self.link:
+            self.link, self._decoded = link, []
+            self._radio.listen([link] if link else [])
+        self._power_w = within(power_w, np.array([self._radio.node.max_power_w])).tolist()
+
+    def overhear(self, frame: Frame) -> None:
+        if isinstance(frame, Frame) and frame.relayed and frame.link == self.link:
+            self._decoded.append(frame)
+
+    def send(self) -> None:
+        decoded, self._decoded = self._decoded, []
+        for frame in decoded:
+            if power_w := self._power_w[frame.channel]:
+                self._radio.forward(frame, power_w)

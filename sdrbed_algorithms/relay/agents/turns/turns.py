@@ -1,0 +1,75 @@
+"""Runs a node's sources and receivers under a policy in which links take turns."""
+
+from typing import Any
+
+from sdrbed import State
+from sdrbed_algorithms.relay.agents.mailbox import Mailbox
+from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
+from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Report
+from sdrbed_algorithms.relay.agents.turns.peer import HEARTBEAT_SLOTS
+from sdrbed_algorithms.relay.agents.turns.receivers import Destination, Receiver, Relay
+from sdrbed_algorithms.relay.agents.turns.source import Source
+
+
+class Turns(Protocol):
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._mail = mail = Mailbox(node.radio, HEARTBEAT_SLOTS, "<f8")
+        self._born = node.radio.now()
+        self._sources = {each.link.index: Source(node, mail, each) for each in node.transmitters}
+        self._receivers: list[Receiver] = []
+
+    def on_settings(self, search_again: bool) -> None:
+        for source in self._sources.values():
+            source.on_settings(search_again)
+        self._mail.flush()
+
+    def on_message(self, sender: str, topic: str, value: Any) -> None:
+        for source in self._sources.values():
+            source.news = True
+        if self._receivers and self._mail.is_news(sender, topic, value):
+            for receiver in self._receivers:
+                if topic == Announcement.__name__:
+                    receiver.on_plans()
+                elif topic == Report.__name__ and self._is_partner(receiver, sender):
+                    receiver.post_status()
+            self._mail.flush()
+
+    def on_slot(self, slot: int) -> None:
+        if slot % 2 == 0:
+            for source in self._sources.values():
+                source.steer()
+
+    def on_slot_end(self, slot: int) -> None:
+        node, mail = self._node, self._mail
+        if not self._receivers:
+            role = Destination if node.radio.node.incoming else Relay
+            self._receivers = [role(node, mail, number) for number in node.receivers]
+        for source in self._sources.values():
+            source.on_slot_end(slot)
+        if mail.flush():  # a node's own roles hear of its turns at once
+            for source in self._sources.values():
+                source.news = True
+            for receiver in self._receivers:
+                receiver.on_plans()
+        for receiver in self._receivers:
+            receiver.on_slot_end(slot)
+        if slot % HEARTBEAT_SLOTS == HEARTBEAT_SLOTS - 1 or self._stalled():
+            mail.repeat()
+        mail.flush()
+
+    def search_state(self, link: int) -> State:
+        return self._sources[link].state()
+
+    def has_stopped(self, link: int) -> bool:
+        waited = self._node.radio.now() > self._born + self._mail.timeout
+        return waited and link not in self._mail.read(Announcement)
+
+    def node_state(self) -> State:
+        return self._receivers[0].state() if self._receivers else {}
+
+    def _stalled(self) -> bool:
+        return sum(role.stalled() for role in (*self._sources.values(), *self._receivers)) > 0
+
+    def _is_partner(self, receiver: Receiver, node: str) -> bool:
+        return receiver.partner is not None and receiver.roster.receivers[receiver.partner] == node
