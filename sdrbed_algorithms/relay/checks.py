@@ -77,7 +77,8 @@ def _check_roles(scenario: Scenario) -> None:
         if relay in link_at:
             raise ScenarioProblem(
                 place,
-                f"{relay!r} is an end of link {link_at[relay]!r}, and a relay is on no link. To pass traffic through it, give a flow a path of several hops",
+                f"{relay!r} is an end of link {link_at[relay]!r}, and a relay is on no link. "
+                "To pass traffic through it, give a flow a path of several hops",
             )
         if relay in relays[:index]:
             raise ScenarioProblem(place, f"{relay!r} is listed twice")
@@ -125,8 +126,14 @@ def _check_powers(scenario: Scenario, key: str) -> None:
 def _notes(scenario: Scenario) -> list[str]:
     settings = settings_of(scenario)
     notes = ignored_settings(settings, settings.policy, _USED_BY)
-    if settings.policy == "priced" and len(scenario.links) > SMALL and is_changed(settings, "restarts"):
-        notes.append(f"Beyond {SMALL} links there are no restarts, so algorithm.restarts is ignored.")
+    if (
+        settings.policy == "priced"
+        and len(scenario.links) > SMALL
+        and is_changed(settings, "restarts")
+    ):
+        notes.append(
+            f"Beyond {SMALL} links there are no restarts, so algorithm.restarts is ignored."
+        )
     if settings.policy == "fixed" and isinstance(settings.relay_power, dict):
         given = [name for name in settings.relay_power if name != OTHER_LINKS]
         if unused := [name for name in given if settings.assignment.get(name) is None]:
@@ -184,7 +191,7 @@ def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
         totals = {name: sum(state.get("sinr") or [0.0]) for name, state in states.items()}
         if rough := [name for name, sinr in totals.items() if 0 < sinr < error / _ROUGH]:
             notes.append(
-                f"The pilots of {listed(rough)} are too weak to measure within {_ROUGH:.0%} in this "
-                "time. Such gains are marked down, so capacity_bps and the objective are likely low."
+                f"The pilots of {listed(rough)} are too weak to measure within {_ROUGH:.0%}. "
+                "Such gains are marked down, so capacity_bps and the objective are likely low."
             )
     return notes

@@ -83,3 +83,10 @@ def capacities_by_hand(scenario, by_link):
                 bits += math.log2(1 + min(first, direct + copy)) / 2
         result[name] = scenario.channel.bandwidth * bits
     return result
+
+
+def ordinary(seed, links, **options):
+    """Links short enough to decode, at the same density whatever their number."""
+    data = scattered(seed, links, links // 2, 4, side=330 * links**0.5, **options)
+    data["layout"]["link_length"] = [100, 350]
+    return data

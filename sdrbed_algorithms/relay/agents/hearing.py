@@ -83,7 +83,7 @@ class Hearing:
 def pooled(means: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Gains and their errors, with one value for all channels where they do not plainly differ.
 
-    A link would otherwise pick the channel whose error flatters it most, and overstate its capacity.
+    A link would otherwise pick the channel with the luckiest error, and overstate its capacity.
     """
     channels = means.shape[1]
     common, variance = means.mean(1, keepdims=True), (errors**2).mean(1, keepdims=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from sdrbed import Point, Scenario, SolveOptions, Theory, array_stream
 from sdrbed_algorithms.relay.checks import relays_of, settings_of, undecodable
-from sdrbed_algorithms.relay.settings import POLICIES
+from sdrbed_algorithms.relay.settings import POLICIES, RelaySettings
 from sdrbed_algorithms.relay.theory.delivery import describe
 from sdrbed_algorithms.relay.theory.problem import Allocation, Prediction, Problem
 from sdrbed_algorithms.relay.theory.rounds import play_rounds
@@ -20,6 +20,7 @@ _MOST_WORK = {True: 9_000, False: 200_000}
 _MOST_STARTS = {True: 200, False: 1_600}
 _SEARCH_EFFORT = {True: 80_000, False: 4_000_000}
 _BATCH = 48
+_NEEDS_NO_START = 2
 _QUICKLY_SOLVED = 4
 """Links, beyond which the quick search often misses the best assignment."""
 
@@ -33,8 +34,8 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
         return Theory(notes=[f"The network is too large for this theory; {advice}."])
     problem, theory = Problem(scenario), Theory()
     predictions = _predictions(scenario, problem, options, theory.notes)
-    # The optimum must not depend on the policy under test, so only those always played seed it.
-    known = [each.allocation for name, each in predictions.items() if name == "priced" or not quick]
+    known = _standard_start(problem, settings, predictions.get("priced"))
+    known += [] if quick else [each.allocation for each in predictions.values()]
     best = _search(problem, known, options)
     proof: dict[str, Any] = {"certified": False}
     if not quick:
@@ -69,7 +70,7 @@ def _predictions(
     scenario: Scenario, problem: Problem, options: SolveOptions, notes: list[str]
 ) -> dict[str, Prediction]:
     settings, found, skipped = settings_of(scenario), {}, []
-    for policy in dict.fromkeys(("priced", settings.policy)) if options.quick else POLICIES:
+    for policy in (settings.policy,) if options.quick else POLICIES:
         options.progress(f"predicting {policy}")
         if policy == "priced":
             found["priced"] = play_rounds(problem, settings)
@@ -83,6 +84,18 @@ def _predictions(
         advice = "; `sdrbed solve` goes further" if options.quick else ""
         notes.append(f"The search of {listed([*skipped])} is too long to predict{advice}.")
     return found
+
+
+def _standard_start(
+    problem: Problem, settings: RelaySettings, priced: Prediction | None
+) -> list[Allocation]:
+    """Where the default settles. The optimum starts from there, whatever is under test."""
+    if len(problem.links) <= _NEEDS_NO_START:
+        return []
+    standard = RelaySettings(name=settings.name)
+    if priced is None or (settings.start, settings.restarts) != (standard.start, standard.restarts):
+        priced = play_rounds(problem, standard)
+    return [priced.allocation]
 
 
 def _search(problem: Problem, known: list[Allocation], options: SolveOptions) -> Allocation:
@@ -135,7 +148,8 @@ def _limits(
         notes.append(
             "The paper has no theory for links that share a node. Here they take turns, each "
             "capacity is scaled by its share of the time, and links that ever send at once count "
-            "as always interfering. The optimum holds for those turns; no packet rates are predicted."
+            "as always interfering. The optimum holds for those turns; no packet rates are "
+            "predicted."
         )
     if scenario.channel.fading is not None:
         notes.append(

@@ -34,7 +34,7 @@ class Game:
         }
 
     def play(self, most_work: float = float("inf")) -> Prediction | None:
-        """None if the search would take more work than allowed. A plain turn is 1, or about 0.3 ms."""
+        """None if that would take more work than allowed. A plain turn is 1, or about 0.3 ms."""
         problem, search_stage, work = self._problem, SearchStage(), 0.0
         size = len(problem.links) * (len(problem.links) + len(problem.relays)) * problem.channels
         turn_cost = 1 + size / 3000 + len(problem.relays) / 20

@@ -67,7 +67,9 @@ class Receiver:
     def _heard(self, intents: dict[int, Intent]) -> tuple[list[int], Floats]:
         """The links with a neighbour among their senders, and what of each arrives in each slot."""
         near, number = set(self.neighbours), self._roster.number
-        links, senders, powers = [], [], []
+        links: list[int] = []
+        senders: list[int] = []
+        powers: list[Floats] = []
         for link in sorted(intents):
             intent = intents[link]
             relayed = intent.option != DIRECT

@@ -7,14 +7,14 @@ import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
 from sdrbed_algorithms.relay.agents.priced.messages import Report
-from sdrbed_algorithms.relay.agents.responses import priced_response
+from sdrbed_algorithms.relay.agents.responses import priced_response, within
 from sdrbed_algorithms.relay.agents.roster import Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 _NEGLIGIBLE = 1e-4
 """A channel with less than this share of a link's capacity is switched off."""
 _REVIVED = 1e-3
-"""The share of its strongest channel's power from which an unused channel starts to climb."""
+"""The share of its strongest channel's power from which an unused channel climbs, if it pays."""
 _STEPS = 24
 _MOVED = 0.1
 _MOVED_TAX = 0.02
@@ -115,7 +115,11 @@ def answer(questions: list[Question]) -> list[Answer]:
     taxes = np.concatenate([view.taxes[rows] for _, view, rows in parts])
     budgets = np.concatenate([view.budgets[rows] for _, view, rows in parts])
     powers = np.concatenate([_starts(each) for each in questions])
-    powers = priced_response(hops, powers, taxes, budgets, questions[0].exponent, _STEPS)
+    exponent = questions[0].exponent
+    revived = within(np.maximum(powers, _REVIVED * powers.max(-1, keepdims=True)), budgets)
+    rising = priced_response(hops, revived, taxes, budgets, exponent, 1) > revived
+    powers = np.where(rising, np.maximum(revived, powers), powers)
+    powers = priced_response(hops, powers, taxes, budgets, exponent, _STEPS)
     by_channel = hops.by_channel(powers)
     powers *= (by_channel > _NEGLIGIBLE * by_channel.sum(-1, keepdims=True))[:, None]
     powers[:, 1] *= hops.relayed
@@ -128,5 +132,4 @@ def _starts(question: Question) -> Floats:
     powers = np.tile(question.powers[0], (len(question.rows), 2, 1))
     if question.rows[0] != DIRECT:
         powers[0] = question.powers
-    starts: Floats = np.maximum(powers, _REVIVED * powers.max(-1, keepdims=True))
-    return starts
+    return powers

@@ -190,9 +190,9 @@ class Rounds(Protocol):
 
     def _steer(self, transmitter: Transmitter) -> None:
         source, node = self._sources[transmitter.link.index], self._node
-        row, view = source.row, source.view
+        row, paths = source.row, source.view.paths if source.view else None
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
-        transmitter.use(view and view.paths, row, relay, source.powers, node.settings.rate_margin)
+        transmitter.use(paths, row, relay, source.powers, node.settings.rate_margin)
 
     def _send(self, kind: type[Intent | Report], round_: int, beat: bool) -> None:
         if self._mail.flush():

@@ -9,7 +9,7 @@ from sdrbed_algorithms.relay.agents.responses import PRICE_EXPONENT
 Action = Literal["start", "price", "score", "wait", "shake", "recall", "refine", "settled"]
 
 SMALL = 12
-"""Up to this many links tell each other their capacities, and so can keep the best of many trials."""
+"""Up to this many links tell each other their capacities, and so can keep their best trial."""
 REFINED_EXPONENT = 30.0
 START_ROUNDS = 4
 """Rounds in which sources and receivers find each other."""

@@ -1,0 +1,142 @@
+"""The default policy on larger networks, under a jammer, and with shared nodes."""
+
+import math
+
+import pytest
+
+import sdrbed
+from controller.runs.solving import solve
+from sdrbed_algorithms.relay.checks import review
+from sdrbed_core.plugins.theory import SolveOptions
+from tests.support.relay import (
+    BANDWIDTH,
+    BUDGET_W,
+    NOISE_W,
+    capacities_by_hand,
+    contended,
+    geometric_mean,
+    network,
+    ordinary,
+    states,
+)
+from tests.support.scenarios import build, simulate
+
+QUICK = SolveOptions(quick=True)
+
+
+def run(data):
+    return sdrbed.run(build(data), store=False).summary
+
+
+def alone(distance, channels=1):
+    return channels * BANDWIDTH * math.log2(1 + BUDGET_W / channels / distance**4 / NOISE_W)
+
+
+def test_twenty_links_settle_near_the_optimum_over_a_slow_and_lossy_side_channel():
+    data = ordinary(1, 20, duration=4.5) | {"control": {"delay": "20 ms", "loss": 0.1}}
+    summary = run(data)
+    assert max(state["settled_s"] for state in states(summary).values()) < data["warmup"]
+    assert summary["objective"] > 0.95 * summary["optimum"]["objective"]
+    assert summary["control"]["bytes_per_packet"] < 40
+    # Receivers hear the plans of only some senders, and measure the rest.
+    for name, capacity in capacities_by_hand(build(data), states(summary)).items():
+        assert states(summary)[name]["capacity_bps"] == pytest.approx(capacity, rel=0.03)
+
+
+def test_rounds_and_each_nodes_messages_do_not_grow_with_the_network():
+    def measure(links):
+        summary = simulate(ordinary(2, links, duration=0.75))
+        counts = [node["counts"] for node in summary["nodes"].values()]
+        return [
+            max(state["settled_s"] for state in states(summary).values()),
+            sum(count["messages_received"] for count in counts) / len(counts),
+            sum(count["message_bytes"] for count in counts) / len(counts),
+        ]
+
+    assert measure(40) == pytest.approx(measure(16), rel=0.25)
+
+
+def test_links_send_before_any_message_has_come():
+    data = network([([0, 0], [50, 0])], duration=0.3) | {"control": {"delay": "0.5 s"}}
+    assert simulate(data, {"warmup": 0})["flows"]["f1"]["delivered_pps"] > 190
+
+
+class Jammer(sdrbed.Agent):
+    def on_slot(self, slot):
+        if 300 <= slot < 700:
+            self.radio.send(sdrbed.ControlFrame(sdrbed.BROADCAST, channel=0))
+
+
+@pytest.mark.parametrize("links", [1, 13])
+def test_a_link_leaves_a_jammed_channel_and_returns_when_it_clears(links):
+    sdrbed.register(
+        sdrbed.Algorithm(name="relay_jammer", agent=Jammer, slots=lambda _: sdrbed.SlotPlan())
+    )
+    ends = [([5000 * n, 0], [5000 * n + 100, 0]) for n in range(links)]
+    data = network(ends, channels=2, restarts=1, relays=[]) | {"warmup": 0}
+    data["nodes"]["j"] = {"position": [100, 30], "algorithm": {"name": "relay_jammer"}}
+    for duration, powers, channels in (2.6, [0, 1], 1), (4.6, [0.5, 0.5], 2):
+        state = states(simulate(data, {"duration": duration}))["l1"]
+        assert state["source_power_w"] == pytest.approx([BUDGET_W * p for p in powers], abs=0.02)
+        assert state["capacity_bps"] == pytest.approx(alone(100, channels), rel=0.01)
+
+
+def shared(pairs, **options):
+    data = network([], [[50, 900]], duration=1.8, **options)
+    data["nodes"] |= {"a": {"position": [0, 0]}, "b": {"position": [50, 0]}}
+    data["nodes"] |= {"c": {"position": [50, 50]}}
+    data["links"] = {pair: {"from": pair[0], "to": pair[1]} for pair in pairs}
+    data["flows"] = {pair: {"path": list(pair), "rate": "saturated"} for pair in pairs}
+    return data
+
+
+@pytest.mark.parametrize("policy", ["priced", "decomposition"])
+@pytest.mark.parametrize("pairs", [("ab", "cb"), ("ba", "bc"), ("ab", "bc"), ("ab", "ba")])
+def test_links_that_share_a_node_take_turns(pairs, policy):
+    summary = run(shared(pairs, policy=policy, restarts=1))
+    for name in pairs:
+        assert states(summary)[name]["capacity_bps"] == pytest.approx(alone(50) / 2, rel=1e-4)
+        assert summary["flows"][name]["delivered_pps"] == pytest.approx(6 * 100)
+    assert summary["optimum"]["objective"] == pytest.approx(alone(50) / 2, rel=1e-4)
+    assert any("no theory for links that share a node" in note for note in summary["notes"])
+
+
+def test_a_flow_crosses_two_hops_of_which_one_needs_a_relay():
+    data = shared(("ab", "bc"), restarts=1)
+    data["nodes"] |= {"c": {"position": [380, 0]}, "r1": {"position": [215, 0]}}
+    data["flows"] = {"f": {"path": ["a", "b", "c"], "rate": 30}}
+    summary = simulate(data, {"duration": 6, "warmup": 1})
+    assert states(summary)["bc"]["relay"] == "r1"
+    flow = summary["flows"]["f"]
+    assert flow["delivered_pps"] == pytest.approx(flow["offered_pps"], rel=0.05)
+
+
+def test_the_objective_is_a_mean_over_the_measured_window():
+    data = network([([0, 0], [100, 0])], restarts=1, duration=3.0) | {"warmup": 1}
+    data["events"] = [
+        {"at": 1.5, "node": "s1", "switch": "off"},
+        {"at": 2.0, "node": "s1", "switch": "on"},
+    ]
+    summary = run(data | {"sample_interval": 0.25})
+    assert geometric_mean(summary) == pytest.approx(alone(100), rel=1e-4)
+    assert summary["objective"] == pytest.approx(0.75 * alone(100), rel=0.08)
+
+
+def test_the_optimum_is_the_same_whatever_the_policy():
+    data = ordinary(3, 13)
+    policies = "priced", "direct_equal"
+    found = [solve(build(data, {"algorithm.policy": p}), QUICK)["optimum"] for p in policies]
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize(("distance", "noted"), [(270, False), (500, True)])
+def test_only_links_that_deliver_next_to_nothing_are_called_undecodable(distance, noted):
+    data = network([([0, 0], [distance, 0])], policy="direct_equal", duration=1.5)
+    summary = simulate(data)
+    assert states(summary)["l1"]["sinr"][0] < 1.0
+    assert (summary["flows"]["f1"]["delivered_pps"] < 10) == noted
+    assert any("few packets" in note for note in review(build(data), summary)) == noted
+
+
+def test_an_unfinished_search_is_not_steady():
+    assert not run(contended(duration=0.3))["steady"]
