@@ -55,8 +55,9 @@ class Channel:
         times = [each.next_switch(time) for each in self.interferers]
         if self._changes:
             times.append(self._changes[-1].at)
-        if (step_time := self._step * self._scenario.radio.frame_time) < self._moving_until:
-            times.append(step_time + self._scenario.radio.frame_time)
+        frame_time = self._scenario.radio.frame_time
+        if self._step * frame_time < self._moving_until:
+            times.append((self._step + 1 - 5e-7) * frame_time)  # ahead of frames that start then
         return min(times, default=math.inf)
 
     def outside_w(self, start: float, end: float) -> Floats:

@@ -1,0 +1,92 @@
+"""Path loss, shadowing and fading, each against its closed form."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.special import j0
+
+from sdrbed_core.phy.multipath import PROFILES
+from sdrbed_core.scenario.propagation import path_gains
+from sim_backend.channel import Channel
+from tests.support.scenarios import build
+
+FRAME_TIME = 1e-3
+
+
+def line_of(nodes, **channel):
+    return build(
+        {
+            "duration": 100,
+            "nodes": {f"n{n}": {"position": [100 * n, 0]} for n in range(nodes)},
+            "channel": {"noise": "-90 dBm", "path_loss": {"model": "power_law", "exponent": 2}}
+            | channel,
+            "radio": {"frame_time": FRAME_TIME, "max_power": "1 mW"},
+            "algorithm": "csma",
+        }
+    )
+
+
+def fades(scenario, blocks):
+    """From the first node, indexed [block, receiver, channel]."""
+    fading = Channel(scenario).fading
+    return np.array([fading.amplitudes(0, block * FRAME_TIME)[1:] for block in range(blocks)])
+
+
+@pytest.mark.parametrize(("exponent", "loss_db"), [(None, 80.23), (3, 100.23)])
+def test_free_space_is_friiss_formula(exponent, loss_db):
+    path_loss = {"model": "free_space", "exponent": exponent}
+    gain = line_of(2, frequency="2.45 GHz", path_loss=path_loss).mean_gains()[0, 1, 0]
+    assert -10 * math.log10(gain) == pytest.approx(loss_db, abs=0.01)
+
+
+def test_shadowing_is_log_normal_reciprocal_and_correlated_as_gudmundson_says():
+    model = {"model": "power_law", "exponent": 2, "shadowing_distance": 30}
+    plain, shadowed = (line_of(2, path_loss=model | {"shadowing": s}).channel for s in (0, "8 dB"))
+    random, moves = np.random.default_rng(1), np.array([0, 10, 30, 90])
+
+    def shadows_db(seed, one, others):
+        gains = [path_gains(channel, seed, one, others) for channel in (shadowed, plain)]
+        return 10 * np.log10(gains[0] / gains[1])
+
+    def draw(seed, length):
+        start = random.uniform(0, 1e4, (1, 3)) * [1, 1, 0]
+        ends = start + np.array([[length, move, 0] for move in moves])
+        there = shadows_db(seed, start, ends)[0]
+        assert shadows_db(seed, ends, start)[:, 0] == pytest.approx(there)
+        return there
+
+    far = np.array([draw(seed // 10, 5000) for seed in range(3000)])
+    assert far[:, 0].std() == pytest.approx(8, rel=0.05)
+    assert np.mean(far[:, 0] > 8) == pytest.approx(0.1587, abs=0.025)
+    assert np.corrcoef(far.T)[0] == pytest.approx(np.exp(-moves / 30), abs=0.06)
+    assert np.std([draw(seed // 100, 2)[0] for seed in range(600)]) == pytest.approx(8, rel=0.1)
+
+
+def test_doppler_fading_has_bessels_autocorrelation_and_rices_crossing_rate():
+    doppler = 20
+    paths = fades(line_of(4, fading={"model": "rayleigh", "doppler": doppler}), 30_000)[..., 0]
+    lags = np.arange(0, 150, 5)
+    for path in paths.T:
+        correlation = [np.vdot(path[: len(path) - lag], path[lag:]).real for lag in lags]
+        bessel = j0(2 * np.pi * doppler * lags * FRAME_TIME)
+        assert np.divide(correlation, len(path)) == pytest.approx(bessel, abs=0.04)
+    for level in 0.3, 1.0:
+        below = abs(paths) < level
+        crossings_per_s = np.mean(below[:-1] & ~below[1:]) / FRAME_TIME
+        rice = math.sqrt(2 * math.pi) * doppler * level * math.exp(-(level**2))
+        assert crossings_per_s == pytest.approx(rice, rel=0.06)
+        assert below.mean() == pytest.approx(1 - math.exp(-(level**2)), rel=0.06)
+    assert abs(np.corrcoef(abs(paths.T) ** 2)[0, 1]) < 0.15
+
+
+@pytest.mark.parametrize("doppler", [None, 100])
+def test_multipath_correlates_channels_as_the_profiles_transform(doppler):
+    fading = {"model": "rayleigh", "doppler": doppler}
+    scenario = line_of(9, count=4, bandwidth="200 kHz", multipath="ETU", fading=fading)
+    by_channel = fades(scenario, 3000).reshape(-1, 4)
+    measured = by_channel.T @ by_channel[:, 0].conj() / len(by_channel)
+    profile = PROFILES["ETU"]
+    turns = np.outer(np.arange(4) * 200e3, profile.delays_s)
+    expected = np.exp(-2j * np.pi * turns) @ profile.shares
+    assert measured == pytest.approx(expected, abs=0.03 if doppler is None else 0.1)
