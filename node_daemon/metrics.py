@@ -23,6 +23,7 @@ class _JobTotals:
         self.links: dict[str, LinkTotals] = defaultdict(LinkTotals)
         self.flows: dict[str, FlowTotals] = defaultdict(FlowTotals)
         self.counts: dict[str, Counter[str]] = defaultdict(Counter)
+        self.radiated_j: dict[str, float] = defaultdict(float)
         self.latest: dict[str, Sample] = {}
         self.time = 0.0
 
@@ -32,6 +33,7 @@ class _JobTotals:
         for name, flow in sample.flows.items():
             self.flows[name].add(flow)
         self.counts[sample.node].update(sample.counts)
+        self.radiated_j[sample.node] += sample.radiated_j
         self.latest[sample.node], self.time = sample, sample.end
 
 

@@ -21,7 +21,7 @@ class Quantity(NamedTuple):
     @property
     def prefixed(self) -> bool:
         """Whether its values read best as 5 ms or 20 mW."""
-        return self.unit in ("s", "W", "bit/s")
+        return self.unit in ("s", "W", "bit/s", "J/bit")
 
     def text(self, value: float) -> str:
         if self.prefixed:
@@ -35,6 +35,13 @@ _KNOWN = {
     "geomean_pps": Quantity("Geometric mean of throughputs", "packets/s"),
     "fairness": Quantity("Jain's fairness index"),
     "mean_delay_s": Quantity("Mean delay", "s"),
+    "delivered_bps": Quantity("Goodput", "bit/s"),
+    "delay_p50_s": Quantity("Median delay", "s"),
+    "delay_p95_s": Quantity("95th percentile of delay", "s"),
+    "delay_p99_s": Quantity("99th percentile of delay", "s"),
+    "jitter_s": Quantity("Jitter", "s"),
+    "jain_index": Quantity("Jain's index of goodputs"),
+    "energy_per_bit_j": Quantity("Radiated energy", "J/bit"),
     "dropped_share": Quantity("Share of packets dropped"),
     "objective": Quantity("Objective"),
     "queued": Quantity("Queued", "packets"),

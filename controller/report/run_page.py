@@ -19,9 +19,12 @@ from controller.report.timeline import frames_part
 from controller.runs.headline import is_number, theory_points
 from controller.runs.series import flatten
 
-_TILES = ("delivered_pps", "mean_delay_s", "fairness", "dropped_share", "objective")
+_TILES = (
+    "delivered_pps", "delivered_bps", "mean_delay_s", "delay_p99_s", "jitter_s", "fairness",
+    "dropped_share", "energy_per_bit_j", "objective",
+)  # fmt: skip
 _OVER_TIME = {
-    "flows": ("delivered_pps", "mean_delay_s"),
+    "flows": ("delivered_pps", "delivered_bps", "mean_delay_s"),
     "links": ("mean_queue", "airtime", "success", "mean_sinr_db"),
     "nodes": (),
 }

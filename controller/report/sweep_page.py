@@ -16,13 +16,16 @@ from controller.sweep.plan import describe
 from controller.sweep.results import Estimate, SweepResults, estimates
 from sdrbed_core.config import units
 
-_MAIN = ("delivered_pps", "mean_delay_s", "objective", "geomean_pps", "fairness", "dropped_share")
+_MAIN = (
+    "delivered_pps", "mean_delay_s", "objective", "geomean_pps", "fairness", "dropped_share",
+    "delivered_bps", "delay_p99_s", "jitter_s", "energy_per_bit_j",
+)  # fmt: skip
 _THEORY: dict[str, tuple[Mark, Mark]] = {
     "predicted": ("dashed", "ring"),
     "optimum": ("dotted", "diamond"),
 }
 """Each point's mark along numbers, and along names."""
-_MOST_CHARTS = 15
+_MOST_CHARTS = 19
 _MOST_PARTS = 6
 _SCALED_UNITS = {"s": units.TIME, "Hz": units.FREQUENCY, "W": units.POWER, "m": units.DISTANCE}
 

@@ -70,7 +70,7 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
 
 
 def _start_daemon(radio: str, controller: Address) -> processes.Process:
-    options = "--name", radio, "--controller", str(controller), "--quiet"
+    options = "--name", radio, "--controller", str(controller), "--quiet", "--allow-ip"
     try:
         return processes.spawn(processes.python_module("sdrbed", "node", *options))
     except OSError as error:

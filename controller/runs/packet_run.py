@@ -3,6 +3,7 @@
 import math
 import time
 import traceback
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +11,42 @@ from controller.runs.interrupts import Interrupts, StoppedBetweenEvents
 from controller.runs.options import RunOptions
 from controller.runs.recorder import Recorder
 from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.ip.device import TunDevice, open_device
 from sdrbed_core.metrics.samples import sample_times
 from sdrbed_core.node import mistakes
+from sdrbed_core.node.ip_port import POLL_S
 from sdrbed_core.scenario import Scenario
+from sdrbed_core.scenario.deploy import node_setups
 from sim_backend.packet import Simulation
 
 _FRAME_TIMES_BETWEEN_CHECKS = 100
+
+Devices = dict[str, TunDevice | None]
 
 
 def run_packet(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str, Any]:
     if options.capture:
         raise BadInput("--capture needs samples, which the packet radio has not; use --radio iq")
+    if scenario.ip_nodes and not options.realtime:
+        raise BadInput(
+            f"nodes.{scenario.ip_nodes[0]}.address: programs live by the wall clock, so IP on the "
+            "packet radio needs --realtime"
+        )
+    with ExitStack() as opened:
+        setups = node_setups(scenario) if scenario.ip_nodes else {}
+        devices = {name: opened.enter_context(open_device(node)) for name, node in setups.items()}
+        return _record(scenario, folder, options, devices)
+
+
+def _record(
+    scenario: Scenario, folder: Path, options: RunOptions, devices: Devices
+) -> dict[str, Any]:
     recorder = Recorder(scenario, "packet", folder, options.trace)
     with Interrupts() as interrupts:
         try:
             options.on_recorder(recorder)
             with interrupts.breaking_loops():
-                _simulate(scenario, recorder, options, interrupts)
+                _simulate(scenario, recorder, options, interrupts, devices)
         except KeyboardInterrupt as error:
             stuck = mistakes.blame(list(traceback.walk_tb(error.__traceback__)), "was stuck")
             recorder.traceback = stuck.traceback if stuck else None
@@ -52,12 +72,18 @@ def _cause(error: Exception, recorder: Recorder) -> str:
 
 
 def _simulate(
-    scenario: Scenario, recorder: Recorder, options: RunOptions, interrupts: Interrupts
+    scenario: Scenario,
+    recorder: Recorder,
+    options: RunOptions,
+    interrupts: Interrupts,
+    devices: Devices,
 ) -> None:
     simulation = Simulation(scenario, options.trace)
+    for name, device in devices.items():
+        simulation.stations[name].attach(device)
     clock, began = simulation.clock, time.monotonic()
     interrupts.stops(clock)
-    longest_step = _FRAME_TIMES_BETWEEN_CHECKS * scenario.radio.frame_time
+    longest_step = POLL_S if devices else _FRAME_TIMES_BETWEEN_CHECKS * scenario.radio.frame_time
     for end in sample_times(simulation.network):
         while clock.now < end:
             steps = math.ceil((end - clock.now) / longest_step - 1e-6)

@@ -11,6 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from controller.runs.pcapng import PcapWriter
 from controller.runs.solving import solve
 from controller.runs.store import Event, RunWriter, claim_folder
 from controller.runs.summary import Totals
@@ -20,6 +21,7 @@ from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.plugins.theory import SolveOptions
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
+from sdrbed_core.scenario.traffic import in_frames
 
 _MOST_TURNS_KEPT = 500
 _log = logging.getLogger(__name__)
@@ -51,11 +53,15 @@ class Recorder:
         """Of an agent that failed or was stuck."""
         self._tracer = Tracer(scenario) if traced else None
         self._writer = RunWriter(folder, self.facts)
+        self._pcap = PcapWriter(folder, nodes) if (nodes := scenario.ip_nodes) else None
 
     def add(self, samples: Iterable[Sample]) -> None:
         """A sample that comes twice counts once."""
+        samples = list(samples)
+        if self._pcap is not None:
+            for sample in samples:
+                self._pcap.take_datagrams(sample)
         if self._tracer is not None:
-            samples = list(samples)
             for sample in samples:
                 self._tracer.add(sample)
                 sample.trace = None
@@ -80,6 +86,8 @@ class Recorder:
         if self.traceback is not None:
             summary["traceback"] = self.traceback
         try:
+            if self._pcap is not None:
+                self._pcap.flush()
             if self._tracer is not None:
                 self._writer.add_frames(self._tracer.rows(last=True))
                 summary["trace"] = self._tracer.summary()
@@ -98,10 +106,13 @@ class Recorder:
 
 
 def review(scenario: Scenario, summary: dict[str, Any]) -> None:
-    """Add the algorithm's objective and notes. A mixture of algorithms has neither."""
+    """Add the algorithm's objective and notes.
+
+    A mixture of algorithms has neither. Nor have packets with sizes: it counts in frames.
+    """
     try:
-        if not scenario.is_mixed:
-            _review(scenario, summary)
+        if not (scenario.is_mixed or any(flow.is_sized for flow in scenario.flows.values())):
+            _review(in_frames(scenario), summary)
     except Exception as error:
         _log.exception("the algorithm's review of the run failed")
         summary["notes"].append(f"The algorithm's review of the run failed: {error!r}")

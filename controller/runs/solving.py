@@ -4,10 +4,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from sdrbed_core.config.settings import listed
 from sdrbed_core.plugins.theory import SolveOptions, Theory
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.checks import has_medium
 from sdrbed_core.scenario.events import after_warmup
+from sdrbed_core.scenario.traffic import is_plain
 from sdrbed_core.scenario.world_checks import left_out_of_theory
 
 
@@ -23,6 +25,9 @@ def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
         return Theory(notes=[f"The algorithm {algorithm.name} has no theory."])
     if not has_medium(scenario):
         return Theory(notes=["Theory needs gains. `sdrbed survey` measures them."])
+    if unlike := [name for name, flow in scenario.flows.items() if not is_plain(flow)]:
+        cause = "it assumes Poisson or greedy packets that each fill a frame"
+        return Theory(notes=[f"There is no theory for the traffic of {listed(unlike)}: {cause}."])
     standing = after_warmup(scenario)
     if standing is None:
         return Theory(notes=["There is no theory for a network in which a node is off."])

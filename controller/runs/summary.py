@@ -11,7 +11,14 @@ from controller.runs import trust
 from controller.runs.batches import Batches
 from controller.runs.radio_faults import fault_notes
 from sdrbed_core.metrics.samples import Ledger, Sample
-from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, counting_time, ratio
+from sdrbed_core.metrics.totals import (
+    LOSS_CAUSES,
+    FlowTotals,
+    LinkTotals,
+    counting_time,
+    jain_index,
+    ratio,
+)
 from sdrbed_core.node.queues import PacketNumbers
 
 _MOST_AGENT_NOTES = 5
@@ -35,6 +42,9 @@ class Totals:
         self._oldest_message: dict[str, float] = {}
         self._batches = Batches(scenario["warmup"], scenario["duration"])
         self._message_bytes = 0
+        self.radiated_j: dict[str, float] = dict.fromkeys(scenario["nodes"], 0.0)
+        self._measured_j = 0.0
+        self._lag_s: float | None = None
         self._agent_notes: dict[str, None] = {}
 
     def add(self, sample: Sample) -> None:
@@ -57,6 +67,10 @@ class Totals:
         if measured:
             self._batches.add(sample)
             self._message_bytes += sample.counts.get("message_bytes", 0)
+            self._measured_j += sample.radiated_j
+        self.radiated_j[sample.node] += sample.radiated_j
+        if sample.ip is not None:
+            self._lag_s = max(self._lag_s or 0.0, sample.ip.lag_s)
         for note in sample.notes:
             if len(self._agent_notes) < _MOST_AGENT_NOTES:
                 self._agent_notes[note] = None
@@ -126,6 +140,7 @@ class Totals:
                 | _accounts(self.flows[name], queued[name])
                 for name, flow in self.measured_flows.items()
             },
+            "network": self._network(counting_s),
             "nodes": {name: self._node(name) for name in self.counts},
             "control": {
                 "bytes_per_packet": ratio(self._message_bytes, delivered),
@@ -136,6 +151,22 @@ class Totals:
             "optimum": None,
             **theory,
             "notes": notes,
+        }
+
+    def _network(self, seconds: float) -> dict[str, float | None]:
+        flows = self.measured_flows.values()
+        total = FlowTotals.of(flows)
+        rates = total.rates(seconds)
+        if any(flow.bits is None for flow in flows):
+            rates["delivered_bps"] = None
+        nodes = self.scenario["nodes"].values()
+        # A conflict graph needs no powers, and then sends a nominal watt.
+        powered = "max_power" in self.scenario["radio"] or all("max_power" in n for n in nodes)
+        known = powered and self._measured_j and rates["delivered_bps"]
+        return rates | {
+            "jain_index": jain_index(flows),
+            "energy_per_bit_j": ratio(self._measured_j, total.bits or 0) if known else None,
+            "wall_clock_lag_s": self._lag_s,
         }
 
     def _states(self, link: str, seconds: float) -> dict[str, Any]:

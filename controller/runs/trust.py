@@ -14,6 +14,7 @@ _STARVED_OF_MEAN = 0.05
 _MISS = 0.1
 _BEAT = 0.03
 _FEW_FRAMES = 50
+_LAG_S = 0.1
 
 Summary = dict[str, Any]
 
@@ -35,7 +36,13 @@ def unsteadiness(summary: Summary, growing: list[str]) -> list[str]:
 
 
 def warnings(summary: Summary, scenario: dict[str, Any], unsteady: list[str]) -> Iterator[str]:
-    frames = summary["measured_s"] / scenario["radio"]["frame_time"]
+    frame_time = scenario["radio"]["frame_time"]
+    frames, lag = summary["measured_s"] / frame_time, summary["network"]["wall_clock_lag_s"] or 0.0
+    if lag > _LAG_S + 2 * frame_time:
+        yield (
+            f"This run fell behind the wall clock by up to {lag:.3g} s, so programs saw longer "
+            "delays and other rates than these. Lower channel.bandwidth, or free some processors."
+        )
     if not summary["measured_s"]:
         yield "The run did not get past its warm-up, so it has no rates."
         return

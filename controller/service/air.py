@@ -18,6 +18,7 @@ class AirProcess:
     def __init__(
         self, scenario: Scenario, host: str, realtime: bool, node_keys: dict[str, str]
     ) -> None:
+        realtime |= bool(scenario.ip_nodes)  # programs live by the wall clock
         keys = AirKeys(new_keys(), node_keys) if node_keys else None
         self.public_key = keys.own.public if keys else None
         try:

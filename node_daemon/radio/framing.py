@@ -1,8 +1,8 @@
 """A frame as bytes.
 
 First come its link and flags, its number and its count of packets. Then, as far as it has them:
-the node that sent a control frame, the agent's header after its length, and each packet's
-identity. Filler makes up the payload.
+the node that sent a control frame, the agent's header after its length, the identity of each packet
+without a size, and pieces of the others. Filler makes up the rest.
 """
 
 import hashlib
@@ -11,6 +11,8 @@ import struct
 
 from sdrbed_core.node.frames import ControlFrame, Frame, Packet
 from sdrbed_core.node.network import BROADCAST, Network
+from sdrbed_core.node.pieces import pieces_in
+from sdrbed_core.node.sized_queue import Share
 from sdrbed_core.phy.airtime import CONTROL_BYTES
 from sdrbed_core.phy.layout import HEADER_BYTES, PACKET_BYTES
 
@@ -21,6 +23,8 @@ _CONTROL, _AUTO_ACK, _HAS_HEADER = 1 << 15, 1 << 14, 1 << 13
 _LINK = _HAS_HEADER - 1
 """The bits that hold the link's index. All of them are set for `BROADCAST`."""
 _MOST_PACKETS = 255
+_CONTENTS = struct.Struct("<BH")
+"""After a count of `_MOST_PACKETS`: the true count, and the length of the pieces."""
 assert (_HEAD.size, _PACKET.size) == (HEADER_BYTES, PACKET_BYTES)
 assert _HEAD.size + _ORIGIN.size + 1 == CONTROL_BYTES
 
@@ -34,20 +38,26 @@ class Framing:
     def pack(self, frame: Frame, size: int) -> bytes:
         """The same frame always gives the same bytes, so a relay's copy adds to the source's."""
         room = max(min((size - HEADER_BYTES) // PACKET_BYTES, _MOST_PACKETS), 0)
-        if len(frame.packets) > room:
+        packets = [packet for packet in frame.packets if not isinstance(packet, Share)]
+        if len(packets) > room:
             raise ValueError(
-                f"a frame of this rate and length holds {room} packets, not {len(frame.packets)}"
+                f"a frame of this rate and length holds {room} packets, not {len(packets)}"
             )
         flags = _CONTROL * frame.is_control | _AUTO_ACK * frame.auto_ack
         flags |= _HAS_HEADER * bool(frame.header)
-        data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, len(frame.packets))
+        count = _MOST_PACKETS if frame.payload else len(packets)
+        data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, count)
+        if count == _MOST_PACKETS:
+            data += _CONTENTS.pack(len(packets), len(frame.payload))
         if frame.is_control:
             data += _ORIGIN.pack(self._network.nodes.index(frame.sender))
         if frame.header:
             data += bytes([len(frame.header)]) + frame.header
-        for packet in frame.packets:
+        for packet in packets:
             flow, number = self._network.flows[packet.flow], packet.number.to_bytes(6, "little")
             data += _PACKET.pack(flow.index, number, packet.created, min(packet.hops, 0xFFFF))
+        if frame.payload:
+            data += _scrambled(frame.payload, data)
         if len(data) > size:
             fitting = max(len(frame.header) - (len(data) - size), 0)
             raise ValueError(
@@ -61,6 +71,9 @@ class Framing:
         try:
             flags, number, count = _HEAD.unpack_from(payload)
             link, rest = self._links[flags & _LINK], payload[HEADER_BYTES:]
+            length = 0
+            if count == _MOST_PACKETS:
+                (count, length), rest = _CONTENTS.unpack_from(rest), rest[_CONTENTS.size :]
             if flags & _CONTROL:
                 frame: Frame = (control := ControlFrame(link, channel=channel))
                 control.origin = self._network.nodes[_ORIGIN.unpack_from(rest)[0]]
@@ -75,7 +88,24 @@ class Framing:
                     rest[: count * PACKET_BYTES]
                 )
             )
-        except (LookupError, struct.error):
+            if length:
+                rest = rest[count * PACKET_BYTES :]
+                frame.payload = _scrambled(rest[:length], payload[: -len(rest)])
+                frame.packets += self._shares(frame.payload)
+        except (LookupError, ValueError, struct.error):
             return None
         frame.number = number
         return frame if all(math.isfinite(packet.created) for packet in frame.packets) else None
+
+    def _shares(self, payload: bytes) -> tuple[Share, ...]:
+        """One for each flow, by which the receiver's agent sees what the frame carries."""
+        names = dict.fromkeys(self._flows[piece.flow] for piece in pieces_in(payload))
+        if not all(self._network.flows[name].sized for name in names):
+            raise ValueError("a piece of a packet without a size")
+        return tuple(Share(name, 0, 0.0) for name in names)
+
+
+def _scrambled(data: bytes, key: bytes) -> bytes:
+    """Its own inverse. Without it, colliding frames full of zeros would have the same symbols."""
+    mask = int.from_bytes(hashlib.shake_128(key).digest(len(data)), "little")
+    return (int.from_bytes(data, "little") ^ mask).to_bytes(len(data), "little")

@@ -14,6 +14,7 @@ COMMANDS = {
     "init": "reference",
     "check": "experiment",
     "run": "experiment",
+    "exec": "ip",
     "solve": "experiment",
     "sweep": "sweep",
     "survey": "survey",

@@ -14,6 +14,13 @@ from rich.text import Text
 _MOST_ROWS = 60
 _SECONDS_BETWEEN_LINES = 5.0
 _PIPE_WIDTH = 200
+_USERS_TERMS = ("delivered_bps", "delay_p50_s", "delay_p95_s", "delay_p99_s", "jitter_s")
+_NETWORK_TOTALS = {
+    "delivered_pps": "{} packets/s",
+    "delivered_bps": "{} bit/s",
+    "energy_per_bit_j": "{} J/bit radiated",
+    "jain_index": "Jain's index {}",
+}
 _POINT_FIELDS = ("links", "flows", "objective")
 
 
@@ -80,8 +87,10 @@ def print_summary(summary: dict[str, Any]) -> None:
     )
     points = {"": summary, "predicted": summary["predicted"], "optimum": summary["optimum"]}
     _print_table(console, "flows", points, ("offered_pps", "delivered_pps", "mean_delay_s"))
+    _print_table(console, "flows", points, _USERS_TERMS)
     _print_table(console, "links", points, ("airtime", "success", "mean_queue", "mean_sinr_db"))
     _print_table(console, "links", points, _state_fields(summary))
+    _print_network(console, summary.get("network") or {})
     objectives = [
         f"{label or 'measured'} {_cell(point['objective'])}"
         for label, point in points.items()
@@ -95,7 +104,20 @@ def print_summary(summary: dict[str, Any]) -> None:
             losses[cause] = losses.get(cause, 0) + count
     causes = ", ".join(f"{count} ({cause})" for cause, count in losses.items() if count)
     console.print(f"Packets dropped: {causes or 'none'}")
+    for cause in "malformed", "unroutable":
+        if count := sum(n["counts"].get(f"ip_{cause}", 0) for n in summary["nodes"].values()):
+            console.print(f"Datagrams dropped as {cause}: {count}")
     _print_notes(console, summary["notes"])
+
+
+def _print_network(console: Console, network: dict[str, float | None]) -> None:
+    parts = [
+        text.format(_cell(network[field]))
+        for field, text in _NETWORK_TOTALS.items()
+        if network.get(field) is not None
+    ]
+    if parts:
+        console.print(f"\nAll flows: {', '.join(parts)}")
 
 
 def print_theory(theory: dict[str, Any]) -> None:

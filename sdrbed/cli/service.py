@@ -1,6 +1,7 @@
 """The two services, and the commands that operate a testbed."""
 
 import logging
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -73,6 +74,9 @@ def controller_command(
 @metrics_option
 @click.option("--tap", metavar="ADDRESS", help="Publish received samples here, for a spectrum.")
 @plugin_option
+@click.option(
+    "--allow-ip", is_flag=True, default=None, help="Let runs give this node a TUN device."
+)
 @click.option("--quiet", is_flag=True, help="Log errors only.")
 def node_command(config: Path | None, quiet: bool, **options: object) -> None:
     """Run one radio's daemon. Options replace the keys of the YAML file CONFIG."""
@@ -83,6 +87,10 @@ def node_command(config: Path | None, quiet: bool, **options: object) -> None:
 
     _start_log(logging.ERROR if quiet else logging.INFO)
     daemon = Daemon(load_config(config, **options))
+    if daemon.config.allow_ip and sys.platform == "linux":
+        from sdrbed_core.ip.namespaces import remove_stale
+
+        remove_stale()
     with on_termination(daemon.leave), shared_with_children(), ExitStack() as extras:
         if daemon.config.metrics is not None:
             from node_daemon.metrics import NodeMetrics

@@ -14,6 +14,7 @@ _COMMA_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _AMBIGUOUS = {
     "MW": "'MW' is megawatts; write mW for milliwatts",
     "Mw": "'Mw' could be megawatts; write mW for milliwatts",
+    **{unit: f"{unit!r} could be bits; write B for bytes" for unit in ("b", "kb", "Kb", "Mb")},
     "mHz": "'mHz' is millihertz; write MHz for megahertz",
 }
 
@@ -94,7 +95,15 @@ DISTANCE = Dimension("a distance", "60 m", {"": "1", "cm": "0.01", "m": "1", "km
 SPEED = Dimension("a speed", "1.5 m/s", {"": "1", "m/s": "1", "km/h": str(1 / 3.6)})
 DECIBELS = Dimension("decibels", "8 dB", {"": "1", "dB": "1"})
 PACKET_RATE = Dimension(
-    "a rate", "100, saturated or elastic", {"": "1", "pps": "1", "/s": "1", "packets/s": "1"}
+    "a rate", "100, 40 kbit/s or saturated", {"": "1", "pps": "1", "/s": "1", "packets/s": "1"}
+)
+BIT_RATE = Dimension(
+    "a bit rate", "40 kbit/s", {"bit/s": "1", "kbit/s": "1e3", "Mbit/s": "1e6", "Gbit/s": "1e9"}
+)
+SIZE = Dimension(
+    "a size",
+    "1000 B",
+    {"": "1", "B": "1", "bytes": "1", "kB": "1e3", "MB": "1e6", "KiB": "1024", "MiB": "1048576"},
 )
 
 

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from sdrbed_core.metrics.delays import PERCENTILES, percentiles
 from sdrbed_core.metrics.endpoint import Scrape
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.metrics.states import StateLabels
@@ -21,6 +22,7 @@ class Measurements(Protocol):
     flows: dict[str, FlowTotals]
     counts: dict[str, Counter[str]]
     """By node."""
+    radiated_j: dict[str, float]
     latest: dict[str, Sample]
     time: float
 
@@ -33,7 +35,10 @@ def add_measurements(
     for name, flow in totals.flows.items():
         scrape.add("flow_offered_packets_total", (run, name), flow.offered)
         scrape.add("flow_delivered_packets_total", (run, name), flow.delivered)
+        scrape.add("flow_delivered_bytes_total", (run, name), flow.delivered_bytes)
         scrape.add_delays((run, name), flow)
+        for percent, delay in zip(PERCENTILES, percentiles(flow.fine_delays).values(), strict=True):
+            scrape.add("flow_delay_percentile_seconds", (run, name, str(percent)), delay)
         for cause in LOSS_CAUSES:
             scrape.add("flow_lost_packets_total", (run, name, cause), flow.losses[cause])
     for name, link in totals.links.items():
@@ -43,6 +48,7 @@ def add_measurements(
         scrape.add("link_decoded_frames_total", (run, name), link.decoded)
     for node, counts in totals.counts.items():
         _add_counts(scrape, (run, node), counts, radio)
+        scrape.add("node_radiated_joules_total", (run, node), totals.radiated_j[node])
         reported = totals.latest[node].end if node in totals.latest else 0.0
         scrape.add("node_lag_seconds", (run, node), totals.time - reported)
     # A node that has died must not go on showing its last values.
@@ -73,6 +79,12 @@ def _add_gauges(scrape: Scrape, run: str, samples: list[Sample], states: StateLa
     for sample in samples:
         scrape.add("node_message_age_seconds", (run, sample.node), sample.message_age_s)
         states.add(scrape, "node_state", (run, sample.node), sample.state)
+        if sample.ip is not None:
+            scrape.add("node_wall_clock_lag_seconds", (run, sample.node), sample.ip.lag_s)
+        for name, flow in sample.flows.items():
+            scrape.add(
+                "flow_jitter_seconds", (run, name), ratio(flow.jitter_sum_s, flow.jitter_pairs)
+            )
         queued.update({name: flow.queued for name, flow in sample.flows.items()})
         for name, link in sample.links.items():
             queues[name] += ratio(link.queue_area, sample.end - sample.start) or 0.0

@@ -45,6 +45,12 @@ class FlowSample(Struct, omit_defaults=True):
     """Packets dropped, by cause: queue_full, deadline, channel or node_off."""
     queued: int = 0
     """Held at the end of the interval, those awaiting acknowledgement included."""
+    delivered_bytes: int = 0
+    fine_delays: dict[int, int] = {}
+    """Deliveries by bucket of `delays.FINE_BOUNDS_S`."""
+    jitter_sum_s: float = 0.0
+    """Of the differences in delay between `jitter_pairs` pairs of successive deliveries."""
+    jitter_pairs: int = 0
 
 
 class Ledger(Struct):
@@ -81,6 +87,19 @@ class Trace(Struct):
     heard: list[HeardFrame]
 
 
+class Datagram(Struct, array_like=True):
+    time: float
+    outbound: bool
+    data: bytes
+
+
+class IpSample(Struct, omit_defaults=True):
+    lag_s: float = 0.0
+    """The furthest that the node was behind the wall clock."""
+    datagrams: list[Datagram] = []
+    """Only on their way to the controller, which stores them apart."""
+
+
 class Sample(Struct, omit_defaults=True):
     """One node's report on the interval from `start` to `end`. Counts are for that alone."""
 
@@ -100,6 +119,9 @@ class Sample(Struct, omit_defaults=True):
     """Mistakes of the agent's that did not stop the run."""
     trace: Trace | None = None
     """Only on its way to the controller, which stores frames apart."""
+    radiated_j: float = 0.0
+    """Each frame's power times its airtime."""
+    ip: IpSample | None = None
 
 
 def sample_times(network: Network, after: float = 0.0) -> Iterator[float]:

@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+from sdrbed_core.metrics.delays import percentiles
 from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample, LinkSample
 
 LOSS_CAUSES = ("queue_full", "deadline", "channel", "node_off")
@@ -52,21 +54,49 @@ class FlowTotals:
     delay_sum_s: float = 0.0
     delays: list[int] = field(default_factory=lambda: [0] * (len(DELAY_BOUNDS_S) + 1))
     losses: Counter[str] = field(default_factory=Counter)
+    delivered_bytes: int = 0
+    fine_delays: dict[int, int] = field(default_factory=dict)
+    jitter_sum_s: float = 0.0
+    jitter_pairs: int = 0
 
-    def add(self, sample: FlowSample) -> None:
+    @classmethod
+    def of(cls, flows: Iterable["FlowTotals"]) -> "FlowTotals":
+        total = cls()
+        for flow in flows:
+            total.add(flow)
+        return total
+
+    def add(self, sample: "FlowSample | FlowTotals") -> None:
         self.offered += sample.offered
-        self.delivered += sample.delivered
-        self.delay_sum_s += sample.delay_sum_s
-        for bucket, count in sample.delays.items():
-            self.delays[bucket] += count
         if sample.losses:
             self.losses.update(sample.losses)
+        if not sample.delivered:
+            return
+        self.delivered += sample.delivered
+        self.delivered_bytes += sample.delivered_bytes
+        self.delay_sum_s += sample.delay_sum_s
+        self.jitter_sum_s += sample.jitter_sum_s
+        self.jitter_pairs += sample.jitter_pairs
+        delays = sample.delays
+        for bucket, count in delays.items() if isinstance(delays, dict) else enumerate(delays):
+            self.delays[bucket] += count
+        fine = self.fine_delays
+        for bucket, count in sample.fine_delays.items():
+            fine[bucket] = fine.get(bucket, 0) + count
+
+    @property
+    def bits(self) -> int | None:
+        """None where the packets that came have no known size."""
+        return 8 * self.delivered_bytes if self.delivered_bytes or not self.delivered else None
 
     def rates(self, seconds: float) -> dict[str, float | None]:
         return {
             "offered_pps": ratio(self.offered, seconds),
             "delivered_pps": ratio(self.delivered, seconds),
             "mean_delay_s": ratio(self.delay_sum_s, self.delivered),
+            "delivered_bps": None if self.bits is None else ratio(self.bits, seconds),
+            **percentiles(self.fine_delays),
+            "jitter_s": ratio(self.jitter_sum_s, self.jitter_pairs),
         }
 
 
@@ -80,6 +110,13 @@ def counting_time(start: float, end: float, frame_time: float, slotted: bool) ->
         if abs(slots * frame_time - (end - start)) > 1e-5 * frame_time:
             return slots * frame_time
     return end - start
+
+
+def jain_index(flows: Collection[FlowTotals]) -> float | None:
+    """Of the flows' bits, or of their packets where sizes are not known."""
+    known = all(flow.bits is not None for flow in flows)
+    values = [flow.delivered_bytes if known else flow.delivered for flow in flows]
+    return ratio(sum(values) ** 2, len(values) * sum(value * value for value in values))
 
 
 def ratio(amount: float, per: float) -> float | None:

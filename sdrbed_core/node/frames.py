@@ -50,6 +50,7 @@ class Frame:
         "min_sinr",
         "number",
         "packets",
+        "payload",
         "power_w",
         "rate",
         "relayed",
@@ -84,6 +85,8 @@ class Frame:
         self.relayed = relayed
         self.header = header
         self.auto_ack = auto_ack
+        self.payload = b""
+        """Pieces of packets that have sizes. The radio fills it in."""
         self.number = 0
         self.start = 0.0
         self.end = 0.0

@@ -28,6 +28,23 @@ class Flow(Struct, frozen=True):
     links: tuple[str, ...]
     """The path, hop by hop. Empty when the algorithm routes the flow."""
     deadline: float | None = None
+    sized: bool = False
+    """Whether its packets have sizes, and so are cut and packed into frames."""
+    size: int | None = None
+    """In bytes, where all have the same."""
+    ip: bool = False
+    queue_size: int | None = None
+    """The bytes that a node may hold."""
+
+
+class Arrivals(Struct, frozen=True):
+    model: Literal["poisson", "periodic", "on_off", "table"] = "poisson"
+    load: float = 1.0
+    """The mean frames' worth in a second, for each packet/s at which the source runs."""
+    on_time: float = 0.0
+    off_time: float = 0.0
+    times: tuple[float, ...] = ()
+    sizes: tuple[int, ...] = ()
 
 
 class SlotPlan(Struct, frozen=True):
@@ -67,6 +84,8 @@ class Network(Struct, frozen=True):
     """The budget of each of `slots.sounders`, which its pilots share among the channels."""
     algorithms: dict[str, str] = {}
     """Each node's, by name, if they are not all the same."""
+    sized: bool = False
+    """Whether any flow's packets have sizes."""
 
 
 class RateChange(Struct, frozen=True, tag="rate"):
@@ -100,9 +119,14 @@ class NodeSetup(Struct, frozen=True):
     flows: tuple[Flow, ...]
     """The flows that this node may have to queue."""
     rates: dict[str, Rate]
-    """The rates of the flows that start here."""
+    """The mean rates of the flows that start here, in frames' worth."""
     algorithm: dict[str, Any]
     """This node's `algorithm` section."""
     events: tuple[NodeEvent, ...] = ()
     traced: bool = False
     """Whether to report every frame."""
+    arrivals: dict[str, Arrivals] = {}
+    """Of the flows that start here, unless they are Poisson and without sizes."""
+    addresses: tuple[str, ...] = ()
+    ip_routes: dict[str, str] = {}
+    """The flow for each address that this node sends to."""

@@ -1,11 +1,10 @@
-"""Bounded queues with deadlines, and the count of what reaches a destination."""
+"""Bounded queues with deadlines."""
 
 import math
-from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Mapping
 
-from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample
+from sdrbed_core.metrics.samples import FlowSample
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.network import Flow, Link, Rate
@@ -39,7 +38,8 @@ class FlowQueue:
     """One flow's packets at one node, first in, first out.
 
     Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `ready`, `take`, `discard` and
-    `admit`. The rest belongs to the radio.
+    `admit`. The rest belongs to the radio. Where packets have sizes, each that an agent sees
+    is a frame's worth of their bytes.
     """
 
     __slots__ = (
@@ -144,7 +144,7 @@ class FlowQueue:
         self._drop(cause, self._clock.now)
 
     def clear(self, cause: str) -> None:
-        for _ in range(self.backlog()):
+        for _ in range(self._held()):
             self._drop(cause, self._clock.now)
         self._waiting.clear()
         self._taken.clear()
@@ -157,11 +157,14 @@ class FlowQueue:
 
     def report(self) -> tuple[FlowSample, float]:
         """The counts and the packet-seconds of backlog since the last report."""
-        held = self.backlog()
+        held = self._held()
         sample = FlowSample(offered=self._offered, losses=self._losses, queued=held)
         area = max(0.0, self._area + held * self._clock.now)
         self._offered, self._losses, self._area = 0, {}, -held * self._clock.now
         return sample, area
+
+    def _held(self) -> int:
+        return self.backlog()
 
     def _join(self, packet: Packet) -> None:
         self.arrivals += 1
@@ -182,47 +185,3 @@ class FlowQueue:
     def _drop(self, cause: str, time: float) -> None:
         self._losses[cause] = self._losses.get(cause, 0) + 1
         self._area += time
-
-
-class FlowSink:
-    """A flow's destination: counts each packet once, however often it comes.
-
-    One that comes after its deadline is a loss. In a slotted run the deadline is whole slots,
-    from the first slot in which the packet could be sent.
-    """
-
-    __slots__ = ("_deadline", "_delay_sum", "_delays", "_delivered", "_late", "_slot", "numbers")
-
-    def __init__(self, deadline: float | None, slot: float | None) -> None:
-        self._deadline = math.inf if deadline is None else deadline * (1 + 1e-9)
-        self._slot = slot
-        self._late = 0
-        self.numbers = PacketNumbers()
-        self._delivered = 0
-        self._delay_sum = 0.0
-        self._delays = [0] * (len(DELAY_BOUNDS_S) + 1)
-
-    def deliver(self, packet: Packet, now: float) -> None:
-        if not self.numbers.add(packet.number):
-            return
-        delay = now - packet.created
-        if delay > self._deadline and self._is_late(packet, now):
-            self._late += 1
-            return
-        self._delivered += 1
-        self._delay_sum += delay
-        self._delays[bisect_left(DELAY_BOUNDS_S, delay)] += 1
-
-    def _is_late(self, packet: Packet, now: float) -> bool:
-        if self._slot is None:
-            return True
-        first = math.ceil(packet.created / self._slot - 1e-6)
-        return now / self._slot > first + math.floor(self._deadline / self._slot) + 1e-3
-
-    def report(self) -> FlowSample:
-        delays = {bucket: count for bucket, count in enumerate(self._delays) if count}
-        sample = FlowSample(delivered=self._delivered, delay_sum_s=self._delay_sum, delays=delays)
-        if self._late:
-            sample.losses["deadline"], self._late = self._late, 0
-        self._delivered, self._delay_sum, self._delays = 0, 0.0, [0] * len(self._delays)
-        return sample

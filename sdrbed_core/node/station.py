@@ -15,6 +15,7 @@ from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.frame_log import FrameLog
 from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
 from sdrbed_core.node.inbox import Inbox, Message, encoded
+from sdrbed_core.node.ip_port import Device, IpPort
 from sdrbed_core.node.network import (
     BROADCAST,
     Link,
@@ -23,9 +24,10 @@ from sdrbed_core.node.network import (
     RateChange,
     SettingsChange,
 )
-from sdrbed_core.node.queues import FlowSink
+from sdrbed_core.node.packing import Packing
 from sdrbed_core.node.radio import Floats, Radio
-from sdrbed_core.node.traffic import PoissonSource, make_queue
+from sdrbed_core.node.sinks import FlowSink
+from sdrbed_core.node.traffic import make_queue, make_sources
 from sdrbed_core.phy.airtime import airtime
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
@@ -50,11 +52,14 @@ class Station(Radio):
         "_algorithm",
         "_frames_sent",
         "_inbox",
+        "_ip",
         "_last_relayed",
         "_links",
         "_log",
         "_message_numbers",
         "_notes",
+        "_packing",
+        "_radiated_j",
         "_sampled_until",
         "_settings",
         "_sinks",
@@ -88,9 +93,10 @@ class Station(Radio):
         self._algorithm = algorithm
         self._settings = settings
         self.agent: Agent[Any] = Agent(self, self._settings)
-        self._sources = {
-            flow: PoissonSource(self, self.queues[flow], self._announce) for flow in node.rates
-        }
+        self._sources = make_sources(self, self._announce)
+        self._packing = Packing(self.network, self.queues) if self.network.sized else None
+        self._ip: IpPort | None = None
+        self._radiated_j = 0.0
         self._sinks: dict[str, FlowSink] = {}
         self._inbox = Inbox(node.name, self.counts)
         self._message_numbers: Counter[str] = Counter()
@@ -152,6 +158,12 @@ class Station(Radio):
 
     # What a backend calls
 
+    def attach(self, device: Device | None) -> None:
+        """Carry the datagrams of the node's TUN device, if it has one."""
+        if device is not None:
+            self._ip = IpPort(device, self, self.clock, self.counts, self._announce)
+            self._ip.on = self.on
+
     def start(self) -> None:
         """Begin at the clock's time. A node that joins late catches up on earlier events."""
         for flow, rate in self.node.rates.items():
@@ -198,7 +210,7 @@ class Station(Radio):
         frame = self._unsettled.pop(number, None)
         if frame is None:
             return
-        for packet in frame.packets:
+        for packet in self._packing.settled_by(frame, number) if self._packing else frame.packets:
             queue = self.queues[packet.flow]
             if acknowledged:
                 queue.release(packet)
@@ -227,12 +239,12 @@ class Station(Radio):
             counters.interference_w_sum += frame.signal_w / frame.sinr
         if frame.packets:
             counters.decoded += 1
-        for packet in frame.packets:
+        for packet in self._packing.arrived_in(frame) if self._packing else frame.packets:
             queue = self.queues.get(packet.flow)
             if queue is None:
-                if packet.flow not in self._sinks:
-                    self._sinks[packet.flow] = self._make_sink(packet.flow)
-                self._sinks[packet.flow].deliver(packet, self.clock.now)
+                sink = self._sinks.get(packet.flow) or self._add_sink(packet.flow)
+                if sink.deliver(packet, frame, self.clock.now) and self._ip:
+                    self._ip.deliver(packet)
             elif queue.accept(packet):
                 self.agent.on_arrival(queue)
         self.agent.on_frame(frame)
@@ -269,8 +281,10 @@ class Station(Radio):
             ledger=self._ledger() if final else None,
             notes=self._notes + (self._forgotten() if final else []),
             trace=self._log.report(now + 1e-6 * self.network.frame_time) if self._log else None,
+            radiated_j=self._radiated_j,
+            ip=self._ip.report() if self._ip else None,
         )
-        self._notes = []
+        self._notes, self._radiated_j = [], 0.0
         self.counts.clear()
         self._inbox.oldest_used = None
         self._sampled_until = now
@@ -302,7 +316,10 @@ class Station(Radio):
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
+        if self._packing:
+            self._packing.fill(frame)
         self.transmit(frame, power_w)
+        self._radiated_j += power_w * (frame.end - frame.start)
         if self._log is not None:
             self._log.sent(frame, power_w)
         if counted_until is None or frame.is_control:
@@ -332,6 +349,7 @@ class Station(Radio):
     def forward(self, frame: Frame, power_w: float) -> None:
         self.claim(frame.channel, power_w)
         self.transmit_copy(frame, power_w)
+        self._radiated_j += power_w * self.network.frame_time
         if self._log is not None:
             self._log.sent(frame, power_w, (frame.end, frame.end + self.network.frame_time))
 
@@ -365,9 +383,9 @@ class Station(Radio):
         else:
             raise ValueError(f"link {link.name} neither starts nor ends at {node}")
 
-    def _make_sink(self, flow: str) -> FlowSink:
-        network = self.network
-        return FlowSink(network.flows[flow].deadline, network.frame_time if network.slots else None)
+    def _add_sink(self, flow: str) -> FlowSink:
+        self._sinks[flow] = FlowSink(self.network.flows[flow], self.network)
+        return self._sinks[flow]
 
     def _announce(self, flow: str) -> None:
         self.agent.on_arrival(self.queues[flow])
@@ -376,6 +394,8 @@ class Station(Radio):
         if on == self.on:
             return
         self.on = on
+        if self._ip:
+            self._ip.on = on
         if on:
             self.agent = self._algorithm.agent(self, self._settings)
             if self.network.slots is None and (note := mistakes.unused_slot_handler(self.agent)):
@@ -391,6 +411,8 @@ class Station(Radio):
             self._log.withdraw(self.clock.now)
         self._unsettled.clear()
         self._inbox.clear()
+        if self._packing:
+            self._packing.forget()
         for queue in self.queues.values():
             queue.clear("node_off")
 

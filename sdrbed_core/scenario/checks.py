@@ -8,12 +8,13 @@ from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.phy.timing import shortest_frame_time
 from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.addresses import check_addresses, one_way_notes
 from sdrbed_core.scenario.air_notes import air_notes
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.traffic import check_rates
+from sdrbed_core.scenario.traffic import check_rates, in_frames, traffic_notes
 from sdrbed_core.scenario.world_checks import check_world, refuse_on_testbed, world_notes
 
 RADIOS = ("packet", "iq", "usrp")
@@ -32,10 +33,11 @@ def check_scenario(scenario: Scenario) -> None:
         raise ScenarioProblem("channel.count", cause)
     _check_links(scenario)
     _check_flows(scenario)
-    check_rates(scenario)
+    check_addresses(scenario)
     _check_channel(scenario)
     check_world(scenario)
     check_mixture(scenario)
+    check_rates(scenario)
     check_events(scenario)
     radios = [scenario.radios.get(node, node) for node in scenario.nodes]
     for node, radio in scenario.radios.items():
@@ -86,15 +88,16 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 
 def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
-    notes += _likely_slips(scenario) + air_notes(scenario, radio)
     notes += world_notes(scenario, radio)
+    notes += _likely_slips(scenario) + air_notes(scenario, radio) + traffic_notes(scenario)
+    notes += one_way_notes(scenario)[:_MOST_NOTES]
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.family.slots:
         notes += _real_slot(scenario)
     if radio == "packet" and scenario.average_below():
         notes.append("Weak paths count at their mean; radio.average_below: 0 is exact but slower.")
-    return notes + algorithm_notes(scenario, radio)
+    return notes + algorithm_notes(in_frames(scenario), radio)
 
 
 def _real_slot(scenario: Scenario) -> list[str]:

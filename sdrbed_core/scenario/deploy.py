@@ -9,17 +9,25 @@ from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.network import (
     Flow,
     Link,
+    Network,
     NodeEvent,
     NodeSetup,
+    Rate,
     RateChange,
     SettingsChange,
     Switch,
 )
+from sdrbed_core.scenario.addresses import ip_routes
 from sdrbed_core.scenario.document import problems_of
 from sdrbed_core.scenario.events import applied, ask_algorithm, in_order, settings_changes
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.overrides import Overrides, parse_overrides
 from sdrbed_core.scenario.sections.events import EventSection
+from sdrbed_core.scenario.sections.flows import FlowSection
+from sdrbed_core.scenario.traffic import arrivals_of, frame_rate, is_plain, rate_resolved
+
+_IP_LOAD = 0.5
+"""In frames per frame time. An agent that plans by a flow's rate must be ready for TCP's."""
 
 
 def node_setups(scenario: Scenario, traced: bool = False) -> dict[str, NodeSetup]:
@@ -30,12 +38,14 @@ def node_setups(scenario: Scenario, traced: bool = False) -> dict[str, NodeSetup
         outgoing[link.sender].append(link)
         incoming[link.receiver].append(link)
     carried: defaultdict[str, list[Flow]] = defaultdict(list)
+    started: defaultdict[str, dict[str, FlowSection]] = defaultdict(dict)
     for flow in network.flows.values():
+        started[flow.source][flow.name] = scenario.flows[flow.name]
         for node in [network.links[link].sender for link in flow.links] or network.nodes:
             if node != flow.destination:
                 carried[node].append(flow)
-    events = _by_node(scenario, [event for _, event in in_order(scenario)])
-    algorithm = scenario.algorithm.to_data()
+    events = _by_node(scenario, network, [event for _, event in in_order(scenario)])
+    algorithm, routes = scenario.algorithm.to_data(), ip_routes(scenario)
     return {
         name: NodeSetup(
             name=name,
@@ -45,10 +55,17 @@ def node_setups(scenario: Scenario, traced: bool = False) -> dict[str, NodeSetup
             outgoing=tuple(outgoing[name]),
             incoming=tuple(incoming[name]),
             flows=tuple(carried[name]),
-            rates={f.name: scenario.flows[f.name].rate for f in carried[name] if f.source == name},
+            rates={key: _rate(flow, network) for key, flow in started[name].items()},
             algorithm=own.to_data() if (own := scenario.nodes[name].algorithm) else algorithm,
             events=tuple(events[name]),
             traced=traced,
+            arrivals={
+                key: arrivals_of(flow, network)
+                for key, flow in started[name].items()
+                if not is_plain(flow)
+            },
+            addresses=scenario.nodes[name].addresses,
+            ip_routes=routes.get(name, {}),
         )
         for index, name in enumerate(network.nodes)
     }
@@ -74,17 +91,25 @@ def live_change(
                 )
             except ValidationError as error:
                 raise ScenarioProblem((key,), problems_of(error)[0].cause) from None
+            event = rate_resolved(scenario, event, (key,))
             ask_algorithm(applied(scenario, event), (key,))
             events.append(event)
-    return {node: told for node, told in _by_node(scenario, events).items() if told}
+    told = _by_node(scenario, scenario.network(), events)
+    return {node: changes for node, changes in told.items() if changes}
 
 
-def _by_node(scenario: Scenario, events: list[EventSection]) -> dict[str, list[NodeEvent]]:
+def _rate(flow: FlowSection, network: Network) -> Rate:
+    return _IP_LOAD / network.frame_time if flow.is_ip else frame_rate(flow.rate, flow, network)
+
+
+def _by_node(
+    scenario: Scenario, network: Network, events: list[EventSection]
+) -> dict[str, list[NodeEvent]]:
     told: dict[str, list[NodeEvent]] = {node: [] for node in scenario.nodes}
-    flows = scenario.routed_flows()
     for event in events:
         if event.flow is not None and event.rate is not None:
-            told[flows[event.flow].source].append(RateChange(event.at, event.flow, event.rate))
+            rate = frame_rate(event.rate, scenario.flows[event.flow], network)
+            told[network.flows[event.flow].source].append(RateChange(event.at, event.flow, rate))
         elif event.node is not None and event.switch is not None:
             told[event.node].append(Switch(event.at, event.switch == "on"))
         elif event.changes is not None:

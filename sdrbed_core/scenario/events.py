@@ -13,7 +13,7 @@ from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.movement import in_space
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.movement import WaypointSection
-from sdrbed_core.scenario.traffic import check_rates
+from sdrbed_core.scenario.traffic import check_rates, in_frames
 
 
 def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def ask_algorithm(changed: Scenario, place: Key) -> None:
     check_rates(changed, place)
     try:
         check_mixture(changed)
-        algorithm_notes(changed.model_copy(update={"events": []}), "packet")
+        algorithm_notes(in_frames(changed.model_copy(update={"events": []})), "packet")
     except ScenarioProblem as problem:
         raise ScenarioProblem(place, f"after this change, {problem}") from None
 

@@ -36,7 +36,11 @@ def generate(layout: LayoutSection, seed: int) -> dict[str, dict[str, Any]]:
             "path": [f"s{number}", f"d{number}"],
             "rate": _one_of(layout.rate, random),
             "deadline": _one_of(layout.deadline, random),
+            "size": _one_of(layout.size, random),
+            "arrivals": layout.arrivals and layout.arrivals.to_data(),
         }
+        if layout.arrivals and layout.arrivals.model == "table":
+            del flows[f"f{number}"]["rate"]
     for index in range(layout.relays):
         nodes[f"r{index + 1}"] = {
             "position": _anywhere(area, random_stream(seed, "layout relay", index))

@@ -10,6 +10,8 @@ LINKS = 20_000
 CHANNELS = 256
 GAINS = 200_000_000
 """Nodes × nodes × channels."""
+ARRIVALS = 500_000
+"""Rows of one flow's table that fall within the run."""
 OVERLOAD = 100
 """Frames' worth in one frame time. Flows above this may create only `EXCESS_PACKETS` in all."""
 EXCESS_PACKETS = 10_000_000

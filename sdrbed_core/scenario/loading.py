@@ -18,6 +18,7 @@ from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
 from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
 from sdrbed_core.scenario.sections.layout import LayoutSection
+from sdrbed_core.scenario.traffic import with_traffic
 
 _GENERATED = ("nodes", "links", "flows")
 
@@ -95,6 +96,7 @@ def _resolve(
             scenario = with_whole_paths(scenario, folder or Path())
             for name in recorded if folder is not None and radio == "iq" else ():
                 read_recording(scenario, name)
+        scenario = with_traffic(scenario, folder)
         check_scenario(scenario)
         return scenario if radio is None else for_radio(scenario, radio)
 

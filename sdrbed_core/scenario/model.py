@@ -38,6 +38,8 @@ FORMAT_VERSION = 1
 NEAREST_M = 0.1
 """Moving nodes may pass through each other, but never count as closer than this."""
 _ROWS_AT_ONCE = 256
+_IP_QUEUE_S = 0.25
+_IP_QUEUE_BYTES = 9000
 _MOST_NODES_KEPT_EXACT = 500
 
 
@@ -83,6 +85,10 @@ class Scenario(Section):
     @property
     def is_mixed(self) -> bool:
         return any(node.algorithm is not None for node in self.nodes.values())
+
+    @property
+    def ip_nodes(self) -> list[str]:
+        return [name for name, node in self.nodes.items() if node.address]
 
     @cached_property
     def notes_by_radio(self) -> dict[str, list[str]]:
@@ -170,6 +176,7 @@ class Scenario(Section):
             algorithms={n: self.algorithm_at(n)[0].name for n in self.nodes}
             if self.is_mixed
             else {},
+            sized=any(flow.is_sized for flow in self.flows.values()),
         )
 
     def routed_flows(self) -> dict[str, Flow]:
@@ -179,7 +186,18 @@ class Scenario(Section):
         for index, (name, flow) in enumerate(self.flows.items()):
             nodes = flow.path or [str(flow.source), str(flow.destination)]
             links = tuple(by_ends[hop] for hop in pairwise(flow.path or ()))
-            flows[name] = Flow(name, index, nodes[0], nodes[-1], links, flow.deadline)
+            flows[name] = Flow(
+                name,
+                index,
+                nodes[0],
+                nodes[-1],
+                links,
+                flow.deadline,
+                sized=flow.is_sized,
+                size=flow.size,
+                ip=flow.is_ip,
+                queue_size=flow.queue_size or (self._ip_queue_size() if flow.is_ip else None),
+            )
         return flows
 
     def node_indices(self) -> dict[str, int]:
@@ -240,6 +258,10 @@ class Scenario(Section):
         if self.radio.average_below is None:
             return 0.0 if len(self.nodes) <= _MOST_NODES_KEPT_EXACT else 1.0
         return self.radio.average_below
+
+    def _ip_queue_size(self) -> int:
+        """What the default rate sends in a quarter of a second, and enough for TCP's window."""
+        return max(round(self.channel.bandwidth / 16 * _IP_QUEUE_S), _IP_QUEUE_BYTES)
 
     def _default_sample_interval(self) -> float:
         """A whole number of frames where that is possible, so that samples hold whole slots."""

@@ -12,7 +12,7 @@ from sdrbed_core.config.settings import (
     setting,
 )
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.sections.flows import FlowRate
+from sdrbed_core.scenario.sections.flows import Arrivals, FlowRate, PacketSize
 from sdrbed_core.scenario.sections.quantities import Length, PositiveDuration
 
 
@@ -29,6 +29,8 @@ class LayoutSection(Section):
     relays: Count = setting(0, "Spare nodes, uniform over the area.", le=limits.NODES)
     rate: OneOrList[FlowRate] = setting("saturated", "Each flow's rate, or a list to draw from.")
     deadline: OneOrList[PositiveDuration] | None = setting(None, "Likewise, each flow's deadline.")
+    size: OneOrList[PacketSize] | None = setting(None, "Likewise, the size of its packets.")
+    arrivals: Arrivals | None = setting(None, "Every flow's arrivals.")
     seed: Count | None = setting(None, "The scenario's seed by default.")
 
     @model_validator(mode="after")

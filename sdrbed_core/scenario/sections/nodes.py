@@ -1,8 +1,9 @@
 """`nodes.NAME` and `links.NAME`."""
 
+from ipaddress import ip_interface
 from typing import Annotated
 
-from pydantic import Field, SerializeAsAny, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from sdrbed_core.config.settings import (
     AlgorithmSettings,
@@ -17,6 +18,19 @@ from sdrbed_core.scenario.sections.movement import WaypointSection
 from sdrbed_core.scenario.sections.quantities import Position, PositivePower
 
 
+def _read_address(value: object) -> str:
+    try:
+        address = ip_interface(str(value).strip())
+    except ValueError:
+        example = "192.0.2.1/24 or 2001:db8::1/64"
+        raise ValueError(f"{value!r} is not an IP address, such as {example}") from None
+    ip, network = address.ip, address.network
+    ends = (network[0], network[-1]) if ip.version == 4 and network.prefixlen < 31 else ()
+    if ip.is_loopback or ip.is_multicast or ip.is_unspecified or ip in ends or "%" in str(value):
+        raise ValueError(f"{value} cannot be one host's address")
+    return str(address)
+
+
 class NodeSection(Section):
     position: Position | None = setting(None, "[x, y] or [x, y, z], in metres.")
     waypoints: Annotated[list[WaypointSection], Field(min_length=1)] | None = setting(
@@ -27,6 +41,13 @@ class NodeSection(Section):
     algorithm: SerializeAsAny[AlgorithmSettings] | None = setting(
         None, "Replaces the scenario's algorithm, with all its settings, for this node."
     )
+    address: OneOrList[Annotated[str, BeforeValidator(_read_address)]] | None = setting(
+        None, "IPv4 or IPv6, as 192.0.2.1/24, for a TUN device in the namespace sdrbed-NAME."
+    )
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        return (self.address,) if isinstance(self.address, str) else tuple(self.address or ())
 
 
 class LinkSection(Section):

@@ -1,0 +1,65 @@
+"""Fills frames with pieces of packets, and finds whole packets in the frames that arrive."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from sdrbed_core.node.frames import Frame, Packet
+from sdrbed_core.node.network import Network
+from sdrbed_core.node.pieces import PIECE_BYTES, Reassembly, pieces_in
+from sdrbed_core.node.queues import FlowQueue
+from sdrbed_core.node.sized_queue import Share, SizedQueue
+from sdrbed_core.phy.layout import PACKET_BYTES
+from sdrbed_core.phy.room import frame_room
+
+
+class Packing:
+    def __init__(self, network: Network, queues: Mapping[str, FlowQueue]) -> None:
+        self._network = network
+        self._flows = list(network.flows.values())
+        self._queues = {name: q for name, q in queues.items() if isinstance(q, SizedQueue)}
+        self._reassemblies: dict[int, Reassembly] = {}
+
+    def fill(self, frame: Frame) -> None:
+        """Each of a frame's packets has an equal share of it, and leaves what it cannot use."""
+        shares = [packet for packet in frame.packets if isinstance(packet, Share)]
+        frame.payload = b""
+        if not shares:
+            return
+        room, count = frame_room(self._network, frame), len(frame.packets)
+        each = room // count
+        room -= (count - len(shares)) * max(each, PACKET_BYTES)
+        if room <= PIECE_BYTES:
+            raise ValueError(
+                f"a frame with a header of {len(frame.header)} bytes has no room for packets at "
+                "this rate; lengthen radio.frame_time"
+            )
+        earlier = [share.cuts for share in shares]
+        for share in shares:
+            self._queues[share.flow].empty(share)
+        # One share stands for all of its flow's, to save headers.
+        first = {share.flow: share for share in reversed(shares)}
+        parts = Counter(share.flow for share in shares)
+        for fairly in (True, False) if len(parts) > 1 else (False,):
+            for flow, part in parts.items():
+                left = room - len(frame.payload)
+                limit = min(left, part * each) if fairly else left
+                frame.payload += self._queues[flow].fill(first[flow], frame.link.name, limit)
+        for share, cuts in zip(shares, earlier, strict=True):
+            self._queues[share.flow].usual_room = each
+            if share.cuts != cuts:
+                share.first_frame = frame.number
+
+    def settled_by(self, frame: Frame, number: int) -> list[Packet]:
+        return [p for p in frame.packets if not isinstance(p, Share) or p.first_frame <= number]
+
+    def arrived_in(self, frame: Frame) -> Iterator[Packet]:
+        """The frame's packets without sizes, and those that its pieces complete."""
+        yield from (packet for packet in frame.packets if not isinstance(packet, Share))
+        for piece in pieces_in(frame.payload):
+            if piece.flow not in self._reassemblies:
+                self._reassemblies[piece.flow] = Reassembly(self._flows[piece.flow])
+            if packet := self._reassemblies[piece.flow].add(frame.link.index, piece):
+                yield packet
+
+    def forget(self) -> None:
+        self._reassemblies.clear()
