@@ -35,6 +35,7 @@ def headline(summary: dict[str, Any]) -> dict[str, Any]:
     figures = _totals(summary, summary)
     packets = [flow["packets"] for flow in summary["flows"].values()]
     figures["dropped_share"] = ratio(*(sum(p[k] for p in packets) for k in ("dropped", "offered")))
+    figures |= {k: v for k, v in (summary.get("network") or {}).items() if k not in figures}
     figures |= {k: v for k, v in summary.items() if is_number(v) and k not in _STANDARD}
     for name, point in theory_points(summary).items():
         own = {k: v for k, v in point.items() if isinstance(v, int | float)}
