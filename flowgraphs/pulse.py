@@ -4,11 +4,10 @@ import numpy as np
 from gnuradio.filter import firdes
 from numpy.typing import NDArray
 
+from sdrbed_core.phy.pulse_shape import MEAN_POWER as MEAN_POWER
 from sdrbed_core.phy.pulse_shape import ROLL_OFF as ROLL_OFF
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 
-MEAN_POWER = 1 - ROLL_OFF / 4
-"""A filtered signal's power over all instants, as a share of that at its symbols' peaks."""
 FIRST_PEAK = 2 * PULSE_SYMBOLS
 """Samples from the start of a burst to its first symbol, out of the receiver's filter."""
 

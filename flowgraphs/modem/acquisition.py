@@ -23,16 +23,20 @@ from flowgraphs.modem.signature import (
     Signature,
 )
 from flowgraphs.modem.tracking import AMPLE_SINR, OFFSET_BIN, derotation, peak_offset
-from flowgraphs.pulse import MEAN_POWER
+from sdrbed_core.phy import RATES
 from sdrbed_core.phy.layout import BODY_START, PREAMBLE_SYMBOLS, SEARCH_LAG
+from sdrbed_core.phy.pulse_shape import MEAN_POWER
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 
 _PRESENCE = 0.14
 """The least share of the preamble's power that must match. Noise gets there once in 50,000."""
 _ECHOES = 2 * ECHO_SYMBOLS + 1
 _NOISE_DIMENSIONS = FITTED_SYMBOLS - _ECHOES - 0.5
-_ECHO_EVIDENCE = 2.2
-"""Power for each echo over that for each dimension of noise. Noise gets there once in 10,000."""
+_ECHO_EVIDENCE = 1.2
+"""What the echoes must explain, over what they would of noise alone: over four standard errors."""
+_MARGIN = 10.0
+"""A frame that is this far above its rate's SINR, echoes counted as noise, is not equalised."""
+_SLIGHT_OFFSET = 1e-4
 _BINS = round(MAX_CARRIER_OFFSET / OFFSET_BIN) + 2
 _BIN_TURNS = np.exp(
     np.outer(np.arange(-_BINS, _BINS + 1), np.arange(PREAMBLE_SYMBOLS)) * (-2j * np.pi * OFFSET_BIN)
@@ -58,7 +62,7 @@ class Acquisition:
     head: Samples
     """The preamble and marker, equalised and turned into ones but for gain and noise."""
     powers_w: tuple[float, float] | None
-    """Of signal and of interference, if there are echoes: the equaliser alters both."""
+    """Of signal and of interference, if there are echoes, which the pilots cannot tell from noise."""
 
 
 def head_end(first: int, reach: int) -> int:
@@ -103,17 +107,23 @@ def preamble_noise(undone: Samples, signature: Signature) -> float:
     return _fit(heard[:, None], signature)[2]
 
 
-def _has_echoes(undone: Samples, signature: Signature) -> bool:
-    """Whether more paths would explain the preamble better than one, by enough to matter."""
+def _echo_powers(undone: Samples, signature: Signature) -> tuple[float, float, float] | None:
+    """Of the strongest path, the echoes and the noise, if the preamble shows echoes that matter."""
     fitted = undone[:FITTED_SYMBOLS]
     gain = fitted.sum() / np.float32(FITTED_SYMBOLS)
     rest = fitted - gain
-    energy = float(np.vdot(rest, rest).real)
-    if abs(gain) ** 2 * FITTED_SYMBOLS > AMPLE_SINR * energy:
-        return False
-    rest *= signature.preamble[:FITTED_SYMBOLS]
-    echoed = float(np.vdot(signature.echoes @ (signature.fit @ rest), rest).real)
-    return echoed * _NOISE_DIMENSIONS > _ECHO_EVIDENCE * (_ECHOES - 1) * (energy - echoed)
+    path_w, rest_w = float(abs(gain)) ** 2, mean_power(rest)
+    if path_w > AMPLE_SINR * rest_w:
+        return None
+    noise_w = preamble_noise(undone, signature)
+    echoes_w = rest_w - noise_w
+    evident = echoes_w * FITTED_SYMBOLS > _ECHO_EVIDENCE * _ECHOES * noise_w
+    return (path_w, echoes_w, noise_w) if evident else None
+
+
+def _read_marker(head: Samples, signature: Signature) -> Marker:
+    phase = head[:PREAMBLE_SYMBOLS].sum().conjugate()
+    return signature.markers.read(head[PREAMBLE_SYMBOLS:] * phase)
 
 
 def _for_echoes(
@@ -121,15 +131,21 @@ def _for_echoes(
 ) -> tuple[Samples, float, tuple[float, float]]:
     """Taps, a better offset, and the powers of signal and interference."""
     pairs = samples[: 2 * FITTED_SYMBOLS].reshape(-1, 2)
-    offset += _fit(pairs * derotation(offset, FITTED_SYMBOLS)[:, None], signature)[1]
-    weights, _, noise_w = _fit(pairs * derotation(offset, FITTED_SYMBOLS)[:, None], signature)
+    for _ in range(2):
+        turned = pairs * derotation(offset, FITTED_SYMBOLS)[:, None]
+        weights, residual, noise_w = _fit(turned, signature)
+        offset += residual
+        if abs(residual) < _SLIGHT_OFFSET:
+            break
     response = (weights * derotation(-offset, _ECHOES)[:, None]).ravel().astype(complex)
+    noise_w = max(noise_w, 1e-12 * mean_power(samples))
     # Most delays hold no path, and their weights are only noise.
     error = noise_w / _NOISE_DIMENSIONS
     power = np.convolve(np.abs(response) ** 2, np.full(5, 0.2), "same")
     response *= np.maximum(1 - (1.5 * error / power) ** 2, 0.01)
     signal_w = float(np.vdot(response, response).real) / (2 * MEAN_POWER)
-    taps = echo_taps(response, 2 * ECHO_SYMBOLS, noise_w + 1e-4 * signal_w)
+    enough = min(AMPLE_SINR, 0.9 * signal_w / noise_w)
+    taps = echo_taps(response, 2 * ECHO_SYMBOLS, noise_w + 1e-4 * signal_w, enough)
     return taps, offset, (signal_w, noise_w)
 
 
@@ -157,13 +173,16 @@ def acquire(
     step = int(np.abs(choices @ match).argmax())
     taps, powers_w = choices[step], None
     head = taps @ timings * undo
-    if _has_echoes(head, signature):
-        taps, offset, powers_w = _for_echoes(samples[peak:], offset, signature)
-        head = equalise(samples[lag:], taps, BODY_START).ravel()
-        head *= signature.undo[:BODY_START] * derotation(offset, BODY_START)
-
-    phase = head[:PREAMBLE_SYMBOLS].sum().conjugate()
-    marker = signature.markers.read(head[PREAMBLE_SYMBOLS:] * phase)
+    marker = _read_marker(head, signature)
+    echoed = _echo_powers(head, signature)
+    if echoed is not None:
+        path_w, echoes_w, noise_w = echoed
+        powers_w = path_w + echoes_w, noise_w
+        if path_w < _MARGIN * RATES[marker.rate].required_sinr * (echoes_w + noise_w):
+            taps, offset, powers_w = _for_echoes(samples[peak:], offset, signature)
+            head = equalise(samples[peak - len(taps) // 2 :], taps, BODY_START).ravel()
+            head *= signature.undo[:BODY_START] * derotation(offset, BODY_START)
+            marker = _read_marker(head, signature)
     head[PREAMBLE_SYMBOLS:] *= signature.markers.symbols(marker).conj()
     fraction = step / TIMING_STEPS - 1
     return Acquisition(

@@ -19,6 +19,7 @@ FLAT_REACH = 5
 """Samples to either side of a symbol that the taps for a single path use."""
 ECHO_REACH = 32
 """The same, for several paths."""
+_SHORT_REACH = 10
 TIMING_STEPS = 32
 """To a sample."""
 _OFFSET_STEP = 0.01
@@ -33,21 +34,28 @@ def _noise_covariance(reach: int) -> NDArray[np.float64]:
     return filtered_pulse(np.subtract.outer(taps, taps)) + 1e-3 * np.eye(len(taps))
 
 
+@cache
+def _lags(reach: int, span: int) -> NDArray[np.intp]:
+    """For each tap and each symbol within `span` samples of any, the samples between the two."""
+    others = (reach + span) // 2 + 1
+    return np.add.outer(np.arange(-reach, reach + 1), 2 * np.arange(-others, others + 1))
+
+
 def _design(
     response: NDArray[np.complex128], step: int, centres: NDArray[np.intp], reach: int, noise: float
-) -> Samples:
+) -> tuple[Samples, float]:
     """A row of taps, of unit gain, for a symbol that peaks at each of `centres` in `response`.
 
-    The response to one symbol has `step` values to a sample.
+    The response to one symbol has `step` values to a sample. Also gives the first row's SINR.
     """
-    others = (reach + len(response) // (2 * step)) // 2 + 1
-    samples = np.add.outer(np.arange(-reach, reach + 1), 2 * np.arange(-others, others + 1))
+    lags = _lags(reach, len(response) // (2 * step))
     padded = np.concatenate([[0], response, [0]])
-    heard = padded.take(np.add.outer(centres + 1, step * samples), mode="clip")
+    heard = padded.take(np.add.outer(centres + 1, step * lags), mode="clip")
     covariance = heard @ heard.conj().swapaxes(1, 2) + noise * _noise_covariance(reach)
-    wanted = heard[:, :, others, None]
+    wanted = heard[:, :, lags.shape[1] // 2, None]
     taps = np.linalg.solve(covariance, wanted).conj()
-    return np.asarray((taps / (taps * wanted).sum(1, keepdims=True))[:, :, 0], np.complex64)
+    gains = (taps * wanted).sum(1).real
+    return np.asarray(taps[:, :, 0] / gains, np.complex64), gains.item(0) / (1 - gains.item(0))
 
 
 @cache
@@ -58,7 +66,7 @@ def _flat_table(steps: int) -> Samples:
     symbols = (np.arange(len(shape)) - len(shape) // 2) / (2 * TIMING_STEPS)
     response = np.convolve(shape * np.exp(2j * np.pi * steps * _OFFSET_STEP * symbols), shape)
     centres = len(response) // 2 - np.arange(-TIMING_STEPS, TIMING_STEPS + 1)
-    return _design(response, TIMING_STEPS, centres, FLAT_REACH, _FLAT_NOISE)
+    return _design(response, TIMING_STEPS, centres, FLAT_REACH, _FLAT_NOISE)[0]
 
 
 def flat_taps(offset: float) -> Samples:
@@ -71,10 +79,17 @@ def prepare_taps() -> None:
         _flat_table(steps)
 
 
-def echo_taps(response: NDArray[np.complex128], centre: int, noise: float) -> Samples:
-    """For any channel, from its response to one symbol, sample by sample."""
-    taps: Samples = _design(response, 1, np.array([centre]), ECHO_REACH, noise)[0]
-    return taps
+def echo_taps(
+    response: NDArray[np.complex128], centre: int, noise: float, enough: float
+) -> Samples:
+    """For any channel, from its response to one symbol, sample by sample.
+
+    Few taps cost much less, and serve if they reach an SINR of `enough`.
+    """
+    taps, sinr = _design(response, 1, np.array([centre]), _SHORT_REACH, noise)
+    if sinr < enough:
+        taps = _design(response, 1, np.array([centre]), ECHO_REACH, noise)[0]
+    return taps.ravel()
 
 
 @cache

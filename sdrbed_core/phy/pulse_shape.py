@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROLL_OFF = 0.4
+MEAN_POWER = 1 - ROLL_OFF / 4
+"""A filtered signal's power over all instants, as a share of that at its symbols' peaks."""
 
 
 def filtered_pulse(samples: NDArray[np.float64]) -> NDArray[np.float64]:
