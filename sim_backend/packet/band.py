@@ -5,12 +5,16 @@ unless weak paths are averaged, in which case those outside it see the sender's 
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
+from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network
 from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.overlap import Overlap
 from sim_backend.channel import Channel
+from sim_backend.packet.unslotted import Transmission
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
 
@@ -68,7 +72,12 @@ class Band:
         """These two are finite where an agent waits, so one comparison finds whom to wake."""
         self.awaiting_idle: set[int] = set()
         self.awaiting_busy: set[int] = set()
-        self.on_air: dict[object, tuple[Footprint, Floats]] = {}
+        self.on_air: dict[Transmission, tuple[Footprint, Floats]] = {}
+        """In the order of their starts."""
+        self.ended: deque[tuple[float, float, Footprint, Floats]] | None = None
+        """Starts and ends of frames that overlapped one on the air. A threshold needs none."""
+        if network.sinr_threshold is None:
+            self.ended = deque()
         self.footprints: dict[int, Footprint] = {}
         """By node index, as they are needed."""
         self._channel = channel
@@ -90,6 +99,29 @@ class Band:
             mean[span] = 0.0
             self._far[len(self.footprints) - 1] = mean / self.noise_array_w
         return footprint
+
+    def remember(self, frame: Frame, footprint: Footprint, powers: Floats) -> None:
+        """Note a frame that has ended while others are on the air."""
+        ended, oldest = self.ended, next(iter(self.on_air)).frame.start
+        assert ended is not None
+        while ended and ended[0][1] <= oldest:
+            ended.popleft()
+        ended.append((frame.start, frame.end, footprint, powers))
+
+    def overlaps(self, place: int, frame: Frame, faint_w: float) -> tuple[float, list[Overlap]]:
+        """What else a place heard during a frame that is ending: the mean of all that was below
+        `faint_w`, and the rest one by one."""
+        began, length = frame.start, frame.end - frame.start
+        going = [(each.frame.start, frame.end, *heard) for each, heard in self.on_air.items()]
+        mean_w, overlaps = self._background.item(place), []
+        for start, end, footprint, powers in (*(self.ended or ()), *going):
+            if end > began and 0 <= place - footprint.first < len(powers):
+                power_w = powers.item(place - footprint.first)
+                if power_w >= faint_w:
+                    overlaps.append(((start - began) / length, (end - began) / length, power_w))
+                else:
+                    mean_w += power_w * (end - (start if start > began else began)) / length
+        return mean_w, overlaps
 
     def average_background(self, seconds: float, mean_fade: float) -> None:
         """Renew the weak paths' mean from what was sent in the last `seconds`."""

@@ -1,7 +1,4 @@
-"""Continuous time on a channel with gains: powers add up, at every node and every instant.
-
-A frame's SINR is taken against the largest sum of interference at any moment during it.
-"""
+"""Continuous time on a channel with gains: powers add up, at every node and every instant."""
 
 import copy
 import math
@@ -18,43 +15,10 @@ from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
 from sim_backend.packet.band import Band, Footprint
 from sim_backend.packet.base import PacketStation, World
+from sim_backend.packet.reception import Reception
 from sim_backend.packet.unslotted import Transmission
 
 _FRAME_TIMES_BETWEEN_REFRESHES = 32
-
-
-class Reception:
-    """A frame on its way into one node."""
-
-    __slots__ = ("band", "deaf", "peak", "signal_w", "station")
-
-    peak: float
-
-    def __init__(self, station: "SinrStation", band: Band, signal_w: float, start: float) -> None:
-        """Call before the frame's power is added to the band."""
-        self.station = station
-        self.band = band
-        self.signal_w = signal_w
-        self.deaf = station.sending_until > start and not station.network.full_duplex
-        place = station.place
-        for other in station.receiving:
-            other.peak = max(other.peak, other.band.peak.item(place))
-        band.peak[place] = self.peak = 0.0
-        station.receiving.append(self)
-
-    def decodes(self, frame: Frame) -> bool:
-        """Call once, at the frame's end. Notes the measurements in the frame."""
-        station, band = self.station, self.band
-        station.receiving.remove(self)
-        signal_w = frame.signal_w = self.signal_w
-        if self.deaf or signal_w <= 0.0:
-            return False
-        peak = band.peak.item(station.place)
-        interference = (peak if peak > self.peak else self.peak) - signal_w
-        noise_w = band.noise_w[station.place]
-        frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
-        error = station.world.error_probability(frame, frame.sinr)
-        return error <= 0.0 or station.draw("decoding") >= error
 
 
 class SinrTransmission(Transmission):
@@ -111,6 +75,8 @@ class SinrTransmission(Transmission):
                 if other.decodes(own := copy.copy(frame)):
                     copies.append((other.station, own))
             decoded = self.reception is not None and self.reception.decodes(frame)
+            if band.ended is not None and band.on_air:
+                band.remember(frame, footprint, powers)
             if band.awaiting_idle:
                 for offset in (footprint.power < footprint.idle_below).nonzero()[0].tolist():
                     sender.medium.stations[footprint.first + offset].became_idle(band)

@@ -1,0 +1,73 @@
+"""The chance of losing a frame that others overlap only in part, as the modem fares.
+
+The frame must be found, which hangs on its first symbols, and then its body must decode. The code
+is interleaved over the whole body, so that hangs on a kind of mean of the interference. Its form
+follows the receiver, and its constants were fitted to frames sent through the modem.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from sdrbed_core.phy.curves import body_curve, search_curve
+from sdrbed_core.phy.layout import BODY_START, MARKER_SYMBOLS, PILOT_SPACING, PREAMBLE_SYMBOLS
+from sdrbed_core.phy.pulse_shape import MEAN_POWER
+from sdrbed_core.phy.rates import RATES
+from sdrbed_core.phy.timing import PULSE_SYMBOLS
+
+Overlap = tuple[float, float, float]
+"""From when and until when, as shares of the wanted frame's airtime, and the power in watts."""
+
+_HARM = ((1.3, 20.0), (1.3, 28.0), (1.7, 28.0), (1.35, 35.0), (1.7, 70.0))
+"""By rate. A symbol's harm grows as this power of its interference, and levels off at this many
+times what the rate can stand, because the decoder's soft decisions are clipped."""
+_ESTIMATION = 1.2
+"""Interference on the known symbols spoils the gain, phase and offset of the whole frame."""
+_EDGE_WEIGHT = 0.75
+_EDGES = (0, PREAMBLE_SYMBOLS - MARKER_SYMBOLS, PREAMBLE_SYMBOLS)
+"""Stretches as long as the marker that can lose a frame by themselves: the preamble's ends, which
+the search tests, and the marker."""
+
+
+def _mean(overlaps: Sequence[Overlap], low: float, high: float) -> float:
+    energy = 0.0
+    for start, end, power_w in overlaps:
+        if start < high and end > low:
+            energy += power_w * ((end if end < high else high) - (start if start > low else low))
+    return energy / (high - low)
+
+
+def overlap_error(
+    symbols: int, rate: int, signal_w: float, noise_w: float, overlaps: Sequence[Overlap]
+) -> float:
+    """For a frame of `symbols`, and interferers whose symbols are not in step with its own."""
+    span, tail = symbols + PULSE_SYMBOLS, PULSE_SYMBOLS / 2
+    overlaps = [(a * span - tail, b * span - tail, MEAN_POWER * w) for a, b, w in overlaps]
+    head_w, worst_w = _mean(overlaps, 0, BODY_START), 0.0
+    if head_w:
+        edge_w = max(_mean(overlaps, first, first + MARKER_SYMBOLS) for first in _EDGES)
+        worst_w = max(_mean(overlaps, 0, PREAMBLE_SYMBOLS), _EDGE_WEIGHT * edge_w)
+    found = 1.0 - search_curve()(signal_w / (noise_w + worst_w))
+    if not found:
+        return 1.0
+
+    changes = [(BODY_START, 0.0), (symbols, 0.0)]
+    for start, end, power_w in overlaps:
+        if start < symbols and end > BODY_START:
+            changes += (max(start, BODY_START), power_w), (min(end, symbols), -power_w)
+    changes.sort()
+    stretches, level_w = [], 0.0
+    for (start, step_w), (end, _) in pairwise(changes):
+        level_w += step_w
+        if end > start:
+            stretches.append(((end - start) / (symbols - BODY_START), max(level_w, 0.0)))
+
+    pilots = (symbols - BODY_START) / PILOT_SPACING
+    known = BODY_START + pilots
+    known_w = (BODY_START * head_w + pilots * sum(share * w for share, w in stretches)) / known
+    # The curves already hold what steady interference does to the estimates.
+    floor_w = noise_w + _ESTIMATION * max(known_w - min(w for _, w in stretches), 0.0) / known
+    exponent, ceiling = _HARM[rate]
+    clipped_w = ceiling * signal_w / RATES[rate].required_sinr
+    spared = sum(share / (1 + ((floor_w + w) / clipped_w) ** exponent) for share, w in stretches)
+    steady_w = clipped_w * max(1 / spared - 1, 1e-12) ** (1 / exponent)
+    return 1.0 - found * (1.0 - body_curve(symbols, rate)(signal_w / steady_w))

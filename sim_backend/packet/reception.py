@@ -1,0 +1,87 @@
+"""Whether a frame decodes at one node, in continuous time.
+
+A frame's SINR is taken against the largest sum of interference at any moment during it. A
+threshold judges it by that. Without one, a frame that would fail so is judged by its overlaps, one
+by one.
+"""
+
+from bisect import bisect_right
+from typing import TYPE_CHECKING
+
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.phy import DEFAULT_RATE, RATES
+from sdrbed_core.phy.airtime import control_symbols
+from sdrbed_core.phy.layout import SHORT_LENGTHS
+from sdrbed_core.phy.overlap import overlap_error
+from sdrbed_core.phy.timing import PULSE_SYMBOLS, frame_symbols
+from sim_backend.packet.band import Band
+
+if TYPE_CHECKING:
+    from sim_backend.packet.sinr_medium import SinrStation
+
+_FAINT = 0.05
+"""Of the interference that a frame can stand. Anything weaker counts at its mean."""
+
+
+class Reception:
+    """A frame on its way into one node."""
+
+    __slots__ = ("band", "deaf", "peak", "signal_w", "station")
+
+    peak: float
+
+    def __init__(self, station: "SinrStation", band: Band, signal_w: float, start: float) -> None:
+        """Call before the frame's power is added to the band."""
+        self.station = station
+        self.band = band
+        self.signal_w = signal_w
+        self.deaf = station.sending_until > start and not station.network.full_duplex
+        place = station.place
+        for other in station.receiving:
+            other.peak = max(other.peak, other.band.peak.item(place))
+        band.peak[place] = self.peak = 0.0
+        station.receiving.append(self)
+
+    def decodes(self, frame: Frame) -> bool:
+        """Call once, at the frame's end. Notes the measurements in the frame."""
+        station, band = self.station, self.band
+        station.receiving.remove(self)
+        signal_w = frame.signal_w = self.signal_w
+        if self.deaf or signal_w <= 0.0:
+            return False
+        peak = band.peak.item(station.place)
+        interference = (peak if peak > self.peak else self.peak) - signal_w
+        noise_w = band.noise_w[station.place]
+        frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
+        error = station.world.error_probability(frame, frame.sinr)
+        if error <= 0.0:
+            return True
+        draw = station.draw("decoding")
+        if draw >= error:
+            return True
+        if band.ended is None or frame.min_sinr is not None or interference <= 1e-3 * noise_w:
+            return False
+        return draw >= self._overlap_error(frame, error)
+
+    def _overlap_error(self, frame: Frame, steady_error: float) -> float:
+        network, place = self.station.network, self.station.place
+        rate = DEFAULT_RATE if frame.rate is None else frame.rate
+        faint_w = _FAINT * self.signal_w / RATES[rate].required_sinr
+        faint_mean_w, overlaps = self.band.overlaps(place, frame, faint_w)
+        symbols = frame_symbols(network)
+        if frame.is_control:
+            symbols = control_symbols(network, frame)
+        elif frame.duration is not None:
+            symbols = _symbols_within(frame.duration / network.frame_time, symbols)
+        if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
+            return steady_error  # all in step with this frame, as the curves assume
+        overlaps.append((0.0, 1.0, faint_mean_w))
+        return overlap_error(symbols, rate, self.signal_w, self.band.noise_w[place], overlaps)
+
+
+def _symbols_within(share: float, full: int) -> int:
+    """The modem's length for a frame that lasts this share of a full one."""
+    if share >= 1.0:
+        return full
+    room = share * (full + PULSE_SYMBOLS) - PULSE_SYMBOLS
+    return SHORT_LENGTHS[max(bisect_right(SHORT_LENGTHS, room) - 1, 0)]
