@@ -11,6 +11,7 @@
 //   echo_delay=S    by which that path is longer (1e-6)
 //   image=DB        of each mixer's image, and of a sender's oscillator (-30)
 //   dc=DB           of full scale, at the receiver's oscillator (-45)
+//   blocked=SHARE   of its bursts that leave 60 dB weaker, as in a deep fade (0)
 //   pps=SECONDS     where in the host's second the pulse falls (0), or "none"
 //   bare=1          no sensors, and no stream argument is heeded
 //   master_clock_rate, num_recv_frames: as in UHD
@@ -114,6 +115,7 @@ public:
             nextWrite_ = onTick(timed ? clock_.crystalAt(time) : clock_.crystal() + 1e-4);
             if (fs::remove(arguments_.file(".slow"))) sleepFor(nextWrite_ - clock_.crystal() + 1e-3);
             radiating_ = discarding_ = false;
+            fade_ = blocked_(random_) ? -60 : 0;
         }
         // A late packet is dropped. The next has a time of its own, which may still be ahead.
         const double now = clock_.crystal(), rate = getSampleRate(SOAPY_SDR_TX);
@@ -175,7 +177,7 @@ private:
 
     void radiate(bool timed, const Sample *samples, size_t count) {
         const double rate = getSampleRate(SOAPY_SDR_TX);
-        const double scale = rootWatts(model_.txFullScaleDbm + tx_.gain);
+        const double scale = rootWatts(model_.txFullScaleDbm + tx_.gain + fade_);
         if (!radiating_)
             air_.own->begin(truly(nextWrite_ + model_.txDelay / rate, rate,
                                   tx_.oscillator + tx_.shift, tx_.oscillator));
@@ -219,7 +221,9 @@ private:
     std::atomic<bool> receiving_ = false;
 
     // The sending thread's.
-    double nextWrite_ = 0, idleFrom_ = 0;
+    double nextWrite_ = 0, idleFrom_ = 0, fade_ = 0;
+    std::mt19937 random_{std::hash<std::string>()(arguments_.at("serial"))};
+    std::bernoulli_distribution blocked_{arguments_.number("blocked", 0)};
     bool dropsWholeBursts_ = false, inBurst_ = false, radiating_ = false, discarding_ = false;
 
     std::mutex mutex_;
