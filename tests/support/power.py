@@ -97,6 +97,20 @@ def scattered(links, seed, rate="saturated", spacing=90.0, **algorithm):
     return data | _outdoors(seed, algorithm)
 
 
+def share_nodes(data, random):
+    """Moves every other link, so that one of its ends is an end of the link before."""
+    nodes = data["nodes"]
+    for n in range(2, len(data["links"]) + 1, 2):
+        ends, shared = [f"s{n}", f"d{n}"], f"{random.choice('sd')}{n - 1}"
+        side = random.randrange(2)
+        shift = np.subtract(nodes[shared]["position"], nodes.pop(ends[side])["position"])
+        nodes[ends[1 - side]]["position"] = (nodes[ends[1 - side]]["position"] + shift).tolist()
+        ends[side] = shared
+        data["links"][f"l{n}"] = {"from": ends[0], "to": ends[1]}
+        data["flows"][f"f{n}"]["path"] = ends
+    return data
+
+
 def mesh(rows, columns, flows, seed, duplex="half", **algorithm):
     """A rough grid at 50 m, with links eastwards and southwards, and routed elastic flows."""
     random, places = Random(seed), list(product(range(rows), range(columns)))

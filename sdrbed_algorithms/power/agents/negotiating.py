@@ -58,7 +58,7 @@ class NegotiatingAgent(ReportingAgent):
             if (choice := self._schedule.get(self._me)) is not None:
                 link, rate, power_w, _ = choice
                 self.transmission = self._own_links[link], rate, power_w
-            self.settle_on(self.transmission)
+            self.settle_on(self.transmission, self._agreement.move.steady)
         elif self.outgoing:
             self.transmission = self.unplanned(slot)
         super().on_slot(slot)

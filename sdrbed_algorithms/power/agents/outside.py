@@ -6,6 +6,7 @@ _SAMPLES = 64
 _MOST_RATIO = 4.0
 """Keeps a few frames that were sent against a stale plan from passing for a jammer."""
 _TOLERANCE = 1.6
+_GONE = 1.1
 _BISECTIONS = 20
 
 
@@ -31,6 +32,9 @@ class OutsideInterference:
         def mean_ratio(outside_w: float) -> float:
             return float(np.minimum(heard / (expected + outside_w), _MOST_RATIO).mean())
 
+        if self.power_w and mean_ratio(0.0) < _GONE:
+            self.power_w = 0.0
+            return True
         ratio = mean_ratio(self.power_w)
         if ratio < _TOLERANCE and (ratio > 1 / _TOLERANCE or not self.power_w):
             return False

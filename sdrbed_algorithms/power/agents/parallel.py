@@ -179,5 +179,5 @@ class ParallelAgent(ReportingAgent):
         if self._message is None or claims or message[::2] != self._message[::2]:
             self._message = message
             self._repeater.renew(repeat=bool(self._steady))
-        if self._steady and self._planner.has_replied:
-            self.settle_on(self._planner.transmission(0))
+        if self._planner.has_replied:
+            self.settle_on(self._planner.transmission(0), not self._planner.follows_queues())

@@ -86,6 +86,11 @@ class Planner:
         yield from (self._topology.senders[sender] for sender in self.neighbours)
         yield from (link.sender for link in self._topology.incoming.get(name, ()))
 
+    def follows_queues(self) -> bool:
+        """Whether this sender or a neighbour has any."""
+        plans = (self.plans.get(sender) for sender in (self.me, *self.neighbours))
+        return any(plan is not None and plan.usual is not None for plan in plans)
+
     def forget_caution(self) -> None:
         self._changes = 0
 
@@ -177,7 +182,7 @@ class Planner:
         must_send = not rests and not around.powers[0, change.phase]
         if change.gain < _LEAST_GAIN * _CAUTION**self._changes and not must_send:
             return None
-        self._changes = self._changes + 1 if (around.offsets == STRAIGHT).all() else 0
+        self._changes = 0 if self.follows_queues() else self._changes + 1
         sends = change.level >= rests
         option = useful[change.option] if sends else SILENT
         step = int(self._steps[change.level - rests]) if sends else 0

@@ -30,6 +30,6 @@ def player(
         tolerance, rounds = (1e-5, GAME_ROUNDS) if steady else (1e-3, 40)
         return GamePlayer(outlook, settings.start, last_powers, tolerance, rounds)
     if settings.policy == "search":
-        tolerance, rounds = (1e-5, 20) if steady else (3e-3, 4)
+        tolerance, rounds = (1e-3, 6) if steady else (3e-3, 4)
         return ExactPlayer(outlook, restarts=True, tolerance=tolerance, rounds=rounds)
     return ExactPlayer(outlook, restarts=False, tolerance=0.0, rounds=2)

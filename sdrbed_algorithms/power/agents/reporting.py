@@ -80,15 +80,16 @@ class ReportingAgent(PowerAgent, ABC):
                 self._reports_heard[sender] = value
                 self.on_reports(sender, [Report(*fields) for fields in value])
 
-    def settle_on(self, choice: Transmission | None) -> None:
-        """Call with each outcome of a search among saturated links."""
-        if self._settled is None or not _is_near(choice, self._settled[1]):
+    def settle_on(self, choice: Transmission | None, steady: bool) -> None:
+        """Call with each outcome of a search. Following queues for ever is no part of one."""
+        if self._settled is None or (steady and not _is_near(choice, self._settled[1])):
             self._settled = self.radio.now(), choice
 
     def link_states(self) -> dict[str, State]:
-        more: State = {"price": self.price() if self.transmission else 0.0}
-        if self.pressure.is_steady():
-            more["settled_s"] = self._settled[0] if self._settled else None
+        more: State = {
+            "price": self.price() if self.transmission else 0.0,
+            "settled_s": self._settled[0] if self._settled else None,
+        }
         return {name: state | more for name, state in super().link_states().items()}
 
 
