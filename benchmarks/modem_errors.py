@@ -7,16 +7,16 @@ from scipy.optimize import brentq
 
 from flowgraphs.modem.bench import Bench
 from flowgraphs.modem.measure import SYMBOLS
-from flowgraphs.modem.signature import Signature
 from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.curves import curve_for_length
 
 FRAMES = 1000
+OFFSET = 0.15
 
 
 def lost_to_interference(bench, rate, sinr_db):
     """One other link's frame, in step with the wanted one and 40 dB above the noise."""
-    rival, lost = Signature(SYMBOLS, "rival", searchable=True), 0
+    rival, lost = bench.modem.sender_signature(1), 0
     for _ in range(FRAMES):
         payload, burst = bench.burst(rate, 40 + sinr_db)
         other = bench.burst(DEFAULT_RATE, 40, rival)[1] * np.exp(2j * np.pi * bench.random.random())
@@ -33,12 +33,12 @@ def worth_db(rate, sinr_db, lost):
 
 def main():
     with Bench(SYMBOLS, seed=2) as bench:
-        lost = bench.lost(DEFAULT_RATE, 5.0, 4 * FRAMES, 0.05)
-        print(f"Coded QPSK at 5 dB with an offset of 5%: {lost} of {4 * FRAMES} frames lost.\n")
-        print("| Rate | Offset of 5% | One interferer in place of noise |\n|---|---|---|")
+        lost = bench.lost(DEFAULT_RATE, 5.0, 4 * FRAMES, OFFSET)[0]
+        print(f"Coded QPSK at 5 dB with an offset of 15%: {lost} of {4 * FRAMES} frames lost.\n")
+        print("| Rate | Offset of 15% | One interferer in place of noise |\n|---|---|---|")
         for rate, scheme in enumerate(RATES):
             sinr_db = 10 * math.log10(scheme.required_sinr) - 0.4
-            offset = worth_db(rate, sinr_db, bench.lost(rate, sinr_db, FRAMES, 0.05))
+            offset = worth_db(rate, sinr_db, bench.lost(rate, sinr_db, FRAMES, OFFSET)[0])
             rival = worth_db(rate, sinr_db, lost_to_interference(bench, rate, sinr_db))
             print(f"| `{scheme.name}` | {offset:+.1f} dB | {rival:+.1f} dB |", flush=True)
 

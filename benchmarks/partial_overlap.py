@@ -8,10 +8,11 @@ from tests.support.hidden import hidden_senders, success
 from tests.support.iq import simulate_iq
 from tests.support.scenarios import simulate
 
-FRAMES = 300
+FRAMES = 400
+SEEDS = 5
 CASES = [
     ("2 dB", {"sir_db": 2, "load": 0.5}),
-    ("0 dB", {"sir_db": 0, "load": 0.2}),
+    ("0 dB", {"sir_db": 0, "load": 0.25}),
     ("0 dB", {"sir_db": 0, "load": 0.6}),
     ("-6 dB", {"sir_db": -6, "load": 0.4}),
     ("-20 dB", {"sir_db": -20, "load": 0.4}),
@@ -28,7 +29,8 @@ def main():
     print("| Signal over each interferer | Load | `iq` | `packet` |\n|---|---|---|---|")
     for name, case in CASES:
         data = hidden_senders(frames=FRAMES, **case)
-        modem, model = success(simulate_iq(data)), success(simulate(data))
+        modem = success(simulate_iq(data))
+        model = sum(success(simulate(data, {"seed": seed})) for seed in range(SEEDS)) / SEEDS
         print(f"| {name} | {case['load']} | {modem:.2f} | {model:.2f} |", flush=True)
 
 

@@ -10,14 +10,15 @@ from itertools import pairwise
 
 from sdrbed_core.phy.curves import body_curve, search_curve
 from sdrbed_core.phy.layout import BODY_START, MARKER_SYMBOLS, PILOT_SPACING, PREAMBLE_SYMBOLS
-from sdrbed_core.phy.pulse_shape import MEAN_POWER
 from sdrbed_core.phy.rates import RATES
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 
 Overlap = tuple[float, float, float]
 """From when and until when, as shares of the wanted frame's airtime, and the power in watts."""
 
-_HARM = ((1.3, 20.0), (1.3, 28.0), (1.7, 28.0), (1.35, 35.0), (1.7, 70.0))
+OUT_OF_STEP = 0.87
+"""An interferer's harm over that of as much noise. It is weaker between its symbols' peaks."""
+_HARM = ((1.35, 19.0), (1.3, 26.0), (1.75, 23.0), (1.4, 33.0), (1.8, 56.0))
 """By rate. A symbol's harm grows as this power of its interference, and levels off at this many
 times what the rate can stand, because the decoder's soft decisions are clipped."""
 _ESTIMATION = 1.2
@@ -40,8 +41,13 @@ def overlap_error(
     symbols: int, rate: int, signal_w: float, noise_w: float, overlaps: Sequence[Overlap]
 ) -> float:
     """For a frame of `symbols`, and interferers whose symbols are not in step with its own."""
-    span, tail = symbols + PULSE_SYMBOLS, PULSE_SYMBOLS / 2
-    overlaps = [(a * span - tail, b * span - tail, MEAN_POWER * w) for a, b, w in overlaps]
+    # In this frame's symbols. Every burst begins and ends with a nearly silent tail of its pulse.
+    span = symbols + PULSE_SYMBOLS
+    overlaps = [
+        (start * span, end * span - PULSE_SYMBOLS, OUT_OF_STEP * power_w)
+        for start, end, power_w in overlaps
+        if (end - start) * span > PULSE_SYMBOLS
+    ]
     head_w, worst_w = _mean(overlaps, 0, BODY_START), 0.0
     if head_w:
         edge_w = max(_mean(overlaps, first, first + MARKER_SYMBOLS) for first in _EDGES)

@@ -112,7 +112,7 @@ class Band:
         """What else a place heard during a frame that is ending: the mean of all that was below
         `faint_w`, and the rest one by one."""
         began, length = frame.start, frame.end - frame.start
-        going = [(each.frame.start, frame.end, *heard) for each, heard in self.on_air.items()]
+        going = [(each.frame.start, each.frame.end, *heard) for each, heard in self.on_air.items()]
         mean_w, overlaps = self._background.item(place), []
         for start, end, footprint, powers in (*(self.ended or ()), *going):
             if end > began and 0 <= place - footprint.first < len(powers):
@@ -120,7 +120,7 @@ class Band:
                 if power_w >= faint_w:
                     overlaps.append(((start - began) / length, (end - began) / length, power_w))
                 else:
-                    mean_w += power_w * (end - (start if start > began else began)) / length
+                    mean_w += power_w * (min(end, frame.end) - max(start, began)) / length
         return mean_w, overlaps
 
     def average_background(self, seconds: float, mean_fade: float) -> None:

@@ -75,7 +75,7 @@ class Reception:
             symbols = _symbols_within(frame.duration / network.frame_time, symbols)
         if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
             return steady_error  # all in step with this frame, as the curves assume
-        overlaps.append((0.0, 1.0, faint_mean_w))
+        overlaps.append((-1.0, 2.0, faint_mean_w))
         return overlap_error(symbols, rate, self.signal_w, self.band.noise_w[place], overlaps)
 
 

@@ -4,8 +4,7 @@ import pytest
 
 from sdrbed_core.phy import RATES
 from sdrbed_core.phy.curves import curve_for_length
-from sdrbed_core.phy.overlap import overlap_error
-from sdrbed_core.phy.pulse_shape import MEAN_POWER
+from sdrbed_core.phy.overlap import OUT_OF_STEP, overlap_error
 from tests.support.hidden import hidden_senders, success
 from tests.support.iq import simulate_iq
 from tests.support.scenarios import simulate
@@ -22,7 +21,8 @@ from tests.support.scenarios import simulate
 )
 def test_hidden_senders_succeed_as_often_as_through_the_modem(case):
     data = hidden_senders(frames=300, **case)
-    assert success(simulate(data)) == pytest.approx(success(simulate_iq(data)), abs=0.04)
+    modelled = sum(success(simulate(data, {"seed": seed})) for seed in range(5)) / 5
+    assert modelled == pytest.approx(success(simulate_iq(data)), abs=0.04)
 
 
 def test_with_a_threshold_any_overlap_destroys_a_frame():
@@ -34,7 +34,7 @@ def test_with_a_threshold_any_overlap_destroys_a_frame():
 
 @pytest.mark.parametrize("rate", range(len(RATES)))
 def test_interference_that_never_changes_gives_the_curve(rate):
-    signal_w = RATES[rate].required_sinr * (1 + 3 * MEAN_POWER)
-    overlaps = [(-1.0, 0.3, 3.0), (0.3, 2.0, 1.0), (0.3, 1.5, 2.0)]
+    signal_w = RATES[rate].required_sinr * (1 + 3 * OUT_OF_STEP)
+    overlaps = [(-1.0, 2.0, 1.0), (-0.3, 1.5, 2.0)]
     error = curve_for_length(1238, rate)(RATES[rate].required_sinr)
     assert overlap_error(1238, rate, signal_w, 1.0, overlaps) == pytest.approx(error, abs=0.003)
