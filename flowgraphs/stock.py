@@ -8,18 +8,35 @@ import ctypes
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 from flowgraphs.arrays import SampleHistory, Samples, aligned_zeros
 
+_ANY_LENGTH = ctypes.c_char * (2**31 - 1)
 _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
     ("PyCapsule_New", ctypes.pythonapi)
+)
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 
 
 def pointer(address: int) -> Any:
     """A bare pointer, as GNU Radio's bindings take it."""
     return _capsule(address, None, None)
+
+
+def pointed_at(pointer: Any, count: int) -> Samples:
+    """A view of the samples at such a pointer."""
+    memory = _ANY_LENGTH.from_address(_address(pointer, None))
+    return np.frombuffer(memory, np.complex64, count)
+
+
+def plain_block(block: Any) -> Any:
+    """The same block as a `gr.block`. Through its own class, each call to a method that it
+    inherits spends up to 0.1 ms on finding the base class."""
+    return gr.cast_to_block_sptr(block.to_basic_block())
 
 
 class StockBlock:
@@ -30,8 +47,7 @@ class StockBlock:
         """How many earlier samples it reads of each input."""
         self.interpolation: int = block.relative_rate_i()
         self.decimation: int = block.relative_rate_d()
-        # Through its own class, each call would spend up to 0.1 ms on looking for the base class.
-        self._block = gr.cast_to_block_sptr(block.to_basic_block())
+        self._block = plain_block(block)
         self._block.set_detail(gr.make_block_detail(0, 0))
 
     def work(self, count: int, inputs: Sequence[int], output: int) -> None:

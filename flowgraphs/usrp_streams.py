@@ -6,6 +6,7 @@ alone, GNU Radio would end the block's thread and carry on.
 """
 
 import bisect
+import ctypes
 import math
 import threading
 from collections import Counter, deque
@@ -17,12 +18,16 @@ import pmt
 from gnuradio import gr
 
 from flowgraphs.arrays import Samples
+from flowgraphs.stock import plain_block, pointed_at
 from flowgraphs.usrp_device import Device
 from sdrbed_core.errors import RunFailed
 
 _BACKLOG_S = 1.0
 _BUFFER_S = 0.25
 _STOP_TIMEOUT_S = 3.0
+_PACKET = 360
+"""The samples that a device is asked to put in a packet, at such rates."""
+_RECEIVE_TIMEOUT_S = 0.1
 _DONE = -1
 _FAULTS = {
     "time_error": "late_bursts",
@@ -52,17 +57,46 @@ class _Piece:
     closes: bool
 
 
-class _Collector(gr.sync_block):  # type: ignore[misc]
+class _PythonBlock(gr.basic_block):  # type: ignore[misc]
+    def __init__(self, name: str, inputs: list[Any], outputs: list[Any]) -> None:
+        super().__init__(name, inputs, outputs)
+        self.error: Exception | None = None
+        self._plain = plain_block(self)
+        self._settled = False
+
+    def forecast(self, outputs: int, inputs: int) -> list[int]:
+        return [1] * inputs
+
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        """GNU Radio's own version of this defines a class for each call, to make its arrays."""
+        try:
+            if not self._settled:
+                # Without a lasting claim, the block's thread gets a new interpreter state for each
+                # call, and mapping its memory takes longer than the work.
+                ctypes.pythonapi.PyGILState_Ensure()
+                self._settled = True
+            buffer = (inputs[0], available[0]) if inputs else (outputs[0], room)
+            return self._move(pointed_at(*buffer))
+        except Exception as error:
+            self.error = error
+            return _DONE
+
+    def _move(self, buffer: Samples) -> int:
+        """Takes the input, or fills the output. Returns how many samples it produced."""
+        raise NotImplementedError
+
+
+class _Collector(_PythonBlock):
     def __init__(self, rate: float) -> None:
-        super().__init__("collector", [np.complex64], None)
+        super().__init__("collector", [np.complex64], [])
         self.arrived = threading.Condition()
         self.stretches: deque[Stretch] = deque()
         self.waiting = 0
-        self.batch = 1
         self.newest = -math.inf
         self.faults: Counter[str] = Counter()
         self.burst_times: deque[float] = deque(maxlen=1024)
-        self.error: Exception | None = None
         self._rate = rate
         self._origin: float | None = None
         self._offset = 0
@@ -71,22 +105,18 @@ class _Collector(gr.sync_block):  # type: ignore[misc]
         self.message_port_register_in(_EVENTS)
         self.set_msg_handler(_EVENTS, self.on_event)
 
-    def work(self, inputs: list[Samples], _: Any) -> int:
-        try:
-            samples, first, done = inputs[0].copy(), self.nitems_read(0), 0
-            tags = self.get_tags_in_window(0, 0, len(samples), _RX_TIME)
-            with self.arrived:
-                for tag in sorted(tags, key=lambda tag: tag.offset):
-                    self._keep(samples[done : tag.offset - first])
-                    self._retime(sum(pmt.to_python(tag.value)))
-                    done = tag.offset - first
-                self._keep(samples[done:])
-                if self.waiting >= self.batch:
-                    self.arrived.notify()
-            return len(samples)
-        except Exception as error:
-            self.error = error
-            return _DONE
+    def _move(self, buffer: Samples) -> int:
+        samples, first, done = buffer.copy(), self._plain.nitems_read(0), 0
+        tags = self.gateway.get_tags_in_range(0, first, first + len(samples), _RX_TIME)
+        self._plain.consume_each(len(samples))
+        with self.arrived:
+            for tag in sorted(tags, key=lambda tag: tag.offset):
+                self._keep(samples[done : tag.offset - first])
+                self._retime(sum(pmt.to_python(tag.value)))
+                done = tag.offset - first
+            self._keep(samples[done:])
+            self.arrived.notify()
+        return 0
 
     def _retime(self, time: float) -> None:
         """gr-uhd's own overflow messages are throttled, so gaps are found from its tags."""
@@ -135,31 +165,26 @@ class _Collector(gr.sync_block):  # type: ignore[misc]
             self.faults[fault] += 1
 
 
-class _Feeder(gr.sync_block):  # type: ignore[misc]
+class _Feeder(_PythonBlock):
     def __init__(self, rate: float) -> None:
-        super().__init__("feeder", None, [np.complex64])
+        super().__init__("feeder", [], [np.complex64])
         self._rate = rate
         self.queued = threading.Condition()
         self.pieces: deque[_Piece] = deque()
         self.closing = False
         self._fresh = True
-        self.error: Exception | None = None
 
-    def work(self, _: Any, outputs: list[Samples]) -> int:
-        try:
-            with self.queued:
-                # Returning nothing would park this block for a quarter of a second.
-                self.queued.wait_for(lambda: self.pieces or self.closing)
-                return self._fill(outputs[0]) if self.pieces else _DONE
-        except Exception as error:
-            self.error = error
-            return _DONE
+    def _move(self, buffer: Samples) -> int:
+        with self.queued:
+            # Returning nothing would park this block for a quarter of a second.
+            self.queued.wait_for(lambda: self.pieces or self.closing)
+            return self._fill(buffer) if self.pieces else _DONE
 
     def _fill(self, output: Samples) -> int:
         filled = 0
         while self.pieces and filled < len(output):
             piece = self.pieces[0]
-            position = self.nitems_written(0) + filled
+            position = self._plain.nitems_written(0) + filled
             count = min(len(piece.samples), len(output) - filled)
             if piece.opens is not None:
                 self.add_item_tag(0, position, _OPENS, pmt.PMT_T)
@@ -187,13 +212,20 @@ class _Feeder(gr.sync_block):  # type: ignore[misc]
 class Streams:
     """Starts receiving at once. The transmitter is keyed only during bursts."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, block_s: float) -> None:
+        """Received samples are handed on in blocks of about `block_s`, or else by the packet."""
         rate = device.rx.rate
+        # Setting a buffer's size is otherwise announced on standard output.
+        gr.logging().set_default_level(gr.log_levels.warn)
         self._top = gr.top_block("usrp")
         self._collector = _Collector(rate)
         self._feeder = _Feeder(rate)
         buffer = max(round(_BUFFER_S * rate), 1 << 14)
         device.rx.block.set_min_output_buffer(buffer)
+        if (packets := round(block_s * rate / _PACKET)) > 1:
+            # By itself the source hands on each packet, and each would wake Python.
+            device.rx.block.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
+            device.rx.block.set_max_noutput_items(packets * _PACKET)
         self._top.connect(device.rx.block, self._collector)
         if device.tx:
             self._feeder.set_min_output_buffer(buffer)
@@ -206,17 +238,13 @@ class Streams:
         """The end of what has arrived. The device's clock is at least here."""
         return self._collector.newest
 
-    def gather(self, samples: int) -> None:
-        """Have `read` wait for this many samples, which trades latency for processor time."""
-        self._collector.batch = max(samples, 1)
-
     def read(self, timeout: float) -> Stretch | None:
         """All that has arrived, up to the first gap."""
         collector = self._collector
         if error := collector.error or self._feeder.error:
             raise RunFailed(f"the USRP's flowgraph failed: {type(error).__name__}: {error}")
         with collector.arrived:
-            collector.arrived.wait_for(lambda: collector.waiting >= collector.batch, timeout)
+            collector.arrived.wait_for(lambda: collector.stretches, timeout)
             stretches = collector.stretches
             if not stretches:
                 return None
@@ -225,7 +253,7 @@ class Streams:
             while stretches and stretches[0].origin == origin:
                 parts.append(stretches.popleft().samples)
             collector.waiting -= sum(map(len, parts))
-        return Stretch(origin, offset, np.concatenate(parts))
+        return Stretch(origin, offset, parts[0] if len(parts) == 1 else np.concatenate(parts))
 
     def discard(self) -> None:
         """Forget what has arrived so far, and any faults."""

@@ -30,6 +30,8 @@ class SlotMeter:
         others = np.array([name != node.name for name in network.slots.sounders])
         self._per_watt = (others / pilot_w)[:, None]
         self._gains: Floats = np.zeros((len(pilot_w), network.channels))
+        self.signed_gains = self._gains
+        """As `gains` last measured them, before they were kept from being negative."""
         self._pilot_estimates, self._tone_estimates = NonNegativeEstimates(), NonNegativeEstimates()
         self._tones: Floats | None = None
         self._unmeasured_pilots: int | None = None
@@ -61,9 +63,9 @@ class SlotMeter:
                     self._histories, self._noise.watts.tolist(), strict=True
                 )
             ]
-            self._gains = self._pilot_estimates.of(
-                np.transpose(powers) * self._per_watt, self._noise.watts * self._per_watt
-            )
+            self.signed_gains = np.transpose(powers) * self._per_watt
+            noise = self._noise.watts * self._per_watt
+            self._gains = self._pilot_estimates.of(self.signed_gains, noise)
         return self._gains
 
     def receptions(self, link: Link, sender: str) -> list[Reception | None]:

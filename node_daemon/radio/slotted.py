@@ -120,6 +120,10 @@ class SlottedStation(StreamStation):
     def gains(self) -> Floats:
         return self._meter.gains()
 
+    def signed_gains(self) -> Floats:
+        self._meter.gains()
+        return self._meter.signed_gains
+
     def interference_w(self, link: Link | None = None) -> Floats | None:
         return self._meter.interference_w(link) if self._heard_data else None
 
