@@ -80,7 +80,8 @@ class Receiver:
             product.output.restart(self.end)
             total.output.restart(self.end // 2)
 
-    def push(self, samples: Samples) -> None:
+    def push(self, samples: Samples, search: bool = True) -> None:
+        """Without `search`, the correlation of these samples reads zero."""
         self._input.extend(len(samples))[:] = samples
         end = self.end
         for stage in self._filters:
@@ -88,7 +89,10 @@ class Receiver:
         end -= end % GRAIN
         for product, total in self._correlators:
             product.run_to(end)
-            total.run_to(end // 2)
+            if search or total.output in self.power.values():
+                total.run_to(end // 2)
+            else:
+                total.output.extend(end // 2 - total.output.end).fill(0)
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -10,7 +10,9 @@ import ctypes
 import math
 import threading
 from collections import Counter, deque
+from contextlib import suppress
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +93,9 @@ class _PythonBlock(gr.basic_block):  # type: ignore[misc]
 class _Collector(_PythonBlock):
     def __init__(self, rate: float) -> None:
         super().__init__("collector", [np.complex64], [])
-        self.arrived = threading.Condition()
+        self.lock = threading.Lock()
+        self.arrivals: SimpleQueue[None] = SimpleQueue()
+        """Wakes the reader, at far less cost than a condition would."""
         self.stretches: deque[Stretch] = deque()
         self.waiting = 0
         self.newest = -math.inf
@@ -109,13 +113,14 @@ class _Collector(_PythonBlock):
         samples, first, done = buffer.copy(), self._plain.nitems_read(0), 0
         tags = self.gateway.get_tags_in_range(0, first, first + len(samples), _RX_TIME)
         self._plain.consume_each(len(samples))
-        with self.arrived:
+        with self.lock:
             for tag in sorted(tags, key=lambda tag: tag.offset):
                 self._keep(samples[done : tag.offset - first])
                 self._retime(sum(pmt.to_python(tag.value)))
                 done = tag.offset - first
             self._keep(samples[done:])
-            self.arrived.notify()
+        if self.arrivals.empty():
+            self.arrivals.put(None)
         return 0
 
     def _retime(self, time: float) -> None:
@@ -154,7 +159,7 @@ class _Collector(_PythonBlock):
 
     def _count(self, fault: str, stamp: Any) -> None:
         """A device complains of every packet of a bad burst; this counts the burst."""
-        with self.arrived:
+        with self.lock:
             if pmt.is_pair(stamp):
                 time = pmt.to_long(pmt.car(stamp)) + pmt.to_double(pmt.cdr(stamp))
                 index = bisect.bisect(self.burst_times, time)
@@ -243,8 +248,10 @@ class Streams:
         collector = self._collector
         if error := collector.error or self._feeder.error:
             raise RunFailed(f"the USRP's flowgraph failed: {type(error).__name__}: {error}")
-        with collector.arrived:
-            collector.arrived.wait_for(lambda: collector.stretches, timeout)
+        with suppress(Empty):
+            while not collector.stretches:
+                collector.arrivals.get(timeout=timeout)
+        with collector.lock:
             stretches = collector.stretches
             if not stretches:
                 return None
@@ -257,20 +264,22 @@ class Streams:
 
     def discard(self) -> None:
         """Forget what has arrived so far, and any faults."""
-        with self._collector.arrived:
+        with self._collector.lock:
             self._collector.stretches.clear()
             self._collector.waiting = 0
             self._collector.faults.clear()
 
-    def take_faults(self) -> Counter[str]:
-        with self._collector.arrived:
+    def take_faults(self) -> Counter[str] | None:
+        if not self._collector.faults:
+            return None
+        with self._collector.lock:
             faults, self._collector.faults = self._collector.faults, Counter()
         return faults
 
     def write(self, samples: Samples, opens: float | None, closes: bool) -> None:
         """The next samples of the current burst, or the first of one that `opens` at a time."""
         if opens is not None:
-            with self._collector.arrived:
+            with self._collector.lock:
                 self._collector.burst_times.append(opens)
         with self._feeder.queued:
             self._feeder.pieces.append(_Piece(samples, opens, closes))

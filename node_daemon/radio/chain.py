@@ -11,7 +11,7 @@ from flowgraphs.modem.modem import Modem
 from flowgraphs.modem.search import history
 from flowgraphs.modem.signature import COMMON_PREAMBLE, Role, Signature
 from flowgraphs.pulse import FIRST_PEAK
-from flowgraphs.receive import POWER_WINDOW, Receiver
+from flowgraphs.receive import GRAIN, POWER_WINDOW, Receiver
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.framing import Framing
 from sdrbed_core import phy
@@ -20,10 +20,11 @@ from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.phy.airtime import modem_symbols
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.layout import frame_bytes
-from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, frame_symbols, whole_samples
+from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, frame_symbols, whole_samples
 from sdrbed_core.randomness import array_stream
 
 _LEAST_PUSH = 1024
+_TOUCHING = 4
 _FILTER_MEMORY = FIRST_PEAK + 2 * POWER_WINDOW
 
 
@@ -52,6 +53,7 @@ class SignalChain:
         self._unfiltered: list[Samples] = []
         self._band_position = 0
         self._gaps: deque[tuple[int, int]] = deque(maxlen=256)
+        self._sending: deque[tuple[int, int]] = deque()
         self._slotted = network.slots is not None
         self.retime(network)
         if self._slotted:
@@ -121,7 +123,23 @@ class SignalChain:
     def catch_up(self) -> None:
         if self._unfiltered:
             parts, self._unfiltered = self._unfiltered, []
-            self.receiver.push(parts[0] if len(parts) == 1 else np.concatenate(parts))
+            start, end = self.receiver.end - GRAIN, self.position
+            covered = any(began < start and end < ended for began, ended in self._sending)
+            self.receiver.push(parts[0] if len(parts) == 1 else np.concatenate(parts), not covered)
+
+    def talk_over(self, start: int, end: int) -> None:
+        """No frame is heard that overlaps this stretch, which is later than the last."""
+        sending = self._sending
+        while sending and sending[0][1] < self.receiver.end - history(self.symbols):
+            sending.popleft()
+        if sending and start <= sending[-1][1] + _TOUCHING:
+            start = sending.pop()[0]
+        sending.append((start, end))
+
+    def audible(self, first: int, whole: int) -> bool:
+        """Whether a frame missed the node's own sending, the pulses' faint tails apart."""
+        start, end = first - FIRST_PEAK + PULSE_SYMBOLS, whole - FIRST_PEAK
+        return not any(began < end and start < ended for began, ended in self._sending)
 
     def deaf(self, start: int, end: int) -> bool:
         """Whether lost samples spoil any of this stretch."""

@@ -12,7 +12,7 @@ from node_daemon.radio.chain import Packed
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, NodeSetup
-from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, burst_time, next_sample
+from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, burst_time, next_sample
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
 _DECODING_LAG_SAMPLES = 64
@@ -30,7 +30,6 @@ class UnslottedStation(StreamStation):
         }
         self._carrier = dict.fromkeys(self._senses, False)
         self._pending: deque[Frame] = deque()
-        self._sending: deque[tuple[int, int]] = deque()
         self._waiting: dict[bool, dict[Link, Callable[[], None]]] = {False: {}, True: {}}
         """By the value of `busy` that is awaited, then by link."""
         self._heard = self._noise_checked = self.chain.position
@@ -49,7 +48,7 @@ class UnslottedStation(StreamStation):
             for position, busy in sense.edges(threshold_w, noise_w, chain.deaf(start, self._heard)):
                 self.clock.at(position / bandwidth, partial(self._sensed, channel, busy))
         for channel, search in self._searches.items():
-            for first, whole, reception in search.frames(self._audible):
+            for first, whole, reception in search.frames(chain.audible):
                 arrived = partial(self._arrived, channel, first - FIRST_PEAK, reception)
                 self.clock.at(whole / bandwidth, arrived)
         self.run_until(self._heard / bandwidth)
@@ -97,10 +96,7 @@ class UnslottedStation(StreamStation):
         start = next_sample(self.network, frame.start)
         self.emit(start, frame.channel, burst)
         if not self.network.full_duplex:
-            self._sending.append((start, start + len(burst) // self.chain.band.bins))
-            forgotten = (self.clock.now - 2 * self.network.frame_time) * self.network.bandwidth
-            while self._sending[0][1] < forgotten:
-                self._sending.popleft()
+            self.chain.talk_over(start, start + len(burst) // self.chain.band.bins)
 
     def _sent(self) -> None:
         frame = self._pending.popleft()
@@ -116,11 +112,6 @@ class UnslottedStation(StreamStation):
         for link in sorted(callbacks, key=lambda link: link.index):
             if link in callbacks and self.busy(link) == busy:
                 callbacks.pop(link)()
-
-    def _audible(self, first: int, whole: int) -> bool:
-        """Whether a frame missed this node's own sending, the pulses' faint tails apart."""
-        start, end = first - FIRST_PEAK + PULSE_SYMBOLS, whole - FIRST_PEAK
-        return not any(began < end and start < ended for began, ended in self._sending)
 
     def _arrived(self, channel: int, start: int, reception: Reception) -> None:
         if not self.on:

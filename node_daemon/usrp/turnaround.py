@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from flowgraphs.modem.demodulation import demodulate
+from flowgraphs.modem.acquisition import acquire
+from flowgraphs.modem.demodulation import complete
 from flowgraphs.modem.search import FrameSearch
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.receive import Receiver
@@ -66,14 +67,22 @@ class DryRun:
         receiver = Receiver(chain.band, len(burst))
         receiver.push(burst + noise.view(np.complex64) * np.float32(math.sqrt(chain.band.bins)))
         self._recording = receiver.filtered[0]
+        self._acquire()
         self._frame_work()  # the first time is slower
+
+    def _acquire(self) -> None:
+        """A frame's preamble is read as it comes, and so is not in the way of the answer."""
+        self._begun = [
+            acquire(self._recording, FIRST_PEAK, 2, [self._signature])
+            for _ in (self._channels if self._node.incoming else ())
+        ]
 
     def _frame_work(self) -> list[Burst]:
         """Decodes a frame if the node receives, and then modulates one."""
         node, chain = self._node, self._chain
         slotted = node.network.slots is not None
-        for _ in self._channels if node.incoming else ():
-            if reception := demodulate(self._recording, FIRST_PEAK, 2, self._signature):
+        for found in self._begun:
+            if found and (reception := complete(self._recording, found, FIRST_PEAK)):
                 chain.decode(reception, 0)
         frames: list[Frame] = [
             Frame(link, channel=channel)
@@ -102,11 +111,13 @@ class DryRun:
             chain.catch_up()
             for search in searches:
                 list(search.frames())
-            if end >= due:
+            if answered := end >= due:
                 due = max(due + period, end)
                 front_end.rehearse(self._frame_work())
             window = math.floor(block.start / rate / _WINDOW_S)
             windows[window] = max(windows.get(window, 0.0), front_end.age(block.start))
+            if answered:
+                self._acquire()
         whole_windows = list(windows.values())[1:-1]
         return Turnaround.of(whole_windows, max(statistics.median(ways_in), 0.0) + round_trip)
 
