@@ -1,7 +1,7 @@
 """The receive flowgraph: a matched filter for each channel, then power and preamble correlation.
 
-Only blocks whose output does not depend on how the stream is cut are used. That
-rules out moving averages and rotators, and FFT filters, whose plans vary from run to run.
+To repeat bit for bit, it uses only blocks whose output does not depend on how the stream is cut.
+That rules out moving averages and rotators. FFT filters serve only where nothing repeats anyway.
 """
 
 import math
@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks
 from gnuradio import filter as filters
+from numpy.typing import NDArray
 
 from flowgraphs.arrays import Reals, SampleHistory, Samples
 from flowgraphs.pulse import pulse
-from flowgraphs.stock import Stage
+from flowgraphs.stock import FftStage, Stage
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.layout import SEARCH_LAG
 
@@ -34,6 +35,7 @@ class Receiver:
     Args:
         sensed: The channels whose power is wanted.
         searched: The channels on which to look for `preamble`.
+        repeatable: Whether the same samples must give the same bits, at about twice the cost.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Receiver:
         sensed: Collection[int] = (),
         searched: Collection[int] = (),
         preamble: Samples | None = None,
+        repeatable: bool = True,
     ) -> None:
         self._band = band
         self._keep = keep
@@ -54,16 +57,21 @@ class Receiver:
         self.correlation: dict[int, SampleHistory] = {}
         for channel in range(len(band.offsets)):
             filtered = self.filtered[channel] = SampleHistory(keep + GRAIN + 2 * SEARCH_LAG, 0)
-            self._filters.append(Stage(self._matched_filter(channel), [(self._input, 0)], filtered))
+            self._filters.append(
+                _filter(self._pulse(channel), band.bins, self._input, filtered, repeatable)
+            )
             if channel in sensed or channel in searched:
                 mean = np.full(POWER_WINDOW, 1 / POWER_WINDOW, np.float32)
-                self.power[channel] = self._correlate(filtered, 0, mean)
+                # An FFT's rounding would spread a strong burst over the silence beside it.
+                self.power[channel] = self._correlate(filtered, 0, mean, exact=True)
             if channel in searched:
                 assert preamble is not None
                 # A product with an earlier symbol cancels the carrier offset.
                 chips = (preamble[SEARCH_LAG:] * preamble[:-SEARCH_LAG]).real
                 chips /= len(chips)
-                self.correlation[channel] = self._correlate(filtered, 2 * SEARCH_LAG, chips)
+                self.correlation[channel] = self._correlate(
+                    filtered, 2 * SEARCH_LAG, chips, repeatable
+                )
 
     @property
     def end(self) -> int:
@@ -97,20 +105,29 @@ class Receiver:
     def close(self) -> None:
         """There is nothing to release."""
 
-    def _matched_filter(self, channel: int) -> Any:
+    def _pulse(self, channel: int) -> NDArray[Any]:
         bins, offset = self._band.bins, self._band.offsets[channel]
         taps = pulse(bins) / math.sqrt(2 * bins)
-        if offset == 0:
-            return filters.fir_filter_ccf(bins, taps.tolist())
         # Decimating by the number of bins folds the centre of each onto zero.
-        shifted = taps * np.exp(2j * np.pi * offset / bins * np.arange(len(taps)))
-        return filters.fir_filter_ccc(bins, shifted.tolist())
+        return taps * np.exp(2j * np.pi * offset / bins * np.arange(len(taps))) if offset else taps
 
-    def _correlate(self, samples: SampleHistory, delay: int, weights: Reals) -> SampleHistory:
+    def _correlate(
+        self, samples: SampleHistory, delay: int, weights: Reals, exact: bool
+    ) -> SampleHistory:
         """A stream times its delayed conjugate, weighted symbol by symbol and summed."""
         taps = np.repeat(weights[::-1] / 2, 2)
         products, sums = SampleHistory(len(taps), 0), SampleHistory(self._keep // 2 + 1, 0)
         product = Stage(blocks.multiply_conjugate_cc(), [(samples, 0), (samples, delay)], products)
-        total = Stage(filters.fir_filter_ccf(2, taps.tolist()), [(products, 0)], sums)
-        self._correlators.append((product, total))
+        self._correlators.append((product, _filter(taps, 2, products, sums, exact)))
         return sums
+
+
+def _filter(
+    taps: NDArray[Any], decimation: int, source: SampleHistory, output: SampleHistory, exact: bool
+) -> Stage:
+    if not exact:
+        return FftStage(
+            filters.fft_filter_ccc(decimation, taps.tolist()), len(taps), source, output
+        )
+    kind = filters.fir_filter_ccc if np.iscomplexobj(taps) else filters.fir_filter_ccf
+    return Stage(kind(decimation, taps.tolist()), [(source, 0)], output)

@@ -86,3 +86,36 @@ class Stage:
             inputs = [each.address(first - delay, last - delay) for each, delay in self._inputs]
             self.output.extend(end - start)
             block.work(end - start, inputs, self.output.address(start, end))
+
+
+class FftStage(Stage):
+    """For an FFT filter of so many taps, which by itself would hold back part of a block.
+
+    It is several times cheaper than a FIR filter. Its last bits depend on how the stream is cut,
+    and on the plan that FFTW happened to find fastest.
+    """
+
+    def __init__(self, block: Any, taps: int, source: SampleHistory, output: SampleHistory) -> None:
+        super().__init__(block, [(source, 0)], output)
+        self._source = source
+        self._scratch, self._address = aligned_zeros(0), 0
+        """The output, and after it the input."""
+        self._multiple: int = block.output_multiple()
+        self._settling = -(-(taps - 1) // self._block.decimation)
+        """The outputs that still hold the last call's tail, and are thrown away."""
+
+    def run_to(self, end: int) -> None:
+        step, start = self._block.decimation, self.output.end
+        if end > start:
+            count = end - start + self._settling
+            samples = self._source.read((start - self._settling) * step, (end - 1) * step + 1)
+            padded = -(-count // self._multiple) * self._multiple
+            room = (step + 1) * padded
+            if len(self._scratch) < room:
+                self._scratch = aligned_zeros(2 * room)
+                self._address = self._scratch.ctypes.data
+            scratch = self._scratch
+            scratch[padded : padded + len(samples)] = samples
+            scratch[padded + len(samples) : room] = 0
+            self._block.work(padded, [self._address + padded * scratch.itemsize], self._address)
+            self.output.extend(end - start)[:] = scratch[self._settling : count]

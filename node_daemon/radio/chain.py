@@ -42,7 +42,7 @@ class Packed(NamedTuple):
 class SignalChain:
     """Frames to bursts, and the band's samples to channels. Positions are a channel's."""
 
-    def __init__(self, node: NodeSetup, band: Band) -> None:
+    def __init__(self, node: NodeSetup, band: Band, repeatable: bool) -> None:
         network = node.network
         self._node = node
         self.band = band
@@ -58,10 +58,10 @@ class SignalChain:
         self.retime(network)
         if self._slotted:
             keep = 2 * whole_samples(network, network.frame_time) + _LEAST_PUSH
-            self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES))
+            self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES), repeatable=repeatable)
         else:
             keep, channels = max(history(self.symbols), LEAD_IN_SAMPLES), range(network.channels)
-            self.receiver = Receiver(band, keep, searched=channels, preamble=COMMON_PREAMBLE)
+            self.receiver = Receiver(band, keep, (), channels, COMMON_PREAMBLE, repeatable)
         self.transmitter = Transmitter(band)
 
     def retime(self, network: Network) -> None:

@@ -68,7 +68,7 @@ class RadioSession:
         if self._config.tap is not None:
             self._tap = Tap(context, self._config.tap)
             opened.callback(self._tap.close)
-        self._chain = SignalChain(node, front_end.band)
+        self._chain = SignalChain(node, front_end.band, repeatable=self._air is not None)
         opened.callback(front_end.mute)
         turnaround = max(front_end.turnaround, phy.minimum_turnaround(node.network))
         return Prepared(

@@ -58,7 +58,7 @@ class DryRun:
 
     def __init__(self, node: NodeSetup, band: Band) -> None:
         self._node = node
-        self._chain = chain = SignalChain(node, band)
+        self._chain = chain = SignalChain(node, band, repeatable=False)
         self._channels = range(node.network.channels)
         link = (*node.outgoing, *node.incoming, *node.network.links.values())[0]
         self._signature = chain.signature(link, link.sender)

@@ -6,7 +6,10 @@ from gnuradio import blocks, gr
 from gnuradio import filter as filters
 
 from flowgraphs.arrays import SampleHistory
+from flowgraphs.modem.signature import COMMON_PREAMBLE
+from flowgraphs.receive import Receiver
 from flowgraphs.stock import Stage, StockBlock
+from sdrbed_core.phy.band import Band
 
 RANDOM = np.random.default_rng(1)
 SAMPLES = RANDOM.standard_normal(12_000, np.float32).view(np.complex64)
@@ -44,3 +47,19 @@ def test_a_stage_never_reads_past_its_input():
     source.extend(10)
     with pytest.raises(IndexError):
         Stage(filters.fir_filter_ccf(1, TAPS), [(source, 0)], SampleHistory(1, 0)).run_to(11)
+
+
+@pytest.mark.parametrize("band", [Band(500e3, 1, (0,)), Band(500e3, 6, (-1, 1, 2))])
+def test_the_hardwares_fft_filters_agree_with_the_simulators_fir_filters(band):
+    channels = range(len(band.offsets))
+    exact, fast = (
+        Receiver(band, len(SAMPLES), (), channels, COMMON_PREAMBLE, repeatable)
+        for repeatable in (True, False)
+    )
+    exact.push(SAMPLES)
+    for piece in np.split(SAMPLES, np.sort(np.random.default_rng(3).choice(len(SAMPLES), 40))):
+        fast.push(piece)
+    for stream in "filtered", "power", "correlation":
+        for channel in channels:
+            first, second = (getattr(each, stream)[channel] for each in (exact, fast))
+            assert second.read(0, second.end) == pytest.approx(first.read(0, first.end), abs=1e-5)
