@@ -4,6 +4,7 @@ import os
 import resource
 import threading
 from contextlib import suppress
+from typing import ClassVar
 
 _RADIO, _OTHERS = 10, 11
 """The other threads only carry samples and messages, and the radio's must not hold them up."""
@@ -21,9 +22,10 @@ class RealTimePriority:
     in C holds that for 5 s, the kernel ends the process.
     """
 
+    idle_s: ClassVar[float] = 0.0
+    """Radios add the time that they wait for samples. Like the priority, it is the process's."""
+
     def __init__(self) -> None:
-        self.idle_s = 0.0
-        """The radio adds the time that it waits for samples."""
         self.lapses = 0
         self._radio = threading.get_native_id()
         self._released = threading.Event()
@@ -42,7 +44,7 @@ class RealTimePriority:
         self._watcher.join()
 
     def _watch(self) -> None:
-        held, idle_s = True, 0.0
+        held, idle_s = True, self.idle_s
         while not self._released.wait(_WATCH_S):
             idle_before, idle_s = idle_s, self.idle_s
             if (idle_s - idle_before > (_LEAST_IDLE * _WATCH_S if held else 0.0)) != held:

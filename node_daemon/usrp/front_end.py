@@ -101,11 +101,10 @@ class UsrpFrontEnd:
         assert self._streams is not None
         began = time.monotonic()
         stretch = self._streams.read(timeout)
-        if priority := self._priority:
-            priority.idle_s += time.monotonic() - began
-            if priority.lapses > self._lapses:
-                self._counts["priority_lapses"] += 1
-                self._lapses += 1
+        RealTimePriority.idle_s += time.monotonic() - began
+        if self._priority and self._priority.lapses > self._lapses:
+            self._counts["priority_lapses"] += 1
+            self._lapses += 1
         if faults := self._streams.take_faults():
             self._counts.update(faults)
         self.usrp.check_reference()
@@ -140,7 +139,7 @@ class UsrpFrontEnd:
         return (time.time_ns() - self._epoch_ns) / 1e9 - (self._zero + position / self._rate)
 
     def rehearse(self, bursts: list[Burst]) -> None:
-        mixer = Mixer(CREST_FACTOR**2 * len(bursts), math.inf, False, Counter())
+        mixer = Mixer(CREST_FACTOR**2 * len(self.band.offsets), math.inf, False, Counter())
         for burst in bursts:
             mixer.add(burst)
         for piece in mixer.release(0, sys.maxsize, sys.maxsize):

@@ -28,6 +28,8 @@ _AGENT_S = 0.25e-3
 _MARGIN = 1.2
 _STEPS = 1, 1.5, 2, 3, 4, 5, 7, 10
 _SNR = 30.0
+_FRAMES_TO_A_REPLY = 4
+"""For a node that only receives: a sender that waits for replies cannot keep the air full."""
 _PADDING = 128
 
 
@@ -67,6 +69,7 @@ class DryRun:
         receiver = Receiver(chain.band, len(burst))
         receiver.push(burst + noise.view(np.complex64) * np.float32(math.sqrt(chain.band.bins)))
         self._recording = receiver.filtered[0]
+        self._frames = 0
         self._acquire()
         self._frame_work()  # the first time is slower
 
@@ -89,9 +92,10 @@ class DryRun:
             for link in node.outgoing[:1]
             for channel in (self._channels if slotted else [link.channel])
         ]
-        if not frames:
+        if not frames and not self._frames % _FRAMES_TO_A_REPLY:
             frames.append(reply := ControlFrame(BROADCAST))
             reply.origin = node.name
+        self._frames += 1
         return [Burst(0, each.channel, chain.modulate(chain.pack(each), 1.0)) for each in frames]
 
     def measure(self, front_end: Rehearsable, round_trip: float) -> Turnaround:
