@@ -7,7 +7,6 @@ without priority, the daemons lose the right to it. Those with it need root, or 
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,13 +15,11 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from tests.support.command import SDRBED
+from tests.support.priority import UNPRIVILEGED
 from tests.support.service_rig import Rig
 from tests.support.usrp import FREQUENCY, Medium, is_isolated, isolated
 
 CASES = ["250:auto", "500:auto", "500:5", "1000:auto", "2000:auto", "2000:10"]
-UNPRIVILEGED = ["prlimit", "--rtprio=0"]
-if os.geteuid() == 0:
-    UNPRIVILEGED += ["setpriv", "--bounding-set=-sys_nice"]
 
 
 def scenario(case, seconds):

@@ -102,9 +102,6 @@ class Receiver:
             else:
                 total.output.extend(end // 2 - total.output.end).fill(0)
 
-    def close(self) -> None:
-        """There is nothing to release."""
-
     def _pulse(self, channel: int) -> NDArray[Any]:
         bins, offset = self._band.bins, self._band.offsets[channel]
         taps = pulse(bins) / math.sqrt(2 * bins)

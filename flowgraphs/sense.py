@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowgraphs.arrays import SampleHistory
-from flowgraphs.pulse import MEAN_POWER
+from sdrbed_core.phy.pulse_shape import MEAN_POWER
 
 _HYSTERESIS = 10 ** (0.5 / 10)
 

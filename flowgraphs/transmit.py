@@ -26,9 +26,6 @@ class Transmitter:
             burst *= self._carrier(channel, len(burst))
         return burst
 
-    def close(self) -> None:
-        """There is nothing to release."""
-
     def _carrier(self, channel: int, count: int) -> Samples:
         if len(self._carriers.get(channel, ())) < count:
             turns = self._band.offsets[channel] / self._band.bins * np.arange(count)

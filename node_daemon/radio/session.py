@@ -24,6 +24,7 @@ from node_daemon.radio.unslotted import UnslottedStation
 from node_daemon.session import Host
 from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.ip.device import open_device
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
 from sdrbed_core.wire.curve import Context
 from sdrbed_core.wire.deployment import Deployment, Prepared, Start
@@ -60,6 +61,7 @@ class RadioSession:
         opened.callback(context.destroy)
         self._prices = PricePlane(context, node.name, self._config, self._counts)
         opened.callback(self._prices.close)
+        self._ip = opened.enter_context(open_device(node, self._config.allow_ip))
         self._front_end = front_end = self._open_front_end(context)
         opened.callback(front_end.close)
         if self._capture_dir is not None and self._deployment.capture_bytes:
@@ -168,6 +170,7 @@ class RadioSession:
             self._capture,
         )
         station = (SlottedStation if network.slots else UnslottedStation)(self._node, around)
+        station.attach(self._ip)
         station.start()
         return station
 

@@ -44,7 +44,8 @@ class UsrpFrontEnd:
     def __init__(self, node: NodeSetup, config: UsrpConfig, host_clock: HostClock) -> None:
         network = node.network
         self.usrp = usrp = Usrp(node, config, host_clock)
-        self.band, self.notes = usrp.band, tuple(usrp.notes)
+        self.band = usrp.band
+        self.notes: tuple[str, ...] = ()
         self.clock_uncertainty = usrp.clock_uncertainty
         self._node, self._rate = node, usrp.rate
         self._root_watts = np.float32(math.sqrt(usrp.rx_full_scale_w))
@@ -80,6 +81,7 @@ class UsrpFrontEnd:
                 f"The turnaround leaves this host no margin; it would choose "
                 f"{measured.safe * 1e3:g} ms.",
             )
+        self.notes += tuple(usrp.notes)
         self.turnaround = max(kept, config.min_turnaround, minimum_turnaround(network))
         self._lead = min(max(self.turnaround, network.turnaround), _LONGEST_LEAD_S)
 
