@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from flowgraphs.arrays import SampleHistory, Samples, mean_power
 from flowgraphs.pulse import FIRST_PEAK
+from sdrbed_core.phy.pulse_shape import MEAN_POWER
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET, PILOT_STRIDE, PILOT_SYMBOLS, SLACK_SYMBOLS
 
 _WINDOW_START = FIRST_PEAK + 2 * SLACK_SYMBOLS
@@ -45,3 +46,9 @@ def window_power(filtered: SampleHistory, start: int, symbols: int) -> float:
     """The mean power, noise included, of the bursts that began at `start`, inside their slack."""
     first = start + _WINDOW_START
     return mean_power(filtered.read(first, first + 2 * symbols)[::2].copy())
+
+
+def tone_power(filtered: SampleHistory, start: int, symbols: int, noise_w: float) -> float:
+    """The sum of the tones' powers, however their symbols are timed. Unbiased, as pilots' are."""
+    first = start + _WINDOW_START
+    return (mean_power(filtered.read(first, first + 2 * symbols)) - noise_w) / MEAN_POWER

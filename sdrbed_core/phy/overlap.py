@@ -16,8 +16,8 @@ from sdrbed_core.phy.timing import PULSE_SYMBOLS
 Overlap = tuple[float, float, float]
 """From when and until when, as shares of the wanted frame's airtime, and the power in watts."""
 
-OUT_OF_STEP = 0.87
-"""An interferer's harm over that of as much noise. It is weaker between its symbols' peaks."""
+OUT_OF_STEP = (0.87, 0.89, 0.85, 0.88, 0.85)
+"""By rate, an interferer's harm over that of noise. It is weaker between its symbols' peaks."""
 _HARM = ((1.35, 19.0), (1.3, 26.0), (1.75, 23.0), (1.4, 33.0), (1.8, 56.0))
 """By rate. A symbol's harm grows as this power of its interference, and levels off at this many
 times what the rate can stand, because the decoder's soft decisions are clipped."""
@@ -44,7 +44,7 @@ def overlap_error(
     # In this frame's symbols. Every burst begins and ends with a nearly silent tail of its pulse.
     span = symbols + PULSE_SYMBOLS
     overlaps = [
-        (start * span, end * span - PULSE_SYMBOLS, OUT_OF_STEP * power_w)
+        (start * span, end * span - PULSE_SYMBOLS, OUT_OF_STEP[rate] * power_w)
         for start, end, power_w in overlaps
         if (end - start) * span > PULSE_SYMBOLS
     ]

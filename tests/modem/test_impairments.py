@@ -5,7 +5,7 @@ import pytest
 from gnuradio import blocks, channels, gr
 
 from flowgraphs.modem.bench import Bench
-from flowgraphs.sounding import pilot_powers, pilot_symbols, tone_symbols, window_power
+from flowgraphs.sounding import pilot_powers, pilot_symbols, tone_power, tone_symbols
 from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.layout import LONGEST_FRAME
 from sdrbed_core.phy.multipath import PROFILES
@@ -110,6 +110,6 @@ def test_pilots_and_tones_keep_their_power_off_centre(offset):
 
     with Bench(1238, seed=8) as bench:
         pilots = [pilot_powers(*heard(pilot_symbols()), 1, 1.0) for _ in range(5)]
-        tones = [window_power(*heard(tone_symbols(256, bench.random)), 256) for _ in range(40)]
+        tones = [tone_power(*heard(tone_symbols(256, bench.random)), 256, 1.0) for _ in range(9)]
     assert np.mean(pilots) == pytest.approx(1e4, rel=0.03)
-    assert np.mean(tones) == pytest.approx(1e4, rel=0.2)
+    assert tones == pytest.approx([1e4] * 9, rel=0.1)

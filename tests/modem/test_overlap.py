@@ -34,7 +34,7 @@ def test_with_a_threshold_any_overlap_destroys_a_frame():
 
 @pytest.mark.parametrize("rate", range(len(RATES)))
 def test_interference_that_never_changes_gives_the_curve(rate):
-    signal_w = RATES[rate].required_sinr * (1 + 3 * OUT_OF_STEP)
+    signal_w = RATES[rate].required_sinr * (1 + 3 * OUT_OF_STEP[rate])
     overlaps = [(-1.0, 2.0, 1.0), (-0.3, 1.5, 2.0)]
     error = curve_for_length(1238, rate)(RATES[rate].required_sinr)
     assert overlap_error(1238, rate, signal_w, 1.0, overlaps) == pytest.approx(error, abs=0.003)
