@@ -10,6 +10,7 @@ from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.network import Flow, Link, Rate
 
 _CHUNK_BITS = 12
+_IN_CHUNK = (1 << _CHUNK_BITS) - 1
 
 
 class PacketNumbers:
@@ -25,7 +26,7 @@ class PacketNumbers:
         chunk = self._chunks.get(number >> _CHUNK_BITS)
         if chunk is None:
             chunk = self._chunks[number >> _CHUNK_BITS] = bytearray(1 << _CHUNK_BITS - 3)
-        place, bit = (number & (1 << _CHUNK_BITS) - 1) >> 3, 1 << (number & 7)
+        place, bit = (number & _IN_CHUNK) >> 3, 1 << (number & 7)
         byte = chunk[place]
         chunk[place] = byte | bit
         return not byte & bit
@@ -43,7 +44,7 @@ class FlowQueue:
     """
 
     __slots__ = (
-        "_area", "_clock", "_deadline", "_limit", "_losses", "_next_number",
+        "_area", "_clock", "_deadline", "_expires", "_limit", "_losses", "_next_number",
         "_offered", "_seen", "_taken", "_waiting", "arrivals", "flow", "link", "rate",
     )  # fmt: skip
 
@@ -60,6 +61,7 @@ class FlowQueue:
         self._clock = clock
         self._limit = limit
         self._deadline = math.inf if deadline is None else deadline
+        self._expires = deadline is not None
         self._waiting: deque[Packet] = deque()
         self._taken: dict[Packet, float] = {}
         """Until they are settled, with the time at which each was taken."""
@@ -72,22 +74,24 @@ class FlowQueue:
 
     def backlog(self) -> int:
         """Packets waiting or awaiting acknowledgement."""
-        self._expire()
+        if self._expires:
+            self._expire()
         return len(self._waiting) + len(self._taken)
 
     def ready(self) -> bool:
         """Whether `take` would give a packet."""
-        self._expire()
+        if self._expires:
+            self._expire()
         return bool(self._waiting) or (self.rate == "saturated" and len(self._taken) < self._limit)
 
     def take(self) -> Packet | None:
         """The oldest live packet, which must then be sent in a frame or discarded."""
-        if self._waiting:
+        if self._expires:
             self._expire()
-            if self._waiting:
-                packet = self._waiting.popleft()
-                self._taken[packet] = self._clock.now
-                return packet
+        if self._waiting:
+            packet = self._waiting.popleft()
+            self._taken[packet] = self._clock.now
+            return packet
         if self.rate != "saturated" or len(self._taken) >= self._limit:
             return None
         now = self._clock.now

@@ -2,6 +2,9 @@
 
 import math
 from bisect import bisect_left
+from collections import Counter
+from itertools import repeat
+from operator import sub
 
 from sdrbed_core.metrics.delays import FINE_BOUNDS_S, coarse
 from sdrbed_core.metrics.samples import FlowSample
@@ -10,6 +13,8 @@ from sdrbed_core.node.network import Flow, Network
 from sdrbed_core.node.pieces import WHOLE_PACKET_BYTES, SizedPacket
 from sdrbed_core.node.queues import PacketNumbers
 from sdrbed_core.phy.room import frame_room, modem_fits, usual_room
+
+_MOST_UNCOUNTED = 250
 
 
 class FlowSink:
@@ -20,8 +25,8 @@ class FlowSink:
     """
 
     __slots__ = (
-        "_bytes", "_deadline", "_delay_sum", "_delays", "_jitter_sum", "_last_delay", "_late",
-        "_network", "_reported", "_sized", "_usual_size", "numbers",
+        "_bytes", "_deadline", "_delays", "_fine", "_last_delay", "_last_shape", "_last_size",
+        "_network", "_sample", "_sized", "_usual_size", "numbers",
     )  # fmt: skip
 
     def __init__(self, flow: Flow, network: Network) -> None:
@@ -30,12 +35,13 @@ class FlowSink:
         self._sized = flow.sized
         self._usual_size = usual_room(network) - WHOLE_PACKET_BYTES if modem_fits(network) else 0
         self.numbers = PacketNumbers()
-        self._late = self._bytes = 0
-        self._delay_sum = self._jitter_sum = 0.0
-        self._delays: dict[int, int] = {}
-        self._last_delay: float | None = None
-        self._reported = False
-        """Whether the first packet, which has no jitter, has been in a report."""
+        self._sample = FlowSample()
+        self._bytes = self._last_size = 0
+        self._last_shape: object = None
+        self._delays: list[float] = []
+        self._fine: Counter[int] = Counter()
+        self._last_delay: list[float] = []
+        """Empty before the first packet, which has no jitter."""
 
     def deliver(self, packet: Packet, frame: Frame, now: float) -> bool:
         """Returns whether the packet is new and in time."""
@@ -43,38 +49,38 @@ class FlowSink:
             return False
         delay = now - packet.created
         if delay > self._deadline and self._is_late(packet, now):
-            self._late += 1
+            losses = self._sample.losses
+            losses["deadline"] = losses.get("deadline", 0) + 1
             return False
-        self._delay_sum += delay
-        delays, bucket = self._delays, bisect_left(FINE_BOUNDS_S, delay)
-        delays[bucket] = delays.get(bucket, 0) + 1
-        if self._last_delay is not None:
-            self._jitter_sum += abs(delay - self._last_delay)
-        self._last_delay = delay
-        if self._sized or frame.rate is not None or frame.duration or len(frame.packets) > 1:
+        unusual = self._sized or frame.rate is not None or frame.header or frame.duration
+        if unusual or len(frame.packets) > 1:
             self._bytes += self._size(packet, frame)
-        elif self._usual_size:
-            self._bytes += max(self._usual_size - len(frame.header), 0)
+        else:
+            self._bytes += self._usual_size
+        self._delays.append(delay)
+        if len(self._delays) == _MOST_UNCOUNTED:
+            self._count_delays()
         return True
 
     def report(self) -> FlowSample:
-        delivered = pairs = sum(self._delays.values())
-        if delivered and not self._reported:
-            pairs, self._reported = delivered - 1, True
-        sample = FlowSample(
-            delivered=delivered,
-            delay_sum_s=self._delay_sum,
-            delays=coarse(self._delays),
-            losses={"deadline": self._late} if self._late else {},
-            delivered_bytes=self._bytes,
-            fine_delays=self._delays,
-            jitter_sum_s=self._jitter_sum,
-            jitter_pairs=pairs,
-        )
-        self._late = self._bytes = 0
-        self._delay_sum = self._jitter_sum = 0.0
-        self._delays = {}
+        self._count_delays()
+        sample, self._sample = self._sample, FlowSample()
+        sample.fine_delays, sample.delays = dict(self._fine), coarse(self._fine)
+        sample.delivered_bytes, self._bytes = self._bytes, 0
+        self._fine.clear()
         return sample
+
+    def _count_delays(self) -> None:
+        """Many at once, in loops that run in C: this is much of what a packet costs."""
+        sample, delays, self._delays = self._sample, self._delays, []
+        if not delays:
+            return
+        sample.delivered += len(delays)
+        sample.delay_sum_s += sum(delays)
+        self._fine.update(map(bisect_left, repeat(FINE_BOUNDS_S), delays))
+        series, self._last_delay = self._last_delay + delays, delays[-1:]
+        sample.jitter_sum_s += sum(map(abs, map(sub, series[1:], series)))
+        sample.jitter_pairs += len(series) - 1
 
     def _size(self, packet: Packet, frame: Frame) -> int:
         """A packet without a size counts as the largest that fits its share of the frame."""
@@ -82,7 +88,11 @@ class FlowSink:
             return packet.size
         if not self._usual_size:
             return 0
-        return max(frame_room(self._network, frame) // len(frame.packets) - WHOLE_PACKET_BYTES, 0)
+        shape = frame.rate, frame.duration, len(frame.header), len(frame.packets)
+        if shape != self._last_shape:
+            share = frame_room(self._network, frame) // len(frame.packets)
+            self._last_shape, self._last_size = shape, max(share - WHOLE_PACKET_BYTES, 0)
+        return self._last_size
 
     def _is_late(self, packet: Packet, now: float) -> bool:
         if self._network.slots is None:

@@ -240,7 +240,7 @@ class SizedQueue(FlowQueue):
             self._set_unsent(packet, [(0, packet.length)])
 
     def _expire(self) -> None:
-        if self._deadline == math.inf:
+        if not self._expires:
             return
         expired = []
         for packet in self._packets:

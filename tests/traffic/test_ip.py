@@ -1,0 +1,159 @@
+"""Real programs between nodes' namespaces."""
+
+import json
+import random
+import signal
+import subprocess
+import time
+from collections import Counter
+from ipaddress import ip_address
+
+import pytest
+
+from sdrbed_core.errors import BadInput
+from sdrbed_core.ip.device import open_device
+from sdrbed_core.scenario.deploy import node_setups
+from sim_backend.packet import Simulation
+from tests.support import ip
+from tests.support.command import SDRBED, sdrbed
+from tests.support.ip import FAR_V4, FAR_V6, A, C, needs_root
+from tests.support.scenarios import build
+from tests.support.service_rig import eventually, must
+
+
+def datagram(to, size=100):
+    header = bytes.fromhex(f"4500{size:04x}0000000040fd0000c0000201") + ip_address(to).packed
+    total = sum(int.from_bytes(header[at : at + 2], "big") for at in range(0, 20, 2))
+    check = ~((total & 0xFFFF) + (total >> 16)) & 0xFFFF
+    return header[:10] + check.to_bytes(2, "big") + header[12:] + bytes(size - 20)
+
+
+class Device:
+    def __init__(self, waiting=()):
+        self.waiting, self.written = list(waiting), []
+
+    def set_carrier(self, on):
+        pass
+
+    def read(self):
+        return self.waiting.pop(0) if self.waiting else None
+
+    def write(self, data):
+        self.written.append(data)
+        return True
+
+
+def carried(datagrams, changes=None):
+    simulation = Simulation(build(ip.two_hops(), changes))
+    simulation.stations[A].attach(Device(datagrams))
+    simulation.stations[C].attach(far := Device())
+    simulation.clock.run_until(10.0)
+    return far.written, simulation.sample()[0]
+
+
+def test_malformed_and_unroutable_datagrams_are_counted_and_dropped():
+    good = datagram(FAR_V4)
+    malformed = [b"\x45", good[:-1], b"\x55" + good[1:], good[:8] + b"\1" + good[9:]]
+    malformed += [datagram(FAR_V4, 1501), b"\x60" + bytes(50)]
+    unroutable = [datagram("192.0.2.9"), datagram("198.51.100.1")]
+    written, sample = carried([*malformed, *unroutable, good])
+    assert written == [good]
+    assert (sample.counts["ip_malformed"], sample.counts["ip_unroutable"]) == (6, 2)
+
+
+@pytest.mark.parametrize("algorithm", ["csma", "threshold", "power", "relay"])
+def test_every_family_passes_datagrams_over_two_hops(algorithm):
+    written, _ = carried([datagram(FAR_V4, 700)] * 4, {"algorithm": {"name": algorithm}})
+    assert written == [datagram(FAR_V4, 700)] * 4
+
+
+def test_queues_for_ip_are_short_unless_told_otherwise():
+    burst = [datagram(FAR_V4, 1500)] * 20
+    written, sample = carried(burst)
+    assert (len(written), sample.flows["out"].losses) == (6, {"queue_full": 14})
+    assert len(carried(burst, {"flows.out.queue_size": "30 kB"})[0]) == 20
+
+
+def test_a_node_must_allow_ip():
+    node = node_setups(build(ip.two_hops()))[A]
+    with pytest.raises(BadInput, match="allow_ip: true"), open_device(node, allowed=False):
+        pass
+
+
+def test_the_packet_radio_asks_for_realtime(tmp_path):
+    assert "--realtime" in sdrbed(*ip.run_arguments(tmp_path, ip.two_hops()), status=2).stderr
+
+
+def test_exec_without_a_run():
+    assert "no node" in sdrbed("exec", A, "--wait", 0, "--", "true", status=2).stderr
+
+
+@needs_root
+def test_without_the_privilege_the_message_says_how_to_get_it(tmp_path):
+    arguments = ip.run_arguments(tmp_path, ip.two_hops(), "--realtime")
+    without = ["setpriv", "--bounding-set=-sys_admin,-net_admin", *SDRBED]
+    done = subprocess.run([*without, *arguments], capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert "sudo" in done.stderr
+    assert not (tmp_path / "run").exists()
+
+
+@needs_root
+@pytest.mark.realtime
+def test_ping_on_the_packet_radio_and_its_capture(tmp_path):
+    def host():
+        return [must("ip", *what) for what in (["link"], ["route"], ["-6", "route"])]
+
+    before = host()
+    with ip.running(tmp_path, ip.two_hops(), "--realtime") as run:
+        assert " 3 received" in ip.output(A, "ping", "-c3", "-i0.2", FAR_V4)
+        assert " 1 received" in ip.output(A, "ping", "-c1", "-Mdo", "-s1452", FAR_V6)
+        routes = json.loads(must("ip", "-netns", f"sdrbed-{A}", "-json", "route"))
+        assert [route["dst"] for route in routes] == ["192.0.2.0/24"]
+        assert host() == before
+        second = ip.run_arguments(tmp_path / "second", ip.two_hops(), "--realtime")
+        assert "is taken" in sdrbed(*second, status=2).stderr
+        run.send_signal(signal.SIGSTOP)
+        time.sleep(0.5)
+        run.send_signal(signal.SIGCONT)
+        ip.output(A, "sh", "-c", "exit 7", status=7)
+        summary = ip.stopped(run)
+    assert ip.names() == []
+    assert summary["flows"]["out"]["packets"]["delivered"] == 4
+    assert summary["nodes"][A]["counts"].get("ip_unroutable") is None
+    assert "fell behind the wall clock" in summary["notes"][0]
+    fields = "-eframe.interface_name", "-eframe.len", "-eframe.time_epoch"
+    capture = tmp_path / "run/ip.pcapng"
+    rows = must("tshark", "-r", capture, "-Yicmp or icmpv6", "-Tfields", *fields).splitlines()
+    seen = Counter(tuple(row.split()[:2]) for row in rows)
+    assert seen == {(A, "84"): 6, (C, "84"): 6, (A, "1500"): 2, (C, "1500"): 2}
+    times = [float(row.split()[2]) for row in rows]
+    assert times == sorted(times)
+    assert 0 < time.time() - times[0] < 120
+
+
+@needs_root
+@pytest.mark.realtime
+def test_a_killed_run_leaves_no_namespace_and_its_names_are_free_again(tmp_path):
+    with ip.running(tmp_path / "killed", ip.two_hops(), "--realtime"):
+        eventually(lambda: len(ip.names()) == 2)
+    assert subprocess.run(["ip", "-netns", f"sdrbed-{A}", "link"], check=False).returncode
+    sdrbed(*ip.run_arguments(tmp_path, ip.two_hops(), "--realtime", "--set", "duration=0.1"))
+    assert ip.names() == []
+
+
+@needs_root
+@pytest.mark.realtime
+def test_ping_iperf_and_a_file_through_the_modem_with_a_fifth_of_frames_lost(tmp_path):
+    data = ip.two_hops()
+    data["channel"] |= {"fading": {"model": "rayleigh"}, "noise": "-82 dBm"}
+    data["radio"] |= {"carrier_sense": "-79 dBm", "turnaround": "5 ms"}
+    content = random.Random(1).randbytes(9000)
+    with ip.running(tmp_path, data, "--radio", "iq") as run:
+        assert "bytes from" in ip.output(A, "ping", "-c2", "-i0.5", "-w60", FAR_V6)
+        assert ip.sent_by_tcp(content) == content
+        udp = ip.iperf("--udp", "--bitrate", "12k", "--length", "500", "--time", "1")
+        assert udp["sum_received"]["bytes"] >= 1000
+        summary = ip.stopped(run)
+    assert ip.frame_loss(summary) >= 0.15
+    assert ip.names() == []
