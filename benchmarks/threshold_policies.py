@@ -1,8 +1,8 @@
 """Throughput of each threshold policy on crowded networks: the table in docs/threshold.md."""
 
 import argparse
-import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,32 +23,34 @@ MEASURED_S = 12
 STARVED_PPS = 1.0
 
 
-def measure(load: str, channels: int, policy: str, seed: int) -> tuple[list[float], float]:
+def measure(network: dict[str, Any], policy: str, seed: int) -> tuple[list[float], float]:
     """Each flow's packets/s, and the exact model's best total."""
-    changes = {
-        "seed": seed,
-        "warmup": WARMUPS[policy],
-        "duration": WARMUPS[policy] + MEASURED_S,
-        "layout.rate": LOADS[load],
-        "channel.count": channels,
-        "algorithm.policy": policy,
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        summary = sdrbed.run(sdrbed.load(NETWORK, changes), out=folder).summary
+    times = {"warmup": WARMUPS[policy], "duration": WARMUPS[policy] + MEASURED_S}
+    changes = network | times | {"seed": seed, "algorithm.policy": policy}
+    summary = sdrbed.run(sdrbed.load(NETWORK, changes), store=False).summary
     rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
-    return rates, summary["optimum"]["objective"]
+    return rates, (summary["optimum"] or {}).get("objective", np.nan)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--links", type=int, default=15)
     parser.add_argument("--layouts", type=int, default=3)
-    seeds = range(1, parser.parse_args().layouts + 1)
-    print("| Load, channels | " + " | ".join(f"`{policy}`" for policy in WARMUPS) + " | Optimum |")
-    print("|---" * (len(WARMUPS) + 2) + "|")
-    for load, channels in CASES:
+    parser.add_argument("--loads", nargs="+", choices=LOADS, default=list(LOADS))
+    parser.add_argument("--policies", nargs="+", choices=WARMUPS, default=list(WARMUPS))
+    options = parser.parse_args()
+    seeds, policies = range(1, options.layouts + 1), options.policies
+    print("| Load, channels | " + " | ".join(f"`{policy}`" for policy in policies) + " | Optimum |")
+    print("|---" * (len(policies) + 2) + "|")
+    for load, channels in (case for case in CASES if case[0] in options.loads):
+        network = {
+            "layout.links": options.links,
+            "layout.rate": LOADS[load],
+            "channel.count": channels,
+        }
         cells, optima = [], []
-        for policy in WARMUPS:
-            rates, optimum = zip(*(measure(load, channels, policy, s) for s in seeds), strict=True)
+        for policy in policies:
+            rates, optimum = zip(*(measure(network, policy, s) for s in seeds), strict=True)
             starved = np.mean(np.less(rates, STARVED_PPS))
             cells.append(f"{np.sum(rates) / len(seeds):.0f}" + f" ({starved:.0%})" * bool(starved))
             optima.append(optimum)
