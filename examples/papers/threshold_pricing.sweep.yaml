@@ -1,6 +1,6 @@
 description: >-
   What the paper's prices add to its best response at low, moderate and high load on two channels
-  (Figure 6a), beside what prices from samples add. Set layout.links to 50 for Figure 6b.
+  (Figure 6a), beside what prices from samples add. threshold_50_links has Figure 6b.
 scenario: threshold_network.yaml
 set: {duration: 20 s, warmup: 10 s}
 vary:

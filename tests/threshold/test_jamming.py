@@ -3,25 +3,18 @@
 import numpy as np
 import pytest
 
-from sdrbed import BROADCAST, Agent, ControlFrame, SlotPlan
-from tests.support import scripted
+import sdrbed
+from tests.support.command import ROOT
 from tests.support.scenarios import simulate
 from tests.support.threshold import SLOT, crowd, delivered, history, network
 
-ON_S, OFF_S = 3, 8
-
-
-class Jammer(Agent):
-    def on_slot(self, slot):
-        if ON_S <= self.radio.now() < OFF_S:
-            self.radio.send(ControlFrame(BROADCAST, channel=0))
+JAMMER = {"power": "10 W", "channel": 0, "start": 3, "stop": 8}
 
 
 def jammed_link(**algorithm):
     data = network([[1.0]], [150], period=100, **algorithm)
-    data["nodes"]["jammer"] = {"algorithm": scripted.algorithm(Jammer, SlotPlan())}
-    data["channel"]["gains"]["jammer"] = {"d1": 10.0}
-    return data | {"duration": OFF_S, "warmup": ON_S + 1.5}
+    data["interferers"] = {"jammer": JAMMER | {"gains": {"d1": 100.0}}}
+    return data | {"duration": 8, "warmup": 4.5}
 
 
 def channels_used(states):
@@ -42,13 +35,8 @@ def test_otherwise_half_its_frames_are_lost(settings):
 
 
 def test_a_weak_link_keeps_a_channel_whose_high_fades_it_needs():
-    class HalfTime(Agent):
-        def on_slot(self, slot):
-            if slot % 2:
-                self.radio.send(ControlFrame(BROADCAST, channel=0))
-
     data = jammed_link() | {"duration": 20, "warmup": 4}
-    data["nodes"]["jammer"]["algorithm"] = scripted.algorithm(HalfTime, SlotPlan())
+    data["interferers"]["jammer"] |= {"on_time": SLOT, "off_time": SLOT, "stop": None}
     weak = simulate(data, {"channel.gains.s1.d1": 0.008, "flows.f1.rate": "saturated"})
     # Either channel alone is above the needed fade, 1.25, in 8% of slots.
     assert delivered(weak).item() > 1.2 * np.exp(-1.25 / 0.5) / SLOT
@@ -56,13 +44,13 @@ def test_a_weak_link_keeps_a_channel_whose_high_fades_it_needs():
 
 def test_a_crowd_leaves_together_and_does_not_swing_between_channels_afterwards():
     data = crowd(6, period=200)
-    data["nodes"] = {
-        "jammer": {
-            "position": [100, 100],
-            "max_power": "10 W",
-            "algorithm": scripted.algorithm(Jammer, SlotPlan()),
-        }
-    }
+    data["interferers"] = {"jammer": JAMMER | {"position": [100, 100]}}
     states = history(data, {"duration": 14})
     assert channels_used(states[7]) == [1] * 6
     assert all(channels_used(states[time]) == [2] * 6 for time in (11, 12, 13, 14))
+
+
+def test_the_example_leaves_the_channel_and_returns():
+    states = history(sdrbed.load(ROOT / "examples/threshold_jammer.yaml").to_data())
+    times = [min(states, key=lambda time: abs(time - at)) for at in (3.5, 7.5, 12)]
+    assert [channels_used(states[time]) for time in times] == [[3, 3], [2, 2], [3, 3]]

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from sdrbed import FlowQueue, Link, Packet, Radio
+from sdrbed import Link, Packet, Radio
 from sdrbed_algorithms.threshold.agents import queueing
 
 _COUNTS_AVERAGED = 4
@@ -20,7 +20,7 @@ class LinkFlows:
         self.count_arrivals()
 
     def ready(self) -> bool:
-        return any(map(FlowQueue.ready, self._queues))
+        return any(queue.ready() for queue in self._queues)
 
     def take(self) -> Packet | None:
         for _ in self._queues:

@@ -3,14 +3,13 @@
 A family's part is the module of its name in this folder, with:
 
     draw(random)   A scenario as plain data, with `radio.frame_time` in seconds.
-    figures(run)   Named numbers, None where one does not apply. `run()` gives the summary of that
-                   scenario, and `run(changes, theory=False)` that of a baseline.
+    figures(run)   Named numbers, None where one does not apply. `run()` gives that scenario's
+                   summary, with the data as `scenario`; `run(changes, theory=False)`, a baseline's.
     BOUNDS         The least and the most that each figure may be.
     TESTED         The seeds that the test suite runs.
 """
 
 import importlib
-import tempfile
 from pathlib import Path
 from random import Random
 
@@ -42,8 +41,7 @@ def figures(family, seed):
     def run(changes=None, theory=True):
         if not theory:
             return simulate(data, changes)
-        with tempfile.TemporaryDirectory() as folder:
-            return sdrbed.run(sdrbed.load(data, changes), out=folder).summary
+        return sdrbed.run(sdrbed.load(data, changes), store=False).summary | {"scenario": data}
 
     return {name: value for name, value in part(family).figures(run).items() if value is not None}
 

@@ -4,7 +4,7 @@ import math
 import statistics
 from itertools import pairwise
 
-TESTED = (1, 2, 3)
+TESTED = (2, 10, 20)
 BOUNDS = {
     "Total over predicted": (0.9, 1.1),
     "Geometric mean over `aggressive`": (0.95, math.inf),
@@ -44,11 +44,20 @@ def draw(random):
 
 def figures(run):
     default, baseline = run(), run({"algorithm.policy": "aggressive"}, theory=False)
-    predicted = default["predicted"]
     return {
-        "Total over predicted": predicted and default["objective"] / predicted["objective"],
+        "Total over predicted": default["predicted"] and default["objective"] / _predicted(default),
         "Geometric mean over `aggressive`": _mean(default) / _mean(baseline),
     }
+
+
+def _predicted(summary):
+    """For the packets that came: over a few seconds, light flows stray far from their rates."""
+    total = 0.0
+    for name, flow in summary["scenario"]["flows"].items():
+        offered = summary["flows"][name]["offered_pps"]
+        came = 1.0 if flow["rate"] == "saturated" else offered / flow["rate"]
+        total += came * summary["predicted"]["flows"][name]["delivered_pps"]
+    return total
 
 
 def _mean(summary):
