@@ -4,8 +4,7 @@ import numpy as np
 from gnuradio.filter import firdes
 from numpy.typing import NDArray
 
-from sdrbed_core.phy.pulse_shape import MEAN_POWER as MEAN_POWER
-from sdrbed_core.phy.pulse_shape import ROLL_OFF as ROLL_OFF
+from sdrbed_core.phy.pulse_shape import ROLL_OFF
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 
 FIRST_PEAK = 2 * PULSE_SYMBOLS

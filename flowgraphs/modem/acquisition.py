@@ -1,6 +1,6 @@
 """What a frame's first symbols tell: its key, timing, offset, channel and marker."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,8 @@ from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 
 _PRESENCE = 0.14
 """The least share of the preamble's power that must match. Noise gets there once in 50,000."""
+_RIVAL = 0.45
+"""Of the strongest preamble's power. A weaker frame could not decode, or is only its likeness."""
 _ECHOES = 2 * ECHO_SYMBOLS + 1
 _NOISE_DIMENSIONS = FITTED_SYMBOLS - _ECHOES - 0.5
 _ECHO_EVIDENCE = 1.2
@@ -62,7 +64,7 @@ class Acquisition:
     head: Samples
     """The preamble and marker, equalised and turned into ones but for gain and noise."""
     powers_w: tuple[float, float] | None
-    """Of signal and of interference, if there are echoes, which the pilots cannot tell from noise."""
+    """Of signal and of interference, if there are echoes, which pilots mistake for noise."""
 
 
 def head_end(first: int, reach: int) -> int:
@@ -70,19 +72,27 @@ def head_end(first: int, reach: int) -> int:
     return first + reach + 2 * BODY_START + ECHO_REACH
 
 
-def _find_preamble(rows: Samples, keys: Samples) -> tuple[int, int, float] | None:
-    """The best timing, key and carrier offset, if a preamble is there at all."""
+def _find_preambles(rows: Samples, keys: Samples) -> Iterator[tuple[int, int, float]]:
+    """The timing, key and carrier offset of the strongest preamble, and of any nearly as strong."""
     folded = _BETWEEN_REPEATS @ rows.reshape(len(rows), -1, SEARCH_LAG)
     folded *= _WITHIN_REPEAT
     match = np.abs(folded.reshape(-1, SEARCH_LAG) @ keys)
-    row, key = divmod(int(match.argmax()), keys.shape[1])
-    lag, column = divmod(row, len(_BIN_TURNS))
-    if not (match.item(row, key) / PREAMBLE_SYMBOLS) ** 2 > _PRESENCE * mean_power(rows[lag]):
-        return None
-    column = min(max(column, 1), len(_BIN_TURNS) - 2)
-    row = lag * len(_BIN_TURNS) + column
-    fraction = peak_offset(*match[row - 1 : row + 2, key].tolist())
-    return lag, key, (column - _BINS + fraction) * OFFSET_BIN
+    least = 0.0
+    while True:
+        row, key = divmod(int(match.argmax()), keys.shape[1])
+        lag, column = divmod(row, len(_BIN_TURNS))
+        power_w = (match.item(row, key) / PREAMBLE_SYMBOLS) ** 2
+        total_w = mean_power(rows[lag])
+        if not power_w > max(_PRESENCE * total_w, least):
+            return
+        column = min(max(column, 1), len(_BIN_TURNS) - 2)
+        row = lag * len(_BIN_TURNS) + column
+        fraction = peak_offset(*match[row - 1 : row + 2, key].tolist())
+        yield lag, key, (column - _BINS + fraction) * OFFSET_BIN
+        least = least or _RIVAL * power_w
+        if total_w < power_w + least:
+            return
+        match[:, key] = 0.0
 
 
 def _fit(heard: Samples, signature: Signature) -> tuple[Samples, float, float]:
@@ -151,8 +161,8 @@ def _for_echoes(
 
 def acquire(
     filtered: SampleHistory, first: int, reach: int, signatures: Sequence[Signature]
-) -> Acquisition | None:
-    """The frame whose first symbol peaks within `reach` samples of `first`, if there is one.
+) -> Iterator[Acquisition]:
+    """The frames whose first symbols peak within `reach` samples of `first`.
 
     `signatures` holds either a single one, or that of every sender's key in order.
     """
@@ -160,14 +170,14 @@ def acquire(
     rows = strided(samples, ECHO_REACH, 2 * reach + 1, PREAMBLE_SYMBOLS)
     single = len(signatures) == 1
     rows *= signatures[0].undo[:PREAMBLE_SYMBOLS] if single else COMMON_PREAMBLE
-    found = _find_preamble(rows, _NO_KEY if single else _ALL_KEYS)
-    if found is None:
-        return None
-    lag, key, offset = found
-    signature, peak = signatures[key], ECHO_REACH + lag
+    for lag, key, offset in _find_preambles(rows, _NO_KEY if single else _ALL_KEYS):
+        yield _read_head(samples[lag:], first - reach + lag, offset, signatures[key])
 
+
+def _read_head(samples: Samples, first: int, offset: float, signature: Signature) -> Acquisition:
+    """`samples` begin `ECHO_REACH` before `first`."""
     undo = signature.undo[:BODY_START] * derotation(offset, BODY_START)
-    timings = strided(samples, peak - FLAT_REACH, 2 * FLAT_REACH + 1, BODY_START)
+    timings = strided(samples, ECHO_REACH - FLAT_REACH, 2 * FLAT_REACH + 1, BODY_START)
     choices = flat_taps(offset)
     match = timings[:, :PREAMBLE_SYMBOLS] @ undo[:PREAMBLE_SYMBOLS]
     step = int(np.abs(choices @ match).argmax())
@@ -179,12 +189,10 @@ def acquire(
         path_w, echoes_w, noise_w = echoed
         powers_w = path_w + echoes_w, noise_w
         if path_w < _MARGIN * RATES[marker.rate].required_sinr * (echoes_w + noise_w):
-            taps, offset, powers_w = _for_echoes(samples[peak:], offset, signature)
-            head = equalise(samples[peak - len(taps) // 2 :], taps, BODY_START).ravel()
+            taps, offset, powers_w = _for_echoes(samples[ECHO_REACH:], offset, signature)
+            head = equalise(samples[ECHO_REACH - len(taps) // 2 :], taps, BODY_START).ravel()
             head *= signature.undo[:BODY_START] * derotation(offset, BODY_START)
             marker = _read_marker(head, signature)
     head[PREAMBLE_SYMBOLS:] *= signature.markers.symbols(marker).conj()
     fraction = step / TIMING_STEPS - 1
-    return Acquisition(
-        signature, marker, first - reach + lag, fraction, offset, taps, head, powers_w
-    )
+    return Acquisition(signature, marker, first, fraction, offset, taps, head, powers_w)

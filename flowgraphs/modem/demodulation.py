@@ -1,5 +1,6 @@
 """From filtered samples to one frame's soft symbols."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from flowgraphs.arrays import Reals, SampleHistory, Samples
 from flowgraphs.modem.acquisition import Acquisition, acquire, preamble_noise
 from flowgraphs.modem.equaliser import equalise
 from flowgraphs.modem.signature import PILOTS, Role, Signature, despread, group_centres
-from flowgraphs.modem.tracking import AMPLE_SINR, Track, clock_drift, derotation, track
+from flowgraphs.modem.tracking import Track, clock_drift, derotation, track
 from flowgraphs.resampling import Resampler
+from sdrbed_core.phy import RATES
 from sdrbed_core.phy.layout import PILOT_SPACING, SPREAD
 from sdrbed_core.phy.timing import MAX_CLOCK_ERROR
 
@@ -18,7 +20,11 @@ _STRONG = 30.0
 _LONGEST_WAIT = 20
 """Samples after the last symbol: what a slot's guard leaves to a frame that came late."""
 _DRIFTING = 2048
-"""Symbols. Over fewer, the sample clocks cannot part by enough to matter."""
+"""Symbols. Over fewer, the sample clocks' drift cannot be measured well."""
+_MARGIN = 4.0
+"""A frame that is this far above its rate's SINR, as it is, is not retimed."""
+_HARMLESS_SLIP = 0.03
+"""The square of the symbols slipped in a frame, times its rate's SINR. It costs 0.1 dB."""
 
 
 @dataclass(slots=True)
@@ -83,9 +89,12 @@ def complete(filtered: SampleHistory, found: Acquisition, first: int) -> Recepti
     rate, length, tag = found.marker
     samples = filtered.read(found.first - len(found.taps) // 2, frame_end(found))
     blocks, followed = _follow(samples, found)
-    if length >= _DRIFTING and followed.signal < AMPLE_SINR * followed.error:
+    needed = RATES[rate].required_sinr
+    harmless = math.sqrt(_HARMLESS_SLIP / needed) / length
+    in_doubt = followed.signal < _MARGIN * needed * followed.error
+    if in_doubt and harmless < MAX_CLOCK_ERROR and length >= _DRIFTING:
         drift = clock_drift(samples)
-        if abs(drift) * length > 0.01:
+        if abs(drift) > harmless:
             retimed = _follow(Resampler(1 + drift, 1).push(samples, last=True), found)
             if retimed[1].signal * followed.error > followed.signal * retimed[1].error:
                 blocks, followed = retimed
@@ -119,5 +128,5 @@ def demodulate(
     filtered: SampleHistory, first: int, reach: int, signature: Signature
 ) -> Reception | None:
     """The frame whose first symbol peaks within `reach` samples of `first`, if there is one."""
-    found = acquire(filtered, first, reach, [signature])
+    found = next(acquire(filtered, first, reach, [signature]), None)
     return None if found is None else complete(filtered, found, first)

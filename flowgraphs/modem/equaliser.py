@@ -115,4 +115,4 @@ def equalise(samples: Samples, taps: Samples, symbols: int) -> Samples:
     rows: Samples = np.ndarray(
         (blocks, len(matrix)), samples.dtype, samples.data, 0, (stride * size, size)
     )
-    return rows.copy() @ matrix
+    return np.asarray(rows.copy() @ matrix)

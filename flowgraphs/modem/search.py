@@ -1,6 +1,7 @@
 """Finding frames that may come at any time, from the receive flowgraph's correlator."""
 
 import cmath
+from bisect import insort
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -71,7 +72,8 @@ class FrameSearch:
             for peak in self._peaks(start, end):
                 first = 2 * (peak - PREAMBLE_SYMBOLS + 1)
                 if self._repeats(first, peak):
-                    self._begin(first)
+                    for found in acquire(self._filtered, first, _REACH, self._signatures):
+                        self._begin(found)
         while self._begun and frame_end(self._begun[0]) <= self._filtered.end:
             found = self._begun.pop(0)
             first, whole = found.first, frame_end(found)
@@ -88,15 +90,13 @@ class FrameSearch:
         total = np.exp(_REPEATS * (-1j * turn)) @ (samples.reshape(_COMMON.shape) * _COMMON)
         return mean_power(total) > _REPEATED * len(_REPEATS) ** 2 * mean_power(samples)
 
-    def _begin(self, first: int) -> None:
-        found = acquire(self._filtered, first, _REACH, self._signatures)
+    def _begin(self, found: Acquisition) -> None:
         # Each strong echo of a frame gives a peak of its own.
-        if found is not None and not any(
+        if not any(
             other.signature is found.signature and found.first - other.first <= 2 * ECHO_SYMBOLS
             for other in self._begun
         ):
-            self._begun.append(found)
-            self._begun.sort(key=frame_end)
+            insort(self._begun, found, key=frame_end)
 
     def _peaks(self, start: int, end: int) -> list[int]:
         back = PREAMBLE_SYMBOLS - POWER_WINDOW

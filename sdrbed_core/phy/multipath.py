@@ -15,7 +15,7 @@ class DelayProfile:
 
     @property
     def shares(self) -> NDArray[np.float64]:
-        return np.array(self.powers) / sum(self.powers)
+        return np.asarray(np.array(self.powers) / sum(self.powers))
 
     @property
     def delay_spread_s(self) -> float:

@@ -56,7 +56,7 @@ def overlap_error(
     if not found:
         return 1.0
 
-    changes = [(BODY_START, 0.0), (symbols, 0.0)]
+    changes: list[tuple[float, float]] = [(BODY_START, 0.0), (symbols, 0.0)]
     for start, end, power_w in overlaps:
         if start < symbols and end > BODY_START:
             changes += (max(start, BODY_START), power_w), (min(end, symbols), -power_w)

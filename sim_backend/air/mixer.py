@@ -165,4 +165,4 @@ class Mixer:
         shifted = np.empty((width, count), np.complex64)
         for tap in range(width):
             shifted[tap] = padded[width - 1 - tap : width - 1 - tap + count]
-        return taps @ shifted
+        return np.asarray(taps @ shifted)

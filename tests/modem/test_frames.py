@@ -81,3 +81,13 @@ def test_a_slotted_frame_names_its_role_and_shows_its_delay(bench, role, length)
     heard = demodulate(bench.receiver.filtered[0], 100 + FIRST_PEAK, 9, signature)
     assert (heard.role, bench.decode(heard)) == (role, payload)
     assert heard.delay == pytest.approx(5.3, abs=0.05)
+
+
+def test_two_equal_frames_that_start_together_both_decode_at_the_slowest_rate(bench):
+    decoded = 0
+    for rival in bench.modem.senders[1:] * 2:
+        (one, burst), (other, second) = bench.burst(0, 30), bench.burst(0, 30, rival)
+        burst += second * np.exp(2j * np.pi * bench.random.random())
+        heard = bench.hear(bench.noisy(bench.impair(burst, 0.002)))
+        decoded += len({one, other} & set(map(bench.decode, heard)))
+    assert decoded > 48
