@@ -163,7 +163,9 @@ def _changing_fields(run: RunData) -> Iterator[tuple[str, str]]:
         states.sort(key=lambda field: field.endswith(LIST_MARK))
         yield from ((kind, field) for field in states[:_MOST_STATES])
     for kind, fields in _OVER_TIME.items():
-        yield from ((kind, field) for field in fields if field in run.history(kind).fields)
+        # Where sizes are not known, only intervals without packets have a bit rate.
+        known = [field for field in fields if field != "delivered_bps" or field in run.figures]
+        yield from ((kind, field) for field in known if field in run.history(kind).fields)
 
 
 def _over_time(run: RunData, kind: str, field: str) -> Chart:

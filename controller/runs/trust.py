@@ -62,7 +62,12 @@ def _starved(summary: Summary, sections: dict[str, Any]) -> Iterator[str]:
     """A flow with a rate is compared with what it offered, and others with their mean."""
     flows, seconds = summary["flows"], summary["measured_s"]
     greedy = {n for n, flow in sections.items() if flow.get("rate") in ("saturated", "elastic")}
-    mean = sum(flows[name]["delivered_pps"] for name in greedy) / max(len(greedy), 1)
+    field, unit = "delivered_pps", "packets/s"
+    enough = sum(flows[name][field] for name in greedy) * seconds >= _FEW_PACKETS * len(greedy)
+    sized = any("size" in sections[name] for name in greedy)
+    if sized and all(flows[name]["delivered_bps"] is not None for name in greedy):
+        field, unit = "delivered_bps", "bit/s"
+    mean = sum(flows[name][field] for name in greedy) / max(len(greedy), 1)
     for name, flow in flows.items():
         delivered, offered = flow["delivered_pps"], flow["offered_pps"]
         if name not in greedy:
@@ -70,8 +75,8 @@ def _starved(summary: Summary, sections: dict[str, Any]) -> Iterator[str]:
                 yield f"{name} delivered {delivered / offered:.0%} of its load"
         elif not mean:
             yield f"{name} delivered nothing"
-        elif mean * seconds >= _FEW_PACKETS and delivered < _STARVED_OF_MEAN * mean:
-            yield f"{name} delivered {delivered:.3g} packets/s, where the mean is {mean:.3g}"
+        elif enough and flow[field] < _STARVED_OF_MEAN * mean:
+            yield f"{name} delivered {flow[field]:.3g} {unit}, where the mean is {mean:.3g}"
 
 
 def _against_theory(summary: Summary) -> Iterator[str]:

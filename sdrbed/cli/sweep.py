@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _SHOWN = (
     "delivered_pps",
+    "delivered_bps",
     "mean_delay_s",
     "fairness",
     "objective",

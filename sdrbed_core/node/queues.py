@@ -11,10 +11,11 @@ from sdrbed_core.node.network import Flow, Link, Rate
 
 _CHUNK_BITS = 12
 _IN_CHUNK = (1 << _CHUNK_BITS) - 1
+_MOST_CHUNKS = 1024
 
 
 class PacketNumbers:
-    """A set of packet numbers, at one bit each."""
+    """A set of packet numbers, at one bit each. It forgets all but the last four million."""
 
     __slots__ = ("_chunks",)
 
@@ -25,6 +26,8 @@ class PacketNumbers:
         """Returns whether the number is new."""
         chunk = self._chunks.get(number >> _CHUNK_BITS)
         if chunk is None:
+            if len(self._chunks) >= _MOST_CHUNKS:
+                del self._chunks[next(iter(self._chunks))]
             chunk = self._chunks[number >> _CHUNK_BITS] = bytearray(1 << _CHUNK_BITS - 3)
         place, bit = (number & _IN_CHUNK) >> 3, 1 << (number & 7)
         byte = chunk[place]

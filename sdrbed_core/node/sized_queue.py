@@ -72,7 +72,7 @@ class SizedQueue(FlowQueue):
     def ready(self) -> bool:
         self._expire()
         return self._unsent > self._unfilled * self.usual_room or (
-            self.rate == "saturated" and len(self._taken) < self._limit and self._has_room(0)
+            len(self._taken) < self._limit and self._may_create()
         )
 
     def take(self) -> Packet | None:
@@ -185,7 +185,7 @@ class SizedQueue(FlowQueue):
                 yield packet
             elif packet.unsent and not packet.in_flight:
                 elsewhere = elsewhere or packet
-        while self.rate == "saturated" and self._has_room(self.flow.size or 0) and self.offer():
+        while self._may_create() and self.offer():
             found = True
             yield next(reversed(self._packets))
         if elsewhere is not None and not found:
@@ -216,6 +216,9 @@ class SizedQueue(FlowQueue):
         self._bytes -= packet.size
         self._set_unsent(packet, [])
         return True
+
+    def _may_create(self) -> bool:
+        return self.rate == "saturated" and self._has_room(self.flow.size or 0)
 
     def _has_room(self, size: int) -> bool:
         most = self.flow.queue_size or math.inf

@@ -36,7 +36,7 @@ with socket.create_connection((sys.argv[1], 5000)) as link:
 def two_hops():
     """The manual's example."""
     data = yaml.safe_load((ROOT / "examples/ping.yaml").read_text())
-    text = json.dumps(data | {"duration": "10 min"})
+    text = json.dumps(data)
     for old, new in zip("abc", (A, B, C), strict=True):
         text = text.replace(f'"{old}"', f'"{new}"')
     return json.loads(text)

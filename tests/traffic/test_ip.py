@@ -147,7 +147,7 @@ def test_a_killed_run_leaves_no_namespace_and_its_names_are_free_again(tmp_path)
 def test_ping_iperf_and_a_file_through_the_modem_with_a_fifth_of_frames_lost(tmp_path):
     data = ip.two_hops()
     data["channel"] |= {"fading": {"model": "rayleigh"}, "noise": "-82 dBm"}
-    data["radio"] |= {"carrier_sense": "-79 dBm", "turnaround": "5 ms"}
+    data["radio"] |= {"carrier_sense": "-79 dBm"}
     content = random.Random(1).randbytes(9000)
     with ip.running(tmp_path, data, "--radio", "iq") as run:
         assert "bytes from" in ip.output(A, "ping", "-c2", "-i0.5", "-w60", FAR_V6)

@@ -20,7 +20,6 @@ def test_ping_iperf_and_a_file_over_two_hops_with_a_fifth_of_frames_lost(medium,
         "radios": {A: "a", B: "b", C: "c"},
         "channel": {"frequency": FREQUENCY, "bandwidth": "250 kHz"},
         "radio": {"frame_time": "60 ms", "turnaround": "60 ms", "max_power": "0 dBm"},
-        "algorithm": {"name": "csma"},
     }
     content = random.Random(1).randbytes(7000)
     with Rig(tmp_path) as rig:

@@ -1,16 +1,23 @@
 """Traffic models, and results in users' terms."""
 
+import csv
+import re
+
 import numpy as np
 import pytest
+import yaml
 
 import sdrbed
 from controller.runs.solving import solve
 from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics import delays
+from sdrbed_core.node.queues import PacketNumbers
 from sdrbed_core.node.sinks import FlowSink
 from sdrbed_core.plugins.theory import SolveOptions
 from sdrbed_core.scenario import scenario_from_data
 from sdrbed_core.scenario.deploy import live_change
+from tests.support import command
+from tests.support.command import ROOT
 from tests.support.scenarios import build, simulate
 from tests.traffic.test_sizes import IP, PAIR
 
@@ -171,3 +178,34 @@ def test_an_overloaded_flow_with_sizes_is_called_unsteady_and_starved():
     summary = simulate(PAIR, {"flows.f.rate": "600 kbit/s"})
     assert not summary["steady"]
     assert any(note.startswith("Starved: f") for note in summary["notes"])
+
+
+def test_greedy_flows_are_compared_in_bits():
+    flows = {
+        n: {"path": ["a", "b"], "rate": "saturated", "size": s} for n, s in (("f", 30), ("g", 5000))
+    }
+    summary = simulate(PAIR, {"flows": flows})
+    assert summary["flows"]["g"]["delivered_pps"] < 0.02 * summary["flows"]["f"]["delivered_pps"]
+    assert not any(note.startswith("Starved") for note in summary["notes"])
+
+
+def test_the_record_of_delivered_packets_stops_growing():
+    numbers = PacketNumbers()
+    assert all(numbers.add(number) for number in range(0, 10**8, 4000))
+    assert sum(map(len, numbers.chunks().values())) <= 2**19
+    assert not numbers.add(10**8 - 4 * 10**6)
+
+
+def test_the_manuals_flows_reach_the_terminal_the_report_and_a_sweep(tmp_path):
+    page = (ROOT / "docs/traffic.md").read_text()
+    flows, table = (re.search(f"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("yaml", "csv"))
+    (tmp_path / "frames.csv").write_text(table)
+    rest = {key: value for key, value in PAIR.items() if key != "flows"} | {"warmup": 0}
+    (file := tmp_path / "s.yaml").write_text(yaml.safe_dump(rest) + flows)
+    command.sdrbed("sweep", file, "--vary", "flows.plain.rate=5", "--out", tmp_path / "sweep")
+    (row,) = csv.DictReader((tmp_path / "sweep/results.csv").read_text().splitlines())
+    assert float(row["flows.video.delivered_bps"]) == 8 * 1600 / 20
+    for name in "delivered_bps", "delay_p99_s", "jitter_s", "jain_index", "energy_per_bit_j":
+        assert float(row[name]) > 0
+    assert "Radiated energy" in (tmp_path / "sweep/report.html").read_text()
+    assert "J/bit radiated" in command.sdrbed("show", tmp_path / "sweep" / row["run"]).stdout
