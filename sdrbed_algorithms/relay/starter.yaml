@@ -2,7 +2,7 @@
 version: 1
 seed: 1
 duration: 12 s
-warmup: 6 s                   # the links measure, then search for relays and powers in turns
+warmup: 6 s                   # the links measure, then search for relays and powers
 
 nodes:
   s1: {position: [0, 0]}      # metres
@@ -32,4 +32,4 @@ radio:
 algorithm:
   name: relay
   policy: priced              # or decomposition, transformation, direct_water_filling, fixed, ...
-  restarts: 3                 # more finds more in a large network, but needs a longer warm-up
+  restarts: 3                 # more may find better, but needs a longer warm-up

@@ -10,7 +10,7 @@ from sdrbed_algorithms.shared.numbers import Floats
 
 _BLOCKS_PER_WINDOW = 8
 _STANDARD_ERRORS = 6.0
-_FEW_SAMPLES = 100.0
+_FEW_SAMPLES = 300.0
 """Raises that bar, over the square of their number, while a spread rests on few samples."""
 _SPREAD_MEMORY = 32
 _ROUNDING = 1e-9
@@ -79,7 +79,7 @@ class MeanGains:
     def add(self) -> None:
         if self.exact and self._block_slots:
             return
-        pilots = self._radio.gains()
+        pilots = self._radio.signed_gains()
         if self._rows is not None:
             pilots = pilots[self._rows]
         if self._may_repeat:

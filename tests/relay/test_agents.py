@@ -50,6 +50,14 @@ def test_agents_settle_where_predicted_and_deliver_what_is_predicted(policy):
         assert measured == pytest.approx(flow["delivered_pps"], rel=0.1, abs=15)
 
 
+@pytest.mark.parametrize("policy", ["decomposition", "transformation"])
+def test_agents_run_the_algorithms_as_printed(policy):
+    data = contended(policy=policy, as_printed=True, relays=["r1"], duration=4.0)
+    summary = simulate(data)
+    assert [state["relay"] for state in states(summary).values()].count("r1") == 1
+    assert_same_states(summary, predicted(data))
+
+
 def test_a_larger_network_with_unequal_nodes_settles_where_predicted():
     data = scattered(4, links=4, relays=3, channels=3, restarts=2)
     scenario = build(data).to_data()
@@ -194,6 +202,13 @@ def test_live_settings_take_effect():
     assert states(summary)["l1"]["relay"] == "r2"
     assert states(summary)["l2"]["source_power_w"] == [0.1, 0.0]
     assert_same_states(summary, predicted(data))
+
+
+@pytest.mark.parametrize("policies", [("priced", "decomposition"), ("decomposition", "priced")])
+def test_a_run_can_change_between_rounds_and_turns(policies):
+    data = contended(policy=policies[0], restarts=1, duration=1.5)
+    data["events"] = [{"at": 0.5, "set": {"algorithm.policy": policies[1]}}]
+    assert_same_states(simulate(data), predicted(data))
 
 
 def test_under_fading_and_noisy_pilots_one_search_comes_near_the_prediction():

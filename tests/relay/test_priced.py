@@ -8,6 +8,8 @@ import sdrbed
 from controller.runs.solving import solve
 from sdrbed_algorithms.relay.checks import review
 from sdrbed_core.plugins.theory import SolveOptions
+from sim_backend.packet import Simulation
+from tests.support.command import ROOT
 from tests.support.relay import (
     BANDWIDTH,
     BUDGET_W,
@@ -61,24 +63,39 @@ def test_links_send_before_any_message_has_come():
     assert simulate(data, {"warmup": 0})["flows"]["f1"]["delivered_pps"] > 190
 
 
-class Jammer(sdrbed.Agent):
-    def on_slot(self, slot):
-        if 300 <= slot < 700:
-            self.radio.send(sdrbed.ControlFrame(sdrbed.BROADCAST, channel=0))
-
-
 @pytest.mark.parametrize("links", [1, 13])
 def test_a_link_leaves_a_jammed_channel_and_returns_when_it_clears(links):
-    sdrbed.register(
-        sdrbed.Algorithm(name="relay_jammer", agent=Jammer, slots=lambda _: sdrbed.SlotPlan())
-    )
     ends = [([5000 * n, 0], [5000 * n + 100, 0]) for n in range(links)]
-    data = network(ends, channels=2, restarts=1, relays=[]) | {"warmup": 0}
-    data["nodes"]["j"] = {"position": [100, 30], "algorithm": {"name": "relay_jammer"}}
-    for duration, powers, channels in (2.6, [0, 1], 1), (4.6, [0.5, 0.5], 2):
-        state = states(simulate(data, {"duration": duration}))["l1"]
+    data = network(ends, channels=2, restarts=1) | {"warmup": 0}
+    jammer = {"position": [100, 30], "power": "0.5 W", "channel": 0, "start": 0.6, "stop": 2}
+    simulation = Simulation(build(data | {"interferers": {"j": jammer}}))
+    for time, powers, channels in (1.95, [0, 1], 1), (3.0, [0.5, 0.5], 2):
+        simulation.clock.run_until(time)
+        state = simulation.stations["s1"].agent.link_states()["l1"]
         assert state["source_power_w"] == pytest.approx([BUDGET_W * p for p in powers], abs=0.02)
         assert state["capacity_bps"] == pytest.approx(alone(100, channels), rel=0.01)
+
+
+def test_the_jammer_example_keeps_its_relay_and_changes_channel():
+    simulation = Simulation(sdrbed.load(ROOT / "examples" / "relay_jammer.yaml"))
+    for time, share in (3.9, 0.5), (11.9, 0.0), (17.9, 0.5):
+        simulation.clock.run_until(time)
+        state = simulation.stations["s"].agent.link_states()["l1"]
+        assert state["relay"] == "r"
+        assert state["source_power_w"][0] / BUDGET_W == pytest.approx(share, abs=0.05)
+
+
+def test_weak_noisy_pilots_do_not_flatter_a_link():
+    """One pilot's error is 30 times this link's gain."""
+    data = network([([0, 0], [1100, 0])], channels=5, restarts=1, duration=5.0)
+    ratios = []
+    for seed in range(4):
+        summary = simulate(data, {"seed": seed, "radio.estimation_error": True})
+        ratios.append(geometric_mean(summary) / alone(1100, 5))
+    assert 0.1 < sum(ratios) / len(ratios) < 1.05
+    assert any(
+        "too weak" in n for n in review(build(data, {"radio.estimation_error": True}), summary)
+    )
 
 
 def shared(pairs, **options):

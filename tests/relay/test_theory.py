@@ -62,6 +62,15 @@ def test_the_papers_smoothing_exhausts_the_relay():
     assert smooth["objective"] == pytest.approx(exact["objective"])
 
 
+def test_as_printed_starts_at_equal_powers_and_spends_the_relays_budget():
+    trap = network(CROSSED, channels=2, policy="decomposition", as_printed=True)
+    shared = 2 * BANDWIDTH * math.log2(1 + 150.0**-4 / (20.0**-4 + 2 * NOISE_W / BUDGET_W))
+    assert solve(build(trap), QUICK)["predicted"]["objective"] == pytest.approx(shared)
+    data = network([([0, 0], [500, 0])], [[320, 0]], policy="transformation", as_printed=True)
+    state = states(solve(build(data), QUICK)["predicted"])["l1"]
+    assert state["relay_power_w"] == pytest.approx([BUDGET_W])
+
+
 def test_every_point_is_feasible_and_has_the_models_capacities():
     scenario = build(scattered(4, links=4, relays=3, channels=2, restarts=3))
     theory = solve(scenario, NO_TIME)

@@ -17,7 +17,7 @@ class Pilots:
         self.true, self.measure, self.reads = TRUE.copy(), measure, 0
         self.random = np.random.default_rng(1)
 
-    def gains(self):
+    def signed_gains(self):
         self.reads += 1
         return self.measure(self.true, self.random)
 

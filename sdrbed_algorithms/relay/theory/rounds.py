@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
-from sdrbed_algorithms.relay.agents.priced.messages import Intent, Report
+from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.receiver import Receiver
 from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.schedule import schedule
@@ -32,7 +32,7 @@ def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
         if not receiver.is_relay:
             distant[:links, receiver.number] *= roster.together[receiver.number, :, None]
     intents: defaultdict[str, dict[int, Intent]] = defaultdict(dict)
-    reports: defaultdict[str, dict[int, Report]] = defaultdict(dict)
+    reports: defaultdict[str, dict[int, PriceReport]] = defaultdict(dict)
     turns = 0
     for round_ in range(1, len(schedule(links, settings.restarts)) + _MOST_EXTRA_ROUNDS):
         heard, reports = reports, defaultdict(dict)

@@ -24,7 +24,7 @@ class Intent(Struct, frozen=True, array_like=True):
     """In a small network: the link's ln(capacity) at the end of each trial."""
 
 
-class Report(Struct, frozen=True, array_like=True):
+class PriceReport(Struct, frozen=True, array_like=True):
     """From a destination or a relay, to its own links and its neighbours."""
 
     link: int | None

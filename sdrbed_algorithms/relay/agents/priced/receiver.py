@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, smoothed_slopes
-from sdrbed_algorithms.relay.agents.priced.messages import Intent, Report
+from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.roster import Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -46,8 +46,8 @@ class Receiver:
         self.most_distant_w = (self._budgets_w * (strengths > 0)) @ gains
 
     def report(
-        self, background_w: Floats, intents: dict[int, Intent], others: dict[int, Report]
-    ) -> Report:
+        self, background_w: Floats, intents: dict[int, Intent], others: dict[int, PriceReport]
+    ) -> PriceReport:
         """`others` are the reports of the receivers that price this one, if it is a relay."""
         roster, own = self._roster, self.number
         links, heard = self._heard(intents)
@@ -59,7 +59,7 @@ class Receiver:
             unwanted_w = self.announced_w + background_w
             rows = np.concatenate([unwanted_w, self._gains[[own, *self._relays]]])
             taxes = self._taxes(intents[own], unwanted_w) if own in intents else None
-            report = Report(own, self.upset, self.neighbours, taxes, self._relays, rows)
+            report = PriceReport(own, self.upset, self.neighbours, taxes, self._relays, rows)
             sources.append(own)
         self.recipients = [roster.senders[sender] for sender in sources]
         return report
@@ -87,10 +87,10 @@ class Receiver:
         self,
         background_w: Floats,
         intents: dict[int, Intent],
-        others: dict[int, Report],
+        others: dict[int, PriceReport],
         links: list[int],
         heard: Floats,
-    ) -> Report:
+    ) -> PriceReport:
         roster, own, channels = self._roster, self.number, len(background_w)
         clients = [link for link in links if link in self.neighbours and own in intents[link].asked]
         claimants = [link for link in clients if intents[link].option == roster.option(own)]
@@ -112,7 +112,7 @@ class Receiver:
             self.announced_w, claim = signals_w[clients.index(holder)], intents[holder].claim
             taxes = self._taxes(intents[holder], self.announced_w + background_w, holder)
         budget_w = float(self._budgets_w[own])
-        return Report(
+        return PriceReport(
             holder, self.upset, self.neighbours, taxes, clients, rows.reshape(-1, channels),
             budget_w, claim, audience,
         )  # fmt: skip

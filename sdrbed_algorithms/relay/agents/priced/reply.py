@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
-from sdrbed_algorithms.relay.agents.priced.messages import Report
+from sdrbed_algorithms.relay.agents.priced.messages import PriceReport
 from sdrbed_algorithms.relay.agents.responses import priced_response, within
 from sdrbed_algorithms.relay.agents.roster import Roster
 from sdrbed_algorithms.shared.numbers import Floats
@@ -36,7 +36,12 @@ class View:
 
     @classmethod
     def of(
-        cls, roster: Roster, link: int, option: int, budget_w: float, reports: dict[int, Report]
+        cls,
+        roster: Roster,
+        link: int,
+        option: int,
+        budget_w: float,
+        reports: dict[int, PriceReport],
     ) -> "View":
         destination, together = reports[link], roster.together[link]
         charges = np.zeros((2, destination.rows.shape[1]))

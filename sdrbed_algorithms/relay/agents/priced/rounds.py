@@ -9,7 +9,7 @@ from sdrbed import Network, State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
 from sdrbed_algorithms.relay.agents.hearing import Background, Picture
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
-from sdrbed_algorithms.relay.agents.priced.messages import Intent, Report
+from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.receiver import Receiver
 from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.source import Source
@@ -38,7 +38,7 @@ class _Listening:
         self.picture: Picture | None = None
         self.level_w = self.background.level_w
         self.served_w = np.zeros_like(self.level_w)
-        self.report: Report | None = None
+        self.report: PriceReport | None = None
         self._hearing = node.hearing
         self._checked: tuple[Picture | None, Any] = None, None
         self._searched: tuple[Picture, Any] | None = None
@@ -86,16 +86,16 @@ class Rounds(Protocol):
             for each in node.transmitters
         }  # fmt: skip
         self._listening: list[_Listening] = []
-        self._news = {Intent: True, Report: True}
+        self._news = {Intent: True, PriceReport: True}
         """Whether a message has come since the node last worked out each kind of its own."""
-        self._changed_in = {Intent: 0, Report: 0}
+        self._changed_in = {Intent: 0, PriceReport: 0}
         self._aired = True
         for transmitter in node.transmitters:
             self._steer(transmitter)
 
     def on_message(self, sender: str, topic: str, value: Any) -> None:
         if self._mail.is_news(sender, topic, value):
-            self._news[Intent] = self._news[Report] = True
+            self._news[Intent] = self._news[PriceReport] = True
 
     def on_settings(self, search_again: bool) -> None:
         self._news[Intent] = True  # of the live settings, only the rate margin applies
@@ -112,7 +112,7 @@ class Rounds(Protocol):
         round_, reporting = divmod(step, 2)
         beat = round_ % self._heartbeat_rounds == 0
         if beat and self._mail.lost_any():
-            self._news[Intent] = self._news[Report] = True
+            self._news[Intent] = self._news[PriceReport] = True
         if reporting:
             self._report(round_, beat)
         else:
@@ -146,17 +146,17 @@ class Rounds(Protocol):
     def _report(self, round_: int, beat: bool) -> None:
         if not self._listening:
             return
-        news, self._news[Report] = self._news[Report], False
+        news, self._news[PriceReport] = self._news[PriceReport], False
         for each in self._listening:
             if (each.refresh(round_, beat) or news) and each.picture is not None:
                 receiver, intents = each.receiver, self._mail.read(Intent)
-                others = self._mail.read(Report) if receiver.is_relay else {}
+                others = self._mail.read(PriceReport) if receiver.is_relay else {}
                 each.report = report = receiver.report(each.level_w, intents, others)
                 if receiver.is_relay and report.link is not None:
                     each.served_w = intents[report.link].powers[1]
                 self._mail.post(receiver.number, report, receiver.recipients)
                 self._aired = False
-        self._send(Report, round_, beat)
+        self._send(PriceReport, round_, beat)
 
     def _air(self) -> None:
         """Intents go on the air a round late, together, and at the rates that the reports allow."""
@@ -179,7 +179,7 @@ class Rounds(Protocol):
             source = self._sources[transmitter.link.index]
             if source.idle and not (news or (beat and source.view is None)):
                 continue
-            source.hear(round_, self._mail.read(Report), self._mail.read(Intent))
+            source.hear(round_, self._mail.read(PriceReport), self._mail.read(Intent))
             if source.view is None and self._node.radio.now() > self._born + self._mail.timeout:
                 source.fall_silent()
             self._steer(transmitter)
@@ -194,7 +194,7 @@ class Rounds(Protocol):
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
         transmitter.use(paths, row, relay, source.powers, node.settings.rate_margin)
 
-    def _send(self, kind: type[Intent | Report], round_: int, beat: bool) -> None:
+    def _send(self, kind: type[Intent | PriceReport], round_: int, beat: bool) -> None:
         if self._mail.flush():
             self._changed_in[kind] = round_
         elif beat or round_ < self._changed_in[kind] + self._copies:

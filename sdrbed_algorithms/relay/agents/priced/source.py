@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrbed import random_stream
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY
-from sdrbed_algorithms.relay.agents.priced.messages import Intent, Report
+from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.reply import Answer, Question, View
 from sdrbed_algorithms.relay.agents.priced.schedule import (
     SETTLED,
@@ -58,7 +58,7 @@ class Source:
         self.step = self._steps[0]
         self._spread = 0.0 if settings.start == "equal" else 0.1
         self.claim, self._sinrs = 0.0, np.zeros((2, channels))
-        self._reports: dict[int, Report] = {}
+        self._reports: dict[int, PriceReport] = {}
         self._intents: dict[int, Intent] = {}
         self._members: set[int] = set()
         self._trials: list[tuple[int, Floats, float]] = []
@@ -91,7 +91,9 @@ class Source:
             self.began, self._trials, self._scores, self._insists_until = round_, [], [], 0
             self._start()
 
-    def hear(self, round_: int, reports: dict[int, Report], intents: dict[int, Intent]) -> None:
+    def hear(
+        self, round_: int, reports: dict[int, PriceReport], intents: dict[int, Intent]
+    ) -> None:
         self._bar = max(_WORTH_MOVING, self._bar * _CALMING ** (round_ - self._round))
         self._round, self._reports, self._intents = round_, reports, intents
         was_cut = self.view is None
