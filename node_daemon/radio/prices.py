@@ -19,7 +19,6 @@ BATCH_DEADLINE_S = 10.0
 _LARGEST_BATCH_BYTES = 16 * 2**20
 _MOST_AT_ONCE = 1000
 _PAUSE_MS = 20
-_GREETING_S = 0.01
 _READABLE = int(zmq.POLLIN)
 
 
@@ -58,7 +57,6 @@ class PricePlane:
         self._rounds: dict[str, int] = {}
         """The latest heard from each peer. One that is missing has not been heard at all."""
         self._round = 0
-        self._greet_at = 0.0
         self._early: list[Batch] = []
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Batch).decode
@@ -97,9 +95,6 @@ class PricePlane:
 
     def greet(self) -> None:
         """Answer new subscriptions. A subscriber that has heard once misses nothing after."""
-        if (now := time.monotonic()) < self._greet_at:
-            return
-        self._greet_at = now + _GREETING_S
         for _ in range(_MOST_AT_ONCE):
             if not int(self._publisher.get(zmq.EVENTS)) & _READABLE:
                 return

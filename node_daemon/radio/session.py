@@ -30,6 +30,7 @@ from sdrbed_core.wire.curve import Context
 from sdrbed_core.wire.deployment import Deployment, Prepared, Start
 
 _POLL_S = 0.05
+_BLOCKS_TO_A_GREETING = 16
 _FILLER_SAMPLES = 1 << 16
 
 
@@ -86,12 +87,15 @@ class RadioSession:
         if self._air:
             self._prices.await_greetings(host.stopping)
         self._front_end.start(start.time, self._counts)
+        blocks = 0
         while not (host.stopping() or (self._station and self._station.finished)):
             if moved := host.moved_peers():
                 self._prices.connect(moved)
-            self._prices.greet()
             block = self._front_end.receive(_POLL_S)
+            if block is None or not blocks % _BLOCKS_TO_A_GREETING:
+                self._prices.greet()
             if block is not None:
+                blocks += 1
                 self._received += len(block.samples)
                 host.advance(self._received)
                 self._step(block, host)

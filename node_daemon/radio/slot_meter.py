@@ -4,7 +4,7 @@ import numpy as np
 
 from flowgraphs.modem.demodulation import Reception, demodulate
 from flowgraphs.pulse import FIRST_PEAK
-from flowgraphs.sounding import pilot_powers, window_power
+from flowgraphs.sounding import pilot_powers, tone_power, window_power
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.noise_floor import NoiseFloor
 from sdrbed_core.node.network import Link, NodeSetup
@@ -97,6 +97,9 @@ class SlotMeter:
             return None
         if self._tones is None:
             start, noise_w = self._data - self._timing.data + self._timing.tones, self._noise.watts
-            heard = [window_power(each, start, self._tone_symbols) for each in self._histories]
-            self._tones = self._tone_estimates.of(heard - noise_w, noise_w)
+            heard = [
+                tone_power(history, start, self._tone_symbols, watts)
+                for history, watts in zip(self._histories, noise_w.tolist(), strict=True)
+            ]
+            self._tones = self._tone_estimates.of(np.array(heard), noise_w)
         return self._tones.copy()
