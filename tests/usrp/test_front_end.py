@@ -197,8 +197,8 @@ def test_a_rate_that_neither_device_has_is_resampled_in_time_and_power(open_radi
     narrow = {"channel.bandwidth": "47 kHz"}
     a = open_radio("a", narrow, **PULSED)
     b = open_radio("b", narrow, NO_ECHO, **PULSED)
-    assert "94 kS/s, resampled to 47 kS/s" in a.notes[0]
-    assert "195.312 kS/s, resampled to 47 kS/s" in b.notes[0]
+    assert "94 kS/s, resampled to 47 kS/s" in " ".join(a.notes)
+    assert "195.312 kS/s, resampled to 47 kS/s" in " ".join(b.notes)
     zero = time.time() + 0.4
     sender, receiver = Listener(a, zero), Listener(b, zero)
     sender.step(Burst(1000, 0, tone(2000, 1e-3)))

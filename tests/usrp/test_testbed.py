@@ -195,14 +195,14 @@ def test_a_radio_falls_silent_within_two_seconds_of_losing_its_controller(medium
 
 
 def test_one_refusal_keeps_every_radio_silent(medium, bench):
-    strict = {"bands": [["912 MHz", "916 MHz"]], "max_power": "3 dBm"}
+    strict = {"bands": [["912 MHz", "916 MHz"]], "max_power": "1 dBm"}
     bench.up(a=PULSED, b={"allow": strict, "host_clock_error": "5 ms", "min_turnaround": "0.7 s"})
 
     def refusal(changes):
         return sdrbed(*bench.arguments(SLOTTED | changes), status=2).stderr
 
     assert "may transmit only in 912 to 916 MHz" in refusal({"channel.frequency": "915.95 MHz"})
-    assert "use at most 3 dBm" in refusal({"radio.max_power": "4 dBm"})
+    assert "use at most 1 dBm" in refusal({"radio.max_power": "2 dBm"})
     too_quick = refusal({})
     assert float(re.search(r"can keep; use at least (\S+) ms", too_quick)[1]) >= 700
     slow = {"radio.turnaround": "1.5 s", "radio.frame_time": "1.6 s"}
