@@ -76,8 +76,9 @@ class DryRun:
     def _acquire(self) -> None:
         """A frame's preamble is read as it comes, and so is not in the way of the answer."""
         self._begun = [
-            acquire(self._recording, FIRST_PEAK, 2, [self._signature])
+            found
             for _ in (self._channels if self._node.incoming else ())
+            for found in acquire(self._recording, FIRST_PEAK, 2, [self._signature])
         ]
 
     def _frame_work(self) -> list[Burst]:
@@ -85,7 +86,7 @@ class DryRun:
         node, chain = self._node, self._chain
         slotted = node.network.slots is not None
         for found in self._begun:
-            if found and (reception := complete(self._recording, found, FIRST_PEAK)):
+            if reception := complete(self._recording, found, FIRST_PEAK):
                 chain.decode(reception, 0)
         frames: list[Frame] = [
             Frame(link, channel=channel)

@@ -4,16 +4,61 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from node_daemon.usrp.turnaround import Turnaround
+from node_daemon.radio.chain import SignalChain
+from node_daemon.radio.front_end import Block
+from node_daemon.usrp.turnaround import DryRun, Turnaround
+from sdrbed_core.phy.band import Band
+from sdrbed_core.scenario.deploy import node_setups
 from tests.support.command import ROOT
 from tests.support.priority import UNPRIVILEGED
+from tests.support.scenarios import build
+from tests.support.usrp import one_link
 
 CALM = [2.0e-3, 2.1e-3, 2.2e-3, 2.3e-3, 2.4e-3] * 2
 
 
-def test_one_pause_and_its_catching_up_do_not_set_the_turnaround():
+class ScriptedDevice:
+    """Gives a millisecond of noise at a time, on a clock that only its one pause holds up."""
+
+    def __init__(self, band, pause):
+        self._rate, self._pause, self._end, self.bursts = band.sample_rate, pause, 0, []
+        self._noise = np.random.default_rng(1).standard_normal(10**6, np.float32).view(np.complex64)
+
+    def receive(self, timeout):
+        start, seconds = self._end, 1e-3
+        if start > 0.35 * self._rate and self._pause:
+            seconds, self._pause = self._pause, 0.0
+        self._end += round(seconds * self._rate)
+        return Block(start, self._noise[start : self._end])
+
+    def age(self, position):
+        return (self._end - position) / self._rate + 0.5e-3
+
+    def rehearse(self, bursts):
+        self.bursts += bursts
+
+
+@pytest.mark.parametrize(("name", "pause"), [("a", 0.0), ("b", 0.25)])
+@pytest.mark.parametrize("algorithm", ["csma", "threshold"])
+def test_a_dry_run_works_the_modem_and_is_not_set_by_one_pause(name, pause, algorithm, monkeypatch):
+    changes = {"radio.turnaround": "10 ms", "algorithm.policy": "fixed"}
+    node = node_setups(build(one_link(algorithm), changes, "usrp"))[name]
+    band, decoded, decode = Band.guarded(node.network), [], SignalChain.decode
+    monkeypatch.setattr(SignalChain, "decode", lambda *given: decoded.append(decode(*given)))
+    device = ScriptedDevice(band, pause)
+
+    measured = DryRun(node, band).measure(device, round_trip=0.1e-3)
+
+    # The block, the way in, the same way out, the round trip, and the agent's allowance.
+    assert measured == pytest.approx((1e-3 + 0.5e-3 + 0.5e-3 + 0.1e-3 + 0.25e-3, 3e-3))
+    assert len(device.bursts) > (25 if name == "a" else 6)
+    assert len(decoded) > 25 and all(decoded) if name == "b" else not decoded
+
+
+def test_a_pause_and_its_catching_up_do_not_set_the_turnaround():
     paused = [*CALM[:3], 0.25, 0.04, *CALM[5:]]
     assert Turnaround.of(paused, 0.5e-3).safe == Turnaround.of(CALM, 0.5e-3).safe == 4e-3
 
