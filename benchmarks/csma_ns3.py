@@ -25,9 +25,8 @@ def in_ns3(program, *flags):
 
 
 def main():
-    print(
-        "| Senders | Access | sdrbed | ns-3, same threshold | ns-3, own errors |\n|---|---|---|---|---|"
-    )
+    print("| Senders | Access | sdrbed | ns-3, same threshold | ns-3, own errors |")
+    print("|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         ns3 = build_ns3(folder, "ns3_hidden")
         for hidden, rts_cts in product((False, True), repeat=2):

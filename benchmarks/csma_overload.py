@@ -1,7 +1,6 @@
 """CSMA under overload and between hidden terminals, and its theory's error: docs/csma.md."""
 
 import math
-import tempfile
 
 from csma_turnaround import BOUNDARY, FRAME_TIME, flows_of, six_links
 
@@ -47,8 +46,7 @@ def airtime_error(turnaround, settings):
     if settings["access"] == "plain" and turnaround:
         fixed["aggressiveness"] = min(1, math.log(0.4 / turnaround))
     scenario = sdrbed.load(six_links(1, turnaround, fixed), {"flows.*.rate": "saturated"})
-    with tempfile.TemporaryDirectory() as folder:
-        summary = sdrbed.run(scenario, out=folder).summary
+    summary = sdrbed.run(scenario, store=False).summary
     predicted = summary["predicted"]["links"]
     errors = (link["airtime"] - predicted[k]["airtime"] for k, link in summary["links"].items())
     return f"{max(map(abs, errors)):.3f}"
@@ -59,6 +57,7 @@ ROWS = (
     ("Overload, `plain`", overloaded, {"access": "plain"}),
     ("Overload, as printed", overloaded, AS_PRINTED),
     ("Hidden pair, default", hidden, {}),
+    ("Hidden pair, `learn_conflicts: false`", hidden, {"learn_conflicts": False}),
     ("Hidden pair, `collision_backoff: 0`", hidden, {"collision_backoff": 0}),
     ("Hidden pair, `slotted`", hidden, {"access": "slotted"}),
     ("Hidden pair, `dcf`", hidden, {"policy": "dcf"}),

@@ -1,11 +1,10 @@
-"""The load that each CSMA access sustains on the six-link network: a table in docs/csma.md.
+"""The largest stable load of each CSMA access on the six-link network: a table in docs/csma.md.
 
-A load is sustained if every flow delivers 98% of what it offers over 40,000 frame times, after a
-warm-up of 20,000. It is found by bisection, to 0.02 of the network's capacity.
+Short runs find, to 0.02 of the capacity, the largest load at which every flow delivers 98%. Queues
+may still grow there, so the load is then lowered until they level off in a long run.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 
 import sdrbed
@@ -13,7 +12,7 @@ import sdrbed
 NETWORK = Path(__file__).parents[1] / "examples/papers/csma_network1.yaml"
 FRAME_TIME = 0.5e-3
 BOUNDARY = (0.5, 0.2, 0.5, 0.3, 0.5, 0.3)
-TURNAROUNDS = (0, 0.01, 0.1, 0.5, 2)
+TURNAROUNDS = (0, 0.1, 0.5, 2)
 SCHEMES = {
     "plain": {"access": "plain"},
     "burst": {"access": "burst"},
@@ -21,18 +20,20 @@ SCHEMES = {
     "dcf": {"policy": "dcf"},
 }
 STEPS = 50
+SHORT_FRAMES, LONG_FRAMES = 30_000, 180_000
+MOST_GROWTH = 1.25
+"""Of the mean queue, from a run's middle third to its last. Steady growth from 0 gives 5/3."""
 
 
 def flows_of(scenario):
-    with tempfile.TemporaryDirectory() as folder:
-        return list(sdrbed.run(scenario, out=folder).summary["flows"].values())
+    return list(sdrbed.run(scenario, store=False).summary["flows"].values())
 
 
-def six_links(load, turnaround, settings, seed=1):
+def six_links(load, turnaround, settings, seed=1, frames=60_000):
     changes = {
         "seed": seed,
-        "duration": 60_000 * FRAME_TIME,
-        "warmup": 20_000 * FRAME_TIME,
+        "duration": frames * FRAME_TIME,
+        "warmup": frames / 3 * FRAME_TIME,
         "radio.turnaround": turnaround * FRAME_TIME,
         "algorithm.frame_lengths": "fixed",
     }
@@ -41,16 +42,31 @@ def six_links(load, turnaround, settings, seed=1):
     return sdrbed.load(NETWORK, changes)
 
 
-def sustainable_load(turnaround, settings, seed):
+def is_stable(scenario):
+    run = sdrbed.run(scenario, store=False)
+    links = [run.series("links", name) for name in scenario.links]
+    queue, thirds = (
+        sum(link["mean_queue"] for link in links),
+        3 * links[0]["time_s"] / scenario.duration,
+    )
+    middle, last = queue[(thirds > 1) & (thirds <= 2)].mean(), queue[thirds > 2].mean()
+    dropped = any(flow["packets"]["dropped"] for flow in run.summary["flows"].values())
+    return last < MOST_GROWTH * middle and not dropped
+
+
+def stable_load(turnaround, settings, seed):
     sustained, too_much = 0, STEPS
     while too_much - sustained > 1:
         middle = (sustained + too_much) // 2
-        flows = flows_of(six_links(middle / STEPS, turnaround, settings, seed))
+        flows = flows_of(six_links(middle / STEPS, turnaround, settings, seed, SHORT_FRAMES))
         if all(flow["delivered_pps"] >= 0.98 * flow["offered_pps"] for flow in flows):
             sustained = middle
         else:
             too_much = middle
-    return sustained / STEPS
+    for step in range(sustained, 0, -1):
+        if is_stable(six_links(step / STEPS, turnaround, settings, seed, LONG_FRAMES)):
+            return step / STEPS
+    return 0.0
 
 
 def main():
@@ -60,7 +76,7 @@ def main():
     print("| Turnaround, in frames | " + " | ".join(map(str, TURNAROUNDS)) + " |")
     print("|---" * (len(TURNAROUNDS) + 1) + "|")
     for name, settings in SCHEMES.items():
-        loads = (sustainable_load(turnaround, settings, seed) for turnaround in TURNAROUNDS)
+        loads = (stable_load(turnaround, settings, seed) for turnaround in TURNAROUNDS)
         print(f"| `{name}` | " + " | ".join(f"{load:.2f}" for load in loads) + " |", flush=True)
 
 

@@ -1,5 +1,6 @@
 """The same agents, with their frames passing through GNU Radio."""
 
+import pytest
 import yaml
 from pytest import approx
 
@@ -46,3 +47,22 @@ def test_slots_do_not_collide_and_match_the_packet_radio():
     assert of_links(summary, "neighbours") == [1, 1]
     assert min(of_links(summary, "success")) > 0.97
     assert of_links(summary, "airtime") == approx(of_links(simulate(data), "airtime"), abs=0.02)
+
+
+def test_hidden_senders_find_each_other_and_stop_colliding():
+    data = on_paths(["ax", "bx"], ["saturated"] * 2)
+    summary = simulate_iq(on_modem(data, dict.fromkeys(["ax", "bx"], -70), 600) | {"warmup": 8})
+    assert of_links(summary, "hidden_senders") == [1, 1]
+    assert min(of_links(summary, "success")) > 0.85
+    assert sum(flow["delivered_pps"] for flow in summary["flows"].values()) > 0.7 / FRAME_TIME
+
+
+@pytest.mark.parametrize(("option", "pairs"), [("air_ack", ["ab"]), ("rts_cts", [])])
+def test_dcf_with_control_frames_matches_the_packet_radio(option, pairs):
+    data = on_paths(["ax", "bx"], ["saturated"] * 2, policy="dcf", min_window=8, **{option: True})
+    data = on_modem(data, dict.fromkeys(["ax", "bx", *pairs], -70), 250) | {"warmup": 0}
+    on_iq, on_packet = (
+        sum(flow["delivered_pps"] for flow in run(data)["flows"].values())
+        for run in (simulate_iq, simulate)
+    )
+    assert on_iq == approx(on_packet, rel=0.05)

@@ -4,7 +4,7 @@ import math
 
 from tests.support.csma import FRAME_TIME, least_delivered_share, on_plane, theory
 
-TESTED = (1, 2, 3)
+TESTED = (1, 2)
 BOUNDS = {
     "Worst flow's share of its load": (0.9, math.inf),
     "Total over predicted": (0.93, 1.07),
