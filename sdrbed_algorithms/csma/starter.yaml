@@ -19,6 +19,7 @@ links:
   right: {from: s3, to: d3}
 flows:
   # A rate is Poisson packets/s, saturated, or elastic (for the policy utility).
+  # A flow with from and to in place of a path is routed.
   f1: {path: [s1, d1], rate: 34}
   f2: {path: [s2, d2], rate: 32}
   f3: {path: [s3, d3], rate: 34}

@@ -16,7 +16,7 @@ from tests.support.csma import (
     theory,
     with_gains,
 )
-from tests.support.ordinary.csma import at_load, scattered
+from tests.support.ordinary.csma import at_load, scattered, star
 from tests.support.scenarios import simulate
 
 CHAIN = {name: [30 * place, 0] for place, name in enumerate("abcdef")}
@@ -70,6 +70,13 @@ def test_a_link_that_gets_nothing_through_finds_the_culprit_among_saturated_send
     summary = simulate(data | {"events": events, "warmup": 2})
     assert rivals(summary) == [1, 1, 0, 0, 0]
     assert least_delivered_share(summary) > 0.95
+
+
+def test_no_saturated_station_of_a_star_starves_behind_a_slow_side_channel():
+    data = on_plane(*star(Random(1)), "saturated", frames=10_000) | {"control": {"delay": 0.004}}
+    rates = delivered(simulate(data))
+    assert min(rates) > 0.1
+    assert sum(rates) > 0.9
 
 
 def test_a_conflict_is_forgotten_once_it_does_no_harm():

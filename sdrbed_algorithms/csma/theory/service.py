@@ -64,8 +64,8 @@ class Contention:
         self._announced = links.hidden & tuning.announces
         self._window = np.where(self._announced, ack_delay, tuning.lag)
         """[k, j]: for how long after k commits j may still do so."""
-        self._crossed = 1 + ack_delay
-        """The frames that a leader loses before a hidden follower stops."""
+        self._crossed = 1 + ack_delay / 2
+        """The frames that overlap before a hidden follower hears of the leader, and stops."""
         self._gathers = ~never_empty & (tuning.announces and not tuning.dummies)
         self._siblings = links.same_radio - np.eye(len(clean))
         self._clean = clean
@@ -88,7 +88,7 @@ class Contention:
         frames = unharmed * alone + (1 - unharmed) * cut_short
         # [k, j]: the frames that k sends when it starts together with j.
         shared = np.where(self._harms, cut_short[:, None], frames[:, None])
-        yielding = np.minimum(length, (1 + self._crossed) / 2)
+        yielding = np.minimum(length, self._crossed)
         shared = np.where(self._announced, yielding[:, None], shared)
         overhang = (joins * np.maximum(shared.T + lag / 2 - shared, 0.0)).sum(axis=1)
         overhang /= np.maximum(joins.sum(axis=1), 1.0)

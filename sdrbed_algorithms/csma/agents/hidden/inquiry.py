@@ -69,6 +69,8 @@ class Inquirer:
         self._suspects: list[str] = []
         self._experiments_left = _MOST_EXPERIMENTS
         self._rounds_left = 0
+        self._experiment_ends = 0.0
+        """Packets wait meanwhile, and on a crowded channel the rounds would take very long."""
         self._tested: Frame | None = None
         """The frame whose outcome the experiment awaits."""
         self._outcomes: deque[Outcome] = deque(maxlen=_FRAMES_ASKED)
@@ -91,12 +93,13 @@ class Inquirer:
     def experiment(self) -> list[Frame]:
         """Dummies to send at once, if any. All but the last only hold the channel, while the
         request for quiet arrives and the frames that were under way end."""
-        if not self._rounds_left:
-            if self._suspects:
-                self._suspects = []
-                self._begin(may_experiment=False)
+        if not self._suspects:
             return []
         radio, network = self._radio, self._radio.network
+        if not self._rounds_left or radio.now() > self._experiment_ends:
+            self._suspects = []
+            self._begin(may_experiment=False)
+            return []
         self._rounds_left -= 1
         count = 2 + math.ceil((network.control_delay + network.turnaround) / network.frame_time)
         until = radio.now() + network.turnaround + count * network.frame_time
@@ -143,6 +146,7 @@ class Inquirer:
         elif may_experiment and hidden and lost >= _STARVED_LOSS * frames:
             self._outcomes.clear()
             self._suspects, self._rounds_left = hidden, _EXPERIMENT_ROUNDS
+            self._experiment_ends = radio.now() + _OLDEST_FRAMES * radio.network.frame_time
             self._experiments_left -= 1
             return
         # Every node hears every inquiry, so a larger network asks less often.
