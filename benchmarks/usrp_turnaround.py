@@ -19,7 +19,7 @@ from tests.support.priority import UNPRIVILEGED
 from tests.support.service_rig import Rig
 from tests.support.usrp import FREQUENCY, Medium, is_isolated, isolated
 
-CASES = ["250:auto", "500:auto", "500:5", "1000:auto", "2000:auto", "2000:10"]
+CASES = ["500:auto", "500:5", "1000:auto", "2000:auto", "2000:10"]
 
 
 def scenario(case, seconds):
@@ -62,7 +62,7 @@ def row(rig, case, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES, metavar="KHZ:MS", help="MS may be auto")
-    parser.add_argument("--seconds", type=float, default=20.0)
+    parser.add_argument("--seconds", type=float, default=15.0)
     parser.add_argument("--priority", choices=["with", "without"], help="both by default")
     arguments = parser.parse_args()
     if not is_isolated():
