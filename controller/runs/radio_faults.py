@@ -7,6 +7,7 @@ _CONSEQUENCES = {
         "such frames count as sent and lost; raise radio.turnaround, or unload the host"
     ),
     ("overflows",): "what came meanwhile was not heard; narrow the band, or unload the host",
+    ("priority_lapses",): "a radio could hardly keep up; narrow the band, or speed up the agent",
     ("clipped_rx_samples",): "powers and SINRs read too low; lower usrp.rx_gain",
     ("limited_bursts", "clipped_tx_samples"): "those left weaker than the algorithm chose",
 }
