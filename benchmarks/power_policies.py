@@ -1,6 +1,6 @@
 """Each power policy's share of the optimum over random saturated networks, for docs/power.md.
 
-Usage: python benchmarks/power_policies.py [NETWORKS]
+Usage: python benchmarks/power_policies.py [NETWORKS [PART OF A ROW'S NAME]...]
 
 Agents are scored by the model's objective at the powers that they hold, which leaves out the
 sampling noise of counting packets.
@@ -69,14 +69,15 @@ def cells(shares):
     return " | ".join(f"{figure:.3f}" for figure in figures)
 
 
-def main(networks):
-    measured, exact = ({label: [] for label in POLICIES} for _ in range(2))
+def main(networks, parts):
+    policies = {label: each for label, each in POLICIES.items() if any(p in label for p in parts)}
+    measured, exact = ({label: [] for label in policies} for _ in range(2))
     certified = unsettled = 0
     for seed in range(networks):
         network = random_network(seed)
         best = sdrbed.solve(network)["optimum"]
         certified += best["certified"]
-        for label, settings in POLICIES.items():
+        for label, settings in policies.items():
             scenario = sdrbed.load(network | {"algorithm": network["algorithm"] | settings})
             model = OutageModel(scenario)
             measured[label].append(agents_objective(scenario, model) / best["objective"])
@@ -86,10 +87,10 @@ def main(networks):
             unsettled += settled is None
     print("| Policy | Mean | 5th percentile | Worst | Predicted: mean | 5th percentile | Worst |")
     print("|---" * 7 + "|")
-    for label in POLICIES:
+    for label in policies:
         print(f"| {label} | {cells(measured[label])} | {cells(exact[label])} |")
     print(f"\n{certified} of {networks} optima certified; {unsettled} predictions did not settle.")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200, sys.argv[2:] or [""])

@@ -1,6 +1,6 @@
 """The network loop's share of the optimal flow rates on random networks, for docs/power.md.
 
-Usage: python benchmarks/power_routing.py [NETWORKS]
+Usage: python benchmarks/power_routing.py [NETWORKS [PART OF A ROW'S NAME]]
 """
 
 import statistics
@@ -15,8 +15,9 @@ POLICIES = {
     "`game`, `start: min`": {"policy": "game", "start": "min"},
     "`game`": {"policy": "game"},
     "`measured`": {"policy": "measured"},
-    "`greedy`": {"policy": "greedy"},
-    "`search`": {"policy": "search"},
+    "`greedy`, serial": {"policy": "greedy", "updates": "serial"},
+    "`search`, serial": {"policy": "search", "updates": "serial"},
+    "The default, parallel, with no `period`": {"period": None},
 }
 
 
@@ -52,10 +53,12 @@ def share(network, duplex, settings):
     return (first * second) ** 0.5 / summary["optimum"]["objective"]
 
 
-def main(networks):
+def main(networks, part):
     print("| Policy | Full duplex: mean | Worst | Half duplex: mean | Worst |")
     print("|---" * 5 + "|")
     for label, settings in POLICIES.items():
+        if part not in label:
+            continue
         row = [label]
         for duplex in "full", "half":
             shares = [share(random_network(seed), duplex, settings) for seed in range(networks)]
@@ -64,4 +67,4 @@ def main(networks):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 4)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 4, "".join(sys.argv[2:3]))

@@ -15,13 +15,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.support.power import mesh, scattered
 
 SATURATED = {"duration": 8, "warmup": 4}
+BRIEF = {"duration": 2, "warmup": 1}
 SCATTERED = {"duration": 20, "warmup": 12}
 ROUTED = {"duration": 36, "warmup": 24}
 NETWORKS = {
-    "Saturated, 20 links": scattered(20, 1) | SATURATED,
     "Saturated, 50 links": scattered(50, 1) | SATURATED,
     "Saturated, 50 links, crowded": scattered(50, 2, spacing=30) | SATURATED,
-    "Saturated, 500 links": scattered(500, 1) | SATURATED,
+    "The first 2 s, 50 links": scattered(50, 1) | BRIEF,
+    "The first 2 s, 500 links": scattered(500, 1) | BRIEF,
     "Elastic, 20 scattered links": scattered(20, 2, "elastic") | SCATTERED,
     "Routed, 17 links, half duplex": mesh(3, 4, flows=3, seed=2) | ROUTED,
     "Routed, 19 links, half duplex": mesh(2, 7, flows=4, seed=3) | ROUTED,

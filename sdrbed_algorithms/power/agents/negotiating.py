@@ -54,7 +54,9 @@ class NegotiatingAgent(ReportingAgent):
     def on_slot(self, slot: int) -> None:
         self.transmission = None
         if self._agreement.agreed >= 0:
-            self._schedule = self._agreement.schedule
+            if self._schedule is not self._agreement.schedule:
+                self._schedule = self._agreement.schedule
+                self.on_plans()
             if (choice := self._schedule.get(self._me)) is not None:
                 link, rate, power_w, _ = choice
                 self.transmission = self._own_links[link], rate, power_w

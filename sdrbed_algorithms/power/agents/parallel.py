@@ -10,13 +10,14 @@ from typing import Any
 
 from sdrbed import Link, Radio
 from sdrbed_algorithms.power.agents import policies
+from sdrbed_algorithms.power.agents.agent import Transmission
 from sdrbed_algorithms.power.agents.backpressure import Prices
 from sdrbed_algorithms.power.agents.planner import Planner
 from sdrbed_algorithms.power.agents.plans import Plan
 from sdrbed_algorithms.power.agents.repeating import HEARTBEAT, Repeater
 from sdrbed_algorithms.power.agents.reporting import ReportingAgent
 from sdrbed_algorithms.power.agents.reports import BLOCK, STRONGEST_INTERFERERS, Report
-from sdrbed_algorithms.power.agents.turns import SILENT
+from sdrbed_algorithms.power.agents.turns import PHASES, SILENT
 from sdrbed_algorithms.power.settings import PowerSettings
 from sdrbed_algorithms.shared.presence import Presence
 
@@ -44,6 +45,8 @@ class ParallelAgent(ReportingAgent):
         """Whether the plan is for constant weights. None until there is a plan."""
         self._power_range = 0.0, 0.0
         self._values: list[float] = []
+        self._transmissions: list[Transmission | None] = []
+        """By phase."""
         self._messages: dict[str, Any] = {}
         self._message: Any = None
         self._queue_prices: dict[str, Prices] = {}
@@ -61,7 +64,7 @@ class ParallelAgent(ReportingAgent):
                 self._next_turn = (
                     slot + BLOCK + self.lag + self.radio.random.randrange(self._period)
                 )
-            self.transmission = self._planner.transmission(slot)
+            self.transmission = self._transmissions[slot % PHASES]
         super().on_slot(slot)
 
     def on_slot_end(self, slot: int) -> None:
@@ -90,6 +93,7 @@ class ParallelAgent(ReportingAgent):
         fields, claims, backlogs = value
         number, step = self.topology.numbers[sender], self.settings.step
         self._planner.plans[number] = plan = Plan(*fields)
+        self.on_plans()
         self._queue_prices[sender] = {commodity: step * n for commodity, n in backlogs.items()}
         if self._steady is None:
             return
@@ -142,7 +146,7 @@ class ParallelAgent(ReportingAgent):
         self._power_range = self.power_range(self.outgoing[0])
         listens = self.topology.must_listen(self.name, self.radio.network.full_duplex)
         may_rest = policies.may_rest(self.settings.policy, listens or not self._steady)
-        self._values = self._current_values()
+        self._values, self._message = self._current_values(), None
         self._planner.begin(self._values, self._steady, *self._power_range, may_rest)
         self._announce([])
 
@@ -178,6 +182,8 @@ class ParallelAgent(ReportingAgent):
         message = self._planner.plan, claims, backlogs
         if self._message is None or claims or message[::2] != self._message[::2]:
             self._message = message
+            self._transmissions = [self._planner.transmission(phase) for phase in range(PHASES)]
+            self.on_plans()
             self._repeater.renew(repeat=bool(self._steady))
         if self._planner.has_replied:
             self.settle_on(self._planner.transmission(0), not self._planner.follows_queues())

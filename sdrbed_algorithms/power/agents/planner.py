@@ -14,11 +14,11 @@ import numpy as np
 from sdrbed import Link
 from sdrbed_algorithms.power.agents.agent import Transmission
 from sdrbed_algorithms.power.agents.neighbourhood import CURVED, STRAIGHT, Change, Neighbourhood
-from sdrbed_algorithms.power.agents.plans import PERCENT, PHASES, STEPS_PER_DECADE, Plan
+from sdrbed_algorithms.power.agents.plans import PERCENT, STEPS_PER_DECADE, Plan
 from sdrbed_algorithms.power.agents.reports import Report, packed, unpacked
 from sdrbed_algorithms.power.agents.sounding import DEAFENING, HOPELESS
 from sdrbed_algorithms.power.agents.topology import Topology
-from sdrbed_algorithms.power.agents.turns import SILENT
+from sdrbed_algorithms.power.agents.turns import PHASES, SILENT
 from sdrbed_algorithms.power.settings import PowerSettings
 
 _LEVELS = 21

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from sdrbed_algorithms.power.agents.reports import unpacked
 
-PHASES = 16
 STEPS_PER_DECADE = 40
 PERCENT = 100
 

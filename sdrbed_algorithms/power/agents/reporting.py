@@ -80,6 +80,11 @@ class ReportingAgent(PowerAgent, ABC):
                 self._reports_heard[sender] = value
                 self.on_reports(sender, [Report(*fields) for fields in value])
 
+    def on_plans(self) -> None:
+        """Call when `planned` has changed."""
+        if self.reporter is not None:
+            self.reporter.expected_w.clear()
+
     def settle_on(self, choice: Transmission | None, steady: bool) -> None:
         """Call with each outcome of a search. Following queues for ever is no part of one."""
         if self._settled is None or (steady and not _is_near(choice, self._settled[1])):

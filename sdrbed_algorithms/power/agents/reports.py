@@ -9,7 +9,7 @@ import numpy as np
 from sdrbed import Radio
 from sdrbed_algorithms.power.agents.outside import OutsideInterference
 from sdrbed_algorithms.power.agents.topology import Topology
-from sdrbed_algorithms.power.agents.turns import SILENT
+from sdrbed_algorithms.power.agents.turns import PHASES, SILENT
 from sdrbed_algorithms.shared.mean_gains import MeanGains
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -87,6 +87,8 @@ class Reporter:
         """`planned` is as in `ReportingAgent`."""
         self.meter = MeanGains(radio, memory)
         self.reports: list[Report] = []
+        self.expected_w: dict[tuple[int, int], float] = {}
+        """Interference by channel and phase. Clear it when a sender's plan changes."""
         self._radio = radio
         self._topology = topology
         self._interferers = interferers
@@ -135,6 +137,7 @@ class Reporter:
         return bool(moved[listed].any() or (new[moved] > weakest).any())
 
     def _report(self) -> None:
+        self.expected_w.clear()
         self._reported, self._error = self.meter.mean, self.meter.error()
         self.reports = [
             make_report(
@@ -153,17 +156,21 @@ class Reporter:
         """Sets what was heard against what the senders planned. True if outsiders have changed."""
         changed = False
         for report in self.reports:
-            link = self._links[report.channel]
-            heard_w = self._radio.interference_w(link)
+            heard_w = self._radio.interference_w(self._links[report.channel])
             if heard_w is None:
                 continue
-            expected_w = sent_w = 0.0
-            for sender in report.senders:
-                planned = self._planned(sender, slot)
-                used, power_w = planned or (SILENT, self._max_powers_w.item(sender))
-                sent_w += power_w
-                if used != link.index:
-                    expected_w += power_w * self._reported.item(sender, report.channel)
-            expected_w += unpacked(report.far_gain) * sent_w / len(report.senders)
-            changed |= self._outside[report.channel].add(heard_w.item(report.channel), expected_w)
+            key = report.channel, slot % PHASES
+            if key not in self.expected_w:
+                self.expected_w[key] = self._expect(report, slot)
+            outside = self._outside[report.channel]
+            changed |= outside.add(heard_w.item(report.channel), self.expected_w[key])
         return changed
+
+    def _expect(self, report: Report, slot: int) -> float:
+        expected_w = sent_w = 0.0
+        for sender in report.senders:
+            used, power_w = self._planned(sender, slot) or (SILENT, self._max_powers_w.item(sender))
+            sent_w += power_w
+            if used != self._links[report.channel].index:
+                expected_w += power_w * self._reported.item(sender, report.channel)
+        return expected_w + unpacked(report.far_gain) * sent_w / len(report.senders)

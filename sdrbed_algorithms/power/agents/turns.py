@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, Protocol
 
 SILENT = -1
 """In place of a link's index."""
+PHASES = 16
+"""Under parallel updates, the slots after which a sender's plan repeats."""
 
 
 class Choice(NamedTuple):
