@@ -29,8 +29,9 @@ def pointer(address: int) -> Any:
 
 def pointed_at(pointer: Any, count: int) -> Samples:
     """A view of the samples at such a pointer."""
-    memory = _ANY_LENGTH.from_address(_address(pointer, None))
-    return np.frombuffer(memory, np.complex64, count)
+    memory: Any = _ANY_LENGTH.from_address(_address(pointer, None))
+    samples: Samples = np.frombuffer(memory, np.complex64, count)
+    return samples
 
 
 def plain_block(block: Any) -> Any:

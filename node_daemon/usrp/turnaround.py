@@ -16,7 +16,7 @@ from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Block, Burst
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.frames import ControlFrame, Frame
-from sdrbed_core.node.network import BROADCAST, NodeSetup
+from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
 from sdrbed_core.phy.band import Band
 
 _SILENCE_S = 5.0
@@ -25,7 +25,8 @@ _WINDOWS = 10
 _IGNORED_WINDOWS = 2
 """One pause spoils its own window, and catching up can spoil the next."""
 _AGENT_S = 0.25e-3
-_MARGIN = 1.2
+_MARGIN = 1.5
+"""A run also has its messages and its reports, and other radios may share the host."""
 _STEPS = 1, 1.5, 2, 3, 4, 5, 7, 10
 _SNR = 30.0
 _FRAMES_TO_A_REPLY = 4
@@ -62,7 +63,7 @@ class DryRun:
         self._node = node
         self._chain = chain = SignalChain(node, band, repeatable=False)
         self._channels = range(node.network.channels)
-        link = (*node.outgoing, *node.incoming, *node.network.links.values())[0]
+        link = Link("", 0, node.name, node.name)
         self._signature = chain.signature(link, link.sender)
         burst = np.pad(chain.modulate(chain.pack(Frame(link, channel=0)), _SNR), (0, _PADDING))
         noise = np.random.default_rng(0).standard_normal(2 * len(burst), np.float32)

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Block
@@ -53,19 +54,26 @@ def test_a_dry_run_works_the_modem_and_is_not_set_by_one_pause(name, pause, algo
     measured = DryRun(node, band).measure(device, round_trip=0.1e-3)
 
     # The block, the way in, the same way out, the round trip, and the agent's allowance.
-    assert measured == pytest.approx((1e-3 + 0.5e-3 + 0.5e-3 + 0.1e-3 + 0.25e-3, 3e-3))
+    assert measured == pytest.approx((1e-3 + 0.5e-3 + 0.5e-3 + 0.1e-3 + 0.25e-3, 4e-3))
     assert len(device.bursts) > (25 if name == "a" else 6)
     assert len(decoded) > 25 and all(decoded) if name == "b" else not decoded
 
 
+def test_a_node_without_links_has_a_dry_run_too():
+    node = node_setups(build(one_link(), {}, "usrp"))["a"]
+    node = replace(node, outgoing=(), network=replace(node.network, links={}))
+    band = Band.guarded(node.network)
+    assert DryRun(node, band).measure(ScriptedDevice(band, 0.0), 0.1e-3).safe == 4e-3
+
+
 def test_a_pause_and_its_catching_up_do_not_set_the_turnaround():
     paused = [*CALM[:3], 0.25, 0.04, *CALM[5:]]
-    assert Turnaround.of(paused, 0.5e-3).safe == Turnaround.of(CALM, 0.5e-3).safe == 4e-3
+    assert Turnaround.of(paused, 0.5e-3).safe == Turnaround.of(CALM, 0.5e-3).safe == 5e-3
 
 
 def test_pauses_that_keep_coming_do():
     measured = Turnaround.of([*CALM[:7], 0.02, 0.02, 0.02], 0.5e-3)
-    assert measured.safe == 0.03
+    assert measured.safe == 0.04
     assert measured.least < 4e-3
 
 
