@@ -39,6 +39,8 @@ class Sweep:
     vary: dict[str, list[Any]] = field(default_factory=dict)
     seeds: int = 1
     radio: str = "packet"
+    origins: dict[str, str] = field(default_factory=dict)
+    """Where each changed or varied key was written."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ def read_sweep(
             raise BadInput(f"{key} is given to both --set and --vary")
         sweep.vary.pop(key, None)
     sweep.vary |= varied
+    sweep.origins |= dict.fromkeys(changed, "--set") | dict.fromkeys(varied, "--vary")
     sweep.changes = {k: v for k, v in (sweep.changes | changed).items() if k not in sweep.vary}
     sweep.radio = radio
     if "seed" in varied and seeds is None:
@@ -140,6 +143,11 @@ def _from_file(file: Path) -> Sweep:
         dict(written.changes or {}),
         dict(written.vary or {}),
         written.seeds,
+        origins={
+            key: f"{file.name}, line {document.lines.get((section, key))}, under {section}"
+            for section, keys in (("set", written.changes), ("vary", written.vary))
+            for key in keys or ()
+        },
     )
 
 
@@ -175,8 +183,12 @@ def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator
             (changes | more).items(), key=lambda item: (item[0].count("."), "*" not in item[0])
         )
         if isinstance(sweep.scenario, Path):
-            return load_scenario(sweep.scenario, dict(ordered), sweep.radio).to_data()
-        return scenario_from_data(sweep.scenario, sweep.radio, dict(ordered), Path()).to_data()
+            return load_scenario(
+                sweep.scenario, dict(ordered), sweep.radio, sweep.origins
+            ).to_data()
+        return scenario_from_data(
+            sweep.scenario, sweep.radio, dict(ordered), Path(), sweep.origins
+        ).to_data()
 
     if "seed" in sweep.vary:
         yield from (load({"seed": seed}) for seed in sweep.vary["seed"])

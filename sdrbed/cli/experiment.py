@@ -22,6 +22,8 @@ from sdrbed_core.wire.address import Address
 if TYPE_CHECKING:
     from sdrbed_core.scenario import Scenario
 
+_BEST_LINKS = 10
+
 
 @click.command("check")
 @scenario_argument
@@ -42,6 +44,40 @@ def check_command(file: Path, radio: str, overrides: tuple[str, ...], as_json: b
         f"{kind}: {len(getattr(scenario, kind))}" for kind in ("nodes", "links", "flows")
     )
     click.echo(f"{file} is valid for the {radio} radio ({scenario.algorithm.name}; {sizes}).")
+    if scenario.channel.origin:
+        click.echo(f"Gains are from {scenario.channel.origin}.")
+    if scenario.channel.origin or not scenario.links:
+        _print_best_links(scenario)
+
+
+def _print_best_links(scenario: "Scenario") -> None:
+    """Pairs of nodes by the SNR of their weaker direction, on its weakest channel."""
+    import numpy as np
+
+    from sdrbed.cli.display import print_columns
+    from sdrbed_core.scenario.checks import has_medium
+
+    if scenario.channel.conflicts is not None or not has_medium(scenario):
+        return
+    names, powers_w = (
+        list(scenario.nodes),
+        np.array(list(map(scenario.max_power_w, scenario.nodes))),
+    )
+    snrs = (scenario.mean_gains() / scenario.noise_w()).min(axis=2) * powers_w[:, None]
+    weaker = np.minimum(snrs, snrs.T) + 1e-9 * np.maximum(snrs, snrs.T)  # one-way paths come last
+    ranked = np.argsort(-np.triu(weaker, 1), axis=None, kind="stable")[:_BEST_LINKS]
+    pairs = [(a, b) for a, b in zip(*np.unravel_index(ranked, snrs.shape), strict=True) if a < b]
+    rows = [
+        [
+            names[a],
+            names[b],
+            *(f"{10 * np.log10(s):.1f}" if s else "-" for s in snrs[[a, b], [b, a]]),
+        ]
+        for a, b in pairs
+        if weaker[a, b]
+    ]
+    heading = "best links, from", "to", "SNR, dB", "and back"
+    print_columns([list(column) for column in zip(heading, *rows, strict=True)])
 
 
 def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:

@@ -89,6 +89,7 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
     notes += world_notes(scenario, radio)
+    notes += scenario.notes or ()
     notes += _likely_slips(scenario) + air_notes(scenario, radio) + traffic_notes(scenario)
     notes += one_way_notes(scenario)[:_MOST_NOTES]
     if radio != "packet" and scenario.radio.sinr_threshold is not None:

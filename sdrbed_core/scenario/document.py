@@ -20,7 +20,7 @@ from pydantic_core import ErrorDetails
 from sdrbed_core.config.settings import UNION_TAGS, FaultAt
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.text import read_text
+from sdrbed_core.scenario.text import as_text, read_bytes
 
 Key = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -30,6 +30,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009", " ") | {"\u200b": None})
 _SMART_QUOTES = ("\u201c\u201d", "\u2018\u2019", "\u201e\u201c")
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
+_FENCE = re.compile(r"^(?:```|~~~)[ \w]*$", re.MULTILINE)
 _MOST_PROBLEMS = 5
 _PLAIN_CAUSES = {
     "missing": "is required",
@@ -45,12 +46,15 @@ class Document:
     source: str
     data: Any
     lines: dict[Key, int] = field(default_factory=dict)
-    overridden: list[Key] = field(default_factory=list)
+    overridden: dict[Key, str] = field(default_factory=dict)
+    """With what changed each, such as --set."""
+    notes: list[str] = field(default_factory=list)
 
     def describe(self, problem: ScenarioProblem) -> str:
         key = problem.key
-        if any(key[: len(part)] == part[: len(key)] for part in self.overridden if key):
-            return f"{self.source}, as changed by --set: {problem}"
+        for part, origin in reversed(self.overridden.items()) if key else ():
+            if key[: len(part)] == part[: len(key)]:
+                return f"{self.source}, as changed by {origin}: {problem}"
         while key and key not in self.lines:
             key = key[:-1]
         place = f"{self.source}, line {self.lines[key]}" if key else self.source
@@ -84,7 +88,24 @@ def _problem(details: ErrorDetails, prefix: Key) -> ScenarioProblem:
 
 
 def read_document(path: Path) -> Document:
-    return parse_document(read_text(path, limits.SCENARIO_BYTES), str(path))
+    text, guessed = as_text(read_bytes(path, limits.SCENARIO_BYTES), path)
+    document = parse_document(_unfenced(text, path), str(path))
+    word = re.search(r"[\w-]*[^\0-\x7f]+[^\s'\",]*", repr(document.data)) if guessed else None
+    if word:
+        document.notes.append(
+            f"{path.name} is not UTF-8, so it was read as Windows-1252. If {word[0][:40]!r} looks "
+            "wrong, save the file as UTF-8."
+        )
+    return document
+
+
+def _unfenced(text: str, path: Path) -> str:
+    """Without the fence of a block that was pasted from Markdown. Lines keep their numbers."""
+    before, *blocks = _FENCE.split(text)
+    if any(part.strip() for part in (before, *blocks[1:])) and "".join(blocks).strip():
+        line = before.count("\n") + 1
+        raise BadInput(f"{path}, line {line}: a Markdown fence; keep only the YAML inside it")
+    return "".join([before, *blocks])
 
 
 def load_model(path: Path, model: type[ModelT]) -> ModelT:

@@ -20,3 +20,4 @@ DOPPLER_PATHS = 1_000_000
 CHANGES = 1_000_000
 """Of random movements in all, and of each interferer's bursts."""
 RECORDING_SAMPLES = 2**25
+REPLAYED_CHANGES = 100_000

@@ -12,12 +12,16 @@ from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
 from sdrbed_core.scenario.document import Document, Key, read_document
-from sdrbed_core.scenario.measured import with_measured_gains
+from sdrbed_core.scenario.formats.names import matcher
+from sdrbed_core.scenario.measured import measured_names, with_measured_gains
 from sdrbed_core.scenario.mixtures import blamed_at
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
+from sdrbed_core.scenario.placing import placed_names, with_positions
 from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
+from sdrbed_core.scenario.sections.channel import MeasuredSection
 from sdrbed_core.scenario.sections.layout import LayoutSection
+from sdrbed_core.scenario.sections.movement import PositionsSection
 from sdrbed_core.scenario.traffic import with_traffic
 
 _GENERATED = ("nodes", "links", "flows")
@@ -32,11 +36,17 @@ class _Header(Section):
 
 
 def load_scenario(
-    path: Path | str, overrides: Overrides = (), radio: str | None = None
+    path: Path | str,
+    overrides: Overrides = (),
+    radio: str | None = None,
+    origins: Mapping[str, str] | None = None,
 ) -> Scenario:
-    """Read a file. Given a radio, also check that the scenario can run on it."""
+    """Read a file. Given a radio, also check that the scenario can run on it.
+
+    `origins` says where an override was written, by its key, if that was not in --set.
+    """
     path = Path(path)
-    return _resolve(read_document(path), overrides, radio, path.parent)
+    return _resolve(read_document(path), overrides, radio, path.parent, origins or {})
 
 
 def scenario_from_data(
@@ -44,9 +54,10 @@ def scenario_from_data(
     radio: str | None = None,
     overrides: Overrides = (),
     folder: Path | None = None,
+    origins: Mapping[str, str] | None = None,
 ) -> Scenario:
     """Like `load_scenario`. Without `folder`, the data may not refer to any file."""
-    return _resolve(Document("scenario", _plain(data, 0)), overrides, radio, folder)
+    return _resolve(Document("scenario", _plain(data, 0)), overrides, radio, folder, origins or {})
 
 
 def _plain(data: Any, depth: int) -> Any:
@@ -63,7 +74,11 @@ def _plain(data: Any, depth: int) -> Any:
 
 
 def _resolve(
-    document: Document, overrides: Overrides, radio: str | None, folder: Path | None
+    document: Document,
+    overrides: Overrides,
+    radio: str | None,
+    folder: Path | None,
+    origins: Mapping[str, str],
 ) -> Scenario:
     if not isinstance(document.data, dict):
         raise BadInput(f"{document.source}: expected a scenario, with keys such as duration")
@@ -72,10 +87,11 @@ def _resolve(
     changes = [(key, _plain(value, 0)) for key, value in parse_overrides(overrides)]
     # Changes to generated nodes, links and flows have to wait until these exist.
     late = [change for change in changes if change[0].partition(".")[0] in _GENERATED]
-    removed = _apply(document, [change for change in changes if change not in late])
+    removed = _apply(document, [change for change in changes if change not in late], origins)
     with document.blamed():
         _expand_layout(document)
-    removed += _apply(document, late)
+    _add_nodes_of_files(document, folder)
+    removed += _apply(document, late, origins)
     data = {key: value for key, value in document.data.items() if value is not None}
     names = {kind: _names(data.get(f"{kind}s")) for kind in ("node", "link", "flow")}
     with document.blamed():
@@ -89,30 +105,65 @@ def _resolve(
             own = key[0] == "algorithm"
             check_known(type(scenario.algorithm) if own else Scenario, key, int(own))
         if scenario.channel.measured is not None:
-            if folder is None:
-                raise ScenarioProblem("channel.measured", "files cannot be read here; give gains")
-            scenario = with_measured_gains(scenario, scenario.channel.measured, folder)
+            place = _readable(folder, "channel.measured")
+            scenario = with_measured_gains(scenario, scenario.channel.measured, place)
+        if scenario.positions_file is not None:
+            scenario = with_positions(
+                scenario, scenario.positions_file, _readable(folder, "positions")
+            )
         if recorded := [name for name, each in scenario.interferers.items() if each.recording]:
             scenario = with_whole_paths(scenario, folder or Path())
             for name in recorded if folder is not None and radio == "iq" else ():
                 read_recording(scenario, name)
-        scenario = with_traffic(scenario, folder)
+        scenario = with_traffic(scenario, folder).with_notes(document.notes)
         check_scenario(scenario)
         return scenario if radio is None else for_radio(scenario, radio)
 
 
-def _apply(document: Document, changes: list[tuple[str, Any]]) -> list[Key]:
+def _apply(
+    document: Document, changes: list[tuple[str, Any]], origins: Mapping[str, str]
+) -> list[Key]:
     """Returns the keys that were removed."""
     removed: list[Key] = []
     for dotted, value in changes:
+        origin = origins.get(dotted, "--set")
         try:
             document.data, key = overridden(document.data, dotted, value)
         except ScenarioProblem as problem:
-            raise BadInput(f"--set {dotted}: {problem}") from None
-        document.overridden.append(key)
+            raise BadInput(f"{origin} {dotted}: {problem}") from None
+        document.overridden[key] = origin
         if value is None:
             removed.append(tuple(dotted.split(".")) if ".*." in dotted else key)
     return removed
+
+
+def _readable(folder: Path | None, key: str) -> Path:
+    if folder is None:
+        raise ScenarioProblem(key, "files cannot be read here; give gains and positions themselves")
+    return folder
+
+
+def _add_nodes_of_files(document: Document, folder: Path | None) -> None:
+    """Before the rest is checked, since links name them."""
+    data = document.data
+    typed, channel = data.get("nodes") or {}, data.get("channel")
+    measured = channel.get("measured") if isinstance(channel, dict) else None
+    if folder is None or not isinstance(typed, dict):
+        return
+    found: list[str] = []
+    if data.get("positions") is not None:
+        with document.blamed(("positions",)):
+            positions = PositionsSection.model_validate(data["positions"])
+            found += placed_names(positions, folder) if positions.all_nodes or not typed else ()
+    if measured is not None:
+        with document.blamed(("channel", "measured")):
+            gains = MeasuredSection.model_validate(measured)
+            found += (
+                measured_names(gains, folder) if gains.all_nodes or not (typed or found) else ()
+            )
+    if found:
+        node_of = matcher(typed)
+        data["nodes"] = {node_of(name) or name: {} for name in found} | typed
 
 
 def _expand_layout(document: Document) -> None:

@@ -1,134 +1,176 @@
-"""Turns a table's readings into mean gains between a scenario's nodes."""
+"""Turns a file's readings into gains between a scenario's nodes: fixed, or changing in time."""
 
 import hashlib
-import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Collection
-from functools import cache
-from itertools import chain
+from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from statistics import fmean
 
-from sdrbed_core.config import units
-from sdrbed_core.config.settings import suggestion
+from sdrbed_core.config.settings import listed, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.formats import logs, matrices
+from sdrbed_core.scenario.formats.names import NodeOf, located, matcher
+from sdrbed_core.scenario.formats.readings import Readings, Value, decibels, seconds
+from sdrbed_core.scenario.formats.tables import Table, matrix_names, read_table
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.channel import MeasuredSection
-from sdrbed_core.scenario.tables import QUANTITIES, Reading, Table, read_table
-from sdrbed_core.scenario.text import read_text
+from sdrbed_core.scenario.sections.events import EventSection
+from sdrbed_core.scenario.sections.nodes import NodeSection
+from sdrbed_core.scenario.text import as_text, read_bytes
 
 Gains = dict[str, dict[str, list[float]]]
-Readings = defaultdict[tuple[str, str], defaultdict[int | None, list[float]]]
-_NO_READING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "inf"}
-_LARGEST_DB = 400
-_FAR_FROM_ZERO_DB = 20
+ByChannel = dict[tuple[str, str], list[list[Value]]]
+"""For each pair, the readings of each of the scenario's channels."""
+
 _KEY = "channel.measured"
 
 
-def with_measured_gains(scenario: Scenario, measured: MeasuredSection, folder: Path) -> Scenario:
+def measured_names(section: MeasuredSection, folder: Path) -> list[str]:
+    table, _ = _read(located(folder, section.file), section, None)
+    ends = (name for reading in table.readings for name in (reading.sender, reading.receiver))
+    names = list(dict.fromkeys(filter(None, ends)))
+    return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
+
+
+def with_measured_gains(scenario: Scenario, section: MeasuredSection, folder: Path) -> Scenario:
     """A copy that holds the gains themselves, and so needs the file no more."""
-    path = folder / measured.file
-    if not path.exists() and "\\" in measured.file:
-        path = folder / measured.file.replace("\\", "/")
+    path, node_of = located(folder, section.file), matcher(scenario.nodes)
+    (table, digest), source = _read(path, section, list(scenario.nodes)), str(path)
+    readings = Readings(table, source, section, node_of)
+    _check_names(scenario, readings.names - {""}, node_of, source)
+    channels = _wanted_channels(readings.channels, scenario.channel.count, section, source)
+    quantity = readings.convert(
+        {frozenset((k.sender, k.receiver)) for k in scenario.links.values()}
+    )
+    # A reading that is for fewer channels says more about each; one that names none, the least.
+    by_channel: ByChannel = {
+        pair: [_most_exact(groups, channel) for channel in channels]
+        for pair, groups in sorted(readings.gains.items())
+    }
+    remarks = [*readings.notes[:1], *_remarks(table, readings, by_channel, section)]
+    events: list[EventSection] = []
+    if section.replay:
+        gains, events = _replay(by_channel, table, section, scenario.duration, source)
+    else:
+        gains = {}
+        for (sender, receiver), row in by_channel.items():
+            if any(row):
+                kept = [values[:1] if table.holds_changes else values for values in row]
+                gains.setdefault(sender, {})[receiver] = list(map(_mean_gain, kept))
+    nodes = _with_noise(scenario, table, node_of, source, remarks)
+
+    count = sum(len(values) for groups in readings.gains.values() for values in groups.values())
+    found = f"{count:,} readings of {quantity} on {sum(map(len, gains.values())):,} paths"
+    found += f", from channel {channels[0]}" if readings.channels else ""
+    found += f", with {len(events):,} changes" if section.replay else ""
+    origin = f"{path.name}, {digest}: {table.kind}, with {found}"
+    channel = scenario.channel.model_copy(
+        update={"measured": None, "gains": gains, "origin": origin}
+    )
+    update = {"channel": channel, "nodes": nodes, "events": [*scenario.events, *events]}
+    return scenario.model_copy(update=update).with_notes([f"In {path.name}, {r}." for r in remarks])
+
+
+def _read(path: Path, section: MeasuredSection, nodes: list[str] | None) -> tuple[Table, str]:
+    """Without `nodes`, every name in the file is one. Also returns a hash of the file."""
+    source = str(path)
     try:
-        text = read_text(path, limits.TABLE_BYTES, scenario.nodes)
+        raw = read_bytes(path, limits.TABLE_BYTES)
+        if table := matrices.binary_table(raw, source, section.variable, nodes):
+            return table, f"sha256 {hashlib.sha256(raw).hexdigest()[:16]}"
+        text = as_text(raw, path, nodes or ()).text
     except BadInput as error:
         raise ScenarioProblem(f"{_KEY}.file", str(error)) from None
-    gains = _mean_gains(text, str(path), scenario, measured)
-    origin = f"{path.name}, sha256 of its text {hashlib.sha256(text.encode()).hexdigest()[:16]}"
-    update = {"measured": None, "gains": gains, "origin": origin}
-    return scenario.model_copy(update={"channel": scenario.channel.model_copy(update=update)})
+    node_of: NodeOf = (lambda cell: cell) if nodes is None else matcher(nodes)
+    table = logs.emane_table(text, source) if logs.is_emane(text) else None
+    table = table or logs.tossim_table(text, source, node_of)
+    table = table or matrices.bare_table(text, source, nodes, node_of)
+    if table is None:
+        node_of = node_of if nodes is not None else matcher(matrix_names(text, source))
+        table = read_table(text, source, section.values, node_of)
+    return table, f"sha256 of its text {hashlib.sha256(text.encode()).hexdigest()[:16]}"
 
 
-def _mean_gains(text: str, source: str, scenario: Scenario, measured: MeasuredSection) -> Gains:
-    node_of = _matcher(scenario.nodes)
-    table = read_table(text, source, measured.values, node_of)
-    values: Readings = defaultdict(lambda: defaultdict(list))
-    names: set[str] = set()
-    channel_cells: set[str | None] = set()
-    for reading in table.readings:
-        names.update((reading.sender, reading.receiver))
-        channel_cells.add(reading.channel)
-        sender, receiver = node_of(reading.sender), node_of(reading.receiver)
-        if reading.value.casefold() in _NO_READING:
-            continue
-        if (sender and not reading.receiver) or (receiver and not reading.sender):
-            raise BadInput(f"{source}, line {reading.line}: a reading needs both from and to")
-        if sender and receiver and sender != receiver:
-            values[sender, receiver][_channel(reading, source)].append(_decibels(reading, source))
-    _check_names(scenario, {node_of(name) for name in names}, names - {""}, source)
+def _most_exact(groups: dict[tuple[int, ...], list[Value]], channel: int) -> list[Value]:
+    fewest = min((len(channels) for channels in groups if channel in channels), default=0)
+    fitting = (c for c in groups if len(c) == fewest and (channel in c or not c))
+    return [value for channels in fitting for value in groups[channels]]
 
-    numbers = {number for cell in channel_cells if (number := _channel_number(cell)) is not None}
-    channels = _wanted_channels(numbers, scenario.channel.count, measured, source)
-    every_value = [value for pair in values.values() for part in pair.values() for value in part]
-    quantity = _quantity(table, every_value, measured, source)
-    to_gain = _gain_reader(quantity, every_value, measured, source)
-    _check_zeros(values, scenario, quantity, source)
+
+def _mean_gain(values: list[Value]) -> float:
+    return 10 ** (fmean(value.decibels for value in values) / 10) if values else 0.0
+
+
+def _remarks(
+    table: Table, readings: Readings, by_channel: ByChannel, section: MeasuredSection
+) -> Iterator[str]:
+    if table.ignored:
+        yield f"the column {listed(table.ignored)} is not read, so readings are averaged over it"
+    if lines := sorted(readings.skipped):
+        yield f"readings that cannot be right were skipped, on line {listed(map(str, lines))}"
+    changing = table.holds_changes and any(len(row[0]) > 1 for row in by_channel.values())
+    if changing and not section.replay:
+        yield f"gains change later, but only the first are used; {_KEY}.replay follows them"
+
+
+def _replay(
+    by_channel: ByChannel, table: Table, section: MeasuredSection, duration: float, source: str
+) -> tuple[Gains, list[EventSection]]:
+    """A measured path holds its first reading from the start. A log's has none until it is set."""
+    timed = {
+        pair: sorted((seconds(v, source), c, v) for c, values in enumerate(row) for v in values)
+        for pair, row in by_channel.items()
+        if any(row)
+    }
+    zero = 0.0 if table.holds_changes else min((own[0][0] for own in timed.values()), default=0.0)
     gains: Gains = {}
-    for (sender, receiver), by_channel in sorted(values.items()):
-        readings = [by_channel.get(channel) or by_channel.get(None) for channel in channels]
-        row = [to_gain(fmean(part)) if part else 0.0 for part in readings]
-        if max(row) > 10 ** (_FAR_FROM_ZERO_DB / 10):
-            cause = f"as {quantity}, far more arrives from {sender} at {receiver} than was sent"
-            raise BadInput(f"{source}: {cause}; is a minus missing, or are these path_loss_db?")
-        if any(row):
-            gains.setdefault(sender, {})[receiver] = row
-    return gains
+    events = []
+    for (sender, receiver), own in timed.items():
+        row = [0.0] * len(by_channel[sender, receiver])
+        steps = [(*key, [v for *_, v in same]) for key, same in groupby(own, lambda each: each[:2])]
+        for _, channel, values in () if table.holds_changes else reversed(steps):
+            row[channel] = _mean_gain(values)
+        at_start = row
+        for time, changes in groupby(steps, lambda step: step[0]):
+            before, row, at = row, list(row), (time - zero) / section.replay_speed
+            for _, channel, values in changes:
+                row[channel] = _mean_gain(values)
+            if at <= 0:
+                at_start = row
+            elif at <= duration and row != before:
+                change = {"at": at, "sender": sender, "receiver": receiver, "gain": row}
+                events.append(EventSection.model_construct(None, **change))
+        gains.setdefault(sender, {})[receiver] = at_start
+    if len(events) > limits.REPLAYED_CHANGES:
+        cause = (
+            f"{len(events):,} changes in this run, above the limit of {limits.REPLAYED_CHANGES:,}"
+        )
+        raise ScenarioProblem(f"{_KEY}.replay", f"{cause}; use fewer nodes or less of the file")
+    return gains, sorted(events, key=lambda event: event.at)
 
 
-def _matcher(nodes: Collection[str]) -> Callable[[str], str | None]:
-    """Exact names win; else letter case and a spreadsheet's way with numbers are forgiven."""
-
-    def loose(name: str) -> str:
-        number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
-        return number[1] if number else " ".join(name.casefold().split())
-
-    alike = defaultdict(list)
-    for node in nodes:
-        alike[loose(node)].append(node)
-
-    @cache
-    def node_of(cell: str) -> str | None:
-        name = unicodedata.normalize("NFC", cell).replace("\u200b", "")
-        if name in nodes:
-            return name
-        # Exports put an apostrophe before text that a spreadsheet would take for a formula.
-        if name.startswith("'") and name[1:] in nodes:
-            return name[1:]
-        candidates = alike.get(loose(name), [])
-        return candidates[0] if len(candidates) == 1 else None
-
-    return node_of
+def _with_noise(
+    scenario: Scenario, table: Table, node_of: NodeOf, source: str, remarks: list[str]
+) -> dict[str, NodeSection]:
+    """The file's noise floors serve where the scenario gives none."""
+    nodes = dict(scenario.nodes)
+    if table.noise_dbm and scenario.channel.noise is not None:
+        remarks.append("the noise floors are not used, since channel.noise is given")
+        return nodes
+    for name, (line, cell) in table.noise_dbm.items():
+        if (node := node_of(name)) and nodes[node].noise is None:
+            try:
+                nodes[node] = nodes[node].model_copy(
+                    update={"noise": 10 ** (decibels(cell) / 10 - 3)}
+                )
+            except ValueError as error:
+                raise BadInput(f"{source}, line {line}: {error}") from None
+    return nodes
 
 
-def _channel_number(cell: str | None) -> int | None:
-    number = re.fullmatch(r"(\d{1,9})(?:[.,]0+)?", cell or "")
-    return int(number[1]) if number else None
-
-
-def _channel(reading: Reading, source: str) -> int | None:
-    """A reading without a channel stands for all that have none of their own."""
-    number = _channel_number(reading.channel)
-    if number is None and reading.channel:
-        cause = f"the channel {reading.channel!r} is not a whole number"
-        raise BadInput(f"{source}, line {reading.line}: {cause}")
-    return number
-
-
-def _decibels(reading: Reading, source: str) -> float:
-    text = re.sub(r"^\((.*)\)$", r"-\1", reading.value.lstrip("'"))  # accounting's minus
-    try:
-        number, unit = units.split_quantity(text, may_be_thousands=False)
-        if unit.casefold() not in ("", "db", "dbm") or abs(number) > _LARGEST_DB:
-            raise ValueError(f"{reading.value!r} is not a reading in decibels")
-    except ValueError as error:
-        raise BadInput(f"{source}, line {reading.line}: {error}") from None
-    return float(number)
-
-
-def _check_names(scenario: Scenario, found: set[str | None], names: set[str], source: str) -> None:
+def _check_names(scenario: Scenario, names: set[str], node_of: NodeOf, source: str) -> None:
+    found = set(map(node_of, names))
     for link in scenario.links.values():
         for node in link.sender, link.receiver:
             if node not in found:
@@ -136,56 +178,13 @@ def _check_names(scenario: Scenario, found: set[str | None], names: set[str], so
                 raise ScenarioProblem(("nodes", node), cause)
 
 
-def _wanted_channels(
-    numbers: set[int], count: int, measured: MeasuredSection, source: str
-) -> range:
-    first = min(numbers, default=0) if measured.first_channel is None else measured.first_channel
+def _wanted_channels(numbers: set[int], count: int, section: MeasuredSection, source: str) -> range:
+    if section.first_channel and not numbers:
+        raise ScenarioProblem(f"{_KEY}.first_channel", f"{source} has no column of channels")
+    first = min(numbers, default=0) if section.first_channel is None else section.first_channel
     wanted = range(first, first + count)
     if numbers and not numbers.issuperset(wanted):
         missing = next(number for number in wanted if number not in numbers)
         cause = f"{source} has no channel {missing}, only {', '.join(map(str, sorted(numbers)))}"
         raise ScenarioProblem(f"{_KEY}.first_channel", cause)
     return wanted
-
-
-def _quantity(table: Table, values: list[float], measured: MeasuredSection, source: str) -> str:
-    if table.quantity and measured.values not in (None, table.quantity):
-        raise ScenarioProblem(f"{_KEY}.values", f"{source} says that it holds {table.quantity}")
-    if stated := table.quantity or measured.values:
-        return stated
-    if all(value <= 0 for value in values):
-        guess = "gain_db" if measured.tx_power is None else "rssi_dbm"
-        if table.mentioned == {"rssi_dbm"}:
-            return "rssi_dbm"
-        if table.mentioned <= {guess}:
-            return guess
-    elif table.mentioned == {"path_loss_db"}:
-        return "path_loss_db"
-    cause = f"{source} does not say what it holds; set this to one of {', '.join(QUANTITIES)}"
-    raise ScenarioProblem(f"{_KEY}.values", cause)
-
-
-def _check_zeros(values: Readings, scenario: Scenario, quantity: str, source: str) -> None:
-    """Loggers write 0 for a node that was not heard. A link's own gain may really be 0 dB."""
-    by_pair = {pair: list(chain(*by_channel.values())) for pair, by_channel in values.items()}
-    if min(map(abs, filter(None, chain(*by_pair.values()))), default=0) <= _FAR_FROM_ZERO_DB:
-        return
-    links = {frozenset((link.sender, link.receiver)) for link in scenario.links.values()}
-    for pair, readings in by_pair.items():
-        if 0.0 in readings and (quantity == "rssi_dbm" or frozenset(pair) not in links):
-            cause = "a reading of 0 would be by far the strongest; for no path, leave it empty"
-            raise BadInput(f"{source}, from {pair[0]} to {pair[1]}: {cause}")
-
-
-def _gain_reader(
-    quantity: str, values: list[float], measured: MeasuredSection, source: str
-) -> Callable[[float], float]:
-    offset, sign = 0.0, -1 if quantity == "path_loss_db" else 1
-    if quantity == "rssi_dbm":
-        if measured.tx_power is None:
-            cause = f"is required, since {source} holds received powers"
-            raise ScenarioProblem(f"{_KEY}.tx_power", cause)
-        offset = units.decibels(measured.tx_power) + 30
-    if quantity == "path_loss_db" and values and max(values) <= 0 > min(values):
-        raise BadInput(f"{source}: every path loss is negative; are these gain_db?")
-    return lambda value: float(10 ** ((sign * value - offset) / 10))

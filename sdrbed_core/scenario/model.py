@@ -29,7 +29,7 @@ from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.flows import FlowSection
 from sdrbed_core.scenario.sections.interferers import InterfererSection
 from sdrbed_core.scenario.sections.layout import LayoutSection
-from sdrbed_core.scenario.sections.movement import MovementSection
+from sdrbed_core.scenario.sections.movement import MovementSection, PositionsSection
 from sdrbed_core.scenario.sections.nodes import LinkSection, NodeSection
 from sdrbed_core.scenario.sections.quantities import PositiveDuration
 from sdrbed_core.scenario.sections.radio import ControlSection, RadioSection
@@ -44,7 +44,7 @@ _MOST_NODES_KEPT_EXACT = 500
 
 
 class Scenario(Section):
-    """Once loaded it is resolved: `layout` has become nodes, and `measured` has become gains."""
+    """Once loaded it is resolved: `layout` has become nodes, and files gains and places."""
 
     version: Count = setting(FORMAT_VERSION, "The version of this format.")
     description: str | None = setting(None, "Free text, kept with the run.")
@@ -58,6 +58,9 @@ class Scenario(Section):
     nodes: dict[Name, NodeSection] = setting({}, "By name.", max_length=limits.NODES)
     links: dict[Name, LinkSection] = setting({}, "By name.", max_length=limits.LINKS)
     flows: dict[Name, FlowSection] = setting({}, "By name.", max_length=limits.LINKS)
+    positions_file: PositionsSection | None = setting(
+        None, "Positions or movements from a file.", alias="positions"
+    )
     movement: MovementSection | None = setting(None, "Moves nodes at random.")
     interferers: dict[Name, InterfererSection] = setting(
         {}, "Outside transmitters, by name.", max_length=limits.NODES
@@ -70,6 +73,7 @@ class Scenario(Section):
     control: ControlSection = setting(ControlSection(), "The side channel.")
     algorithm: SerializeAsAny[AlgorithmSettings] = setting(..., "The algorithm and its settings.")
     events: list[EventSection] = setting([], "Timed changes.")
+    notes: list[str] | None = setting(None, "Remarks for the summary; filled in for files read.")
 
     _families: dict[str, Algorithm] = PrivateAttr()
 
@@ -117,6 +121,9 @@ class Scenario(Section):
         for derived in "notes_by_radio", "tracks":
             vars(copy).pop(derived, None)
         return copy
+
+    def with_notes(self, notes: list[str]) -> "Scenario":
+        return self.model_copy(update={"notes": [*(self.notes or ()), *notes]}) if notes else self
 
     def with_families(self, families: dict[str, Algorithm]) -> "Scenario":
         """The loader hands on what it found for each algorithm's name."""

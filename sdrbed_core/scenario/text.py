@@ -1,9 +1,11 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import re
 import zlib
 from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 from sdrbed_core.errors import BadInput
 
@@ -20,27 +22,51 @@ _CODE_PAGES = (
 )
 _BYTES_JUDGED = 2**20
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
+_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x1f]")
+
+
+class Decoded(NamedTuple):
+    text: str
+    guessed: bool
+    """Whether it was not Unicode, so that its code page had to be guessed."""
 
 
 def read_text(path: Path, limit: int, expected: Collection[str] = ()) -> str:
-    """Read a file, gzipped or not, with its line ends made `\\n`.
+    """Read a file, gzipped or not."""
+    return as_text(read_bytes(path, limit), path, expected).text
+
+
+def as_text(raw: bytes, path: Path, expected: Collection[str] = ()) -> Decoded:
+    """Line ends become `\\n`.
 
     A file that is not Unicode is read in the code page that shows most of the `expected` words,
     and otherwise in Windows-1252.
     """
-    raw = _read_bytes(path, limit)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise BadInput(f"{path}: this is a workbook or an archive; save it as text or CSV")
     try:
-        text = _decode(raw, expected)
+        encoding = _encoding(raw, expected)
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        raise BadInput(f"{path}: not valid {error.encoding} at byte {error.start}") from None
-    if "\0" in text:
+        if error.encoding in ("charmap", "utf-8") and _is_binary(raw.decode("latin-1")):
+            raise BadInput(f"{path}: not a text file") from None
+        line = raw.count(b"\n", 0, error.start) + 1
+        wrong = (
+            f"not valid {error.encoding}" if "utf" in error.encoding else "in an unknown encoding"
+        )
+        raise BadInput(f"{path}, line {line}: {wrong}; save the file as UTF-8") from None
+    if _is_binary(text):
         raise BadInput(f"{path}: not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(text, guessed=not encoding.startswith("utf"))
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def _is_binary(text: str) -> bool:
+    start = text[:4096]
+    return "\0" in text or len(_CONTROLS.findall(start)) > 1 + len(start) / 50
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     too_large = BadInput(f"{path}: larger than the limit of {limit // 2**20} MiB")
     try:
         if path.stat().st_size > limit:
@@ -69,17 +95,18 @@ def _read_bytes(path: Path, limit: int) -> bytes:
     return raw
 
 
-def _decode(raw: bytes, expected: Collection[str]) -> str:
+def _encoding(raw: bytes, expected: Collection[str]) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return encoding
     if raw[1:4] == bytes(3) or raw[:3] == bytes(3):
-        return raw.decode("utf-32-le" if raw[0] else "utf-32-be")
+        return "utf-32-le" if raw[0] else "utf-32-be"
     even_zeros, odd_zeros = raw[:400:2].count(0), raw[1:400:2].count(0)
     if max(even_zeros, odd_zeros) > len(raw[:400]) / 5:
-        return raw.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     try:
-        return raw.decode("utf-8")
+        raw.decode("utf-8")
+        return "utf-8"
     except UnicodeDecodeError:
         lenient = raw[:_BYTES_JUDGED].decode("utf-8", errors="replace")
         if 2 * lenient.count("\ufffd") <= sum(not letter.isascii() for letter in lenient) > 0:
@@ -90,4 +117,4 @@ def _decode(raw: bytes, expected: Collection[str]) -> str:
         text = raw.decode(page, errors="replace")
         return sum(word in text for word in accented)
 
-    return raw.decode(max(_CODE_PAGES, key=words_shown) if accented else _CODE_PAGES[0])
+    return max(_CODE_PAGES, key=words_shown) if accented else _CODE_PAGES[0]

@@ -78,14 +78,21 @@ class FadingSection(Section):
 
 
 class MeasuredSection(Section):
-    file: str = setting(..., "A K7 trace or a CSV table, relative to the scenario.")
+    file: str = setting(..., "A table, trace, log or matrix of gains, relative to the scenario.")
     tx_power: PositivePower | None = setting(None, "The power at which RSSI was measured.")
     first_channel: Count | None = setting(
         None, "The table's number for channel 0; its lowest by default."
     )
-    values: Literal["rssi_dbm", "gain_db", "path_loss_db"] | None = setting(
-        None, "What to read, if the table has several of these or names none."
+    values: Literal["rssi_dbm", "gain_db", "path_loss_db", "gain"] | None = setting(
+        None, "What to read, if the table has several of these or names none. gain is linear."
     )
+    variable: str | None = setting(None, "Which matrix of a .mat file.")
+    invalid: Literal["refuse", "skip"] = setting(
+        "refuse", "What to do with readings that cannot be right, such as a logger's error codes."
+    )
+    all_nodes: bool = setting(False, "Add all the file's nodes; so it is if nodes is left out.")
+    replay: bool = setting(False, "Follow the readings through time, instead of fixing the gains.")
+    replay_speed: Number = setting(1.0, "Seconds of the file in each second of the run.", gt=0)
 
 
 class TapSection(Section):

@@ -1,4 +1,4 @@
-"""`nodes.NAME.waypoints` and `movement`: where nodes go."""
+"""`positions`, `nodes.NAME.waypoints` and `movement`: where nodes are, and where they go."""
 
 from typing import Annotated, Literal
 
@@ -14,6 +14,11 @@ Speed = Annotated[
     Field(gt=0),
     WithJsonSchema({"type": ["number", "string"]}),
 ]
+
+
+class PositionsSection(Section):
+    file: str = setting(..., "Positions or movements, relative to the scenario.")
+    all_nodes: bool = setting(False, "Add all the file's nodes; so it is if nodes is left out.")
 
 
 class WaypointSection(Section):

@@ -3,22 +3,34 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
 from sdrbed_core.errors import BadInput
+from sdrbed_core.scenario.formats.names import NodeOf, column_name
 
-QUANTITIES = ("rssi_dbm", "gain_db", "path_loss_db")
+QUANTITIES = ("rssi_dbm", "gain_db", "path_loss_db", "gain")
+NO_READING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "inf"}
 _SYNONYMS = {"src": "from", "dst": "to", "mean_rssi": "rssi_dbm", "pathloss_db": "path_loss_db"}
 _SYNONYMS |= dict.fromkeys(("ch", "chan", "channel_no", "channel_number"), "channel")
+_SYNONYMS |= dict.fromkeys(("txpower", "txpower_dbm"), "tx_power_dbm")
+_STAND_INS = {
+    "from": ("srcmac",),
+    "to": ("mac",),
+    "rssi_dbm": ("rssi",),
+    "channel": ("channels",),
+    "time_s": ("datetime", "timestamp", "time"),
+}
+"""Each is taken for a column only where the table lacks that column."""
+_MAY_MATTER = r"chan|freq|band|power|pwr|antenna|crc|valid"
 _MENTIONS = {
     "rssi_dbm": r"rssi|received|rx_power",
     "gain_db": r"(?<![a-z])gain",
     "path_loss_db": r"path_?loss|attenuation",
 }
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 _ROWS_SEARCHED = 50
 
 
@@ -28,6 +40,8 @@ class Reading(NamedTuple):
     receiver: str
     channel: str | None
     value: str
+    time: str | None = None
+    tx_power_dbm: str | None = None
 
 
 @dataclass
@@ -37,39 +51,79 @@ class Table:
     readings: Iterator[Reading]
     mentioned: frozenset[str] = frozenset()
     """What such a matrix's title or units suggest. A title can as well describe the set-up."""
+    kind: str = "a matrix"
+    ignored: tuple[str, ...] = ()
+    """Columns that are not read, but look as if they mattered."""
+    noise_dbm: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """By node, with the line."""
+    holds_changes: bool = False
+    """Whether a later reading replaces an earlier one, instead of being averaged with it."""
 
 
 Rows = Iterator[tuple[int, list[str]]]
-NodeOf = Callable[[str], str | None]
 
 
 def read_table(text: str, source: str, wanted: str | None, node_of: NodeOf) -> Table:
     """Rows above the header, such as a title or K7's own first line, are passed over."""
     nearest = lacking = ""
-    for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter, source, node_of)
+    for delimiter in DELIMITERS:
+        rows = split_rows(text, delimiter, source, node_of)
         for line, cells in islice(rows, _ROWS_SEARCHED):
-            columns = [_column_name(cell) for cell in cells]
-            present = [name for name in QUANTITIES if name in columns and wanted in (None, name)]
+            columns = _columns(cells)
+            # A column called gain can as well be in decibels, or be the receiver's setting.
+            present = [name for name in ([wanted] if wanted else QUANTITIES[:3]) if name in columns]
             if "from" in columns and "to" in columns:
                 if present:
-                    return _pairs(source, line, columns, present, rows, node_of)
+                    return _pairs(source, line, columns, present, rows, node_of, _k7_power(text))
                 lacking = f"{source}, line {line}"
             elif {"from", "to"} & set(columns) and len(columns) > 2 and not nearest:
                 nearest = f"; line {line} has {', '.join(filter(None, cells))}"
     if lacking:
-        raise BadInput(f"{lacking}: the header needs a column {wanted or ' or '.join(QUANTITIES)}")
-    for delimiter in _DELIMITERS:
-        matrix = _matrix(_rows(text, delimiter, source, node_of), source, node_of)
+        raise BadInput(
+            f"{lacking}: the header needs a column {wanted or ' or '.join(QUANTITIES[:3])}"
+        )
+    for delimiter in DELIMITERS:
+        matrix = _matrix(split_rows(text, delimiter, source, node_of), source, node_of)
         if matrix is not None:
             return matrix
     raise BadInput(
         f"{source}: found neither a header with the columns from, to and one of "
-        f"{', '.join(QUANTITIES)}, nor a matrix with the nodes' names on both edges{nearest}"
+        f"{', '.join(QUANTITIES[:3])}, nor a matrix with the nodes' names on both edges, nor any "
+        f"other format that docs/files.md lists{nearest}"
     )
 
 
-def _rows(text: str, delimiter: str, source: str, node_of: NodeOf) -> Rows:
+def matrix_names(text: str, source: str) -> list[str]:
+    """The names that stand both along the top of a matrix and down its side."""
+    for delimiter in DELIMITERS:
+        rows = [cells for _, cells in split_rows(text, delimiter, source)]
+        for top, header in enumerate(rows[:_ROWS_SEARCHED]):
+            side = {cell for row in rows[top + 1 :] for cell in row[:2]}
+            named = [cell for cell in header if cell in side and cell]
+            if len(named) >= 2:
+                return named
+    return []
+
+
+def _columns(cells: list[str]) -> list[str]:
+    columns = [_column_name(cell) for cell in cells]
+    if "srcmac" in columns and "channel" not in columns:  # Mercator's frequency is a channel
+        columns = ["channel" if name == "frequency" else name for name in columns]
+    for name, others in _STAND_INS.items():
+        found = next((other for other in others if other in columns), None)
+        needed = name != "rssi_dbm" or not {*QUANTITIES[:3]} & {*columns}
+        if found and needed and name not in columns:
+            columns[columns.index(found)] = name
+    return columns
+
+
+def _k7_power(text: str) -> str | None:
+    """A K7 trace begins with a line of JSON. A spreadsheet may have quoted or split it."""
+    found = re.search(r'"txpower"+\s*:\s*"*([-+]?[\d.]+)', text.lstrip()[:4000].partition("\n")[0])
+    return found[1] if found else None
+
+
+def split_rows(text: str, delimiter: str, source: str, node_of: NodeOf = lambda cell: None) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     first_line = 1
     try:
@@ -91,12 +145,18 @@ def _swallows_rows(cells: list[str], delimiter: str, node_of: NodeOf) -> bool:
 
 
 def _column_name(cell: str) -> str:
-    name = re.sub(r"[\W_]+", "_", cell.casefold()).strip("_")
+    name = column_name(cell)
     return _SYNONYMS.get(name, name)
 
 
 def _pairs(
-    source: str, top: int, columns: list[str], present: list[str], rows: Rows, node_of: NodeOf
+    source: str,
+    top: int,
+    columns: list[str],
+    present: list[str],
+    rows: Rows,
+    node_of: NodeOf,
+    header_power: str | None,
 ) -> Table:
     place = f"{source}, line {top}"
     if len(present) > 1:
@@ -105,7 +165,10 @@ def _pairs(
         if columns.count(name) > 1:
             raise BadInput(f"{place}: the column {name} is repeated")
     sender, receiver, value = (columns.index(name) for name in ("from", "to", present[0]))
-    channel = columns.index("channel") if "channel" in columns else None
+    optional = "channel", "time_s", "tx_power_dbm"
+    channel, time, power = (columns.index(name) if name in columns else None for name in optional)
+    unread = (name for name in columns if name not in (*optional, *QUANTITIES))
+    ignored = tuple(name for name in unread if re.search(_MAY_MATTER, name))
     width = max(index for index, name in enumerate(columns) if name) + 1
 
     def readings() -> Iterator[Reading]:
@@ -121,9 +184,11 @@ def _pairs(
                 cells[receiver],
                 None if channel is None else cells[channel],
                 cells[value],
+                None if time is None else cells[time],
+                header_power if power is None else cells[power],
             )
 
-    return Table(present[0], readings())
+    return Table(present[0], readings(), kind="a list of pairs", ignored=ignored)
 
 
 def _matrix(rows: Rows, source: str, node_of: NodeOf) -> Table | None:
@@ -181,9 +246,9 @@ def _check_one_matrix(source: str, edge: list[tuple[int, str | None, str | None]
 def _described(title: str, corner: str) -> tuple[str | None, frozenset[str]]:
     """The quantity that a matrix names outright, and those that it mentions."""
     label = _column_name(f"{title} {corner}")
-    in_corner = [name for name in QUANTITIES if re.search(_MENTIONS[name], _column_name(corner))]
-    named = in_corner or [name for name in QUANTITIES if name in label]
-    mentioned = frozenset(name for name in QUANTITIES if re.search(_MENTIONS[name], label))
+    in_corner = [name for name in _MENTIONS if re.search(_MENTIONS[name], _column_name(corner))]
+    named = in_corner or [name for name in _MENTIONS if name in label]
+    mentioned = frozenset(name for name in _MENTIONS if re.search(_MENTIONS[name], label))
     return named[0] if len(named) == 1 else None, mentioned
 
 

@@ -1,0 +1,1 @@
+"""Other tools' files of gains and positions, each told by its content."""
