@@ -105,6 +105,8 @@ def _mean_gain(values: list[Value]) -> float:
 def _remarks(
     table: Table, readings: Readings, by_channel: ByChannel, section: MeasuredSection
 ) -> Iterator[str]:
+    if not readings.gains:
+        yield "no reading is between two of the scenario's nodes"
     if table.ignored:
         yield f"the column {listed(table.ignored)} is not read, so readings are averaged over it"
     if lines := sorted(readings.skipped):

@@ -47,8 +47,10 @@ def with_positions(scenario: Scenario, section: PositionsSection, folder: Path) 
         way = _in_order(way, name, str(path), scenario.duration)
         position, waypoints = way[0].position, None
         if any(place.position != position for place in way):
-            points = ({"at": place.time, "position": place.position} for place in way)
-            waypoints = [WaypointSection.model_construct(None, **point) for point in points]
+            waypoints = [
+                WaypointSection.model_construct(at=place.time or 0.0, position=place.position)
+                for place in way
+            ]
         else:
             while tuple(position) in taken:
                 position = [*position[:2], position[2] + 1.0]
@@ -113,4 +115,5 @@ def _on_earth(position: list[float]) -> Floats:
     lon, lat = map(math.radians, position[:2])
     radius = _EQUATOR_RADIUS_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(lat) ** 2)
     height = (1 - _ECCENTRICITY_SQUARED) * math.sin(lat)
-    return radius * np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), height])
+    across = math.cos(lat) * radius
+    return np.array([across * math.cos(lon), across * math.sin(lon), height * radius])

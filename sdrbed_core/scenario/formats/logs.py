@@ -1,6 +1,7 @@
 """Gains in the files of other simulators: TOSSIM's lists and EMANE's event logs."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from sdrbed_core.errors import BadInput
@@ -14,7 +15,14 @@ _TOSSIM_ROW = re.compile(r'^[ \t"]*gain"?[ \t,;]+"?\d', re.IGNORECASE | re.MULTI
 def words_by_line(text: str) -> Iterator[tuple[int, list[str]]]:
     """Without comments. A comma separates only on a line in which nothing else does."""
     for line, row in enumerate(text.split("\n"), 1):
-        row = row.partition("#")[0].replace('"', "").strip().strip(",;|").strip()
+        row = (
+            unicodedata.normalize("NFKC", row)
+            .partition("#")[0]
+            .replace('"', "")
+            .strip()
+            .strip(",;|")
+            .strip()
+        )
         apart = r"[\s;|]+" if re.search(r"[^,][\s;|]", row) else r"[\s,]+"
         if row:
             yield line, re.split(apart, row)
@@ -73,7 +81,7 @@ def tossim_table(text: str, source: str, node_of: NodeOf) -> Table | None:
             readings.append(Reading(line, words[0], words[1], None, words[2]))
         elif not labelled and len(readings) < 2:
             return None
-        elif readings or label in ("gain", "noise"):
+        elif readings or label in ("gain", "noise") or re.fullmatch(r"-[\d.,]+", words[-1]):
             form = "gain FROM TO dB, or noise NODE dBm spread" if labelled else "FROM TO dB"
             raise BadInput(f"{source}, line {line}: expected {form}")
     if not labelled:

@@ -62,7 +62,9 @@ def bare_table(
         if square is None:
             continue
         top, side = square[0][1][1:], [cells[0] for _, cells in square[1:]]
-        if top == side and len(set(top)) == len(top) > 1 and sum(map(bool, map(node_of, top))) > 1:
+        named = [{node_of(c) for c in edge if c[:1].isalnum()} - {None} for edge in (top, side)]
+        edges_alike = not square[0][1][0] or sorted(top) == sorted(side)
+        if min(map(len, named)) > 1 and edges_alike and (nodes or all(map(str.isalnum, top))):
             return None  # its names are numbers
         names = _names(len(square), nodes, source)
         readings = [
@@ -77,7 +79,7 @@ def bare_table(
 def _square(rows: Iterable[tuple[int, list[str]]]) -> list[tuple[int, list[str]]] | None:
     rows = ((line, cells) for line, cells in rows if not cells[0].startswith("#"))
     for first in islice(rows, _TITLE_ROWS):
-        if len(first[1]) > 1 and all(map(_is_reading, first[1])):
+        if len(first[1]) > 1 and _is_reading(first[1][0]) and _mostly_readings(first[1]):
             break
         if sum(map(bool, first[1])) > 1:
             return None  # a header, and no title
@@ -88,11 +90,18 @@ def _square(rows: Iterable[tuple[int, list[str]]]) -> list[tuple[int, list[str]]
         square = [(line, cells[1:]) for line, cells in square]
     size = len(square)
     fits = all(len(cells) >= size - 1 and not any(cells[size:]) for _, cells in square)
-    if size < 2 or not fits or not all(_is_reading(cell) for _, cells in square for cell in cells):
+    if size < 2 or not fits or not all(_mostly_readings(cells) for _, cells in square):
         return None
+    if not all(_is_reading(cells[0]) for _, cells in square):
+        return None  # names down its side
     if any(len(cells) < size for _, cells in square[:-1]):
         return None
     return [(line, [*cells, ""][:size]) for line, cells in square]
+
+
+def _mostly_readings(cells: list[str]) -> bool:
+    """One that is not will be refused by its line."""
+    return sum(not _is_reading(cell) for cell in cells) <= (len(cells) > 2)
 
 
 def _is_reading(cell: str) -> bool:

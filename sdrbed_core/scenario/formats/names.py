@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +24,11 @@ def matcher(nodes: Collection[str]) -> NodeOf:
     """Exact names win; else letter case and a spreadsheet's way with numbers are forgiven."""
 
     def loose(name: str) -> str:
+        name = unicodedata.normalize("NFKC", name)
+        if re.fullmatch(
+            r"\d(\.\d+)?[eE]\+?\d\d?", name
+        ):  # as numpy's savetxt writes a whole number
+            name = f"{Decimal(name):f}"
         number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
         return number[1] if number else " ".join(name.casefold().split())
 

@@ -77,8 +77,8 @@ class Readings:
                 middle = median([*(v.decibels for v in values), *[typical] * (len(values) == 2)])
                 for value in values:
                     gain = to_gain(value)
-                    if cause := self._fault(value.decibels, gain, middle, no_zero, quantity):
-                        self._reject(value.line, f"from {pair[0]} to {pair[1]}: {cause}")
+                    if fault := self._fault(value.decibels, gain, middle, no_zero, quantity):
+                        self._reject(value.line, f"from {pair[0]} to {pair[1]}: {fault}")
                     else:
                         kept = self.gains.setdefault(pair, {}).setdefault(channels, [])
                         kept.append(value._replace(decibels=gain))
