@@ -46,14 +46,14 @@ class Rehearsable(Protocol):
 
 class Turnaround(NamedTuple):
     least: float
-    """With less, bursts would be late in most windows."""
+    """With less, bursts would be late in every window."""
     safe: float
 
     @classmethod
     def of(cls, slowest: Sequence[float], way_out: float) -> "Turnaround":
         """From the slowest answer in each window."""
         needs = sorted(seconds + way_out + _AGENT_S for seconds in slowest)
-        return cls(statistics.median(needs), _coarse(_MARGIN * needs[-1 - _IGNORED_WINDOWS]))
+        return cls(needs[0], _coarse(_MARGIN * needs[-1 - _IGNORED_WINDOWS]))
 
 
 class DryRun:
