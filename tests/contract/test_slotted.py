@@ -12,7 +12,7 @@ from tests.support.probes import FRAME_TIME, NOISE_W, POWER_W, EverySlot, decibe
 from tests.support.scripted import algorithm, send_next
 
 TWO = ("saturated", "saturated")
-ROUGH = {"carrier_offset": 12.5e3, "max_delay": 10e-6}
+ROUGH = {"carrier_offset": 37.5e3, "max_delay": 10e-6}
 """The most that the modem is specified for."""
 
 
