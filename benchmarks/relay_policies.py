@@ -17,12 +17,13 @@ from sdrbed_algorithms.relay.theory.search import best_allocation
 from sdrbed_algorithms.relay.theory.turns import Game
 
 PAPERS = Path(__file__).resolve().parents[1] / "examples" / "papers"
-NETWORKS = {1: 10, 2: 10, 3: 10, 4: 6, 5: 6}
+NETWORKS = {1: 30, 2: 30, 3: 30, 4: 20, 5: 20}
+SINGLE = ("direct_equal", "direct_water_filling", "relay_selection")
 JOINT = ("decomposition", "transformation")
 PREDICTED = {
-    **{f"`{policy}`": {"policy": policy} for policy in ("direct_equal", "direct_water_filling")},
+    **{f"`{policy}`": {"policy": policy} for policy in (*SINGLE, *JOINT)},
+    **{f"`{policy}`, `start: equal`": {"policy": policy, "start": "equal"} for policy in JOINT},
     **{f"`{policy}`, as printed": {"policy": policy, "as_printed": True} for policy in JOINT},
-    **{f"`{policy}`": {"policy": policy} for policy in JOINT},
 }
 
 
