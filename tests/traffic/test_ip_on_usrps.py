@@ -25,7 +25,8 @@ def test_ping_iperf_and_a_file_over_two_hops_with_a_fifth_of_frames_lost(medium,
     with Rig(tmp_path) as rig:
         rig.controller()
         for name in "abc":
-            usrp = medium.section(name, {"blocked": 0.2})
+            # Over a fifth, because so few frames may by chance meet half as many fades.
+            usrp = medium.section(name, {"blocked": 0.3})
             rig.node(name, paper=False, usrp=usrp, allow_ip=name != "b")
         rig.await_idle("abc")
         swapped = data | {"radios": {A: "b", B: "a", C: "c"}}
