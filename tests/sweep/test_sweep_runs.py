@@ -64,7 +64,7 @@ def test_failures_and_an_interruption_lose_no_other_run_and_resuming_does_the_re
     rows = table(tmp_path / "out/results.csv")
     statuses = ["failed", "failed", "completed", "interrupted", "pending"]
     assert [row["status"] for row in rows] == statuses
-    assert "ArithmeticError('as asked')" in rows[0]["reason"]
+    assert "ArithmeticError: as asked" in rows[0]["reason"]
     assert "signal 9" in rows[1]["reason"]
     assert {row["algorithm.trouble"] for row in table(tmp_path / "out/means.csv")} == {"none"}
 
