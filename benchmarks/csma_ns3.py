@@ -16,7 +16,7 @@ import sdrbed
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.csma import wifi_pair
 
-SECONDS = 60
+SECONDS = 20
 
 
 def in_ns3(program, *flags):

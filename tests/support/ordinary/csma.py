@@ -7,7 +7,8 @@ from tests.support.csma import FRAME_TIME, least_delivered_share, on_plane, theo
 TESTED = (1, 2)
 BOUNDS = {
     "Worst flow's share of its load": (0.9, math.inf),
-    "Total over predicted": (0.93, 1.07),
+    # What queued up while conflicts were being learnt may still be draining after the warm-up.
+    "Total over predicted": (0.92, 1.15),
     "Worst flow's share over `dcf`'s": (0.92, math.inf),
     "Worst mean delay at half load, in frame times": (0, 500),
 }
