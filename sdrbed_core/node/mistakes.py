@@ -1,7 +1,7 @@
 """Names what an agent did wrong: the node, the time, and the user's own lines."""
 
 import traceback
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -9,12 +9,15 @@ from typing import Any
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
 from sdrbed_core.node.inbox import as_sent
+from sdrbed_core.node.network import BROADCAST
 from sdrbed_core.node.radio import Radio
 
 _ROOT = Path(__file__).parents[2]
 _OURS = ("sdrbed", "sdrbed_core", "sim_backend", "node_daemon", "controller", "flowgraphs")
 _MOST_CALLS_SHOWN = 12
+_FRAME_TIMES_TO_BE_FORGOTTEN = 200
 
 Stack = list[tuple[FrameType, int]]
 """Calls with their line numbers, the outermost first."""
@@ -113,3 +116,43 @@ def unused_slot_handler(agent: Agent[Any]) -> str | None:
     if not any(map(defines, handlers)):
         raise mistake(agent.radio, remedy)
     return f"The agent {remedy}."
+
+
+def check_frame(frame: Frame, node: str) -> None:
+    """For all but the plainest frames. It also marks a control frame as this node's."""
+    link = frame.link
+    if not isinstance(frame.header, bytes) or len(frame.header) > MOST_HEADER_BYTES:
+        raise ValueError(f"a frame's header is bytes, at most {MOST_HEADER_BYTES} of them")
+    if not all(isinstance(packet, Packet) for packet in frame.packets):
+        raise ValueError("a frame holds packets, and queue.take() gives None if there is none")
+    if not isinstance(frame, ControlFrame):
+        if link.sender != node:
+            cause = "only a ControlFrame goes against a link, or to all"
+            raise ValueError(f"link {link.name} does not start at {node}; {cause}")
+    elif node in (link.sender, link.receiver) or link == BROADCAST:
+        frame.origin = node
+    else:
+        raise ValueError(f"link {link.name} neither starts nor ends at {node}")
+
+
+def forgotten(radio: Radio, frames: Collection[Frame]) -> list[str]:
+    """Notes on packets that the agent took long ago, and neither sent nor settled.
+
+    `frames` are those that are not settled yet.
+    """
+    now, notes = radio.now(), []
+    long_ago = now - min(_FRAME_TIMES_TO_BE_FORGOTTEN * radio.network.frame_time, now / 2)
+    sent = {packet for frame in frames for packet in frame.packets}
+    for flow, queue in radio.queues.items():
+        if unsent := set(queue.taken_before(long_ago)) - sent:
+            notes.append(
+                f"The agent of {radio.node.name} took packets of {flow} and never sent them "
+                f"({len(unsent)} or more); they count as queued. What queue.take() gives must "
+                "go in a Frame."
+            )
+    if any(not frame.auto_ack and frame.end < long_ago for frame in frames):
+        notes.append(
+            f"The agent of {radio.node.name} sent frames with auto_ack=False and never called "
+            "radio.settle for them; their packets count as queued."
+        )
+    return notes

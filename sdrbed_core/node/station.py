@@ -13,11 +13,10 @@ from sdrbed_core.node import mistakes
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.frame_log import FrameLog
-from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
+from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.inbox import Inbox, Message, encoded
 from sdrbed_core.node.ip_port import Device, IpPort
 from sdrbed_core.node.network import (
-    BROADCAST,
     Link,
     NodeEvent,
     NodeSetup,
@@ -33,7 +32,6 @@ from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 
 _POWER_SLACK = 1 + 1e-6
-_FRAME_TIMES_TO_BE_FORGOTTEN = 200
 _UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms, and this Algorithm has slots"
 _SLOTTED_ONLY = "sounding, tones and relaying need slots=lambda scenario: sdrbed.SlotPlan(...)"
 
@@ -48,33 +46,10 @@ class Station(Radio):
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_air_counted_until",
-        "_algorithm",
-        "_frames_sent",
-        "_inbox",
-        "_ip",
-        "_last_relayed",
-        "_links",
-        "_log",
-        "_message_numbers",
-        "_notes",
-        "_packing",
-        "_radiated_j",
-        "_sampled_until",
-        "_settings",
-        "_sinks",
-        "_slot_powers",
-        "_sources",
-        "_unsettled",
-        "agent",
-        "clock",
-        "counts",
-        "deciding",
-        "network",
-        "node",
-        "on",
-        "queues",
-        "random",
+        "_air_counted_until", "_algorithm", "_frames_sent", "_inbox", "_ip", "_last_relayed",
+        "_links", "_log", "_message_numbers", "_notes", "_packing", "_radiated_j",
+        "_sampled_until", "_settings", "_sinks", "_slot_powers", "_sources", "_unsettled", "agent",
+        "clock", "counts", "deciding", "network", "node", "on", "queues", "random",
     )  # fmt: skip
 
     def __init__(
@@ -279,7 +254,8 @@ class Station(Radio):
             counts=dict(self.counts),
             message_age_s=self._inbox.oldest_used,
             ledger=self._ledger() if final else None,
-            notes=self._notes + (self._forgotten() if final else []),
+            notes=self._notes
+            + (mistakes.forgotten(self, self._unsettled.values()) if final else []),
             trace=self._log.report(now + 1e-6 * self.network.frame_time) if self._log else None,
             radiated_j=self._radiated_j,
             ip=self._ip.report() if self._ip else None,
@@ -308,7 +284,7 @@ class Station(Radio):
         name = frame.link.name
         counted_until = self._air_counted_until.get(name)
         if counted_until is None or frame.is_control or frame.header or None in frame.packets:
-            self._check_unusual(frame)
+            mistakes.check_frame(frame, self.node.name)
         power_w = frame.power_w
         if power_w is None:
             power_w = self.node.max_power_w
@@ -368,21 +344,6 @@ class Station(Radio):
     def latest(self, topic: str, max_age: float) -> dict[str, Any]:
         return self._inbox.latest(topic, self.clock.now, max_age)
 
-    def _check_unusual(self, frame: Frame) -> None:
-        link, node = frame.link, self.node.name
-        if not isinstance(frame.header, bytes) or len(frame.header) > MOST_HEADER_BYTES:
-            raise ValueError(f"a frame's header is bytes, at most {MOST_HEADER_BYTES} of them")
-        if not all(isinstance(packet, Packet) for packet in frame.packets):
-            raise ValueError("a frame holds packets, and queue.take() gives None if there is none")
-        if not isinstance(frame, ControlFrame):
-            if link.sender != node:
-                cause = "only a ControlFrame goes against a link, or to all"
-                raise ValueError(f"link {link.name} does not start at {node}; {cause}")
-        elif node in (link.sender, link.receiver) or link == BROADCAST:
-            frame.origin = node
-        else:
-            raise ValueError(f"link {link.name} neither starts nor ends at {node}")
-
     def _add_sink(self, flow: str) -> FlowSink:
         self._sinks[flow] = FlowSink(self.network.flows[flow], self.network)
         return self._sinks[flow]
@@ -429,26 +390,6 @@ class Station(Radio):
         for name, start, end in sorted(spans):
             links[name].airtime_s -= end - start
             self._links[name].airtime_s += end - start
-
-    def _forgotten(self) -> list[str]:
-        """Notes on packets that the agent took long ago, and neither sent nor settled."""
-        now, notes = self.clock.now, []
-        long_ago = now - min(_FRAME_TIMES_TO_BE_FORGOTTEN * self.network.frame_time, now / 2)
-        frames = self._unsettled.values()
-        sent = {packet for frame in frames for packet in frame.packets}
-        for flow, queue in self.queues.items():
-            if unsent := set(queue.taken_before(long_ago)) - sent:
-                notes.append(
-                    f"The agent of {self.node.name} took packets of {flow} and never sent them "
-                    f"({len(unsent)} or more); they count as queued. What queue.take() gives must "
-                    "go in a Frame."
-                )
-        if any(not frame.auto_ack and frame.end < long_ago for frame in frames):
-            notes.append(
-                f"The agent of {self.node.name} sent frames with auto_ack=False and never called "
-                "radio.settle for them; their packets count as queued."
-            )
-        return notes
 
     def _ledger(self) -> Ledger:
         held = {name: queue.held_numbers() for name, queue in self.queues.items()}

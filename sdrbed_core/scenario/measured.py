@@ -130,7 +130,8 @@ def _replay(
     events = []
     for (sender, receiver), own in timed.items():
         row = [0.0] * len(by_channel[sender, receiver])
-        steps = [(*key, [v for *_, v in same]) for key, same in groupby(own, lambda each: each[:2])]
+        same_times = groupby(own, lambda each: (each[0], each[1]))
+        steps = [(time, channel, [v for *_, v in same]) for (time, channel), same in same_times]
         for _, channel, values in () if table.holds_changes else reversed(steps):
             row[channel] = _mean_gain(values)
         at_start = row
