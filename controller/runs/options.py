@@ -23,6 +23,10 @@ class RunOptions:
     capture_bytes: int = DEFAULT_CAPTURE_BYTES
     trace: bool = False
     """Store every frame."""
+    wait: bool = False
+    """Take a place in a controller's queue, if the radios or the band are not free."""
+    share_band: bool = False
+    """Go beside runs on the same band that allow it too."""
     keys: Path | None = None
     """An operator's .secret file, for a controller beyond loopback."""
     progress: Callable[[float], None] = lambda run_time: None

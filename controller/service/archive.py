@@ -4,23 +4,35 @@ import fcntl
 import logging
 import os
 import re
+import threading
 from collections.abc import Container
+from contextlib import suppress
 from datetime import datetime, timezone
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
+from controller.runs.derived_files import replacing
 from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.keys import NAME_PATTERN
-from sdrbed_core.wire.requests import RunInfo
+from sdrbed_core.wire.requests import RunInfo, Submit
 
 log = logging.getLogger(__name__)
 
 _INFO_FILE = "submission.json"
+_QUEUE = ".queue"
+_TURNS_FILE = ".turns.json"
 _PART_BYTES = 1 << 20
+
+
+class Submission(msgspec.Struct, frozen=True):
+    submit: Submit
+    owner: str
+    time: float
 
 
 class Archive:
@@ -28,6 +40,7 @@ class Archive:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._writing_turns = threading.Lock()
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -50,9 +63,38 @@ class Archive:
         return next(n for n in names if n not in taken and not (self.folder / n).exists())
 
     def write(self, info: RunInfo) -> None:
-        draft = self.folder / info.name / f".{_INFO_FILE}"
-        draft.write_bytes(msgspec.json.encode(info))
-        draft.replace(draft.with_name(_INFO_FILE))
+        _save(self.folder / info.name / _INFO_FILE, info)
+
+    def keep_waiting(self, name: str, submission: Submission) -> None:
+        (self.folder / _QUEUE).mkdir(exist_ok=True)
+        _save(self.folder / _QUEUE / f"{name}.json", submission)
+
+    def forget_waiting(self, name: str) -> None:
+        with suppress(OSError):
+            (self.folder / _QUEUE / f"{name}.json").unlink()
+
+    def waiting(self) -> dict[str, Submission]:
+        """What an earlier controller had queued and not begun."""
+        found = {}
+        for path in (self.folder / _QUEUE).glob("*.json"):
+            try:
+                if self.read(path.stem):
+                    path.unlink()
+                else:
+                    found[path.stem] = msgspec.json.decode(path.read_bytes(), type=Submission)
+            except (OSError, msgspec.DecodeError) as error:
+                log.warning("%s is left out of the queue: %s", path, error)
+        return found
+
+    def keep_served(self, operators: list[str]) -> None:
+        with suppress(RunFailed), self._writing_turns:
+            _save(self.folder / _TURNS_FILE, operators)
+
+    def served(self) -> list[str]:
+        with suppress(OSError, msgspec.DecodeError):
+            saved = (self.folder / _TURNS_FILE).read_bytes()
+            return msgspec.json.decode(saved, type=list[str])
+        return []
 
     def read(self, name: str) -> RunInfo | None:
         if not re.fullmatch(NAME_PATTERN, name):
@@ -63,27 +105,33 @@ class Archive:
             return None
         return info if info.name == name else None  # else a client has put its copy here
 
-    def newest(self, limit: int | None = None) -> list[RunInfo]:
-        found: list[RunInfo] = []
-        for path in sorted(self.folder.iterdir(), reverse=True):
-            if len(found) == limit:
-                break
-            if info := self.read(path.name):
-                found.append(info)
-        return found
+    def ended(self, name: str) -> RunInfo | None:
+        """Of a run that no controller holds. If its file has no end, its store is asked."""
+        info = self.read(name)
+        if info is None or info.over:
+            return info
+        try:
+            summary = self.summary(name)
+        except BadInput as error:
+            return replace(info, status="interrupted", reason=str(error))
+        status, reason = summary["status"], summary["reason"]
+        return replace(info, status=status, reason=reason, time_s=summary["duration_s"])
+
+    def newest(self, limit: int | None = None, live: Container[str] = ()) -> list[RunInfo]:
+        names = (path.name for path in sorted(self.folder.iterdir(), reverse=True))
+        found = filter(None, (self.ended(name) for name in names if name not in live))
+        return list(islice(found, limit))
 
     def recover(self) -> None:
         """Conclude the runs that an earlier controller left unfinished."""
-        for info in self.newest():
-            if info.over:
+        for folder in self.folder.iterdir():
+            info = self.read(folder.name)
+            if info is None or info.over:
                 continue
             try:
-                stored = StoredRun(self.folder / info.name)
-                stored.mark_interrupted("the controller died during the run")
-                summary = stored.summary()
-                ended = {key: summary[key] for key in ("status", "reason")}
-                self.write(msgspec.structs.replace(info, time_s=summary["duration_s"], **ended))
-                log.warning("%s was left unfinished, and is now %s", info.name, summary["status"])
+                StoredRun(folder).mark_interrupted("the controller died during the run")
+                self.write(info := self.ended(info.name) or info)
+                log.warning("%s was left unfinished, and is now %s", info.name, info.status)
             except (BadInput, RunFailed, OSError) as error:
                 log.warning("%s was left unfinished, and cannot be concluded: %s", info.name, error)
 
@@ -110,3 +158,8 @@ class Archive:
         if self.read(name) is None:
             raise BadInput(f"the controller has no stored run {name!r}; see `sdrbed runs`")
         return self.folder / name
+
+
+def _save(path: Path, value: object) -> None:
+    with replacing(path) as file:
+        file.write(msgspec.json.encode(value).decode())

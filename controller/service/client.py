@@ -17,6 +17,7 @@ from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, parse_address
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, Decoder, Unreadable, encode
 from sdrbed_core.wire.connection import ControllerConnection
 from sdrbed_core.wire.keys import read_keys
+from sdrbed_core.wire.rejections import printable
 from sdrbed_core.wire.requests import Answer, Denied, Question, Request, Response, RunInfo
 
 if TYPE_CHECKING:
@@ -82,10 +83,26 @@ class Client:
         return answer
 
     def wait(self, name: str, progress: Callable[[float], None] = lambda time: None) -> RunInfo:
+        told = None
         while not (run := self.ask(requests.ShowRun(name), RunInfo)).over:
-            progress(run.time_s)
+            if run.status != "waiting":
+                progress(run.time_s)
+            elif told != (told := (run.place, run.reason)) and run.place:
+                print(
+                    f"It waits in place {run.place}: {printable(run.reason or '')}.",
+                    file=sys.stderr,
+                )
             time.sleep(_FOLLOW_S)
         return run
+
+    def stop(self, name: str) -> RunInfo:
+        """End or withdraw a run, unless it is over already."""
+        try:
+            self.ask(requests.StopRun(name), RunInfo)
+        except RunFailed:
+            if not self.ask(requests.ShowRun(name), RunInfo).over:
+                raise
+        return self.wait(name)
 
     def fetch(self, name: str, folder: Path | None) -> dict[str, Any]:
         """Wait for a run's summary, and copy its files into `folder` if one is given.
@@ -93,7 +110,7 @@ class Client:
         A run that was refused raises, as it would have on this machine.
         """
         run = self.wait(name)
-        if run.status == "refused":
+        if run.status in ("refused", "withdrawn"):
             raise (BadInput if run.bad_input else RunFailed)(run.reason)
         summary = self.ask(requests.ReadSummary(name), requests.Summary).summary
         if folder is not None:
@@ -144,25 +161,29 @@ def run_remote(
     options: "RunOptions",
 ) -> dict[str, Any]:
     """Run on a controller's radios. Ctrl-C stops the run; losing this process does not."""
-    submit = requests.Submit(
+    with Client(address, options.keys) as client:
+        if folder is not None and folder.exists():
+            _claim(folder)
+        name = client.ask(submission(scenario, radio, options), RunInfo).name
+        try:
+            print(f"This is run {name} of the controller at {client.address}.", file=sys.stderr)
+            client.wait(name, options.progress)
+        except KeyboardInterrupt:
+            client.stop(name)
+        return client.fetch(name, folder)
+
+
+def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> requests.Submit:
+    return requests.Submit(
         scenario.to_data(),
         "usrp" if radio == "usrp" else "iq",
         options.realtime,
         dict.fromkeys(options.capture, options.capture_bytes),
         _user(),
         options.trace,
+        options.wait,
+        options.share_band,
     )
-    with Client(address, options.keys) as client:
-        if folder is not None and folder.exists():
-            _claim(folder)
-        name = client.ask(submit, RunInfo).name
-        try:
-            print(f"This is run {name} of the controller at {client.address}.", file=sys.stderr)
-            client.wait(name, options.progress)
-        except KeyboardInterrupt:
-            if not client.ask(requests.ShowRun(name), RunInfo).over:
-                client.ask(requests.StopRun(name), RunInfo)
-        return client.fetch(name, folder)
 
 
 def _claim(folder: Path) -> None:

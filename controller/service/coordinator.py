@@ -11,10 +11,11 @@ from controller.service.control_socket import ControlSocket, Sender
 from controller.service.plan import Deadlines, Plan
 from controller.service.registry import Registration, Registry
 from controller.service.run import Run
+from controller.service.run_queue import RunQueue
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.control import Heartbeat, Rejected, Reply
-from sdrbed_core.wire.requests import Denied, NodeInfo, Request, Response
+from sdrbed_core.wire.requests import Denied, NodeInfo, Request, Response, RunInfo
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ _IDLE_TICK_S = 0.1
 
 
 class Coordinator:
-    """One thread calls `turn` in a loop. Any other may call `nodes` and `dropped`."""
+    """One thread calls `turn` in a loop. Any other may call `nodes`, `waiting` and `dropped`."""
 
     def __init__(
         self, address: Address, keys: Path | None = None, deadlines: Deadlines | None = None
@@ -33,6 +34,7 @@ class Coordinator:
         self.registry = Registry(self._deadlines.offline)
         self.runs: dict[str, Run] = {}
         """Those that are not over."""
+        self.queue = RunQueue(self.registry)
         self.ended: Counter[str] = Counter()
         """How many have ended with each status."""
         self.on_request: Callable[[Sender, Request], None] = self._deny
@@ -42,12 +44,17 @@ class Coordinator:
     def nodes(self) -> list[NodeInfo]:
         return self.registry.nodes()
 
+    def waiting(self) -> list[RunInfo]:
+        """The queue, in order of place."""
+        return self.queue.listing
+
     def dropped(self) -> dict[str, int]:
         """How many messages and handshakes were turned away, by cause."""
         return dict(self.control_socket.dropped.counts)
 
     def launch(self, plan: Plan) -> Run:
-        radios = self.registry.choose(plan.radios, time.monotonic())
+        """Its radios must be free."""
+        radios = self.registry.choose(plan.radios)
         air = None
         if plan.radio == "iq":
             keys = {node: radio.sender.key for node, radio in radios.items() if radio.sender.key}
@@ -94,6 +101,9 @@ class Coordinator:
                 participant.radio.run == run.plan.name and participant.has_news
             ):
                 self._reply(participant.radio, now)
+        for other in self.runs.values() if run.plan.share_band else ():
+            if other is not run and run.permits and other.permits and run.plan.overlaps(other.plan):
+                run.note_neighbour(other.plan)
         if run.over:
             del self.runs[run.plan.name]
             self.ended[run.status] += 1

@@ -1,22 +1,18 @@
 """Answers operators. Whatever reads the disk or checks a scenario does so off the main loop."""
 
 import logging
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from msgspec.structs import replace
-
-from controller.service.archive import Archive
+from controller.service.archive import Archive, Submission
 from controller.service.control_socket import Sender
 from controller.service.coordinator import Coordinator
-from controller.service.plan import Plan
-from controller.service.run import Run
+from controller.service.submissions import Submissions
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.scenario import scenario_from_data
 from sdrbed_core.scenario.deploy import live_change
 from sdrbed_core.wire import requests
 from sdrbed_core.wire.rejections import printable
@@ -29,7 +25,6 @@ Errand = Generator[Callable[[], Any], Any, Answer]
 
 _MOST_ERRANDS = 64
 _REMEMBERED_ANSWERS = 1000
-_REMEMBERED_RUNS = 50
 _COMMANDS = requests.Submit, requests.StopRun, requests.ChangeRun
 
 
@@ -42,21 +37,20 @@ class _Waiting(NamedTuple):
 
 class OperatorRequests:
     def __init__(self, coordinator: Coordinator, archive: Archive) -> None:
-        self.closing = False
         self._coordinator = coordinator
         self._archive = archive
         self._threads = ThreadPoolExecutor(4, "requests")
         self._waiting: dict[tuple[str | None, str], _Waiting] = {}
         self._answered: OrderedDict[tuple[str | None, str], Answer] = OrderedDict()
-        self._recent: OrderedDict[str, tuple[RunInfo, dict[str, Any] | None]] = OrderedDict()
-        """Also those that the disk does not have: refused, or ended by a full disk."""
-        coordinator.on_request, coordinator.on_over = self._take, self._file
+        self.submissions = Submissions(coordinator, archive, self._threads.submit)
+        coordinator.on_request = self._take
 
     @property
     def busy(self) -> bool:
         return bool(self._waiting)
 
     def turn(self) -> None:
+        self.submissions.turn()
         for ticket, waiting in list(self._waiting.items()):
             if waiting.work.done():
                 del self._waiting[ticket]
@@ -107,20 +101,22 @@ class OperatorRequests:
         if isinstance(question, requests.ListNodes):
             return requests.Nodes(self._coordinator.nodes(), self._coordinator.dropped())
         if isinstance(question, requests.ListRuns):
-            stored = yield partial(archive.newest, question.limit)
+            stored = yield partial(archive.newest, question.limit, set(self._coordinator.runs))
             return requests.Runs(self._listing(stored, question.limit))
         if isinstance(question, requests.Submit):
-            plan = yield partial(self._plan, question, operator)
-            return self._launch(plan)
+            owner = operator or printable(question.user[:64]) or "an operator"
+            submission = Submission(question, owner, time.time())
+            plan = yield partial(self.submissions.plan, submission)
+            return self.submissions.accept(plan, submission)
         name = question.run
         if isinstance(question, requests.StopRun | requests.ChangeRun):
             return (yield from self._command(question, operator or "an operator"))
         if isinstance(question, requests.ShowRun):
             return (yield from self._find(name))
-        if name in self._coordinator.runs:
+        if name in self._coordinator.runs or name in self._coordinator.queue.plans:
             raise RunFailed(f"{name} has not ended yet")
         if isinstance(question, requests.ReadSummary):
-            summary = self._recent[name][1] if name in self._recent else None
+            summary = self.submissions.recent.get(name, (None, None))[1]
             return requests.Summary(summary or (yield partial(archive.summary, name)))
         if isinstance(question, requests.ListFiles):
             return requests.Files((yield partial(archive.files, name)))
@@ -128,6 +124,10 @@ class OperatorRequests:
 
     def _command(self, question: requests.StopRun | requests.ChangeRun, operator: str) -> Errand:
         run = self._coordinator.runs.get(question.run)
+        if question.run in self._coordinator.queue.plans:
+            if isinstance(question, requests.ChangeRun):
+                raise RunFailed(f"{question.run} is still waiting; stop it and submit it anew")
+            return self.submissions.withdraw(question.run, operator)
         if run is None:
             info = yield from self._find(question.run)
             raise RunFailed(f"{info.name} is already over ({info.status})")
@@ -140,72 +140,15 @@ class OperatorRequests:
         return run.info()
 
     def _find(self, name: str) -> Generator[Callable[[], Any], Any, RunInfo]:
-        if name in self._coordinator.runs:
-            return self._coordinator.runs[name].info()
-        if name in self._recent:
-            return self._recent[name][0]
-        info: RunInfo | None = yield partial(self._archive.read, name)
+        info = self.submissions.find(name) or (yield partial(self._archive.ended, name))
         if info is None:
             raise BadInput(f"the controller has no run {name!r}; see `sdrbed runs`")
-        return _abandoned(info)
-
-    def _listing(self, stored: list[RunInfo], limit: int) -> list[RunInfo]:
-        """Every live run, then the newest of the others."""
-        live = [run.info() for run in self._coordinator.runs.values()]
-        past = {
-            info.name: _abandoned(info)
-            for info in stored
-            if info.name not in self._coordinator.runs
-        }
-        past |= {name: info for name, (info, _) in self._recent.items()}
-        newest = sorted(past.values(), key=lambda info: -info.submitted)
-        return live + newest[: max(0, limit - len(live))]
-
-    def _plan(self, submit: requests.Submit, operator: str | None) -> Plan:
-        scenario = scenario_from_data(submit.scenario, submit.radio)
-        if any(each.recording for each in scenario.interferers.values()):
-            raise BadInput(
-                "interferers: a controller reads no files, so recordings need a local run"
-            )
-        if unknown := submit.capture.keys() - scenario.nodes.keys():
-            raise BadInput(f"--capture {min(unknown)}: unknown node")
-        plan = Plan(
-            name="",
-            scenario=scenario,
-            radio=submit.radio,
-            folder=self._archive.folder,
-            radios={node: scenario.radios.get(node, node) for node in scenario.nodes},
-            owner=operator or printable(submit.user[:64]) or "an operator",
-            realtime=submit.realtime,
-            capture=submit.capture,
-            trace=submit.trace,
-        )
-        plan.setups  # noqa: B018 - worked out here, off the main loop
-        return plan
-
-    def _launch(self, plan: Plan) -> RunInfo:
-        if self.closing:
-            raise RunFailed("the controller is shutting down")
-        taken = {*self._coordinator.runs, *self._recent}
-        plan.name = self._archive.new_name(plan.scenario.algorithm.name, taken)
-        plan.folder = self._archive.folder / plan.name
-        info = self._coordinator.launch(plan).info()
-        plan.on_recorder = lambda _: self._archive.write(info)
-        log.info("%s: submitted by %s, for %d radios", plan.name, plan.owner, len(info.radios))
         return info
 
-    def _file(self, run: Run) -> None:
-        self._recent[run.plan.name] = run.info(), run.summary
-        if len(self._recent) > _REMEMBERED_RUNS:
-            self._recent.popitem(last=False)
-        if run.summary is not None:
-            self._threads.submit(self._write, run.info())
-
-    def _write(self, info: RunInfo) -> None:
-        with suppress(OSError):  # the disk is full; the next start reads the store instead
-            self._archive.write(info)
-
-
-def _abandoned(info: RunInfo) -> RunInfo:
-    """A stored run that this controller does not hold is over, whatever its file says."""
-    return info if info.over else replace(info, status="interrupted")
+    def _listing(self, stored: list[RunInfo], limit: int) -> list[RunInfo]:
+        """Every live run, the queue, then the newest of the others."""
+        unfinished = self.submissions.unfinished()
+        past = {info.name: info for info in stored if info.name not in self._coordinator.runs}
+        past |= {name: info for name, (info, _) in self.submissions.recent.items()}
+        newest = sorted(past.values(), key=lambda info: -info.submitted)
+        return unfinished + newest[: max(0, limit - len(unfinished))]

@@ -9,8 +9,12 @@ from typing import Literal
 
 from controller.runs.recorder import Recorder
 from sdrbed_core.node.network import NodeSetup
+from sdrbed_core.phy.band import Band
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
+from sdrbed_core.wire.requests import RunInfo
+
+_ROUNDING_HZ = 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Plan:
     capture: dict[str, int] = field(default_factory=dict)
     """The most bytes to record, by node."""
     trace: bool = False
+    share_band: bool = False
     on_recorder: Callable[[Recorder], None] = lambda recorder: None
     """Called from the thread that writes the run."""
     submitted: float = field(default_factory=time.time)
@@ -51,3 +56,37 @@ class Plan:
     @cached_property
     def setups(self) -> dict[str, NodeSetup]:
         return node_setups(self.scenario, self.trace)
+
+    @cached_property
+    def band_hz(self) -> tuple[float, float]:
+        """On USRPs, from the lowest channel's lower edge to the highest one's upper edge."""
+        network = next(iter(self.setups.values())).network
+        offsets, centre = Band.guarded(network).offsets, network.frequency or 0.0
+        low, high = min(offsets) - 0.5, max(offsets) + 0.5
+        return centre + low * network.bandwidth, centre + high * network.bandwidth
+
+    @cached_property
+    def _radio_names(self) -> frozenset[str]:
+        return frozenset(self.radios.values())
+
+    def common_radio(self, other: "Plan") -> str | None:
+        return min(self._radio_names & other._radio_names, default=None)
+
+    def overlaps(self, other: "Plan") -> bool:
+        if not self.radio == other.radio == "usrp":
+            return False
+        (low, high), (other_low, other_high) = self.band_hz, other.band_hz
+        return min(high, other_high) - max(low, other_low) > _ROUNDING_HZ
+
+    def info(self, status: str, reason: str | None = None) -> RunInfo:
+        return RunInfo(
+            name=self.name,
+            status=status,
+            owner=self.owner or "",
+            radio=self.radio,
+            radios=list(self.radios.values()),
+            submitted=self.submitted,
+            time_s=0.0,
+            duration_s=self.scenario.duration,
+            reason=reason,
+        )

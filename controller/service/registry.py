@@ -29,7 +29,6 @@ class Registration:
     gone: str | None = None
     """How the daemon is known to have ended."""
     run: str | None = None
-    holder: str | None = None
 
 
 class Registry:
@@ -63,24 +62,24 @@ class Registry:
         radio.sender, radio.heartbeat, radio.heard = sender, heartbeat, now
         return radio
 
-    def choose(self, names: Mapping[str, str], now: float) -> dict[str, Registration]:
-        """The radio of each node, if all of them are free."""
-        chosen = {}
+    def choose(self, names: Mapping[str, str]) -> dict[str, Registration]:
+        """The radio of each node."""
         for node, name in names.items():
             if name not in self.radios:
                 raise BadInput(
                     f"node {node}: no radio is registered as {name!r}; "
                     f"{suggestion(name, self.radios)} (a `radios` table maps nodes to radios)"
                 )
-            radio = chosen[node] = self.radios[name]
-            if radio.run is not None:
-                raise RunFailed(
-                    f"the radio {name} is busy: {radio.holder} holds it for {radio.run}"
-                )
+        return {node: self.radios[name] for node, name in names.items()}
+
+    def absence(self, names: Mapping[str, str], now: float) -> str | None:
+        """Why one of these nodes' radios cannot be given a run."""
+        for name in names.values():
+            if (radio := self.radios.get(name)) is None:
+                return f"the radio {name} has not registered"
             if self._offline(radio, now):
-                cause = radio.gone or f"it was last heard {now - radio.heard:.0f} s ago"
-                raise RunFailed(f"the radio {name} is offline: {cause}")
-        return chosen
+                return f"the radio {name} is offline: {radio.gone or 'its daemon does not answer'}"
+        return None
 
     def nodes(self) -> list[NodeInfo]:
         """Safe to call from any thread."""

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from msgspec.structs import replace
+
 from controller.runs.recorder import Recorder
 from controller.service import admission
 from controller.service.air import AirProcess
@@ -49,8 +51,9 @@ class Run:
         self._deadline = time.monotonic() + deadlines.prepare
         self._stopped: tuple[str, str] | None = None
         self._turnaround = 0.0
+        self._neighbours: set[str] = set()
         for radio in radios.values():
-            radio.run, radio.holder = plan.name, plan.owner
+            radio.run = plan.name
 
     @property
     def over(self) -> bool:
@@ -66,20 +69,9 @@ class Run:
         return self._recorder.recorder if self._recorder else None
 
     def info(self) -> RunInfo:
-        return RunInfo(
-            name=self.plan.name,
-            status=self.status,
-            owner=self.plan.owner or "",
-            radio=self.plan.radio,
-            radios=[
-                participant.radio.name for participant in list(self.nodes.participants.values())
-            ],
-            submitted=self.plan.submitted,
-            time_s=self.nodes.time,
-            duration_s=self.plan.scenario.duration,
-            reason=self.summary["reason"] if self.summary else str(self.refusal or "") or None,
-            bad_input=isinstance(self.refusal, BadInput),
-        )
+        reason = self.summary["reason"] if self.summary else str(self.refusal or "") or None
+        info = self.plan.info(self.status, reason)
+        return replace(info, time_s=self.nodes.time, bad_input=isinstance(self.refusal, BadInput))
 
     def tick(self, now: float) -> None:
         try:
@@ -114,6 +106,12 @@ class Run:
         self._recorder.note(
             f"Changed at {self.nodes.time:.1f} s, which the theory does not follow: {description}"
         )
+
+    def note_neighbour(self, other: Plan) -> None:
+        """Call while another run transmits on this one's band."""
+        if self._recorder is not None and other.name not in self._neighbours:
+            self._neighbours.add(other.name)
+            self._recorder.note(f"It shared its band with {other.name}, a run of {other.owner}.")
 
     def _prepare(self, now: float) -> None:
         prepared = self._prepared()
@@ -207,7 +205,7 @@ class Run:
 
     def _finish(self, status: str, reason: str | None) -> None:
         for participant in self.nodes.participants.values():
-            participant.radio.run = participant.radio.holder = None
+            participant.radio.run = None
         if self._air is not None:
             self._air.close()
         if self._recorder is not None:

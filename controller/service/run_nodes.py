@@ -60,7 +60,9 @@ class RunNodes:
 
     def begin(self, time: float, turnaround: float, recorder: BackgroundRecorder) -> None:
         peers = {node: participant.peer() for node, participant in self.participants.items()}
-        self._start, self._recorder = Start(time, peers, turnaround), recorder
+        prepared = filter(None, (each.prepared for each in self.participants.values()))
+        uncertainty = max(each.clock_uncertainty for each in prepared)
+        self._start, self._recorder = Start(time, peers, turnaround, uncertainty), recorder
         for participant in self.participants.values():
             participant.begun = True
             participant.stream.put(control.Begin(self._start))

@@ -51,7 +51,7 @@ class Server:
             while not self._leaving:
                 self._turn(systemd)
             systemd.notify("STOPPING=1")
-            self._requests.closing = True
+            self._requests.submissions.closing = True
             for run in self.coordinator.runs.values():
                 run.stop("the controller was shut down")
             until = 0.0

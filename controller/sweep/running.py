@@ -5,12 +5,15 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.runs.options import RunOptions
+from controller.service.client import Client
 from controller.sweep.batch import Batch, Task
 from controller.sweep.cluster import connected, run_on_cluster
 from controller.sweep.folder import claimed, outcome, set_aside
 from controller.sweep.local import run_locally, usable_cores
 from controller.sweep.plan import Job, Sweep, describe
-from sdrbed_core.errors import RunFailed
+from controller.sweep.testbed import run_on_testbed
+from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.plugins.unpackaged import shared_with_children
 from sdrbed_core.system.processes import on_termination
 
@@ -19,14 +22,26 @@ from sdrbed_core.system.processes import on_termination
 class SweepOptions:
     jobs: int | None = None
     scheduler: str | None = None
+    controller: str | None = None
+    keys: Path | None = None
+    share_band: bool = False
     tell: Callable[[str], None] = lambda line: None
     progress: Callable[[float], None] = lambda runs: None
 
 
 def run_sweep(sweep: Sweep, jobs: list[Job], folder: Path, options: SweepOptions) -> str | None:
     """Returns why it stopped early, if it did. What has run is in the folder either way."""
+    on_testbed = options.controller is not None or sweep.radio == "usrp"
+    if on_testbed and sweep.radio == "packet":
+        raise BadInput("--controller needs --radio iq or usrp; the packet radio runs here")
+    if on_testbed and (options.jobs or options.scheduler):
+        raise BadInput(
+            "a controller's radios take one run at a time: leave out --jobs and --scheduler"
+        )
     with ExitStack() as stack:
-        client = None
+        client = testbed = None
+        if on_testbed:
+            testbed = stack.enter_context(Client(options.controller, options.keys))
         if options.scheduler is not None:
             client = stack.enter_context(connected(options.scheduler))
         stack.enter_context(shared_with_children())
@@ -46,7 +61,10 @@ def run_sweep(sweep: Sweep, jobs: list[Job], folder: Path, options: SweepOptions
             with on_termination(batch.stop.set):
                 for task in tasks:
                     set_aside(task.folder)
-                if client is None:
+                if testbed is not None:
+                    queued = RunOptions(wait=True, share_band=options.share_band)
+                    run_on_testbed(batch, testbed, queued)
+                elif client is None:
                     run_locally(batch, options.jobs or usable_cores())
                 else:
                     run_on_cluster(batch, client)

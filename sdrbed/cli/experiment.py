@@ -105,6 +105,8 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @click.option(
     "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
 )
+@click.option("--wait", is_flag=True, help="Queue until the controller's radios are free.")
+@click.option("--share-band", is_flag=True, help="Go beside runs on this band that allow it too.")
 @click.option(
     "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
 )
@@ -128,6 +130,8 @@ def run_command(
     metrics: Address | None,
     controller: str | None,
     keys: Path | None,
+    wait: bool,
+    share_band: bool,
     capture: tuple[str, ...],
     capture_limit: float,
     as_json: bool,
@@ -154,6 +158,8 @@ def run_command(
             capture=capture,
             capture_bytes=int(capture_limit * 2**20),
             keys=keys,
+            wait=wait,
+            share_band=share_band,
             progress=show,
         )
         # An algorithm may print.

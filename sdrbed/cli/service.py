@@ -125,7 +125,7 @@ def nodes_command(controller: str, keys: Path | None, as_json: bool) -> None:
 def runs_command(
     run: str | None, out: Path | None, limit: int, controller: str, keys: Path | None, as_json: bool
 ) -> None:
-    """List a controller's runs, or wait for RUN and print its summary."""
+    """List a controller's runs and its queue, or wait for RUN and print its summary."""
     from controller.service.client import Client
     from sdrbed_core.wire.requests import ListRuns, Runs
 
@@ -141,7 +141,7 @@ def runs_command(
     if as_json:
         _print_data(answer)
         return
-    heading = "run", "status", "owner", "radio", "nodes", "time", "reason"
+    heading = "run", "status", "place", "owner", "radio", "nodes", "time", "reason"
     _print_rows(heading, list(map(_run_row, answer.runs)), "There are no runs.")
 
 
@@ -149,7 +149,7 @@ def runs_command(
 @click.argument("run")
 @client_options
 def stop_command(run: str, controller: str, keys: Path | None, as_json: bool) -> None:
-    """End a run on a controller, keeping what it measured."""
+    """End a run on a controller, keeping what it measured, or withdraw one that waits."""
     from controller.service.client import Client
     from sdrbed_core.wire.requests import RunInfo, StopRun
 
@@ -158,6 +158,8 @@ def stop_command(run: str, controller: str, keys: Path | None, as_json: bool) ->
         info = client.wait(run)
     if as_json:
         _print_data(info)
+    elif info.status == "withdrawn":
+        click.echo(f"{info.name} is withdrawn from the queue.")
     else:
         click.echo(f"{info.name} ended {info.status}, after {info.time_s:.1f} s.")
 
@@ -228,8 +230,8 @@ def _node_row(node: "NodeInfo") -> tuple[str, ...]:
 
 def _run_row(run: "RunInfo") -> tuple[str, ...]:
     progress = f"{run.time_s:.1f} of {run.duration_s:g} s"
-    nodes = str(len(run.radios))
-    return run.name, run.status, run.owner, run.radio, nodes, progress, run.reason or "-"
+    nodes, place = str(len(run.radios)), str(run.place or "-")
+    return run.name, run.status, place, run.owner, run.radio, nodes, progress, run.reason or "-"
 
 
 def _print_rows(heading: tuple[str, ...], rows: list[tuple[str, ...]], if_none: str) -> None:

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sdrbed.cli.common import PATH, json_option, print_json, scenario_argument, set_option
+from sdrbed.cli.common import (
+    PATH,
+    json_option,
+    print_json,
+    radio_option,
+    scenario_argument,
+    set_option,
+)
 
 if TYPE_CHECKING:
     from controller.sweep.results import Estimate, SweepResults
@@ -39,16 +46,16 @@ _MOST_ROWS = 100
 )
 @set_option
 @click.option("--out", type=PATH, metavar="DIR", help="New, empty, or this sweep's, to resume it.")
-@click.option(
-    "--radio",
-    type=click.Choice(["packet", "iq"], case_sensitive=False),
-    default="packet",
-    show_default=True,
-)
+@radio_option
 @click.option(
     "--jobs", type=click.IntRange(1), metavar="N", help="Runs at a time; by default one per core."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--controller", metavar="ADDRESS", help="Queue the runs on this controller's radios.")
+@click.option(
+    "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
+)
+@click.option("--share-band", is_flag=True, help="Go beside runs on this band that allow it too.")
 @json_option
 def sweep_command(
     file: Path,
@@ -59,6 +66,9 @@ def sweep_command(
     radio: str,
     jobs: int | None,
     scheduler: str | None,
+    controller: str | None,
+    keys: Path | None,
+    share_band: bool,
     as_json: bool,
 ) -> None:
     """Run every combination of some values, over several seeds.
@@ -78,7 +88,15 @@ def sweep_command(
         planned = plan_jobs(sweep, show_line)
     folder = out or new_folder(file.stem)
     with progress_bar("Sweep", len(planned), "runs") as show:
-        options = SweepOptions(jobs=jobs, scheduler=scheduler, tell=_tell, progress=show)
+        options = SweepOptions(
+            jobs=jobs,
+            scheduler=scheduler,
+            controller=controller,
+            keys=keys,
+            share_band=share_band,
+            tell=_tell,
+            progress=show,
+        )
         stopped = run_sweep(sweep, planned, folder, options)
     results = SweepResults(folder)
     results.write_tables()

@@ -54,3 +54,5 @@ class Start(Struct, frozen=True):
     """By the scenario's node names."""
     turnaround: float
     """What the run uses: the scenario's, or else the largest that a node asked for."""
+    clock_uncertainty: float = 0.0
+    """The largest of the nodes', which sets how far they look for each other's beacons."""

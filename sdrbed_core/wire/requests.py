@@ -25,6 +25,10 @@ class Submit(Struct, frozen=True, tag=True):
     user: Text = ""
     """Who is asking. With keys, the key's name counts instead."""
     trace: bool = False
+    wait: bool = False
+    """Take a place in the queue, if the radios or the band are not free."""
+    share_band: bool = False
+    """Go beside runs on the same band that allow it too."""
 
 
 class ShowRun(Struct, frozen=True, tag=True):
@@ -90,7 +94,7 @@ class Nodes(Struct, frozen=True, tag=True):
 class RunInfo(Struct, frozen=True, tag=True):
     name: str
     status: str
-    """While it lasts: preparing, running or finishing. Then the summary's status, or refused."""
+    """Waiting, preparing, running or finishing; then the summary's, or refused or withdrawn."""
     owner: str
     radio: str
     radios: list[str]
@@ -100,10 +104,12 @@ class RunInfo(Struct, frozen=True, tag=True):
     reason: str | None = None
     bad_input: bool = False
     """Whether it was refused for its scenario rather than for the state of the testbed."""
+    place: int | None = None
+    """In the queue, from 1. `reason` then says what it waits for."""
 
     @property
     def over(self) -> bool:
-        return self.status not in ("preparing", "running", "finishing")
+        return self.status not in ("waiting", "preparing", "running", "finishing")
 
 
 class Runs(Struct, frozen=True, tag=True):

@@ -97,7 +97,8 @@ def test_disjoint_runs_share_the_testbed_and_a_busy_radio_names_its_holder(bed):
         bed.submit(usrp_scenario(radios={"a": "roof"}))
     with pytest.raises(BadInput, match=r"node a: .* 'rof'; did you mean 'roof'"):
         bed.submit(usrp_scenario(radios={"a": "rof", "b": "cellar"}))
-    second = bed.start(usrp_scenario(radios={"a": "roof", "b": "cellar"}))
+    channel = {"bandwidth": "125 kHz", "frequency": "915 MHz"}
+    second = bed.start(usrp_scenario(radios={"a": "roof", "b": "cellar"}, channel=channel))
     assert nodes[3].told(control.Prepare)[0].deployment.node.name == "b"
     for node in nodes[2:]:
         node.finish()

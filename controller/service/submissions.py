@@ -1,0 +1,169 @@
+"""Takes in operators' runs: starts them or queues them, and remembers how they ended."""
+
+import logging
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from controller.service.archive import Archive, Submission
+from controller.service.coordinator import Coordinator
+from controller.service.plan import Plan
+from controller.service.run import Run
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.scenario import scenario_from_data
+from sdrbed_core.wire.requests import RunInfo
+
+log = logging.getLogger(__name__)
+
+_REMEMBERED_RUNS = 50
+_LOOK_S = 0.25
+_REGISTER_AGAIN_S = 10.0
+
+
+class Submissions:
+    """`plan` may be called from any thread, and the rest from the main loop."""
+
+    def __init__(
+        self, coordinator: Coordinator, archive: Archive, later: Callable[..., object]
+    ) -> None:
+        self.closing = False
+        self.recent: OrderedDict[str, tuple[RunInfo, dict[str, Any] | None]] = OrderedDict()
+        """Ended runs and their summaries, with those that the disk does not have."""
+        self._coordinator = coordinator
+        self._queue = coordinator.queue
+        self._archive = archive
+        self._later = later
+        self._queued: set[str] = set()
+        """Those whose submissions are on the disk, where they stay until the run is stored."""
+        self._look_at = 0.0
+        coordinator.on_over = self._file
+        self._restore()
+
+    def plan(self, submission: Submission) -> Plan:
+        submit = submission.submit
+        scenario = scenario_from_data(submit.scenario, submit.radio)
+        if any(each.recording for each in scenario.interferers.values()):
+            raise BadInput(
+                "interferers: a controller reads no files, so recordings need a local run"
+            )
+        if unknown := submit.capture.keys() - scenario.nodes.keys():
+            raise BadInput(f"--capture {min(unknown)}: unknown node")
+        plan = Plan(
+            name="",
+            scenario=scenario,
+            radio=submit.radio,
+            folder=self._archive.folder,
+            radios={node: scenario.radios.get(node, node) for node in scenario.nodes},
+            owner=submission.owner,
+            realtime=submit.realtime,
+            capture=submit.capture,
+            trace=submit.trace,
+            share_band=submit.share_band,
+            submitted=submission.time,
+        )
+        plan.setups  # noqa: B018 - worked out here, off the main loop
+        return plan
+
+    def accept(self, plan: Plan, submission: Submission) -> RunInfo:
+        if self.closing:
+            raise RunFailed("the controller is shutting down")
+        self._coordinator.registry.choose(plan.radios)
+        taken = {*self._coordinator.runs, *self._queued, *self.recent}
+        self._name(plan, self._archive.new_name(plan.scenario.algorithm.name, taken))
+        if submission.submit.wait:
+            self._queue.check_room(plan.owner)
+            self._archive.keep_waiting(plan.name, submission)
+            self._enqueue(plan)
+        else:
+            self._queue.refuse_to_pass(plan, self._holders(), time.monotonic())
+            self._launch(plan)
+        log.info("%s: submitted by %s, for %d radios", plan.name, plan.owner, len(plan.radios))
+        self._start_due()
+        info = self.find(plan.name)
+        assert info is not None
+        return info
+
+    def withdraw(self, name: str, operator: str) -> RunInfo:
+        info = self._queue.plans.pop(name).info("withdrawn", f"withdrawn by {operator}")
+        log.info("%s: %s", name, info.reason)
+        self._remember(info)
+        self._start_due()
+        return info
+
+    def turn(self) -> None:
+        if time.monotonic() >= self._look_at:
+            self._start_due()
+
+    def unfinished(self) -> list[RunInfo]:
+        return [*(run.info() for run in self._coordinator.runs.values()), *self._queue.listing]
+
+    def find(self, name: str) -> RunInfo | None:
+        if name in self._coordinator.runs:
+            return self._coordinator.runs[name].info()
+        if name in self.recent:
+            return self.recent[name][0]
+        if name not in self._queue.plans:
+            return None
+        listed = (info for info in self._queue.listing if info.name == name)
+        return next(listed, self._queue.plans[name].info("waiting"))
+
+    def _restore(self) -> None:
+        self._queue.served = self._archive.served()
+        self._queue.expect_radios_until = time.monotonic() + _REGISTER_AGAIN_S
+        for name, submission in self._archive.waiting().items():
+            try:
+                self._enqueue(self._name(self.plan(submission), name))
+            except Exception as error:  # its plug-in may have gone, or may raise anything
+                reason = f"the restarted controller cannot run it: {error}"
+                log.warning("%s: %s", name, reason)
+                owner, radio = submission.owner, submission.submit.radio
+                self._remember(
+                    RunInfo(name, "refused", owner, radio, [], submission.time, 0.0, 0.0, reason)
+                )
+
+    def _name(self, plan: Plan, name: str) -> Plan:
+        plan.name, plan.folder = name, self._archive.folder / name
+        return plan
+
+    def _enqueue(self, plan: Plan) -> None:
+        self._queue.plans[plan.name] = plan
+        self._queued.add(plan.name)
+
+    def _holders(self) -> list[Plan]:
+        return [run.plan for run in self._coordinator.runs.values() if run.status != "finishing"]
+
+    def _start_due(self) -> None:
+        now = time.monotonic()
+        self._look_at = now + _LOOK_S
+        while not self.closing and (plan := self._queue.take_next(self._holders(), now)):
+            try:
+                self._launch(plan)
+            except (BadInput, RunFailed) as error:
+                self._remember(plan.info("refused", str(error)))
+
+    def _launch(self, plan: Plan) -> None:
+        plan.on_recorder = lambda _: self._archive.write(plan.info("preparing"))
+        self._coordinator.launch(plan)
+        self._queue.note_start(plan.owner or "")
+        self._later(self._archive.keep_served, self._queue.served)
+
+    def _file(self, run: Run) -> None:
+        if self.closing and run.summary is None and run.plan.name in self._queued:
+            self._enqueue(run.plan)  # it never began, so the next controller starts it
+            return
+        self._remember(run.info(), run.summary)
+        if run.summary is not None:
+            self._later(self._write, run.info())
+
+    def _remember(self, info: RunInfo, summary: dict[str, Any] | None = None) -> None:
+        self.recent[info.name] = info, summary
+        if len(self.recent) > _REMEMBERED_RUNS:
+            self.recent.popitem(last=False)
+        self._queued.discard(info.name)
+        self._archive.forget_waiting(info.name)
+
+    def _write(self, info: RunInfo) -> None:
+        with suppress(RunFailed):  # the disk is full; the store is read instead
+            self._archive.write(info)
