@@ -41,6 +41,8 @@ def values(kind):
             return st.lists(values(kind.item_type), max_size=2)
         case inspect.VarTupleType():
             return st.lists(values(kind.item_type), max_size=2).map(tuple)
+        case inspect.TupleType():
+            return st.tuples(*map(values, kind.item_types))
         case inspect.StrType():
             return st.from_regex(kind.pattern) if kind.pattern else st.text(max_size=8)
         case inspect.IntType():
