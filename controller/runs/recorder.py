@@ -4,7 +4,7 @@ import logging
 import math
 import platform
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timezone
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -48,6 +48,9 @@ class Recorder:
         self.totals = Totals(self.facts["scenario"])
         self.lock = threading.Lock()
         """Held while `totals` changes, for those who read it from another thread."""
+        self.on_sample: Callable[[Sample], None] = lambda sample: None
+        """Given each new sample, while the lock is held."""
+        self.summary: dict[str, Any] | None = None
         self.finished = False
         self.traceback: str | None = None
         """Of an agent that failed or was stuck."""
@@ -70,6 +73,7 @@ class Recorder:
         with self.lock:
             for sample in new:
                 self.totals.add(sample)
+                self.on_sample(sample)
 
     def event(self, time: float, kind: str, message: str, node: str | None = None) -> None:
         self._writer.add_event(Event(time, kind, message, node))
@@ -100,7 +104,7 @@ class Recorder:
         except RunFailed as error:
             summary |= {"status": "failed", "reason": reason or str(error)}
         finally:
-            self.finished = True
+            self.summary, self.finished = summary, True
             self._writer.close()
         return summary
 

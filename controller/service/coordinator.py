@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+from controller.runs.recorder import Recorder
 from controller.service.air import AirProcess
 from controller.service.control_socket import ControlSocket, Sender
 from controller.service.plan import Deadlines, Plan
@@ -39,6 +40,8 @@ class Coordinator:
         """How many have ended with each status."""
         self.on_request: Callable[[Sender, Request], None] = self._deny
         self.on_over: Callable[[Run], None] = lambda run: None
+        self.on_recorder: Callable[[Recorder], None] = lambda recorder: None
+        """Given that of each submitted run, from the thread that writes it."""
         self._ticked = 0.0
 
     def nodes(self) -> list[NodeInfo]:

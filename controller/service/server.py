@@ -27,7 +27,7 @@ class Server:
         with ExitStack() as resources:
             self.coordinator = Coordinator(address, keys, deadlines)
             resources.callback(self.coordinator.close)
-            archive = Archive(runs)
+            archive = self.archive = Archive(runs)
             resources.callback(archive.close)
             archive.recover()
             self._requests = OperatorRequests(self.coordinator, archive)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from controller.runs.recorder import Recorder
 from controller.service.archive import Archive, Submission
 from controller.service.coordinator import Coordinator
 from controller.service.plan import Plan
@@ -144,7 +145,11 @@ class Submissions:
                 self._remember(plan.info("refused", str(error)))
 
     def _launch(self, plan: Plan) -> None:
-        plan.on_recorder = lambda _: self._archive.write(plan.info("preparing"))
+        def begin(recorder: Recorder) -> None:
+            self._archive.write(plan.info("preparing"))
+            self._coordinator.on_recorder(recorder)
+
+        plan.on_recorder = begin
         self._coordinator.launch(plan)
         self._queue.note_start(plan.owner or "")
         self._later(self._archive.keep_served, self._queue.served)
