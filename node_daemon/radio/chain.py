@@ -1,6 +1,7 @@
 """One node's flowgraphs and modem, built for a run."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ class SignalChain:
         self.band = band
         self.position = 0
         """How far samples have come. The receiver has them all after `catch_up`."""
+        self.on_decoded: Callable[[Frame, Reception], None] | None = None
         self._framing = Framing(network)
         self._filler_random = array_stream(network.seed, "filler", node.name)
         self._unfiltered: list[Samples] = []
@@ -102,6 +104,8 @@ class SignalChain:
         if frame is not None:
             frame.rate, frame.relayed = reception.rate, reception.role != Role.DIRECT
             frame.sinr, frame.signal_w = reception.sinr, reception.signal_w
+            if self.on_decoded is not None:
+                self.on_decoded(frame, reception)
         return frame
 
     def begin(self, band_position: int) -> None:
@@ -119,6 +123,10 @@ class SignalChain:
         self._unfiltered.append(samples)
         if self.position - self.receiver.end >= _LEAST_PUSH:
             self.catch_up()
+
+    def disregard(self, start: int, end: int) -> None:
+        """Measure nothing in this stretch, as if its samples were lost."""
+        self._gaps.append((start, end))
 
     def catch_up(self) -> None:
         if self._unfiltered:

@@ -34,6 +34,7 @@ ALGORITHM = Algorithm(
     description="Adaptive CSMA: links press for the channel as hard as their queues demand.",
     agent=CsmaAgent,
     settings=CsmaSettings,
+    common_time=lambda settings: settings.access == "slotted",
     routes=True,
     check=check,
     solve=solve,

@@ -57,8 +57,6 @@ def check(scenario: Scenario, radio: str) -> list[str]:
         notes.append(f"No flow uses {listed(unused)}; such links still contend, with dummies.")
     if tuning.access == "plain" and tuning.lag and settings.policy != "fixed":
         notes.append("With a turnaround, plain access carries less than burst does.")
-    if tuning.access == "slotted" and radio == "usrp":
-        notes.append("Slotted access needs the nodes' clocks to agree within 2% of frame_time.")
     # A source pays the weight over its rate, which is seldom below a tenth of the channel.
     backlog = 10 * tuning.utility_weight * settings.update_frames / settings.step
     if settings.policy == "utility" and network.queue_limit < backlog:

@@ -100,6 +100,34 @@ class IpSample(Struct, omit_defaults=True):
     """Only on their way to the controller, which stores them apart."""
 
 
+class ClockSample(Struct, omit_defaults=True):
+    """How a node that has found the run's time over the air is keeping it."""
+
+    in_step: bool
+    symbol_s: float
+    crystal_ppm: float
+    """By how much the node's own clock runs faster than the run's."""
+    carrier_offset_hz: float
+    """Its own carrier less the run's. The node corrects for both."""
+    delay_s: float
+    """Of its filters, in sending and receiving together."""
+    sightings: int = 0
+    """Beacons, pilots and frames that were timed in the interval."""
+    timing_error_s: float = 0.0
+    """The furthest that one of them came from its time."""
+    timing_squares: float = 0.0
+    """The sum of the squares of all their errors."""
+    carrier_error_hz: float = 0.0
+    """The largest offset that is left from a neighbour's carrier."""
+    out_of_step_s: float = 0.0
+    gain_correction_db: float | None = None
+    """Added to received powers by a radio without tables, to make gains the same both ways."""
+    gain_error_db: float | None = None
+    """Its standard error."""
+    beacon_snr_db: dict[str, float] = {}
+    """By sender, in a node's first sample only."""
+
+
 class Sample(Struct, omit_defaults=True):
     """One node's report on the interval from `start` to `end`. Counts are for that alone."""
 
@@ -122,6 +150,7 @@ class Sample(Struct, omit_defaults=True):
     radiated_j: float = 0.0
     """Each frame's power times its airtime."""
     ip: IpSample | None = None
+    clock: ClockSample | None = None
 
 
 def sample_times(network: Network, after: float = 0.0) -> Iterator[float]:

@@ -25,6 +25,8 @@ class Algorithm:
     description: str = ""
     slots: Callable[[Scenario], SlotPlan] | None = None
     """Given for a slotted algorithm."""
+    common_time: Callable[[Any], bool] | None = None
+    """Given the settings of an algorithm without slots, whether its nodes' clocks must agree."""
     routes: bool = False
     """Whether the agents can route a flow that has no path."""
     same_on: Literal["node", "link", "network"] = "node"

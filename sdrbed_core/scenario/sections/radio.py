@@ -28,6 +28,7 @@ _TYPICAL_USRP = {
     "full_scale": "70 dB",
     "bits": 14,
 }
+_FREE_CLOCKS = {"crystal_ppm": 2.5, "wander_ppm": 0.2, "filter_delay": 32}
 _PPM = Dimension("a crystal's error", "2.5 ppm", {"": "1", "ppm": "1", "ppb": "1e-3"})
 _Ppm = Annotated[float, BeforeValidator(_PPM.read), WithJsonSchema({"type": ["number", "string"]})]
 
@@ -41,6 +42,18 @@ class HardwareSection(Section):
     crystal_ppm: _Ppm = setting(
         0.0, "The most that a node's carrier and sample clock are off, either way.", ge=0, le=1000
     )
+    clocks: Literal["shared", "free"] = setting(
+        "shared", "Free clocks drift apart, and nodes must find a common time over the air."
+    )
+    wander_ppm: _Ppm = setting(
+        0.0, "With free clocks: the RMS of each crystal's slow changes.", ge=0, le=10
+    )
+    filter_delay: Count = setting(
+        0, "With free clocks: the most samples of delay in sending, and in receiving.", le=64
+    )
+    gain_error: Ratio = setting(
+        1.0, "With free clocks: the most that a receiver's gain is off, either way.", ge=1, le=1e4
+    )
     phase_noise: Frequency = setting(0.0, "The 3 dB linewidth of each oscillator.")
     iq_image: Ratio = setting(0.0, "The image's power over the signal's, at each end.", lt=1)
     dc_offset: Ratio = setting(0.0, "Its power at a receiver, over the noise.")
@@ -52,7 +65,17 @@ class HardwareSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, data: Any) -> Any:
-        return _TYPICAL_USRP | data if isinstance(data, dict) and data.get("like") else data
+        if not isinstance(data, dict):
+            return data
+        free = _FREE_CLOCKS if data.get("clocks") == "free" else {}
+        return free | (_TYPICAL_USRP if data.get("like") else {}) | data
+
+    @model_validator(mode="after")
+    def _some_flaws_need_free_clocks(self) -> "HardwareSection":
+        for key in "wander_ppm", "filter_delay", "gain_error":
+            if self.clocks != "free" and getattr(self, key) != type(self).model_fields[key].default:
+                raise FaultAt(key, "needs clocks: free")
+        return self
 
     @model_validator(mode="after")
     def _bits_need_a_scale(self) -> "HardwareSection":
