@@ -1,6 +1,5 @@
 """A picture of the network: to scale where it has positions, and otherwise a sketch."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.collections import LineCollection
 
 from controller.report.charts import COLORS, FAINT, INK, finish, new_axes, shortened
 from controller.report.page import Chart, Key
-from controller.report.placement import place
+from controller.report.placement import Layout, lay_out
 from controller.report.run_data import RunData
 from sdrbed_core.node.radio import Floats
 
@@ -19,24 +18,20 @@ _LINK, _OUTSIDE, _HELPER = COLORS[:3]
 
 
 def network_map(run: RunData, title: str = "Network") -> Chart:
-    nodes = run.scenario["nodes"]
-    axes = new_axes()
-    paths, outside = run.stored.facts.get("paths", {}), []
-    if all("position" in node or name in paths for name, node in nodes.items()):
-        starts = [paths[name][0] if name in paths else n["position"] for name, n in nodes.items()]
-        places = np.array([start[:2] for start in starts], float)
+    axes, paths, outside = new_axes(), run.stored.facts.get("paths", {}), []
+    layout = lay_out(run.scenario, paths)
+    if layout.to_scale:
         outside = _draw_surroundings(axes, paths, run.scenario.get("interferers", {}))
         axes.set_xlabel("metres")
-        remark = "Starting positions."
-    elif "conflicts" in run.scenario["channel"] and run.scenario["links"]:
-        return _conflict_graph(axes, run, title)
     else:
-        places = place(_radio_distances(run.scenario))
         axes.set_axis_off()
-        remark = "A sketch: nodes that hear each other well are drawn close."
-    legend = _draw_links(axes, run, dict(zip(nodes, places, strict=True))) + outside
-    _draw_vertices(axes, list(nodes), places, 16 if len(nodes) <= _MOST_NAMES else 2, INK)
-    return finish(axes, title, legend, f"{remark} A wider arrow is on air for longer.")
+    if layout.conflicts is not None:
+        _draw_conflicts(axes, run, layout)
+        return finish(axes, title, remark=layout.remark)
+    names, places = layout.names, layout.places
+    legend = _draw_links(axes, run, dict(zip(names, places, strict=True))) + outside
+    _draw_vertices(axes, names, places, 16 if len(names) <= _MOST_NAMES else 2, INK)
+    return finish(axes, title, legend, f"{layout.remark} A wider arrow is on air for longer.")
 
 
 def _draw_links(axes: Axes, run: RunData, places: dict[str, Floats]) -> list[Key]:
@@ -74,23 +69,12 @@ def _draw_surroundings(axes: Axes, paths: dict[str, Any], interferers: dict[str,
     return [key for key, drawn in keys if drawn]
 
 
-def _conflict_graph(axes: Axes, run: RunData, title: str) -> Chart:
-    index = {name: number for number, name in enumerate(run.scenario["links"])}
-    edges = np.zeros((len(index), len(index)))
-    for group in run.scenario["channel"]["conflicts"]:
-        for one, other in combinations(group, 2):
-            edges[index[one], index[other]] = edges[index[other], index[one]] = 1
-    places = place(edges)
-    pairs = np.argwhere(np.triu(edges))[:_MOST_EDGES]
-    axes.add_collection(LineCollection(list(places[pairs]), colors=FAINT, linewidths=0.7, zorder=1))
+def _draw_conflicts(axes: Axes, run: RunData, layout: Layout) -> None:
+    edges = list(layout.places[layout.conflicts][:_MOST_EDGES])
+    axes.add_collection(LineCollection(edges, colors=FAINT, linewidths=0.7, zorder=1))
     airtimes = np.array([link["airtime"] or 0 for link in run.summary["links"].values()])
-    sizes = (20 + 300 * airtimes) * (1 if len(index) <= _MOST_NAMES else 0.15)
-    _draw_vertices(axes, list(index), places, sizes, _LINK)
-    axes.set_axis_off()
-    remark = (
-        "Each dot is a link, and lines join those in conflict. A larger one is on air for longer."
-    )
-    return finish(axes, title, remark=remark)
+    sizes = (20 + 300 * airtimes) * (1 if len(airtimes) <= _MOST_NAMES else 0.15)
+    _draw_vertices(axes, layout.names, layout.places, sizes, _LINK)
 
 
 def _draw_vertices(axes: Axes, names: list[str], places: Floats, sizes: Any, color: str) -> None:
@@ -104,20 +88,3 @@ def _draw_vertices(axes: Axes, names: list[str], places: Floats, sizes: Any, col
     margin = 0.07 * np.ptp(places, axis=0).max()
     axes.update_datalim([places.min(0) - margin, places.max(0) + margin])
     axes.set_aspect("equal", "datalim")
-
-
-def _radio_distances(scenario: dict[str, Any]) -> Floats:
-    """From 1 for the strongest path to 4 for the weakest, by their gains in decibels."""
-    index = {name: number for number, name in enumerate(scenario["nodes"])}
-    gains = np.zeros((len(index), len(index)))
-    for sender, row in scenario["channel"].get("gains", {}).items():
-        for receiver, gain in row.items():
-            gains[index[sender], index[receiver]] = np.mean(gain)
-    lengths = np.zeros_like(gains)
-    if (heard := gains > 0).any():
-        losses = -np.log10(gains[heard])
-        lengths[heard] = 1 + 3 * (losses - losses.min()) / max(np.ptp(losses), 1)
-    for link in scenario["links"].values():
-        ends = index[link["from"]], index[link["to"]]
-        lengths[ends] = lengths[ends] or 1
-    return lengths

@@ -1,12 +1,68 @@
-"""Places for the vertices of a graph that has no positions."""
+"""Where a map of the network puts each node, with or without positions."""
+
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 from sdrbed_core.node.radio import Floats
 
 _MOST_SOLVED = 500
 _STEPS = 150
+
+
+class Layout(NamedTuple):
+    names: list[str]
+    """Of the nodes or, in a conflict graph, of the links."""
+    places: Floats
+    remark: str
+    to_scale: bool = False
+    conflicts: NDArray[np.intp] | None = None
+    """A conflict graph's edges, as pairs of indices."""
+
+
+def lay_out(scenario: dict[str, Any], paths: dict[str, Any]) -> Layout:
+    """`paths` are those of the nodes that move."""
+    nodes = scenario["nodes"]
+    if all("position" in node or name in paths for name, node in nodes.items()):
+        starts = [paths[name][0] if name in paths else n["position"] for name, n in nodes.items()]
+        places = np.array([start[:2] for start in starts], float)
+        return Layout(list(nodes), places, "Starting positions.", to_scale=True)
+    if "conflicts" in scenario["channel"] and scenario["links"]:
+        return _conflict_graph(scenario)
+    remark = "A sketch: nodes that hear each other well are drawn close."
+    return Layout(list(nodes), place(_radio_distances(scenario)), remark)
+
+
+def _conflict_graph(scenario: dict[str, Any]) -> Layout:
+    index = {name: number for number, name in enumerate(scenario["links"])}
+    edges = np.zeros((len(index), len(index)))
+    for group in scenario["channel"]["conflicts"]:
+        for one, other in combinations(group, 2):
+            edges[index[one], index[other]] = edges[index[other], index[one]] = 1
+    remark = (
+        "Each dot is a link, and lines join those in conflict. A larger one is on air for longer."
+    )
+    return Layout(list(index), place(edges), remark, conflicts=np.argwhere(np.triu(edges)))
+
+
+def _radio_distances(scenario: dict[str, Any]) -> Floats:
+    """From 1 for the strongest path to 4 for the weakest, by their gains in decibels."""
+    index = {name: number for number, name in enumerate(scenario["nodes"])}
+    gains = np.zeros((len(index), len(index)))
+    for sender, row in scenario["channel"].get("gains", {}).items():
+        for receiver, gain in row.items():
+            gains[index[sender], index[receiver]] = np.mean(gain)
+    lengths = np.zeros_like(gains)
+    if (heard := gains > 0).any():
+        losses = -np.log10(gains[heard])
+        lengths[heard] = 1 + 3 * (losses - losses.min()) / max(np.ptp(losses), 1)
+    for link in scenario["links"].values():
+        ends = index[link["from"]], index[link["to"]]
+        lengths[ends] = lengths[ends] or 1
+    return lengths
 
 
 def place(lengths: Floats) -> Floats:

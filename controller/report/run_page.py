@@ -51,7 +51,7 @@ def run_page(run: RunData) -> Page:
         description=run.scenario.get("description"),
         warnings=[text for text in (summary["reason"], summary.get("traceback")) if text],
         notes=summary["notes"],
-        tiles=list(_tiles(run.figures)),
+        tiles=list(tiles(run.figures)),
         parts=[
             Part(
                 "Overview",
@@ -82,7 +82,7 @@ def run_page(run: RunData) -> Page:
     )
 
 
-def _tiles(figures: dict[str, Any]) -> Iterator[Tile]:
+def tiles(figures: dict[str, Any]) -> Iterator[Tile]:
     for field in _TILES:
         what = quantity(field)
         theory = {
@@ -98,7 +98,7 @@ def _tiles(figures: dict[str, Any]) -> Iterator[Tile]:
             yield Tile(f"{what.title}, {point}", what.text(value), beside[1:])
 
 
-def _values(point: dict[str, Any] | None, kind: str, field: str) -> dict[str, float]:
+def values_of(point: dict[str, Any] | None, kind: str, field: str) -> dict[str, float]:
     entries = ((point or {}).get(kind) or {}).items()
     found = {name: _numbers(entry) for name, entry in entries}
     return {name: numbers[field] for name, numbers in found.items() if field in numbers}
@@ -122,7 +122,7 @@ def _theory_fields(summary: dict[str, Any]) -> list[tuple[str, str]]:
         known = [
             field
             for field in sorted(fields, key=lambda field: field.endswith(LIST_MARK))
-            if field not in ("delivered_pps", "offered_pps") and _values(summary, kind, field)
+            if field not in ("delivered_pps", "offered_pps") and values_of(summary, kind, field)
         ]
         found += [(kind, field) for field in known[:_MOST_STATES]]
     return found
@@ -135,7 +135,7 @@ def _beside(run: RunData, kind: str, field: str) -> Chart | None:
         marks = dict(zip(("predicted", "optimum"), _POINT_MARKS, strict=True))
         keyed.append((Key(name, *marks.get(name, (COLORS[2], "cross"))), point))
     for key, point in keyed:
-        values = _values(point, kind, field)
+        values = values_of(point, kind, field)
         series.append(Series(key, [values.get(name, np.nan) for name in names]))
     what = quantity(field)
     return charts.bars(f"{what.title} by {kind[:-1]}", what, names, kind, series)
@@ -178,7 +178,7 @@ def _over_time(run: RunData, kind: str, field: str) -> Chart:
     shown = [value for line in found.values() for value in line]
     if len(lines) <= charts.MOST_LINES:
         legend = [key for key in legend if key.label in found]
-        predicted = _values(run.summary["predicted"], kind, field)
+        predicted = values_of(run.summary["predicted"], kind, field)
         levels = {key.color: predicted[key.label] for key in legend if key.label in predicted}
         for color, level in levels.items():
             axes.plot([0, history.times[-1]], [level] * 2, "--", color=color, linewidth=0.8)

@@ -66,6 +66,17 @@ def claim_folder(folder: Path) -> None:
         raise BadInput(f"{folder}: cannot be made a folder: {error.strerror}") from None
 
 
+def being_written(folder: Path) -> bool:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(descriptor)
+    return False
+
+
 class RunWriter:
     """Holds a lock on the folder, by which readers tell a live run from one that crashed."""
 
@@ -187,13 +198,13 @@ class StoredRun:
         totals = Totals(self.facts["scenario"])
         for sample in self.samples():
             totals.add(sample)
-        if self._being_written():
+        if being_written(self.folder):
             return totals.summary(self.facts, "running", None)
         return totals.summary(self.facts, "interrupted", "The controller stopped without warning.")
 
     def mark_interrupted(self, reason: str) -> None:
         """Conclude a run that its controller left unfinished."""
-        if "summary" in self.facts or self._being_written():
+        if "summary" in self.facts or being_written(self.folder):
             return
         self.facts["summary"] = self.summary() | {"reason": reason}
         text = msgspec.json.encode(self.facts["summary"]).decode()
@@ -204,16 +215,6 @@ class StoredRun:
                 database.execute("PRAGMA journal_mode = DELETE")
         except sqlite3.Error as error:
             raise RunFailed(f"cannot write {self._path}: {error}") from None
-
-    def _being_written(self) -> bool:
-        descriptor = os.open(self.folder, os.O_RDONLY)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        finally:
-            os.close(descriptor)
-        return False
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)

@@ -17,6 +17,7 @@ from sdrbed.cli.common import (
     set_option,
 )
 from sdrbed.cli.metrics import metrics_option, watched
+from sdrbed.cli.watch import show_run, watch_option
 from sdrbed_core.wire.address import Address
 
 if TYPE_CHECKING:
@@ -101,6 +102,7 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @click.option("--trace", is_flag=True, help="Store every frame, with its fate.")
 @click.option("--realtime", is_flag=True, help="Pace a simulated run to the wall clock.")
 @metrics_option
+@watch_option
 @click.option("--controller", metavar="ADDRESS", help="Run on this controller's radios.")
 @click.option(
     "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
@@ -128,6 +130,7 @@ def run_command(
     trace: bool,
     realtime: bool,
     metrics: Address | None,
+    watch: Address | None,
     controller: str | None,
     keys: Path | None,
     wait: bool,
@@ -144,6 +147,8 @@ def run_command(
 
     if metrics is not None and (controller is not None or radio == "usrp"):
         raise click.UsageError("a controller serves its runs' metrics: give it --metrics instead")
+    if watch is not None and (controller is not None or radio == "usrp"):
+        raise click.UsageError("a controller shows its own runs: give it --watch instead")
     if no_store and (out or capture):
         raise click.UsageError(
             "--no-store keeps nothing, so it goes with neither --out nor --capture"
@@ -164,6 +169,7 @@ def run_command(
         )
         # An algorithm may print.
         with watched(metrics, options) as options, redirect_stdout(sys.stderr):
+            options = show_run(watch, folder, options)
             summary = execute(scenario, radio, folder, options, controller)
     (print_json if as_json else print_summary)(summary)
     if not no_store:

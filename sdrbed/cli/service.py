@@ -11,6 +11,7 @@ import click
 
 from sdrbed.cli.common import PATH, json_option, plugin_option, print_json
 from sdrbed.cli.metrics import exporting, metrics_option
+from sdrbed.cli.watch import show_controller, watch_option
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
 
 if TYPE_CHECKING:
@@ -47,9 +48,10 @@ def client_options(command: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option("--keys", type=PATH, metavar="DIR", help="A folder made by `sdrbed keys`.")
 @metrics_option
+@watch_option
 @plugin_option
 def controller_command(
-    listen: Address, runs: Path, keys: Path | None, metrics: Address | None
+    listen: Address, runs: Path, keys: Path | None, metrics: Address | None, watch: Address | None
 ) -> None:
     """Run the controller of a testbed."""
     from controller.service.metrics import ControllerMetrics
@@ -62,6 +64,7 @@ def controller_command(
     with exporting(metrics, watcher.fill), shared_with_children():
         server = Server(listen, runs, keys)
         watcher.watch_coordinator(server.coordinator)
+        show_controller(watch, server)
         with on_termination(server.leave):
             server.serve()
 

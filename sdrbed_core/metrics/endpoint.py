@@ -1,6 +1,5 @@
 """Serves metrics. Each scrape is built from the state of that moment, so nothing lingers."""
 
-import errno
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,11 +8,11 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.catalogue import DELAY_HISTOGRAM, METRICS, PREFIX
 from sdrbed_core.metrics.samples import DELAY_BOUNDS_S
 from sdrbed_core.metrics.totals import FlowTotals
 from sdrbed_core.wire.address import Address
+from sdrbed_core.wire.listening import explained
 
 _LONGEST_LABEL = 200
 _BUCKET_LABELS = (*map(floatToGoString, DELAY_BOUNDS_S), "+Inf")
@@ -74,12 +73,8 @@ def serving(address: Address, fill: Callable[[Scrape], None]) -> Iterator[str]:
     registry = CollectorRegistry()
     registry.register(_AtScrapeTime(fill))
     ProcessCollector(registry=registry)
-    try:
+    with explained("metrics", address):
         server, _ = start_http_server(address.port, address.host, registry)
-    except (OSError, UnicodeError) as error:
-        in_use = getattr(error, "errno", None) == errno.EADDRINUSE
-        cause = "the port is in use" if in_use else getattr(error, "strerror", None) or error
-        raise BadInput(f"cannot serve metrics at {address}: {cause}") from None
     try:
         yield f"http://{address._replace(port=server.server_port)}/metrics"
     finally:

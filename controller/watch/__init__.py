@@ -1,0 +1,1 @@
+"""The live page, of `run --watch` and `controller --watch`. It only reads."""

@@ -1,0 +1,31 @@
+"""The distribution's Chromium, without a screen and off the network."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+from selenium import webdriver
+
+_FLAGS = (
+    "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--no-proxy-server",
+    "--disable-background-networking", "--disable-component-update", "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-dev-shm-usage",
+    "--window-size=1280,1000",
+)  # fmt: skip
+
+
+@contextmanager
+def chromium(profile):
+    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    assert browser and driver, "scripts/setup installs chromium and chromium-driver"
+    options = webdriver.ChromeOptions()
+    options.binary_location = browser
+    options.ignore_local_proxy_environment_variables()
+    for flag in *_FLAGS, f"--user-data-dir={profile}":
+        options.add_argument(flag)
+    if os.geteuid() == 0:  # or it refuses to start
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    # With the driver's path given, Selenium downloads nothing.
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
+        yield page
