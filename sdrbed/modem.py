@@ -3,5 +3,14 @@
 from sdrbed_core.phy import DEFAULT_RATE, PILOT_SYMBOLS, RATES
 from sdrbed_core.phy.airtime import airtime
 from sdrbed_core.phy.decoding import frame_error, required_sinr
+from sdrbed_core.phy.timing import sounding_period
 
-__all__ = ["DEFAULT_RATE", "PILOT_SYMBOLS", "RATES", "airtime", "frame_error", "required_sinr"]
+__all__ = [
+    "DEFAULT_RATE",
+    "PILOT_SYMBOLS",
+    "RATES",
+    "airtime",
+    "frame_error",
+    "required_sinr",
+    "sounding_period",
+]

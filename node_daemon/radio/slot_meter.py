@@ -1,18 +1,41 @@
 """What a node measures in a slot: gains from pilots, the price tones, and interference."""
 
-import numpy as np
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
 
+import numpy as np
+from numpy.typing import NDArray
+
+from flowgraphs.arrays import SampleHistory
 from flowgraphs.modem.demodulation import Reception, demodulate
 from flowgraphs.pulse import FIRST_PEAK
-from flowgraphs.sounding import pilot_powers, tone_power, window_power
+from flowgraphs.sounding import pilot_powers, shared_pilot_powers, tone_power, window_power
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.noise_floor import NoiseFloor
 from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
-from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming
+from sdrbed_core.phy.timing import SLACK_SYMBOLS, PilotTurn, SlotTiming, pilot_offset, pilot_turns
 
 _REACH = 2 * SLACK_SYMBOLS + 1
+
+_Reading = tuple[int, NDArray[np.intp], Callable[[SampleHistory, int, int, float], Floats]]
+"""Where pilots start in the slot, whose they are, and what measures them."""
+
+
+def _readings(
+    turns: list[PilotTurn], others: NDArray[np.bool_], offset: float
+) -> Iterator[_Reading]:
+    """Lone pilots in a row are measured at one go. A node cannot hear the turn that it shares."""
+    for alone, run in groupby(turns, lambda turn: len(turn.rows) == 1):
+        alike = list(run)
+        if alone:
+            yield alike[0].start, np.array([turn.rows[0] for turn in alike]), pilot_powers
+            continue
+        for start, rows in alike:
+            if others[list(rows)].all():
+                yield start, np.array(rows), partial(shared_pilot_powers, offset=offset)
 
 
 class SlotMeter:
@@ -29,44 +52,57 @@ class SlotMeter:
         pilot_w = np.array(network.sounder_powers_w) / network.channels
         others = np.array([name != node.name for name in network.slots.sounders])
         self._per_watt = (others / pilot_w)[:, None]
+        offset = pilot_offset(network)
+        self._readings = [list(_readings(turns, others, offset)) for turns in pilot_turns(network)]
+        """By slot of a round of sounding."""
         self._gains: Floats = np.zeros((len(pilot_w), network.channels))
         self.signed_gains = self._gains
         """As `gains` last measured them, before they were kept from being negative."""
+        self._gains_are_old = False
         self._pilot_estimates, self._tone_estimates = NonNegativeEstimates(), NonNegativeEstimates()
         self._tones: Floats | None = None
         self._unmeasured_pilots: int | None = None
         self._data: int | None = None
         self._receptions: dict[tuple[str, str], list[Reception | None]] = {}
 
-    def pilots_are_in(self, slot_start: int) -> None:
+    def pilots_are_in(self, slot: int) -> None:
         """Where samples were lost, the last gains stand."""
-        if not self._chain.deaf(slot_start, slot_start + self._timing.decide):
-            self._unmeasured_pilots = slot_start if len(self._gains) else None
-        else:
-            self._unmeasured_pilots = None
+        start = self._timing.start(slot)
+        heard = len(self._gains) and not self._chain.deaf(start, start + self._timing.silence)
+        self._unmeasured_pilots = slot if heard else None
+        if self._timing.sounding_period > 1:
+            self._measure_pilots()  # the samples would be gone by the end of the round
 
     def data_is_in(self, slot_start: int) -> None:
         timing = self._timing
         self._receptions, self._tones = {}, None
-        deaf = self._chain.deaf(slot_start + timing.decide, slot_start + timing.decode)
+        deaf = self._chain.deaf(slot_start + timing.silence, slot_start + timing.decode)
         self._data = None if deaf else slot_start + timing.data
         if not deaf:
-            quiet = slot_start + timing.decide + FIRST_PEAK + _REACH
+            quiet = slot_start + timing.silence + FIRST_PEAK + _REACH
             self._noise.add_silence(quiet, slot_start + timing.tones - _REACH)
 
     def gains(self) -> Floats:
-        start, self._unmeasured_pilots = self._unmeasured_pilots, None
-        if start is not None:
-            powers = [
-                pilot_powers(history, start, len(self._gains), noise_w)
-                for history, noise_w in zip(
-                    self._histories, self._noise.watts.tolist(), strict=True
-                )
-            ]
-            self.signed_gains = np.transpose(powers) * self._per_watt
+        self._measure_pilots()
+        if self._gains_are_old:
             noise = self._noise.watts * self._per_watt
             self._gains = self._pilot_estimates.of(self.signed_gains, noise)
+            self._gains_are_old = False
         return self._gains
+
+    def _measure_pilots(self) -> None:
+        slot, self._unmeasured_pilots = self._unmeasured_pilots, None
+        if slot is None:
+            return
+        start, noises_w = self._timing.start(slot), self._noise.watts.tolist()
+        self.signed_gains = gains = self.signed_gains.copy()
+        for first, rows, measure in self._readings[slot % len(self._readings)]:
+            powers = [
+                measure(history, start + first, len(rows), noise_w)
+                for history, noise_w in zip(self._histories, noises_w, strict=True)
+            ]
+            gains[rows] = np.transpose(powers) * self._per_watt[rows]
+        self._gains_are_old = True
 
     def receptions(self, link: Link, sender: str) -> list[Reception | None]:
         """On each channel, the frame that the sender sent on the link, if there was one."""

@@ -5,22 +5,30 @@ the same times, in the same order, as on the packet radio.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
+from flowgraphs.arrays import Samples
 from flowgraphs.modem.demodulation import Reception
 from flowgraphs.modem.signature import Role
-from flowgraphs.sounding import pilot_symbols, tone_symbols
+from flowgraphs.sounding import Pilot, pilot_round, tone_symbols
 from node_daemon.radio.slot_meter import SlotMeter
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, Switch
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.phy.timing import PILOT_STRIDE, SlotTiming, turnaround_samples
+from sdrbed_core.phy.timing import (
+    SlotTiming,
+    turnaround_samples,
+)
 from sdrbed_core.randomness import array_stream
 
 _EDGE = 1e-7
 """Of a slot. The steps around a slot's edge are this far apart, to keep them in order."""
+
+_FirstCopies = dict[tuple[str, int], tuple[Reception, Frame | None]]
+"""Of one slot, by link and channel."""
 
 
 class SlottedStation(StreamStation):
@@ -33,15 +41,15 @@ class SlottedStation(StreamStation):
         self._meter = SlotMeter(node, self.chain, self.noise)
         self._tone_random = array_stream(network.seed, "tones", node.name)
         self._switches = [event for event in node.events if isinstance(event, Switch)]
-        self._pilots = [
-            self.chain.transmitter.shape(pilot_symbols(), c, node.max_power_w / network.channels)
-            for c in (range(network.channels) if node.name in self._plan.sounders else ())
-        ]
+        self._pilots = [list(self._own_pilots(pilots)) for pilots in pilot_round(network)]
+        """By slot of a round of sounding."""
         self._tones: dict[int, float] = {}
-        self._sending = False
+        self._sending_in: set[int] = set()
+        self._tones_in: set[int] = set()
+        """The slots, not yet ended, in which this node sends a frame, or a tone."""
         self._heard_data = self._heard_tones = False
         """Whether the slot just ended could be heard, which a half-duplex sender's cannot."""
-        self._first_copies: dict[tuple[str, int], tuple[Reception, Frame | None]] = {}
+        self._first_copies: deque[_FirstCopies] = deque({} for _ in range(1 + self.slots_ahead()))
         earliest = self.chain.position + turnaround_samples(network)
         self._slot = max(0, math.ceil(earliest / self._timing.samples_per_slot))
         self._send_pilots(self._slot)
@@ -56,25 +64,29 @@ class SlottedStation(StreamStation):
 
     def _slots(self) -> Iterator[int]:
         """Runs slot after slot, yielding the position that each step must wait for."""
-        timing, frame_time = self._timing, self.network.frame_time
+        timing, frame_time, ahead = self._timing, self.network.frame_time, self.slots_ahead()
         while True:
             start = timing.start(self._slot)
             yield start + timing.decide
-            if self._plan.sounders:
+            if self._plan.sounders and not ahead:
                 self.chain.catch_up()
-            self._meter.pilots_are_in(start)
+                self._meter.pilots_are_in(self._slot)
             self.run_until((self._slot + _EDGE) * frame_time)
-            self._sending, self._tones = False, {}
-            if self.on and not self.finished:
-                self.begin_slot(self._slot)
+            within_run = (self._slot + ahead + _EDGE) * frame_time < self.network.duration
+            if self.on and within_run and not self.finished:
+                self.begin_slot(self._slot + ahead)
             self._send_pilots(self._slot + 1)
 
             yield start + timing.decode
             self.run_until((self._slot + 1 - 3 * _EDGE) * frame_time)
             self.chain.catch_up()
+            if ahead:
+                self._meter.pilots_are_in(self._slot)
             self._meter.data_is_in(start)
-            self._heard_data = self.network.full_duplex or not self._sending
-            self._heard_tones = self.network.full_duplex or not any(self._tones.values())
+            self._heard_data = self.network.full_duplex or self._slot not in self._sending_in
+            self._heard_tones = self.network.full_duplex or self._slot not in self._tones_in
+            self._sending_in.discard(self._slot)
+            self._tones_in.discard(self._slot)
             if self.on and not self.finished:
                 self._decode()
 
@@ -85,9 +97,10 @@ class SlottedStation(StreamStation):
             self._slot += 1
 
     def transmit(self, frame: Frame, power_w: float) -> None:
-        self._place_in_slot(frame)
+        ahead = self.slots_ahead()
+        self._place_in_slot(frame, self._slot + ahead)
         self._send_data(frame, power_w, Role.RELAYED if frame.relayed else Role.DIRECT)
-        last_slot = self._slot + frame.relayed
+        last_slot = self._slot + ahead + frame.relayed * (1 + ahead)
         self.expect_acknowledgement(frame, (last_slot + 1 - 2 * _EDGE) * self.network.frame_time)
 
     def transmit_copy(self, frame: Frame, power_w: float) -> None:
@@ -103,16 +116,25 @@ class SlottedStation(StreamStation):
             raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {power_w}")
 
     def begin_slot(self, slot: int) -> None:
+        self._tones = {}
         super().begin_slot(slot)
         start = self._timing.start(slot) + self._timing.tones
         for channel, power_w in self._tones.items():
             if power_w:
+                self._tones_in.add(slot)
                 symbols = tone_symbols(self._plan.tone_symbols, self._tone_random)
                 self.emit(start, channel, self.chain.transmitter.shape(symbols, channel, power_w))
 
     def fall_silent(self) -> None:
         super().fall_silent()
-        self._first_copies = {}
+        for copies in self._first_copies:
+            copies.clear()
+
+    def slots_ahead(self) -> int:
+        return self._timing.slots_ahead
+
+    def sounding_period(self) -> int:
+        return self._timing.sounding_period
 
     def noise_w(self) -> Floats:
         return self.noise.watts.copy()
@@ -132,26 +154,35 @@ class SlottedStation(StreamStation):
             raise ValueError("tones need SlotPlan.tone_symbols")
         return self._meter.tone_power_w() if self._heard_tones else None
 
+    def _own_pilots(self, pilots: list[Pilot]) -> Iterator[tuple[int, int, Samples]]:
+        """Each with its start in the slot, and its channel."""
+        channels = self.network.channels
+        power_w = self.node.max_power_w / channels
+        for sender, start, symbols in pilots:
+            for channel in range(channels) if sender == self.node.name else ():
+                yield start, channel, self.chain.transmitter.shape(symbols, channel, power_w)
+
     def _send_pilots(self, slot: int) -> None:
         """They go out before the slot's events are due, so look ahead to those."""
         time = (slot + _EDGE) * self.network.frame_time
         past = [switch.on for switch in self._switches if switch.at < time]
-        if self._pilots and (past[-1] if past else True) and time < self.network.duration:
-            turn = self._plan.sounders.index(self.node.name)
-            for channel, pilot in enumerate(self._pilots):
-                self.emit(self._timing.start(slot) + turn * PILOT_STRIDE, channel, pilot)
+        if (past[-1] if past else True) and time < self.network.duration:
+            for start, channel, pilot in self._pilots[slot % len(self._pilots)]:
+                self.emit(self._timing.start(slot) + start, channel, pilot)
 
     def _send_data(self, frame: Frame, power_w: float, role: Role) -> None:
-        self._sending = True
-        start = self._timing.start(self._slot) + self._timing.data
+        slot = self._slot + self.slots_ahead()
+        self._sending_in.add(slot)
+        start = self._timing.start(slot) + self._timing.data
         self.emit(start, frame.channel, self.chain.modulate(self.chain.pack(frame), power_w, role))
 
-    def _place_in_slot(self, frame: Frame) -> None:
-        frame.start = self._slot * self.network.frame_time
-        frame.end = (self._slot + 1) * self.network.frame_time
+    def _place_in_slot(self, frame: Frame, slot: int) -> None:
+        frame.start = slot * self.network.frame_time
+        frame.end = (slot + 1) * self.network.frame_time
 
     def _decode(self) -> None:
-        earlier, self._first_copies = self._first_copies, {}
+        earlier = self._first_copies.popleft()
+        self._first_copies.append({})
         for _, frame in earlier.values():
             if frame is not None:
                 self.acknowledge(frame)
@@ -202,7 +233,7 @@ class SlottedStation(StreamStation):
         frame = self._frame(link, channel, reception)
         if reception.role == Role.RELAYED:
             # Its outcome comes after the relay's slot, whether or not the copy is needed.
-            self._first_copies[link.name, channel] = reception, frame
+            self._first_copies[-1][link.name, channel] = reception, frame
         elif frame is not None:
             self.acknowledge(frame)
         if frame is not None:
@@ -212,6 +243,6 @@ class SlottedStation(StreamStation):
         frame = self.chain.decode(reception, channel)
         if frame is None or frame.link != link:
             return None
-        self._place_in_slot(frame)
+        self._place_in_slot(frame, self._slot)
         self.annotate(frame, self._timing.start(self._slot) + self._timing.data, reception.length)
         return frame

@@ -56,6 +56,7 @@ def _slots(scenario: Scenario) -> SlotPlan:
     return SlotPlan(
         sounders=tuple(Topology.of(scenario).senders) if settings.sounds else (),
         tone_symbols=settings.tone_symbols if settings.prices == "air" else 0,
+        mean_gains_only=settings.policy != "measured",
     )
 
 

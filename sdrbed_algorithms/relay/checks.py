@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sdrbed import OTHER_LINKS, Network, Scenario, ScenarioProblem, SlotPlan, for_link, suggestion
-from sdrbed.modem import PILOT_SYMBOLS, required_sinr
+from sdrbed.modem import PILOT_SYMBOLS, required_sinr, sounding_period
 from sdrbed_algorithms.relay.agents.priced.schedule import SMALL
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
 from sdrbed_algorithms.shared.checks import (
@@ -49,7 +49,7 @@ def relays_of(scenario: Scenario) -> list[str]:
 
 def slots(scenario: Scenario) -> SlotPlan:
     senders = dict.fromkeys(link.sender for link in scenario.links.values())
-    return SlotPlan((*senders, *relays_of(scenario)))
+    return SlotPlan((*senders, *relays_of(scenario)), mean_gains_only=True)
 
 
 def check(scenario: Scenario, radio: str) -> list[str]:
@@ -187,6 +187,8 @@ def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     if scenario.radio.estimation_error or summary["radio"] != "packet":
         # Of an SINR summed over the channels, when all of the run's pilots are averaged.
         slots = summary["duration_s"] / scenario.radio.frame_time
+        if summary["radio"] != "packet":
+            slots /= sounding_period(scenario.network())
         error = (scenario.channel.count / max(slots, 1)) ** 0.5 / PILOT_SYMBOLS
         totals = {name: sum(state.get("sinr") or [0.0]) for name, state in states.items()}
         if rough := [name for name, sinr in totals.items() if 0 < sinr < error / _ROUGH]:

@@ -48,6 +48,7 @@ class MeanGains:
     """Call `add` from every `on_slot`, and `update` after each block of ten slots or more.
 
     A sounder's mean runs over about `memory` slots, and begins again when its gain plainly jumps.
+    Where sounders wait for their turn, blocks and memory stretch so as to hold as many pilots.
     Pilots that repeat exactly, with neither fading nor noise, are read only once in a block.
     """
 
@@ -65,6 +66,9 @@ class MeanGains:
         self.exact = False
         """Whether the pilots repeat exactly, so that `mean` has no error."""
         self._radio = radio
+        self._period = radio.sounding_period()
+        self._until_round = self._period + radio.slots_ahead()
+        self._until_block = self._period
         self._rows = None if sounders is None else [every.index(name) for name in sounders]
         self.unclipped = self.mean
         """The same, but unbiased: noise can make a weak gain negative."""
@@ -77,6 +81,10 @@ class MeanGains:
         self._changes, self._may_repeat = 0, True
 
     def add(self) -> None:
+        self._until_round -= 1
+        if self._until_round:
+            return
+        self._until_round = self._period
         if self.exact and self._block_slots:
             return
         pilots = self._radio.signed_gains()
@@ -89,8 +97,10 @@ class MeanGains:
 
     def update(self, present: Container[str] | None = None) -> bool:
         """End a block, and say whether `mean` changed. Sounders not `present` keep their mean."""
-        if not self._block_slots:
+        self._until_block -= 1
+        if self._until_block > 0 or not self._block_slots:
             return False
+        self._until_block = self._period
         block, slots = self._block_sum / self._block_slots, self._block_slots
         self._block_sum.fill(0.0)
         self._block_slots = 0

@@ -14,9 +14,19 @@ from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
 
 def _slots(scenario: Scenario) -> SlotPlan:
-    """A receiver's pilot gives its sender the fade; a sender's gives every receiver its gain."""
+    """A receiver's pilot gives its sender the fade; a sender's gives every receiver its gain.
+
+    So nodes that only send need not hear each other, nor those that only receive.
+    """
     ends = (node for link in scenario.links.values() for node in (link.sender, link.receiver))
-    return SlotPlan(sounders=tuple(dict.fromkeys(ends)))
+    sounders = tuple(dict.fromkeys(ends))
+    assert isinstance(scenario.algorithm, ThresholdSettings)
+    if scenario.algorithm.pilots == "in_turn":
+        return SlotPlan(sounders)
+    senders = {link.sender for link in scenario.links.values()}
+    receivers = {link.receiver for link in scenario.links.values()}
+    groups = (tuple(n for n in sounders if n not in others) for others in (receivers, senders))
+    return SlotPlan(sounders, together=tuple(filter(None, groups)))
 
 
 def _solve(scenario: Scenario, options: SolveOptions) -> Theory:

@@ -33,6 +33,9 @@ class ThresholdSettings(AlgorithmSettings):
         "A link leaves a channel whose success is below this share of its best channel's.",
         live=True,
     )
+    pilots: Literal["shared", "in_turn"] = setting(
+        "shared", "Whether pilots share time, each at its own frequency, or take a turn each."
+    )
 
     @model_validator(mode="after")
     def _step_stays_below_one(self) -> "ThresholdSettings":

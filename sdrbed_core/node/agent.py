@@ -51,7 +51,7 @@ class Agent(Generic[SettingsT]):
     def on_slot_end(self, slot: int) -> None:
         """The slot's frames are decoded and its interference is measured.
 
-        Always comes before the next `on_slot`.
+        It comes before the next slot's `on_slot`, unless `Radio.slots_ahead` is 1.
         """
 
     def link_states(self) -> dict[str, State]:

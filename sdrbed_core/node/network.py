@@ -54,6 +54,14 @@ class SlotPlan(Struct, frozen=True):
     """The nodes that send a pilot, in turn and on every channel, at the start of every slot."""
     tone_symbols: int = 0
     """The length of the window for `Radio.send_tone`."""
+    mean_gains_only: bool = False
+    """Whether the agents can do without a slot's own fades, which leaves more of it for data.
+
+    Sounders may then wait for their turn, and `on_slot` may come a slot early: see
+    `Radio.sounding_period` and `Radio.slots_ahead`.
+    """
+    together: tuple[tuple[str, ...], ...] = ()
+    """Groups of sounders that need not measure each other, so that their pilots may share time."""
 
 
 class Network(Struct, frozen=True):
@@ -86,6 +94,14 @@ class Network(Struct, frozen=True):
     """Each node's, by name, if they are not all the same."""
     sized: bool = False
     """Whether any flow's packets have sizes."""
+    carrier_offset: float = 0.0
+    """The most by which two nodes' carriers may differ, where their pilots share time."""
+    common_time: bool = False
+    """Whether the nodes must agree on the time: with slots, or if an algorithm says so."""
+    free_clocks: bool = False
+    """On the `iq` radio: whether they must find that time themselves, as on USRPs."""
+    gain_errors: bool = False
+    """On the `iq` radio: whether receivers are uncalibrated."""
 
 
 class RateChange(Struct, frozen=True, tag="rate"):

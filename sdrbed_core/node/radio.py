@@ -108,8 +108,20 @@ class Radio(ABC):
         """Power gains from each sounder to this node in this slot, fading included.
 
         Rows follow `SlotPlan.sounders` and columns are channels. This node's own row, and that
-        of a node that is off, is 0.
+        of a node that is off, is 0. So may be those of its group in `SlotPlan.together`.
+        With `SlotPlan.mean_gains_only` a row is its sounder's last pilot, or 0 before the first.
         """
+
+    def sounding_period(self) -> int:
+        """The slots in which every row of `gains` is measured once."""
+        return 1
+
+    def slots_ahead(self) -> int:
+        """1 if `on_slot(n + 1)` comes as slot `n` begins, and so before `on_slot_end(n)`; else 0.
+
+        That takes `SlotPlan.mean_gains_only`, and a turnaround that would waste part of the slot.
+        """
+        return 0
 
     def signed_gains(self) -> Floats:
         """Like `gains`, but noise can make a weak one negative. Average these for a mean gain."""

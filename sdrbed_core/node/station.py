@@ -159,6 +159,7 @@ class Station(Radio):
             self._switch(event.on)
 
     def begin_slot(self, slot: int) -> None:
+        """Have the agent decide what to send in this slot."""
         self._slot_powers.clear()
         self.deciding = True
         self.agent.on_slot(slot)
@@ -327,7 +328,8 @@ class Station(Radio):
         self.transmit_copy(frame, power_w)
         self._radiated_j += power_w * self.network.frame_time
         if self._log is not None:
-            self._log.sent(frame, power_w, (frame.end, frame.end + self.network.frame_time))
+            start = frame.end + self.slots_ahead() * self.network.frame_time
+            self._log.sent(frame, power_w, (start, start + self.network.frame_time))
 
     def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
         numbers = {}

@@ -1,10 +1,14 @@
 """When things happen on the air. Positions count a channel's samples, two to a symbol."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.network import Network
+from sdrbed_core.phy import shared_pilots
 from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME, frame_bytes, short_frame_symbols
 
 PULSE_SYMBOLS = 12
@@ -22,6 +26,12 @@ MAX_CARRIER_OFFSET = 0.15
 MAX_CLOCK_ERROR = 50e-6
 """Between two nodes' sample clocks."""
 
+_PILOTS_SHARE = 0.1
+"""Of a slot, where sounders may wait for their turn."""
+_FEW_PILOTS = 4
+"""So many may always have a turn, if they fit, so that a small network learns its gains soon."""
+_WORTH_A_SLOT = 0.05
+"""Deciding ahead delays every packet by a slot, so it must save this share of each."""
 _ROUNDING = 1e-6
 
 
@@ -63,11 +73,81 @@ def _padded_burst(symbols: int) -> int:
 PILOT_STRIDE = _padded_burst(PILOT_SYMBOLS)
 
 
+_SILENCE = 2 * TURNAROUND_SYMBOLS
+_TAIL = 2 * (PULSE_SYMBOLS + GUARD_SYMBOLS)
+_PROMPTLY = 2
+"""Samples into a slot, for a decision that waits for no pilot."""
+
+
+class PilotTurn(NamedTuple):
+    start: int
+    """From the start of the slot."""
+    rows: tuple[int, ...]
+    """Of `SlotPlan.sounders`, in the order of their frequencies."""
+
+
+def pilot_offset(network: Network) -> float:
+    """The most by which two nodes' carriers differ, as a share of the symbol rate."""
+    return network.carrier_offset / symbol_rate(network)
+
+
+def _turn_samples(count: int, offset: float) -> int:
+    return _padded_burst(PILOT_SYMBOLS + shared_pilots.filter_symbols(count, offset) - 1)
+
+
+@cache
+def _quickest_turns(count: int, offset: float) -> tuple[int, tuple[int, ...]]:
+    """For sounders that may share: the samples that they take, and how many are in each turn."""
+    options = []
+    for most in range(1, max(min(count, shared_pilots.most_sharing(offset)), 1) + 1):
+        turns = -(-count // most)
+        sizes = tuple(count // turns + (turn < count % turns) for turn in range(turns))
+        options.append((sum(_turn_samples(size, offset) for size in sizes), sizes))
+    return min(options)
+
+
+def _round_samples(network: Network) -> int:
+    """For a pilot from every sounder."""
+    assert network.slots is not None
+    groups, offset = network.slots.together, pilot_offset(network)
+    alone = len(network.slots.sounders) - sum(map(len, groups))
+    return alone * PILOT_STRIDE + sum(_quickest_turns(len(each), offset)[0] for each in groups)
+
+
+def _turn_rows(network: Network) -> Iterator[tuple[int, ...]]:
+    assert network.slots is not None
+    rows = {name: row for row, name in enumerate(network.slots.sounders)}
+    for group in network.slots.together:
+        names = iter(group)
+        for size in _quickest_turns(len(group), pilot_offset(network))[1]:
+            yield tuple(rows.pop(next(names)) for _ in range(size))
+    yield from ((row,) for row in rows.values())
+
+
+def pilot_turns(network: Network) -> list[list[PilotTurn]]:
+    """For each slot of a round of sounding. Rounds follow each other from slot 0."""
+    period, offset = SlotTiming.of(network).sounding_period, pilot_offset(network)
+    every, slots = list(_turn_rows(network)), []
+    for slot in range(period):
+        start, turns = 0, []
+        for rows in every[slot::period]:
+            turns.append(PilotTurn(start, rows))
+            start += _turn_samples(len(rows), offset)
+        slots.append(turns)
+    return slots
+
+
 @dataclass(frozen=True)
 class SlotTiming:
-    """The parts of a slot, from its start: pilots, turnaround, tones, data and guard."""
+    """The parts of a slot, from its start: pilots, silence, tones, data and guard.
 
-    decide: int
+    The silence lasts a turnaround, unless nodes decide a slot ahead.
+    """
+
+    slots_ahead: int
+    sounding_period: int
+    """The slots that it takes for every sounder to have a turn."""
+    silence: int
     """The pilots are in."""
     tones: int
     data: int
@@ -79,39 +159,87 @@ class SlotTiming:
 
     @classmethod
     def of(cls, network: Network) -> "SlotTiming":
-        assert network.slots is not None
-        decide = max(len(network.slots.sounders) * PILOT_STRIDE, 2)
-        tones = decide + turnaround_samples(network)
+        plan = network.slots
+        assert plan is not None
+        slot, gap = whole_samples(network, network.frame_time), turnaround_samples(network)
+        tones, ahead, period = _padded_burst(plan.tone_symbols), False, 1
+        if plan.mean_gains_only:
+            spare = slot - tones - _TAIL - 2 * SHORTEST_FRAME
+            pays = gap - _SILENCE > _WORTH_A_SLOT * slot or spare < gap + _least_pilots(network)
+            if ahead := pays and _SILENCE < gap <= slot - _PROMPTLY:
+                gap = _SILENCE
+            wanted = max(int(_PILOTS_SHARE * slot) // PILOT_STRIDE, _FEW_PILOTS)
+            fitting = max(min(wanted, (spare - gap) // PILOT_STRIDE), 1)
+            period = max(-(-len(plan.sounders) // fitting), 1)
+            pilots = -(-len(plan.sounders) // period) * PILOT_STRIDE
+        else:
+            pilots = _round_samples(network)
+        silence = max(pilots, _PROMPTLY)
         return cls(
-            decide=decide,
-            tones=tones,
-            data=tones + _padded_burst(network.slots.tone_symbols),
-            decode=whole_samples(network, network.frame_time) - 4,
-            end=whole_samples(network, network.frame_time) - 2,
+            slots_ahead=int(ahead),
+            sounding_period=period,
+            silence=silence,
+            tones=silence + gap,
+            data=silence + gap + tones,
+            decode=slot - 4,
+            end=slot - 2,
             samples_per_slot=network.frame_time * network.bandwidth,
         )
+
+    @property
+    def decide(self) -> int:
+        return _PROMPTLY if self.slots_ahead else self.silence
 
     def start(self, slot: int) -> int:
         return math.ceil(slot * self.samples_per_slot - _ROUNDING)
 
 
-def _overhead_samples(network: Network) -> int:
+def sounding_period(network: Network) -> int:
+    """The slots that it takes a real radio to sound every sounder once."""
+    return SlotTiming.of(network).sounding_period
+
+
+def _least_pilots(network: Network) -> int:
+    plan = network.slots
+    assert plan is not None
+    least = PILOT_STRIDE if plan.mean_gains_only and plan.sounders else _round_samples(network)
+    return max(least, _PROMPTLY)
+
+
+def _shortest_samples(network: Network) -> int:
     if network.slots is None:
-        return 2 * PULSE_SYMBOLS
-    return SlotTiming.of(network).data + 2 * (PULSE_SYMBOLS + GUARD_SYMBOLS)
+        return 2 * (PULSE_SYMBOLS + SHORTEST_FRAME)
+    rest = _least_pilots(network) + _padded_burst(network.slots.tone_symbols) + _TAIL
+    rest, turnaround = rest + 2 * SHORTEST_FRAME, turnaround_samples(network)
+    if network.slots.mean_gains_only:
+        return max(rest + _SILENCE, turnaround + _PROMPTLY)
+    return rest + turnaround
 
 
-def _room_for_symbols(network: Network) -> int:
-    return (whole_samples(network, network.frame_time) - _overhead_samples(network)) // 2
+def _longest_samples(network: Network) -> int:
+    """The longest frame, after a whole turnaround and a turn for each sounder.
+
+    Where less than that comes before the frame, the end of such a slot stays silent.
+    """
+    if network.slots is None:
+        return 2 * (PULSE_SYMBOLS + LONGEST_FRAME) + 1
+    pilots = max(len(network.slots.sounders) * PILOT_STRIDE, _PROMPTLY)
+    before = pilots + turnaround_samples(network) + _padded_burst(network.slots.tone_symbols)
+    return before + _TAIL + 2 * LONGEST_FRAME + 1
 
 
 def frame_symbols(network: Network) -> int:
     """Where the frame time is too short for the modem, those of its shortest frame."""
-    return max(_room_for_symbols(network), SHORTEST_FRAME)
+    samples = whole_samples(network, network.frame_time)
+    overhead = SlotTiming.of(network).data + _TAIL if network.slots else 2 * PULSE_SYMBOLS
+    symbols = (samples - overhead) // 2
+    if symbols > LONGEST_FRAME and samples <= _longest_samples(network):
+        return LONGEST_FRAME
+    return max(symbols, SHORTEST_FRAME)
 
 
 def shortest_frame_time(network: Network) -> float:
-    return (_overhead_samples(network) + 2 * SHORTEST_FRAME) / network.bandwidth
+    return _shortest_samples(network) / network.bandwidth
 
 
 def payload_bytes(network: Network, rate: int) -> int:
@@ -137,28 +265,28 @@ def _milliseconds(seconds: float, upward: bool) -> str:
 
 def check_timing(network: Network) -> None:
     """Refuse what the real modem cannot send. A turnaround below the minimum counts as that."""
-    symbols = _room_for_symbols(network)
-    overhead = _overhead_samples(network)
+    samples = whole_samples(network, network.frame_time)
     where = f"at a bandwidth of {network.bandwidth / 1e3:g} kHz"
-    if symbols > LONGEST_FRAME:
-        most = _milliseconds((overhead + 2 * LONGEST_FRAME) / network.bandwidth, upward=False)
-        raise ScenarioProblem(
-            "radio.frame_time",
-            f"a frame of {symbols} symbols is too large for the modem: {where}, use at most {most}",
-        )
-    if symbols < SHORTEST_FRAME:
+    if samples > _longest_samples(network):
+        most = _milliseconds((_longest_samples(network) - 1) / network.bandwidth, upward=False)
+        cause = f"a frame of {frame_symbols(network)} symbols is too large for the modem"
+        raise ScenarioProblem("radio.frame_time", f"{cause}: {where}, use at most {most}")
+    if samples < _shortest_samples(network):
         least = _milliseconds(shortest_frame_time(network), upward=True)
-        parts = []
-        if network.slots is not None:
-            if network.slots.sounders:
-                parts.append(f"{len(network.slots.sounders)} pilots")
-            turnaround = turnaround_samples(network) / network.bandwidth
-            parts.append(f"a turnaround of {turnaround * 1e3:g} ms")
-            if network.slots.tone_symbols:
-                parts.append(f"{network.slots.tone_symbols} symbols of price tones")
-        contents = f"{', '.join(parts)} and " if parts else ""
         raise ScenarioProblem(
             "radio.frame_time",
-            f"{network.frame_time * 1e3:g} ms is too short for {contents}the modem's shortest "
-            f"frame: {where}, use at least {least}",
+            f"{network.frame_time * 1e3:g} ms is too short for {_slot_contents(network)}the "
+            f"modem's shortest frame: {where}, use at least {least}",
         )
+
+
+def _slot_contents(network: Network) -> str:
+    if (plan := network.slots) is None:
+        return ""
+    parts = []
+    if plan.sounders:
+        parts.append("a pilot" if plan.mean_gains_only else f"{len(plan.sounders)} pilots")
+    parts.append(f"a turnaround of {turnaround_samples(network) / network.bandwidth * 1e3:g} ms")
+    if plan.tone_symbols:
+        parts.append(f"{plan.tone_symbols} symbols of price tones")
+    return f"{', '.join(parts)} and "

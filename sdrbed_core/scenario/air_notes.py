@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.sections.radio import DEFAULT_FREQUENCY_HZ
 
 _FLAT_SPREAD = 0.1
 """Symbols of delay spread below which a channel's centre stands for the whole of it."""
@@ -30,9 +29,7 @@ def _notes(scenario: Scenario, radio: str) -> Iterator[str]:
             yield f"The {radio} radio leaves out {' and '.join(keys)}, which only iq simulates."
         return
     symbol_rate = channel.bandwidth / 2
-    offset = channel.carrier_offset or 0.0
-    if flaws is not None:
-        offset += 2e-6 * flaws.crystal_ppm * (channel.frequency or DEFAULT_FREQUENCY_HZ)
+    offset = scenario.carrier_offset()
     if offset > MAX_CARRIER_OFFSET * symbol_rate:
         yield (
             f"Two nodes' carriers may differ by {offset / 1e3:.3g} kHz, and at this bandwidth the "

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 from sdrbed_core import phy
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
-from sdrbed_core.phy.timing import shortest_frame_time
+from sdrbed_core.phy.timing import shortest_frame_time, sounding_period
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.addresses import check_addresses, one_way_notes
 from sdrbed_core.scenario.air_notes import air_notes
@@ -18,6 +18,7 @@ from sdrbed_core.scenario.traffic import check_rates, in_frames, traffic_notes
 from sdrbed_core.scenario.world_checks import check_world, refuse_on_testbed, world_notes
 
 RADIOS = ("packet", "iq", "usrp")
+_SLOW_SOUNDING = 4
 _MOST_NOTES = 3
 
 
@@ -105,13 +106,19 @@ def _real_slot(scenario: Scenario) -> list[str]:
     """The packet radio charges nothing for sounding, which can flatter an algorithm."""
     network = scenario.network()
     assert network.slots is not None
-    needed = shortest_frame_time(network)
-    if not network.slots.sounders or needed <= network.frame_time:
-        return []
-    return [
-        f"Pilots take no time here. On a real radio these {len(network.slots.sounders)} would not "
-        f"fit the slot, which would have to last at least {needed * 1e3:.3g} ms."
-    ]
+    sounders, needed = len(network.slots.sounders), shortest_frame_time(network)
+    if sounders and needed > network.frame_time:
+        which = "even one" if network.slots.mean_gains_only else f"these {sounders}"
+        return [
+            f"Pilots take no time here. On a real radio {which} would not fit the slot, which "
+            f"would have to last at least {needed * 1e3:.3g} ms."
+        ]
+    if (period := sounding_period(network)) >= _SLOW_SOUNDING:
+        return [
+            f"Pilots take no time here. On a real radio each of these {sounders} would come once "
+            f"in {period} slots, so mean gains would take {period} times as long to learn."
+        ]
+    return []
 
 
 def _check_links(scenario: Scenario) -> None:

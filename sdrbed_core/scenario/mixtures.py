@@ -62,15 +62,14 @@ def _check_pair(scenario: Scenario, one: str, other: str, scope: str, where: str
 
 
 def _views(scenario: Scenario) -> list[tuple[Key, Scenario]]:
-    views: list[tuple[Key, Scenario]] = [(("algorithm",), scenario)]
-    for name, node in scenario.nodes.items():
-        if node.algorithm and all(node.algorithm != view.algorithm for _, view in views):
-            views.append((("nodes", name, "algorithm"), scenario.running(node.algorithm)))
-    return views
+    others = scenario.other_algorithms().items()
+    return [(("algorithm",), scenario), *((("nodes", n, "algorithm"), view) for n, view in others)]
 
 
 def _slots(scenario: Scenario) -> SlotPlan | None:
-    return scenario.family.slots(scenario) if scenario.family.slots else None
+    """What the algorithm cannot do without."""
+    plan = scenario.family.slots(scenario) if scenario.family.slots else None
+    return None if plan is None else SlotPlan(plan.sounders, plan.tone_symbols)
 
 
 def _label(settings: AlgorithmSettings) -> str:

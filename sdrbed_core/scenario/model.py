@@ -17,11 +17,13 @@ from sdrbed_core.config.settings import (
     Section,
     setting,
 )
-from sdrbed_core.node.network import Flow, Link, Network
+from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.node.network import Flow, Link, Network, SlotPlan
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.common_time import has_free_clocks, has_gain_errors, needs_common_time
 from sdrbed_core.scenario.movement import Track, in_space, random_track, waypoint_track
 from sdrbed_core.scenario.propagation import path_gains
 from sdrbed_core.scenario.sections.channel import ChannelSection
@@ -32,7 +34,7 @@ from sdrbed_core.scenario.sections.layout import LayoutSection
 from sdrbed_core.scenario.sections.movement import MovementSection, PositionsSection
 from sdrbed_core.scenario.sections.nodes import LinkSection, NodeSection
 from sdrbed_core.scenario.sections.quantities import PositiveDuration
-from sdrbed_core.scenario.sections.radio import ControlSection, RadioSection
+from sdrbed_core.scenario.sections.radio import DEFAULT_FREQUENCY_HZ, ControlSection, RadioSection
 
 FORMAT_VERSION = 1
 NEAREST_M = 0.1
@@ -41,6 +43,10 @@ _ROWS_AT_ONCE = 256
 _IP_QUEUE_S = 0.25
 _IP_QUEUE_BYTES = 9000
 _MOST_NODES_KEPT_EXACT = 500
+_STEERED_CARRIERS_HZ = 500.0
+"""How far apart the carriers of radios that follow each other, or one reference, may still be."""
+_FLAT_FOR_SHARING = 0.03
+"""Symbols of delay spread up to which a pilot off a channel's centre stands for the whole of it."""
 
 
 class Scenario(Section):
@@ -156,7 +162,7 @@ class Scenario(Section):
             name: Link(name, index, link.sender, link.receiver, link.channel)
             for index, (name, link) in enumerate(self.links.items())
         }
-        slots = self.family.slots(self) if self.family.slots else None
+        slots, steered = self._slot_plan(), has_free_clocks(self)
         frame_time = self.radio.frame_time
         return Network(
             seed=self.seed,
@@ -184,7 +190,46 @@ class Scenario(Section):
             if self.is_mixed
             else {},
             sized=any(flow.is_sized for flow in self.flows.values()),
+            carrier_offset=max(0.0 if steered else self.carrier_offset(), _STEERED_CARRIERS_HZ),
+            common_time=needs_common_time(self),
+            free_clocks=steered,
+            gain_errors=has_gain_errors(self),
         )
+
+    def carrier_offset(self) -> float:
+        """The most by which the scenario has two nodes' carriers differ, in hertz."""
+        flaws, frequency = self.radio.flaws(), self.channel.frequency or DEFAULT_FREQUENCY_HZ
+        crystals = 2e-6 * flaws.crystal_ppm * frequency if flaws else 0.0
+        return (self.channel.carrier_offset or 0.0) + crystals
+
+    def _slot_plan(self) -> SlotPlan | None:
+        """The algorithm's, without the savings that the other algorithms or the echoes rule out."""
+        plan = self.family.slots(self) if self.family.slots else None
+        if plan is None or not (plan.mean_gains_only or plan.together):
+            return plan
+        grouped = [name for group in plan.together for name in group]
+        if not all(plan.together) or len({*grouped} & {*plan.sounders}) < len(grouped):
+            cause = "its SlotPlan.together must be groups of sounders, with none of them twice"
+            raise ScenarioProblem("algorithm", cause)
+        if grouped and plan.mean_gains_only:
+            raise ScenarioProblem("algorithm", "its SlotPlan has both mean_gains_only and together")
+        plain = SlotPlan(plan.sounders, plan.tone_symbols)
+        profile = self.channel.delay_profile() if plan.together else None
+        if profile and profile.delay_spread_s * self.channel.bandwidth / 2 > _FLAT_FOR_SHARING:
+            return plain
+        for view in self.other_algorithms().values():
+            if view.family.slots is None or view.family.slots(view) != plan:
+                return plain
+        return plan
+
+    def other_algorithms(self) -> dict[str, "Scenario"]:
+        """The scenario as if all ran each further algorithm, by the first node that does."""
+        views: dict[str, Scenario] = {}
+        for name, node in self.nodes.items():
+            known = self, *views.values()
+            if node.algorithm and all(node.algorithm != view.algorithm for view in known):
+                views[name] = self.running(node.algorithm)
+        return views
 
     def routed_flows(self) -> dict[str, Flow]:
         """Each flow with its path as links; none for a flow that the algorithm routes."""

@@ -1,6 +1,7 @@
 """Slotted time: every node decides, then all of the slot's frames are resolved together."""
 
 import copy
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
+from sdrbed_core.phy.timing import SlotTiming
 from sdrbed_core.randomness import array_stream
 from sim_backend.channel import Channel
 from sim_backend.fading import Complexes
@@ -40,6 +42,10 @@ class _Reception:
     decoded: bool = False
 
 
+_Receptions = dict[tuple[str, int], _Reception]
+"""By link and channel."""
+
+
 class SlotMedium:
     def __init__(
         self, world: World, plan: SlotPlan, channel: Channel, graph: dict[str, list[str]] | None
@@ -49,9 +55,13 @@ class SlotMedium:
         self.channel = channel
         self.stations: dict[str, SlotStation] = {}
         self.slot = 0
+        self.ahead = SlotTiming.of(world.network).slots_ahead
         self.sent: list[_Sent] = []
+        self.decided: list[_Sent] = []
+        """For the slot that agents last decided: the present one, or the next."""
         self.gains = channel.mean_gains
         self.tone_powers = np.zeros_like(channel.noise_w)
+        self.decided_tones = self.tone_powers.copy() if self.ahead else self.tone_powers
         self.heard = np.zeros_like(channel.noise_w)
         """Signals at each node in the slot just ended, without the noise."""
         self.outside_w = np.zeros_like(channel.noise_w)
@@ -64,7 +74,8 @@ class SlotMedium:
         # Faded gains are new in each slot, so agents may be given them without a copy.
         self._all_sound = plan.sounders == world.network.nodes and channel.fading is not None
         self._graph = graph
-        self._awaiting_copy: dict[tuple[str, int], _Reception] = {}
+        self._awaiting_copy: deque[_Receptions] = deque({} for _ in range(1 + self.ahead))
+        """By slot, the oldest first."""
         world.clock.at(_EDGE * world.network.frame_time, self._begin)
 
     def _begin(self) -> None:
@@ -73,17 +84,23 @@ class SlotMedium:
         self.gains = self.channel.power_gains(clock.now)
         if self.channel.interferers:
             self.outside_w = self.channel.outside_w(clock.now, (self.slot + 1 - _EDGE) * frame_time)
-        self.sent = []
-        self.tone_powers.fill(0.0)
+        if self.ahead:
+            self.sent, self.decided = self.decided, []
+            self.tone_powers, self.decided_tones = self.decided_tones, self.tone_powers
+        else:
+            self.sent = self.decided = []
+        self.decided_tones.fill(0.0)
         off = [row for row, name in enumerate(self.plan.sounders) if not self.stations[name].on]
         sounded = self.gains
         if off or not self._all_sound:
             sounded = sounded.take(self.sounders, axis=0)
             sounded[off] = 0.0
         self.sounded = sounded.swapaxes(0, 1)
-        for station in self.stations.values():
-            if station.on:
-                station.begin_slot(self.slot)
+        slot = self.slot + self.ahead
+        if (slot + _EDGE) * frame_time < self.world.network.duration:
+            for station in self.stations.values():
+                if station.on:
+                    station.begin_slot(slot)
         clock.at((self.slot + 1 - _EDGE) * frame_time, self._end)
 
     def _end(self) -> None:
@@ -97,7 +114,8 @@ class SlotMedium:
         self.heard = self.outside_w + by_channel[:, 0].T
         half_duplex = not self.world.network.full_duplex
         self.sending = {sent.sender.node.index for sent in self.sent if half_duplex}
-        earlier, self._awaiting_copy = self._awaiting_copy, {}
+        earlier = self._awaiting_copy.popleft()
+        self._awaiting_copy.append({})
         for sent in self.sent:
             self._resolve(sent, earlier)
         for reception in earlier.values():
@@ -108,7 +126,7 @@ class SlotMedium:
         self.slot += 1
         self.world.clock.at((self.slot + _EDGE) * self.world.network.frame_time, self._begin)
 
-    def _resolve(self, sent: _Sent, earlier: dict[tuple[str, int], _Reception]) -> None:
+    def _resolve(self, sent: _Sent, earlier: _Receptions) -> None:
         frame = sent.frame
         if frame.receiver is None:
             self._reach_audience(sent, None)
@@ -124,7 +142,7 @@ class SlotMedium:
         if self.world.listeners:
             self._reach_audience(sent, receiver)
         if frame.relayed:
-            self._awaiting_copy[key] = reception
+            self._awaiting_copy[-1][key] = reception
         else:
             self._acknowledge(reception)
 
@@ -184,12 +202,22 @@ class SlotStation(PacketStation):
         return array_stream(self.network.seed, "estimation", self.node.name)
 
     def transmit(self, frame: Frame, power_w: float) -> None:
-        frame.start = self._medium.slot * self.network.frame_time
-        frame.end = (self._medium.slot + 1) * self.network.frame_time
-        self._medium.sent.append(_Sent(self, frame, power_w, is_copy=False))
+        slot = self._medium.slot + self._medium.ahead
+        frame.start = slot * self.network.frame_time
+        frame.end = (slot + 1) * self.network.frame_time
+        self._medium.decided.append(_Sent(self, frame, power_w, is_copy=False))
 
     def transmit_copy(self, frame: Frame, power_w: float) -> None:
-        self._medium.sent.append(_Sent(self, frame, power_w, is_copy=True))
+        self._medium.decided.append(_Sent(self, frame, power_w, is_copy=True))
+
+    def fall_silent(self) -> None:
+        super().fall_silent()
+        if (medium := self._medium).ahead:
+            medium.decided = [sent for sent in medium.decided if sent.sender is not self]
+            medium.decided_tones[self.node.index] = 0.0
+
+    def slots_ahead(self) -> int:
+        return self._medium.ahead
 
     def noise_w(self) -> Floats:
         return np.array(self._noise_w)
@@ -233,7 +261,7 @@ class SlotStation(PacketStation):
         return heard
 
     def send_tone(self, power_w: float, channel: int = 0) -> None:
-        tones = self._medium.tone_powers[self.node.index]
+        tones = self._medium.decided_tones[self.node.index]
         if not (self.deciding and self._medium.plan.tone_symbols):
             raise ValueError("tones are sent from on_slot, and need SlotPlan.tone_symbols")
         tones[channel] = power_w

@@ -14,6 +14,8 @@ from tests.support.scripted import algorithm, send_next
 TWO = ("saturated", "saturated")
 ROUGH = {"carrier_offset": 37.5e3, "max_delay": 10e-6}
 """The most that the modem is specified for."""
+SLOW = {"turnaround": 0.75 * FRAME_TIME}
+MEANS_ONLY = SlotPlan(mean_gains_only=True)
 
 
 def test_a_slots_steps_come_in_order_and_on_time(run):
@@ -201,6 +203,34 @@ def test_a_relays_copy_adds_to_the_sources(run, direct_db, copy_db, least, most)
     assert summary["flows"]["f1"]["packets"]["delivered"] == sum(outcomes)
 
 
+def test_a_copy_decided_ahead_comes_two_slots_after_its_frame(run):
+    outcomes = []
+
+    class Probe(Agent):
+        held = None
+
+        def on_start(self):
+            if self.radio.node.name == "r":
+                self.radio.listen(self.radio.network.links.values())
+
+        def on_slot(self, slot):
+            if self.held:
+                self.radio.forward(self.held, POWER_W)
+                self.held = None
+            for queue in self.radio.queues.values() if slot % 4 < 2 else ():
+                send_next(self.radio, queue, relayed=True, retry=False)
+
+        def on_overheard(self, frame):
+            self.held = frame
+
+        def on_outcome(self, frame, acknowledged):
+            outcomes.append((round((self.radio.now() - frame.end) / FRAME_TIME), acknowledged))
+
+    snrs = {"s1 d1": 2, "s1 r": 20, "r d1": 2}
+    run(probe(algorithm(Probe, MEANS_ONLY), snrs, 16, nodes=["r"], radio=SLOW))
+    assert outcomes == [(2, True)] * 7
+
+
 def test_a_node_that_is_off_sends_no_pilots(run):
     seen = []
 
@@ -224,3 +254,68 @@ def test_success_under_fading_interference_is_the_closed_form(run):
     summary = run(probe(algorithm(EverySlot, SlotPlan()), snrs, 400, rates=TWO, channel=fading))
     success = np.mean([link["success"] for link in summary["links"].values()])
     assert success == pytest.approx(1 / (1 + 10 ** ((2.3 - 4) / 10)), abs=0.05)
+
+
+def test_deciding_ahead_sends_in_the_slot_named_and_reports_on_the_slot_ended(run):
+    log = []
+
+    class Probe(Agent):
+        def note(self, *what):
+            log.append((round(self.radio.now() / FRAME_TIME, 4), *what))
+
+        def on_slot(self, slot):
+            for queue in self.radio.queues.values():
+                self.note("slot", slot)
+                if slot != 2:
+                    send_next(self.radio, queue)
+
+        def on_outcome(self, frame, acknowledged):
+            self.note("outcome", round(frame.start / FRAME_TIME), acknowledged)
+
+        def on_slot_end(self, slot):
+            if self.radio.queues:
+                self.note("end", slot, "deaf" if self.radio.interference_w() is None else "heard")
+
+    summary = run(probe(algorithm(Probe, MEANS_ONLY), {"s1 d1": 20}, frames=4, radio=SLOW))
+    assert log == [
+        (0, "slot", 1),
+        (1, "end", 0, "heard"),
+        (1, "slot", 2),
+        (2, "outcome", 1, True),
+        (2, "end", 1, "deaf"),
+        (2, "slot", 3),
+        (3, "end", 2, "heard"),
+        (4, "outcome", 3, True),
+        (4, "end", 3, "deaf"),
+    ]
+    assert summary["links"]["l1"]["airtime"] == pytest.approx(0.5)
+
+
+def test_a_frame_decided_ahead_is_withdrawn_when_its_node_goes_off(run):
+    events = [{"at": 3 * FRAME_TIME, "node": "s1", "switch": "off"}]
+    data = probe(algorithm(EverySlot, MEANS_ONLY), {"s1 d1": 20}, 6, radio=SLOW, events=events)
+    assert run(data)["flows"]["f1"]["packets"]["delivered"] == 2
+
+
+@pytest.mark.parametrize(
+    ("savings", "radio"),
+    [
+        ({"mean_gains_only": True}, {}),
+        ({"mean_gains_only": True}, SLOW),
+        ({"together": (("a", "b", "c", "s1"),)}, {}),
+    ],
+    ids=["waiting", "waiting and ahead", "together"],
+)
+def test_pilots_that_wait_or_share_time_give_each_sounders_gain(run, savings, radio):
+    seen = []
+
+    class Probe(Agent):
+        def on_slot(self, slot):
+            radio = self.radio
+            if radio.node.name == "d1" and slot > radio.sounding_period() + radio.slots_ahead():
+                seen.append(radio.gains()[:, 0])
+
+    snrs = {"a d1": 65, "b d1": 30, "c d1": 40, "s1 d1": 35, "e d1": 50}
+    plan = SlotPlan(("a", "b", "c", "s1", "e"), **savings)
+    run(probe(algorithm(Probe, plan), snrs, 10, nodes="abce", radio=radio))
+    assert np.array(seen) / list(map(gain, snrs.values())) == pytest.approx(1, abs=0.05)

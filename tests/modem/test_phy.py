@@ -68,7 +68,16 @@ def test_a_frame_of_another_run_is_dropped_and_an_overfull_one_refused():
 
 
 @pytest.mark.parametrize("bandwidth", [64e3, 333e3, 20e6])
-@pytest.mark.parametrize("slots", [None, SlotPlan(), SlotPlan(("s1", "d1"), 256)])
+@pytest.mark.parametrize(
+    "slots",
+    [
+        None,
+        SlotPlan(),
+        SlotPlan(("s1", "d1"), 256),
+        SlotPlan(("s1", "d1"), 256, mean_gains_only=True),
+        SlotPlan(("a", "b", "c"), together=(("a", "b", "c"),)),
+    ],
+)
 @pytest.mark.parametrize(("frame_time", "further"), [(1e-6, 0.998), (100.0, 1.002)])
 def test_a_refusal_names_the_nearest_frame_time_that_works(bandwidth, slots, frame_time, further):
     network = replace(NETWORK, bandwidth=bandwidth, slots=slots, frame_time=frame_time)

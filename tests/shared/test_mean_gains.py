@@ -12,10 +12,18 @@ TRUE = np.array([[1.0, 2.0], [0.1, 0.3], [1e-3, 1e-3]])
 
 
 class Pilots:
+    period = 1
+
     def __init__(self, measure):
         self.network = SimpleNamespace(channels=2, slots=SimpleNamespace(sounders=("a", "b", "c")))
         self.true, self.measure, self.reads = TRUE.copy(), measure, 0
         self.random = np.random.default_rng(1)
+
+    def sounding_period(self):
+        return self.period
+
+    def slots_ahead(self):
+        return 0
 
     def signed_gains(self):
         self.reads += 1

@@ -36,7 +36,8 @@ class NegotiatingAgent(ReportingAgent):
         self._me = self.topology.numbers.get(self.name, -1)
         self._agreement = Agreement(radio, self._me, self._join)
         self._schedule: dict[int, Any] | None = None
-        """As it was when this slot began. None until there is one."""
+        """As it was at the last decision. None until there is one."""
+        self._on_air: dict[int, Any] | None = None
         self._own_links = {link.index: link for link in self.outgoing}
         self._paths: dict[int, tuple[float, list[float]]] = {}
         """For each of this sender's links: its receiver's noise and gains, over its own gain."""
@@ -52,17 +53,19 @@ class NegotiatingAgent(ReportingAgent):
         self._news += 1
 
     def on_slot(self, slot: int) -> None:
-        self.transmission = None
+        self.transmission, earlier = None, self._schedule
         if self._agreement.agreed >= 0:
-            if self._schedule is not self._agreement.schedule:
-                self._schedule = self._agreement.schedule
-                self.on_plans()
+            self._schedule = self._agreement.schedule
             if (choice := self._schedule.get(self._me)) is not None:
                 link, rate, power_w, _ = choice
                 self.transmission = self._own_links[link], rate, power_w
             self.settle_on(self.transmission, self._agreement.move.steady)
         elif self.outgoing:
             self.transmission = self.unplanned(slot)
+        on_air = earlier if self.radio.slots_ahead() else self._schedule
+        if on_air is not self._on_air:
+            self._on_air = on_air
+            self.on_plans()
         super().on_slot(slot)
 
     def on_slot_end(self, slot: int) -> None:
@@ -96,9 +99,9 @@ class NegotiatingAgent(ReportingAgent):
                     self._paths[link.index] = noise_w, relative.tolist()
 
     def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
-        if self._schedule is None:
+        if self._on_air is None:
             return None
-        link, _, power_w, _ = self._schedule.get(sender, (SILENT, 0.0, 0.0, 0.0))
+        link, _, power_w, _ = self._on_air.get(sender, (SILENT, 0.0, 0.0, 0.0))
         return link, power_w
 
     def price(self) -> float:
@@ -134,7 +137,7 @@ class NegotiatingAgent(ReportingAgent):
     def _lead(self, slot: int) -> None:
         """The first sender that is on the air opens each agreement. It has no other say."""
         move, period = self._agreement.move, self.settings.period
-        if self._slots_on <= BLOCK + 2 * self.lag:
+        if self._slots_on <= self.first_reports + 2 * self.lag:
             return  # too soon for reports, and the bids that follow them
         if move.members and self.radio.now() - self._agreement.moved_at < self.patience:
             return

@@ -62,7 +62,7 @@ class ParallelAgent(ReportingAgent):
                 self._slot = slot
                 self._begin()
                 self._next_turn = (
-                    slot + BLOCK + self.lag + self.radio.random.randrange(self._period)
+                    slot + self.first_reports + self.lag + self.radio.random.randrange(self._period)
                 )
             self.transmission = self._transmissions[slot % PHASES]
         super().on_slot(slot)

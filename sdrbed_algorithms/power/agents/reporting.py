@@ -24,6 +24,8 @@ class ReportingAgent(PowerAgent, ABC):
         network = radio.network
         self.lag = 1 + math.floor(network.control_delay / network.frame_time)
         """The slots that a message takes, at most."""
+        self.first_reports = BLOCK * radio.sounding_period()
+        """The slots until receivers have any."""
         self.reporter = None
         if self.incoming:
             self.reporter = Reporter(

@@ -113,7 +113,10 @@ class Reporter:
         return changed
 
     def _gains_changed(self) -> bool:
+        blocks = self.meter.blocks
         self.meter.update()
+        if self.meter.blocks == blocks:
+            return False
         self._age += BLOCK
         memory = self.meter.memory
         if self._reported_age < memory and self._age >= min(_AGEING * self._reported_age, memory):

@@ -28,7 +28,7 @@ class RelayAgent(Agent[RelaySettings]):
         node = self._node
         self._protocol.on_slot(slot)
         for transmitter in node.transmitters:
-            transmitter.send(slot)
+            transmitter.send(slot, node.pairs)
         if node.receivers:
             node.hearing.meter.add()
             node.forwarder.send()

@@ -120,11 +120,12 @@ class Background:
         """What is on the air from now on, by [slot, channel], and what distant senders may add."""
         self._announced_w, self._most_unannounced_w = announced_w, most_unannounced_w
 
-    def add(self, slot: int, measured_w: Floats | None) -> None:
+    def add(self, slot: int, measured_w: Floats | None, half: int = 0) -> None:
+        """`half` is the slot's place in its pair."""
         if measured_w is None:
             return
         self._measured_w.append(measured_w)
-        self._expected_w.append(self._announced_w[slot % 2])
+        self._expected_w.append(self._announced_w[half])
         if len(self._measured_w) == BLOCK_SLOTS:
             both = np.array([self._measured_w, self._expected_w]).sum(1) / BLOCK_SLOTS
             self._checks.append((both[0], both[1] + self._noise_w))

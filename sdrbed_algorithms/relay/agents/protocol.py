@@ -4,7 +4,7 @@ from typing import Any
 
 from sdrbed import Radio, State
 from sdrbed_algorithms.relay.agents.hearing import Background, Hearing
-from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.roster import Pairs, Roster
 from sdrbed_algorithms.relay.agents.traffic import Forwarder, Transmitter
 from sdrbed_algorithms.relay.settings import RelaySettings
 
@@ -16,6 +16,7 @@ class Node:
         self.radio = radio
         self.settings = settings
         self.roster = roster = Roster.of(radio.network, settings)
+        self.pairs = Pairs(radio.slots_ahead())
         self.transmitters = [Transmitter(radio, roster, link) for link in radio.node.outgoing]
         self.receivers = [link.index for link in radio.node.incoming]
         """The node's numbers as a receiver."""
@@ -29,8 +30,9 @@ class Node:
         if slot >= background.resumes_in:
             links = self.roster.links
             link = links[receiver] if receiver < len(links) else self.forwarder.link
-            if link is None or self.roster.sends(link.index, slot):
-                background.add(slot, self.radio.interference_w(link))
+            pair, half = self.pairs.place(slot)
+            if link is None or self.roster.sends(link.index, pair):
+                background.add(slot, self.radio.interference_w(link), half)
 
 
 class Protocol:

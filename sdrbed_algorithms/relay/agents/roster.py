@@ -16,6 +16,26 @@ from sdrbed_algorithms.relay.settings import RelaySettings
 Ints = NDArray[np.intp]
 
 
+class Pairs:
+    """Slots go in pairs: a frame, then its relay's copy.
+
+    A relay that decides a slot ahead cannot send the copy in the very next slot. Two pairs then
+    interleave, as slots 0 and 2, and 1 and 3.
+    """
+
+    def __init__(self, slots_ahead: int) -> None:
+        self._apart = 1 + slots_ahead
+
+    def place(self, slot: int) -> tuple[int, int]:
+        """The number of the slot's pair, and whether it is the first or the second of that."""
+        run, within = divmod(slot, self._apart)
+        return run // 2 * self._apart + within, run % 2
+
+    def none_open(self, slot: int) -> bool:
+        """Whether every earlier frame's copy has been sent, so that plans may change."""
+        return slot % (2 * self._apart) == 0
+
+
 class Roster:
     def __init__(self, links: tuple[Link, ...], relays: tuple[str, ...]) -> None:
         self.links, self.relays = links, relays
@@ -38,8 +58,8 @@ class Roster:
         ends = (node for link in links for node in (link.sender, link.receiver))
         return _cached(links, tuple(settings.relay_names(network.nodes, ends)))
 
-    def sends(self, link: int, slot: int) -> bool:
-        return not self.shares_nodes or bool(self.active[link, slot // 2 % self.active.shape[1]])
+    def sends(self, link: int, pair: int) -> bool:
+        return not self.shares_nodes or bool(self.active[link, pair % self.active.shape[1]])
 
     def number(self, option: int) -> int:
         """Of the relay that is a link's `option`, as a sender and as a receiver."""

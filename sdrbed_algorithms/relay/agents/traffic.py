@@ -9,7 +9,7 @@ from sdrbed import Frame, Link, Packet, Radio, State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths, bits_per_second
 from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
 from sdrbed_algorithms.relay.agents.responses import within
-from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.roster import Pairs, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 
@@ -71,14 +71,15 @@ class Transmitter:
             "sinr": sinrs.max(0).tolist(),
         }
 
-    def send(self, slot: int) -> None:
-        if slot % 2 == 0:  # never between a frame and its relayed copy
+    def send(self, slot: int, pairs: Pairs) -> None:
+        pair, half = pairs.place(slot)
+        if pairs.none_open(slot):
             self._bursts = self._due
         self._capacity_sum += self._capacity_bps
         self._slots += 1
-        if not self._roster.sends(self.link.index, slot):
+        if not self._roster.sends(self.link.index, pair):
             return
-        for channel, power_w, rate, relayed in self._bursts[slot % 2]:
+        for channel, power_w, rate, relayed in self._bursts[half]:
             packets = self._take(PACKETS_PER_FRAME[rate])
             if not packets:
                 break

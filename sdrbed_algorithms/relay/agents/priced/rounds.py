@@ -15,6 +15,7 @@ from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.source import Source
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
 from sdrbed_algorithms.relay.agents.traffic import Transmitter
+from sdrbed_algorithms.shared.numbers import Floats
 
 HEARTBEAT_SLOTS = 64
 _UNHEARD, _MOST_COPIES = 0.005, 8
@@ -23,9 +24,10 @@ _NOTICED = 0.1
 """A change of the background by this share is reported before the next heartbeat."""
 
 
-def step_slots(network: Network) -> int:
-    """A round has two steps, each long enough for a message to arrive."""
-    return math.ceil(network.control_delay / network.frame_time + 0.25)
+def step_slots(network: Network, slots_ahead: int = 0) -> int:
+    """A round has two steps, each long enough for a message to arrive, and whole `Pairs`."""
+    least = 1 + slots_ahead
+    return least * math.ceil((network.control_delay / network.frame_time + 0.25) / least)
 
 
 class _Listening:
@@ -39,6 +41,8 @@ class _Listening:
         self.level_w = self.background.level_w
         self.served_w = np.zeros_like(self.level_w)
         self.report: PriceReport | None = None
+        self.soon_on_air: tuple[Floats, Floats | float] | None = None
+        """What to expect after the slot that was already decided."""
         self._hearing = node.hearing
         self._checked: tuple[Picture | None, Any] = None, None
         self._searched: tuple[Picture, Any] | None = None
@@ -72,7 +76,8 @@ class Rounds(Protocol):
         self._node = node
         radio, network = node.radio, node.radio.network
         self._mail = Mailbox(radio, HEARTBEAT_SLOTS, "<f4")
-        self._step_slots = step_slots(network)
+        self._ahead = radio.slots_ahead()
+        self._step_slots = step_slots(network, self._ahead)
         self._heartbeat_rounds = max(HEARTBEAT_SLOTS // (2 * self._step_slots), 1)
         loss = network.control_loss
         self._copies = min(math.ceil(math.log(_UNHEARD, loss)), _MOST_COPIES) if loss else 1
@@ -106,7 +111,10 @@ class Rounds(Protocol):
             self._listening = [_Listening(node, number) for number in node.receivers]
         for each in self._listening:
             node.measure(each.background, each.receiver.number, slot)
-        step, rest = divmod(slot + 1, self._step_slots)
+            if each.soon_on_air:
+                each.background.expect(*each.soon_on_air)
+                each.soon_on_air = None
+        step, rest = divmod(slot + 1 + self._ahead, self._step_slots)
         if rest:
             return
         round_, reporting = divmod(step, 2)
@@ -166,7 +174,10 @@ class Rounds(Protocol):
         for each in self._listening:
             if each.report is not None:
                 receiver, link = each.receiver, each.report.link
-                each.background.expect(receiver.announced_w, receiver.most_distant_w)
+                if self._ahead:
+                    each.soon_on_air = receiver.announced_w, receiver.most_distant_w
+                else:
+                    each.background.expect(receiver.announced_w, receiver.most_distant_w)
                 if receiver.is_relay:
                     served = None if link is None else self._node.roster.links[link]
                     self._node.forwarder.serve(served, each.served_w)

@@ -36,7 +36,7 @@ class Turns(Protocol):
             self._mail.flush()
 
     def on_slot(self, slot: int) -> None:
-        if slot % 2 == 0:
+        if self._node.pairs.none_open(slot):
             for source in self._sources.values():
                 source.steer()
 
