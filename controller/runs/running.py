@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from controller.runs.options import RunOptions
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import Scenario
+from sdrbed_core.system.scratch import temporary_folder
 
 DEFAULT_PARENT = Path("runs")
 
@@ -26,8 +26,8 @@ def new_folder(label: str) -> Path:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """For a run that is not to be kept."""
-    with TemporaryDirectory(prefix="sdrbed-run-") as parent:
-        yield Path(parent) / "run"
+    with temporary_folder("sdrbed-run-") as parent:
+        yield parent / "run"
 
 
 def execute(

@@ -1,17 +1,19 @@
 """The process that mixes the samples of an `iq` run."""
 
 import socket
-import tempfile
-from contextlib import ExitStack
-from pathlib import Path
+from contextlib import ExitStack, suppress
 
 import msgspec
 
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.system import processes
-from sdrbed_core.wire.address import Address
+from sdrbed_core.system.scratch import memory_file
+from sdrbed_core.wire.address import LOOPBACK, Address
 from sdrbed_core.wire.keys import AirKeys, new_keys
+from sdrbed_core.wire.rejections import printable
+
+_CONNECT_S = 0.05
 
 
 class AirProcess:
@@ -21,29 +23,49 @@ class AirProcess:
         realtime |= bool(scenario.ip_nodes)  # programs live by the wall clock
         keys = AirKeys(new_keys(), node_keys) if node_keys else None
         self.public_key = keys.own.public if keys else None
+        self._listening = False
         try:
             with ExitStack() as resources:
-                folder = resources.enter_context(tempfile.TemporaryDirectory(prefix="sdrbed-air-"))
-                file = Path(folder, "scenario.json")
-                file.write_bytes(msgspec.json.encode(scenario.to_data()))
                 holder = resources.enter_context(_reserve_port(host))
-                self.endpoint = Address(host, holder.getsockname()[1]).endpoint
-                arguments = [str(file), self.endpoint, *(["--realtime"] if realtime else [])]
-                if keys:
-                    file.with_name("keys.json").write_bytes(msgspec.json.encode(keys))
-                    arguments += "--keys", str(file.with_name("keys.json"))
+                self._address = Address(host, holder.getsockname()[1])
+                self.endpoint = self._address.endpoint
+                self._errors = resources.enter_context(memory_file())
+                descriptors = [self._errors.fileno()]
+
+                def handed_over(value: object) -> str:
+                    file = resources.enter_context(memory_file(msgspec.json.encode(value)))
+                    descriptors.append(file.fileno())
+                    return f"/dev/fd/{file.fileno()}"
+
+                arguments = [handed_over(scenario.to_data()), self.endpoint]
+                arguments += "--errors", f"/dev/fd/{self._errors.fileno()}"
+                arguments += ["--realtime"] if realtime else []
+                arguments += ["--keys", handed_over(keys)] if keys else []
                 command = processes.python_module("sim_backend.air", *arguments)
-                self._process = processes.spawn(command)
+                self._process = processes.spawn(command, pass_fds=descriptors)
                 resources.callback(processes.kill, self._process)
                 self.close = resources.pop_all().close
         except OSError as error:
             raise RunFailed(f"cannot start the air: {error}") from None
 
+    def listening(self) -> bool:
+        host, port = self._address
+        if self._address.everywhere:
+            host = "::1" if self._address.ipv6 else LOOPBACK
+        if not self._listening:
+            with suppress(OSError), socket.create_connection((host, port), _CONNECT_S):
+                self._listening = True
+        return self._listening
+
     def fault(self) -> str | None:
         status = self._process.poll()
         if not status:
             return None
-        return f"the air's process {processes.describe_exit(status)}; see the controller's log"
+        self._errors.seek(0)
+        cause = printable(self._errors.read().decode(errors="replace"))
+        return (
+            f"the air's process {f'failed: {cause}' if cause else processes.describe_exit(status)}"
+        )
 
 
 def _reserve_port(host: str) -> socket.socket:

@@ -13,11 +13,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sdrbed_core.errors import BadInput
+from sdrbed_core.system.scratch import if_killed
 
 FOLDER = Path("/run/netns")
 PREFIX = "sdrbed-"
 
 _CLONE_NEWNET = 0x40000000
+_REMOVE_IF_OURS = 'flock "${1%/*}" find "$1" -maxdepth 0 -lname "$2" -delete'
 _OUR_TARGET = re.compile(r"/proc/\d+/fd/\d+")
 
 
@@ -52,7 +54,8 @@ def named(node: str, descriptor: int) -> Iterator[None]:
             "End the run that has it, or rename the node"
         ) from None
     try:
-        yield
+        with if_killed(_REMOVE_IF_OURS, str(path), target):
+            yield
     finally:
         with suppress(OSError):
             if str(path.readlink()) == target:

@@ -1,17 +1,17 @@
-"""python -m sim_backend.air SCENARIO_JSON ENDPOINT [--realtime] [--keys FILE]"""
+"""python -m sim_backend.air SCENARIO_JSON ENDPOINT [--realtime] [--keys FILE] [--errors FILE]"""
 
 import argparse
 import json
 import os
+import signal
 import sys
-import threading
+import traceback
 from pathlib import Path
 
 import msgspec
 
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario import scenario_from_data
-from sdrbed_core.system.processes import on_termination
 from sdrbed_core.wire.keys import AirKeys
 from sim_backend.air.lockstep import Air
 
@@ -22,11 +22,14 @@ def main() -> int:
     parser.add_argument("endpoint", help="the ZeroMQ endpoint to bind")
     parser.add_argument("--realtime", action="store_true", help="never outrun the wall clock")
     parser.add_argument("--keys", type=Path, help="admit only the nodes that this file lists")
+    parser.add_argument("--errors", type=Path, help="write the cause of a failure here too")
     arguments = parser.parse_args()
-    parent, ended = os.getppid(), threading.Event()
+    parent = os.getppid()
+    # It has nothing to save, and its status must show that a signal ended it.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def stopping() -> bool:
-        return ended.is_set() or os.getppid() != parent
+        return os.getppid() != parent
 
     try:
         try:
@@ -36,10 +39,12 @@ def main() -> int:
         keys = arguments.keys and msgspec.json.decode(arguments.keys.read_bytes(), type=AirKeys)
         scenario = scenario_from_data(data, "iq")
         air = Air(scenario, arguments.endpoint, arguments.realtime, stopping, keys=keys)
-        with on_termination(ended.set):
-            air.run()
-    except (BadInput, RunFailed) as error:
-        print(error, file=sys.stderr)
+        air.run()
+    except Exception as error:
+        expected = isinstance(error, BadInput | RunFailed)
+        print(error if expected else traceback.format_exc(), file=sys.stderr)
+        if arguments.errors:
+            arguments.errors.write_text(str(error) if expected else repr(error))
         return 2 if isinstance(error, BadInput) else 1
     return 0
 

@@ -1,0 +1,52 @@
+"""Temporary files that do not outlive their process, even after `kill -9`."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+
+def memory_file(data: bytes = b"") -> IO[bytes]:
+    """It has no name. On Linux it never reaches a disk, which may be full or read by others."""
+    file: IO[bytes]
+    if sys.platform == "linux":
+        file = os.fdopen(os.memfd_create("sdrbed"), "r+b")
+    else:
+        file = tempfile.TemporaryFile()  # noqa: SIM115 - the caller closes it
+    file.write(data)
+    file.seek(0)
+    return file
+
+
+@contextmanager
+def temporary_folder(prefix: str) -> Iterator[Path]:
+    folder = Path(tempfile.mkdtemp(prefix=prefix))
+    with if_killed('rm -rf -- "$1"', str(folder)):
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def if_killed(script: str, *arguments: str) -> Iterator[None]:
+    """Run a shell script should this process die inside the context.
+
+    The shell waits on a pipe, which the system closes however the process ends.
+    """
+    shell = subprocess.Popen(
+        ["/bin/sh", "-c", f"read -r _ || {{ {script}; }}", "sdrbed-cleanup", *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield
+    finally:
+        shell.communicate(b"\n")
