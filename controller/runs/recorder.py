@@ -2,12 +2,10 @@
 
 import logging
 import math
-import platform
 import threading
 from collections.abc import Callable, Iterable
 from datetime import datetime, timezone
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ from controller.runs.trace import Tracer
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.plugins.theory import SolveOptions
+from sdrbed_core.plugins.versions import Code
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
 from sdrbed_core.scenario.traffic import in_frames
@@ -38,7 +37,7 @@ class Recorder:
             "scenario": scenario.to_data(),
             "radio": radio,
             "slotted": scenario.family.slots is not None,
-            "versions": _versions(),
+            "versions": code_of(scenario).as_versions(),
             "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "theory": _quick_theory(scenario),
             "notes": scenario_notes(scenario, radio),
@@ -77,6 +76,10 @@ class Recorder:
 
     def event(self, time: float, kind: str, message: str, node: str | None = None) -> None:
         self._writer.add_event(Event(time, kind, message, node))
+
+    def fact(self, name: str, value: object) -> None:
+        self.facts[name] = value
+        self._writer.put({name: value})
 
     def note(self, text: str) -> None:
         """Add a remark to the summary."""
@@ -155,11 +158,7 @@ def _quick_theory(scenario: Scenario) -> dict[str, Any]:
         return {"notes": [f"The theory failed: {error!r}"]}
 
 
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for package in "sdrbed", "numpy", "scipy", "pyzmq":
-        try:
-            versions[package] = version(package)
-        except PackageNotFoundError:
-            versions[package] = "unknown"
-    return versions
+def code_of(scenario: Scenario) -> Code:
+    own = (node.algorithm for node in scenario.nodes.values() if node.algorithm)
+    names = {settings.name for settings in (scenario.algorithm, *own)}
+    return Code.here(sorted(names), ("numpy", "scipy", "pyzmq"))

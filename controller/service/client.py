@@ -174,6 +174,8 @@ def run_remote(
 
 
 def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> requests.Submit:
+    from controller.runs.recorder import code_of
+
     return requests.Submit(
         scenario.to_data(),
         "usrp" if radio == "usrp" else "iq",
@@ -183,6 +185,7 @@ def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> reque
         options.trace,
         options.wait,
         options.share_band,
+        code_of(scenario).plugins,
     )
 
 

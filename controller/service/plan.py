@@ -7,9 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from controller.runs.recorder import Recorder
+from controller.runs.recorder import Recorder, code_of
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
+from sdrbed_core.plugins.versions import Code
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
 from sdrbed_core.wire.requests import RunInfo
@@ -23,6 +24,8 @@ class Deadlines:
 
     prepare: float = 200.0
     """Longer than a daemon's own, whose message says more."""
+    reach: float = 8.0
+    """For each node to hear all the others."""
     lead: float = 2.0
     """From choosing the start time to the start, on USRPs."""
     offline: float = 5.0
@@ -56,6 +59,10 @@ class Plan:
     @cached_property
     def setups(self) -> dict[str, NodeSetup]:
         return node_setups(self.scenario, self.trace)
+
+    @cached_property
+    def code(self) -> Code:
+        return code_of(self.scenario)
 
     @cached_property
     def band_hz(self) -> tuple[float, float]:

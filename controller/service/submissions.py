@@ -65,6 +65,11 @@ class Submissions:
             submitted=submission.time,
         )
         plan.setups  # noqa: B018 - worked out here, off the main loop
+        if mismatch := plan.code.plugin_mismatch(submit.plugins):
+            raise RunFailed(
+                f"the controller has {mismatch}; install the same on every host, and restart the "
+                "controller"
+            )
         return plan
 
     def accept(self, plan: Plan, submission: Submission) -> RunInfo:
@@ -155,6 +160,7 @@ class Submissions:
         self._later(self._archive.keep_served, self._queue.served)
 
     def _file(self, run: Run) -> None:
+        self._look_at = 0.0
         if self.closing and run.summary is None and run.plan.name in self._queued:
             self._enqueue(run.plan)  # it never began, so the next controller starts it
             return

@@ -6,6 +6,7 @@ from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.plugins import unpackaged
 from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.plugins.digests import Digests
 
 ENTRY_POINT_GROUP = "sdrbed.algorithms"
 BUILT_IN = ("csma", "threshold", "power", "relay")
@@ -52,6 +53,12 @@ def find_algorithm(word: str) -> Algorithm:
     return _loaded[name]
 
 
+def plugin_code(name: str) -> Digests:
+    """Empty for a built-in algorithm, and for one that children copy from this process's memory."""
+    algorithm, digests = unpackaged.digests.get(name, (None, {}))
+    return digests if algorithm is _loaded.get(name) else {}
+
+
 def _entry_point(name: str) -> EntryPoint:
     """Ours are known without reading every installed package's metadata, which takes time."""
     if name in _OURS:
@@ -68,4 +75,6 @@ def _load(entry: EntryPoint) -> Algorithm:
     if not isinstance(algorithm, Algorithm) or algorithm.name != entry.name:
         cause = f"the plug-in {entry.value} is not an sdrbed.Algorithm named {entry.name!r}"
         raise ScenarioProblem("algorithm.name", cause)
+    if entry.name not in _OURS:
+        unpackaged.note_code(algorithm, None, entry.module)
     return algorithm

@@ -19,12 +19,16 @@ from pathlib import Path
 
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.plugins.digests import Digests, plugin_digests
 
 _VARIABLE = "SDRBED_PARENT_ALGORITHMS"
+_MODULE_PREFIX = "sdrbed_plugin_"
 
 registered: dict[str, Algorithm] = {}
 _files: dict[int, Path] = {}
 """By the identity of an algorithm that came from one."""
+digests: dict[str, tuple[Algorithm, Digests]] = {}
+"""By name. They are taken on loading, since files may be edited while this process lives."""
 
 
 def from_file(path: Path) -> Algorithm:
@@ -33,7 +37,7 @@ def from_file(path: Path) -> Algorithm:
         raise BadInput(f"{path}: no such file; --plugin takes a Python file that defines ALGORITHM")
     whole = path.resolve()
     # Under a name of its own, and last in the path, so that it hides nothing.
-    name = f"sdrbed_plugin_{hashlib.sha256(os.fsencode(whole)).hexdigest()[:12]}"
+    name = f"{_MODULE_PREFIX}{hashlib.sha256(os.fsencode(whole)).hexdigest()[:12]}"
     loader = SourceFileLoader(name, str(whole))
     spec = spec_from_file_location(name, whole, loader=loader)
     assert spec is not None
@@ -51,7 +55,16 @@ def from_file(path: Path) -> Algorithm:
     if not isinstance(algorithm, Algorithm):
         raise BadInput(f"{path}: needs the line ALGORITHM = sdrbed.Algorithm(name=, agent=)")
     _files[id(algorithm)] = whole
+    note_code(algorithm, whole)
     return algorithm
+
+
+def note_code(algorithm: Algorithm, file: Path | None, *modules: str) -> None:
+    """The agent and the settings count as the plug-in's own code, wherever they are installed."""
+    parts = getattr(algorithm.agent, "func", algorithm.agent), algorithm.settings
+    homes = {getattr(part, "__module__", None) or "builtins" for part in parts}
+    own = {*modules, *(home for home in homes if not home.startswith(_MODULE_PREFIX))}
+    digests[algorithm.name] = algorithm, plugin_digests(file, own)
 
 
 @contextmanager

@@ -29,6 +29,8 @@ class Submit(Struct, frozen=True, tag=True):
     """Take a place in the queue, if the radios or the band are not free."""
     share_band: bool = False
     """Go beside runs on the same band that allow it too."""
+    plugins: dict[str, dict[str, str]] = {}
+    """The digests of the plug-ins with which the client read the scenario."""
 
 
 class ShowRun(Struct, frozen=True, tag=True):
