@@ -2,15 +2,13 @@
 
 import logging
 import math
-import shutil
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import msgspec
 
+from node_daemon.capture_spool import CaptureSpool
 from node_daemon.config import NodeConfig
 from node_daemon.worker_process import WorkerProcess
 from sdrbed_core.errors import RunFailed
@@ -18,7 +16,7 @@ from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.system.processes import describe_exit
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import Address, parse_address
-from sdrbed_core.wire.control import Begin, Ended, FilePart, Measured, Muted, Order, Prepare, Ready
+from sdrbed_core.wire.control import Begin, Ended, Measured, Muted, Order, Prepare, Ready
 from sdrbed_core.wire.deployment import Deployment
 from sdrbed_core.wire.stream import WINDOW_BYTES, Stream
 
@@ -64,8 +62,8 @@ class Job:
         self._command = command
         self._patience = patience
         self._on_sample = on_sample
-        self._captures: Path | None = None
-        self._last_reports: Iterator[control.Report] = iter(())
+        self._spool: CaptureSpool | None = None
+        self._ending_sent = False
         self._deadline = math.inf
         self._starts_at = self._ends_at = math.inf
         self._heard = math.inf
@@ -114,16 +112,16 @@ class Job:
             except (RunFailed, msgspec.DecodeError) as error:
                 self._end(Ended.because(str(error)), now)
                 self._retire()
-        while self.stream.waiting_bytes < WINDOW_BYTES and (last := next(self._last_reports, None)):
-            self.stream.put(last)
+        if not self._ending_sent and self._send_capture() and self.ending and not self.worker:
+            self._ending_sent = True
+            self.stream.put(self.ending)
 
     def close(self) -> None:
         if self.worker is not None:
             self.worker.close(_CLOSING_GRACE_S)
             self.worker = None
-        self._last_reports = iter(())
-        if self._captures is not None:
-            shutil.rmtree(self._captures, ignore_errors=True)
+        if self._spool is not None:
+            self._spool.close()
 
     @property
     def _simulated(self) -> bool:
@@ -142,9 +140,9 @@ class Job:
         self._heard, self._deadline = now, now + self._patience.prepare
         log.info("preparing as node %s of run %s", deployment.node.name, deployment.run)
         try:
-            if deployment.capture_bytes:
-                self._captures = Path(tempfile.mkdtemp(prefix="sdrbed-capture-"))
-            self.worker = WorkerProcess(self._command, deployment, self._config, self._captures)
+            self._spool = CaptureSpool() if deployment.capture_bytes else None
+            spool = self._spool.descriptor if self._spool else None
+            self.worker = WorkerProcess(self._command, deployment, self._config, spool)
         except OSError as error:
             self._end(Ended.because(f"cannot start the radio's process: {error}"), now)
             self._retire()
@@ -193,7 +191,6 @@ class Job:
         if self.worker is not None:
             self.worker.close(0.0)
             self.worker = None
-        self._last_reports = self._captures_then_ending()
 
     def _report_lapse(self, now: float) -> None:
         lapse = min(now, self._ends_at) - max(self._permitted_until, self._starts_at)
@@ -201,14 +198,20 @@ class Job:
             log.warning("muted for %.1f s, without word from the controller", lapse)
             self.stream.put(Muted(lapse))
 
-    def _captures_then_ending(self) -> Iterator[control.Report]:
-        ending = self.ending or Ended()
+    def _send_capture(self) -> bool:
+        """Whether all of it so far is on its way.
+
+        While the radio runs, little is in flight, so that a slow link still brings permits in time.
+        """
+        room = control.FILE_PART_BYTES if self.worker else WINDOW_BYTES
         try:
-            for path in sorted(self._captures.iterdir()) if self._captures else ():
-                with path.open("rb") as file:
-                    yield FilePart(path.name, file.read(control.FILE_PART_BYTES))
-                    while data := file.read(control.FILE_PART_BYTES):
-                        yield FilePart(path.name, data)
-        except OSError as error:
-            ending = Ended.because(ending.error or f"cannot read the capture: {error}")
-        yield ending
+            while self._spool and self.stream.waiting_bytes < room:
+                if (part := self._spool.take()) is None:
+                    return True
+                self.stream.put(part)
+        except (OSError, msgspec.DecodeError) as error:
+            cause = self.ending and self.ending.error
+            self.ending = Ended.because(cause or f"cannot read the capture: {error}")
+            self._retire()
+            return True
+        return self._spool is None

@@ -11,25 +11,31 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
-from queue import SimpleQueue
+from functools import partial
+from queue import Empty, SimpleQueue
 
 from msgspec import msgpack
 
+from node_daemon.capture_spool import write_part
 from node_daemon.config import NodeConfig
-from node_daemon.session import Session
+from node_daemon.session import CaptureSink, Session
 from node_daemon.worker_channel import LENGTH, Gauges, framed
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node import mistakes
 from sdrbed_core.node.network import NodeEvent
+from sdrbed_core.plugins.versions import Code
 from sdrbed_core.system.requirements import require_gnu_radio
-from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Ready, Report
+from sdrbed_core.wire import control
+from sdrbed_core.wire.address import parse_address
+from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Probe, Report
 from sdrbed_core.wire.deployment import Deployment, Peer, Start
 
-OpenSession = Callable[[Deployment, NodeConfig, Path | None], Session]
+OpenSession = Callable[[Deployment, NodeConfig, CaptureSink | None], Session]
 
 _LONGEST_HANDLER_S = 0.5
+_MEETING_PAUSE_S = 0.02
+_CONNECT_S = 1.0
 log = logging.getLogger(__name__)
 
 
@@ -41,17 +47,20 @@ class WorkerHost:
         self._gauges = gauges
         self._incoming = channel.makefile("rb")
         self._outgoing: SimpleQueue[bytes | None] = SimpleQueue()
-        self._starts: SimpleQueue[Start | None] = SimpleQueue()
+        self._starts: SimpleQueue[Start | Probe | None] = SimpleQueue()
         self._events: deque[NodeEvent] = deque()
         self._moves: deque[tuple[str, Peer]] = deque()
         # Pickle is safe here alone: the other end of this socket pair is our own parent.
-        self.assignment: tuple[Deployment, NodeConfig, Path | None] = pickle.loads(self._read())
+        self.assignment: tuple[Deployment, NodeConfig, int | None] = pickle.loads(self._read())
         self._writer = threading.Thread(target=self._write_reports, daemon=True)
         self._writer.start()
         threading.Thread(target=self._read_orders, daemon=True).start()
 
     def report(self, sample: Sample) -> None:
         self.send(Measured(sample))
+
+    def unheard(self, peer: str) -> None:
+        self.send(control.Unheard(peer))
 
     def advance(self, samples_received: int) -> None:
         self._gauges.samples_received = samples_received
@@ -71,13 +80,29 @@ class WorkerHost:
     def send(self, report: Report) -> None:
         self._outgoing.put(framed(report))
 
-    def wait_for_start(self) -> Start | None:
-        """None if the run is called off. The daemon holds the deadline."""
-        return self._starts.get()
+    def wait_for_start(self, session: Session) -> Start | None:
+        """Answers probes meanwhile. None if the run is called off; the daemon has the deadline."""
+        order = self._starts.get()
+        while isinstance(order, Probe):
+            order = self._probe(order, session)
+        return order
 
     def flush(self) -> None:
         self._outgoing.put(None)
         self._writer.join(30.0)
+
+    def _probe(self, probe: Probe, session: Session) -> Start | Probe | None:
+        """Returns the next order."""
+        deadline, answered = time.monotonic() + probe.seconds, False
+        unheard, air = session.meet(probe.peers), self.assignment[0].air
+        while True:
+            if not answered:
+                air = air if air and not _accepts_connections(air) else None
+                if answered := not (unheard or air) or time.monotonic() > deadline:
+                    self.send(control.Probed(probe.number, tuple(unheard), air))
+            with suppress(Empty):
+                return self._starts.get(timeout=_MEETING_PAUSE_S)
+            unheard = session.meet({})
 
     def _read(self) -> bytes:
         (length,) = LENGTH.unpack(self._incoming.read(LENGTH.size))
@@ -90,6 +115,8 @@ class WorkerHost:
                 order = decoder.decode(self._read())
                 if isinstance(order, Begin):
                     self._starts.put(order.start)
+                elif isinstance(order, Probe):
+                    self._starts.put(order)
                 elif isinstance(order, Change):
                     self._events.extend(order.events)
                 elif isinstance(order, Moved):
@@ -113,9 +140,10 @@ def main(open_session: OpenSession) -> None:
     host = WorkerHost(socket.socket(fileno=channel), gauges)
     session, ending = None, Ended()
     try:
-        session = open_session(*host.assignment)
-        host.send(Ready(session.prepare()))
-        if (start := host.wait_for_start()) is not None:
+        deployment, config, spool = host.assignment
+        session = open_session(deployment, config, partial(write_part, spool) if spool else None)
+        host.send(control.Ready(session.prepare(), _code(deployment)))
+        if (start := host.wait_for_start(session)) is not None:
             threading.Thread(target=_break_loops, args=(host, gauges), daemon=True).start()
             session.run(start, host)
     except Exception as error:
@@ -131,6 +159,21 @@ def main(open_session: OpenSession) -> None:
     # A block that is stuck in `work` would hang the interpreter's own shutdown.
     sys.stdout.flush()
     os._exit(0)
+
+
+def _code(deployment: Deployment) -> Code:
+    code = Code.here([deployment.node.algorithm["name"]], ["numpy"])
+    if gr := sys.modules.get("gnuradio.gr"):
+        code.versions["gnuradio"] = gr.version()
+    return code
+
+
+def _accepts_connections(endpoint: str) -> bool:
+    try:
+        socket.create_connection(parse_address(endpoint), _CONNECT_S).close()
+    except OSError:
+        return False
+    return True
 
 
 def _ending(error: Exception) -> Ended:
@@ -157,7 +200,7 @@ def _break_loops(host: WorkerHost, gauges: Gauges) -> None:
         received = gauges.samples_received
 
 
-def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | None) -> Session:
+def _open_radio(deployment: Deployment, config: NodeConfig, capture: CaptureSink | None) -> Session:
     require_gnu_radio()
     if deployment.node.algorithm["name"] == "link_check":
         from node_daemon.usrp.link_session import LinkSession
@@ -165,7 +208,7 @@ def _open_radio(deployment: Deployment, config: NodeConfig, captures: Path | Non
         return LinkSession(deployment, config)
     from node_daemon.radio import open_session
 
-    return open_session(deployment, config, captures)
+    return open_session(deployment, config, capture)
 
 
 if __name__ == "__main__":

@@ -3,16 +3,15 @@
 import pickle
 import socket
 import subprocess
-import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.worker_channel import LENGTH, Gauges, framed
 from sdrbed_core.system import processes
+from sdrbed_core.system.scratch import memory_file
 from sdrbed_core.wire.control import Order, Report
 from sdrbed_core.wire.deployment import Deployment
 
@@ -25,23 +24,23 @@ class WorkerProcess:
         command: Sequence[str],
         deployment: Deployment,
         config: NodeConfig,
-        captures: Path | None,
+        spool: int | None,
     ) -> None:
         with ExitStack() as passed, ExitStack() as kept:
             self.channel, theirs = socket.socketpair()
             kept.enter_context(self.channel)
             passed.enter_context(theirs)
-            memory = passed.enter_context(tempfile.TemporaryFile(buffering=0))
-            memory.write(bytes(Gauges.BYTES))
+            memory = passed.enter_context(memory_file(bytes(Gauges.BYTES)))
             self.gauges = Gauges(memory.fileno())
             kept.callback(self.gauges.close)
             descriptors = theirs.fileno(), memory.fileno()
-            self.process = processes.spawn([*command, *map(str, descriptors)], pass_fds=descriptors)
+            inherited = (*descriptors, spool) if spool else descriptors
+            self.process = processes.spawn([*command, *map(str, descriptors)], pass_fds=inherited)
             self._resources = kept.pop_all()
         self.channel.setblocking(False)
         self.hung_up = False
         self._unread = bytearray()
-        self._unsent = bytearray(framed(pickle.dumps((deployment, config, captures))))
+        self._unsent = bytearray(framed(pickle.dumps((deployment, config, spool))))
 
     def tell(self, order: Order) -> None:
         self._unsent += framed(order)

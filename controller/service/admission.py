@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from importlib.metadata import version
 
 from sdrbed_core import phy
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import Network
 from sdrbed_core.phy.timing import clock_tolerance
+from sdrbed_core.plugins.versions import Code
 from sdrbed_core.scenario import Scenario, for_radio
 from sdrbed_core.wire.control import Health
 from sdrbed_core.wire.deployment import Prepared
 from sdrbed_core.wire.rejections import printable
 
 _LARGEST_HOST_OFFSET_S = 0.5
-_VERSION = version("sdrbed")
 
 
 def settle_turnaround(scenario: Scenario, radio: str, nodes: Mapping[str, Prepared]) -> Scenario:
@@ -79,11 +78,12 @@ def node_notes(nodes: Mapping[str, Prepared]) -> list[str]:
     ]
 
 
-def version_notes(healths: list[Health]) -> list[str]:
-    others = sorted({printable(health.version) for health in healths} - {_VERSION})
-    if not others:
-        return []
-    return [f"The controller runs sdrbed {_VERSION}, and some nodes run {', '.join(others)}."]
+def check_code(node: str, theirs: Code, ours: Code) -> None:
+    if mismatch := ours.mismatch(theirs):
+        raise RunFailed(
+            f"compared with the controller, {node} has {printable(mismatch)}; install the same on "
+            "every host, and restart the services"
+        )
 
 
 def _rounded_up(seconds: float) -> float:

@@ -1,11 +1,13 @@
 """Writes a run from a thread of its own, so that theory and slow disks delay no heartbeat."""
 
 import logging
+import os
 import re
 import threading
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -64,6 +66,9 @@ class BackgroundRecorder:
     def note(self, text: str) -> None:
         self._tasks.put(lambda recorder: recorder.note(text))
 
+    def fact(self, name: str, value: object) -> None:
+        self._tasks.put(lambda recorder: recorder.fact(name, value))
+
     def traceback(self, text: str) -> None:
         self._tasks.put(lambda recorder: setattr(recorder, "traceback", text))
 
@@ -74,7 +79,7 @@ class BackgroundRecorder:
         if name in self._files or len(self._files) < _MOST_FILES:
             self._files.add(name)
             self._bytes["given"] += len(part.data)
-            self._tasks.put(partial(self._append, name, part.data))
+            self._tasks.put(partial(self._append, name, part))
 
     def finish(self, status: str, reason: str | None) -> None:
         self._tasks.put((status, reason))
@@ -124,11 +129,28 @@ class BackgroundRecorder:
             error = RunFailed(f"recording the run failed: {error!r}")
         self.error = self.error or error
 
-    def _append(self, name: str, data: bytes, recorder: Recorder) -> None:
-        self._bytes["written"] += len(data)
+    def _append(self, name: str, part: FilePart, recorder: Recorder) -> None:
+        self._bytes["written"] += len(part.data)
         (self._folder / CAPTURES).mkdir(exist_ok=True)
-        with (self._folder / CAPTURES / name).open("ab") as file:
-            file.write(data)
+        append_part(self._folder / CAPTURES / name, part)
+
+
+def append_part(path: Path, part: FilePart) -> None:
+    """A full disk leaves the file as it was."""
+    with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        start = file.seek(max(0, size - part.replaces))
+        replaced, data = file.read(), memoryview(part.data)
+        file.seek(start)
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            file.seek(start)
+            file.write(replaced)
+            raise
+        finally:
+            file.truncate()
 
 
 def capture_stem(node: str, index: int, attempt: int) -> str:

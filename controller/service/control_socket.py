@@ -42,7 +42,7 @@ class ControlSocket:
         self.keys = read_keys(keys / CONTROLLER_FILE) if keys else None
         self.dropped = Rejections(log)
         self._key_folder = keys
-        self._allowed: dict[str, Party] = {}
+        self.allowed: dict[str, Party] = {}
         self._keys_read = -math.inf
         self._context = zmq.Context()
         self._key_checker = KeyChecker(self._context, self.dropped)
@@ -75,9 +75,9 @@ class ControlSocket:
         self._poller.poll(math.ceil(wait_s * 1e3))
         now = time.monotonic()
         if self._key_folder and now - self._keys_read > _REREAD_KEYS_S:
-            self._allowed, self._keys_read = read_allow_list(self._key_folder), now
+            self.allowed, self._keys_read = read_allow_list(self._key_folder), now
         while time.monotonic() < now + _LONGEST_BURST_S and self._key_checker.socket.poll(0):
-            self._key_checker.answer(self._allowed)
+            self._key_checker.answer(self.allowed)
         while self._monitor.poll(0):
             self._monitor.recv_multipart()
             self.dropped.add(
@@ -92,7 +92,7 @@ class ControlSocket:
             except zmq.Again:
                 return
             key = str(frames[0].get("User-Id")) if self.keys else None
-            sender = Sender(route.bytes, key, self._allowed.get(key or ""))
+            sender = Sender(route.bytes, key, self.allowed.get(key or ""))
             message = self._read(sender, frames)
             if message is not None and self._entitled(sender, message):
                 yield sender, message

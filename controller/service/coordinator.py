@@ -14,6 +14,7 @@ from controller.service.registry import Registration, Registry
 from controller.service.run import Run
 from controller.service.run_queue import RunQueue
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.plugins.digests import own_digest
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.control import Heartbeat, Rejected, Reply
 from sdrbed_core.wire.requests import Denied, NodeInfo, Request, Response, RunInfo
@@ -30,6 +31,7 @@ class Coordinator:
     def __init__(
         self, address: Address, keys: Path | None = None, deadlines: Deadlines | None = None
     ) -> None:
+        own_digest()  # of what has been loaded, and not of a later upgrade
         self.control_socket = ControlSocket(address, keys)
         self._deadlines = deadlines or Deadlines()
         self.registry = Registry(self._deadlines.offline)
@@ -88,6 +90,7 @@ class Coordinator:
             # The controller was itself held up, so the radios' silence says nothing about them.
             self.registry.excuse(now - self._ticked, now)
         self._ticked = now
+        self.registry.note_revoked(self.control_socket.allowed)
         for run in list(self.runs.values()):
             self._advance(run, now)
 

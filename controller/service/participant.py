@@ -7,7 +7,8 @@ from controller.service.registry import Registration
 from sdrbed_core.metrics.delays import FINE_BOUNDS_S
 from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, Sample
 from sdrbed_core.node.network import Network, NodeSetup
-from sdrbed_core.wire.control import Ended, Heartbeat
+from sdrbed_core.plugins.versions import Code
+from sdrbed_core.wire.control import Ended, Heartbeat, Probed
 from sdrbed_core.wire.deployment import Peer, Prepared
 from sdrbed_core.wire.stream import Stream
 
@@ -23,6 +24,8 @@ class Participant:
         self.job = secrets.token_hex(8)
         self.stream = Stream()
         self.prepared: Prepared | None = None
+        self.code = Code()
+        self.probed: Probed | None = None
         self.begun = False
         """Whether it has been sent the start."""
         self.running = False
@@ -41,8 +44,8 @@ class Participant:
         return self.ending is None and self.stream.has_news
 
     def describe(self) -> str:
-        health = self.radio.heartbeat.health
-        return f"radio {self.radio.name}, on {health.host}, with sdrbed {health.version}"
+        versions = ", ".join(map(" ".join, self.code.as_versions().items()))
+        return f"radio {self.radio.name}, on {self.radio.heartbeat.health.host}, with {versions}"
 
     def restarted(self, heartbeat: Heartbeat) -> bool:
         return heartbeat.boot != self._boot
@@ -53,9 +56,8 @@ class Participant:
 
     def absence(self, now: float, patience: float) -> str | None:
         """Why the daemon counts as missing, if it does."""
-        if now - self.radio.heard > patience:
-            return self.radio.gone or "its daemon stopped answering"
-        return self.radio.gone
+        silent = now - self.radio.heard > patience
+        return self.radio.known_absence or ("its daemon stopped answering" if silent else None)
 
     def peer(self) -> Peer:
         """The key is the one that the daemon proved to hold, not one that it claims."""

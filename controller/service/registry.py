@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from controller.service.control_socket import Sender
@@ -29,6 +29,11 @@ class Registration:
     gone: str | None = None
     """How the daemon is known to have ended."""
     run: str | None = None
+    revoked: bool = False
+
+    @property
+    def known_absence(self) -> str | None:
+        return self.gone or ("its key was revoked" if self.revoked else None)
 
 
 class Registry:
@@ -60,7 +65,12 @@ class Registry:
             log.info("%s has left", name)
             return None
         radio.sender, radio.heartbeat, radio.heard = sender, heartbeat, now
+        radio.revoked = False
         return radio
+
+    def note_revoked(self, allowed: Container[str]) -> None:
+        for radio in self.radios.values():
+            radio.revoked |= radio.sender.key is not None and radio.sender.key not in allowed
 
     def choose(self, names: Mapping[str, str]) -> dict[str, Registration]:
         """The radio of each node."""
@@ -78,7 +88,8 @@ class Registry:
             if (radio := self.radios.get(name)) is None:
                 return f"the radio {name} has not registered"
             if self._offline(radio, now):
-                return f"the radio {name} is offline: {radio.gone or 'its daemon does not answer'}"
+                cause = radio.known_absence or "its daemon does not answer"
+                return f"the radio {name} is offline: {cause}"
         return None
 
     def nodes(self) -> list[NodeInfo]:
@@ -102,7 +113,7 @@ class Registry:
             radio.heard = min(now, radio.heard + seconds)
 
     def _offline(self, radio: Registration, now: float) -> bool:
-        return radio.gone is not None or now - radio.heard > self._offline_after
+        return radio.known_absence is not None or now - radio.heard > self._offline_after
 
     def _make_room(self, now: float) -> None:
         if len(self.radios) >= _MOST_RADIOS:

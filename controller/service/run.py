@@ -12,6 +12,7 @@ from controller.service import admission
 from controller.service.air import AirProcess
 from controller.service.background_recorder import BackgroundRecorder
 from controller.service.plan import Deadlines, Plan
+from controller.service.reach import ReachCheck
 from controller.service.registry import Registration
 from controller.service.run_nodes import RunNodes
 from sdrbed_core.errors import BadInput, RunFailed
@@ -45,6 +46,7 @@ class Run:
         self.refusal: BadInput | RunFailed | None = None
         """Why the run never started, or left no summary."""
         self._air = air
+        self._reach = ReachCheck(deadlines.reach, self.nodes.label)
         self._deadlines = deadlines
         self._recorder: BackgroundRecorder | None = None
         self._step: Callable[[float], None] | None = self._prepare
@@ -116,7 +118,7 @@ class Run:
     def _prepare(self, now: float) -> None:
         prepared = self._prepared()
         self._check_all(now, "was not ready in time", lambda node: node not in prepared)
-        if len(prepared) < len(self.nodes.participants):
+        if not self._all_in_touch(now):
             return
         plan = self.plan
         if plan.radio == "usrp":
@@ -128,10 +130,7 @@ class Run:
         notes = admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
         self._recorder = BackgroundRecorder(scenario, plan)
-        healths = [
-            participant.radio.heartbeat.health for participant in self.nodes.participants.values()
-        ]
-        for note in *notes, *admission.node_notes(prepared), *admission.version_notes(healths):
+        for note in *notes, *admission.node_notes(prepared):
             self._recorder.note(note)
         self._step, self._deadline = self._open, now + self._deadlines.prepare
 
@@ -141,10 +140,13 @@ class Run:
         self._check_all(now, "", lambda node: False)
         if now > self._deadline:
             raise RunFailed("the theory, or opening the run's store, took too long")
-        prepared = self._prepared()
-        if self._recorder.recorder is None or len(prepared) < len(self.nodes.participants):
+        # A daemon may have restarted.
+        if self._recorder.recorder is None or not self._all_in_touch(now):
             return
-        admission.check_turnaround(self._turnaround, prepared)  # a daemon may have restarted
+        prepared = self._prepared()
+        admission.check_turnaround(self._turnaround, prepared)
+        versions = {node: each.code.as_versions() for node, each in self.nodes.participants.items()}
+        self._recorder.fact("node_versions", versions)
         on_usrps = self.plan.radio == "usrp"
         lead = self._deadlines.lead + LEAD_IN_SAMPLES / self.plan.scenario.channel.bandwidth
         if self.plan.owner:
@@ -192,6 +194,7 @@ class Run:
                 nodes.problem(
                     participant, "node_lost", f"was lost after {participant.time:.1f} s: {cause}"
                 )
+        nodes.conclude()
         reasons = nodes.problems[:_MOST_REASONS]
         if len(nodes.problems) > len(reasons):
             reasons.append("the run's events hold the rest")
@@ -231,6 +234,19 @@ class Run:
 
     def _prepared(self) -> dict[str, Prepared]:
         return {node: m.prepared for node, m in self.nodes.participants.items() if m.prepared}
+
+    def _all_in_touch(self, now: float) -> bool:
+        """Whether all are prepared, run the controller's code, and can reach each other."""
+        participants = self.nodes.participants
+        if len(self._prepared()) < len(participants):
+            return False
+        for each in participants.values():
+            admission.check_code(self.nodes.label(each), each.code, self.plan.code)
+        if (self._air is None or self._air.listening()) and self._reach.passed(participants):
+            return True
+        if now > self._deadline:
+            raise RunFailed("the nodes did not say in time whether they can reach each other")
+        return False
 
     def _own_fault(self) -> BadInput | RunFailed | None:
         if self._air is not None and (fault := self._air.fault()):

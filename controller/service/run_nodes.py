@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
-from controller.service.admission import check_clocks, check_turnaround
+from controller.service.admission import check_clocks, check_code, check_turnaround
 from controller.service.air import AirProcess
 from controller.service.background_recorder import BackgroundRecorder, capture_stem
 from controller.service.participant import Participant, sample_fault
 from controller.service.plan import Plan
 from controller.service.registry import Registration
-from sdrbed_core.errors import BadInput
+from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.wire import control
@@ -42,6 +42,9 @@ class RunNodes:
         """Why the results are not what the scenario asked for."""
         self.stopping = False
         self.last_report = 0.0
+        self._symptoms: dict[tuple[str, str | None], str] = {}
+        """By a node, and the peer whose trouble would explain it; None stands for any node."""
+        self._troubled: set[str] = set()
         self._plan = plan
         self._air = air
         self._dropped = dropped
@@ -107,12 +110,20 @@ class RunNodes:
                 else:
                     self._event("node_back", "is back", participant)
 
+    def conclude(self) -> None:
+        """What one node noticed of others is a problem only if no other problem explains it."""
+        troubled = set(self._troubled)
+        for (node, peer), what in self._symptoms.items():
+            if node not in troubled and not (peer in troubled if peer else troubled):
+                self.problem(self.participants[node], "node_late" if not peer else "unheard", what)
+
     def label(self, participant: Participant) -> str:
         named = self._plan.owner and participant.radio.name != participant.node
         return f"node {participant.node}" + (f" (radio {participant.radio.name})" if named else "")
 
     def problem(self, participant: Participant, kind: str, what: str) -> None:
         self._event(kind, what, participant)
+        self._troubled.add(participant.node)
         text = f"{self.label(participant)} {what}"
         if len(self.problems) < _MOST_PROBLEMS and text not in self.problems:
             self.problems.append(text)
@@ -130,9 +141,10 @@ class RunNodes:
 
     def _rejoin(self, participant: Participant) -> None:
         if participant.begun and participant.ending is None:
-            self.problem(
-                participant, "node_lost", f"lost its daemon after {participant.time:.1f} s"
-            )
+            # A daemon that lives on drops its job only when the controller refuses it.
+            restarted = participant.restarted(participant.radio.heartbeat)
+            what = "lost its daemon" if restarted else "had its key revoked for a time"
+            self.problem(participant, "node_lost", f"{what} after {participant.time:.1f} s")
         if self.stopping or self._over():
             participant.ending = participant.ending or control.Ended("its daemon restarted")
             return
@@ -144,9 +156,16 @@ class RunNodes:
 
     def _take(self, participant: Participant, report: Report) -> None:
         if isinstance(report, control.Ready):
-            participant.prepared = report.prepared
+            participant.prepared, participant.code = report.prepared, report.code
             if self._start is not None and not participant.begun:
                 self._admit_late(participant, self._start)
+        elif isinstance(report, control.Probed):
+            participant.probed = report
+        elif isinstance(report, control.Unheard):
+            if report.peer in self.participants and not self.stopping:
+                peer = self.label(self.participants[report.peer])
+                what = f"stopped hearing {peer} on the price plane before {self.time:.1f} s"
+                self._symptoms.setdefault((participant.node, report.peer), what)
         elif isinstance(report, control.Ended):
             participant.ending = report
             if report.agent and report.error:
@@ -155,7 +174,7 @@ class RunNodes:
                 what = f"failed after {participant.time:.1f} s: {printable(report.error)}"
                 self.problem(participant, "node_failed", what)
         elif isinstance(report, control.Muted):
-            what = f"was muted for {report.seconds:.1f} s, cut off from the controller"
+            what = f"was muted for {report.seconds:.1f} s, without a permit from the controller"
             self.problem(participant, "node_muted", what)
         elif self._recorder is None:
             return
@@ -182,15 +201,19 @@ class RunNodes:
         """A node that was left behind has changed the results, though it reports to the end."""
         if participant.attempt == 1 and not participant.time and sample.start > 0.0:
             self.problem(participant, "node_late", f"joined late, at {sample.start:.2f} s")
-        missed = sample.counts.get("lost_samples") or sample.counts.get("peers_unheard")
-        if missed and self._plan.radio == "iq" and not self.problems and not self.stopping:
-            what = f"fell out of lockstep before {sample.end:.1f} s; is the machine overloaded?"
+        if self._plan.radio != "iq" or self.stopping:
+            return
+        if sample.counts.get("lost_samples") and participant.node not in self._troubled:
+            what = f"fell out of lockstep before {sample.end:.1f} s: the air had no answer in time"
             self.problem(participant, "node_late", what)
+        if sample.counts.get("peers_unheard"):
+            what = f"missed another node's messages on the price plane before {sample.end:.1f} s"
+            self._symptoms.setdefault((participant.node, None), what)
 
     def _capture(
         self, participant: Participant, part: control.FilePart, recorder: BackgroundRecorder
     ) -> None:
-        self._captured[participant.node] += len(part.data)
+        self._captured[participant.node] += max(0, len(part.data) - part.replaces)
         asked = self._plan.capture.get(participant.node)
         if not asked or self._captured[participant.node] > asked + _CAPTURE_METADATA_BYTES:
             self._drop(participant, "oversized", "it sent more of a capture than was asked for")
@@ -202,9 +225,10 @@ class RunNodes:
     def _admit_late(self, participant: Participant, start: Start) -> None:
         assert participant.prepared is not None
         try:
+            check_code("it", participant.code, self._plan.code)
             check_turnaround(start.turnaround, {participant.node: participant.prepared})
             check_clocks(participant.setup.network, {participant.node: participant.prepared})
-        except BadInput as error:
+        except (BadInput, RunFailed) as error:
             participant.ending = control.Ended.because(str(error))
             self.problem(participant, "node_failed", f"could not rejoin: {error}")
             return

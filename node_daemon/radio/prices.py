@@ -16,6 +16,8 @@ from sdrbed_core.wire.deployment import Peer
 
 GREETING_DEADLINE_S = 20.0
 BATCH_DEADLINE_S = 10.0
+SILENCE_S = 2.0
+_IN_TOUCH_S = 0.5
 _LARGEST_BATCH_BYTES = 16 * 2**20
 _MOST_AT_ONCE = 1000
 _PAUSE_MS = 20
@@ -29,7 +31,7 @@ class Acknowledgement(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Batch(msgspec.Struct, frozen=True, array_like=True):
-    """All that one node tells another after a block. An empty one greets a new subscriber."""
+    """All that one node tells another after a block. An empty one is a sign of life."""
 
     sender: str
     round: int
@@ -57,6 +59,8 @@ class PricePlane:
         self._rounds: dict[str, int] = {}
         """The latest heard from each peer. One that is missing has not been heard at all."""
         self._round = 0
+        self._silent_checks: dict[str, int] = {}
+        self._in_touch_at = 0.0
         self._early: list[Batch] = []
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Batch).decode
@@ -92,6 +96,30 @@ class PricePlane:
             socket.subscribe(topic(self._node))
             self._guard.connect(socket, peer)
             self._poller.register(socket, zmq.POLLIN)
+
+    def strangers(self, peers: Mapping[str, Peer]) -> dict[str, Peer]:
+        return {name: peer for name, peer in peers.items() if name not in self._subscribers}
+
+    def listen(self) -> set[str]:
+        """Greet, and take what has come. Returns the peers that have never been heard."""
+        self.greet()
+        self._read_ready(0)
+        return self._subscribers.keys() - self._rounds.keys()
+
+    def keep_in_touch(self) -> list[str]:
+        """Call often, in real time. Returns the peers that have just been silent for too long.
+
+        Silence is counted in calls, so that a pause of this process is not blamed on a peer.
+        """
+        if (now := time.monotonic()) < self._in_touch_at:
+            return []
+        self._in_touch_at = now + _IN_TOUCH_S
+        sign_of_life = self._encode(Batch(self._node, self._round))
+        for name in self._subscribers:
+            self._publisher.send(topic(name) + sign_of_life)
+            self._silent_checks[name] = self._silent_checks.get(name, 0) + 1
+        too_many = round(SILENCE_S / _IN_TOUCH_S) + 1
+        return [name for name, checks in self._silent_checks.items() if checks == too_many]
 
     def greet(self) -> None:
         """Answer new subscriptions. A subscriber that has heard once misses nothing after."""
@@ -178,7 +206,7 @@ class PricePlane:
         if batch is None or not _is_from(batch, name):
             self._counts["messages_malformed"] += 1
             return
-        self._rounds[name] = batch.round
+        self._rounds[name], self._silent_checks[name] = batch.round, 0
         if batch.messages or batch.acknowledgements:
             self._early.append(batch)
 

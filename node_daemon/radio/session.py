@@ -1,9 +1,9 @@
 """One run on one node: blocks from the front end drive a station, whose bursts go back to it."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import zmq
@@ -21,13 +21,13 @@ from node_daemon.radio.slotted import SlottedStation
 from node_daemon.radio.station import StreamStation, Surroundings
 from node_daemon.radio.tap import Tap
 from node_daemon.radio.unslotted import UnslottedStation
-from node_daemon.session import Host
+from node_daemon.session import CaptureSink, Host
 from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.ip.device import open_device
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
 from sdrbed_core.wire.curve import Context
-from sdrbed_core.wire.deployment import Deployment, Prepared, Start
+from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
 
 _POLL_S = 0.05
 _BLOCKS_TO_A_GREETING = 16
@@ -36,11 +36,11 @@ _FILLER_SAMPLES = 1 << 16
 
 class RadioSession:
     def __init__(
-        self, deployment: Deployment, config: NodeConfig, capture_dir: Path | None
+        self, deployment: Deployment, config: NodeConfig, capture: CaptureSink | None
     ) -> None:
         self._deployment = deployment
         self._config = config
-        self._capture_dir = capture_dir
+        self._capture_sink = capture
         self._node = deployment.node
         self._algorithm, self._settings = node_algorithm(deployment)
         self._counts: Counter[str] = Counter()
@@ -65,8 +65,8 @@ class RadioSession:
         self._ip = opened.enter_context(open_device(node, self._config.allow_ip))
         self._front_end = front_end = self._open_front_end(context)
         opened.callback(front_end.close)
-        if self._capture_dir is not None and self._deployment.capture_bytes:
-            self._capture = Capture(self._capture_dir, self._deployment, front_end.band)
+        if self._capture_sink is not None and self._deployment.capture_bytes:
+            self._capture = Capture(self._capture_sink, self._deployment, front_end.band)
             opened.callback(self._capture.close)
         if self._config.tap is not None:
             self._tap = Tap(context, self._config.tap)
@@ -78,12 +78,17 @@ class RadioSession:
             self._prices.endpoint, turnaround, front_end.clock_uncertainty, front_end.notes
         )
 
+    def meet(self, peers: Mapping[str, Peer]) -> set[str]:
+        if peers:
+            self._prices.connect(peers)
+        return self._prices.listen()
+
     def run(self, start: Start, host: Host) -> None:
         network = replace(self._node.network, turnaround=start.turnaround)
         phy.check_timing(network)
         self._node = replace(self._node, network=network)
         self._chain.retime(network)
-        self._prices.connect(start.peers)
+        self._prices.connect(self._prices.strangers(start.peers))
         if self._air:
             self._prices.await_greetings(host.stopping)
         self._front_end.start(start.time, self._counts)
@@ -94,6 +99,9 @@ class RadioSession:
             block = self._front_end.receive(_POLL_S)
             if block is None or not blocks % _BLOCKS_TO_A_GREETING:
                 self._prices.greet()
+            for peer in () if self._air else self._prices.keep_in_touch():
+                self._counts["peers_unheard"] += 1
+                host.unheard(peer)
             if block is not None:
                 blocks += 1
                 self._received += len(block.samples)

@@ -1,6 +1,7 @@
 """A radio's part in `sdrbed doctor --link`: it exchanges beacons, and reports what it heard."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from msgspec.structs import replace
@@ -12,7 +13,7 @@ from node_daemon.usrp import levels, usrp_section
 from node_daemon.usrp.beacon_turns import BeaconTurns, Heard
 from node_daemon.usrp.front_end import UsrpFrontEnd
 from sdrbed_core.metrics.samples import Ledger, Sample
-from sdrbed_core.wire.deployment import Deployment, Prepared, Start
+from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
 
 
 class LinkSession:
@@ -34,6 +35,9 @@ class LinkSession:
         turn_s = turn_time(node.network.bandwidth)
         self._turns = BeaconTurns(front_end, node.name, self._senders, turn_s)
         return Prepared("", front_end.turnaround, front_end.clock_uncertainty, front_end.notes)
+
+    def meet(self, peers: Mapping[str, Peer]) -> set[str]:
+        return set()  # beacons need no price plane
 
     def run(self, start: Start, host: Host) -> None:
         front_end, node = self._front_end, self._node

@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import NodeEvent
+from sdrbed_core.plugins.versions import Code
 from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
 from sdrbed_core.wire.keys import NAME_PATTERN
 from sdrbed_core.wire.stream import Batch, Count
@@ -18,7 +19,7 @@ from sdrbed_core.wire.stream import Batch, Count
 HEARTBEAT_S = 0.25
 PERMIT_S = 1.5
 """How long a node may transmit after sending a heartbeat that was answered with a permit."""
-FILE_PART_BYTES = 256 << 10
+FILE_PART_BYTES = 64 << 10
 _LONGEST_TEXT = 4000
 
 Name = Annotated[str, Meta(pattern=rf"\A{NAME_PATTERN}\Z")]
@@ -74,6 +75,14 @@ class Prepare(Struct, frozen=True, tag=True):
     deployment: Deployment
 
 
+class Probe(Struct, frozen=True, tag=True):
+    """Try for `seconds` to hear each peer on the price plane, and to reach the air."""
+
+    number: Count
+    peers: dict[str, Peer]
+    seconds: Seconds
+
+
 class Begin(Struct, frozen=True, tag=True):
     start: Start
 
@@ -90,11 +99,24 @@ class Stop(Struct, frozen=True, tag=True):
     pass
 
 
-Order = Prepare | Begin | Change | Moved | Stop
+Order = Prepare | Probe | Begin | Change | Moved | Stop
 
 
 class Ready(Struct, frozen=True, tag=True):
     prepared: Prepared
+    code: Code = Code()
+
+
+class Probed(Struct, frozen=True, tag=True):
+    number: Count
+    unheard: tuple[str, ...] = ()
+    unreached_air: Text | None = None
+
+
+class Unheard(Struct, frozen=True, tag=True):
+    """During the run, a peer has fallen silent on the price plane."""
+
+    peer: Text
 
 
 class Measured(Struct, frozen=True, tag=True):
@@ -112,6 +134,8 @@ class FilePart(Struct, frozen=True, tag=True):
 
     name: Text
     data: bytes
+    replaces: Count = 0
+    """How many of the file's last bytes give way to these."""
 
 
 class Ended(Struct, frozen=True, tag=True):
@@ -137,4 +161,4 @@ def _sendable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
-Report = Ready | Measured | Muted | FilePart | Ended
+Report = Ready | Probed | Unheard | Measured | Muted | FilePart | Ended

@@ -30,7 +30,7 @@ def bed(tmp_path):
 
 
 def test_all_start_together_with_the_slowest_turnaround(bed):
-    a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)), version="0.0")
+    a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)))
     run = bed.start()
     assert a.told(control.Begin) == b.told(control.Begin)
     assert a.told(control.Begin)[0].start.turnaround == 7.44e-3
@@ -40,7 +40,6 @@ def test_all_start_together_with_the_slowest_turnaround(bed):
     assert (summary["status"], summary["frames_sent"]) == ("completed", 7)
     assert summary["turnaround_s"] == 7.44e-3
     assert "At b: Powers are uncalibrated." in summary["notes"]
-    assert any(note.endswith("0.0.") for note in summary["notes"])
     assert StoredRun(bed.runs / "copy").summary() == summary
     assert [info.name for info in bed.client.ask(requests.ListRuns(), requests.Runs).runs] == [run]
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from controller.runs.summary import Totals
+from controller.service.background_recorder import append_part
 from node_daemon.config import NodeConfig
 from node_daemon.radio import open_session
 from sdrbed_core.scenario import Scenario
@@ -60,7 +61,8 @@ class IqRun:
         folder, limit = self.captures.get(name, (None, 0))
         node = node_setups(self.scenario)[name]
         deployment = Deployment("test", "iq", node, self._air.endpoint, limit)
-        session = open_session(deployment, self.configs[name], folder)
+        sink = folder and (lambda part: append_part(folder / part.name, part))
+        session = open_session(deployment, self.configs[name], sink)
         self._cleanup.callback(session.close)
         keys = self.configs[name].read_keys()
         self.peers[name] = Peer(session.prepare().prices, keys.public if keys else None)

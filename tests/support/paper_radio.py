@@ -30,6 +30,9 @@ class PaperRadio:
             raise BadInput("2.45 GHz is outside the bands that this node allows")
         return Prepared("tcp://127.0.0.1:1", 5e-3)
 
+    def meet(self, peers):
+        return set()
+
     def run(self, start, host):
         begin, ticks = max(0.0, time.time() - start.time), 0
         with self.file.with_suffix(".sent").open("a", buffering=1) as sent:

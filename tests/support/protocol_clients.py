@@ -6,6 +6,7 @@ import time
 import zmq
 
 from sdrbed_core.metrics.samples import Ledger, Sample
+from sdrbed_core.plugins.versions import Code
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder
 from sdrbed_core.wire.connection import ControllerConnection
@@ -14,10 +15,11 @@ from sdrbed_core.wire.stream import Stream
 
 _reply = Decoder(control.Reply | control.Rejected)
 _order = Decoder(control.Order)
+OUR_CODE = Code.here([])
 
 
-def ready(turnaround=1e-3, **more):
-    return control.Ready(Prepared("tcp://127.0.0.1:1", turnaround, **more))
+def ready(turnaround=1e-3, code=OUR_CODE, **more):
+    return control.Ready(Prepared("tcp://127.0.0.1:1", turnaround, **more), code)
 
 
 class ProtocolClient:
@@ -57,6 +59,8 @@ class ProtocolClient:
                 self.beat_at = 0.0
                 if isinstance(self.orders[-1], control.Prepare) and self.answer:
                     self.stream.put(self.answer)
+                elif isinstance(self.orders[-1], control.Probe):
+                    self.stream.put(control.Probed(self.orders[-1].number))
 
     def beat(self, now):
         if now >= self.beat_at or self.stream.has_news:
