@@ -76,6 +76,7 @@ def _add_testbed(scrape: Scrape, coordinator: Coordinator) -> None:
         scrape.add("controller_dropped_messages_total", (cause,), count)
     for status in _ENDINGS:
         scrape.add("controller_runs_total", (status,), coordinator.ended[status])
+    scrape.add("controller_waiting_runs", (), len(coordinator.waiting()))
     for radio in coordinator.nodes():
         add_identity(scrape, radio.name, radio.health, radio.state != "offline")
         scrape.add("radio_silence_seconds", (radio.name,), radio.silent_s)

@@ -116,6 +116,8 @@ def progress() -> list[Panel]:
 
 def flow_panels() -> list[Panel]:
     lost = f"sum by (instance, run, cause) ({rate('flow_lost_packets_total', FLOW)})"
+    bits = f"8 * {rate('flow_delivered_bytes_total', FLOW)}"
+    percentiles = series("flow_delay_percentile_seconds", FLOW)
     slowest = f"histogram_quantile(0.95, {rate('flow_delay_seconds_bucket', FLOW)}) >= 0"
     return [
         graph(
@@ -125,6 +127,7 @@ def flow_panels() -> list[Panel]:
             *theory("flow_delivered_packets_per_second", BY_FLOW, FLOW),
             about="Per second of the run's own clock.",
         ),
+        graph("Goodput", "bps", Query(per_run_second(bits), BY_FLOW), about="Users' bits alone."),
         graph(
             "Offered",
             "pps",
@@ -142,7 +145,32 @@ def flow_panels() -> list[Panel]:
             Query(slowest, BY_FLOW),
             about="Interpolated between edges of 1, 2 and 5 in each decade.",
         ),
+        graph(
+            "Percentiles of delay, since the start",
+            "s",
+            Query(percentiles, "{{percentile}}th: " + BY_FLOW),
+        ),
+        graph("Jitter", "s", Query(series("flow_jitter_seconds", FLOW), BY_FLOW)),
         graph("Packets on their way", PACKETS, Query(series("flow_queued_packets", FLOW), BY_FLOW)),
+    ]
+
+
+def network_panels() -> list[Panel]:
+    joules, delivered = (
+        f"sum by (instance, run) ({rate(name, RUN)})"
+        for name in ("node_radiated_joules_total", "flow_delivered_bytes_total")
+    )
+    power = Query(per_run_second(rate("node_radiated_joules_total", NODE)), BY_NODE)
+    fairness = Query(series("network_jain_index", RUN), "{{run}}")
+    return [
+        graph("Jain's index", "none", fairness, about="Of all flows' goodputs since the start."),
+        graph("Mean radiated power", "watt", power),
+        graph(
+            "Radiated energy for each delivered bit",
+            "joule",
+            Query(f"{joules} / (8 * {delivered} > 0)", "{{run}}"),
+            about="Of all nodes and flows.",
+        ),
     ]
 
 
@@ -173,7 +201,7 @@ def run_board(name: str, title: str, algorithm: str, own: list[Panel]) -> Dashbo
         variable("flow", series("flow_info", RUN)),
     ]
     rows = {"Runs": progress(), title: own, "Flows": flow_panels(), "Links": link_panels()}
-    return board(name, title, variables, rows)
+    return board(name, title, variables, rows | {"Fairness and energy": network_panels()})
 
 
 def testbed_board() -> Dashboard:
@@ -204,8 +232,17 @@ def testbed_board() -> Dashboard:
         ],
         "Runs": [
             *progress(),
+            graph(
+                "Runs in the queue", "none", Query(series("controller_waiting_runs", JOB), "runs")
+            ),
             graph("Radio faults", "cps", faults),
             graph("Nodes' lag", "s", Query(series("node_lag_seconds", NODE), BY_NODE)),
+            graph(
+                "Lag behind the wall clock",
+                "s",
+                Query(series("node_wall_clock_lag_seconds", NODE), BY_NODE),
+                about="Only runs that carry IP have it.",
+            ),
             graph(
                 "Side-channel messages missed",
                 "mps",

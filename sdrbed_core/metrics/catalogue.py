@@ -65,6 +65,7 @@ _ROWS = (
     ("radio_silence_seconds", "radio", "The time since the controller last heard it."),
     ("radio_restarts_total", "radio", "Restarts of the daemon that the controller has seen."),
     ("controller_dropped_messages_total", "cause", "Messages and handshakes turned away."),
+    ("controller_waiting_runs", "", "Runs in the queue."),
     ("controller_runs_total", "status", "Runs that have ended."),
 )
 METRICS = {name: Definition(labels, text) for name, labels, text in _ROWS}

@@ -19,6 +19,7 @@ from tests.support.service_rig import Rig, eventually, must
 
 DEPLOY = ROOT / "deploy"
 FAMILIES = ("csma", "threshold", "power", "relay")
+ONLY_WITH_IP = "Lag behind the wall clock"
 BOARDS = {p.stem: json.loads(p.read_text()) for p in (DEPLOY / "grafana/dashboards").iterdir()}
 
 
@@ -79,7 +80,12 @@ def test_every_query_of_every_panel_returns_data(watched):
         empty.clear()
         for name, board in BOARDS.items():
             for key, query in filled(watched, board).items():
-                if not any(math.isfinite(value) for _, value in watched.query(query)):
+                assert set(re.findall(r"sdrbed_(\w+?)(?:_bucket|_sum|_count)?{", query)) <= {
+                    *METRICS
+                }
+                if key[0] != ONLY_WITH_IP and not any(
+                    math.isfinite(value) for _, value in watched.query(query)
+                ):
                     empty[name, key] = query
                     break
         return not empty
@@ -99,6 +105,13 @@ def test_every_query_of_every_panel_returns_data(watched):
         ((labels, value),) = watched.query(queries[panel, "A"])
         assert name in labels.values() and value == pytest.approx(exact, rel=0.15), panel
     assert watched.query(queries["Throughput", "B"])[0][1] == 50
+
+    def total(panel):
+        everything = filled(watched, BOARDS["any"], run="dice")
+        return sum(value for _, value in watched.query(everything[panel, "A"]))
+
+    joules_per_bit = total("Mean radiated power") / total("Goodput")
+    assert total("Radiated energy for each delivered bit") == pytest.approx(joules_per_bit, 0.05)
 
     eventually(lambda: all(rule["health"] == "ok" for rule in watched.rules()))
     assert not [rule["name"] for rule in watched.rules() if rule["state"] == "firing"]
@@ -144,3 +157,9 @@ def test_the_parts_of_the_compose_stack_name_each_other():
         assert {user["datasource"]["uid"] for user in users} == {source["uid"]}
         graphs = [panel for panel in panels if panel["type"] == "timeseries"]
         assert all(graph["fieldConfig"]["defaults"]["unit"] for graph in graphs)
+
+
+def test_the_image_is_given_every_package():
+    given = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    packages = {file.parent.name for file in ROOT.glob("*/__init__.py")}
+    assert "sdrbed" in packages and packages | {"pyproject.toml", "setup.py"} <= {*given}
