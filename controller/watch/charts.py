@@ -80,9 +80,11 @@ class RunCharts:
             "xaxis": ticks | {"showgrid": False, "zeroline": False},
             "yaxis": _value_axis(quantity("delivered_pps")),
         }
-        remark = "Means since the warm-up." if self._summary["measured_s"] else "Still warming up."
+        remark = "" if self._summary["measured_s"] else "Still warming up."
         shown = [trace for trace in traces if any(value is not None for value in trace["y"])]
-        return Chart("Throughput by flow", shown, layout, remark + self._cut("flows", len(names)))
+        return Chart(
+            "Mean throughput of each flow", shown, layout, remark + self._cut("flows", len(names))
+        )
 
     def _over_time(self, kind: str, field: str, names: list[str]) -> Chart:
         traces, remark = [], ""
@@ -100,7 +102,7 @@ class RunCharts:
             means = [value and value * share for value in self._lines[kind, field, None]]
             traces.append(self._line("mean of all", means, INK, 2.5))
         what = quantity(field)
-        title = f"{what.title}, each {kind[:-1]}"
+        title = f"{what.title} of each {kind[:-1]}"
         return Chart(title, traces, self._axes(what), remark + self._cut(kind, len(names)))
 
     def _cut(self, kind: str, shown: int) -> str:

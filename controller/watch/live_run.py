@@ -38,8 +38,9 @@ class LiveRun:
             " ".join(filter(None, (summary["algorithm"], summary["policy"]))),
             f"{summary['radio']} radio",
             f"{summary['duration_s']:.1f} of {scenario.duration:g} s",
-            f"figures are for the time after a warm-up of {scenario.warmup:g} s",
         ]
+        if scenario.warmup:
+            facts.append(f"means leave out the shaded warm-up of {scenario.warmup:g} s")
         figures = {k: v for k, v in headline(summary).items() if k.split(".")[-1] in _TILES}
         return {
             "name": self.name,

@@ -59,7 +59,7 @@ class LiveMap:
             traces.append(_paths(ends.values(), _LINK))
         else:
             frame["annotations"] = [_arrow(*ends[name], summary["links"][name]) for name in ends]
-            traces.append(_link_names(ends))
+            traces.append(_link_names(ends, places))
             remark += " A wider arrow is on air for longer."
         nodes = _dots(places, INK, 3)
         if len(places) <= _MOST_NAMES:
@@ -83,12 +83,17 @@ def _dots(places: dict[str, Place], color: str, size: Any, symbol: str = "circle
     }
 
 
-def _link_names(ends: Ends) -> Data:
+def _link_names(ends: Ends, places: dict[str, Place]) -> Data:
     """Each to the left of its arrow, so that two links between one pair keep their names apart."""
-    middles = {name: np.mean(pair, axis=0).tolist() for name, pair in ends.items()}
+    nodes, spots = np.array(list(places.values())), {}
+    for name, (start, end) in ends.items():
+        # At the middle, unless a node such as a relay stands there.
+        choices = start + np.outer((0.5, 0.3, 0.7), np.subtract(end, start))
+        room = np.linalg.norm(choices[:, None] - nodes, axis=2).min(axis=1)
+        spots[name] = choices[np.argmax(room.clip(max=0.2 * math.dist(start, end)))].tolist()
     sides = [_side(start[1] - end[1], end[0] - start[0]) for start, end in ends.values()]
     style = {"textposition": sides, "textfont": {"color": _LINK, "size": 10}}
-    return _dots(middles, "transparent", 6) | style
+    return _dots(spots, "transparent", 6) | style
 
 
 def _free_sides(places: dict[str, Place], ends: Ends) -> list[str]:

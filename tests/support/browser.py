@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from unittest.mock import patch
 
 from selenium import webdriver
 
@@ -20,12 +21,12 @@ def chromium(profile):
     assert browser and driver, "scripts/setup installs chromium and chromium-driver"
     options = webdriver.ChromeOptions()
     options.binary_location = browser
-    options.ignore_local_proxy_environment_variables()
     for flag in *_FLAGS, f"--user-data-dir={profile}":
         options.add_argument(flag)
     if os.geteuid() == 0:  # or it refuses to start
         options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     # With the driver's path given, Selenium downloads nothing.
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
+    service = webdriver.ChromeService(driver)
+    with patch.dict(os.environ, no_proxy="*"), webdriver.Chrome(options, service) as page:
         yield page

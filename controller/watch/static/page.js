@@ -7,7 +7,7 @@ const TONES = {
   completed: "good", idle: "good", withdrawn: "plain",
   preparing: "busy", ready: "busy", running: "busy", ending: "busy",
 };
-const AXIS = { automargin: true, gridcolor: "#eceff3", zerolinecolor: "#9aa4b2" };
+const AXIS = { automargin: true, ticklabelstandoff: 4, gridcolor: "#eceff3", zerolinecolor: "#9aa4b2" };
 const LAYOUT = {
   margin: { l: 8, r: 12, t: 16, b: 8 },
   font: { family: "system-ui, sans-serif", size: 11, color: "#5b6675" },
