@@ -5,6 +5,7 @@ sdrbed_operators: [operator]
 sdrbed_address: "{{ ansible_host | default(inventory_hostname) }}"
 sdrbed_port: 7460
 sdrbed_controller_metrics: ""
+sdrbed_controller_watch: ""
 sdrbed_revision: HEAD
 sdrbed_operator_keys: "{{ inventory_dir }}/keys"
 sdrbed_time_packages: [chrony]

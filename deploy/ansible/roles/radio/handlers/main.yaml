@@ -1,11 +1,17 @@
 ---
-- name: Apply the kernel's settings
-  ansible.builtin.command: "{{ item }}"
+- name: Apply the rules for USB
+  ansible.builtin.command:
+    cmd: "{{ item }}"
+    removes: /run/udev/control  # a container has no udev
   loop:
     - udevadm control --reload
     - udevadm trigger --subsystem-match=usb
-    - systemctl restart systemd-sysctl
-  changed_when: true
+  when: sdrbed_live
+
+- name: Apply the kernel's settings
+  ansible.builtin.systemd:
+    name: systemd-sysctl
+    state: restarted
   when: sdrbed_live
 
 - name: Restart the daemons

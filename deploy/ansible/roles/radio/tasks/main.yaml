@@ -41,6 +41,7 @@
     - {file: 70-sdrbed-usrp.rules, folder: udev/rules.d}
     - {file: 70-sdrbed-usrp.conf, folder: sysctl.d}
   notify:
+    - Apply the rules for USB
     - Apply the kernel's settings
     - Restart the daemons
 
