@@ -47,6 +47,11 @@ class SampleHistory:
 
     def extend(self, count: int) -> Samples:
         """Room for the next `count` samples. The `keep` before them stay readable."""
+        first = (self.extend_at(count) - self._address) // _SAMPLE_BYTES
+        return self._buffer[first : first + count]
+
+    def extend_at(self, count: int) -> int:
+        """Like `extend`, but gives the room's address."""
         used = self.end - self._origin
         if used + count > len(self._buffer):
             dropped = (used - self._keep) // _ALIGNMENT * _ALIGNMENT
@@ -56,21 +61,22 @@ class SampleHistory:
             self._buffer[: len(kept)] = kept
             self._origin, used = self._origin + dropped, len(kept)
         self.end += count
-        return self._buffer[used : used + count]
+        return self._address + used * _SAMPLE_BYTES
 
     def read(self, start: int, end: int) -> Samples:
         """A view, valid until the next `extend`."""
-        self._check(start, end)
+        if start < self._origin or end > self.end:
+            raise self._outside(start, end)
         return self._buffer[start - self._origin : end - self._origin]
 
     def address(self, start: int, end: int) -> int:
         """Of the same samples in memory."""
-        self._check(start, end)
+        if start < self._origin or end > self.end:
+            raise self._outside(start, end)
         return self._address + (start - self._origin) * _SAMPLE_BYTES
 
-    def _check(self, start: int, end: int) -> None:
-        if start < self._origin or end > self.end:
-            raise IndexError(f"{start}:{end} is outside {self._origin}:{self.end}")
+    def _outside(self, start: int, end: int) -> IndexError:
+        return IndexError(f"{start}:{end} is outside {self._origin}:{self.end}")
 
     def _allocate(self, count: int) -> None:
         self._buffer = aligned_zeros(4 * (self._keep + _ALIGNMENT + count))

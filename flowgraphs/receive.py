@@ -52,6 +52,8 @@ class Receiver:
         self._input = SampleHistory(len(pulse(band.bins)) + band.bins, 0)
         self._filters: list[Stage] = []
         self._correlators: list[tuple[Stage, Stage]] = []
+        self.searched_to = 0
+        """From this item on, every correlation reads zero."""
         self.filtered: dict[int, SampleHistory] = {}
         self.power: dict[int, SampleHistory] = {}
         self.correlation: dict[int, SampleHistory] = {}
@@ -95,6 +97,8 @@ class Receiver:
         for stage in self._filters:
             stage.run_to(end)
         end -= end % GRAIN
+        if search:
+            self.searched_to = end // 2
         for product, total in self._correlators:
             product.run_to(end)
             if search or total.output in self.power.values():

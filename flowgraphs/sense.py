@@ -1,7 +1,5 @@
 """Carrier sense: where a channel's running power crosses a threshold."""
 
-import numpy as np
-
 from flowgraphs.arrays import SampleHistory
 from sdrbed_core.phy.pulse_shape import MEAN_POWER
 
@@ -33,7 +31,7 @@ class CarrierSense:
                 crossed = power < noise_w + level / _HYSTERESIS
             else:
                 crossed = power > noise_w + level * _HYSTERESIS
-            first = int(np.argmax(crossed))
+            first = int(crossed.argmax())
             if not crossed[first]:
                 break
             self._busy = not self._busy

@@ -6,6 +6,7 @@ millisecond of samples. These blocks have fixed rates, so the caller can schedul
 
 import ctypes
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
 )
 
 
+@lru_cache(maxsize=1024)  # histories reuse their memory, and a call through ctypes is slow
 def pointer(address: int) -> Any:
     """A bare pointer, as GNU Radio's bindings take it."""
     return _capsule(address, None, None)
@@ -85,8 +87,7 @@ class Stage:
         if end > start:
             first, last = start * block.decimation - block.memory, (end - 1) * block.decimation + 1
             inputs = [each.address(first - delay, last - delay) for each, delay in self._inputs]
-            self.output.extend(end - start)
-            block.work(end - start, inputs, self.output.address(start, end))
+            block.work(end - start, inputs, self.output.extend_at(end - start))
 
 
 class FftStage(Stage):

@@ -51,6 +51,7 @@ class FrameSearch:
         addressee: int | None = None,
     ) -> None:
         self.overhear = False
+        self._receiver = receiver
         self._filtered = receiver.filtered[channel]
         self._power = receiver.power[channel]
         self._correlation = receiver.correlation[channel]
@@ -69,7 +70,7 @@ class FrameSearch:
         start, end = self._scanned, (self._filtered.end - _WAIT) // 2 + 1
         if end > start:
             self._scanned = end
-            for peak in self._peaks(start, end):
+            for peak in self._peaks(start, end) if start < self._receiver.searched_to else ():
                 first = 2 * (peak - PREAMBLE_SYMBOLS + 1)
                 if self._repeats(first, peak):
                     for found in acquire(self._filtered, first, _REACH, self._signatures):

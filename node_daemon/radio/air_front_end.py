@@ -44,6 +44,7 @@ class AirFrontEnd:
         self._node = node.name
         self._endpoint = endpoint
         self._muted = False
+        self._timeout: float | None = None
         self._heard_at: float | None = None
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(protocol.FromAir).decode
@@ -64,7 +65,8 @@ class AirFrontEnd:
 
     def receive(self, timeout: float) -> Block | None:
         assert self._heard_at is not None
-        self._socket.set(zmq.RCVTIMEO, int(timeout * 1e3))
+        if timeout != self._timeout:
+            self._timeout, self._socket.rcvtimeo = timeout, int(timeout * 1e3)
         try:
             message = self._decode(self._socket.recv())
         except zmq.Again:

@@ -57,6 +57,7 @@ class SignalChain:
         self._gaps: deque[tuple[int, int]] = deque(maxlen=256)
         self._sending: deque[tuple[int, int]] = deque()
         self._slotted = network.slots is not None
+        self._repeatable = repeatable
         self.retime(network)
         if self._slotted:
             keep = 2 * whole_samples(network, network.frame_time) + _LEAST_PUSH
@@ -71,7 +72,8 @@ class SignalChain:
         self._network = network
         self.symbols = frame_symbols(network)
         self.modem = Modem(self.symbols)
-        self.modem.prepare()
+        if not self._repeatable:  # on the air, time waits for the first frames
+            self.modem.prepare()
         for link in *self._node.outgoing, *self._node.incoming:
             self.signature(link, link.sender)
 

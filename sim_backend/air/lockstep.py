@@ -27,6 +27,7 @@ EMPTY_DEADLINE_S = 600.0
 _PING_S = 0.25
 _SPARE_SAMPLES = 64
 _MOST_INSTANT_ROUNDS = 32
+_HAS_MORE, _SEND_MORE = int(zmq.RCVMORE), int(zmq.SNDMORE)
 
 log = logging.getLogger(__name__)
 
@@ -130,6 +131,7 @@ class Air:
         for node, identity in self._present.items():
             senders = publishers.get(self._network.nodes[node], [])
             self._send(identity, protocol.Heard(self._round, start, block[node].tobytes(), senders))
+        self._mixer.draw_ahead(end - start)
         if not self._serve(lambda: not self._awaited, self._reply_deadline_s):
             for node in list(self._awaited):
                 self._lose(node, f"has not answered for {self._reply_deadline_s:g} s")
@@ -159,7 +161,9 @@ class Air:
     def _receive(self) -> tuple[bytes, bytes, object]:
         """A message, with its sender's identity and, if the air has keys, its public key."""
         if self._keys is None:
-            identity, data, *_ = self._socket.recv_multipart()
+            identity, data = self._socket.recv(), self._socket.recv()
+            while self._socket.get(_HAS_MORE):
+                self._socket.recv()
             return identity, data, None
         route, frame, *_ = self._socket.recv_multipart(copy=False)
         return route.bytes, frame.bytes, frame.get("User-Id")
@@ -210,7 +214,7 @@ class Air:
 
     def _send(self, identity: bytes, message: protocol.FromAir) -> bool:
         try:
-            self._socket.send(identity, zmq.SNDMORE)
+            self._socket.send(identity, _SEND_MORE)
             self._socket.send(self._encode(message))
         except zmq.ZMQError:
             return False

@@ -106,6 +106,11 @@ class Mixer:
     def mute(self, sender: int) -> None:
         self._waiting = sorted(burst for burst in self._waiting if burst.sender != sender)
 
+    def draw_ahead(self, count: int) -> None:
+        """Noise is most of a block's cost, and can be drawn while the nodes work on the last."""
+        for noise in self._noises:
+            noise.draw_ahead(count)
+
     def mix(self, end: int) -> Samples:
         """Indexed [node, sample]."""
         if self._outside:
