@@ -95,6 +95,7 @@ class Totals:
         growing = [name for name in self.flows if self._is_growing(name)]
         unsteady = trust.unsteadiness(summary, growing)
         summary["steady"] = bool(summary["measured_s"]) and not unsteady
+        summary["worst_flows"] = trust.worst_flows(summary, self.scenario["flows"])
         rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
         if summary["measured_s"] and None not in rates:
             review(summary)

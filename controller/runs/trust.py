@@ -16,7 +16,74 @@ _BEAT = 0.03
 _FEW_FRAMES = 50
 _LAG_S = 0.1
 
+_SERVED = 0.95
+"""Above this share of their due, flows are ranked by delay instead."""
+_MOST_WORST = 10
+
 Summary = dict[str, Any]
+
+DOUBTS = {
+    "This run fell behind": "fell behind the wall clock",
+    "The run did not get past": "did not get past the warm-up",
+    "The measured window holds no": "measured no whole frame",
+    "This run is not steady": "were not steady",
+    "Starved:": "starved a flow",
+    "This run misses its prediction": "missed their prediction",
+    "This run beats its optimum": "beat their optimum",
+    "The measured window is": "measured too briefly for good rates",
+}
+"""How each of these notes begins, and what to say of several runs that have it. A stored summary
+has only the text, so the beginnings must not change."""
+
+
+def doubt_of(note: str) -> str | None:
+    """The note's entry in `DOUBTS`, if it is one of this module's."""
+    return next((doubt for start, doubt in DOUBTS.items() if note.startswith(start)), None)
+
+
+def split_notes(notes: list[str]) -> tuple[list[str], list[str]]:
+    """The doubts about the results, and the other notes."""
+    return [n for n in notes if doubt_of(n)], [n for n in notes if not doubt_of(n)]
+
+
+def worst_flows(summary: Summary, sections: dict[str, Any]) -> list[str]:
+    """A few names, the worst first. There are none without rates."""
+    if any(flow["delivered_pps"] is None for flow in summary["flows"].values()):
+        return []
+    return _worst_first(summary, sections)[:_MOST_WORST]
+
+
+def ranked_flows(summary: Summary) -> list[str]:
+    """The worst first. A summary from before `worst_flows` is ranked by throughput."""
+    flows = summary["flows"]
+    ranked: list[str] | None = summary.get("worst_flows")
+    return ranked or sorted(flows, key=lambda name: flows[name]["delivered_pps"] or 0)
+
+
+def ranked_links(summary: Summary) -> list[str]:
+    """The longest wait first: by Little's law, the least service for each queued packet."""
+
+    def turnover(name: str) -> tuple[float, float]:
+        link = summary["links"][name]
+        carried, queue = (link["airtime"] or 0) * (link["success"] or 0), link["mean_queue"]
+        return (carried / queue, -queue) if queue else (math.inf, carried)
+
+    return sorted(summary["links"], key=turnover)
+
+
+def _worst_first(summary: Summary, sections: dict[str, Any]) -> list[str]:
+    """By the share of their due that they delivered, and then by the longest delay."""
+    flows = summary["flows"]
+    greedy, field, mean = _greedy_flows(summary, sections)
+
+    def service(name: str) -> tuple[float, float]:
+        flow = flows[name]
+        if name in greedy:
+            return (flow[field] / mean if mean else 0.0), 0.0
+        share = flow["delivered_pps"] / flow["offered_pps"] if flow["offered_pps"] else 1.0
+        return (share if share < _SERVED else 1.0), -(flow["mean_delay_s"] or 0.0)
+
+    return sorted(flows, key=service)
 
 
 def unsteadiness(summary: Summary, growing: list[str]) -> list[str]:
@@ -58,17 +125,25 @@ def warnings(summary: Summary, scenario: dict[str, Any], unsteady: list[str]) ->
         yield f"The measured window is {frames:.3g} frame times long, so rates are rough."
 
 
+def _greedy_flows(summary: Summary, sections: dict[str, Any]) -> tuple[set[str], str, float]:
+    """Those that send all that they can, the field by which to compare them, and its mean."""
+    flows = summary["flows"]
+    greedy = {n for n, flow in sections.items() if flow.get("rate") in ("saturated", "elastic")}
+    sized = any("size" in sections[name] for name in greedy)
+    in_bits = sized and all(flows[name].get("delivered_bps") is not None for name in greedy)
+    field = "delivered_bps" if in_bits else "delivered_pps"
+    return greedy, field, sum(flows[name][field] for name in greedy) / max(len(greedy), 1)
+
+
 def _starved(summary: Summary, sections: dict[str, Any]) -> Iterator[str]:
     """A flow with a rate is compared with what it offered, and others with their mean."""
     flows, seconds = summary["flows"], summary["measured_s"]
-    greedy = {n for n, flow in sections.items() if flow.get("rate") in ("saturated", "elastic")}
-    field, unit = "delivered_pps", "packets/s"
-    enough = sum(flows[name][field] for name in greedy) * seconds >= _FEW_PACKETS * len(greedy)
-    sized = any("size" in sections[name] for name in greedy)
-    if sized and all(flows[name]["delivered_bps"] is not None for name in greedy):
-        field, unit = "delivered_bps", "bit/s"
-    mean = sum(flows[name][field] for name in greedy) / max(len(greedy), 1)
-    for name, flow in flows.items():
+    greedy, field, mean = _greedy_flows(summary, sections)
+    unit = "bit/s" if field == "delivered_bps" else "packets/s"
+    packets = sum(flows[name]["delivered_pps"] for name in greedy) * seconds
+    enough = packets >= _FEW_PACKETS * len(greedy)
+    for name in _worst_first(summary, sections):
+        flow = flows[name]
         delivered, offered = flow["delivered_pps"], flow["offered_pps"]
         if name not in greedy:
             if offered * seconds >= _FEW_PACKETS and delivered < _STARVED_OF_OFFERED * offered:

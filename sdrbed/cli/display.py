@@ -1,6 +1,7 @@
 """Progress, summaries and theory for a person at a terminal."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,22 +12,33 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-_MOST_ROWS = 60
+from controller.runs.trust import ranked_flows, ranked_links, split_notes
+
+_MOST_THEORY_ROWS = 60
+_FEW = 12
+_WORST_ROWS = 8
+_WORST_NAMED = 3
 _SECONDS_BETWEEN_LINES = 5.0
 _PIPE_WIDTH = 200
+_PACKET_TERMS: tuple[str, ...] = ("offered_pps", "delivered_pps", "mean_delay_s")
+_LINK_TERMS: tuple[str, ...] = ("airtime", "success", "mean_queue", "mean_sinr_db")
 _USERS_TERMS = ("delivered_bps", "delay_p50_s", "delay_p95_s", "delay_p99_s", "jitter_s")
 _NETWORK_TOTALS = {
     "delivered_pps": "{} packets/s",
     "delivered_bps": "{} bit/s",
-    "energy_per_bit_j": "{} J/bit radiated",
+    "mean_delay_s": "delay {} s",
     "jain_index": "Jain's index {}",
+    "energy_per_bit_j": "{} J/bit radiated",
 }
 _POINT_FIELDS = ("links", "flows", "objective")
+
+Columns = list[list[str]]
+"""Each is led by its heading."""
 
 
 def _console(stderr: bool = False) -> Console:
     """Markup is off, so that users' names stay text."""
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
     return console
@@ -72,7 +84,8 @@ def status_line(label: str) -> Iterator[Callable[[str], None]]:
         yield lambda line: status.update(Text(line))
 
 
-def print_summary(summary: dict[str, Any]) -> None:
+def print_summary(summary: dict[str, Any], every: bool = False) -> None:
+    """Warnings, the network's totals and its worst flows come before the tables."""
     console = _console()
     name = " ".join(filter(None, (summary["algorithm"], summary["policy"])))
     console.print(
@@ -81,43 +94,71 @@ def print_summary(summary: dict[str, Any]) -> None:
     )
     if summary["reason"]:
         console.print(summary["reason"])
+    doubts, notes = split_notes(summary["notes"])
+    for doubt in doubts:
+        console.print(f"Warning: {doubt}", style="yellow")
     console.print(
         f"{summary['frames_sent']} data frames in {summary['duration_s']:g} s, with rates over the "
-        f"last {summary['measured_s']:g} s; turnaround {summary['turnaround_s'] * 1e3:.4g} ms"
+        f"last {summary['measured_s']:g} s; turnaround {summary['turnaround_s'] * 1e3:.4g} ms\n"
     )
     points = {"": summary, "predicted": summary["predicted"], "optimum": summary["optimum"]}
-    _print_table(console, "flows", points, ("offered_pps", "delivered_pps", "mean_delay_s"))
-    _print_table(console, "flows", points, _USERS_TERMS)
-    _print_table(console, "links", points, ("airtime", "success", "mean_queue", "mean_sinr_db"))
-    _print_table(console, "links", points, _state_fields(summary))
-    _print_network(console, summary.get("network") or {})
+    for line in _network_lines(summary, points):
+        console.print(line)
+    flows, links = list(summary["flows"]), list(summary["links"])
+    left_out = []
+    if len(flows) > _FEW and not every:
+        left_out.append(f"the {_WORST_ROWS} worst of {len(flows)} flows")
+        flows = ranked_flows(summary)[:_WORST_ROWS]
+    if len(links) > _FEW and not every:
+        left_out.append(f"the {_WORST_ROWS} of {len(links)} links where packets waited longest")
+        links = ranked_links(summary)[:_WORST_ROWS]
+    for fields in _PACKET_TERMS, _USERS_TERMS:
+        _print_table(console, "flows", flows, points, fields)
+    for fields in _LINK_TERMS, _state_fields(summary):
+        _print_table(console, "links", links, points, fields)
+    if left_out or notes:
+        console.print()
+    if left_out:
+        console.print(f"These are {', and '.join(left_out)}; sdrbed show --all lists every one.")
+    _print_notes(console, notes)
+
+
+def _network_lines(summary: dict[str, Any], points: dict[str, Any]) -> Iterator[str]:
+    flows = summary["flows"]
+    rates = [flow["delivered_pps"] for flow in flows.values()]
+    # Runs from before the summary had `network` still get a total.
+    network = summary.get("network") or {"delivered_pps": None if None in rates else sum(rates)}
+    if totals := _terms(network, _NETWORK_TOTALS):
+        yield f"All flows: {totals}"
     objectives = [
         f"{label or 'measured'} {_cell(point['objective'])}"
         for label, point in points.items()
         if point and point["objective"] is not None
     ]
     if objectives:
-        console.print(f"Objective: {', '.join(objectives)}")
-    losses: dict[str, int] = {}
-    for flow in summary["flows"].values():
-        for cause, count in flow["losses"].items():
-            losses[cause] = losses.get(cause, 0) + count
-    causes = ", ".join(f"{count} ({cause})" for cause, count in losses.items() if count)
-    console.print(f"Packets dropped: {causes or 'none'}")
+        yield f"Objective: {', '.join(objectives)}"
+    if None not in rates and (worst := ranked_flows(summary)[: min(_WORST_NAMED, len(flows) // 2)]):
+        named = (f"{name} ({_service(flows[name])})" for name in worst)
+        yield f"Worst flow{'s' * (len(worst) > 1)}: {', '.join(named)}"
+    losses = sum((Counter(flow["losses"]) for flow in flows.values()), Counter[str]())
+    causes = ", ".join(f"{count} ({cause})" for cause, count in losses.items())
+    yield f"Packets dropped: {causes or 'none'}"
     for cause in "malformed", "unroutable":
         if count := sum(n["counts"].get(f"ip_{cause}", 0) for n in summary["nodes"].values()):
-            console.print(f"Datagrams dropped as {cause}: {count}")
-    _print_notes(console, summary["notes"])
+            yield f"Datagrams dropped as {cause}: {count}"
 
 
-def _print_network(console: Console, network: dict[str, float | None]) -> None:
-    parts = [
-        text.format(_cell(network[field]))
-        for field, text in _NETWORK_TOTALS.items()
-        if network.get(field) is not None
-    ]
-    if parts:
-        console.print(f"\nAll flows: {', '.join(parts)}")
+def _service(flow: dict[str, Any]) -> str:
+    delivered, offered = flow["delivered_pps"], flow["offered_pps"]
+    short = delivered < 0.95 * offered
+    rate = f"{_cell(delivered)} of {_cell(offered)}" if short else _cell(delivered)
+    delay = "" if flow["mean_delay_s"] is None else f", delay {flow['mean_delay_s']:.3g} s"
+    return f"{rate} packets/s{delay}"
+
+
+def _terms(values: dict[str, Any], forms: dict[str, str]) -> str:
+    known = (field for field in forms if values.get(field) is not None)
+    return ", ".join(forms[field].format(_cell(values[field])) for field in known)
 
 
 def print_theory(theory: dict[str, Any]) -> None:
@@ -126,8 +167,13 @@ def print_theory(theory: dict[str, Any]) -> None:
     for kind in "flows", "links":
         entries = [entry for point in points.values() for entry in point.get(kind, {}).values()]
         fields = dict.fromkeys(key for entry in entries for key in entry if key != "state")
-        _print_table(console, kind, points, tuple(fields))
-    _print_table(console, "links", points, _state_fields(*points.values()))
+        names = list(dict.fromkeys(n for point in points.values() for n in point.get(kind, {})))
+        shown_names = names[:_MOST_THEORY_ROWS]
+        _print_table(console, kind, shown_names, points, tuple(fields))
+        if kind == "links":
+            _print_table(console, kind, shown_names, points, _state_fields(*points.values()))
+        if more := len(names) - len(shown_names):
+            console.print(f"... and {more} more {kind}; --json has them all.")
     for name, value in theory.items():
         if name in points:
             facts = {key: v for key, v in value.items() if key not in _POINT_FIELDS[:2]}
@@ -154,11 +200,10 @@ def _state_fields(*points: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _print_table(
-    console: Console, kind: str, points: dict[str, Any], fields: tuple[str, ...]
+    console: Console, kind: str, names: list[str], points: dict[str, Any], fields: tuple[str, ...]
 ) -> None:
-    """A column for each field at each point that has it. One too wide is split."""
+    """A column for each field at each point that has it."""
     entries = {label: point.get(kind, {}) for label, point in points.items() if point}
-    names = list(dict.fromkeys(name for by_name in entries.values() for name in by_name))
     groups = []
     for field in fields:
         group = []
@@ -166,40 +211,45 @@ def _print_table(
             values = [_read(by_name.get(name, {}), field) for name in names]
             if any(value is not None for value in values):
                 heading = f"{field.removeprefix('state.')}\n{label or 'measured'}"
-                group.append([heading, *map(_cell, values[:_MOST_ROWS])])
+                group.append([heading, *map(_cell, values)])
         groups.append(group)
-    first = [kind[:-1], *names[:_MOST_ROWS]]
-    columns = [first]
+    _print_split(console, [[kind[:-1], *names]], groups)
+
+
+def _print_split(console: Console, leading: Columns, groups: list[Columns]) -> None:
+    """A table that is too wide is split between its groups, and each part gets `leading`."""
+    columns: Columns = []
     for group in filter(None, groups):
-        if len(columns) > 1 and _width(columns + group) > min(console.width, 120):
-            _print_columns(console, columns)
-            columns = [first]
+        if columns and _width(leading + columns + group) > min(console.width, 120):
+            _print_columns(console, leading + columns)
+            columns = []
         columns += group
-    if len(columns) > 1:
-        _print_columns(console, columns)
-        if len(names) > _MOST_ROWS:
-            console.print(f"... and {len(names) - _MOST_ROWS} more {kind}; --json has them all.")
+    if columns:
+        _print_columns(console, leading + columns)
 
 
-def _width(columns: list[list[str]]) -> int:
+def _width(columns: Columns) -> int:
     return sum(
         3 + max(len(line) for cell in cells for line in cell.split("\n")) for cells in columns
     )
 
 
-def print_columns(columns: list[list[str]]) -> None:
-    """A table from its columns, each led by its heading."""
-    _print_columns(_console(), columns)
+def print_columns(columns: Columns, leading: int = 0) -> None:
+    """A table from its columns. If the `leading` ones name the rows, it is split to fit."""
+    if 0 < leading < len(columns):
+        _print_split(_console(), columns[:leading], [[column] for column in columns[leading:]])
+    else:
+        _print_columns(_console(), columns)
 
 
-def _print_columns(console: Console, columns: list[list[str]]) -> None:
+def _print_columns(console: Console, columns: Columns) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, cells in enumerate(columns):
         table.add_column(Text(cells[0]), justify="right" if index else "left", overflow="fold")
     for row in list(zip(*columns, strict=True))[1:]:
         table.add_row(*map(Text, row))
     console.print()
-    console.print(table)
+    console.print(table, soft_wrap=False)
 
 
 def _read(entry: dict[str, Any], field: str) -> Any:

@@ -11,13 +11,18 @@ from sdrbed_core.errors import BadInput
 
 @click.command("show")
 @click.argument("folder", metavar="DIR", type=PATH)
+@click.option("--all", "every", is_flag=True, help="List every flow and link, not only the worst.")
 @json_option
-def show_command(folder: Path, as_json: bool) -> None:
+def show_command(folder: Path, every: bool, as_json: bool) -> None:
     """Print a stored run's summary again."""
     from controller.runs.store import StoredRun
     from sdrbed.cli.display import print_summary
 
-    (print_json if as_json else print_summary)(StoredRun(folder).summary())
+    summary = StoredRun(folder).summary()
+    if as_json:
+        print_json(summary)
+    else:
+        print_summary(summary, every)
 
 
 @click.command("export")
