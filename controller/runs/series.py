@@ -4,7 +4,7 @@ import csv
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import Any, TextIO
+from typing import IO, Any
 
 from controller.runs.store import StoredRun
 from sdrbed_core.metrics.samples import Sample
@@ -36,7 +36,7 @@ def columns(table: Iterable[Row]) -> list[str]:
     return list(dict.fromkeys(column for row in table for column in row))
 
 
-def write_csv(file: TextIO, header: list[str], table: Iterable[Row]) -> None:
+def write_csv(file: IO[str], header: list[str], table: Iterable[Row]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(as_text, header))
     writer.writerows([as_text(row.get(column)) for column in header] for row in table)

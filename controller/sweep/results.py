@@ -1,19 +1,31 @@
 """A sweep's runs as a table, and each combination's means with their confidence intervals."""
 
-import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
-from statistics import fmean, stdev
-from typing import Any, NamedTuple
+from typing import Any
 
 from controller.runs.derived_files import replacing
-from controller.runs.headline import headline, is_number, number_text
-from controller.runs.series import Row, columns, flatten, write_csv
-from controller.sweep.folder import Entry, outcome, read_manifest
+from controller.runs.headline import number_text
+from controller.runs.series import Row, columns, write_csv
+from controller.runs.trust import DOUBTS, doubt_of
+from controller.sweep.differences import Difference, Groups, Values, differences
+from controller.sweep.estimates import Estimate, estimates
+from controller.sweep.folder import outcome, read_manifest
+from controller.sweep.plan import describe
+from controller.sweep.run_result import (
+    POINTS,
+    drop_partial_bit_rates,
+    having,
+    measured_beside,
+    result_of,
+)
+from controller.sweep.varied import compared_key
+from sdrbed_core.config.settings import suggestion
+from sdrbed_core.errors import BadInput
 
 _ALWAYS = (
     "offered_pps", "delivered_pps", "geomean_pps", "fairness", "mean_delay_s", "dropped_share",
@@ -21,61 +33,61 @@ _ALWAYS = (
 )  # fmt: skip
 """Columns that stand even if no run has a value for them."""
 _MOST_NOTES = 8
+_MOST_NAMED = 3
+_NUMBERS = re.compile(r"[-\d.]+")
+_TELLING = 50
+"""The characters at the start of a note that tell its kind."""
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
-
-
-class Estimate(NamedTuple):
-    mean: float
-    ci95: float | None
-    """Half the width of the interval. One run gives none."""
-    runs: int
-
-    def text(self, expected_runs: int) -> str:
-        """Says so if some runs lacked the quantity, for then the mean is of the others alone."""
-        spread = f" ± {number_text(self.ci95, 2)}" if self.ci95 else ""
-        some = "" if self.runs == expected_runs else f" ({self.runs} of {expected_runs} runs)"
-        return f"{number_text(self.mean)}{spread}{some}"
-
-
-def estimate(values: Sequence[float]) -> Estimate:
-    """Student's t interval for the mean of independent runs."""
-    from scipy.special import stdtrit
-
-    runs = len(values)
-    if runs < 2:
-        return Estimate(values[0], None, runs)
-    quantile = float(stdtrit(runs - 1, 0.975))
-    return Estimate(fmean(values), quantile * stdev(values) / math.sqrt(runs), runs)
-
-
-@dataclass
-class Result:
-    entry: Entry
-    status: str
-    reason: str | None
-    notes: list[str]
-    figures: Row
-    """For the whole network."""
-    details: Row
-    """For each flow and link."""
 
 
 class SweepResults:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
-        self.runs = [_result(entry, outcome(folder / entry.path)) for entry in self.manifest.runs]
+        self.runs = [result_of(each, outcome(folder / each.path)) for each in self.manifest.runs]
         self.statuses = Counter(run.status for run in self.runs)
-        self.completed: dict[tuple[str, ...], list[Result]] = {}
+        self.completed: Groups = {}
         """By combination. Only these runs count in means."""
         for run in self.runs:
             group = self.completed.setdefault(run.entry.values, [])
             if run.status == "completed":
                 group.append(run)
+        for group in self.completed.values():
+            drop_partial_bit_rates(group)
         self.means = {
             values: estimates([run.figures for run in group])
             for values, group in self.completed.items()
         }
+        self.seeds = len(self.runs) // len(self.completed)
+        """How many runs were planned for each combination."""
+        key = compared_key(self.manifest.vary)
+        self.baseline = None if key is None else (key, self.manifest.vary[key][0])
+        """The key whose values are compared, and the value with which."""
+
+    @cached_property
+    def differences(self) -> dict[Values, dict[str, Difference]]:
+        return differences(self.completed, *self.place(*self.baseline)) if self.baseline else {}
+
+    def place(self, key: str, value: str) -> tuple[int, str]:
+        """A key's position among the varied, and its value as the sweep spells it."""
+        vary = self.manifest.vary
+        if key not in vary:
+            raise BadInput(f"{self.folder}: does not vary {key!r}; {suggestion(key, vary)}")
+        alike = [text for text in vary[key] if _squeezed(text) == _squeezed(value)]
+        if not alike:
+            raise BadInput(
+                f"{self.folder}: {key} is never {value!r}; {suggestion(value, vary[key])}"
+            )
+        return list(vary).index(key), value if value in alike else alike[0]
+
+    def mean_text(self, values: Values, name: str) -> str | None:
+        """Theory for only some seeds stands beside what was measured with those."""
+        found, runs = self.means[values].get(name), self.completed[values]
+        if found is None:
+            return None
+        measured = measured_beside(runs, name) if found.runs < len(runs) else None
+        remark = "" if measured is None else f"measured {number_text(measured)}"
+        return found.text(len(runs), remark)
 
     def write_tables(self) -> None:
         keys = list(self.manifest.vary)
@@ -85,12 +97,44 @@ class SweepResults:
         with replacing(self.folder / "results.csv") as file:
             write_csv(file, header, self.run_rows())
         with replacing(self.folder / "means.csv") as file:
-            write_csv(file, [*keys, "quantity", *Estimate._fields], self.mean_rows())
+            write_csv(
+                file, [*keys, "quantity", *Estimate._fields, "measured_mean"], self.mean_rows()
+            )
+        with replacing(self.folder / "differences.csv") as file:
+            header = [*keys, "baseline", "quantity", *Estimate._fields, "baseline_mean"]
+            write_csv(file, header, self.difference_rows())
+
+    def warnings(self) -> list[str]:
+        """Reasons not to quote the means as they stand."""
+        lines = list(doubts(self.completed, self.manifest.vary))
+        for point in POINTS:
+            column = f"{point}.objective"
+            counts = [(len(having(runs, column)), len(runs)) for runs in self.completed.values()]
+            if partly := [(some, every) for some, every in counts if 0 < some < every]:
+                some, every = map(sum, zip(*partly, strict=True))
+                lines.append(
+                    f"In {len(partly)} of {len(counts)} combinations only some seeds have "
+                    f"{column} ({some} of {every} runs). Charts leave it out there, and tables "
+                    "give what those seeds measured."
+                )
+        return lines
 
     def notes(self) -> list[str]:
-        """The commonest among the runs that count."""
-        counts = Counter(n for group in self.completed.values() for r in group for n in r.notes)
-        lines = [f"In {n} of {len(self.runs)} runs: {note}" for note, n in counts.most_common()]
+        """The warnings, and then the commonest other notes of the runs that count."""
+        return self.warnings() + self.other_notes()
+
+    def other_notes(self) -> list[str]:
+        """Notes that begin alike, but for their numbers, count as one."""
+        alike = defaultdict(list)
+        for run in (run for group in self.completed.values() for run in group):
+            kinds = {_NUMBERS.sub("", n)[:_TELLING]: n for n in run.notes if not doubt_of(n)}
+            for kind, note in kinds.items():
+                alike[kind].append(note)
+        lines = [
+            f"In {len(notes)} of {len(self.runs)} runs{', for example' * (len(set(notes)) > 1)}: "
+            + notes[0]
+            for notes in sorted(alike.values(), key=len, reverse=True)
+        ]
         if len(lines) > _MOST_NOTES:
             lines[_MOST_NOTES:] = ["There are more; sdrbed show prints a run's own."]
         return lines
@@ -103,12 +147,17 @@ class SweepResults:
                 {
                     "values": dict(zip(self.manifest.vary, values, strict=True)),
                     "means": {name: found._asdict() for name, found in means.items()},
+                    "differences": {
+                        name: _difference_row(found)
+                        for name, found in self.differences.get(values, {}).items()
+                    },
                 }
                 for values, means in self.means.items()
             ],
+            "baseline": self.baseline and dict([self.baseline]),
         }
 
-    def _varied(self, values: tuple[str, ...]) -> Row:
+    def _varied(self, values: Values) -> Row:
         # As text, a negative number would be marked against being taken for a formula.
         cells = [Decimal(text) if _SIGNED_NUMBER.fullmatch(text) else text for text in values]
         return dict(zip(self.manifest.vary, cells, strict=True))
@@ -123,22 +172,37 @@ class SweepResults:
         for values, group in self.completed.items():
             means = self.means[values] | estimates([run.details for run in group])
             for name, found in means.items():
-                yield self._varied(values) | {"quantity": name} | found._asdict()
+                beside = {"measured_mean": measured_beside(group, name)}
+                yield self._varied(values) | {"quantity": name} | found._asdict() | beside
+
+    def difference_rows(self, baseline: tuple[str, str] | None = None) -> Iterator[Row]:
+        if not (baseline := baseline or self.baseline):
+            return
+        place, value = self.place(*baseline)
+        for values, by_name in differences(self.completed, place, value).items():
+            for name, found in by_name.items():
+                own = {"baseline": f"{baseline[0]}={value}", "quantity": name}
+                yield self._varied(values) | own | _difference_row(found)
 
 
-def _result(entry: Entry, summary: dict[str, Any]) -> Result:
-    result = Result(entry, summary["status"], summary["reason"], summary.get("notes", []), {}, {})
-    if "flows" in summary:
-        result.figures = headline(summary)
-        counts = {key: summary[key] for key in ("frames_sent", "measured_s")}
-        result.details = counts | flatten({k: summary[k] for k in ("flows", "links")}, "")
-    return result
+def doubts(groups: Groups, keys: Iterable[str]) -> Iterator[str]:
+    """How many runs had each doubt about their results, and in which combinations."""
+    total = sum(map(len, groups.values()))
+    for doubt in DOUBTS.values():
+        counts = +Counter(
+            {v: sum(doubt in map(doubt_of, r.notes) for r in runs) for v, runs in groups.items()}
+        )
+        places = [f"{n} with {describe(keys, v)}" for v, n in counts.most_common(_MOST_NAMED)]
+        if more := len(counts) - len(places):
+            places.append(f"the rest in {more} more combination{'s' * (more > 1)}")
+        if counts:
+            where = f": {'; '.join(places)}" if counts.total() < total and len(groups) > 1 else ""
+            yield f"{counts.total()} of {total} runs {doubt}{where}."
 
 
-def estimates(rows: list[Row]) -> dict[str, Estimate]:
-    found = defaultdict(list)
-    for row in rows:
-        for name, value in row.items():
-            if is_number(value):
-                found[name].append(value)
-    return {name: estimate(values) for name, values in found.items()}
+def _difference_row(found: Difference) -> Row:
+    return found.estimate._asdict() | {"baseline_mean": found.baseline_mean}
+
+
+def _squeezed(label: str) -> str:
+    return "".join(label.split()).casefold()

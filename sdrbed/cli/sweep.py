@@ -16,7 +16,7 @@ from sdrbed.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from controller.sweep.results import Estimate, SweepResults
+    from controller.sweep.results import SweepResults
 
 _SHOWN = (
     "delivered_pps",
@@ -26,7 +26,9 @@ _SHOWN = (
     "objective",
     "predicted.objective",
     "optimum.objective",
+    "share_of_optimum",
 )
+_COMPARED = ("delivered_pps", "delivered_bps", "mean_delay_s", "fairness", "objective")
 _MOST_ROWS = 100
 
 
@@ -107,7 +109,7 @@ def sweep_command(
         print_json({"status": status} | results.to_data())
     else:
         _print_means(results)
-    _tell(f"Stored in {folder}: results.csv, means.csv and report.html")
+    _tell(f"Stored in {folder}: results.csv, means.csv, differences.csv and report.html")
     if missing:
         cause = f", as {stopped}" if stopped else ""
         _tell(f"{missing} of {len(planned)} runs did not complete{cause}.")
@@ -127,27 +129,44 @@ def _write_report(results: "SweepResults") -> None:
 
 
 def _print_means(results: "SweepResults") -> None:
+    for warning in results.warnings():
+        click.echo(f"Warning: {warning}")
+    seeds = results.seeds
+    _print_table(
+        results,
+        {v: {name: results.mean_text(v, name) for name in _SHOWN} for v in results.means},
+        "Means over seeds, ± their 95% confidence intervals:" if seeds > 1 else "",
+    )
+    if results.baseline:
+        _print_table(
+            results,
+            {
+                values: {name: found[name].text(seeds) for name in _COMPARED if name in found}
+                for values, found in results.differences.items()
+            },
+            "Differences from {}={}, seed by seed:".format(*results.baseline),
+        )
+    if notes := results.other_notes():
+        click.echo("\n" + "\n".join(notes))
+
+
+def _print_table(
+    results: "SweepResults", cells: dict[tuple[str, ...], dict[str, str | None]], caption: str
+) -> None:
     from sdrbed.cli.display import print_columns
 
-    shown = list(results.means.items())[:_MOST_ROWS]
+    shown = list(cells)[:_MOST_ROWS]
     columns = [
-        [key, *(values[index] for values, _ in shown)]
+        [key, *(values[index] for values in shown)]
         for index, key in enumerate(results.manifest.vary)
     ]
-    runs = [len(results.completed[values]) for values, _ in shown]
-    columns.append(["runs", *map(str, runs)])
+    columns.append(["runs", *(str(len(results.completed[values])) for values in shown)])
+    leading = len(columns)
     for name in _SHOWN:
-        if any(name in means for _, means in shown):
-            cells = [_cell(means.get(name), n) for (_, means), n in zip(shown, runs, strict=True)]
-            columns.append([name.replace(".", "\n"), *cells])
-    print_columns(columns)
-    if len(results.means) > _MOST_ROWS:
-        click.echo(f"... and {len(results.means) - _MOST_ROWS} more; means.csv has them all.")
-    if max(runs) > 1:
-        click.echo("Means over seeds, ± their 95% confidence intervals.")
-    for note in results.notes():
-        click.echo(note)
-
-
-def _cell(found: "Estimate | None", runs: int) -> str:
-    return "-" if found is None else found.text(runs)
+        if any(cells[values].get(name) for values in shown):
+            columns.append([name.replace(".", "\n"), *(cells[v].get(name) or "-" for v in shown)])
+    if caption:
+        click.echo(f"\n{caption}")
+    print_columns(columns, leading)
+    if len(cells) > _MOST_ROWS:
+        click.echo(f"... and {len(cells) - _MOST_ROWS} more; the CSV files have them all.")

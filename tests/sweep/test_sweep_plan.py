@@ -2,9 +2,9 @@
 
 import pytest
 
+from controller.sweep.estimates import estimate
 from controller.sweep.folder import claimed
 from controller.sweep.plan import plan_jobs, read_sweep, unpack
-from controller.sweep.results import estimate
 from sdrbed_core.errors import BadInput
 from sdrbed_core.plugins.registry import register
 from tests.support import dice

@@ -1,0 +1,50 @@
+"""A varied key's values, read as numbers where they are."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from sdrbed_core.config import units
+
+_SCALED_UNITS = {"s": units.TIME, "Hz": units.FREQUENCY, "W": units.POWER, "m": units.DISTANCE}
+
+
+class Varied(NamedTuple):
+    key: str
+    labels: list[str]
+    numbers: list[float] | None = None
+    unit: str = ""
+
+
+def varied(key: str, labels: list[str]) -> Varied:
+    """It has numbers if there are several values, and all are quantities of one kind."""
+    if len(labels) > 1:
+        for unit, dimension in _SCALED_UNITS.items():
+            with suppress(ValueError):
+                written = {units.split_quantity(text)[1] for text in labels}
+                if written != {""} and not all(name.startswith("dB") for name in written):
+                    return Varied(key, labels, [dimension.read(text) for text in labels], unit)
+        with suppress(ValueError):
+            numbers, names = zip(*map(units.split_quantity, labels), strict=True)
+            if len(set(names)) == 1:
+                is_load = key.startswith(("flows.", "layout.")) and key.endswith(".rate")
+                unit = names[0] or ("packets/s" if is_load else "")
+                return Varied(key, labels, list(map(float, numbers)), unit)
+    return Varied(key, labels)
+
+
+def horizontal_key(vary: Mapping[str, list[str]]) -> str:
+    """The one to draw along the horizontal axis: numbers before names, and then the longest."""
+
+    def fit(key: str) -> tuple[bool, bool, int]:
+        numeric = bool(varied(key, vary[key]).numbers)
+        return numeric, len(vary[key]) > 1 and key != compared_key(vary), len(vary[key])
+
+    return max(vary, key=fit, default="")
+
+
+def compared_key(vary: Mapping[str, list[str]]) -> str | None:
+    """The one whose values are alternatives, such as policies, and not points on a scale."""
+    named = [k for k, labels in vary.items() if len(labels) > 1 and not varied(k, labels).numbers]
+    own = [key for key in named if "algorithm" in key.split(".")]
+    return next(iter(own + named), None)
