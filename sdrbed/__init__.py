@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sdrbed.api import *  # noqa: F403
     from sdrbed.plugin_api import *  # noqa: F403
 
-_EXPERIMENTS = ("Run", "Simulation", "Sweep", "load", "open_run", "run", "solve", "sweep")
+_EXPERIMENTS = ("Run", "Simulation", "Sweep", "load", "open_run", "plot", "run", "solve", "sweep")
 
 
 def __getattr__(name: str) -> Any:

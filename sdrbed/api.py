@@ -1,11 +1,12 @@
 """The Python API for experiments: load, run, solve and read back."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +15,7 @@ from controller.runs import running, series, solving
 from controller.runs.options import RunOptions
 from controller.runs.stepping import SteppedRun
 from controller.runs.store import StoredRun
-from sdrbed_core.config.settings import (
-    choose,
-)
+from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.mistakes import AgentTraceback
 from sdrbed_core.plugins.theory import DEFAULT_TIME_LIMIT_S, SolveOptions
@@ -28,6 +27,9 @@ from sdrbed_core.scenario import (
     scenario_notes,
 )
 from sdrbed_core.scenario.checks import RADIOS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -80,9 +82,14 @@ class Sweep:
         self.means: list[dict[str, Any]] = list(self._results.mean_rows())
         """One for each combination and quantity, as in `means.csv`."""
         self.notes: list[str] = self._results.notes()
+        """Warnings about the means, and then the runs' commonest notes."""
 
     def __repr__(self) -> str:
         return f"<Sweep {self.folder}: {self.statuses}>"
+
+    def differences(self, baseline: Mapping[str, Any] | None = None) -> list[dict[str, Any]]:
+        """Paired differences, as in `differences.csv`. `baseline` maps one key to one value."""
+        return list(self._results.difference_rows(_baseline(baseline)))
 
     def frame(self) -> Any:
         """`rows` as a pandas DataFrame."""
@@ -178,6 +185,71 @@ def sweep(
     return result
 
 
+def plot(
+    *sources: Run | Sweep | str | os.PathLike[str],
+    y: str | Iterable[str] = "delivered_pps",
+    x: str | None = None,
+    only: Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Any] | None = None,
+    theory: bool = True,
+    points: int = 100,
+    rename: Mapping[Any, str] | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    legend: str = "above",
+    width: str | float = "column",
+    height: str | float | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> "Figure":
+    """One matplotlib figure from sweeps or runs, with the options of `sdrbed plot`.
+
+    `only` maps varied keys to a value or a list of values, and `baseline` one key to one value.
+    The figure is saved if there is an `out`. What the command would warn of is a `UserWarning`.
+    """
+    from controller.report.plot import plot
+    from controller.report.plot_request import PlotRequest
+
+    if not sources:
+        raise BadInput("plot needs a run or a sweep")
+    if not (isinstance(points, Integral) and points >= 1):
+        raise BadInput(f"points: expected a whole number from 1, not {points!r}")
+    request = PlotRequest(
+        y=[y] if isinstance(y, str) else list(y),
+        x=x,
+        only={
+            key: [
+                _label(each) for each in (values if isinstance(values, list | tuple) else [values])
+            ]
+            for key, values in (only or {}).items()
+        },
+        baseline=_baseline(baseline),
+        theory=theory,
+        points=int(points),
+        rename={_label(old): new for old, new in (rename or {}).items()},
+        xlabel=xlabel,
+        ylabel=ylabel,
+        xscale=xscale and _choice(xscale, ("linear", "log"), "scale"),
+        yscale=yscale and _choice(yscale, ("linear", "log"), "scale"),
+        legend=_choice(legend, ("above", "inside", "none"), "place for the legend"),
+        width=width,
+        height=height,
+    )
+    stored = [
+        each._stored
+        if isinstance(each, Run)
+        else each.folder
+        if isinstance(each, Sweep)
+        else Path(each)
+        for each in sources
+    ]
+    figure, doubts = plot(stored, request, None if out is None else Path(out))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return figure
+
+
 def solve(scenario: Source, *, time_limit: float = DEFAULT_TIME_LIMIT_S) -> dict[str, Any]:
     """The theory, as `sdrbed solve --json` prints it."""
     if not (isinstance(time_limit, Real) and float(time_limit) >= 0):
@@ -197,6 +269,21 @@ def _resolved(source: Source, changes: Mapping[str, Any] | None = None) -> Scena
     if isinstance(source, Mapping):
         return scenario_from_data(source, overrides=changes or (), folder=Path())
     return load_scenario(Path(source), changes or ())
+
+
+def _label(value: Any) -> str:
+    from controller.sweep.plan import label
+
+    return label(value)
+
+
+def _baseline(given: Mapping[str, Any] | None) -> tuple[str, str] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or len(given) != 1:
+        raise BadInput(f"baseline: expected one varied key and its value, not {given!r}")
+    ((key, value),) = given.items()
+    return key, _label(value)
 
 
 def _pandas() -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from controller.report import charts
 from controller.report.comparison_page import comparison_page
+from controller.report.output import free_path
 from controller.report.page import SIGNATURE, render
 from controller.report.run_data import RunData
 from controller.report.run_page import run_page
@@ -45,16 +46,9 @@ def write_sweep_report(results: SweepResults, out: Path | None = None) -> Path:
 
 
 def _free(path: Path) -> Path:
-    """Only an earlier report is written over."""
-    try:
-        if not path.parent.is_dir():
-            raise BadInput(f"{path}: there is no folder {path.parent}")
-        if not path.exists():
-            return path
-        if path.is_file():
-            with path.open("rb") as file:
-                if SIGNATURE.encode() in file.read(1000):
-                    return path
-    except OSError as error:
-        raise BadInput(f"{path}: {error.strerror}") from None
-    raise BadInput(f"{path}: exists and is not a report of sdrbed's; choose another --out")
+    if path.suffix.lower() in (".pdf", ".svg", ".png", ".jpg", ".jpeg", ".eps", ".csv", ".json"):
+        raise BadInput(
+            f"{path}: a report is HTML. sdrbed plot draws one figure as PDF, SVG or PNG, and "
+            "sdrbed export writes CSV"
+        )
+    return free_path(path, SIGNATURE, "a report")

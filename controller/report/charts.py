@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from controller.report.page import Chart, Key, Mark
@@ -25,17 +25,21 @@ COLORS = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7",
     "#56b4e9", "#a89a00", "#6a3d9a", "#8c564b", "#7f7f7f",
 )  # fmt: skip
-INK, FAINT, BAND = "#1c2430", "#9aa4b2", "#b8d6ea"
+INK, FAINT, BAND, MEASURED = "#1c2430", "#9aa4b2", "#b8d6ea", "#7fb6d9"
 MOST_LINES = len(COLORS)
+POINT_KEYS = Key("predicted", INK, "ring"), Key("optimum", COLORS[3], "diamond")
+WORST_COLORS = COLORS[3], COLORS[1], COLORS[7]
+_SHAPES = "osv^DPX<>*"
+_MARKS_ON_A_LINE = 8
 _MOST_TICKS = 30
 _LONGEST_LABEL = 18
 _LOGARITHMIC_SPAN = 1000
-_MARKERS: dict[Mark, dict[str, Any]] = {
+MARKERS: dict[Mark, dict[str, Any]] = {
     "ring": {"marker": "o", "markerfacecolor": "none"},
     "diamond": {"marker": "D", "markerfacecolor": "none"},
     "cross": {"marker": "x"},
 }
-_STYLE = {
+STYLE = {
     "text.parse_math": False,  # a dollar in a name is a dollar
     "svg.fonttype": "none",
     "svg.hashsalt": "sdrbed",
@@ -57,22 +61,46 @@ class Series(NamedTuple):
     key: Key
     values: ArrayLike
     """NaN or None where there is none."""
+    spreads: Any = None
+    """Half the widths of the values' intervals."""
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         yield
 
 
-def new_axes() -> Axes:
-    axes = Figure(figsize=(4.2, 2.7)).add_subplot()
-    # By default the ticks depend on the axes' size, and so change after room was made for them.
+def new_axes(figure: Figure | None = None) -> Axes:
+    axes = (figure or Figure(figsize=(4.2, 2.7))).add_subplot()
     for axis in axes.xaxis, axes.yaxis:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        _place_ticks(axis)
     return axes
+
+
+def _place_ticks(axis: Axis) -> None:
+    """By default they depend on the axes' size, and so change after room was made for them."""
+    if axis.get_scale() == "log":
+        low, high = sorted(axis.get_view_interval())
+        if high > 5 * low:
+            multiples = (1,) if high > 500 * low else (1, 3) if high > 50 * low else (1, 2, 5)
+            axis.set_major_locator(LogLocator(subs=multiples, numticks=9))
+            return
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def rescale(axis: Axis, scale: str) -> None:
+    axis.axes.set(**{f"{axis.axis_name}scale": scale})  # type: ignore[attr-defined]
+    _place_ticks(axis)
+
+
+def keys(labels: Iterable[str]) -> list[Key]:
+    return [
+        Key(label, color, marker=shape)
+        for label, color, shape in zip(labels, COLORS, _SHAPES, strict=False)
+    ]
 
 
 def finish(axes: Axes, title: str, legend: Sequence[Key] = (), remark: str = "") -> Chart:
@@ -115,8 +143,8 @@ def label_axis(axis: Axis, what: Quantity) -> None:
 def scale_values(axes: Axes, what: Quantity, values: ArrayLike) -> None:
     """From zero, so that noise does not pass for change; logarithmic over a wide range."""
     if spans_decades(values) and not what.unit.startswith("dB"):
-        axes.set_yscale("log")
-    elif not what.unit.startswith("dB") and not (floats(values) < 0).any():
+        rescale(axes.yaxis, "log")
+    elif not what.unit.startswith("dB") or what.title.endswith("difference"):
         axes.update_datalim([(0, 0)], updatex=False)
         if not np.nan_to_num(floats(values)).any():
             axes.update_datalim([(0, 1)], updatex=False)
@@ -134,13 +162,32 @@ def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     axes.xaxis.grid(False)
 
 
-def draw_lines(axes: Axes, x: ArrayLike, lines: Mapping[str, Floats], kind: str) -> list[Key]:
-    """A line each for a few; the median and the spread for many."""
+def has_content(values: Any) -> bool:
+    """Whether a chart of these would show more than its axes."""
+    return bool(np.nan_to_num(floats(values)).any())
+
+
+def mean_line(lines: Mapping[str, Floats]) -> Floats:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a time at which none has a value
+        mean: Floats = np.nanmean(list(lines.values()), axis=0)
+    return mean
+
+
+def draw_lines(
+    axes: Axes,
+    x: ArrayLike,
+    lines: Mapping[str, Floats],
+    kind: str,
+    worst: Sequence[str] = (),
+    marked: bool = False,
+) -> list[Key]:
+    """A line each for a few. Many give their median and spread, and a line for the `worst`."""
     if len(lines) <= MOST_LINES:
-        keys = [Key(name, color) for name, color in zip(lines, COLORS, strict=False)]
-        for key in keys:
-            draw_line(axes, x, lines[key.label], key)
-        return keys
+        named = keys(lines)
+        for key in named:
+            draw_line(axes, x, lines[key.label], key, marked)
+        return named
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a time at which none has a value
         least, low, median, high, most = np.nanpercentile(
@@ -148,25 +195,36 @@ def draw_lines(axes: Axes, x: ArrayLike, lines: Mapping[str, Floats], kind: str)
         )
     axes.fill_between(floats(x), least, most, color="#e3eef7", linewidth=0)
     axes.fill_between(floats(x), low, high, color=BAND, linewidth=0)
+    named = [Key(name, color) for name, color in zip(worst, WORST_COLORS, strict=False)]
+    for key in reversed(named):
+        draw_line(axes, x, lines[key.label], key, linewidth=0.9)
     axes.plot(floats(x), median, color=COLORS[0])
     return [
         Key(f"median of {len(lines)} {kind}", COLORS[0]),
         Key("10% to 90%", BAND, "fill"),
         Key("all", "#e3eef7", "fill"),
+        *named,
     ]
 
 
-def draw_line(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
-    """A value between two gaps gets a dot, or it would not show."""
+def draw_line(
+    axes: Axes, x: ArrayLike, y: ArrayLike, key: Key, marked: bool = False, **style: Any
+) -> None:
+    """A value between two gaps gets a dot, or it would not show. `marked` adds the key's shape."""
     known = np.pad(~np.isnan(floats(y)), 1)
-    alone = (known[1:-1] & ~known[:-2] & ~known[2:]).tolist()
-    dots: dict[str, Any] = {"marker": ".", "markevery": alone} if any(alone) else {}
-    axes.plot(floats(x), floats(y), color=key.color, linestyle=key.mark, **dots)
+    dots = known[1:-1] & ~known[:-2] & ~known[2:]
+    if marked:
+        step = max(1, len(dots) // _MARKS_ON_A_LINE)
+        dots[len(axes.lines) * step // 3 % step :: step] = True
+        style |= {"markersize": 3.5}
+    if dots.any():
+        style |= {"marker": key.marker if marked else ".", "markevery": dots.tolist()}
+    axes.plot(floats(x), floats(y), color=key.color, linestyle=key.mark, **style)
 
 
 def draw_marks(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
     size, edge = (2.5, 0.5) if np.size(x) > _MOST_TICKS else (6.5, 1.1)
-    shape = _MARKERS[key.mark]
+    shape = MARKERS[key.mark]
     axes.plot(floats(x), floats(y), color=key.color, ls="none", ms=size, mew=edge, **shape)
 
 
@@ -178,12 +236,24 @@ def bars(
     series: Sequence[Series],
     stacked: bool = False,
 ) -> Chart | None:
-    """Series with a `fill` key are bars, and the others are marks. Many names become a ranking."""
-    series = [Series(key, floats(v)) for key, v in series if not np.isnan(floats(v)).all()]
-    if not series:
+    """None if there is nothing to see."""
+    if not has_content([each.values for each in series]):
         return None
-    axes, many = new_axes(), len(names) > _MOST_TICKS
-    table = floats([values for _, values in series])
+    axes = new_axes()
+    return finish(axes, title, draw_bars(axes, what, names, kind, series, stacked))
+
+
+def draw_bars(
+    axes: Axes,
+    what: Quantity,
+    names: Sequence[str],
+    kind: str,
+    series: Sequence[Series],
+    stacked: bool = False,
+) -> list[Key]:
+    """Series with a `fill` key are bars, and the others are marks. Many names become a ranking."""
+    series = [each for each in series if not np.isnan(floats(each.values)).all()]
+    table, many = floats([each.values for each in series]), len(names) > _MOST_TICKS
     if many:
         table = table[:, np.argsort(-(np.nansum(table, 0) if stacked else table[0]), kind="stable")]
         axes.set_xlabel(f"{len(names)} {kind}, ranked")
@@ -191,8 +261,8 @@ def bars(
     else:
         name_ticks(axes, names)
     x, floor = np.arange(len(names)) + many, np.zeros(len(names))
-    abreast = 1 if stacked else max(1, sum(key.mark == "fill" for key, _ in series))
-    for index, ((key, _), values) in enumerate(zip(series, table, strict=True)):
+    abreast = 1 if stacked else max(1, sum(each.key.mark == "fill" for each in series))
+    for index, ((key, _, spreads), values) in enumerate(zip(series, table, strict=True)):
         if key.mark != "fill":
             draw_marks(axes, x, values, key)
         elif many and abreast > 1:
@@ -202,8 +272,17 @@ def bars(
         else:
             shift = 0 if stacked else (index - (abreast - 1) / 2) * 0.7 / abreast
             axes.bar(x + shift, values, 0.7 / abreast, bottom=floor, color=key.color)
+            if spreads is not None and has_content(spreads):
+                reach = arms(values, floats(spreads), what)
+                axes.errorbar(x + shift, values, reach, fmt="none", color=INK, elinewidth=0.8)
         if stacked:
             floor = floor + np.nan_to_num(values)
     # A bar's length means nothing on a logarithmic scale.
     scale_values(axes, what, np.append(table, 0))
-    return finish(axes, title, [key for key, _ in series])
+    return [each.key for each in series]
+
+
+def arms(means: Floats, spreads: Floats, what: Quantity) -> Floats:
+    """The lengths of error bars, down and up. A bar ends where the quantity's range does."""
+    room = np.array([means - what.least, what.most - means])
+    return np.where(room >= 0, np.minimum(spreads, room), spreads)

@@ -1,36 +1,30 @@
 """The report on several runs, side by side."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from controller.report import charts
 from controller.report.network_map import network_map
 from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
+from controller.report.output import distinct_names
 from controller.report.page import Chart, Key, Page, Part, listing, table
-from controller.report.quantities import point_heading, quantity
+from controller.report.quantities import column_heading, quantity
 from controller.report.run_data import RunData
 from controller.runs.series import flatten
-from sdrbed_core.errors import BadInput
+from controller.runs.trust import split_notes
 from sdrbed_core.metrics.totals import FlowTotals
 
 Runs = dict[str, RunData]
-_NO_DELAYS = FlowTotals().delays
 _BULKY = ("nodes.", "links.", "flows.", "channel.gains.", "channel.conflicts.")
 _BY_NAME = (("flows", "delivered_pps"), ("flows", "mean_delay_s"), ("links", "airtime"))
 
 
 def comparison_page(listed: list[RunData]) -> Page:
-    runs = _named(listed)
-    keys = [Key(name, color) for name, color in zip(runs, charts.COLORS, strict=False)]
-    delays = {
-        name: np.sum([_NO_DELAYS, *run.delays.values()], axis=0).tolist()
-        for name, run in runs.items()
-    }
+    runs = dict(zip(distinct_names([run.folder for run in listed]), listed, strict=True))
+    keys = charts.keys(runs)
+    delays = {name: FlowTotals.of(run.flow_totals.values()) for name, run in runs.items()}
+    notes = {name: split_notes(run.summary["notes"]) for name, run in runs.items()}
     accounts = {name: _account(run) for name, run in runs.items()}
     return Page(
         title=f"{len(runs)} runs compared",
@@ -39,8 +33,9 @@ def comparison_page(listed: list[RunData]) -> Page:
             f"{name} is {run.summary['status']}. {run.summary['reason'] or ''}"
             for name, run in runs.items()
             if run.summary["status"] != "completed"
-        ],
-        notes=[f"{name}: {note}" for name, run in runs.items() for note in run.summary["notes"]],
+        ]
+        + [f"{name}: {doubt}" for name, (doubts, _) in notes.items() for doubt in doubts],
+        notes=[f"{name}: {note}" for name, (_, others) in notes.items() for note in others],
         parts=[
             Part(
                 "Overview",
@@ -51,7 +46,7 @@ def comparison_page(listed: list[RunData]) -> Page:
                 ],
                 tables=[
                     table("Where the scenarios differ", _differences(runs), words=True),
-                    table("Figures", _figures(runs)),
+                    table("Results", _figures(runs)),
                 ],
             ),
             Part(
@@ -68,22 +63,15 @@ def comparison_page(listed: list[RunData]) -> Page:
     )
 
 
-def _named(runs: list[RunData]) -> Runs:
-    """By the part of their paths in which they differ."""
-    paths = [run.folder.resolve() for run in runs]
-    if len(set(paths)) < len(paths):
-        raise BadInput(f"{max(paths, key=paths.count)}: is named twice")
-    shared = Path(os.path.commonpath([path.parent for path in paths]))
-    return {str(path.relative_to(shared)): run for path, run in zip(paths, runs, strict=True)}
-
-
-def _over_time(runs: Runs, keys: list[Key], field: str) -> Chart:
+def _over_time(runs: Runs, keys: list[Key], field: str) -> Chart | None:
     axes, what = charts.new_axes(), quantity(field)
     shown = [0.0]
     for key, run in zip(keys, runs.values(), strict=True):
         history = run.history("flows")
         charts.draw_line(axes, history.times, totals := history.total(field), key)
         shown.extend(totals)
+    if not charts.has_content(shown):
+        return None
     charts.scale_values(axes, what, shown)
     axes.set(xlim=(0, None), xlabel="seconds")
     return charts.finish(axes, f"{what.title}, all flows", keys)
@@ -112,7 +100,7 @@ def _account(run: RunData) -> tuple[int, Counter[str]]:
 def _figures(runs: Runs) -> Iterator[dict[str, Any]]:
     for field in dict.fromkeys(field for run in runs.values() for field in run.figures):
         values = {name: run.figures.get(field) for name, run in runs.items()}
-        yield {"": point_heading(field)} | values
+        yield {"": column_heading(field, ", ")} | values
 
 
 def _differences(runs: Runs) -> Iterator[dict[str, Any]]:

@@ -1,37 +1,60 @@
 """Charts of what became of packets, for one run's flows or for several runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from controller.report import charts
 from controller.report.page import Chart, Key
 from controller.report.quantities import Quantity
+from sdrbed_core.metrics.delays import FINE_BOUNDS_S
 from sdrbed_core.metrics.samples import DELAY_BOUNDS_S
-from sdrbed_core.metrics.totals import LOSS_CAUSES, ratio
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, ratio
 
 DELAYS_INTRO = "Delays are of packets delivered after the warm-up; losses cover the whole run."
+DELAY = Quantity("Delay", "s")
+DELAY_SHARE = Quantity("Share of delivered packets")
 
 
-def delay_chart(histograms: Mapping[str, list[int]], kind: str) -> Chart | None:
-    """Cumulative shares, which are exact at the histogram's edges."""
-    if not any(map(any, histograms.values())):
+def delay_chart(
+    flows: Mapping[str, FlowTotals], kind: str, worst: Sequence[str] = ()
+) -> Chart | None:
+    if not any(totals.delivered for totals in flows.values()):
         return None
-    with np.errstate(invalid="ignore"):
-        shares = {name: np.cumsum(row)[:-1] / sum(row) for name, row in histograms.items()}
-    used = np.flatnonzero(np.sum(list(histograms.values()), axis=0))
-    shown = slice(max(min(used[0], len(DELAY_BOUNDS_S) - 1) - 1, 0), max(used[-1], 1) + 1)
     axes = charts.new_axes()
-    lines = {name: values[shown] for name, values in shares.items()}
-    legend = charts.draw_lines(axes, DELAY_BOUNDS_S[shown], lines, kind)
-    for line in axes.lines:
-        line.set(marker=".", markevery=None)
-    axes.set(xscale="log", ylim=(-0.02, 1.02))
-    charts.label_axis(axes.xaxis, Quantity("Delay", "s"))
-    if len(DELAY_BOUNDS_S[shown]) < 9:
-        axes.set_xticks(DELAY_BOUNDS_S[shown])
-    remark = "Counted at the dots; the lines between them only guide the eye."
-    return charts.finish(axes, "Share delivered within a delay", legend, remark)
+    legend = draw_delays(axes, flows, kind, worst)
+    return charts.finish(axes, "Share delivered within a delay", legend)
+
+
+def draw_delays(
+    axes: Axes,
+    flows: Mapping[str, FlowTotals],
+    kind: str,
+    worst: Sequence[str] = (),
+    marked: bool = False,
+) -> list[Key]:
+    """Cumulative shares, which are exact at the histogram's edges."""
+    # Runs from earlier releases have only the coarse histogram.
+    fine = all(sum(each.fine_delays.values()) == each.delivered for each in flows.values())
+    edges = FINE_BOUNDS_S if fine else DELAY_BOUNDS_S
+    counts = np.zeros((len(flows), len(edges) + 1))
+    for row, totals in zip(counts, flows.values(), strict=True):
+        histogram = totals.fine_delays if fine else dict(enumerate(totals.delays))
+        row[list(histogram)] = list(histogram.values())
+    used, margin = np.flatnonzero(counts.sum(axis=0)), 4 if fine else 1
+    shown = slice(max(min(used[0], len(edges) - 1) - margin, 0), max(used[-1], 1) + margin)
+    with np.errstate(invalid="ignore"):
+        shares = counts.cumsum(axis=1)[:, :-1] / counts.sum(axis=1, keepdims=True)
+    lines = dict(zip(flows, shares[:, shown], strict=True))
+    legend = charts.draw_lines(axes, edges[shown], lines, kind, worst, marked)
+    if not fine:
+        for line in axes.lines:
+            line.set(marker=line.get_marker() if marked else ".", markevery=None)
+    axes.set_ylim(-0.02, 1.02)
+    charts.rescale(axes.xaxis, "log")
+    charts.label_axis(axes.xaxis, DELAY)
+    return legend
 
 
 def loss_chart(accounts: Mapping[str, tuple[int, Mapping[str, int]]], kind: str) -> Chart | None:

@@ -14,7 +14,7 @@ SIGNATURE = '<meta name="generator" content="sdrbed">'
 _MOST_ROWS = 1000
 _MOST_LISTING_CHARACTERS = 500_000
 
-Mark = Literal["solid", "dashed", "dotted", "fill", "diamond", "ring", "cross"]
+Mark = Literal["solid", "dashed", "dotted", "fill", "diamond", "ring", "cross", "none"]
 
 
 class Key(NamedTuple):
@@ -23,6 +23,8 @@ class Key(NamedTuple):
     label: str
     color: str
     mark: Mark = "solid"
+    marker: str = ""
+    """A shape on the line, which tells it from the others without colour."""
 
 
 @dataclass
@@ -32,6 +34,8 @@ class Chart:
     """A data address."""
     legend: Sequence[Key] = ()
     remark: str = ""
+    size: Literal["", "wide", "large"] = ""
+    """Two places abreast, or two by two."""
 
 
 @dataclass

@@ -29,7 +29,8 @@ def lay_out(scenario: dict[str, Any], paths: dict[str, Any]) -> Layout:
     if all("position" in node or name in paths for name, node in nodes.items()):
         starts = [paths[name][0] if name in paths else n["position"] for name, n in nodes.items()]
         places = np.array([start[:2] for start in starts], float)
-        return Layout(list(nodes), places, "Starting positions.", to_scale=True)
+        remark = "Starting positions." if paths else "To scale."
+        return Layout(list(nodes), places, remark, to_scale=True)
     if "conflicts" in scenario["channel"] and scenario["links"]:
         return _conflict_graph(scenario)
     remark = "A sketch: nodes that hear each other well are drawn close."

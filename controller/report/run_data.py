@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Container
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ from controller.runs import series
 from controller.runs.headline import headline, is_number
 from controller.runs.store import StoredRun
 from controller.runs.summary import Totals
+from controller.runs.trust import ranked_flows, ranked_links
+from sdrbed_core.metrics.totals import FlowTotals
 from sdrbed_core.node.radio import Floats
 
 _POINTS = 60
 _WEIGHTS = {"success": "frames", "mean_delay_s": "delivered"}
 """Means per frame or per packet. All others are means over time."""
+_BETTER = {"mean_delay_s": -1, "mean_queue": -1, "success": 1, "mean_sinr_db": 1}
 
 
 @cache
@@ -28,31 +32,37 @@ def list_name(field: str) -> str:
 
 
 class History:
-    """Each numeric field of each link, flow or node, averaged down to about 60 points."""
+    """Each numeric field of each link, flow or node, averaged down to at most `points`."""
 
-    def __init__(self, run: StoredRun, kind: str, duration: float) -> None:
-        sums: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0] * 2 * _POINTS)
+    def __init__(
+        self,
+        run: StoredRun,
+        kind: str,
+        duration: float,
+        points: int = _POINTS,
+        merge_lists: bool = True,
+    ) -> None:
+        sums: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0] * 2 * points)
         ends: dict[int, float] = {}
         start = end = 0.0
         for row in series.rows(run, kind):
             name, time = row.pop(kind[:-1]), row.pop("time_s")
             if time > end:
                 start, end = end, time
-                point = min(max(math.ceil(end / duration * _POINTS - 1e-6), 1), _POINTS) - 1
+                point = min(max(math.ceil(end / duration * points - 1e-6), 1), points) - 1
                 ends[point] = end
             for field, value in row.items():
                 if end and is_number(value):
                     weight = row[_WEIGHTS[field]] if field in _WEIGHTS else end - start
-                    field = list_name(field)
-                    cells = sums[field, name]
+                    cells = sums[list_name(field) if merge_lists else field, name]
                     cells[point] += weight * value
-                    cells[_POINTS + point] += weight
+                    cells[points + point] += weight
         self.times = np.array(list(ends.values()))
         self.fields: dict[str, dict[str, Floats]] = {}
         """By field, then by name. NaN where there is no value."""
         with np.errstate(invalid="ignore"):
             for (field, name), cells in sums.items():
-                amounts, weights = np.reshape(cells, (2, _POINTS))[:, list(ends)]
+                amounts, weights = np.reshape(cells, (2, points))[:, list(ends)]
                 self.fields.setdefault(field, {})[name] = amounts / weights
 
     def total(self, field: str) -> Floats:
@@ -61,28 +71,40 @@ class History:
 
 
 class RunData:
-    def __init__(self, folder: Path) -> None:
-        self.stored = StoredRun(folder)
+    def __init__(self, source: Path | StoredRun) -> None:
+        self.stored = StoredRun(source) if isinstance(source, Path) else source
         self.folder = self.stored.folder
         self.scenario: dict[str, Any] = self.stored.facts["scenario"]
         self.summary = self.stored.summary()
         self.figures = headline(self.summary)
+        self.duration: float = self.summary["duration_s"] or self.scenario["duration"]
         self.events = self.stored.events()
         self._histories: dict[str, History] = {}
 
     def history(self, kind: str) -> History:
         if kind not in self._histories:
-            duration = self.summary["duration_s"] or self.scenario["duration"]
-            self._histories[kind] = History(self.stored, kind, duration)
+            self._histories[kind] = History(self.stored, kind, self.duration)
         return self._histories[kind]
 
     @cached_property
-    def delays(self) -> dict[str, list[int]]:
-        """Deliveries after the warm-up by bucket, for each flow."""
+    def flow_totals(self) -> dict[str, FlowTotals]:
+        """After the warm-up."""
         totals = Totals(self.scenario)
         for sample in self.stored.samples():
             totals.add(sample)
-        return {name: flow.delays for name, flow in totals.measured_flows.items()}
+        return totals.measured_flows
+
+    def worst(self, kind: str, field: str, among: Container[str]) -> list[str]:
+        """The worst three by this field, or by their service where it has no better and worse."""
+        if kind == "nodes":
+            return []
+        entries = self.summary[kind]
+        if sign := _BETTER.get(field):
+            values = {n: e[field] for n, e in entries.items() if e.get(field) is not None}
+            ranked = sorted(values, key=lambda name: sign * values[name])
+        else:
+            ranked = (ranked_flows if kind == "flows" else ranked_links)(self.summary)
+        return [name for name in ranked if name in among][:3]
 
     @property
     def policy(self) -> str:

@@ -1,7 +1,7 @@
 """The report on one run."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any
 
@@ -12,12 +12,13 @@ from controller.report import charts
 from controller.report.charts import COLORS, FAINT, INK, Series
 from controller.report.network_map import network_map
 from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
-from controller.report.page import Chart, Key, Mark, Page, Part, Tile, listing, table
-from controller.report.quantities import LIST_MARK, quantity
+from controller.report.page import Chart, Key, Page, Part, Table, Tile, cell, listing, table
+from controller.report.quantities import LIST_MARK, column_heading, quantity
 from controller.report.run_data import RunData, list_name
 from controller.report.timeline import frames_part
-from controller.runs.headline import is_number, theory_points
+from controller.runs.headline import is_number, number_text, theory_points
 from controller.runs.series import flatten
+from controller.runs.trust import split_notes
 
 _TILES = (
     "delivered_pps", "delivered_bps", "mean_delay_s", "delay_p99_s", "jitter_s", "fairness",
@@ -30,14 +31,16 @@ _OVER_TIME = {
 }
 _MOST_STATES = 9
 _MOST_EVENT_MARKS = 50
-_POINT_MARKS: tuple[tuple[str, Mark], ...] = (INK, "ring"), (COLORS[3], "diamond")
-_MEASURED = Key("measured", "#7fb6d9", "fill")
+_MEASURED = Key("measured", charts.MEASURED, "fill")
+_DELAYS = "mean_delay_s", "delay_p50_s", "delay_p95_s", "delay_p99_s", "jitter_s"
 
 
 def run_page(run: RunData) -> Page:
     summary = run.summary
     lost = any(flow["packets"]["dropped"] for flow in summary["flows"].values())
     accounts = {n: (f["packets"]["offered"], f["losses"]) for n, f in summary["flows"].items()}
+    doubts, notes = split_notes(summary["notes"])
+    slowest = run.worst("flows", "mean_delay_s", summary["flows"])
     return Page(
         title=run.folder.resolve().name,
         status=summary["status"],
@@ -49,8 +52,8 @@ def run_page(run: RunData) -> Page:
             run.stored.facts["started"],
         ],
         description=run.scenario.get("description"),
-        warnings=[text for text in (summary["reason"], summary.get("traceback")) if text],
-        notes=summary["notes"],
+        warnings=[text for text in (summary["reason"], summary.get("traceback"), *doubts) if text],
+        notes=notes,
         tiles=list(tiles(run.figures)),
         parts=[
             Part(
@@ -60,7 +63,8 @@ def run_page(run: RunData) -> Page:
             Part(
                 "Convergence",
                 "The warm-up is shaded, and upright lines mark events. "
-                "Of a list in the algorithm's state, such as one by channel, the mean is drawn.",
+                "A list in the algorithm's state, such as one by channel, is drawn as its mean."
+                + (" The three worst are named." * (len(summary["links"]) > charts.MOST_LINES)),
                 charts=[_over_time(run, kind, field) for kind, field in _changing_fields(run)],
             ),
             Part(
@@ -68,13 +72,19 @@ def run_page(run: RunData) -> Page:
                 "Rates are means after the warm-up; an algorithm's state is its last value. "
                 "The optimum is the best that a quick search found; sdrbed solve looks longer.",
                 charts=[_beside(run, kind, field) for kind, field in _theory_fields(summary)],
-                tables=[table(kind.title(), _rows(summary, kind)) for kind in ("flows", "links")],
+                tables=list(_tables(summary)),
             ),
             Part(
                 "Delays and losses",
                 DELAYS_INTRO + ("" if lost else " No packet was lost."),
-                charts=[delay_chart(run.delays, "flows"), loss_chart(accounts, "flows")],
-                tables=[table("Packets", _packet_rows(summary), folded=True)],
+                charts=[
+                    delay_chart(run.flow_totals, "flows", slowest),
+                    loss_chart(accounts, "flows"),
+                ],
+                tables=[
+                    table("Delays", _rows(summary, "flows", _DELAYS.__contains__)),
+                    table("Packets", _packet_rows(summary), folded=True),
+                ],
             ),
             frames_part(run),
             _record(run),
@@ -132,18 +142,30 @@ def _beside(run: RunData, kind: str, field: str) -> Chart | None:
     names, series = list(run.summary[kind]), []
     keyed = [(_MEASURED, run.summary)]
     for name, point in theory_points(run.summary).items():
-        marks = dict(zip(("predicted", "optimum"), _POINT_MARKS, strict=True))
-        keyed.append((Key(name, *marks.get(name, (COLORS[2], "cross"))), point))
+        usual = (key for key in charts.POINT_KEYS if key.label == name)
+        keyed.append((next(usual, Key(name, COLORS[2], "cross")), point))
     for key, point in keyed:
         values = values_of(point, kind, field)
         series.append(Series(key, [values.get(name, np.nan) for name in names]))
+    if field == "delivered_pps" and _falls_short(run):
+        offered = values_of(run.summary, kind, "offered_pps")
+        series.append(Series(Key("offered", INK, "cross"), [offered.get(n, np.nan) for n in names]))
     what = quantity(field)
     return charts.bars(f"{what.title} by {kind[:-1]}", what, names, kind, series)
 
 
+def _falls_short(run: RunData) -> bool:
+    """Whether a flow with a rate of its own delivered much less than that."""
+    return any(
+        (flow["delivered_pps"] or 0) < 0.9 * (flow["offered_pps"] or 0)
+        for name, flow in run.summary["flows"].items()
+        if run.scenario["flows"][name].get("rate") not in ("saturated", "elastic")
+    )
+
+
 def _total(run: RunData) -> Chart | None:
     history = run.history("flows")
-    if not history.fields:
+    if not charts.has_content(history.total("delivered_pps")):
         return None
     axes, values = charts.new_axes(), history.total("delivered_pps")
     legend = [Key("measured", COLORS[0])]
@@ -168,14 +190,18 @@ def _changing_fields(run: RunData) -> Iterator[tuple[str, str]]:
         yield from ((kind, field) for field in known if field in run.history(kind).fields)
 
 
-def _over_time(run: RunData, kind: str, field: str) -> Chart:
+def _over_time(run: RunData, kind: str, field: str) -> Chart | None:
     history, what = run.history(kind), quantity(field)
-    found, axes = history.fields[field], charts.new_axes()
+    found = history.fields[field]
+    values = np.array([value for line in found.values() for value in line[~np.isnan(line)]])
+    if not values.any() or (field.startswith("state.") and np.allclose(values, values[0], atol=0)):
+        return None  # a table has the one value
+    axes = charts.new_axes()
     # With a few, every name keeps its colour from chart to chart.
     names = run.scenario[kind] if len(run.scenario[kind]) <= charts.MOST_LINES else found
     lines = {name: found.get(name, np.full(len(history.times), np.nan)) for name in names}
-    legend = charts.draw_lines(axes, history.times, lines, kind)
-    shown = [value for line in found.values() for value in line]
+    legend = charts.draw_lines(axes, history.times, lines, kind, run.worst(kind, field, lines))
+    shown = list(values)
     if len(lines) <= charts.MOST_LINES:
         legend = [key for key in legend if key.label in found]
         predicted = values_of(run.summary["predicted"], kind, field)
@@ -196,16 +222,28 @@ def _time_axis(axes: Axes, run: RunData) -> None:
     axes.set(xlim=(0, run.summary["duration_s"] or None), xlabel="seconds")
 
 
-def _rows(summary: dict[str, Any], kind: str) -> Iterator[dict[str, Any]]:
+def _tables(summary: dict[str, Any]) -> Iterator[Table | None]:
+    yield table("Flows", _rows(summary, "flows", lambda field: field not in _DELAYS))
+    yield table("Links", _rows(summary, "links", lambda field: not field.startswith("state.")))
+    yield table("Links' state", _rows(summary, "links", lambda field: field.startswith("state.")))
+
+
+def _rows(
+    summary: dict[str, Any], kind: str, wanted: Callable[[str], bool]
+) -> Iterator[dict[str, Any]]:
     points = theory_points(summary)
     for name, measured in summary[kind].items():
-        row = {kind[:-1]: name}
+        row, own = {}, _fields(measured)
         theory = {p: _fields((point.get(kind) or {}).get(name, {})) for p, point in points.items()}
-        for field, value in _fields(measured).items():
-            what = quantity(field)
-            row[what.heading if what.title != field.removeprefix("state.") else field] = value
-            row |= {f"{what.title}, {p}": fields.get(field) for p, fields in theory.items()}
-        yield row
+        for field, value in own.items():
+            if wanted(field) and not field.endswith("_ci95"):
+                spread = own.get(f"{field}_ci95")
+                row[column_heading(field)] = (
+                    f"{cell(value)} ± {number_text(spread, 2)}" if spread else value
+                )
+                row |= {column_heading(f"{p}.{field}"): t.get(field) for p, t in theory.items()}
+        if any(value is not None for value in row.values()):
+            yield {kind[:-1]: name} | row
 
 
 def _fields(entry: dict[str, Any]) -> dict[str, Any]:

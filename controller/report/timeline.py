@@ -3,10 +3,13 @@
 from collections import defaultdict
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from controller.report import charts
 from controller.report.page import Chart, Key, Part, table
 from controller.report.quantities import Quantity
 from controller.report.run_data import RunData
+from controller.runs.trust import ranked_links
 
 _FRAME_TIMES_SHOWN = 60
 _MOST_LINKS = 24
@@ -21,7 +24,7 @@ _COLORS = {
 
 def frames_part(run: RunData) -> Part:
     links = run.summary.get("trace", {}).get("links", {})
-    worst_first = sorted(links, key=lambda name: links[name]["time"]["decoded"])
+    worst_first = [name for name in ranked_links(run.summary) if name in links]
     chosen = set(worst_first[:_MOST_LINKS])
     shown = [name for name in links if name in chosen]
     return Part(
@@ -47,15 +50,20 @@ def _timeline(run: RunData, names: list[str]) -> Chart | None:
         spans[frame.link, use].append((frame.start_s, frame.end_s - frame.start_s))
     if not spans:
         return None
-    axes = charts.new_axes()
+    axes = charts.new_axes(Figure((8.6, max(2.7, 0.8 + 0.13 * len(names)))))
     for (link, use), found in spans.items():
         if link in names:
             place = names.index(link) - 0.35, 0.7
             axes.broken_barh(found, place, facecolor=_COLORS[use], edgecolor="white", linewidth=0.3)
-    axes.set(xlim=(start, end), ylim=(len(names) - 0.5, -0.5), xlabel="Time, s")
-    axes.set_yticks(range(len(names)), map(charts.shortened, names), size=min(8, 130 / len(names)))
-    legend = [Key(use, _COLORS[use], "fill") for use in ("decoded", "lost", "overhead")]
-    return charts.finish(axes, "The first frames after the warm-up", legend)
+    axes.set(xlim=(start, end), ylim=(len(names) - 0.5, -0.5), xlabel="seconds")
+    axes.yaxis.grid(len(names) > 6)
+    axes.set_yticks(range(len(names)), map(charts.shortened, names), size=8)
+    legend = [Key(use, _COLORS[use], "fill") for use in _COLORS if use in {u for _, u in spans}]
+    hidden = len(run.summary["links"]) > len(names)
+    remark = f"Of the {len(names)} links where packets waited longest." * hidden
+    chart = charts.finish(axes, "The first frames after the warm-up", legend, remark)
+    chart.size = "wide"
+    return chart
 
 
 def _uses(links: dict[str, Any], names: list[str]) -> Chart | None:

@@ -20,6 +20,7 @@ COMMANDS = {
     "survey": "survey",
     "show": "results",
     "report": "report",
+    "plot": "plot",
     "export": "results",
     "algorithms": "reference",
     "schema": "reference",

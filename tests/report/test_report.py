@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -12,9 +13,9 @@ from click.testing import CliRunner
 from controller.report import charts, write_report
 from controller.report.placement import place
 from controller.report.run_data import RunData
-from controller.report.sweep_page import _across
 from controller.runs.headline import headline
 from controller.runs.recorder import Recorder
+from controller.sweep.varied import varied
 from sdrbed import load, run
 from sdrbed.cli import commands
 from sdrbed_core.errors import BadInput
@@ -76,11 +77,13 @@ def test_a_plug_ins_run_is_drawn_to_its_numbers_with_its_names_as_text(
         assert name in report.texts
     for title in "Network", "Throughput by flow", "Losses by cause":
         assert set(dice.AWKWARD_NAMES[1:]) <= set(report.charts[title])
-    assert {"chance by link", "Mean faces, each link", "luck, each node"} <= report.charts.keys()
+    assert {"chance by link", "luck, each node"} <= report.charts.keys()
+    assert "[1, 6]" in report.texts and "Mean faces, each link" not in report.charts  # constant
 
     axes, flows = drawn["Throughput by flow"], summary["flows"].values()
     assert [bar.get_height() for bar in axes.patches] == [flow["delivered_pps"] for flow in flows]
-    predicted, optimum = (line.get_ydata() for line in axes.lines)
+    predicted, optimum, offered = (line.get_ydata() for line in axes.lines)
+    assert offered == pytest.approx([flow["offered_pps"] for flow in flows])
     assert predicted == pytest.approx([200 * 0.5**5] * 5)
     assert optimum == pytest.approx([200 * 0.2 * 0.8**4] * 5)
     lost = [100 * flow["losses"]["channel"] / flow["packets"]["offered"] for flow in flows]
@@ -104,17 +107,39 @@ def test_every_family_shows_its_state_beside_its_theory(tmp_path, family, state)
     assert {f"{state}, each link", f"{state} by link"} <= Report(path).charts.keys()
 
 
-def test_two_hundred_links_give_spreads_and_rankings(tmp_path):
-    scenario = {
+def scattered(links):
+    return {
         "duration": "0.2 s",
         "sample_interval": "0.05 s",
-        "layout": {"links": 200, "area": [900, 900], "link_length": 20},
+        "layout": {"links": links, "area": [900, 900], "link_length": 20},
         "channel": {"noise": "-90 dBm", "path_loss": {"model": "power_law", "exponent": 4}},
         "radio": {"frame_time": "5 ms", "max_power": "10 mW", "sinr_threshold": "10 dB"},
         "algorithm": {"name": "dice"},
     }
-    path = write_report([run(scenario, out=tmp_path).folder])
+
+
+def test_twenty_links_are_all_named_on_the_map_and_headings_have_two_lines(tmp_path):
+    stored = run(scattered(20), out=tmp_path)
+    path = write_report([stored.folder])
+    assert {*stored.scenario["nodes"], *stored.scenario["links"]} <= set(
+        Report(path).charts["Network"]
+    )
+    headings = re.findall("<th>(.*?)</th>", path.read_text(encoding="utf-8"), re.S)
+    assert max(heading.count("\n") for heading in headings) == 1
+
+
+def test_two_hundred_links_give_spreads_and_rankings_with_the_worst_named(tmp_path, drawn):
+    scenario = load(scattered(200)).to_data()
+    scenario["nodes"]["d137"]["position"] = [5000, 5000]
+    stored = run(scenario, out=tmp_path)
+    path = write_report([stored.folder])
     report = Report(path)
+    dead = [name for name, flow in stored.summary["flows"].items() if not flow["delivered_pps"]]
+    assert "f137" in dead and stored.summary["worst_flows"][0] in dead
+    assert stored.summary["worst_flows"][0] in report.texts
+    assert not drawn["Throughput, each flow"].lines[-2].get_ydata().any()
+    named = {text for text in report.charts["Network"] if text.startswith("l")}
+    assert len(named) == 8 and all(stored.summary["links"][n]["success"] < 0.2 for n in named)
     assert "median of 200 links" in report.texts
     assert "200 flows, ranked" in report.charts["Losses by cause"]
     assert path.stat().st_size < 1.5e6
@@ -130,7 +155,8 @@ def test_a_run_cut_short_in_its_warm_up_says_so(tmp_path, samples):
     report = Report(write_report([tmp_path]))
     assert {"interrupted", "Stopped by a signal."} <= set(report.texts)
     assert "did not get past its warm-up" in report.text
-    assert {"s1", "d1", "s2", "d2"} == set(report.charts["Network"])
+    assert {"s1", "d1", "s2", "d2", "l1", "l2"} == set(report.charts["Network"])
+    assert "Throughput of all flows" not in report.charts
 
 
 def test_averaging_a_history_down_weighs_each_mean_by_what_it_is_of(tmp_path):
@@ -214,7 +240,21 @@ def test_a_sweeps_report_draws_its_means_and_intervals(tmp_path, drawn):
     ],
 )
 def test_varied_values_are_drawn_to_scale_only_if_they_are_of_one_kind(labels, numbers, unit):
-    assert _across("key", labels)[2:] == (numbers, unit)
+    assert varied("key", labels)[2:] == (numbers, unit)
+
+
+def test_the_timeline_has_the_traced_frames_and_the_map_the_paths_of_moving_nodes(
+    tmp_path, drawn, monkeypatch
+):
+    monkeypatch.setattr("controller.report.network_map.finish", charts.finish)
+    walk = [{"at": 0, "position": [0, 20]}, {"at": 2, "position": [40, 20]}]
+    changes = {"duration": 1, "warmup": 0, "nodes.d1.waypoints": walk}
+    stored = run(load(ROOT / "examples/csma.yaml", changes), out=tmp_path, trace=True)
+    write_report([stored.folder])
+    bars = drawn["The first frames after the warm-up"].collections
+    starts = sorted(path.vertices[:, 0].min() for each in bars for path in each.get_paths())
+    assert starts == sorted(f["start_s"] for f in stored.frames() if f["start_s"] < 60 * 0.012)
+    assert drawn["Network"].lines[0].get_xydata()[[0, -1]].tolist() == [[0, 20], [20, 20]]
 
 
 def test_a_ring_without_positions_is_drawn_as_a_ring():
@@ -229,6 +269,7 @@ def test_a_report_replaces_no_file_but_a_report(tmp_path):
         ([folder], folder, "is not a report"),
         ([folder], tmp_path / "no/r.html", "there is no folder"),
         ([folder, folder], tmp_path / "r.html", "named twice"),
+        ([folder], tmp_path / "r.PDF", "a report is HTML. sdrbed plot"),
         ([tmp_path], None, "not a run's folder"),
     ):
         with pytest.raises(BadInput, match=message):

@@ -45,7 +45,7 @@ class DiceAgent(Agent):
         return {link.name: state for link in self.radio.node.outgoing}
 
     def node_state(self):
-        return {"luck": 7.0}
+        return {"luck": 7.0 + self.radio.now()}
 
 
 def solve(scenario, options):
