@@ -1,5 +1,6 @@
 """Outage-aware power control and back-pressure routing, after Giovanidis and Stanczak."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -75,11 +76,15 @@ def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
             return None  # starving those would raise it past the optimum's
         return geometric_mean(summary["flows"][name]["delivered_pps"] for name in elastic)
     settings, topology = settings_of(scenario), Topology.of(scenario)
-    if settings.chooses_rates or not topology.all_steady(scenario):
-        return None  # the summary does not say how many frames went at each rate
+    if not topology.all_steady(scenario):
+        return None
     total = 0.0
     for name, (link,) in topology.routes.items():
-        (rate,), delivered_pps = settings.rates(link.name), summary["flows"][name]["delivered_pps"]
+        measured, rates = summary["links"][link.name], settings.rates(link.name)
+        rate = rates[0] if len(rates) == 1 else measured["state"].get("rate", math.nan)
+        if len(rates) > 1 and not math.isclose(rate, measured["mean_state"].get("rate") or 0):
+            return None  # it changed, and the summary does not count the frames at each rate
+        delivered_pps = summary["flows"][name]["delivered_pps"]
         total += for_link(settings.weight, link.name, 1.0) * rate * delivered_pps
     return total * scenario.radio.frame_time
 

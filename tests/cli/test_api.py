@@ -37,6 +37,7 @@ def test_load_solve_run_and_read_the_series(tmp_path):
         ("csma", {"flows.*.rate": "saturated", "algorithm.policy": "fixed", "radio.turnaround": 0}),
         ("threshold", {}),
         ("power", {"events": [{"at": 1, "set": {"weight": {"l1": 3}}}]}),
+        ("papers/power_two_links", {}),
         ("relay", {}),
     ],
 )
