@@ -21,6 +21,8 @@ _MOST_STARTS = {True: 200, False: 1_600}
 _SEARCH_EFFORT = {True: 80_000, False: 4_000_000}
 _BATCH = 48
 _NEEDS_NO_START = 2
+_PROOF_STEP = 1.3
+"""The proof's progress is recorded each time that its splits have grown by this factor."""
 _QUICKLY_SOLVED = 4
 """Links, beyond which the quick search often misses the best assignment."""
 
@@ -121,14 +123,28 @@ def _prove(
     def proved() -> float:
         return math.exp((tree.best.utility - tree.bound) / len(problem.links))
 
-    tree.run(deadline, lambda: options.progress(f"proved {proved():.1%} of the optimum"))
+    steps = [(0, proved())]
+
+    def note_progress() -> None:
+        options.progress(f"proved {proved():.1%} of the optimum")
+        if tree.splits >= _PROOF_STEP * steps[-1][0]:
+            steps.append((tree.splits, proved()))
+
+    tree.run(deadline, note_progress)
+    if tree.splits > steps[-1][0]:
+        steps.append((tree.splits, proved()))
     if not tree.certified:
         notes.append(
             f"Branch and bound stopped after {tree.splits} splits. It proves only that the optimum "
             f"shown is at least {math.floor(1000 * proved()) / 10:g} % of the true one."
         )
     bound = problem.objective(tree.best) / proved()
-    return tree.best, {"certified": tree.certified, "bound": bound, "share_of_bound": proved()}
+    return tree.best, {
+        "certified": tree.certified,
+        "bound": bound,
+        "share_of_bound": proved(),
+        "proof": [{"splits": splits, "share_of_bound": share} for splits, share in steps],
+    }
 
 
 def _limits(
