@@ -1,5 +1,6 @@
 """A node's own configuration: who it is, whom it obeys, and what its radio may do."""
 
+import os
 import re
 import socket
 from contextlib import suppress
@@ -92,13 +93,16 @@ def load_config(path: Path | None, **options: object) -> NodeConfig:
         with suppress(ValidationError):
             return NodeConfig.model_validate(given)
     # The reader brings numpy, which would double the start-up of a local run's daemons.
-    from sdrbed_core.scenario.document import Document, load_model
+    from sdrbed_core.scenario.document import Document, read_document
 
-    values: dict[str, object] = {}
+    document, values = Document("the command line", given), given
     if path is not None:
-        config = load_model(path, NodeConfig)
-        values = dict(iter(config))  # dict() alone would call the field `keys`
-        if config.keys:
-            values["keys"] = path.absolute().parent / config.keys.expanduser()
-    with Document("the command line", given).blamed():
-        return NodeConfig.model_validate(values | given)
+        document = read_document(path)
+        document.overridden = {(key,): f"--{key.replace('_', '-')}" for key in given}
+        values = document.data
+        if isinstance(values, dict):
+            if isinstance(keys := values.get("keys"), str):
+                values["keys"] = path.absolute().parent / os.path.expanduser(keys)  # noqa: PTH111
+            values |= given
+    with document.blamed():
+        return NodeConfig.model_validate(values)

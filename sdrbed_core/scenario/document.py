@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import yaml
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from sdrbed_core.config.settings import UNION_TAGS, FaultAt
@@ -23,7 +23,6 @@ from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.text import as_text, read_bytes
 
 Key = tuple[str | int, ...]
-ModelT = TypeVar("ModelT", bound=BaseModel)
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -106,12 +105,6 @@ def _unfenced(text: str, path: Path) -> str:
         line = before.count("\n") + 1
         raise BadInput(f"{path}, line {line}: a Markdown fence; keep only the YAML inside it")
     return "".join([before, *blocks])
-
-
-def load_model(path: Path, model: type[ModelT]) -> ModelT:
-    document = read_document(path)
-    with document.blamed():
-        return model.model_validate(document.data)
 
 
 def parse_document(text: str, source: str) -> Document:

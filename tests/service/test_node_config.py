@@ -1,5 +1,7 @@
 """What a user gets wrong when setting up the two services."""
 
+from pathlib import Path
+
 import pytest
 
 from controller.service.archive import Archive
@@ -23,6 +25,15 @@ def test_a_file_is_read_with_keys_beside_it_and_options_over_it(tmp_path):
     assert config.tap == "tcp://127.0.0.1:5555"
     assert config.prices.advertised("tcp://0.0.0.0:7461") == "tcp://roof.example:7461"
     assert config.usrp.rx_gain == 20
+
+
+def test_the_file_is_judged_only_with_the_options_in_it(tmp_path):
+    file = tmp_path / "node.yaml"
+    file.write_text("name: not a name\ncontroller: 192.0.2.1\nprices: {bind: 192.0.2.2}\n")
+    config = load_config(file, name="a", keys=Path("a.secret"))
+    assert (config.name, config.keys) == ("a", Path("a.secret"))
+    with pytest.raises(BadInput, match="as changed by --metrics: metrics: 'x' has no port"):
+        load_config(file, name="a", keys=Path("a.secret"), metrics="x")
 
 
 @pytest.mark.parametrize(
