@@ -11,7 +11,7 @@ from typing import Any
 
 from controller.runs.pcapng import PcapWriter
 from controller.runs.solving import solve
-from controller.runs.store import Event, RunWriter, claim_folder
+from controller.runs.store import Event, RunWriter, add_failure, claim_folder
 from controller.runs.summary import Totals
 from controller.runs.trace import Tracer
 from sdrbed_core.errors import RunFailed
@@ -103,10 +103,10 @@ class Recorder:
             for event in self.facts["scenario"]["events"]:
                 if event["at"] < self.totals.time:
                     self.event(event["at"], "scheduled", _describe(event), event.get("node"))
-            self._writer.put({"summary": summary})
         except RunFailed as error:
-            summary |= {"status": "failed", "reason": reason or str(error)}
+            add_failure(summary, error)
         finally:
+            self._writer.conclude(summary)
             self.summary, self.finished = summary, True
             self._writer.close()
         return summary

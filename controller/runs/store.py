@@ -6,19 +6,23 @@ import math
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
+from controller.runs import store_file
+from controller.runs.store_file import ENDING_NAME, LOG_NAME
 from controller.runs.summary import Totals
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 
 FORMAT_VERSION = 1
-FILE_NAME = "run.sqlite"
+FILE_NAME = store_file.FILE_NAME
 
+_NO_WARNING = "The controller stopped without warning."
+_LOG_MISSING = f"it was copied without its {LOG_NAME}, which holds the rest"
 _SCHEMA = f"""
 PRAGMA user_version = {FORMAT_VERSION};
 PRAGMA journal_mode = WAL;
@@ -87,15 +91,19 @@ class RunWriter:
             self._path.touch(exist_ok=False)
         except OSError as error:
             raise BadInput(f"{self._path}: cannot be created: {error.strerror}") from None
-        self._lock = os.open(folder, os.O_RDONLY)
-        fcntl.flock(self._lock, fcntl.LOCK_EX)
-        try:
-            self._database = sqlite3.connect(self._path, check_same_thread=False)
-            self._database.executescript(_SCHEMA)
-        except sqlite3.Error as error:
-            os.close(self._lock)
-            raise self._failure(error) from None
-        self.put(facts)
+        with ExitStack() as opened:
+            lock = os.open(folder, os.O_RDONLY)
+            opened.callback(os.close, lock)
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            try:
+                store_file.reserve_ending(folder)
+                self._database = sqlite3.connect(self._path, check_same_thread=False)
+                opened.callback(store_file.close_whole, self._database, self._path)
+                self._database.executescript(_SCHEMA)
+            except (sqlite3.Error, OSError) as error:
+                raise store_file.write_failure(self._path, error) from None
+            self.put(facts)
+            self.close = opened.pop_all().close
 
     def put(self, facts: dict[str, Any]) -> None:
         rows = [(name, msgspec.json.encode(value).decode()) for name, value in facts.items()]
@@ -124,15 +132,16 @@ class RunWriter:
         with self._transaction():
             self._database.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)
 
-    def close(self) -> None:
+    def conclude(self, summary: dict[str, Any]) -> None:
+        """If the summary cannot be stored, the run has failed, and why is stored all the same."""
         try:
-            # One plain file can be copied alone, and read from a folder that is not writable.
-            self._database.execute("PRAGMA journal_mode = DELETE")
-        except sqlite3.Error:
-            pass  # a reader has it open, or the disk is full; the log stays beside it
-        finally:
-            self._database.close()
-            os.close(self._lock)
+            self.put({"summary": summary})
+        except RunFailed as error:
+            add_failure(summary, error)
+            store_file.write_ending(self._path.parent, summary["status"], summary["reason"])
+        else:
+            with suppress(OSError):
+                self._path.with_name(ENDING_NAME).unlink()
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -140,10 +149,30 @@ class RunWriter:
             with self._database:
                 yield
         except sqlite3.Error as error:
-            raise self._failure(error) from None
+            raise store_file.write_failure(self._path, error) from None
 
-    def _failure(self, error: sqlite3.Error) -> RunFailed:
-        return RunFailed(f"cannot write {self._path}: {error}. Is the disk full?")
+
+def add_failure(summary: dict[str, Any], error: RunFailed) -> None:
+    causes = dict.fromkeys(filter(None, (summary["reason"], str(error))))
+    summary.update(status="failed", reason="; ".join(causes))
+
+
+def make_whole(folder: Path, reason: str = _NO_WARNING) -> None:
+    """Make one file of a run that was left in pieces. `reason` is for one that has no end."""
+    if not store_file.in_pieces(folder) or being_written(folder):
+        return
+    summary, path = StoredRun(folder).summary(), folder / FILE_NAME
+    if summary["reason"] == _NO_WARNING:
+        summary["reason"] = reason
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            with database:
+                text = msgspec.json.encode(summary).decode()
+                database.execute("INSERT OR IGNORE INTO facts VALUES ('summary', ?)", (text,))
+            store_file.close_whole(database, path)
+        (folder / ENDING_NAME).unlink(missing_ok=True)
+    except (sqlite3.Error, OSError) as error:
+        raise store_file.write_failure(path, error) from None
 
 
 class StoredRun:
@@ -159,28 +188,33 @@ class StoredRun:
             inner = min(self.folder.glob(f"runs/*/{FILE_NAME}"), default=None)
             hint = f"; it holds runs, such as {inner.parent}" if inner else ""
             raise BadInput(f"{self.folder}: not a run's folder, for it has no {FILE_NAME}{hint}")
+        with self._reading():
+            if not being_written(self.folder):
+                store_file.check_length(self._path)
         ((version,),) = self._rows("PRAGMA user_version")
         if version > FORMAT_VERSION:
             raise BadInput(f"{self._path}: format {version} needs a newer sdrbed than this")
-        self.facts: dict[str, Any] = {
-            name: json.loads(text) for name, text in self._rows("SELECT name, json FROM facts")
-        }
+        self.facts = self._read_facts() if self._has_table("facts") else {}
         """scenario, radio, versions, started, theory, notes and, once it has ended, summary."""
         if "scenario" not in self.facts:
-            raise BadInput(f"{self._path}: the run ended before anything was stored")
+            cause = (
+                _LOG_MISSING if self._lacks_log() else "the run ended before anything was stored"
+            )
+            raise BadInput(f"{self._path}: {cause}")
 
     def samples(self) -> Iterator[Sample]:
         """In order of time."""
         decoder = msgspec.json.Decoder(Sample)
-        for (text,) in self._rows("SELECT json FROM samples ORDER BY end_s, node, start_s"):
-            yield decoder.decode(text)
+        with self._reading():
+            for (text,) in self._rows("SELECT json FROM samples ORDER BY end_s, node, start_s"):
+                yield decoder.decode(text)
 
     def events(self) -> list[Event]:
         return [Event(*row) for row in self._rows("SELECT * FROM events ORDER BY time_s, rowid")]
 
     def frames(self, start: float = 0.0, end: float = math.inf) -> Iterator[FrameRow]:
         """Those that were on the air between two times, in order of their starts."""
-        if not any(self._rows("SELECT 1 FROM sqlite_master WHERE name = 'frames'")):
+        if not self._has_table("frames"):
             raise BadInput(f"{self.folder}: holds no frames; run it again with --trace")
         query = "SELECT * FROM frames WHERE end_s > ? AND start_s < ? ORDER BY rowid"
         return (FrameRow(*row) for row in self._rows(query, start, end))
@@ -188,42 +222,51 @@ class StoredRun:
     def keep_in_memory(self) -> None:
         """After this the folder may go."""
         memory = sqlite3.connect(":memory:", check_same_thread=False)
-        with closing(self._connect()) as database:
+        with closing(store_file.open_to_read(self._path)) as database:
             database.backup(memory)
         self._memory = memory
 
     def summary(self) -> dict[str, Any]:
+        live = "summary" not in self.facts and being_written(self.folder)
+        if not live and "summary" not in self.facts:
+            self.facts = self._read_facts()  # it may have ended since it was opened
         if "summary" in self.facts:
             return dict(self.facts["summary"])
         totals = Totals(self.facts["scenario"])
         for sample in self.samples():
             totals.add(sample)
-        if being_written(self.folder):
+        if live:
             return totals.summary(self.facts, "running", None)
-        return totals.summary(self.facts, "interrupted", "The controller stopped without warning.")
+        cause = f"How it ended is unknown: {_LOG_MISSING}." if self._lacks_log() else _NO_WARNING
+        ending = store_file.read_ending(self.folder) or ("interrupted", cause)
+        return totals.summary(self.facts, *ending)
 
-    def mark_interrupted(self, reason: str) -> None:
-        """Conclude a run that its controller left unfinished."""
-        if "summary" in self.facts or being_written(self.folder):
-            return
-        self.facts["summary"] = self.summary() | {"reason": reason}
-        text = msgspec.json.encode(self.facts["summary"]).decode()
+    def _read_facts(self) -> dict[str, Any]:
+        with self._reading():
+            rows = self._rows("SELECT name, json FROM facts")
+            return {name: json.loads(text) for name, text in rows}
+
+    def _has_table(self, name: str) -> bool:
+        return any(self._rows("SELECT 1 FROM sqlite_master WHERE name = ?", name))
+
+    def _lacks_log(self) -> bool:
+        with self._reading():
+            return not being_written(self.folder) and store_file.lacks_its_log(self._path)
+
+    def _rows(self, query: str, *values: float | str) -> Iterator[Any]:
+        with (
+            self._reading(),
+            nullcontext(self._memory)
+            if self._memory
+            else closing(store_file.open_to_read(self._path)) as database,
+        ):
+            yield from database.execute(query, values)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            with closing(sqlite3.connect(self._path)) as database:
-                with database:
-                    database.execute("INSERT INTO facts VALUES ('summary', ?)", (text,))
-                database.execute("PRAGMA journal_mode = DELETE")
-        except sqlite3.Error as error:
-            raise RunFailed(f"cannot write {self._path}: {error}") from None
-
-    def _connect(self) -> sqlite3.Connection:
-        return sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)
-
-    def _rows(self, query: str, *values: float) -> Iterator[Any]:
-        try:
-            with (
-                nullcontext(self._memory) if self._memory else closing(self._connect()) as database
-            ):
-                yield from database.execute(query, values)
-        except sqlite3.Error as error:
+            yield
+        except BadInput:
+            raise
+        except (sqlite3.Error, OSError, ValueError, TypeError, msgspec.DecodeError) as error:
             raise BadInput(f"{self._path}: cannot be read as a run: {error}") from None

@@ -39,6 +39,8 @@ class Tracer:
         self._switches = sorted((e.at, e.node, e.switch) for e in scenario.events if e.switch)
         self._errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
         self._reported = dict.fromkeys(network.nodes, 0.0)
+        self._unreported: dict[str, list[tuple[float, float]]] = {n: [] for n in network.nodes}
+        """The spans before a node joined or rejoined."""
         self._waiting: list[_Frame] = []
         self._recent: list[_Frame] = []
         """Concluded, but they may overlap some that are waiting."""
@@ -46,6 +48,8 @@ class Tracer:
         self._account = LinkTime(scenario, self._channel)
 
     def add(self, sample: Sample) -> None:
+        if sample.start > self._reported[sample.node] + 1e-9:
+            self._unreported[sample.node].append((self._reported[sample.node], sample.start))
         self._reported[sample.node] = math.inf if sample.ledger else sample.end
         if sample.trace is None or self.full:
             return
@@ -108,6 +112,8 @@ class Tracer:
                 outcome = "decoded"
             elif self._is_off(frame.sender, sent) or self._is_off(sent.receiver, sent):
                 outcome = "node_off"
+            elif not self._has_reported(sent.receiver, sent):
+                outcome = "unknown"
             elif own and not (self._network.full_duplex or self._graph):
                 outcome, interferer = "half_duplex", own[0].label
             else:
@@ -173,6 +179,10 @@ class Tracer:
         if interferer and shared > 2 * alone:
             return "collision"
         return "weak_signal" if alone > 1e-6 else "collision" if interferer else "unknown"
+
+    def _has_reported(self, node: str, sent: SentFrame) -> bool:
+        gaps = *self._unreported[node], (self._reported[node], math.inf)
+        return not any(start < sent.end - 1e-9 and sent.start < end for start, end in gaps)
 
     def _is_off(self, node: str, sent: SentFrame) -> bool:
         own = [

@@ -16,7 +16,7 @@ import msgspec
 from msgspec.structs import replace
 
 from controller.runs.derived_files import replacing
-from controller.runs.store import StoredRun
+from controller.runs.store import StoredRun, make_whole
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.keys import NAME_PATTERN
 from sdrbed_core.wire.requests import RunInfo, Submit
@@ -126,12 +126,13 @@ class Archive:
         """Conclude the runs that an earlier controller left unfinished."""
         for folder in self.folder.iterdir():
             info = self.read(folder.name)
-            if info is None or info.over:
+            if info is None:
                 continue
             try:
-                StoredRun(folder).mark_interrupted("the controller died during the run")
-                self.write(info := self.ended(info.name) or info)
-                log.warning("%s was left unfinished, and is now %s", info.name, info.status)
+                make_whole(folder, "the controller died during the run")
+                if not info.over:
+                    self.write(info := self.ended(info.name) or info)
+                    log.warning("%s was left unfinished, and is now %s", info.name, info.status)
             except (BadInput, RunFailed, OSError) as error:
                 log.warning("%s was left unfinished, and cannot be concluded: %s", info.name, error)
 

@@ -117,6 +117,7 @@ class Client:
             _claim(folder)
             for path, size in self.ask(requests.ListFiles(name), requests.Files).sizes.items():
                 self._copy(name, path, size, folder)
+            _make_whole(folder)
         return summary
 
     def _copy(self, run: str, path: str, size: int, folder: Path) -> None:
@@ -193,6 +194,12 @@ def _claim(folder: Path) -> None:
     from controller.runs.store import claim_folder  # brings numpy, which most commands do without
 
     claim_folder(folder)
+
+
+def _make_whole(folder: Path) -> None:
+    from controller.runs.store import make_whole
+
+    make_whole(folder)
 
 
 def _user() -> str:

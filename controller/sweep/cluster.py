@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import queue
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -11,14 +10,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from controller.runs.store import FILE_NAME
+from controller.runs.store_file import ENDING_NAME, FILE_NAME, LOG_NAME
 from controller.sweep.batch import Batch, Task
 from controller.sweep.worker import Worker
 from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.system.scratch import temporary_folder
 
 _CONNECT_S = 10.0
 _QUIET_S = 5.0
-_RUN_FILES = (FILE_NAME, f"{FILE_NAME}-wal")
+_RUN_FILES = FILE_NAME, LOG_NAME, ENDING_NAME
 
 
 @contextmanager
@@ -100,8 +100,8 @@ def stored_run(packed: bytes, radio: str, wanted: str) -> tuple[dict[str, bytes]
     """On a Dask worker. A process of its own keeps the run from holding up or crashing Dask."""
     if version("sdrbed") != wanted:
         return {}, f"The Dask worker has sdrbed {version('sdrbed')}, not {wanted}."
-    with tempfile.TemporaryDirectory(prefix="sdrbed-") as scratch:
+    with temporary_folder("sdrbed-") as scratch:
         with closing(Worker()) as worker:
-            failure = worker.run(packed, radio, Path(scratch), lambda share: None)
-        paths = [Path(scratch, name) for name in _RUN_FILES]
+            failure = worker.run(packed, radio, scratch, lambda share: None)
+        paths = [scratch / name for name in _RUN_FILES]
         return {path.name: path.read_bytes() for path in paths if path.exists()}, failure
