@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from controller.runs.memory import check_memory
 from controller.runs.options import RunOptions
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
@@ -42,10 +43,12 @@ def execute(
             raise BadInput("--controller needs --radio iq or usrp; the packet radio runs here")
         from controller.runs.packet_run import run_packet
 
+        check_memory(scenario, radio)
         return run_packet(scenario, folder, options)
     if radio == "iq" and controller is None:
         from controller.runs.local_testbed import run_local
 
+        check_memory(scenario, radio)
         return run_local(scenario, folder, options)
     from controller.service.client import run_remote
 

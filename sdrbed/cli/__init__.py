@@ -1,7 +1,9 @@
 """The command line. A command's module loads only when that command is wanted."""
 
+import errno
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -69,4 +71,25 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    commands(prog_name="sdrbed")
+    try:
+        try:
+            commands(prog_name="sdrbed")
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except (OSError, MemoryError) as error:
+        with suppress(OSError):
+            if not isinstance(error, BrokenPipeError):
+                click.echo(f"Error: {_describe(error)}", err=True)
+        # Python would try again to write what is buffered, and print a complaint of its own.
+        for descriptor in 1, 2:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        sys.exit(1)
+
+
+def _describe(error: OSError | MemoryError) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if error.filename is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"cannot write the output: {error.strerror}"
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)

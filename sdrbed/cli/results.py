@@ -39,6 +39,7 @@ def export_command(folder: Path, table: str, out: Path | None) -> None:
     from collections.abc import Iterator
 
     from controller.runs import series
+    from controller.runs.derived_files import replacing
     from controller.runs.store import Event, FrameRow, StoredRun
 
     run = StoredRun(folder)
@@ -57,7 +58,12 @@ def export_command(folder: Path, table: str, out: Path | None) -> None:
         series.write_csv(sys.stdout, header, rows())
         return
     try:
-        with out.open("x", encoding="utf-8", newline="") as file:
-            series.write_csv(file, header, rows())
+        out.touch(exist_ok=False)
     except OSError as error:
         raise BadInput(f"{out}: {error.strerror}") from None
+    try:
+        with replacing(out) as file:
+            series.write_csv(file, header, rows())
+    except BaseException:
+        out.unlink()
+        raise

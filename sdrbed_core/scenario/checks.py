@@ -56,6 +56,8 @@ def for_radio(scenario: Scenario, radio: str) -> Scenario:
     if channel.conflicts is not None and radio != "packet":
         cause = f"a conflict graph runs on the packet radio only; {radio} needs gains"
         raise ScenarioProblem("channel.conflicts", cause)
+    if radio != "packet":
+        _check_samples(scenario, radio)
     if radio == "usrp":
         _check_testbed(scenario)
     elif not has_medium(scenario):
@@ -184,6 +186,19 @@ def _check_channel(scenario: Scenario) -> None:
     sense = scenario.radio.carrier_sense
     if sense is not None and sense <= scenario.noise_w().max():
         raise ScenarioProblem("radio.carrier_sense", "is not above the noise: it is always busy")
+
+
+def _check_samples(scenario: Scenario, radio: str) -> None:
+    channel = scenario.channel
+    if channel.count > limits.SAMPLED_CHANNELS:
+        cause = f"the {radio} radio's limit is {limits.SAMPLED_CHANNELS} channels"
+        raise ScenarioProblem("channel.count", cause)
+    if scenario.radio.frame_time * channel.bandwidth * channel.count > limits.FRAME_SAMPLES:
+        cause = (
+            f"frame time × bandwidth × channels is above the {radio} radio's limit of "
+            f"{limits.FRAME_SAMPLES:,} samples"
+        )
+        raise ScenarioProblem("radio.frame_time", cause)
 
 
 def _check_testbed(scenario: Scenario) -> None:

@@ -8,6 +8,10 @@ ALIASED_VALUES = 200_000
 NODES = 10_000
 LINKS = 20_000
 CHANNELS = 256
+SAMPLED_CHANNELS = 128
+"""On iq and usrp, where each channel's filter is as long as the band is wide."""
+FRAME_SAMPLES = 2**24
+"""On iq and usrp: frame time × bandwidth × channels."""
 GAINS = 200_000_000
 """Nodes × nodes × channels."""
 ARRIVALS = 500_000

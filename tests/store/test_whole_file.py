@@ -4,7 +4,6 @@ import json
 import random
 import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
 
 import pytest
@@ -15,7 +14,7 @@ from controller.runs.store import StoredRun, make_whole
 from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.samples import FlowSample, Sample
 from tests.store.test_store import SCENARIO
-from tests.support.command import SDRBED
+from tests.support.command import SDRBED, on_own_disk
 from tests.support.scenarios import build
 
 
@@ -33,14 +32,6 @@ def copy_of(folder, target, *files):
     for name in files:
         shutil.copy(folder / name, target)
     return target
-
-
-def on_own_disk(script, *arguments):
-    """The shell's mounts are private to it."""
-    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert "Traceback" not in done.stderr, done.stderr
-    return done
 
 
 @pytest.fixture

@@ -20,3 +20,11 @@ def sdrbed(*arguments, status=0, **options):
 
 def sdrbed_json(*arguments, **options):
     return json.loads(sdrbed(*arguments, "--json", **options).stdout)
+
+
+def on_own_disk(script, *arguments):
+    """The shell's mounts are private to it."""
+    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done

@@ -1,0 +1,62 @@
+"""A full disk and too little memory end in one line, and at once."""
+
+import json
+import resource
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from sdrbed_core.errors import BadInput
+from tests.support.command import ROOT, SDRBED, on_own_disk, sdrbed
+from tests.support.probes import probe
+from tests.support.scenarios import build
+
+RUN = ROOT / "tests/store/fixtures/format1"
+
+
+@pytest.mark.parametrize("words", [["--help"], ["show", RUN], ["export", RUN, "--table", "events"]])
+def test_output_to_a_full_disk(words):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*SDRBED, *words], stdout=full, stderr=subprocess.PIPE, check=False)
+    assert done.returncode == 1
+    assert done.stderr == b"Error: cannot write the output: No space left on device\n"
+
+
+def test_a_table_that_does_not_fit_leaves_no_part_of_itself(tmp_path):
+    script = """d=$1; shift; mount -t tmpfs -o size=4k tmpfs "$d" || exit
+        echo > "$d/other"; "$@" --out "$d/table.csv"; ls -A "$d" """
+    done = on_own_disk(script, tmp_path, *SDRBED, "export", RUN)
+    assert done.stdout == "other\n" and "table.csv: No space left on device" in done.stderr
+
+
+def test_a_network_that_would_not_fit_is_refused_before_it_is_stored(tmp_path):
+    def within_4_gb():
+        resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+
+    path_loss = {"model": "power_law", "exponent": 4}
+    scenario = {
+        "duration": 1,
+        "layout": {"links": 500, "area": [900, 900], "link_length": 20},
+        "channel": {"count": 64, "noise": "-100 dBm", "path_loss": path_loss},
+        "radio": {"frame_time": "5 ms", "max_power": "0 dBm"},
+        "algorithm": {"name": "power"},
+    }
+    (file := tmp_path / "s.json").write_text(json.dumps(scenario))
+    done = sdrbed("run", file, "--out", tmp_path / "run", status=2, preexec_fn=within_4_gb)
+    assert "power with 1,000 nodes needs about 5.6 GB" in done.stderr
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"channel.count": 256}, "channel.count: the iq radio's limit is 128"),
+        ({"channel.count": 100, "radio.frame_time": 1, "duration": 9}, "16,777,216 samples"),
+    ],
+)
+def test_a_band_too_wide_for_samples_is_refused(changes, words):
+    data = probe({"name": "csma"}, {"s1 d1": 30}, 4)
+    with pytest.raises(BadInput, match=words):
+        build(data, changes, "iq")
+    assert build(data, changes, "packet").channel.count == changes["channel.count"]
