@@ -62,10 +62,10 @@ def loss_chart(accounts: Mapping[str, tuple[int, Mapping[str, int]]], kind: str)
     series = [
         charts.Series(
             Key(cause, color, "fill"),
-            [ratio(100 * losses[cause], offered) or 0 for offered, losses in accounts.values()],
+            [ratio(100 * lost.get(cause, 0), offered) or 0 for offered, lost in accounts.values()],
         )
-        for cause, color in zip(LOSS_CAUSES, charts.COLORS[1:], strict=False)
-        if any(losses[cause] for _, losses in accounts.values())
+        for cause, color in zip((*LOSS_CAUSES, "unknown"), charts.COLORS[1:], strict=False)
+        if any(losses.get(cause) for _, losses in accounts.values())
     ]
     what = Quantity("Losses by cause", "% of offered packets")
     return charts.bars(what.title, what, list(accounts), kind, series, stacked=True)

@@ -214,6 +214,6 @@ def _accounts(flow: FlowTotals, queued: int) -> dict[str, Any]:
     for cause in LOSS_CAUSES:
         losses[cause] = min(flow.losses[cause], unexplained)
         unexplained -= losses[cause]
-    losses["node_off"] += unexplained
+    losses["unknown"] = unexplained
     packets = {"offered": offered, "delivered": flow.delivered, "dropped": dropped}
     return {"packets": packets | {"queued": queued}, "losses": losses}

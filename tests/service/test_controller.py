@@ -3,6 +3,7 @@
 import gc
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ from controller.runs.store import StoredRun
 from controller.service.plan import Deadlines
 from controller.service.run import Run
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample
+from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample, SentFrame, Trace
 from sdrbed_core.node.network import RateChange
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, encode
@@ -148,11 +149,14 @@ def test_a_rejoining_node_gets_the_live_changes_and_the_others_its_address(bed):
 def test_a_node_that_falls_silent_for_good_degrades_the_run(tmp_path):
     with serving(tmp_path, deadlines=Deadlines(lead=120.0, offline=120.0, silence=3.0)) as bed:
         a, b = bed.pair()
-        run = bed.start()
+        run = bed.start(trace=True)
         bed.crowd.remove(b)
-        a.finish()
+        sent = Trace([SentFrame(1.0, 1.04, "la", "b", 0, "data", 1, 0, 1e-3, None, None)], [])
+        a.finish(control.Measured(Sample("a", 0, 5, {}, {"fa": FlowSample(offered=1)}, trace=sent)))
         summary = bed.outcome(run)
         assert summary["status"] == "degraded"
+        assert Counter(summary["flows"]["fa"]["losses"]) == Counter(unknown=1)
+        assert [frame.outcome for frame in StoredRun(bed.runs / run).frames()] == ["unknown"]
         assert summary["reason"] == "node b was lost after 0.0 s: its daemon stopped answering"
 
 
