@@ -61,8 +61,10 @@ def test_a_key_does_only_its_owners_work(keyed):
 
 
 def test_deleting_a_public_key_revokes_an_open_connection(keyed):
-    a = keyed.crowd.add("a", keyed.keys["a"])
-    keyed.crowd.register()
+    a, b = (keyed.crowd.add(name, keyed.keys[name]) for name in "ab")
+    run = keyed.start()
     (keyed.folder / "nodes/a.pub").unlink()
     keyed.crowd.until(lambda: a.rejection)
     assert "revoked" in a.rejection
+    b.finish()
+    assert keyed.outcome(run)["reason"] == "node a was lost after 0.0 s: its key was revoked"

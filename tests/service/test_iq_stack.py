@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import msgspec
 import pytest
+import sigmf
 import zmq
 
 from controller.runs import local_testbed
@@ -100,12 +101,35 @@ def test_ctrl_c_keeps_what_was_measured_and_leaves_nothing_behind(rig):
 
 
 def test_children_die_with_a_killed_controller(rig):
-    run, children = under_way(rig, "--set", "duration=600")
+    run, children = under_way(rig, "--set", "duration=600", "--capture", "a")
+    eventually(lambda: list(rig.folder.glob("out/captures/*-meta")))
     run.kill()
     run.wait(20)
     eventually(lambda: not any(map(alive, children)), 20)
     summary = StoredRun(rig.folder / "out").summary()
     assert summary["status"] == "interrupted" and summary["duration_s"] >= 0.5
+    recording = sigmf.fromfile(str(rig.folder / "out/captures/a.sigmf-meta"))
+    assert recording.get_global_field("sdrbed:truncated") and len(recording.read_samples())
+    assert not list(rig.folder.glob("sdrbed-*"))
+
+
+def test_a_killed_process_leaves_no_scratch_folder(rig):
+    script = "import time, controller.runs.running as r\nwith r.scratch_folder(): time.sleep(600)"
+    process = rig.start("scratch", [sys.executable, "-c", script])
+    eventually(lambda: any("cleanup" in each for each in descendants(process.pid).values()))
+    (folder,) = rig.folder.glob("sdrbed-run-*")
+    process.kill()
+    eventually(lambda: not folder.exists())
+
+
+def test_an_air_that_is_told_to_end_is_a_fault():
+    air = AirProcess(build(SCENARIO, radio="iq"), "127.0.0.1", False, {})
+    try:
+        eventually(air.listening)
+        os.kill(pid_of(descendants(os.getpid()), air.endpoint), signal.SIGTERM)
+        assert "ended by signal 15" in eventually(air.fault)
+    finally:
+        air.close()
 
 
 def test_a_killed_local_daemon_degrades_the_run(rig):

@@ -61,9 +61,9 @@ class Rig:
     def log(self, label):
         return (self.folder / f"{label}.log").read_text()
 
-    def controller(self, inside=()):
+    def controller(self, inside=(), options=()):
         """A second call starts one at the first one's address."""
-        options = ["--listen", self.address, "--runs", self.runs]
+        options = ["--listen", self.address, "--runs", self.runs, *options]
         options += ["--keys", self.keys] if self.keys else []
         process = self.start("controller", [*inside, *SDRBED, "controller", *options])
 
