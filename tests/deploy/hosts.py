@@ -10,6 +10,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -49,8 +50,8 @@ class Host:
         self.write("etc/sudoers.d/admin", _SUDOERS)
         # Compiling would add minutes to each install.
         self.write("etc/environment", f"SDRBED_COMPILE=0\n{_DRIVER}\n")
-        self.write("etc/skel/.ssh/authorized_keys", (self._folder / "key.pub").read_text())
         must("chroot", self.root, "useradd", "--create-home", "--password=*", "admin")
+        self.write("home/admin/.ssh/authorized_keys", (self._folder / "key.pub").read_text())
         must("chroot", self.root, "systemctl", "enable", "systemd-networkd")
         must("chroot", self.root, "systemctl", "mask", "systemd-binfmt", "systemd-pstore")
         shutil.copytree(fake_driver(), self.root / "srv/driver")
@@ -83,6 +84,7 @@ class Host:
             )
 
         def answers():
+            time.sleep(1)
             assert self._machine.poll() is None, log.read_text()
             return self.attempt("true").returncode == 0
 
