@@ -7,8 +7,10 @@ from contextlib import contextmanager
 
 from tests.deploy.hosts import booted
 from tests.support.command import ROOT
+from tests.support.service_rig import must
 
 SDRBED = "/opt/sdrbed/venv/bin/sdrbed"
+COMMIT = must("git", "-C", ROOT, "rev-parse", "HEAD").strip()
 PAGE_PORT = 8000
 UNITS = (
     ("bench1", "sdrbed-controller"),
@@ -30,6 +32,7 @@ class Bench:
             host.name: {"ansible_host": host.address, "sdrbed_radios": {name: radio}}
             for host, (name, radio) in zip(self.hosts.values(), self.radios.items(), strict=True)
         }
+        variables.setdefault("sdrbed_revision", COMMIT)
         variables |= {"sdrbed_b200_images": False, "sdrbed_controller_watch": PAGE_PORT}
         children = {"controller": {"hosts": {"bench1": None}}}
         inventory = self.folder / "inventory.yaml"
@@ -63,9 +66,9 @@ class Bench:
         assert done.returncode == 0, done.stderr + done.stdout + self.journals()
         return json.loads(done.stdout)
 
-    def run(self, scenario):
+    def run(self, scenario, radio="usrp"):
         self.hosts["bench2"].write("root/scenario.yaml", json.dumps(scenario))
-        return self.operate("run scenario.yaml --radio usrp")
+        return self.operate(f"run scenario.yaml --radio {radio}")
 
     def radio_states(self):
         return {radio["name"]: radio["state"] for radio in self.operate("nodes")["nodes"]}

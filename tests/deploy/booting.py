@@ -15,8 +15,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.deploy.bench import PAGE_PORT, SDRBED, UNITS, bare_bench
+from tests.deploy.bench import COMMIT, PAGE_PORT, SDRBED, UNITS, bare_bench
 from tests.support.command import ROOT
+from tests.support.monitoring import PAIR
 from tests.support.service_rig import eventually, must
 from tests.support.usrp import one_link
 
@@ -60,8 +61,13 @@ class TestFromBareHosts:
         for host, name in zip(bench.hosts.values(), "ab", strict=True):
             as_node = f"sudo -u sdrbed-node env HOME=/var/lib/sdrbed-node/{name}"
             host.run(f"{as_node} {SDRBED} doctor /etc/sdrbed/radios/{name}.yaml")
+        assert bench.operate("doctor --link a b")["healthy"]
         carries_packets(bench)
         assert bench.show("NRestarts") == ["0"] * 3
+
+    def test_the_simulated_air_serves_both_hosts(self, bench):
+        summary = bench.run(PAIR | {"duration": "3 s"}, "iq")
+        assert summary["links"]["l"]["mean_sinr_db"] == pytest.approx(20, abs=1)
 
     def test_the_page_draws_a_report_and_stays_on_loopback(self, bench):
         (stored,) = json.loads(page(bench, "state"))["tables"]["stored"]
@@ -104,6 +110,14 @@ class TestFromBareHosts:
         assert "rx_gian" not in bench.hosts["bench1"].run("cat /etc/sdrbed/radios/a.yaml")
         assert bench.show("InvocationID") == before
 
+    def test_a_scratch_root_gets_files_and_no_service_is_touched(self, bench, tmp_path):
+        for host in bench.hosts.values():  # which spares another install
+            host.run("mkdir /scratch && ln -s /opt /scratch/opt")
+        before = bench.show("InvocationID")
+        bench.play(sdrbed_root="/scratch", sdrbed_operator_keys=str(tmp_path))
+        assert "name: b" in bench.hosts["bench2"].run("cat /scratch/etc/sdrbed/radios/b.yaml")
+        assert bench.show("InvocationID") == before
+
     def test_after_a_reboot_radios_that_allow_ip_carry_a_ping(self, bench):
         for radio in bench.radios.values():
             radio["allow_ip"] = True
@@ -134,7 +148,7 @@ def test_an_upgrade_from_the_release_keeps_runs_and_keys(tmp_path):
     with bare_bench(image(), tmp_path) as bench:
         for host in bench.hosts.values():  # the release's playbook needs udev, which they lack
             host.run("ln -s /bin/true /usr/local/bin/udevadm")
-        bench.play(release)
+        bench.play(release, sdrbed_revision=RELEASE)
         old = carries_packets(bench)
         (listed,) = bench.operate("runs")["runs"]
         fingerprint = "find /var/lib/sdrbed/runs/2* /etc/sdrbed/keys -type f ! -name '*-shm'"
@@ -144,7 +158,7 @@ def test_an_upgrade_from_the_release_keeps_runs_and_keys(tmp_path):
 
         bench.play()
         assert not set(started) & set(bench.show("InvocationID"))
-        source = must("git", "-C", ROOT, "show", "HEAD:sdrbed/__init__.py").encode()
+        source = must("git", "-C", ROOT, "show", f"{COMMIT}:sdrbed/__init__.py").encode()
         for host in bench.hosts.values():
             installed = host.run(
                 "sha256sum /opt/sdrbed/venv/lib/*/site-packages/sdrbed/__init__.py"
