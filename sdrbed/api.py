@@ -73,7 +73,7 @@ class Sweep:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         from controller.sweep.results import SweepResults
 
-        self.folder = Path(folder)
+        self.folder: Path = Path(folder)
         self._results = SweepResults(self.folder)
         self.statuses: dict[str, int] = dict(self._results.statuses)
         """How many runs ended in each way."""
@@ -123,9 +123,10 @@ def run(
 ) -> Run:
     """Run a scenario and store it in `out`, or else in a new folder under `runs/`.
 
-    With `store=False` the run is kept in memory alone. `trace` keeps every frame. Raises
-    `RunFailed` if it fails, and `KeyboardInterrupt` if it is interrupted; what was measured is
-    stored even so. A degraded run is returned: see `summary["status"]`.
+    `controller` is a service's address, and `keys` an operator's `.secret` file. With `store=False`
+    the run is kept in memory alone. `trace` keeps every frame. Raises `RunFailed` if it fails, and
+    `KeyboardInterrupt` if it is interrupted; what was measured is stored even so. A degraded run
+    is returned: see `summary["status"]`.
     """
     radio = _choice(radio, RADIOS, "radio")
     if out is not None and not store:
@@ -191,7 +192,7 @@ def plot(
     x: str | None = None,
     only: Mapping[str, Any] | None = None,
     baseline: Mapping[str, Any] | None = None,
-    theory: bool = True,
+    theory: str = "both",
     points: int = 100,
     rename: Mapping[Any, str] | None = None,
     xlabel: str | None = None,
@@ -209,7 +210,7 @@ def plot(
     The figure is saved if there is an `out`. What the command would warn of is a `UserWarning`.
     """
     from controller.report.plot import plot
-    from controller.report.plot_request import PlotRequest
+    from controller.report.plot_request import THEORY_CHOICES, PlotRequest
 
     if not sources:
         raise BadInput("plot needs a run or a sweep")
@@ -225,7 +226,7 @@ def plot(
             for key, values in (only or {}).items()
         },
         baseline=_baseline(baseline),
-        theory=theory,
+        theory=_choice(theory, THEORY_CHOICES, "choice of theory"),
         points=int(points),
         rename={_label(old): new for old, new in (rename or {}).items()},
         xlabel=xlabel,
@@ -258,6 +259,7 @@ def solve(scenario: Source, *, time_limit: float = DEFAULT_TIME_LIMIT_S) -> dict
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
+    """A stored run: finished, still going, or cut short."""
     return Run(folder)
 
 

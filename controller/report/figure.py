@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -39,6 +40,7 @@ _LENGTH = Dimension(
 _INCHES = 1.0, 40.0
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _CHARACTER_IN, _HANDLE_IN, _ROW_IN = 0.058, 0.38, 0.15
+_TITLE_CHARACTER_IN = 0.063
 _STYLE = charts.STYLE | {
     "font.size": 8,
     "legend.fontsize": 7,
@@ -86,7 +88,7 @@ def inches(length: str | float, option: str) -> float:
     return found
 
 
-def title_axis(axis: Axis, what: Quantity, title: str | None) -> None:
+def title_axis(axis: Axis, what: Quantity, title: str | None, room_in: float) -> None:
     """Plain numbers on the ticks, and their unit, with a prefix that suits them, in the title."""
     if what.prefixed:
         low, high = sorted(map(abs, axis.get_view_interval()))
@@ -96,7 +98,10 @@ def title_axis(axis: Axis, what: Quantity, title: str | None) -> None:
         axis.set_major_formatter(FuncFormatter(lambda v, _: number_text(v / 10.0**power, 5)))
         what = what._replace(unit=_PREFIXES[power] + what.unit)
     # The user's own title keeps the unit, since the ticks would mean nothing without it.
-    axis.set_label_text(what._replace(title=title or what.title).heading, parse_math=bool(title))
+    heading = what._replace(title=title or what.title).heading
+    if "$" not in heading:
+        heading = textwrap.fill(heading, max(12, int((room_in - 0.2) / _TITLE_CHARACTER_IN)))
+    axis.set_label_text(heading, parse_math=bool(title))
 
 
 def add_legend(figure: Figure, keys: Sequence[Key], title: str, place: str) -> float:

@@ -45,24 +45,26 @@ def plot(
             )
         else:
             drawing = draw_runs(axes, dict(zip(names, map(RunData, sources), strict=True)), request)
-        _finish_axes(made, drawing, request)
         keys = [key._replace(label=request.named(key.label)) for key in drawing.keys]
         legend = figure.add_legend(made, keys, drawing.legend_title, request.legend)
         made.set_figheight(height or _HEIGHT_IN * (width / 3.5) ** 0.4 + legend)
+        _finish_axes(made, drawing, request, (width, made.get_figheight() - legend))
     return made, [*drawing.warnings, *(figure.save(made, out) if out else ())]
 
 
-def _finish_axes(made: Figure, drawing: Drawing, request: PlotRequest) -> None:
+def _finish_axes(
+    made: Figure, drawing: Drawing, request: PlotRequest, inches: tuple[float, float]
+) -> None:
     (axes,) = made.axes
-    for axis, what, scale, title in (
-        (axes.xaxis, drawing.x, request.xscale, request.xlabel),
-        (axes.yaxis, drawing.y, request.yscale, request.ylabel),
+    for axis, what, scale, title, room in (
+        (axes.xaxis, drawing.x, request.xscale, request.xlabel, inches[0]),
+        (axes.yaxis, drawing.y, request.yscale, request.ylabel, inches[1]),
     ):
         if scale and scale != axis.get_scale():
             charts.rescale(axis, scale)
             charts.label_axis(axis, what)
         axis.set_minor_formatter(NullFormatter())
-        figure.title_axis(axis, what._replace(title=request.named(what.title)), title)
+        figure.title_axis(axis, what._replace(title=request.named(what.title)), title, room)
         try:
             axis.label.get_window_extent(dpi=72)
         except ValueError:

@@ -10,6 +10,13 @@ from controller.report.quantities import Quantity, quantity, split_column
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
 
+THEORY_CHOICES = {
+    "both": ("predicted", "optimum"),
+    "predicted": ("predicted",),
+    "optimum": ("optimum",),
+    "none": (),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class PlotRequest:
@@ -17,7 +24,7 @@ class PlotRequest:
     x: str | None = None
     only: Mapping[str, Sequence[str]] = field(default_factory=dict)
     baseline: tuple[str, str] | None = None
-    theory: bool = True
+    theory: str = "both"
     points: int = 100
     rename: Mapping[str, str] = field(default_factory=dict)
     xlabel: str | None = None
@@ -27,6 +34,10 @@ class PlotRequest:
     legend: str = "above"
     width: str | float = "column"
     height: str | float | None = None
+
+    @property
+    def theory_points(self) -> tuple[str, ...]:
+        return THEORY_CHOICES[self.theory]
 
     def named(self, *parts: str) -> str:
         """A legend's entry, from those parts that tell it from the others."""

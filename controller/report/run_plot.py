@@ -70,7 +70,8 @@ def _over_time(axes: Axes, runs: Runs, request: PlotRequest) -> Drawing:
         keys, levels = charts.keys(labels), []
         for key, (name, column), (times, values) in zip(keys, wanted, series, strict=True):
             charts.draw_line(axes, times, values, key, marked=len(keys) > 1)
-            if request.theory and (level := _predicted(runs[name], column)) is not None:
+            level = _predicted(runs[name], column)
+            if "predicted" in request.theory_points and level is not None:
                 axes.plot([0, times[-1]], [level] * 2, "--", color=key.color, linewidth=0.8)
                 levels.append(level)
         keys = keys if len(keys) > 1 else [keys[0]._replace(marker="")]
@@ -140,9 +141,9 @@ def _by_name(axes: Axes, runs: Runs, request: PlotRequest) -> Drawing:
             key = Key(_label(request, runs, name, part), color, "fill")
             spreads = [row.get(f"{column}_ci95") for column in own]
             series.append(charts.Series(key, charts.floats([row.get(c) for c in own]), spreads))
-    if request.theory and len(series) == 1:
+    if len(series) == 1:
         (run,) = runs.values()
-        for key in charts.POINT_KEYS:
+        for key in (key for key in charts.POINT_KEYS if key.label in request.theory_points):
             row = numbers(run.summary[key.label])
             series.append(charts.Series(key, charts.floats([row.get(column) for column in own])))
     what = shared_quantity(columns)

@@ -11,7 +11,7 @@ from controller.report.page import Key, Mark
 from controller.report.quantities import Quantity
 from controller.sweep.differences import Groups
 from controller.sweep.estimates import Estimate
-from controller.sweep.run_result import Result, having, mean_of, theory_beside
+from controller.sweep.run_result import POINTS, Result, having, mean_of, theory_beside
 from controller.sweep.varied import Varied
 from sdrbed_core.node.radio import Floats
 
@@ -56,7 +56,11 @@ def numbers(curves: Sequence[Curve]) -> list[float]:
 
 
 def draw_curves(
-    axes: Axes, across: Varied, curves: Sequence[Curve], what: Quantity, theory: bool = True
+    axes: Axes,
+    across: Varied,
+    curves: Sequence[Curve],
+    what: Quantity,
+    theory: Sequence[str] = POINTS,
 ) -> tuple[list[Key], list[Key]]:
     """Means and intervals against a varied key. Returns the curves' keys and the theory's."""
     order = np.argsort(across.numbers or range(len(across.labels)))
@@ -74,7 +78,7 @@ def draw_curves(
         _draw_means(axes, key, places[-1], means, arms, joined=joined)
         shown.extend(means)
     theory_keys = []
-    for point, marks in _THEORY.items() if theory else ():
+    for point in theory:
         found = (
             [theory_beside(c.line.get(x, ()), point, c.column) for x in labels] for c in curves
         )
@@ -82,7 +86,7 @@ def draw_curves(
         if np.isnan(levels).all():
             continue
         shown.extend(levels.ravel())
-        key = Key(point, charts.INK, marks[not joined])
+        key = Key(point, charts.INK, _THEORY[point][not joined])
         draw = charts.draw_line if joined else charts.draw_marks
         if np.allclose(levels, levels[0], rtol=1e-3, atol=0, equal_nan=True):
             draw(axes, centre, levels[0], key)
@@ -114,13 +118,15 @@ def draw_against(
     return keys
 
 
-def gaps(curves: Sequence[Curve], seeds: Mapping[str, int], theory: bool = True) -> Iterator[str]:
+def gaps(
+    curves: Sequence[Curve], seeds: Mapping[str, int], theory: Sequence[str] = POINTS
+) -> Iterator[str]:
     """Where a point is not of all seeds. `seeds` holds how many were planned, by curve."""
     short, left_out = 0, dict.fromkeys(_THEORY, 0)
     for curve in curves:
         for runs in curve.line.values():
             short += 0 < len(having(runs, curve.column)) < seeds[curve.label]
-            for point in _THEORY if theory else ():
+            for point in theory:
                 some = having(runs, f"{point}.{curve.column}")
                 left_out[point] += bool(some) and not theory_beside(runs, point, curve.column)
     if short:

@@ -55,7 +55,7 @@ def draw_sweeps(axes: Axes, sweeps: dict[str, SweepResults], request: PlotReques
     across = varied(key, list(dict.fromkeys(label for curve in curves for label in curve.line)))
     x, y = Quantity(key, across.unit), shared_quantity(columns)
     y = y.difference() if request.baseline else y
-    theory = request.theory and against is None
+    theory = request.theory_points if against is None else ()
     if against is None:
         keys, theory_keys = draw_curves(axes, across, curves, y, theory)
         if not across.numbers:

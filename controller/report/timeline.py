@@ -30,7 +30,8 @@ def frames_part(run: RunData) -> Part:
     return Part(
         "Frames",
         "From the trace, after the warm-up. Overhead is dummies, control frames and relays' "
-        "copies. A link defers while its sender hears another's frame; idle includes backoff.",
+        "copies. A link defers while its sender hears another's frame, even if it has nothing to "
+        "send. Idle includes backoff.",
         charts=[_timeline(run, shown), _uses(links, shown)] if links else [],
         tables=[
             table(
@@ -54,7 +55,9 @@ def _timeline(run: RunData, names: list[str]) -> Chart | None:
     for (link, use), found in spans.items():
         if link in names:
             place = names.index(link) - 0.35, 0.7
-            axes.broken_barh(found, place, facecolor=_COLORS[use], edgecolor="white", linewidth=0.3)
+            # A white edge parts frames that touch, but would hide a short one such as an ACK.
+            edges = ["white" if width > (end - start) / 200 else _COLORS[use] for _, width in found]
+            axes.broken_barh(found, place, facecolor=_COLORS[use], edgecolor=edges, linewidth=0.4)
     axes.set(xlim=(start, end), ylim=(len(names) - 0.5, -0.5), xlabel="seconds")
     axes.yaxis.grid(len(names) > 6)
     axes.set_yticks(range(len(names)), map(charts.shortened, names), size=8)

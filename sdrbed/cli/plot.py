@@ -49,13 +49,18 @@ def _pairs(ctx: click.Context, param: click.Parameter, given: Any) -> list[tuple
     metavar="KEY=VALUE",
     help="Draw the differences from this value, seed by seed.",
 )
-@click.option("--theory/--no-theory", default=True, help="Draw the prediction and the optimum.")
+@click.option(
+    "--theory",
+    type=click.Choice(["both", "predicted", "optimum", "none"], case_sensitive=False),
+    default="both",
+    help="Which of the theory's values to draw; both by default.",
+)
 @click.option(
     "--points",
     type=click.IntRange(1, 100_000),
     default=100,
     show_default=True,
-    help="Average a run's samples down to this many.",
+    help="Average a run's samples down to this many points in time.",
 )
 @click.option(
     "--rename",
@@ -64,20 +69,30 @@ def _pairs(ctx: click.Context, param: click.Parameter, given: Any) -> list[tuple
     metavar="OLD=NEW",
     help="Other words for a value, key or name in the figure. May be repeated.",
 )
-@click.option("--xlabel", metavar="TEXT", help="The axis's title. Its unit is added.")
-@click.option("--ylabel", metavar="TEXT", help="Likewise. Both may hold $math$.")
-@click.option("--xscale", type=_SCALE, help="By default log over a wide range.")
-@click.option("--yscale", type=_SCALE)
-@click.option("--legend", type=click.Choice(["above", "inside", "none"]), default="above")
+@click.option("--xlabel", metavar="TEXT", help="The x axis's title, which may hold $math$.")
+@click.option("--ylabel", metavar="TEXT", help="The y axis's title. Units are added to both.")
+@click.option("--xscale", type=_SCALE, help="By default, log for a wide range of values.")
+@click.option("--yscale", type=_SCALE, help="The same for the y axis.")
+@click.option(
+    "--legend",
+    type=click.Choice(["above", "inside", "none"]),
+    default="above",
+    help="Where the legend goes; above the axes by default.",
+)
 @click.option(
     "--width",
     default="column",
     metavar="LENGTH",
-    help="column (3.5 in, the default), page (7.16 in), or a length in in, cm, mm or pt.",
+    help="column (3.5 in, the default), page (7.16 in), or a length such as 85mm or 252pt.",
 )
-@click.option("--height", metavar="LENGTH")
+@click.option("--height", metavar="LENGTH", help="By default it follows the width.")
 @click.option(
-    "--out", type=PATH, default="figure.pdf", show_default=True, help="A .pdf, .svg or .png file."
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    default="figure.pdf",
+    show_default=True,
+    help="A .pdf, .svg or .png file.",
 )
 def plot_command(
     folders: tuple[Path, ...],
