@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 @click.argument("config", type=PATH, required=False)
 @click.option("--devices", is_flag=True, help="Look for USRPs. This broadcasts on every network.")
 @click.option("--keys", type=PATH, metavar="PATH", help="A .secret file, or a controller's folder.")
-@click.option("--scenario", type=PATH, metavar="FILE", help="Set the USRP up as for this run.")
+@click.option(
+    "--scenario",
+    type=PATH,
+    metavar="FILE",
+    help="Check the USRP with the settings of this scenario.",
+)
 @click.option("--echo", is_flag=True, help="Transmit one burst, to measure usrp.tx_advance.")
 @click.option(
     "--link", nargs=2, metavar="A B", help="Send bursts between two of a testbed's radios."
@@ -33,7 +38,7 @@ def doctor_command(
     controller: str | None,
     as_json: bool,
 ) -> None:
-    """Check this machine and the USRP in a node's CONFIG, or a link."""
+    """Check this machine, a USRP or a radio link for problems. CONFIG is a node's YAML file."""
     from sdrbed_core.wire.rejections import printable
 
     if link and (config or devices or echo):

@@ -99,7 +99,7 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @click.option("--out", type=PATH, metavar="DIR", help="New or empty; under runs/ by default.")
 @set_option
 @click.option("--no-store", is_flag=True, help="Print the summary and keep nothing.")
-@click.option("--trace", is_flag=True, help="Store every frame, with its fate.")
+@click.option("--trace", is_flag=True, help="Store every frame, and why it was lost if it was.")
 @click.option("--realtime", is_flag=True, help="Pace a simulated run to the wall clock.")
 @metrics_option
 @watch_option
@@ -108,7 +108,11 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
     "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
 )
 @click.option("--wait", is_flag=True, help="Queue until the controller's radios are free.")
-@click.option("--share-band", is_flag=True, help="Go beside runs on this band that allow it too.")
+@click.option(
+    "--share-band",
+    is_flag=True,
+    help="Run at the same time as others on this band that also give this flag.",
+)
 @click.option(
     "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
 )
@@ -190,11 +194,11 @@ def run_command(
     default=10.0,
     show_default=True,
     metavar="SECONDS",
-    help="For the search that bounds the optimum.",
+    help="How long to spend on proving the optimum.",
 )
 @json_option
 def solve_command(file: Path, overrides: tuple[str, ...], time_limit: float, as_json: bool) -> None:
-    """Theory only: where the policy settles, and the optimum."""
+    """Predict the results and find the optimum, without a run."""
     from controller.runs.solving import solve
     from sdrbed.cli.display import print_theory, status_line
     from sdrbed_core.plugins.theory import SolveOptions

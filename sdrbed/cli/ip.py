@@ -23,7 +23,9 @@ from sdrbed_core.errors import BadInput
     help="For a run that is still starting.",
 )
 def exec_command(node: str, command: tuple[str, ...], wait: float) -> None:
-    """Run a program in the network namespace of a node that has an address.
+    """Run a program, such as ping, over the radios.
+
+    It runs in the network namespace of NODE, which must have an address.
 
     For example: sdrbed exec a -- ping 192.0.2.2
     """

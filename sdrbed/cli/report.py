@@ -16,7 +16,7 @@ from sdrbed.cli.common import PATH
     help="By default DIR/report.html, or comparison.html for several runs.",
 )
 def report_command(folders: tuple[Path, ...], out: Path | None) -> None:
-    """Write an HTML report on a run or a sweep, or compare several runs."""
+    """Write an HTML report on a run or a sweep. Several runs give a comparison."""
     from controller.report import write_report
 
     click.echo(write_report(folders, out))

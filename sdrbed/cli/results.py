@@ -32,6 +32,7 @@ def show_command(folder: Path, every: bool, as_json: bool) -> None:
     type=click.Choice(["flows", "links", "nodes", "events", "frames"], case_sensitive=False),
     default="flows",
     show_default=True,
+    help="Which table to write. Only a run with --trace has frames.",
 )
 @click.option("--out", type=PATH, metavar="FILE", help="A new file; standard output by default.")
 def export_command(folder: Path, table: str, out: Path | None) -> None:

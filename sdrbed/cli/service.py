@@ -44,7 +44,12 @@ def client_options(command: Callable[..., None]) -> Callable[..., None]:
     help="Where nodes and operators connect. Beyond loopback it needs --keys.",
 )
 @click.option(
-    "--runs", type=PATH, default="runs", show_default=True, metavar="DIR", help="For the results."
+    "--runs",
+    type=PATH,
+    default="runs",
+    show_default=True,
+    metavar="DIR",
+    help="Where runs are stored.",
 )
 @click.option("--keys", type=PATH, metavar="DIR", help="A folder made by `sdrbed keys`.")
 @metrics_option
@@ -128,7 +133,7 @@ def nodes_command(controller: str, keys: Path | None, as_json: bool) -> None:
 def runs_command(
     run: str | None, out: Path | None, limit: int, controller: str, keys: Path | None, as_json: bool
 ) -> None:
-    """List a controller's runs and its queue, or wait for RUN and print its summary."""
+    """List a controller's runs and its queue. With RUN, wait for it and print its summary."""
     from controller.service.client import Client
     from sdrbed_core.wire.requests import ListRuns, Runs
 
@@ -152,7 +157,7 @@ def runs_command(
 @click.argument("run")
 @client_options
 def stop_command(run: str, controller: str, keys: Path | None, as_json: bool) -> None:
-    """End a run on a controller, keeping what it measured, or withdraw one that waits."""
+    """Stop a run on a controller, or take it out of the queue. What it measured is kept."""
     from controller.service.client import Client
     from sdrbed_core.wire.requests import RunInfo, StopRun
 
@@ -194,7 +199,7 @@ def set_command(
 def keys_command(
     folder: Path, nodes: tuple[str, ...], operators: tuple[str, ...], as_json: bool
 ) -> None:
-    """Make the keys that FOLDER lacks: the controller's, and those named."""
+    """Make keys for a controller, its nodes and its operators. Those in FOLDER are kept."""
     from sdrbed_core.wire.keys import Party, make_keys
 
     parties = [Party("nodes", name) for name in nodes]

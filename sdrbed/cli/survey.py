@@ -24,7 +24,7 @@ from sdrbed.cli.common import (
     type=click.IntRange(10, 1_000_000),
     default=400,
     show_default=True,
-    help="How many times each node sounds.",
+    help="How many pilots each node sends.",
 )
 @click.option("--controller", metavar="ADDRESS", help="Survey this controller's radios.")
 @click.option("--keys", type=PATH, metavar="FILE", help="An operator's .secret file.")
@@ -39,7 +39,7 @@ def survey_command(
     keys: Path | None,
     as_json: bool,
 ) -> None:
-    """Measure the noise and gains of a scenario's nodes, to replay them."""
+    """Measure the noise and gains between nodes, for use in scenarios."""
     from controller.runs import survey
     from controller.runs.options import RunOptions
     from controller.runs.running import execute, new_folder

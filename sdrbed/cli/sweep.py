@@ -47,7 +47,12 @@ _MOST_ROWS = 100
     help="Runs of each combination, with seeds counting up from the scenario's.",
 )
 @set_option
-@click.option("--out", type=PATH, metavar="DIR", help="New, empty, or this sweep's, to resume it.")
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="DIR",
+    help="A new or empty folder, or this sweep's own to resume it.",
+)
 @radio_option
 @click.option(
     "--jobs", type=click.IntRange(1), metavar="N", help="Runs at a time; by default one per core."
@@ -57,7 +62,11 @@ _MOST_ROWS = 100
 @click.option(
     "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
 )
-@click.option("--share-band", is_flag=True, help="Go beside runs on this band that allow it too.")
+@click.option(
+    "--share-band",
+    is_flag=True,
+    help="Run at the same time as others on this band that also give this flag.",
+)
 @json_option
 def sweep_command(
     file: Path,

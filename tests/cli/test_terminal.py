@@ -2,10 +2,11 @@
 
 import re
 
+import pytest
 from click.testing import CliRunner
 
 import sdrbed
-from sdrbed.cli import commands
+from sdrbed.cli import COMMANDS, commands
 from tests.support.scenarios import single_hops
 
 
@@ -32,3 +33,13 @@ def test_warnings_totals_and_the_worst_flows_come_before_the_tables(tmp_path):
     assert len(set(re.findall(r"^f\d+", text, re.M))) == 8
     whole = CliRunner().invoke(commands, ["show", str(tmp_path), "--all"]).output
     assert len(set(re.findall(r"^f\d+", whole, re.M))) == 20
+
+
+@pytest.mark.parametrize("width", [50, 80])
+def test_no_summary_in_the_help_is_cut_off(width):
+    text = CliRunner().invoke(commands, ["--help"], terminal_width=width).output
+    listed = " ".join(text.partition("Commands:")[2].split())
+    assert "..." not in listed
+    for name in COMMANDS:
+        sentence = re.split(r"(?<=\.)\s", commands.get_command(None, name).help)[0]
+        assert f"{name} {sentence}" in listed
