@@ -1,5 +1,5 @@
 # The demo: adaptive CSMA on three links in a row. The middle one hears both of the others, so it
-# must press harder for the same service.
+# needs shorter backoffs for the same service.
 version: 1
 seed: 1
 duration: 30 s               # includes the warm-up
