@@ -1,4 +1,4 @@
-"""A controller for software-defined-radio testbeds. docs/python.md lists what is public.
+"""A controller for software-defined-radio testbeds. docs/api.md lists what is public.
 
 Names load on first use, so that the command line starts quickly and a plug-in does not import the
 controller.

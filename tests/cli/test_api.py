@@ -1,5 +1,3 @@
-import re
-
 import jsonschema
 import numpy as np
 import pytest
@@ -57,11 +55,6 @@ def test_a_fault_in_an_agent_fails_the_run_and_names_its_line(tmp_path):
     summary = sdrbed.open_run(tmp_path).summary
     assert summary["status"] == "failed"
     assert summary["duration_s"] > 4
-
-
-def test_the_docs_list_the_whole_public_surface():
-    listed = re.findall(r"`(\w+)", (command.ROOT / "docs/python.md").read_text())
-    assert all(getattr(sdrbed, name) and name in listed for name in sdrbed.__all__)
 
 
 @pytest.mark.parametrize("family", BUILT_IN)

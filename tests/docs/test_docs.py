@@ -1,14 +1,17 @@
 """What the manual shows is tried as it is written."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 
 import click
 import pytest
+import yaml
 
 import sdrbed
 from sdrbed.cli import commands
-from sdrbed_core.scenario.reference import keys_page
 from tests.support import command
 from tests.support.command import ROOT
 
@@ -18,6 +21,8 @@ BRIEF = ["--set", "duration=2s", "--set", "warmup=1s", "--set", "events=[]"]
 OWN_TESTS = {"--radio", "--controller", "--scheduler", "--metrics", "--realtime"}
 """Commands with these need other processes or the wall clock, and are tested with those."""
 STANDING_ALONE = {"init", "check", "run", "solve", "sweep", "report", "show", "export", "keys"}
+STANDING_ALONE |= {"plot"}
+RUN_AS_SHOWN = "README tutorial csma threshold power relay reports starving"
 
 
 def blocks(page, language):
@@ -55,11 +60,9 @@ def test_every_command_has_the_options_and_examples_that_are_shown(page):
         assert all((ROOT / word).exists() for word in arguments if word.startswith("examples/"))
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "csma.md", "threshold.md", "power.md", "relay.md", "reports.md"]
-)
+@pytest.mark.parametrize("page", [f"{name}.md" for name in RUN_AS_SHOWN.split()])
 def test_the_commands_that_need_only_files_run_in_the_order_shown(page, checkout):
-    shortened = {"run": BRIEF, "sweep": BRIEF, "solve": ["--time-limit", "1"]}
+    shortened = {"run": BRIEF, "sweep": [*BRIEF, "--seeds", "2"], "solve": ["--time-limit", "1"]}
     shown = [each for each in shown_commands(page) if needs_only_files(each[0])]
     assert shown
     for arguments, target in shown:
@@ -78,8 +81,10 @@ def test_the_first_scenario_carries_its_flow_and_takes_the_events_shown(checkout
     assert eventful["flows"]["video"]["offered_pps"] == pytest.approx(112, rel=0.1)
 
 
-def test_the_notebook_example_runs(checkout, capsys):
-    exec(blocks("python.md", "python")[0], {})
+def test_the_notebook_examples_run(checkout, capsys):
+    exec(blocks("plots.md", "python")[0], {})
+    assert (checkout / "queues.pdf").read_bytes().startswith(b"%PDF")
+    exec("".join(blocks("python.md", "python")).replace("seeds=5", "seeds=2"), {})
     assert "delivered_pps" in capsys.readouterr().out
 
 
@@ -112,5 +117,15 @@ def test_the_readme_lists_every_page():
     }
 
 
-def test_the_page_of_keys_is_current():
-    assert TEXTS["scenario-keys.md"] == keys_page(), "run scripts/update-docs"
+def test_the_generated_pages_are_current_and_list_the_whole_public_surface():
+    check = [sys.executable, "scripts/update-docs", "--check"]
+    plain = os.environ | {"SDRBED_COMPILE": "0"}
+    done = subprocess.run(check, cwd=ROOT, env=plain, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    for name in sdrbed.__all__:
+        assert getattr(sdrbed, name) and re.search(rf"(### |`){name}\b", TEXTS["api.md"])
+
+
+def test_the_citation_is_of_this_version():
+    cited = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert (cited["title"].partition(":")[0], cited["version"]) == ("sdrbed", sdrbed.__version__)

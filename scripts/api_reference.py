@@ -1,0 +1,184 @@
+"""Writes docs/api.md from the source of the public names. It needs them uncompiled."""
+
+import ast
+import inspect
+import re
+import sys
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import sdrbed
+
+_WIDTH = 96
+_INDENT = "    "
+
+_SECTIONS = {
+    "Experiments": "load run sweep solve plot open_run Run Sweep Simulation Scenario BadInput "
+    "RunFailed",
+    "Defining an algorithm": "Algorithm register SlotPlan ScenarioProblem suggestion listed",
+    "Agents": "Agent Radio Frame ControlFrame FlowQueue Packet Network NodeSetup Link Flow",
+    "Settings": "AlgorithmSettings setting for_link",
+    "Theory": "Theory Point SolveOptions geometric_mean random_stream array_stream",
+    "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.sounding_period",
+}
+_VALUES = {
+    "Experiments": {
+        "Fading": "The type of `scenario.channel.fading`, which is None without fading"
+    },
+    "Agents": {
+        "State": "What an agent reports: numbers, text, lists of numbers or None, by name",
+        "Timer": "What `Radio.after` and `Radio.at` return, for `Radio.cancel`",
+        "FlowRate": 'Packets per second, `"saturated"` or `"elastic"`',
+        "BROADCAST": "The link of a `ControlFrame` that is for every node",
+    },
+    "Settings": {
+        "Number, Count": "A number, and a whole number from 0",
+        "Duration, Power, Ratio, Share": "Quantities, which the user writes with units",
+        "NodeName, LinkName": "A name that must be in the scenario",
+        "OneOrList[T]": "One value or several",
+        "PerLink[T], PerFlow[T]": "One value, or a mapping by name. `for_link` reads it",
+        "OTHER_LINKS": 'The key `"*"` of such a mapping',
+    },
+    "The modem": {
+        "modem.RATES": "Each has `name`, `bits_per_symbol` and `required_sinr`",
+        "modem.DEFAULT_RATE": "The index of coded QPSK",
+        "modem.PILOT_SYMBOLS": "The length of a pilot",
+    },
+}
+_MEMBERS = {
+    "Scenario": "to_data mean_gains noise_w max_power_w network routed_flows node_indices "
+    "conflict_graph with_turnaround",
+    "AlgorithmSettings": "",
+    "ScenarioProblem": "__init__",
+    "Theory": "predicted optimum extra notes",
+    "Frame": "__init__ sender receiver",
+    "ControlFrame": "__init__",
+    "FlowQueue": "flow link rate arrivals backlog ready take discard admit",
+    "Packet": "flow number created",
+    "Network": "seed nodes links flows channels bandwidth frame_time turnaround full_duplex "
+    "sinr_threshold carrier_sense_w fading_mean_power queue_limit control_delay control_loss "
+    "slots sounder_powers_w",
+    "NodeSetup": "name index max_power_w outgoing incoming",
+    "Flow": "name source destination links deadline size",
+    "Simulation": "__init__ step set agents now done summary",
+}
+"""The public members of the classes that also have internal ones."""
+_INTRODUCTION = """\
+# API reference
+
+`scripts/update-docs` writes this page from the code. [Using Python](python.md) and
+[Your own algorithm](plugins.md) show these names in use.
+
+This is the whole public surface, and it keeps working in every later release. Import `sdrbed`
+alone: the other packages, and attributes that are not listed here, are internal.
+
+A `Source` is a path, a mapping shaped like a scenario file, or a `Scenario`. `Floats` is a numpy
+array of floats, and `NodeSetup` is the type of `Radio.node`. `Algorithm`, `SlotPlan`, `Theory` and
+`Point` take their fields as keywords. A `Scenario` also has [the file's keys](python.md#scenarios)
+as attributes.
+"""
+
+
+def api_page() -> str:
+    listed = " ".join([*_SECTIONS.values(), *(n for table in _VALUES.values() for n in table)])
+    public = {*sdrbed.__all__, *(f"modem.{name}" for name in sdrbed.modem.__all__)} - {"modem"}
+    if missing := public - set(re.findall(r"[\w.]+", listed)):
+        sys.exit(f"{__file__} does not list {', '.join(sorted(missing))}")
+    lines = [_INTRODUCTION]
+    for title, names in _SECTIONS.items():
+        lines += [f"## {title}", ""]
+        for name in names.split():
+            lines += [f"### {name}", "", "```python", *_stub(name), "```", ""]
+        if title in _VALUES:
+            lines += ["### Types and constants", "", "| Name | Is |", "|---|---|"]
+            for several, text in _VALUES[title].items():
+                lines.append(f"| `{several.replace(', ', '`, `')}` | {text} |")
+            lines.append("")
+    return "\n".join(lines)
+
+
+def _find(name: str) -> Any:
+    if name == "NodeSetup":
+        return sdrbed.Radio.__annotations__["node"]
+    return getattr(sdrbed.modem if "." in name else sdrbed, name.rpartition(".")[2])
+
+
+def _tree(thing: Any) -> Any:
+    return ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
+
+
+def _stub(name: str) -> list[str]:
+    thing = _find(name)
+    tree = _tree(thing)
+    if isinstance(tree, ast.FunctionDef):
+        return _function(tree, "")
+    members: dict[str, list[str]] = {}
+    for each in [thing, *thing.__bases__] if name == "Simulation" else [thing]:
+        members = dict(_members(_tree(each))) | members
+    wanted = _MEMBERS.get(name, " ".join(n for n in members if n[0] != "_" or n == "__init__"))
+    bases = [base.__name__ for base in thing.__bases__ if base.__name__ in sdrbed.__all__]
+    bases = bases or ["Exception"] * issubclass(thing, Exception)
+    heading = f"class {name}{''.join(f'({base})' for base in bases)}:"
+    body = _docstring(ast.get_docstring(tree), _INDENT)
+    for member in wanted.split():
+        gap = body and members[member][0].lstrip().startswith(("def ", "@"))
+        body += [""] * bool(gap) + members[member]
+    return [heading, *(body or [f"{_INDENT}..."])]
+
+
+def _members(tree: ast.ClassDef) -> Iterator[tuple[str, list[str]]]:
+    """Fields and the attributes that `__init__` sets, and then methods."""
+    methods = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+    yield from _attributes(tree.body, {})
+    for method in methods:
+        if method.name == "__init__":
+            yield from _attributes(method.body, {a.arg: a.annotation for a in method.args.args})
+    yield from ((method.name, _function(method, _INDENT)) for method in methods)
+
+
+def _attributes(body: list[ast.stmt], arguments: dict[str, Any]) -> Iterator[tuple[str, list[str]]]:
+    for node, following in zip(body, [*body[1:], None], strict=True):
+        if not isinstance(node, ast.Assign | ast.AnnAssign):
+            continue
+        target = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+        name = target.removeprefix("self.")
+        kind = getattr(node, "annotation", arguments.get(name))
+        line = _INDENT + name + (f": {_text(kind)}" if kind else "")
+        if not kind and isinstance(node.value, ast.Constant):
+            line += f": {type(node.value.value).__name__}"
+        if node.value is not None and not arguments:
+            line += f" = {_text(node.value)}"
+        said = following.value if isinstance(following, ast.Expr) else None
+        text = inspect.cleandoc(str(said.value)) if isinstance(said, ast.Constant) else None
+        yield name, [line, *_docstring(text, _INDENT)]
+
+
+def _function(node: ast.FunctionDef, indent: str) -> list[str]:
+    arguments = re.sub(r"(?<=[\w\]])=(?=\S)", " = ", _text(node.args))
+    result = f" -> {_text(node.returns)}" if node.returns else ""
+    body = _docstring(ast.get_docstring(node), indent + _INDENT)
+    end = f"){result}:" + ("" if body else " ...")
+    lines = [f"{indent}def {node.name}({arguments}{end}"]
+    if len(lines[0]) > _WIDTH:
+        each = re.split(r", (?=\*|\w+:)", arguments)
+        lines = [
+            f"{indent}def {node.name}(",
+            *(f"{indent}{_INDENT}{a}," for a in each),
+            indent + end,
+        ]
+    is_property = "property" in map(ast.unparse, node.decorator_list)
+    return [f"{indent}@property"] * is_property + lines + body
+
+
+def _text(node: ast.AST) -> str:
+    text = re.sub(r"field\(default_factory=(\w+)\)", r"\1()", ast.unparse(node))
+    text = re.sub(r"\bRate\b", "FlowRate", text).replace("'", '"')
+    return text.replace("DEFAULT_TIME_LIMIT_S", str(sdrbed.SolveOptions().time_limit))
+
+
+def _docstring(text: str | None, indent: str) -> list[str]:
+    if not text:
+        return []
+    quoted = f'"""{text}\n"""' if "\n" in text else f'"""{text}"""'
+    return textwrap.indent(quoted, indent).splitlines()
