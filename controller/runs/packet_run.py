@@ -48,7 +48,7 @@ def _record(
             with interrupts.breaking_loops():
                 _simulate(scenario, recorder, options, interrupts, devices)
         except KeyboardInterrupt as error:
-            stuck = mistakes.blame(list(traceback.walk_tb(error.__traceback__)), "was stuck")
+            stuck = mistakes.blame_for(error, "was stuck")
             recorder.traceback = stuck.traceback if stuck else None
             return recorder.finish(
                 "interrupted", f"Stopped by a signal{f': {stuck}' if stuck else ''}."

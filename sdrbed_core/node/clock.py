@@ -6,6 +6,8 @@ from heapq import heapify, heappop, heappush
 Timer = tuple[float, float, int, Callable[[], None], object]
 """Opaque to agents: time, its rounding error, order of creation, callback and owner."""
 
+TIMER_OWNER = "sdrbed_timer_owner"
+"""An error that leaves a callback has the timer's owner in this attribute."""
 _FIRST = float("-inf")
 
 
@@ -59,11 +61,14 @@ class Clock:
         """Run every callback that is due before `time`; those at `time` itself wait."""
         timers, cancelled = self._timers, self._cancelled
         while timers and timers[0][0] < time:
-            # The report of an error reads `_owner` to name the node.
-            due, _, order, callback, _owner = heappop(timers)
-            if order not in cancelled:
-                self.now = due
-                callback()
+            timer = heappop(timers)
+            if not cancelled or timer[2] not in cancelled:
+                self.now = timer[0]
+                try:
+                    timer[3]()
+                except BaseException as error:
+                    vars(error).setdefault(TIMER_OWNER, timer[4])
+                    raise
         self.now = max(self.now, time)
         if cancelled:
             self._cancelled = {order: due for order, due in cancelled.items() if due >= time}

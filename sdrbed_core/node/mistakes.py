@@ -2,20 +2,21 @@
 
 import traceback
 from collections.abc import Collection, Container, Iterable, Mapping
-from pathlib import Path
 from types import FrameType
 from typing import Any
 
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.clock import TIMER_OWNER
 from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
 from sdrbed_core.node.inbox import as_sent
 from sdrbed_core.node.network import BROADCAST
 from sdrbed_core.node.radio import Radio
 
-_ROOT = Path(__file__).parents[2]
 _OURS = ("sdrbed", "sdrbed_core", "sim_backend", "node_daemon", "controller", "flowgraphs")
+_CALLERS = "sdrbed_core.node.clock", "sdrbed_core.node.station"
+"""Whatever these call, outside our packages, is an algorithm's code."""
 _MOST_CALLS_SHOWN = 12
 _FRAME_TIMES_TO_BE_FORGOTTEN = 200
 
@@ -40,36 +41,52 @@ def explain(error: BaseException) -> AgentFailed | None:
     if isinstance(error, AgentFailed):
         return error
     told = "".join(traceback.format_exception_only(error)).strip()
-    return blame(list(traceback.walk_tb(error.__traceback__)), "failed", told)
+    return blame_for(error, "failed", told)
 
 
-def blame(stack: Stack, what: str, told: str = "") -> AgentFailed | None:
-    """Works from the stack alone, so that handlers are called without any wrapper."""
-    radios = [(depth, radio) for depth, (call, _) in enumerate(stack) if (radio := _radio(call))]
-    if not radios:
+def blame_for(error: BaseException, what: str, told: str = "") -> AgentFailed | None:
+    stack = list(traceback.walk_tb(error.__traceback__))
+    return blame(stack, what, told, getattr(error, TIMER_OWNER, None))
+
+
+def blame(stack: Stack, what: str, told: str = "", owner: object = None) -> AgentFailed | None:
+    """Works from the stack, so that handlers are called without any wrapper.
+
+    Compiled calls show no variables, and are missing from the stack of a running thread.
+    """
+    radios = [_radio(call) for call, _ in stack]
+    inside = [bool(radios[n]) or _module(call) in _CALLERS for n, (call, _) in enumerate(stack)]
+    if not any(inside):
         return None
-    own = [each for each in stack[radios[0][0] :] if not _is_ours(each[0])]
+    own = [each for each in stack[inside.index(True) :] if not _is_ours(each[0])]
     if not own:
         return None
     lines = traceback.StackSummary.extract(iter(own[-_MOST_CALLS_SHOWN:])).format()
     shown = "".join(["Traceback (most recent call last):\n", *lines, told]).rstrip()
-    return mistake(radios[-1][1], f"{what}: {told}" if told else what, shown)
+    what = f"{what}: {told}" if told else what
+    radio = next((each for each in (*radios[::-1], owner) if isinstance(each, Radio)), None)
+    return AgentFailed(f"an agent {what}", shown) if radio is None else mistake(radio, what, shown)
 
 
 def mistake(radio: Radio, what: str, shown: str | None = None) -> AgentFailed:
     return AgentFailed(f"at {radio.now():.6g} s the agent of node {radio.node.name} {what}", shown)
 
 
+def _module(call: FrameType) -> str:
+    return str(call.f_globals.get("__name__"))
+
+
 def _is_ours(call: FrameType) -> bool:
-    return any(Path(call.f_code.co_filename).is_relative_to(_ROOT / name) for name in _OURS)
+    return _module(call).partition(".")[0] in _OURS
 
 
 def _radio(call: FrameType) -> Radio | None:
-    """The radio for which a call was working. A timer's owner is the radio that set it."""
+    """The radio for which a call was working."""
     subject = call.f_locals.get("self")
-    candidates: Iterable[Any] = subject, call.f_locals.get("_owner")
+    candidates: Iterable[Any] = (subject,)
     if not _is_ours(call):
-        candidates = *candidates, *getattr(subject, "__dict__", {}).values()
+        held = getattr(subject, "__dict__", {}).values()
+        candidates = getattr(subject, "radio", None), *held, *call.f_locals.values()
     return next((each for each in candidates if isinstance(each, Radio)), None)
 
 

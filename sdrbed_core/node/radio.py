@@ -1,6 +1,6 @@
 """All that an agent can see and do. The same interface stands on every radio."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from random import Random
 from typing import Any
@@ -16,7 +16,7 @@ from sdrbed_core.node.queues import FlowQueue
 Floats = NDArray[np.float64]
 
 
-class Radio(ABC):
+class Radio:
     """One node's view of the world. Times are seconds since the start of the run.
 
     A run is either unslotted, where agents sense the carrier and send when they like, or slotted

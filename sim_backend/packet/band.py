@@ -14,6 +14,7 @@ from sdrbed_core.node.network import Network
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.overlap import Overlap
 from sim_backend.channel import Channel
+from sim_backend.packet.levels import Levels
 from sim_backend.packet.unslotted import Transmission
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
@@ -36,11 +37,12 @@ class Footprint:
 
     def __init__(self, band: "Band", mean: Floats, span: slice) -> None:
         self.first: int = span.start
-        self.mean = mean[span].copy()
+        self.mean = Levels(mean[span].copy())
         self.nodes = band.node_at[span]
-        self.noise_w = band.noise_array_w[span]
-        self.power, self.peak = band.power[span], band.peak[span]
-        self.idle_below, self.busy_above = band.idle_below[span], band.busy_above[span]
+        self.noise_w = band.noise_w.array[span]
+        self.power, self.peak = Levels(band.power.array[span]), Levels(band.peak.array[span])
+        self.idle_below = Levels(band.idle_below.array[span])
+        self.busy_above = Levels(band.busy_above.array[span])
         self.energy = 0.0
         """Seconds at full power since the background was last worked out."""
 
@@ -57,24 +59,22 @@ class Band:
         average_below: float,
     ) -> None:
         self.node_at = np.array(node_at)
-        self.noise_array_w = noise_w = channel.noise_w[node_at, number]
-        self.noise_w: list[float] = noise_w.tolist()
-        self.busy_from: list[float] = [
-            (network.carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise) - noise
-            for noise in self.noise_w
-        ]
-        self.power = np.zeros(len(node_at))
+        noise_w = channel.noise_w[node_at, number]
+        self.noise_w = Levels(noise_w)
+        sensed_w = network.carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise_w
+        self.busy_from = Levels(sensed_w - noise_w)
+        self.power = Levels(np.zeros(len(node_at)))
         """Noise left out."""
-        self.peak = np.zeros(len(node_at))
+        self.peak = Levels(np.zeros(len(node_at)))
         """The most since a frame for that node last began."""
-        self.idle_below = np.full(len(node_at), -math.inf)
-        self.busy_above = np.full(len(node_at), math.inf)
+        self.idle_below = Levels(np.full(len(node_at), -math.inf))
+        self.busy_above = Levels(np.full(len(node_at), math.inf))
         """These two are finite where an agent waits, so one comparison finds whom to wake."""
         self.awaiting_idle: set[int] = set()
         self.awaiting_busy: set[int] = set()
-        self.on_air: dict[Transmission, tuple[Footprint, Floats]] = {}
+        self.on_air: dict[Transmission, tuple[Footprint, Levels]] = {}
         """In the order of their starts."""
-        self.ended: deque[tuple[float, float, Footprint, Floats]] | None = None
+        self.ended: deque[tuple[float, float, Footprint, Levels]] | None = None
         """Starts and ends of frames that overlapped one on the air. A threshold needs none."""
         if network.sinr_threshold is None:
             self.ended = deque()
@@ -97,12 +97,13 @@ class Band:
         footprint = self.footprints[node] = Footprint(self, mean, span)
         if len(self._far):
             mean[span] = 0.0
-            self._far[len(self.footprints) - 1] = mean / self.noise_array_w
+            self._far[len(self.footprints) - 1] = mean / self.noise_w.array
         return footprint
 
-    def remember(self, frame: Frame, footprint: Footprint, powers: Floats) -> None:
+    def remember(self, frame: Frame, footprint: Footprint, powers: Levels) -> None:
         """Note a frame that has ended while others are on the air."""
-        ended, oldest = self.ended, next(iter(self.on_air)).frame.start
+        ended, first = self.ended, next(iter(self.on_air))
+        oldest = first.frame.start
         assert ended is not None
         while ended and ended[0][1] <= oldest:
             ended.popleft()
@@ -115,8 +116,8 @@ class Band:
         going = [(each.frame.start, each.frame.end, *heard) for each, heard in self.on_air.items()]
         mean_w, overlaps = self._background.item(place), []
         for start, end, footprint, powers in (*(self.ended or ()), *going):
-            if end > began and 0 <= place - footprint.first < len(powers):
-                power_w = powers.item(place - footprint.first)
+            if end > began and 0 <= place - footprint.first < len(powers.at):
+                power_w = powers.at[place - footprint.first]
                 if power_w >= faint_w:
                     overlaps.append(((start - began) / length, (end - began) / length, power_w))
                 else:
@@ -126,13 +127,13 @@ class Band:
     def average_background(self, seconds: float, mean_fade: float) -> None:
         """Renew the weak paths' mean from what was sent in the last `seconds`."""
         shares = np.array([each.energy / seconds for each in self.footprints.values()], np.float32)
-        self._background = mean_fade * (shares @ self._far[: len(shares)]) * self.noise_array_w
+        self._background = mean_fade * (shares @ self._far[: len(shares)]) * self.noise_w.array
         for footprint in self.footprints.values():
             footprint.energy = 0.0
 
     def sum_afresh(self) -> None:
         """Rounding left behind by strong signals would in time rival the noise."""
-        self.power[:] = self._background + self.outside_w
+        self.power.array[:] = self._background + self.outside_w
         for footprint, powers in self.on_air.values():
-            footprint.power += powers
-        np.maximum(self.peak, self.power, out=self.peak)
+            footprint.power.add(powers)
+        self.peak.raise_to(self.power)

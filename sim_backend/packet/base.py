@@ -50,7 +50,7 @@ class World:
         if decoded and self._loss:
             decoded = sender.draw("control") >= self._loss
         if self._delay:
-            sender.after(self._delay, partial(sender.conclude, frame.number, decoded))
+            sender.after(self._delay, partial(_conclude, sender, frame.number, decoded))
         else:
             sender.conclude(frame.number, decoded)
 
@@ -64,6 +64,10 @@ class World:
                 continue
             if not self._loss or station.draw("control") >= self._loss:
                 station.receive(message)
+
+
+def _conclude(sender: Station, number: int, acknowledged: bool) -> None:
+    sender.conclude(number, acknowledged)
 
 
 class PacketStation(Station):

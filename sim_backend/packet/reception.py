@@ -6,7 +6,6 @@ by one.
 """
 
 from bisect import bisect_right
-from typing import TYPE_CHECKING
 
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.phy import DEFAULT_RATE, RATES
@@ -15,43 +14,63 @@ from sdrbed_core.phy.layout import SHORT_LENGTHS
 from sdrbed_core.phy.overlap import overlap_error
 from sdrbed_core.phy.timing import PULSE_SYMBOLS, frame_symbols
 from sim_backend.packet.band import Band
-
-if TYPE_CHECKING:
-    from sim_backend.packet.sinr_medium import SinrStation
+from sim_backend.packet.base import PacketStation
 
 _FAINT = 0.05
 """Of the interference that a frame can stand. Anything weaker counts at its mean."""
 
 
+class Antenna:
+    """What a node is sending and receiving."""
+
+    __slots__ = ("half_duplex", "place", "receiving", "sending_until", "station")
+
+    def __init__(self, station: PacketStation, place: int) -> None:
+        self.station = station
+        self.place = place
+        self.half_duplex = not station.network.full_duplex
+        self.receiving: list[Reception] = []
+        self.sending_until = 0.0
+
+    def begin_sending(self, until: float) -> None:
+        self.sending_until = until
+        if self.half_duplex:
+            for other in self.receiving:
+                other.deaf = True
+
+
 class Reception:
     """A frame on its way into one node."""
 
-    __slots__ = ("band", "deaf", "peak", "signal_w", "station")
+    __slots__ = ("antenna", "band", "deaf", "peak", "signal_w")
 
     peak: float
 
-    def __init__(self, station: "SinrStation", band: Band, signal_w: float, start: float) -> None:
+    def __init__(self, antenna: Antenna, band: Band, signal_w: float, start: float) -> None:
         """Call before the frame's power is added to the band."""
-        self.station = station
+        self.antenna = antenna
         self.band = band
         self.signal_w = signal_w
-        self.deaf = station.sending_until > start and not station.network.full_duplex
-        place = station.place
-        for other in station.receiving:
-            other.peak = max(other.peak, other.band.peak.item(place))
-        band.peak[place] = self.peak = 0.0
-        station.receiving.append(self)
+        self._begin(start)
+
+    def _begin(self, start: float) -> None:
+        antenna = self.antenna
+        self.deaf = antenna.half_duplex and antenna.sending_until > start
+        for other in antenna.receiving:
+            other.peak = max(other.peak, other.band.peak.at[antenna.place])
+        self.band.peak.at[antenna.place] = self.peak = 0.0
+        antenna.receiving.append(self)
 
     def decodes(self, frame: Frame) -> bool:
         """Call once, at the frame's end. Notes the measurements in the frame."""
-        station, band = self.station, self.band
-        station.receiving.remove(self)
+        antenna, station, band = self.antenna, self.antenna.station, self.band
+        antenna.receiving.remove(self)
         signal_w = frame.signal_w = self.signal_w
         if self.deaf or signal_w <= 0.0:
             return False
-        peak = band.peak.item(station.place)
+        peak = band.peak.at[antenna.place]
         interference = (peak if peak > self.peak else self.peak) - signal_w
-        noise_w = band.noise_w[station.place]
+        noise_w = band.noise_w.at[antenna.place]
         frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
         error = station.world.error_probability(frame, frame.sinr)
         if error <= 0.0:
@@ -64,7 +83,7 @@ class Reception:
         return draw >= self._overlap_error(frame, error)
 
     def _overlap_error(self, frame: Frame, steady_error: float) -> float:
-        network, place = self.station.network, self.station.place
+        network, place = self.antenna.station.network, self.antenna.place
         rate = DEFAULT_RATE if frame.rate is None else frame.rate
         faint_w = _FAINT * self.signal_w / RATES[rate].required_sinr
         faint_mean_w, overlaps = self.band.overlaps(place, frame, faint_w)
@@ -76,7 +95,7 @@ class Reception:
         if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
             return steady_error  # all in step with this frame, as the curves assume
         overlaps.append((-1.0, 2.0, faint_mean_w))
-        return overlap_error(symbols, rate, self.signal_w, self.band.noise_w[place], overlaps)
+        return overlap_error(symbols, rate, self.signal_w, self.band.noise_w.at[place], overlaps)
 
 
 def _symbols_within(share: float, full: int) -> int:

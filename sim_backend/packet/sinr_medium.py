@@ -5,27 +5,26 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy import add, maximum, subtract
 
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
-from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
 from sim_backend.packet.band import Band, Footprint
 from sim_backend.packet.base import PacketStation, World
-from sim_backend.packet.reception import Reception
+from sim_backend.packet.levels import Levels
+from sim_backend.packet.reception import Antenna, Reception
 from sim_backend.packet.unslotted import Transmission
 
 _FRAME_TIMES_BETWEEN_REFRESHES = 32
 
 
 class SinrTransmission(Transmission):
-    __slots__ = ("band", "others", "reception", "share")
+    __slots__ = ("band", "others", "reception", "share", "station")
 
-    sender: "SinrStation"
-    receiver: "SinrStation | None"
+    station: "SinrStation"
+    """The sender."""
     band: Band
     share: float
     """Of the sender's full power."""
@@ -35,88 +34,79 @@ class SinrTransmission(Transmission):
     def start(self) -> None:
         if self.withdrawn:
             return
-        sender, receiver, band, frame = self.sender, self.receiver, self.band, self.frame
+        sender, band, frame = self.station, self.band, self.frame
+        receiver: SinrStation | None = self.receiver  # type: ignore[assignment]
         footprint = band.footprints.get(sender.node.index) or sender.footprint(band)
         powers = footprint.mean
         fading = sender.medium.channel.fading
         if fading is not None:
             fades = fading.powers(frame.start, sender.node.index)
-            powers = powers * fades[footprint.nodes, frame.channel]
+            powers = Levels(powers.array * fades[footprint.nodes, frame.channel])
         if self.share != 1.0:
-            powers = powers * self.share
+            powers = Levels(powers.array * self.share)
         footprint.energy += self.share * (frame.end - frame.start)
 
         self.reception = None
         if receiver is not None:
-            signal_w = powers.item(receiver.place - footprint.first)
-            self.reception = Reception(receiver, band, signal_w, frame.start)
+            signal_w = powers.at[receiver.place - footprint.first]
+            self.reception = Reception(receiver.antenna, band, signal_w, frame.start)
         shared = receiver is None or sender.world.listeners
         self.others = self._reach_audience(footprint, powers) if shared else ()
         band.on_air[self] = footprint, powers
-        add(footprint.power, powers, footprint.power)
-        maximum(footprint.peak, footprint.power, out=footprint.peak)
+        footprint.power.add(powers)
+        footprint.peak.raise_to(footprint.power)
 
-        if sender.receiving and not sender.network.full_duplex:
-            for other in sender.receiving:
-                other.deaf = True
-        sender.sending_until = frame.end
+        sender.antenna.begin_sending(frame.end)
         if band.awaiting_busy:
-            for offset in (footprint.power >= footprint.busy_above).nonzero()[0].tolist():
-                sender.medium.stations[footprint.first + offset].became_busy(band)
+            for offset in footprint.power.places_from(footprint.busy_above):
+                woken = sender.medium.stations[footprint.first + offset]
+                woken.became_busy(band)
 
     def end(self) -> None:
-        sender, band, frame = self.sender, self.band, self.frame
+        sender, band, frame = self.station, self.band, self.frame
         sender.pending.remove(self)
         decoded, copies = False, []
         if self in band.on_air:
             footprint, powers = band.on_air.pop(self)
-            subtract(footprint.power, powers, footprint.power)
+            footprint.power.subtract(powers)
             for other in self.others:
                 if other.decodes(own := copy.copy(frame)):
-                    copies.append((other.station, own))
+                    copies.append((other.antenna.station, own))
             decoded = self.reception is not None and self.reception.decodes(frame)
             if band.ended is not None and band.on_air:
                 band.remember(frame, footprint, powers)
             if band.awaiting_idle:
-                for offset in (footprint.power < footprint.idle_below).nonzero()[0].tolist():
-                    sender.medium.stations[footprint.first + offset].became_idle(band)
+                for offset in footprint.power.places_below(footprint.idle_below):
+                    woken = sender.medium.stations[footprint.first + offset]
+                    woken.became_idle(band)
         if sender.on_idle:
             sender.became_idle(band)
         self.conclude(decoded, copies)
 
-    def _reach_audience(self, footprint: Footprint, powers: Floats) -> list[Reception]:
-        frame, band, medium = self.frame, self.band, self.sender.medium
+    def _reach_audience(self, footprint: Footprint, powers: Levels) -> list[Reception]:
+        frame, band, medium = self.frame, self.band, self.station.medium
         audience = medium.world.audience(frame)
         if not audience:
             return []
         hopeless = medium.hopeless_snr if frame.min_sinr is None else frame.min_sinr / 2
         receptions = []
-        for offset in (powers > hopeless * footprint.noise_w).nonzero()[0].tolist():
+        for offset in (powers.array > hopeless * footprint.noise_w).nonzero()[0].tolist():
             station = medium.stations[footprint.first + offset]
             if station in audience and station is not self.receiver:
-                receptions.append(Reception(station, band, powers.item(offset), frame.start))
+                signal_w = powers.array.item(offset)
+                receptions.append(Reception(station.antenna, band, signal_w, frame.start))
         return receptions
 
 
 class SinrStation(PacketStation):
-    __slots__ = (
-        "_on_busy",
-        "_sensed",
-        "medium",
-        "on_idle",
-        "pending",
-        "place",
-        "receiving",
-        "sending_until",
-    )
+    __slots__ = ("_on_busy", "_sensed", "antenna", "medium", "on_idle", "pending", "place")
 
     def __init__(self, node: NodeSetup, medium: "SinrMedium", place: int) -> None:
         super().__init__(node, medium.world)
         self.medium = medium
         self.place = place
         self.pending: list[SinrTransmission] = []
-        self.receiving: list[Reception] = []
-        self.sending_until = 0.0
+        self.antenna = Antenna(self, place)
         self._sensed = *node.outgoing, *node.incoming, BROADCAST
         self.on_idle: dict[str, Callable[[], None]] = {}
         self._on_busy: dict[str, Callable[[], None]] = {}
@@ -128,6 +118,7 @@ class SinrStation(PacketStation):
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         transmission = SinrTransmission(self, frame)
+        transmission.station = self
         transmission.band = self.medium.bands[frame.channel]
         transmission.share = power_w / self.node.max_power_w
         free_from = self.pending[-1].frame.end if self.pending else 0.0
@@ -140,32 +131,32 @@ class SinrStation(PacketStation):
         if self.pending:
             return True
         band = self.medium.bands[link.channel]
-        return band.power.item(self.place) >= band.busy_from[self.place]
+        return band.power.at[self.place] >= band.busy_from.at[self.place]
 
     def hears(self, link: Link) -> bool:
-        if self.sending_until > self.clock.now:
+        if self.antenna.sending_until > self.clock.now:
             return True
         band = self.medium.bands[link.channel]
-        return band.power.item(self.place) >= band.busy_from[self.place]
+        return band.power.at[self.place] >= band.busy_from.at[self.place]
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
         if self.pending:  # the end of its own frame will look again
             return
         band = self.medium.bands[link.channel]
-        band.idle_below[self.place] = band.busy_from[self.place]
+        band.idle_below.at[self.place] = band.busy_from.at[self.place]
         band.awaiting_idle.add(self.place)
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
         self._on_busy[link.name] = callback
         band = self.medium.bands[link.channel]
-        band.busy_above[self.place] = band.busy_from[self.place]
+        band.busy_above.at[self.place] = band.busy_from.at[self.place]
         band.awaiting_busy.add(self.place)
 
     def became_idle(self, band: Band) -> None:
         if self.place in band.awaiting_idle:
             band.awaiting_idle.remove(self.place)
-            band.idle_below[self.place] = -math.inf
+            band.idle_below.at[self.place] = -math.inf
         for link in self._sensed:
             callback = self.on_idle.pop(link.name, None)
             if callback is None:
@@ -176,7 +167,7 @@ class SinrStation(PacketStation):
                 callback()
 
     def became_busy(self, band: Band) -> None:
-        band.busy_above[self.place] = math.inf
+        band.busy_above.at[self.place] = math.inf
         band.awaiting_busy.discard(self.place)
         for link in self._sensed:
             callback = self._on_busy.pop(link.name, None)
@@ -240,9 +231,9 @@ class SinrMedium:
 
     def _sum_afresh(self, band: Band) -> None:
         band.sum_afresh()
-        for place in (band.power < band.idle_below).nonzero()[0].tolist():
+        for place in band.power.places_below(band.idle_below):
             self.stations[place].became_idle(band)
-        for place in (band.power >= band.busy_above).nonzero()[0].tolist():
+        for place in band.power.places_from(band.busy_above):
             self.stations[place].became_busy(band)
 
     def _refresh(self) -> None:

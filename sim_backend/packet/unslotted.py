@@ -53,7 +53,7 @@ class Transmission:
         else:
             self.start()
 
-    def conclude(self, decoded: bool, copies: Copies = ()) -> None:
+    def conclude(self, decoded: bool, copies: Copies) -> None:
         if self.withdrawn:
             return
         sender, receiver, frame = self.sender, self.receiver, self.frame

@@ -1,13 +1,13 @@
 """What an agent asks of any access."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 from sdrbed import Frame, Radio, State
 from sdrbed_algorithms.csma.agents.backlog import Backlog
 from sdrbed_algorithms.csma.settings import Tuning
 
 
-class Access(ABC):
+class Access:
     """Decides when one outgoing link sends."""
 
     __slots__ = ("asleep", "attentive", "backlog", "frame_time", "link", "radio")
@@ -32,7 +32,7 @@ class Access(ABC):
     @abstractmethod
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None: ...
 
-    def redraw(self) -> None:  # noqa: B027
+    def redraw(self) -> None:
         """Replace a backoff that was drawn at a very different aggressiveness."""
 
     def wake(self) -> None:

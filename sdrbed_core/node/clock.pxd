@@ -1,0 +1,18 @@
+cimport cython
+
+cdef double _FIRST
+
+cdef class Clock:
+    cdef public double now
+    cdef list _timers
+    cdef long long _created
+    cdef dict _cancelled
+
+    @cython.locals(time=double)
+    cpdef tuple after(self, double delay, callback, owner=*)
+    cpdef tuple at(self, double time, callback, owner=*)
+    cpdef first_at(self, double time, callback)
+    cpdef bint has_first_due(self) except -1
+    cpdef cancel(self, timer)
+    @cython.locals(timers=list, cancelled=dict, timer=tuple)
+    cpdef run_until(self, double time)

@@ -1,0 +1,15 @@
+cdef class Packet:
+    cdef public object flow
+    cdef public long long number
+    cdef public double created
+    cdef public long hops
+
+cdef class Frame:
+    cdef public object link, packets, power_w, rate, min_sinr, duration, header, payload
+    cdef public Py_ssize_t channel
+    cdef public long long number
+    cdef public bint retry, relayed, auto_ack
+    cdef public double start, end, sinr, signal_w
+
+cdef class ControlFrame(Frame):
+    cdef public object origin

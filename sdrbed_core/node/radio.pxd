@@ -1,0 +1,2 @@
+cdef class Radio:
+    cdef public object node, network, random, queues

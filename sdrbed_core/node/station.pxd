@@ -1,0 +1,32 @@
+cimport cython
+
+from sdrbed_core.node.clock cimport Clock
+from sdrbed_core.node.frames cimport ControlFrame, Frame, Packet
+from sdrbed_core.node.inbox cimport Inbox
+from sdrbed_core.node.queues cimport FlowQueue
+from sdrbed_core.node.radio cimport Radio
+from sdrbed_core.node.sinks cimport FlowSink
+
+cdef class Station(Radio):
+    cdef public Clock clock
+    cdef public Inbox _inbox
+    cdef public bint on, deciding
+    cdef public long long _frames_sent
+    cdef public double _radiated_j, _sampled_until
+    cdef public dict _air_counted_until, _last_relayed, _links, _sinks, _slot_powers, _unsettled
+    cdef public object _algorithm, _ip, _log, _message_numbers, _notes, _packing, _settings
+    cdef public object _sources, agent, counts
+
+    cpdef transmit(self, Frame frame, double power_w)
+    cpdef busy(self, link)
+    cpdef when_idle(self, link, callback)
+    cpdef when_busy(self, link, callback)
+    cpdef begin_slot(self, slot)
+    cpdef end_slot(self, slot)
+    cpdef claim(self, channel, power_w)
+    @cython.locals(frame=Frame, packet=Packet, queue=FlowQueue)
+    cpdef conclude(self, number, acknowledged)
+    @cython.locals(packet=Packet, queue=FlowQueue, sink=FlowSink)
+    cpdef frame_decoded(self, Frame frame)
+    cpdef receive(self, message)
+    cpdef send(self, Frame frame)

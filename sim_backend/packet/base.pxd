@@ -1,0 +1,26 @@
+cimport cython
+
+from sdrbed_core.node.clock cimport Clock
+from sdrbed_core.node.frames cimport ControlFrame, Frame
+from sdrbed_core.node.station cimport Station
+
+cdef class PacketStation
+
+cdef class World:
+    cdef readonly object network, scenario
+    cdef readonly Clock clock
+    cdef readonly dict stations, everyone, listeners
+    cdef double _delay, _loss
+    cdef list _errors
+
+    cpdef double error_probability(self, Frame frame, double sinr) except? -1
+    cpdef acknowledge(self, PacketStation sender, Frame frame, bint decoded)
+    @cython.locals(station=PacketStation)
+    cpdef _deliver(self, message)
+
+cdef class PacketStation(Station):
+    cdef readonly World world
+    cdef list _listened
+    cdef dict _streams
+
+    cpdef double draw(self, purpose) except? -1

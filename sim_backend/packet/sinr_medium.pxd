@@ -1,0 +1,59 @@
+cimport cython
+
+from sdrbed_core.node.frames cimport Frame
+from sim_backend.packet.band cimport Band, Footprint
+from sim_backend.packet.base cimport PacketStation, World
+from sim_backend.packet.levels cimport Levels
+from sim_backend.packet.reception cimport Antenna, Reception
+from sim_backend.packet.unslotted cimport Transmission
+
+cdef class SinrStation
+cdef class SinrMedium
+
+cdef class SinrTransmission(Transmission):
+    cdef SinrStation station
+    cdef Band band
+    cdef double share
+    cdef Reception reception
+    cdef object others
+
+    @cython.locals(
+        footprint=Footprint, powers=Levels, receiver=SinrStation, woken=SinrStation,
+        offset=Py_ssize_t,
+    )
+    cpdef start(self)
+    @cython.locals(
+        footprint=Footprint, powers=Levels, other=Reception, woken=SinrStation, offset=Py_ssize_t,
+        decoded=bint,
+    )
+    cpdef end(self)
+
+cdef class SinrStation(PacketStation):
+    cdef readonly SinrMedium medium
+    cdef readonly Antenna antenna
+    cdef readonly Py_ssize_t place
+    cdef readonly list pending
+    cdef readonly dict on_idle
+    cdef dict _on_busy
+    cdef tuple _sensed
+
+    @cython.locals(transmission=SinrTransmission)
+    cpdef transmit(self, Frame frame, double power_w)
+    @cython.locals(band=Band)
+    cpdef busy(self, link)
+    @cython.locals(band=Band)
+    cpdef hears(self, link)
+    @cython.locals(band=Band)
+    cpdef when_idle(self, link, callback)
+    @cython.locals(band=Band)
+    cpdef when_busy(self, link, callback)
+    cpdef became_idle(self, Band band)
+    cpdef became_busy(self, Band band)
+
+cdef class SinrMedium:
+    cdef readonly World world
+    cdef readonly object channel, hopeless_snr, places
+    cdef readonly list bands, stations
+    cdef object _average_below, _refreshed
+
+    cpdef _sum_afresh(self, Band band)

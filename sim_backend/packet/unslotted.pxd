@@ -1,0 +1,18 @@
+cimport cython
+
+from sdrbed_core.node.clock cimport Clock
+from sdrbed_core.node.frames cimport ControlFrame, Frame
+from sim_backend.packet.base cimport PacketStation
+
+cdef double _JUST_UNDER_ONE
+
+cdef class Transmission:
+    cdef readonly PacketStation sender, receiver
+    cdef readonly Frame frame
+    cdef public bint spoilt, withdrawn
+
+    cpdef start(self)
+    cpdef end(self)
+    @cython.locals(start=double, end=double, early=double)
+    cdef schedule(self, double free_from)
+    cdef conclude(self, bint decoded, copies)
