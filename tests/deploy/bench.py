@@ -32,7 +32,7 @@ class Bench:
             host.name: {"ansible_host": host.address, "sdrbed_radios": {name: radio}}
             for host, (name, radio) in zip(self.hosts.values(), self.radios.items(), strict=True)
         }
-        variables.setdefault("sdrbed_revision", COMMIT)
+        variables = {"sdrbed_revision": COMMIT, "sdrbed_compile": False} | variables
         variables |= {"sdrbed_b200_images": False, "sdrbed_controller_watch": PAGE_PORT}
         children = {"controller": {"hosts": {"bench1": None}}}
         inventory = self.folder / "inventory.yaml"

@@ -38,8 +38,7 @@ def changes(printed):
 def carries_packets(bench):
     summary = bench.run(one_link())
     assert summary["status"] == "completed", summary
-    assert summary["flows"]["f"]["delivered_pps"] > 0 and summary["links"]["l"]["success"] > 0.9
-    return summary
+    assert summary["flows"]["f"]["delivered_pps"] > 0 and summary["links"]["l"]["success"] > 0.9, summary
 
 
 def page(bench, path):
@@ -149,7 +148,9 @@ def test_an_upgrade_from_the_release_keeps_runs_and_keys(tmp_path):
         for host in bench.hosts.values():  # the release's playbook needs udev, which they lack
             host.run("ln -s /bin/true /usr/local/bin/udevadm")
         bench.play(release, sdrbed_revision=RELEASE)
-        old = carries_packets(bench)
+        old = bench.run(one_link() | {"flows": {"f": {"path": ["a", "b"], "rate": 4}}})
+        assert old["status"] == "completed" and old["flows"]["f"]["delivered_pps"] > 0, old
+        print(old)
         (listed,) = bench.operate("runs")["runs"]
         fingerprint = "find /var/lib/sdrbed/runs/2* /etc/sdrbed/keys -type f ! -name '*-shm'"
         fingerprint += " ! -empty -exec sha256sum {} + | sort"

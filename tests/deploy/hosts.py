@@ -48,8 +48,7 @@ class Host:
         self.write("etc/hosts", f"127.0.0.1 localhost {self.name}\n")
         self.write("etc/systemd/network/80-container-host0.network", _NETWORK.format(self.address))
         self.write("etc/sudoers.d/admin", _SUDOERS)
-        # Compiling would add minutes to each install.
-        self.write("etc/environment", f"SDRBED_COMPILE=0\n{_DRIVER}\n")
+        self.write("etc/environment", f"{_DRIVER}\n")
         must("chroot", self.root, "useradd", "--create-home", "--password=*", "admin")
         self.write("home/admin/.ssh/authorized_keys", (self._folder / "key.pub").read_text())
         must("chroot", self.root, "systemctl", "enable", "systemd-networkd")

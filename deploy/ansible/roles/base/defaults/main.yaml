@@ -7,6 +7,7 @@ sdrbed_port: 7460
 sdrbed_controller_metrics: ""
 sdrbed_controller_watch: ""
 sdrbed_revision: HEAD
+sdrbed_compile: true
 sdrbed_operator_keys: "{{ inventory_dir }}/keys"
 sdrbed_time_packages: [chrony]
 sdrbed_b200_images: true

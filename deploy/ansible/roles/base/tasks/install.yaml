@@ -46,6 +46,8 @@
       - install
       - "{{ sdrbed_opt }}/source.tar.gz"
       - "{{ 'numpy==' ~ sdrbed_numpy.stdout ~ '.*' if sdrbed_radios else 'numpy' }}"
+  environment:
+    SDRBED_COMPILE: "{{ sdrbed_compile | bool | ternary('1', '0') }}"
   changed_when: true
   notify: The code changed
 
