@@ -38,7 +38,9 @@ def changes(printed):
 def carries_packets(bench):
     summary = bench.run(one_link())
     assert summary["status"] == "completed", summary
-    assert summary["flows"]["f"]["delivered_pps"] > 0 and summary["links"]["l"]["success"] > 0.9, summary
+    assert summary["flows"]["f"]["delivered_pps"] > 0 and summary["links"]["l"]["success"] > 0.9, (
+        summary
+    )
 
 
 def page(bench, path):
@@ -52,8 +54,13 @@ class TestFromBareHosts:
     @pytest.fixture(scope="class")
     def bench(self, tmp_path_factory):
         with bare_bench(image(), tmp_path_factory.mktemp("bare")) as bench:
-            bench.play()
+            bench.play(sdrbed_compile="{{ inventory_hostname == 'bench1' }}")
             yield bench
+
+    def test_one_host_is_compiled_and_the_other_is_not(self, bench):
+        code = "from sdrbed_core.compiled import IN_USE; print(IN_USE)"
+        ask = f"/opt/sdrbed/venv/bin/python -c '{code}'"
+        assert [host.run(ask) for host in bench.hosts.values()] == ["True", "False"]
 
     def test_the_doctor_passes_and_a_run_carries_packets(self, bench):
         assert bench.radio_states() == IDLE
@@ -148,9 +155,9 @@ def test_an_upgrade_from_the_release_keeps_runs_and_keys(tmp_path):
         for host in bench.hosts.values():  # the release's playbook needs udev, which they lack
             host.run("ln -s /bin/true /usr/local/bin/udevadm")
         bench.play(release, sdrbed_revision=RELEASE)
+        # The release loses each burst that touches the last, so only a few packets arrive.
         old = bench.run(one_link() | {"flows": {"f": {"path": ["a", "b"], "rate": 4}}})
         assert old["status"] == "completed" and old["flows"]["f"]["delivered_pps"] > 0, old
-        print(old)
         (listed,) = bench.operate("runs")["runs"]
         fingerprint = "find /var/lib/sdrbed/runs/2* /etc/sdrbed/keys -type f ! -name '*-shm'"
         fingerprint += " ! -empty -exec sha256sum {} + | sort"
