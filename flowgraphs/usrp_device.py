@@ -182,6 +182,9 @@ class Device:
     def now(self) -> float:
         return float(self._board.get_time_now(0).get_real_secs())
 
+    def last_pulse(self) -> float:
+        return float(self._board.get_time_last_pps(0).get_real_secs())
+
     def set_clock(self, seconds: float) -> None:
         self._board.set_time_now(uhd.time_spec(seconds), 0)
 

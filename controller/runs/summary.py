@@ -9,6 +9,7 @@ from typing import Any
 
 from controller.runs import trust
 from controller.runs.batches import Batches
+from controller.runs.clocks import ClockTotals, clock_notes, silence_notes
 from controller.runs.radio_faults import fault_notes
 from sdrbed_core.metrics.samples import Ledger, Sample
 from sdrbed_core.metrics.totals import (
@@ -46,6 +47,7 @@ class Totals:
         self._measured_j = 0.0
         self._lag_s: float | None = None
         self._agent_notes: dict[str, None] = {}
+        self._clocks: dict[str, ClockTotals] = {}
 
     def add(self, sample: Sample) -> None:
         measured = sample.start >= self.scenario["warmup"] - 1e-9
@@ -71,6 +73,8 @@ class Totals:
         self.radiated_j[sample.node] += sample.radiated_j
         if sample.ip is not None:
             self._lag_s = max(self._lag_s or 0.0, sample.ip.lag_s)
+        if (clock := sample.clock) is not None:
+            self._clocks.setdefault(sample.node, ClockTotals(clock)).add(clock, newest)
         for note in sample.notes:
             if len(self._agent_notes) < _MOST_AGENT_NOTES:
                 self._agent_notes[note] = None
@@ -100,6 +104,11 @@ class Totals:
         if summary["measured_s"] and None not in rates:
             review(summary)
         summary["notes"][:0] = *self._agent_notes, *trust.warnings(summary, self.scenario, unsteady)
+        decoded = any(link.decoded for link in self.links.values())
+        offered = any(flow.offered for flow in self.flows.values())
+        if status == "completed" and offered and not decoded:
+            sent = {name: link.frames for name, link in self.links.items()}
+            summary["notes"][:0] = silence_notes(summary, self.scenario, sent)
         return summary
 
     def _is_growing(self, name: str) -> bool:
@@ -117,7 +126,8 @@ class Totals:
             counting_s = 0.0
         delivered = sum(flow.delivered for flow in self.measured_flows.values())
         theory = facts.get("theory") or {}
-        notes = [*facts.get("notes", ()), *fault_notes(self.counts), *theory.get("notes", ())]
+        notes = [*facts.get("notes", ()), *fault_notes(self.counts), *clock_notes(self._clocks)]
+        notes += theory.get("notes", ())
         queued = self._queued()
         return {
             "status": status,
@@ -182,7 +192,7 @@ class Totals:
             "state": self.latest[name].state if name in self.latest else {},
             "counts": dict(sorted(self.counts[name].items())),
             "oldest_message_s": self._oldest_message.get(name),
-        }
+        } | ({"clock": self._clocks[name].figures()} if name in self._clocks else {})
 
     def _queued(self) -> Counter[str]:
         """Packets still on their way. Those at a node that died before the end are lost."""

@@ -31,13 +31,16 @@ DOUBTS = {
     "This run misses its prediction": "missed their prediction",
     "This run beats its optimum": "beat their optimum",
     "The measured window is": "measured too briefly for good rates",
+    "No frame was decoded": "decoded no frame",
+    "Out of step": "had a node out of step",
+    "Bursts came more than a symbol": "kept time poorly",
 }
 """How each of these notes begins, and what to say of several runs that have it. A stored summary
 has only the text, so the beginnings must not change."""
 
 
 def doubt_of(note: str) -> str | None:
-    """The note's entry in `DOUBTS`, if it is one of this module's."""
+    """The note's entry in `DOUBTS`, if it has one."""
     return next((doubt for start, doubt in DOUBTS.items() if note.startswith(start)), None)
 
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from sdrbed_core import phy
+from msgspec.structs import replace
+
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import Network
-from sdrbed_core.phy.timing import clock_tolerance
+from sdrbed_core.phy.beacon_plan import MOST_UNCERTAINTY_S, BeaconPlan
 from sdrbed_core.plugins.versions import Code
 from sdrbed_core.scenario import Scenario, for_radio
 from sdrbed_core.wire.control import Health
@@ -36,25 +37,23 @@ def check_turnaround(turnaround: float, nodes: Mapping[str, Prepared]) -> None:
         )
 
 
-def check_clocks(network: Network, nodes: Mapping[str, Prepared]) -> list[str]:
-    """Refuse slots that the clocks cannot keep apart. Returns notes on doubtful ones."""
-    if network.slots is None:
-        return []
-    worst_first = sorted(nodes, key=lambda node: -nodes[node].clock_uncertainty)
-    uncertainty, guard = nodes[worst_first[0]].clock_uncertainty, phy.guard_time(network)
-    if uncertainty > guard:
+def check_clocks(network: Network, nodes: Mapping[str, Prepared]) -> None:
+    """Beacons find the time only if each node's clock is roughly right."""
+    worst = max(nodes, key=lambda node: nodes[node].clock_uncertainty)
+    if network.common_time and (uncertainty := nodes[worst].clock_uncertainty) > MOST_UNCERTAINTY_S:
         raise BadInput(
-            f"the clock of node {worst_first[0]} is uncertain by {uncertainty * 1e6:.4g} µs, which "
-            f"exceeds the slots' guard time of {guard * 1e6:.4g} µs; use PPS or a GPSDO, a "
-            "narrower channel.bandwidth, or an unslotted algorithm"
+            f"the clock of node {worst} is uncertain by {uncertainty * 1e3:.4g} ms, and beacons "
+            f"are looked for within {MOST_UNCERTAINTY_S * 1e3:g} ms; give its host a quicker way "
+            "to the controller, or lower its usrp.host_clock_error"
         )
-    apart = sum(nodes[node].clock_uncertainty for node in worst_first[:2])
-    if apart <= clock_tolerance(network):
-        return []
-    return [
-        f"Two clocks may differ by {apart * 1e6:.4g} µs, and a receiver looks only "
-        f"{clock_tolerance(network) * 1e6:.4g} µs either side of a slot: frames may be missed."
-    ]
+
+
+def time_for_beacons(network: Network, turnaround: float, nodes: Mapping[str, Prepared]) -> float:
+    """What real radios need before time zero, with their permits, to find a common time."""
+    if not network.common_time:
+        return 0.0
+    uncertainty = max(prepared.clock_uncertainty for prepared in nodes.values())
+    return BeaconPlan(replace(network, turnaround=turnaround), uncertainty).lead
 
 
 def check_host_clock(node: str, health: Health) -> None:

@@ -3,6 +3,8 @@
 import math
 import secrets
 
+from msgspec.structs import astuple
+
 from controller.service.registry import Registration
 from sdrbed_core.metrics.delays import FINE_BOUNDS_S
 from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, Sample
@@ -79,6 +81,12 @@ def sample_fault(sample: Sample, node: str, network: Network) -> str | None:
     sums += sample.radiated_j, sample.ip.lag_s if sample.ip else 0.0
     for link in sample.links.values():
         sums += link.airtime_s, link.queue_area, link.sinr_db_sum, link.interference_w_sum
+    if (clock := sample.clock) is not None:
+        sums += [value for value in astuple(clock) if isinstance(value, float)]
+        sums += clock.beacon_snr_db.values()
+        paired = (clock.gain_correction_db is None) == (clock.gain_error_db is None)
+        if not paired or clock.symbol_s <= 0 or min(clock.sightings, clock.timing_squares) < 0:
+            return "its account of the clock is impossible"
     if not all(map(math.isfinite, sums)):
         return "it holds a number that is not finite"
     for flow in sample.flows.values():

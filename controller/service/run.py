@@ -127,10 +127,10 @@ class Run:
                     self.nodes.label(participant), participant.radio.heartbeat.health
                 )
         scenario = admission.settle_turnaround(plan.scenario, plan.radio, prepared)
-        notes = admission.check_clocks(scenario.network(), prepared)
+        admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
         self._recorder = BackgroundRecorder(scenario, plan)
-        for note in *notes, *admission.node_notes(prepared):
+        for note in admission.node_notes(prepared):
             self._recorder.note(note)
         self._step, self._deadline = self._open, now + self._deadlines.prepare
 
@@ -152,7 +152,9 @@ class Run:
         if self.plan.owner:
             for participant in self.nodes.participants.values():
                 self._recorder.event(0.0, "deployed", participant.describe(), participant.node)
-        self.nodes.begin(time.time() + lead, self._turnaround, self._recorder)
+        network = next(iter(self.plan.setups.values())).network
+        opening = admission.time_for_beacons(network, self._turnaround, prepared)
+        self.nodes.begin(time.time() + lead + opening, self._turnaround, self._recorder)
         self._step = self._start
         self._deadline = now + (lead - _PERMIT_MARGIN_S if on_usrps else self._deadlines.prepare)
 

@@ -170,6 +170,11 @@ class RunNodes:
             participant.ending = report
             if report.agent and report.error:
                 self._blame_agent(participant, printable(report.error), report.traceback)
+            elif report.bad_input and report.error and participant.begun and not participant.time:
+                # All nodes draw the same conclusion from the opening's beacons.
+                if (refusal := printable(report.error)) not in self.problems:
+                    self._event("node_failed", f"refused the run: {refusal}", participant)
+                    self.problems.append(refusal)
             elif report.error and not (participant.complete and self.stopping):
                 what = f"failed after {participant.time:.1f} s: {printable(report.error)}"
                 self.problem(participant, "node_failed", what)

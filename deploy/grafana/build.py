@@ -208,6 +208,9 @@ def testbed_board() -> Dashboard:
     def by_radio(title: str, unit: str, expression: str, signed: bool = False) -> Panel:
         return graph(title, unit, Query(expression, "{{radio}}"), signed=signed)
 
+    def by_node(title: str, unit: str, metric: str, signed: bool = False) -> Panel:
+        return graph(title, unit, Query(series(metric, NODE), BY_NODE), signed=signed)
+
     up = series("radio_up", RADIO)
     variables = [
         variable("radio", series("radio_up", JOB)),
@@ -248,6 +251,14 @@ def testbed_board() -> Dashboard:
                 "mps",
                 Query(rate("node_messages_total", NODE, 'outcome="missed"'), BY_NODE),
             ),
+        ],
+        "Time and frequency from beacons": [
+            by_node("In step", "bool_yes_no", "node_in_step"),
+            by_node("Timing error", "s", "node_timing_error_seconds"),
+            by_node(
+                "Carrier offset, before correction", "hertz", "node_carrier_offset_hertz", True
+            ),
+            by_node("Carrier error, after correction", "hertz", "node_carrier_error_hertz"),
         ],
         "Since the controller started": [
             graph("Runs ended", "none", Query(series("controller_runs_total", JOB), "{{status}}")),

@@ -123,3 +123,23 @@ tests:
       # Both end with the run.
       - {alertname: SdrbedRadioFaults, eval_time: 3m10s, exp_alerts: []}
       - {alertname: SdrbedFlowStarved, eval_time: 3m10s, exp_alerts: []}
+
+  - interval: 10s
+    input_series:
+      - {series: 'sdrbed_run_info{job="sdrbed", run="r"}', values: 1x12}
+      - {series: 'sdrbed_node_in_step{job="sdrbed", run="r", node="lost"}', values: 1x5 0x6}
+      - {series: 'sdrbed_node_in_step{job="sdrbed", run="r", node="good"}', values: 1x9 0 1 1}
+      - {series: 'sdrbed_node_timing_error_symbols{job="sdrbed", run="r", node="late"}', values: 2x12}
+      - {series: 'sdrbed_node_timing_error_symbols{job="sdrbed", run="r", node="good"}', values: 0.4x12}
+      - {series: 'sdrbed_node_carrier_error_hertz{job="sdrbed", run="r", node="off"}', values: 3000x12}
+      - {series: 'sdrbed_node_carrier_error_hertz{job="sdrbed", run="r", node="good"}', values: 90x12}
+    alert_rule_test:
+      - alertname: SdrbedNodeOutOfStep
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: sdrbed, run: r, node: lost, severity: warning}
+            exp_annotations: {summary: Node lost of run r is off the run's time or carrier.}
+          - exp_labels: {job: sdrbed, run: r, node: late, severity: warning}
+            exp_annotations: {summary: Node late of run r is off the run's time or carrier.}
+          - exp_labels: {job: sdrbed, run: r, node: "off", severity: warning}
+            exp_annotations: {summary: Node off of run r is off the run's time or carrier.}

@@ -66,6 +66,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Node {{ $labels.node }} of run {{ $labels.run }} keeps having {{ $labels.fault }}."
+      # A sample without beacons has no error, so the windows bridge those.
+      - alert: SdrbedNodeOutOfStep
+        expr: |
+          (
+            min_over_time(sdrbed_node_in_step{job="sdrbed"}[15s]) == 0
+            or avg_over_time(sdrbed_node_timing_error_symbols{job="sdrbed"}[30s]) > 1
+            or avg_over_time(sdrbed_node_carrier_error_hertz{job="sdrbed"}[30s]) > 1000
+          )
+          and on (instance, run) sdrbed_run_info{job="sdrbed"}
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "Node {{ $labels.node }} of run {{ $labels.run }} is off the run's time or carrier."
       - alert: SdrbedFlowStarved
         expr: |
           rate(sdrbed_flow_delivered_packets_total{job="sdrbed"}[1m]) == 0

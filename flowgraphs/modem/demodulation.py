@@ -46,8 +46,6 @@ class Reception:
     """As a share of the symbol rate."""
     delay: float
     """How many samples later than the given `first` the first symbol peaked."""
-    peak: float = 0.0
-    """That peak's position in the stream."""
 
     @property
     def sinr(self) -> float:
@@ -123,7 +121,6 @@ def complete(filtered: SampleHistory, found: Acquisition, first: int) -> Recepti
         interference_w,
         followed.offset,
         found.first + found.fraction - first,
-        found.first + found.fraction,
     )
 
 

@@ -12,9 +12,9 @@ from node_daemon.usrp.beacon_turns import BeaconTurns
 from node_daemon.usrp.config import UsrpConfig
 from node_daemon.usrp.front_end import UsrpFrontEnd
 from node_daemon.usrp.timebase import Timebase, lock_reference
-from sdrbed_core import phy
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import NodeSetup
+from sdrbed_core.phy.beacon_plan import MOST_UNCERTAINTY_S
 from sdrbed_core.wire.deployment import HostClock
 
 _ANY_RATE = 1e6
@@ -82,15 +82,13 @@ def _fitness(front_end: UsrpFrontEnd, node: NodeSetup) -> Iterator[Finding]:
         yield Finding("turnaround", "fault", detail, f"set radio.turnaround to {least} or more")
     else:
         yield Finding("turnaround", "ok", f"this host needs {least}")
-    if network.slots is not None:
-        guard = phy.guard_time(network)
+    if network.common_time:
         detail = (
             f"time is uncertain by at least {front_end.clock_uncertainty * 1e6:.1f} µs, "
-            f"and the guard time is {guard * 1e6:.1f} µs"
+            f"and beacons find it from within {MOST_UNCERTAINTY_S * 1e3:g} ms"
         )
-        if front_end.clock_uncertainty > guard:
-            remedy = "give the USRP 10 MHz and PPS, or a GPSDO"
-            yield Finding("slots", "fault", detail, remedy)
+        if front_end.clock_uncertainty > MOST_UNCERTAINTY_S:
+            yield Finding("slots", "fault", detail, "lower usrp.host_clock_error")
         else:
             yield Finding("slots", "ok", detail)
 

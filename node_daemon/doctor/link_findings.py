@@ -135,7 +135,7 @@ def _delay(first: _Radio, second: _Radio, network: Network) -> Finding:
     if "host" in (first.state["time_source"], second.state["time_source"]):
         detail = (
             f"{mean:.1f} samples on average; without a pulse at both, the clocks differ by "
-            f"about {abs(out - mean) / rate * 1e6:.0f} µs, which matters only to slotted runs"
+            f"about {abs(out - mean) / rate * 1e6:.0f} µs, which a slotted run's beacons take up"
         )
         return Finding("delay", "ok", detail, value=mean)
     detail = f"{out:.1f} samples from {first.name} to {second.name}, and {back:.1f} back"
@@ -144,7 +144,7 @@ def _delay(first: _Radio, second: _Radio, network: Network) -> Finding:
     if abs(out - mean) > _LONGEST_FILTER:
         remedy = "the two pulses do not coincide: take both from one source"
         return Finding("delay", "fault", detail, remedy, mean)
-    return Finding("delay", "warning", detail, _delay_remedy(first, second, out, back), mean)
+    return Finding("delay", "ok", detail, _delay_remedy(first, second, out, back), mean)
 
 
 def _delay_remedy(first: _Radio, second: _Radio, out: float, back: float) -> str:
@@ -159,7 +159,8 @@ def _delay_remedy(first: _Radio, second: _Radio, out: float, back: float) -> str
         own = (out + back) / 2 if other is None else out + back - other
     advances = first.state["tx_advance"] + own, second.state["tx_advance"] + back
     return (
-        f"for slotted runs, set usrp.tx_advance to {max(advances[0], 0):.1f} at {first.name}; at "
+        "a run's beacons measure this; only for radios that are aligned by their pulse alone, "
+        f"set usrp.tx_advance to {max(advances[0], 0):.1f} at {first.name}; at "
         f"{second.name}, set it to {max(advances[1], 0):.1f} and usrp.rx_delay to "
         f"{second.state['rx_delay'] + out - own:.1f}"
     )

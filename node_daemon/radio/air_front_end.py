@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 import zmq
 
+from node_daemon.clocks.reports import Equipment
 from node_daemon.radio.front_end import Block, Burst
 from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
@@ -41,7 +42,10 @@ class AirFrontEnd:
         self.told: list[str] = []
         self.instant = False
         """Set before `send`: whom this node told in this round, and whether time must wait."""
+        self.shift = 0
+        """Likewise, with free clocks: the band's samples by which its own is ahead of the run's."""
         self._node = node.name
+        self._calibrated = not node.network.gain_errors
         self._endpoint = endpoint
         self._muted = False
         self._timeout: float | None = None
@@ -62,6 +66,9 @@ class AirFrontEnd:
     def start(self, zero: float, counts: Counter[str]) -> None:
         self._heard_at = time.monotonic()
         self._tell(protocol.Join(self._node))
+
+    def equipment(self) -> Equipment:
+        return Equipment(rx_table=self._calibrated)
 
     def receive(self, timeout: float) -> Block | None:
         assert self._heard_at is not None
@@ -88,7 +95,8 @@ class AirFrontEnd:
         sent = [
             protocol.Sent(start, channel, samples.tobytes()) for start, channel, samples in bursts
         ]
-        self._tell(protocol.Reply(self.round, sent, self.told, self.instant, self._muted))
+        reply = protocol.Reply(self.round, sent, self.told, self.instant, self._muted, self.shift)
+        self._tell(reply)
         self._muted = False
 
     def mute(self) -> None:

@@ -1,7 +1,6 @@
 """One node's flowgraphs and modem, built for a run."""
 
 from collections import deque
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,6 @@ class SignalChain:
         self.band = band
         self.position = 0
         """How far samples have come. The receiver has them all after `catch_up`."""
-        self.on_decoded: Callable[[Frame, Reception], None] | None = None
         self._framing = Framing(network)
         self._filler_random = array_stream(network.seed, "filler", node.name)
         self._unfiltered: list[Samples] = []
@@ -106,8 +104,6 @@ class SignalChain:
         if frame is not None:
             frame.rate, frame.relayed = reception.rate, reception.role != Role.DIRECT
             frame.sinr, frame.signal_w = reception.sinr, reception.signal_w
-            if self.on_decoded is not None:
-                self.on_decoded(frame, reception)
         return frame
 
     def begin(self, band_position: int) -> None:

@@ -1,8 +1,10 @@
-"""What the radio needs of a device: samples in and timed bursts out, on the run's clock.
+"""What the radio needs of a device: samples in and timed bursts out.
 
 Positions count samples at `band.sample_rate` from the run's time zero, and are negative before
 it. Samples are complex64 in root watts at the antenna: a burst's mean squared magnitude is its
 power. A front end scales to and from its converters, leaving room for `phy.band.CREST_FACTOR`.
+
+Its clock and carrier are the device's own. Where nodes must agree on them, a `Timekeeper` follows.
 """
 
 from collections import Counter
@@ -11,6 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from node_daemon.clocks.reports import Equipment
 from sdrbed_core.phy.band import Band
 
 Samples = NDArray[np.complex64]
@@ -43,6 +46,9 @@ class FrontEnd(Protocol):
         The radio measures its noise on the first `LEAD_IN_SAMPLES * band.bins` samples, and
         joins the run after them, so start receiving at once. Touch `counts` only inside calls.
         """
+
+    def equipment(self) -> Equipment:
+        """After `start`, for a node that must find the run's time."""
 
     def receive(self, timeout: float) -> Block | None:
         """All that has come since the last call, or None if nothing does within `timeout`."""

@@ -3,11 +3,12 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import msgspec
 import zmq
 
+from node_daemon.clocks.reports import ClockReport
 from node_daemon.config import NodeConfig
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.inbox import Message
@@ -37,6 +38,11 @@ class Batch(msgspec.Struct, frozen=True, array_like=True):
     round: int
     messages: list[Message] = []
     acknowledgements: list[Acknowledgement] = []
+    clocks: list[ClockReport] = []
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.messages or self.acknowledgements or self.clocks)
 
 
 def topic(node: str) -> bytes:
@@ -140,19 +146,24 @@ class PricePlane:
             self._read_ready(_PAUSE_MS)
 
     def publish(
-        self, round_: int, messages: list[Message], acknowledgements: list[Acknowledgement]
+        self,
+        round_: int,
+        messages: list[Message],
+        acknowledgements: list[Acknowledgement],
+        clocks: Sequence[ClockReport] = (),
     ) -> list[str]:
         """Returns the peers that were told anything."""
         self._round = round_
         told = []
-        for name in self._subscribers if messages or acknowledgements else ():
+        for name in self._subscribers if messages or acknowledgements or clocks else ():
             batch = Batch(
                 self._node,
                 round_,
                 [each for each in messages if "" in each.numbers or name in each.numbers],
                 [each for each in acknowledgements if each.recipient == name],
+                list(clocks),
             )
-            if batch.messages or batch.acknowledgements:
+            if batch.has_news:
                 self._publisher.send(topic(name) + self._encode(batch))
                 told.append(name)
         return told
@@ -207,7 +218,7 @@ class PricePlane:
             self._counts["messages_malformed"] += 1
             return
         self._rounds[name], self._silent_checks[name] = batch.round, 0
-        if batch.messages or batch.acknowledgements:
+        if batch.has_news:
             self._early.append(batch)
 
 

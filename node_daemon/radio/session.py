@@ -11,12 +11,14 @@ from msgspec.structs import replace
 
 from flowgraphs.receive import GRAIN
 from node_daemon.algorithm import node_algorithm
+from node_daemon.clocks.keeper import Timekeeper
+from node_daemon.clocks.reports import ClockReport
 from node_daemon.config import NodeConfig
 from node_daemon.radio.air_front_end import AirFrontEnd
 from node_daemon.radio.capture import Capture
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Block, Burst, FrontEnd
-from node_daemon.radio.prices import PricePlane
+from node_daemon.radio.prices import Batch, PricePlane
 from node_daemon.radio.slotted import SlottedStation
 from node_daemon.radio.station import StreamStation, Surroundings
 from node_daemon.radio.tap import Tap
@@ -49,6 +51,7 @@ class RadioSession:
         self._capture: Capture | None = None
         self._tap: Tap | None = None
         self._station: StreamStation | None = None
+        self._keeper: Timekeeper | None = None
         self._received = 0
         self._expected: int | None = None
         """The position in the band at which the next block should start."""
@@ -92,6 +95,10 @@ class RadioSession:
         if self._air:
             self._prices.await_greetings(host.stopping)
         self._front_end.start(start.time, self._counts)
+        if network.free_clocks if self._air else network.common_time:
+            front_end, key = self._front_end, None if self._air else self._deployment.run
+            facts = front_end.band, start.clock_uncertainty, front_end.equipment()
+            self._keeper = Timekeeper(self._node, *facts, self._counts, key)
         blocks = 0
         while not (host.stopping() or (self._station and self._station.finished)):
             if moved := host.moved_peers():
@@ -127,14 +134,17 @@ class RadioSession:
         return self._air
 
     def _step(self, block: Block, host: Host) -> None:
-        air, prices, station = self._air, self._prices, self._station
+        air, prices, station, keeper = self._air, self._prices, self._station, self._keeper
         batches = prices.of_round(air.round - 1, air.publishers) if air else prices.arrived()
         if self._capture is not None:
             self._capture.write(block)
         if self._tap is not None:
             self._tap.write(block)
+        if keeper is not None:
+            block = self._keep_time(keeper, block, batches, host)
         if station is None:
-            station = self._station = self._lead_in(block, host)
+            if keeper is None or keeper.in_step:
+                station = self._station = self._lead_in(block, host)
         else:
             for batch in batches:
                 station.deliver(batch)
@@ -147,12 +157,29 @@ class RadioSession:
             bursts, station.bursts = station.bursts, []
             messages, station.messages = station.messages, []
             acknowledgements, station.acknowledgements = station.acknowledgements, []
-        told = prices.publish(air.round if air else 0, messages, acknowledgements)
+        clocks: list[ClockReport] = []
+        if keeper is not None:
+            bursts, clocks = keeper.outgoing(bursts)
+        told = prices.publish(air.round if air else 0, messages, acknowledgements, clocks)
         if air:
             network = self._node.network
             air.told = told
             air.instant = bool(messages and network.slots and not network.control_delay)
-        self._front_end.send(self._allowed(bursts, host))
+            if keeper is not None:
+                air.shift = (station or keeper).shift() * air.band.bins
+        self._front_end.send(self._allowed(bursts, block.start + len(block.samples), host))
+
+    def _keep_time(
+        self, keeper: Timekeeper, block: Block, batches: list[Batch], host: Host
+    ) -> Block:
+        block, was_in_step = keeper.hear(block), keeper.in_step
+        for batch in batches:
+            for report in batch.clocks:
+                keeper.take(batch.sender, report)
+        keeper.step(host.may_transmit() and (self._station is None or self._station.on))
+        if was_in_step and not keeper.in_step:
+            self._front_end.mute()
+        return block
 
     def _lead_in(self, block: Block, host: Host) -> StreamStation | None:
         """Listen until the noise is known and the run is about to begin, then join it."""
@@ -166,9 +193,8 @@ class RadioSession:
         self._expected = block.start + len(block.samples)
         chain.hear(samples)
         chain.catch_up()
-        if chain.position < max(
-            self._lead_in_start + LEAD_IN_SAMPLES, -3 * turnaround_samples(network)
-        ):
+        nearly = -3 * turnaround_samples(network) + (self._keeper.shift() if self._keeper else 0)
+        if chain.position < max(self._lead_in_start + LEAD_IN_SAMPLES, nearly):
             return None
         simulated, mute = self._air is not None, self._front_end.mute
         around = Surroundings(
@@ -180,6 +206,7 @@ class RadioSession:
             host.report,
             mute,
             self._capture,
+            self._keeper,
         )
         station = (SlottedStation if network.slots else UnslottedStation)(self._node, around)
         station.attach(self._ip)
@@ -200,7 +227,7 @@ class RadioSession:
         self._chain.hear(samples)
         station.advance()
 
-    def _allowed(self, bursts: list[Burst], host: Host) -> list[Burst]:
+    def _allowed(self, bursts: list[Burst], now: int, host: Host) -> list[Burst]:
         was_permitted, self._permitted = self._permitted, host.may_transmit()
         if not self._permitted:
             if was_permitted:
@@ -208,7 +235,7 @@ class RadioSession:
             if bursts:
                 self._counts["muted_bursts"] += len(bursts)
             return []
-        timely = [burst for burst in bursts if burst.start >= (self._expected or 0)]
+        timely = [burst for burst in bursts if burst.start >= now]
         if len(timely) < len(bursts):
             self._counts["late_bursts"] += len(bursts) - len(timely)
         return sorted(timely, key=lambda burst: burst.start)

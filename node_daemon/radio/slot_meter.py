@@ -61,24 +61,24 @@ class SlotMeter:
         self._gains_are_old = False
         self._pilot_estimates, self._tone_estimates = NonNegativeEstimates(), NonNegativeEstimates()
         self._tones: Floats | None = None
-        self._unmeasured_pilots: int | None = None
+        self._unmeasured_pilots: tuple[int, int] | None = None
         self._data: int | None = None
         self._receptions: dict[tuple[str, str], list[Reception | None]] = {}
 
-    def pilots_are_in(self, slot: int) -> None:
+    def pilots_are_in(self, slot: int, start: int) -> None:
         """Where samples were lost, the last gains stand."""
-        start = self._timing.start(slot)
         heard = len(self._gains) and not self._chain.deaf(start, start + self._timing.silence)
-        self._unmeasured_pilots = slot if heard else None
+        self._unmeasured_pilots = (slot, start) if heard else None
         if self._timing.sounding_period > 1:
             self._measure_pilots()  # the samples would be gone by the end of the round
 
-    def data_is_in(self, slot_start: int) -> None:
+    def data_is_in(self, slot_start: int, was_silent: bool) -> None:
+        """`was_silent` is false if a beacon took the slot's silence."""
         timing = self._timing
         self._receptions, self._tones = {}, None
         deaf = self._chain.deaf(slot_start + timing.silence, slot_start + timing.decode)
         self._data = None if deaf else slot_start + timing.data
-        if not deaf:
+        if was_silent and not deaf:
             quiet = slot_start + timing.silence + FIRST_PEAK + _REACH
             self._noise.add_silence(quiet, slot_start + timing.tones - _REACH)
 
@@ -91,10 +91,10 @@ class SlotMeter:
         return self._gains
 
     def _measure_pilots(self) -> None:
-        slot, self._unmeasured_pilots = self._unmeasured_pilots, None
-        if slot is None:
+        if self._unmeasured_pilots is None:
             return
-        start, noises_w = self._timing.start(slot), self._noise.watts.tolist()
+        (slot, start), self._unmeasured_pilots = self._unmeasured_pilots, None
+        noises_w = self._noise.watts.tolist()
         self.signed_gains = gains = self.signed_gains.copy()
         for first, rows, measure in self._readings[slot % len(self._readings)]:
             powers = [

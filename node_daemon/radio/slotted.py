@@ -18,10 +18,7 @@ from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, Switch
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.phy.timing import (
-    SlotTiming,
-    turnaround_samples,
-)
+from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming, turnaround_samples
 from sdrbed_core.randomness import array_stream
 
 _EDGE = 1e-7
@@ -50,8 +47,10 @@ class SlottedStation(StreamStation):
         self._heard_data = self._heard_tones = False
         """Whether the slot just ended could be heard, which a half-duplex sender's cannot."""
         self._first_copies: deque[_FirstCopies] = deque({} for _ in range(1 + self.slots_ahead()))
-        earliest = self.chain.position + turnaround_samples(network)
+        earliest = self.chain.position - super().shift() + turnaround_samples(network)
         self._slot = max(0, math.ceil(earliest / self._timing.samples_per_slot))
+        self._start = self.own_position(self._timing.start(self._slot))
+        """Of the current slot, among the chain's positions."""
         self._send_pilots(self._slot)
         self._steps = self._slots()
         self._awaited = next(self._steps)
@@ -62,15 +61,18 @@ class SlottedStation(StreamStation):
         while self.chain.position >= self._awaited and not self.finished:
             self._awaited = next(self._steps, self._awaited)
 
+    def shift(self) -> int:
+        return self._start - self._timing.start(self._slot)
+
     def _slots(self) -> Iterator[int]:
         """Runs slot after slot, yielding the position that each step must wait for."""
         timing, frame_time, ahead = self._timing, self.network.frame_time, self.slots_ahead()
         while True:
-            start = timing.start(self._slot)
+            start = self._start
             yield start + timing.decide
             if self._plan.sounders and not ahead:
                 self.chain.catch_up()
-                self._meter.pilots_are_in(self._slot)
+                self._meter.pilots_are_in(self._slot, start)
             self.run_until((self._slot + _EDGE) * frame_time)
             within_run = (self._slot + ahead + _EDGE) * frame_time < self.network.duration
             if self.on and within_run and not self.finished:
@@ -81,8 +83,9 @@ class SlottedStation(StreamStation):
             self.run_until((self._slot + 1 - 3 * _EDGE) * frame_time)
             self.chain.catch_up()
             if ahead:
-                self._meter.pilots_are_in(self._slot)
-            self._meter.data_is_in(start)
+                self._meter.pilots_are_in(self._slot, start)
+            beacon_slot = self.keeper is not None and self.keeper.plan.takes_silence(self._slot)
+            self._meter.data_is_in(start, not beacon_slot)
             self._heard_data = self.network.full_duplex or self._slot not in self._sending_in
             self._heard_tones = self.network.full_duplex or self._slot not in self._tones_in
             self._sending_in.discard(self._slot)
@@ -94,7 +97,16 @@ class SlottedStation(StreamStation):
             self.run_until((self._slot + 1 - _EDGE) * frame_time)
             if self.on and not self.finished:
                 self.end_slot(self._slot)
-            self._slot += 1
+            self._next_slot()
+
+    def _next_slot(self) -> None:
+        shift = self.shift()
+        self._slot += 1
+        self._start = self.own_position(self._timing.start(self._slot))
+        if self.keeper and (not self.keeper.in_step or shift - self.shift() > 2 * SLACK_SYMBOLS):
+            # Also after a step back, which may lead to samples that are no longer kept.
+            end = max(self._start + self._timing.decode, self.chain.position)
+            self.chain.disregard(self._start, end)
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         ahead = self.slots_ahead()
@@ -244,5 +256,9 @@ class SlottedStation(StreamStation):
         if frame is None or frame.link != link:
             return None
         self._place_in_slot(frame, self._slot)
-        self.annotate(frame, self._timing.start(self._slot) + self._timing.data, reception.length)
+        self.annotate(frame, self._start + self._timing.data, reception.length)
+        if self.keeper is not None:
+            bandwidth = self.network.bandwidth
+            offset_hz = reception.carrier_offset * bandwidth / 2
+            self.keeper.note_arrival(reception.delay / bandwidth, offset_hz)
         return frame

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from flowgraphs.arrays import Samples
+from node_daemon.clocks.keeper import Timekeeper
 from node_daemon.radio.capture import Capture
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Burst
@@ -39,6 +40,8 @@ class Surroundings:
     report: Callable[[Sample], None]
     mute: Callable[[], None]
     capture: Capture | None
+    keeper: Timekeeper | None = None
+    """Given where the node's own clock, which the chain's positions follow, is not the run's."""
 
 
 class StreamStation(Station):
@@ -46,7 +49,8 @@ class StreamStation(Station):
 
     def __init__(self, node: NodeSetup, around: Surroundings) -> None:
         network, self.chain = node.network, around.chain
-        now = min(max(0.0, self.chain.position / network.bandwidth), network.duration)
+        self.keeper, self._bandwidth = around.keeper, network.bandwidth
+        now = min(max(0.0, self.run_time(self.chain.position)), network.duration)
         super().__init__(node, Clock(now), around.algorithm, around.settings)
         self.around = around
         self.noise = NoiseFloor(self.chain.receiver)
@@ -83,7 +87,13 @@ class StreamStation(Station):
     def sample(self, final: bool = False) -> Sample:
         self.counts.update(self.around.counts)
         self.around.counts.clear()
-        return super().sample(final)
+        sample = super().sample(final)
+        sample.clock = self.keeper.sample() if self.keeper else None
+        return sample
+
+    def shift(self) -> int:
+        """By how much the chain's positions are now ahead of the run's."""
+        return self.keeper.shift() if self.keeper else 0
 
     def post(self, message: Message) -> None:
         self.messages.append(message)
@@ -98,6 +108,12 @@ class StreamStation(Station):
 
     # For the two kinds of station
 
+    def own_position(self, position: int) -> int:
+        return self.keeper.own_position(position) if self.keeper else position
+
+    def run_time(self, own_position: int) -> float:
+        return self.keeper.run_time(own_position) if self.keeper else own_position / self._bandwidth
+
     def run_until(self, time: float) -> None:
         while not self.finished and self._next_sample <= time:
             self.clock.run_until(self._next_sample)
@@ -110,6 +126,7 @@ class StreamStation(Station):
             self.clock.run_until(time)
 
     def emit(self, start: int, channel: int, samples: Samples) -> None:
+        """`start` is a position of the run's, not of the chain's."""
         self.bursts.append(Burst(start * self.chain.band.bins, channel, samples))
 
     def acknowledge(self, frame: Frame) -> None:

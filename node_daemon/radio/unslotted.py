@@ -35,7 +35,7 @@ class UnslottedStation(StreamStation):
         self._heard = self._noise_checked = self.chain.position
 
     def advance(self) -> None:
-        chain, bandwidth = self.chain, self.network.bandwidth
+        chain, run_time = self.chain, self.run_time
         chain.catch_up()
         start, self._heard = self._heard, chain.position
         if self._heard - self._noise_checked > 8 * LEAD_IN_SAMPLES:
@@ -46,19 +46,24 @@ class UnslottedStation(StreamStation):
             noise_w = self.noise.watts.item(channel)
             threshold_w = self.network.carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise_w
             for position, busy in sense.edges(threshold_w, noise_w, chain.deaf(start, self._heard)):
-                self.clock.at(position / bandwidth, partial(self._sensed, channel, busy))
+                self.clock.at(run_time(position), partial(self._sensed, channel, busy))
         for channel, search in self._searches.items():
             for first, whole, reception in search.frames(chain.audible):
                 arrived = partial(self._arrived, channel, first - FIRST_PEAK, reception)
-                self.clock.at(whole / bandwidth, arrived)
-        self.run_until(self._heard / bandwidth)
+                self.clock.at(run_time(whole), arrived)
+        self.run_until(run_time(self._heard))
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         network, packed = self.network, self.chain.pack(frame)
         frame.start = self.clock.now + network.turnaround
         if self._pending:
             frame.start = max(frame.start, self._pending[-1].end)
-        frame.end = frame.start + self.airtime(frame)
+        airtime = self.airtime(frame)
+        if self.keeper is not None:
+            frame.start = (
+                self.keeper.plan.window_end(frame.start, frame.start + airtime) or frame.start
+            )
+        frame.end = frame.start + airtime
         self._pending.append(frame)
         # A frame far back in a long burst is modulated only when its turn nears.
         self.at(frame.start - 2 * network.turnaround, partial(self._modulate, packed, power_w))
@@ -66,6 +71,9 @@ class UnslottedStation(StreamStation):
         in_flight = network.turnaround + _DECODING_LAG_SAMPLES / network.bandwidth
         self.expect_acknowledgement(frame, frame.end + in_flight)
         self._wake(True)
+
+    def reserved(self, start: float, end: float) -> bool:
+        return self.keeper is not None and self.keeper.plan.window_end(start, end) is not None
 
     def busy(self, link: Link) -> bool:
         return bool(self._pending) or self._carrier[link.channel]
@@ -96,6 +104,7 @@ class UnslottedStation(StreamStation):
         start = next_sample(self.network, frame.start)
         self.emit(start, frame.channel, burst)
         if not self.network.full_duplex:
+            start = self.own_position(start)
             self.chain.talk_over(start, start + len(burst) // self.chain.band.bins)
 
     def _sent(self) -> None:
@@ -124,7 +133,7 @@ class UnslottedStation(StreamStation):
             return
         if reception.length < self.chain.symbols and not frame.is_control:
             frame.duration = burst_time(self.network, reception.length)
-        frame.start = start / self.network.bandwidth
+        frame.start = self.run_time(start)
         frame.end = frame.start + self.airtime(frame)
         self.annotate(frame, start, reception.length)
         if ours:

@@ -1,4 +1,4 @@
-"""A USRP as the radio sees it: root watts at the connector, on the run's clock."""
+"""A USRP as the radio sees it: root watts at the connector, from the run's time zero."""
 
 import gc
 import math
@@ -12,6 +12,7 @@ from flowgraphs.arrays import Samples
 from flowgraphs.resampling import Resampler
 from flowgraphs.usrp_device import uhd_errors
 from flowgraphs.usrp_streams import Streams, Stretch
+from node_daemon.clocks.reports import Equipment
 from node_daemon.radio.front_end import Block, Burst
 from node_daemon.radio.priority import RealTimePriority
 from node_daemon.usrp.config import UsrpConfig
@@ -47,7 +48,7 @@ class UsrpFrontEnd:
         self.band = usrp.band
         self.notes: tuple[str, ...] = ()
         self.clock_uncertainty = usrp.clock_uncertainty
-        self._node, self._rate = node, usrp.rate
+        self._node, self._config, self._rate = node, config, usrp.rate
         self._root_watts = np.float32(math.sqrt(usrp.rx_full_scale_w))
         self._counts: Counter[str] = Counter()
         self._mixer: Mixer | None = None
@@ -98,6 +99,21 @@ class UsrpFrontEnd:
         self._hurry()
         self._streams.discard()
         self._received = self._position(self._streams.newest)
+
+    def equipment(self) -> Equipment:
+        usrp, config = self.usrp, self._config
+        with uhd_errors("read the USRP's clock"):
+            pulse = usrp.timebase.last_pulse()
+        if pulse is not None:
+            pulse = (pulse - self._zero) * self._rate / self.band.sample_rate
+        return Equipment(
+            transmits=usrp.allowance is not None,
+            referenced=config.clock_source != "internal",
+            pulse=pulse,
+            rx_table=bool(config.calibration.rx),
+            tx_table=bool(config.calibration.tx),
+            configured_delay=usrp.tx_advance_s + usrp.rx_delay_s,
+        )
 
     def receive(self, timeout: float) -> Block | None:
         assert self._streams is not None

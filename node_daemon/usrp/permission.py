@@ -9,7 +9,9 @@ from sdrbed_core.phy.band import Band
 def permission(config: UsrpConfig, node: NodeSetup, band: Band, centre: float) -> Allowance | None:
     """The allowance under which the node transmits in this run, or None if it only listens."""
     allow = config.allow
-    if not node.outgoing and node.network.slots is None and allow is None:
+    slots = node.network.slots
+    sends = node.outgoing or (slots and (node.name in slots.sounders or slots.tone_symbols))
+    if not sends and allow is None:
         return None
     if allow is None:
         raise BadInput(

@@ -39,11 +39,15 @@ class Usrp:
             self._describe()
             self.rx_full_scale_w = self._set_up_receiver()
             self.tx_full_scale_w = self._set_up_transmitter()
-            self.timebase = Timebase(self.device, config, network.duration, host_clock)
+            self.timebase = Timebase(
+                self.device, config, network.duration, host_clock, network.common_time
+            )
         slip = abs(self.rate / band.sample_rate - 1) * network.duration
-        self.clock_uncertainty = self.timebase.uncertainty + slip
         self.tx_advance_s = (config.tx_advance or 0.0) / self.rate
         self.rx_delay_s = config.rx_delay / self.rate
+        if network.common_time:  # beacons follow the slip, and must be found if these are wrong
+            slip = self.tx_advance_s + abs(self.rx_delay_s)
+        self.clock_uncertainty = self.timebase.uncertainty + slip
         self._warn()
         self.notes.append(self.timebase.note)
 
@@ -102,7 +106,7 @@ class Usrp:
 
     def _warn(self) -> None:
         config, network = self._config, self._node.network
-        if config.clock_source == "internal":
+        if config.clock_source == "internal" and not network.common_time:
             self.notes += tuning.free_running_notes(self.band, self._centre)
         if network.channels > 1 and not self._lo_offset:
             self.notes.append(
@@ -121,9 +125,4 @@ class Usrp:
             self.notes.append(
                 "Separate antennas fade differently, so a pilot that comes in does not show the "
                 "fade going out; for threshold, set usrp.rx_antenna to TX/RX."
-            )
-        if config.tx_advance is None:
-            self.notes.append(
-                "usrp.tx_advance is not set, so the device's filters may delay bursts out of "
-                "their slots; measure it with `sdrbed doctor --link`."
             )

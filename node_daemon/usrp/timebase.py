@@ -47,14 +47,26 @@ def lock_reference(device: Device, config: UsrpConfig) -> None:
 
 
 class Timebase:
-    """Make this after setting rates: on a B200 they change the clock that keeps time."""
+    """Make this after setting rates: on a B200 they change the clock that keeps time.
+
+    Args:
+        for_beacons: Whether beacons will refine the time. It then starts from the host's clock
+            even with a pulse, which all radios can agree on, and the beacons check the pulse.
+    """
 
     def __init__(
-        self, device: Device, config: UsrpConfig, duration: float, host_clock: HostClock
+        self,
+        device: Device,
+        config: UsrpConfig,
+        duration: float,
+        host_clock: HostClock,
+        for_beacons: bool = False,
     ) -> None:
         self._device = device
         self._source = config.time_source
         self._pulse_ns: int | None = None
+        self._host_offset = 0.0
+        """What the daemon has not already added to the start time."""
         if config.host_clock_error is not None:
             host_clock = HostClock(0.0, config.host_clock_error)
         if self._source == "host":
@@ -63,6 +75,14 @@ class Timebase:
         else:
             self.uncertainty, basis = self._follow_pulse(host_clock)
             duration += _UNTIL_START_S
+        if for_beacons:
+            if self._source != "host":
+                self._pulse_ns, self._host_offset = None, host_clock.offset
+                self.uncertainty, basis = self._follow_host(host_clock.error)
+            self.note = (
+                f"Beacons set the time, from within {self.uncertainty * 1e6:.0f} µs: {basis}."
+            )
+            return
         if config.clock_source == "internal":
             drift = OSCILLATOR_ERROR * duration
             self.uncertainty += drift
@@ -73,7 +93,14 @@ class Timebase:
         """What the device's clock will read then: by the host's clock, or by the pulses' names."""
         epoch_ns = self._pulse_ns or self._device.read_clock().epoch_ns
         seconds, nanoseconds = divmod(epoch_ns, _SECOND_NS)
-        return (unix_time - seconds) - nanoseconds / 1e9
+        return (unix_time - seconds) - nanoseconds / 1e9 + self._host_offset
+
+    def last_pulse(self) -> float | None:
+        """On the device's clock, which the first pulse set to zero."""
+        if self._source == "host":
+            return None
+        latched = self._device.last_pulse()
+        return latched if latched <= self._device.now() else 0.0
 
     def _follow_host(self, host_error: float) -> tuple[float, str]:
         reading = self._device.read_clock().round_trip / 2

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from sdrbed_core.metrics.delays import PERCENTILES, percentiles
 from sdrbed_core.metrics.endpoint import Scrape
-from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.metrics.samples import ClockSample, Sample
 from sdrbed_core.metrics.states import StateLabels
 from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, ratio
 
@@ -71,6 +71,15 @@ def _add_counts(
         scrape.add("node_faults_total", (*labels, fault), faults[fault])
 
 
+def _add_clock(scrape: Scrape, labels: tuple[str, str], clock: ClockSample) -> None:
+    scrape.add("node_in_step", labels, int(clock.in_step))
+    scrape.add("node_carrier_offset_hertz", labels, clock.carrier_offset_hz)
+    if clock.sightings:
+        scrape.add("node_timing_error_seconds", labels, clock.timing_error_s)
+        scrape.add("node_timing_error_symbols", labels, clock.timing_error_s / clock.symbol_s)
+        scrape.add("node_carrier_error_hertz", labels, clock.carrier_error_hz)
+
+
 def _add_gauges(scrape: Scrape, run: str, samples: list[Sample], states: StateLabels) -> None:
     queued: Counter[str] = Counter()
     queues: defaultdict[str, float] = defaultdict(float)
@@ -79,6 +88,8 @@ def _add_gauges(scrape: Scrape, run: str, samples: list[Sample], states: StateLa
     for sample in samples:
         scrape.add("node_message_age_seconds", (run, sample.node), sample.message_age_s)
         states.add(scrape, "node_state", (run, sample.node), sample.state)
+        if sample.clock is not None:
+            _add_clock(scrape, (run, sample.node), sample.clock)
         if sample.ip is not None:
             scrape.add("node_wall_clock_lag_seconds", (run, sample.node), sample.ip.lag_s)
         for name, flow in sample.flows.items():

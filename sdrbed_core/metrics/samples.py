@@ -112,7 +112,7 @@ class ClockSample(Struct, omit_defaults=True):
     delay_s: float
     """Of its filters, in sending and receiving together."""
     sightings: int = 0
-    """Beacons, pilots and frames that were timed in the interval."""
+    """Beacons and frames that were timed in the interval."""
     timing_error_s: float = 0.0
     """The furthest that one of them came from its time."""
     timing_squares: float = 0.0
@@ -126,6 +126,8 @@ class ClockSample(Struct, omit_defaults=True):
     """Its standard error."""
     beacon_snr_db: dict[str, float] = {}
     """By sender, in a node's first sample only."""
+    group: int = 0
+    """Nodes have the same if beacons or cables give them the same time."""
 
 
 class Sample(Struct, omit_defaults=True):

@@ -89,6 +89,13 @@ class Radio:
         """Like `busy`, but this node's own frames count only while they are on the air."""
         return self.busy(link)
 
+    def reserved(self, start: float, end: float) -> bool:
+        """Whether the radios need any of this time for the beacons that keep their clocks together.
+
+        Only if the `Algorithm` has `common_time`. A frame that would overlap them waits.
+        """
+        return False
+
     @abstractmethod
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         """While `busy`: call back once, when that ends. Replaces the link's earlier request."""

@@ -44,16 +44,6 @@ def minimum_turnaround(network: Network) -> float:
     return TURNAROUND_SYMBOLS / symbol_rate(network)
 
 
-def guard_time(network: Network) -> float:
-    """The silence at the end of a slot, which takes up delay and clock error."""
-    return GUARD_SYMBOLS / symbol_rate(network)
-
-
-def clock_tolerance(network: Network) -> float:
-    """The most that clock error and delay between two nodes may add up to, in a slotted run."""
-    return SLACK_SYMBOLS / symbol_rate(network)
-
-
 def whole_samples(network: Network, seconds: float) -> int:
     return math.floor(seconds * network.bandwidth + _ROUNDING)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
+from sdrbed_core.scenario.common_time import has_free_clocks
 from sdrbed_core.scenario.model import Scenario
 
 _FLAT_SPREAD = 0.1
@@ -28,8 +29,13 @@ def _notes(scenario: Scenario, radio: str) -> Iterator[str]:
         if keys:
             yield f"The {radio} radio leaves out {' and '.join(keys)}, which only iq simulates."
         return
+    if flaws is not None and flaws.clocks == "free" and not has_free_clocks(scenario):
+        yield (
+            "This algorithm needs no common time, so its nodes send no beacons, and the air leaves "
+            "out clocks: free with its wander, delays and gain errors."
+        )
     symbol_rate = channel.bandwidth / 2
-    offset = scenario.carrier_offset()
+    offset = 0.0 if has_free_clocks(scenario) else scenario.carrier_offset()
     if offset > MAX_CARRIER_OFFSET * symbol_rate:
         yield (
             f"Two nodes' carriers may differ by {offset / 1e3:.3g} kHz, and at this bandwidth the "

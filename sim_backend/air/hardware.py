@@ -15,8 +15,8 @@ from sim_backend.air.noise import Samples
 class Crystals:
     """One crystal sets a node's carrier and its sample clock.
 
-    Positions on the air count each node's own samples. The clocks are taken to agree whenever a
-    burst starts, as if disciplined, and part only while it lasts.
+    Positions on the air count each node's own samples. Unless clocks are free, they are taken to
+    agree whenever a burst starts, as if disciplined, and part only while it lasts.
     """
 
     def __init__(self, errors: Floats, frequency_hz: float) -> None:

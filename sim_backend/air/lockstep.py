@@ -12,12 +12,14 @@ import zmq
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.network import Network
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.beacon_plan import FILTER_SAMPLES, BeaconPlan
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, SlotTiming, next_sample, turnaround_samples
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.wire.curve import PeerGuard
 from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import AirKeys
 from sim_backend.air import protocol
+from sim_backend.air.free_clocks import FreeMixer
 from sim_backend.air.mixer import Mixer
 
 REPLY_DEADLINE_S = 15.0
@@ -26,17 +28,29 @@ GATHER_DEADLINE_S = 40.0
 EMPTY_DEADLINE_S = 600.0
 _PING_S = 0.25
 _SPARE_SAMPLES = 64
+_OPENING_BLOCK_S = 0.05
 _MOST_INSTANT_ROUNDS = 32
 _HAS_MORE, _SEND_MORE = int(zmq.RCVMORE), int(zmq.SNDMORE)
 
 log = logging.getLogger(__name__)
 
 
+def _first_position(network: Network) -> int:
+    if network.free_clocks:
+        return -next_sample(network, BeaconPlan(network).lead)
+    return -(LEAD_IN_SAMPLES + turnaround_samples(network) + _SPARE_SAMPLES)
+
+
 def block_ends(network: Network) -> Iterator[int]:
     """In a channel's samples. Nothing decided during a block can start before the block ends."""
     step = turnaround_samples(network)
+    if network.free_clocks:
+        opening_step = next_sample(network, _OPENING_BLOCK_S)
+        yield from range(_first_position(network) + opening_step, -2 * step, opening_step)
+        yield -2 * step
     yield -step
     if network.slots is None:
+        step -= FILTER_SAMPLES * network.free_clocks  # bursts leave early, to make up for filters
         yield from range(0, next_sample(network, network.duration) + 2 * step, step)
         return
     timing = SlotTiming.of(network)
@@ -61,8 +75,8 @@ class Air:
     ) -> None:
         self._network = network = scenario.network()
         self._band = Band.packed(network)
-        first = -(LEAD_IN_SAMPLES + turnaround_samples(network) + _SPARE_SAMPLES)
-        self._mixer = Mixer(scenario, self._band, first * self._band.bins)
+        mixer = FreeMixer if network.free_clocks else Mixer
+        self._mixer = mixer(scenario, self._band, _first_position(network) * self._band.bins)
         self._realtime = realtime
         self._stopping = stopping
         self._reply_deadline_s = reply_deadline_s
@@ -124,13 +138,15 @@ class Air:
 
     def _exchange(self, end: int) -> None:
         start = self._mixer.position
-        block = self._mixer.mix(end)
+        starts = {node: self._mixer.position_of(node) for node in self._present}
+        rows = list(self._mixer.rows(end))
         self._round += 1
         publishers, self._publishers = self._publishers, {}
         self._awaited, self._answers_due = set(self._present), False
         for node, identity in self._present.items():
             senders = publishers.get(self._network.nodes[node], [])
-            self._send(identity, protocol.Heard(self._round, start, block[node].tobytes(), senders))
+            heard = protocol.Heard(self._round, starts[node], rows[node].tobytes(), senders)
+            self._send(identity, heard)
         self._mixer.draw_ahead(end - start)
         if not self._serve(lambda: not self._awaited, self._reply_deadline_s):
             for node in list(self._awaited):
@@ -204,8 +220,9 @@ class Air:
         self._answers_due |= reply.instant
         if reply.mute:
             self._mixer.mute(node)
+        self._mixer.shift(node, reply.shift)
         for burst in reply.bursts:
-            if burst.start < self._mixer.position:
+            if burst.start < self._mixer.position_of(node):
                 raise ValueError("a burst starts in the past")
             if not 0 <= burst.channel < self._network.channels:
                 raise ValueError(f"there is no channel {burst.channel}")

@@ -1,6 +1,7 @@
 """What each node hears: the bursts through their paths' gain, fade, delay and offset, and noise."""
 
 import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,13 +50,26 @@ class _Oscillators:
         return self._table[:, :count]
 
 
-def _delay_taps(fractions: Floats, band: Band) -> Floats:
-    """Least-squares taps, on the last axis, that delay a centred channel by part of a sample."""
+def delay_taps(fractions: Floats, band: Band, channel: int) -> NDArray[np.complex128]:
+    """Least-squares taps, on the last axis, that delay a channel by part of a sample."""
     count = 8 if band.bins == 1 else 4
     lags = np.arange(count) - (count // 2 - 1)
     width = 2 * _OCCUPIED / band.bins
     covariance = np.sinc(width * np.subtract.outer(lags, lags)) + 1e-9 * np.eye(count)
-    return np.asarray(np.sinc(width * (lags - fractions[..., None])) @ np.linalg.inv(covariance))
+    taps = np.sinc(width * (lags - fractions[..., None])) @ np.linalg.inv(covariance)
+    # Shifted to the channel's centre, the taps delay its envelope and leave its carrier alone.
+    return np.asarray(taps * np.exp(2j * np.pi * band.offsets[channel] / band.bins * lags))
+
+
+def through_taps(samples: Samples, taps: NDArray[np.complex128]) -> Samples:
+    """A row for each row of `delay_taps`. This is several times cheaper than `WidePaths`."""
+    width, count = taps.shape[1], len(samples)
+    padded = np.zeros(count + width - 1, np.complex64)
+    padded[width // 2 : width // 2 + count] = samples
+    shifted = np.empty((width, count), np.complex64)
+    for tap in range(width):
+        shifted[tap] = padded[width - 1 - tap : width - 1 - tap + count]
+    return np.asarray(taps.astype(np.complex64) @ shifted)
 
 
 class Mixer:
@@ -90,15 +104,24 @@ class Mixer:
         rates = (random.random(nodes) - 0.5) * offset / band.sample_rate
         if crystals is not None:
             rates += crystals.carrier_offsets_hz / band.sample_rate
+        self._carrier_turns: Floats = rates
         self._carriers = _Oscillators(rates, random.random(nodes))
         self._mixers = _Oscillators(-rates, random.random(nodes))
         delays = np.triu(random.random((nodes, nodes)), 1) * delay * band.sample_rate
-        self._fractions, whole = np.modf(delays + delays.T)
+        self._delays = delays + delays.T
+        self._fractions, whole = np.modf(self._delays)
         self._whole_delays: list[list[int]] = whole.astype(int).tolist()
-        taps = _delay_taps(self._fractions, band)
-        lags = np.arange(taps.shape[-1]) - (taps.shape[-1] // 2 - 1)
-        # Shifted to a channel's centre, the taps delay its envelope and leave its carrier alone.
-        self._taps = [taps * np.exp(2j * np.pi * k / band.bins * lags) for k in band.offsets]
+        self._taps = [delay_taps(self._fractions, band, c) for c in range(len(band.offsets))]
+
+    def position_of(self, node: int) -> int:
+        return self.position
+
+    def shift(self, node: int, samples: int) -> None:
+        """Where clocks are shared, no node's is ahead of the run's."""
+
+    def rows(self, end: int) -> Iterable[Samples]:
+        """What each node hears, from its `position_of`."""
+        return self.mix(end)
 
     def add(self, sender: int, start: int, channel: int, samples: Samples) -> None:
         heapq.heappush(self._waiting, _Burst(start, sender, channel, samples))
@@ -144,7 +167,8 @@ class Mixer:
         gains = gains * self._carriers.at(burst.start)[sender]
         gains[sender] = 0.0
         if self._wide_paths is None:
-            heard = self._through_single_paths(burst, gains)
+            sent = burst.samples * self._carriers.drift(len(burst.samples))[sender]
+            heard = through_taps(sent, self._taps[burst.channel][sender] * gains[:, None])
         else:
             sent = burst.samples
             if self._hardware is not None:
@@ -158,16 +182,3 @@ class Mixer:
                 self._on_air.append((burst.start + delay, row, heard[row]))
         else:
             self._on_air.append((burst.start, slice(None), heard))
-
-    def _through_single_paths(self, burst: _Burst, gains: NDArray[np.complex128]) -> Samples:
-        """A few taps do this, which is several times cheaper than `WidePaths`."""
-        sender = burst.sender
-        taps = (self._taps[burst.channel][sender] * gains[:, None]).astype(np.complex64)
-        width, count = taps.shape[1], len(burst.samples)
-        padded = np.zeros(count + width - 1, np.complex64)
-        inside = padded[width // 2 : width // 2 + count]
-        np.multiply(burst.samples, self._carriers.drift(count)[sender], out=inside)
-        shifted = np.empty((width, count), np.complex64)
-        for tap in range(width):
-            shifted[tap] = padded[width - 1 - tap : width - 1 - tap + count]
-        return np.asarray(taps @ shifted)

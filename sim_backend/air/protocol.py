@@ -22,6 +22,8 @@ class Reply(Struct, tag=1, array_like=True):
     """Those must be delivered, by a round without samples, before time moves on."""
     mute: bool
     """Drop the node's earlier bursts that have not begun."""
+    shift: int = 0
+    """With free clocks: by how many samples the node takes its own to be ahead of the run's."""
 
 
 class Leave(Struct, tag=2, array_like=True):

@@ -66,7 +66,11 @@ def watched(tmp_path, monkeypatch):
             options = "--set", "duration=100h", "--metrics", "0", "--out", tmp_path / name
             started[name] = rig.start(name, ["nice", *SDRBED, "run", *arguments, *options])
         testbed = [DEPLOY / "compose/testbed.py", "--listen", str(free_port()), "--metrics", "0"]
-        file = dice.write(tmp_path / "pair.yaml", PAIR)
+        on_beacons = {
+            "radio": PAIR["radio"] | {"hardware": {"clocks": "free"}},
+            "algorithm": PAIR["algorithm"] | {"access": "slotted"},
+        }
+        file = dice.write(tmp_path / "pair.yaml", PAIR | on_beacons)
         started["testbed"] = rig.start("testbed", [sys.executable, *testbed, file])
         yield Prometheus(rig, [announced(rig, name, process) for name, process in started.items()])
         started["testbed"].terminate()

@@ -55,10 +55,10 @@ def test_all_start_together_with_the_slowest_turnaround(bed):
             "5 ms is less than node b can keep; use at least 7.44 ms",
         ),
         (
-            {"answer": ready(clock_uncertainty=1e-3)},
+            {"answer": ready(clock_uncertainty=0.06)},
             {"algorithm": SLOTTED},
             BadInput,
-            "node b is uncertain by 1000 µs, which exceeds the slots' guard time of 256 µs",
+            "node b is uncertain by 60 ms, and beacons are looked for within 50 ms",
         ),
         ({"answer": ready(0.1)}, {"algorithm": SLOTTED}, BadInput, "turnaround of 100 ms"),
         ({"answer": control.Ended("out of band", True)}, {}, BadInput, "node b .* out of band"),
@@ -76,7 +76,7 @@ def test_one_unfit_node_calls_off_the_run(bed, second, changes, error, words):
 
 
 def test_an_unslotted_run_needs_no_common_clock(bed):
-    bed.pair(answer=ready(clock_uncertainty=1e-3))
+    bed.pair(answer=ready(clock_uncertainty=0.06))
     assert bed.info(bed.start()).status == "running"
 
 

@@ -110,3 +110,36 @@ def one_link(algorithm="csma"):
         "radio": {"frame_time": "40 ms", "turnaround": "500 ms", "max_power": "0 dBm"},
         "algorithm": {"name": algorithm},
     }
+
+
+FAMILIES = {
+    "csma": {"name": "csma"},
+    "slotted_csma": {"name": "csma", "access": "slotted"},
+    "threshold": {"name": "threshold"},
+    "power": {"name": "power"},
+    "relay": {"name": "relay"},
+}
+
+
+def thirty_millisecond_link(family, frequency="2.45 GHz", power="-10 dBm"):
+    """One saturated link, with every setting of time and clocks left to the radios."""
+    return {
+        "duration": "15 s",
+        "warmup": "3 s",
+        "nodes": {"a": {}, "b": {}},
+        "links": {"l": {"from": "a", "to": "b"}},
+        "flows": {"f": {"path": ["a", "b"], "rate": "saturated"}},
+        "channel": {"frequency": frequency, "bandwidth": "500 kHz"},
+        "radio": {"frame_time": "30 ms", "max_power": power},
+        "algorithm": dict(FAMILIES[family]),
+    }
+
+
+def on_a_desk(model):
+    """Changes to `Medium.section` that leave a radio no tables and no word on its host's clock."""
+    allow = {
+        "bands": [["2400 MHz", "2483.5 MHz"], ["5725 MHz", "5875 MHz"]],
+        "max_power": "-10 dBm",
+    }
+    gain = 77 if model == "b200" else 15
+    return {"allow": allow, "calibration": {}, "tx_gain": gain, "host_clock_error": None}

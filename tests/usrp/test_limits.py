@@ -44,11 +44,11 @@ def test_nothing_is_sent_until_an_allowance_is_set():
 
 
 def test_every_channel_must_lie_in_a_band_to_its_edges():
-    assert permitted({"channel.frequency": "927.975 MHz"})
-    with pytest.raises(BadInput, match=r"channel 0 would take 927\.951 to 928\.001 MHz"):
-        permitted({"channel.frequency": "927.976 MHz"})
-    with pytest.raises(BadInput, match=r"channel 2 would take 927\.975 to 928\.025 MHz"):
-        permitted({"channel.frequency": "927.9 MHz", "channel.count": 3})
+    assert permitted({"channel.frequency": "927.875 MHz"})
+    with pytest.raises(BadInput, match=r"channel 0 would take 927\.751 to 928\.001 MHz"):
+        permitted({"channel.frequency": "927.876 MHz"})
+    with pytest.raises(BadInput, match=r"channel 2 would take 927\.775 to 928\.025 MHz"):
+        permitted({"channel.frequency": "927.4 MHz", "channel.count": 3})
     touching = ALLOW | {"bands": [["915 MHz", "928 MHz"], ["902 MHz", "915 MHz"]]}
     assert permitted({}, allow=touching)
     with pytest.raises(BadInput, match="may transmit only in"):

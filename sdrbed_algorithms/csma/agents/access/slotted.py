@@ -1,4 +1,4 @@
-"""Hashed Q-CSMA, for radios that share a clock. A variant of Ni, Tan and Srikant's Q-CSMA.
+"""Hashed Q-CSMA, for radios that agree on the time. A variant of Ni, Tan and Srikant's Q-CSMA.
 
 A link cannot hear a slot in time to act in the next, so slot t carries on from slot t - depth.
 A shared hash lets one link in each neighbourhood change its state; the others repeat theirs.
@@ -70,7 +70,10 @@ class SlottedAccess(Access):
         schedule = slot % self._depth
         may_change, self._may_change[schedule] = self._may_change[schedule], False
         called = self._called(slot)
-        if called == self.link.index:
+        start = radio.now() + radio.network.turnaround
+        if radio.reserved(start, start + self.frame_time):
+            pass  # every link leaves out the same slot, and keeps its state
+        elif called == self.link.index:
             radio.send(self.backlog.next_frame() or Frame(self.link))
         elif called is not None:
             radio.after(self._listen_after, partial(self._hear_call, called))

@@ -1,0 +1,1 @@
+"""Finds and keeps a common time and frequency over the air, on `usrp` and `iq` alike."""
