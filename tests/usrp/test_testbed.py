@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import time
+from itertools import combinations
 
 import pytest
 
@@ -12,7 +13,7 @@ from sdrbed_core.system import processes
 from tests.support.command import sdrbed, sdrbed_json
 from tests.support.scenarios import build
 from tests.support.service_rig import Rig, descendants, eventually
-from tests.support.usrp import PULSED, manual_examples, one_link
+from tests.support.usrp import PULSED, manual_examples, on_a_desk, one_link, thirty_millisecond_link
 
 pytestmark = pytest.mark.realtime
 
@@ -110,7 +111,6 @@ def test_a_slotted_family_delivers_packets_with_the_delays_that_the_doctor_measu
     for daemon in bench.daemons.values():
         daemon.terminate()
         daemon.wait()
-    since = time.time()
     bench.up(
         a={"tx_advance": advice[0], **PULSED},
         b={"tx_advance": advice[1], "rx_delay": advice[2], **PULSED},
@@ -119,12 +119,38 @@ def test_a_slotted_family_delivers_packets_with_the_delays_that_the_doctor_measu
 
     assert summary["status"] == "completed"
     assert summary["flows"]["f"]["packets"]["delivered"] >= 5  # of 9 slots
-    # The receiver's pilots mark the slots, to the sample.
-    pilots = [write["start"] for write in medium.writes("b") if write["opens"]]
-    pilots = [start for start in pilots if start > since]
-    slots = [(start - pilots[0]) / 0.55 for start in pilots]
-    assert len(slots) >= 5
-    assert slots == pytest.approx([round(slot) for slot in slots], abs=1e-5 / 0.55)
+    delays = [summary["nodes"][name]["clock"]["delay_s"] * 1e6 for name in "ab"]  # at 1 MS/s
+    assert delays == pytest.approx([20.4 + 14.6, 7.3 + 10.7], abs=1)
+    # On a reference, the receiver's pilots mark true slots, to the sample.
+    starts = [write["start"] for write in medium.writes("b") if write["opens"]]
+    steps = [round((later - start) * 250e3) for start, later in combinations(starts, 2)]
+    assert sum(abs(step - 0.55 * 250e3) <= 1 for step in steps) >= 5
+
+
+def test_radios_on_desks_fill_thirty_millisecond_slots(medium, bench):
+    """Their crystals are 29 kHz apart, and the receiver only listens."""
+    bench.up(a=on_a_desk("b200"), b=on_a_desk("n210") | {"allow": None})
+    changes = {"duration": "4 s", "warmup": "1 s"}
+    scenario = build(thirty_millisecond_link("power", "5.8 GHz"), changes, "usrp")
+    summary = bench.summary(bench.submit(scenario.to_data()))
+
+    assert summary["status"] == "completed"
+    assert summary["flows"]["f"]["delivered_pps"] >= 28
+    assert summary["links"]["l"]["success"] >= 0.9
+    a, b = (summary["nodes"][name]["clock"] for name in "ab")
+    assert a["crystal_ppm"] - b["crystal_ppm"] == pytest.approx(5, abs=0.1)
+    assert a["carrier_offset_hz"] - b["carrier_offset_hz"] == pytest.approx(29e3, abs=50)
+    assert b["max_timing_error_s"] < 4e-6
+    assert medium.writes("b") == []
+    assert all(write["power_w"] < 1.2e-4 for write in medium.writes("a") if write["opens"])
+
+
+def test_beacons_catch_a_pulse_from_another_source(medium, bench):
+    bench.up(a=PULSED, b=PULSED | {"fake": {"pps": 0.3}})
+    summary = bench.summary(bench.submit(build(one_link(), SLOTTED, "usrp").to_data()))
+
+    assert (summary["status"], summary["frames_sent"]) == ("failed", 0)
+    assert summary["reason"].count("pulses of node b are 300 ms from a's") == 1
 
 
 def test_the_doctor_measures_a_link_within_the_allowance_and_names_its_faults(medium, bench):
@@ -196,7 +222,7 @@ def test_a_radio_falls_silent_within_two_seconds_of_losing_its_controller(medium
 
 def test_one_refusal_keeps_every_radio_silent(medium, bench):
     strict = {"bands": [["912 MHz", "916 MHz"]], "max_power": "1 dBm"}
-    bench.up(a=PULSED, b={"allow": strict, "host_clock_error": "5 ms", "min_turnaround": "0.7 s"})
+    bench.up(a=PULSED, b={"allow": strict, "host_clock_error": "60 ms", "min_turnaround": "0.7 s"})
 
     def refusal(changes):
         return sdrbed(*bench.arguments(SLOTTED | changes), status=2).stderr
@@ -206,5 +232,5 @@ def test_one_refusal_keeps_every_radio_silent(medium, bench):
     too_quick = refusal({})
     assert float(re.search(r"can keep; use at least (\S+) ms", too_quick)[1]) >= 700
     slow = {"radio.turnaround": "1.5 s", "radio.frame_time": "1.6 s"}
-    assert re.search("clock of node b is uncertain by 5.* guard time of 128 µs", refusal(slow))
+    assert re.search("clock of node b is uncertain by 6.* within 50 ms", refusal(slow))
     assert medium.writes("a") == medium.writes("b") == []
