@@ -15,6 +15,8 @@ from sdrbed_core.scenario.sections.channel import FadingSection
 Complexes = NDArray[np.complex128]
 _FADES_PER_DRAW = 2**15
 _RAYS = 64
+_MANY_FADES = 4096
+"""From so many in a block, drawing them is much of a run's time."""
 
 
 class Fading:
@@ -39,13 +41,20 @@ class Fading:
         self._pair[rows, columns] = self._pair[columns, rows] = np.arange(len(rows))
         blocks = max(1, _FADES_PER_DRAW // (len(rows) * channel.count))
         self._shape = blocks, len(rows), channel.count
+        self._mean_power = section.mean_power
+        plain = not k_factor and self._doppler is None and self._mixing is None
+        self._polar = plain and len(rows) * channel.count >= _MANY_FADES
+        """Whether to draw powers, and phases only on demand, which is several times as fast."""
         self._drawn = -1
-        self._amplitudes: Complexes = np.empty(0, complex)
+        self._amplitudes: Complexes | None = None
         self._powers: Floats = np.empty(0)
 
     def amplitudes(self, sender: int, time: float) -> Complexes:
         """Indexed [receiver, channel]."""
         block = self._block(time)
+        if self._amplitudes is None:
+            turns = array_stream(self._seed, "fading phases", self._drawn).random(self._shape)
+            self._amplitudes = np.sqrt(self._powers) * np.exp(2j * np.pi * turns)
         fades: Complexes = self._amplitudes[block].take(self._pair[sender], axis=0)
         return fades
 
@@ -58,16 +67,23 @@ class Fading:
     def _block(self, time: float) -> int:
         draw, block = divmod(int(time / self._block_time + 1e-9), self._shape[0])
         if draw != self._drawn:
-            scatter = self._independent(draw) if self._doppler is None else self._clarke(draw)
-            if self._mixing is not None:
-                scatter = scatter @ self._mixing
-            parts = scatter.view(float)
-            parts *= self._scattered
-            self._amplitudes = scatter + self._steady if self._steady else scatter
-            squares = np.square(self._amplitudes.view(float)).ravel()
-            self._powers = (squares[::2] + squares[1::2]).reshape(self._shape)
+            self._amplitudes, self._powers = self._draw(draw)
             self._drawn = draw
         return block
+
+    def _draw(self, draw: int) -> tuple[Complexes | None, Floats]:
+        if self._polar:
+            powers = array_stream(self._seed, "fading", draw).standard_exponential(self._shape)
+            powers *= self._mean_power
+            return None, powers
+        scatter = self._independent(draw) if self._doppler is None else self._clarke(draw)
+        if self._mixing is not None:
+            scatter = scatter @ self._mixing
+        parts = scatter.view(float)
+        parts *= self._scattered
+        amplitudes = scatter + self._steady if self._steady else scatter
+        squares = np.square(amplitudes.view(float)).ravel()
+        return amplitudes, (squares[::2] + squares[1::2]).reshape(self._shape)
 
     def _independent(self, draw: int) -> Complexes:
         """This and `_clarke` have a mean power of 2, and are indexed [block, pair, channel]."""

@@ -26,7 +26,7 @@ class _Spread:
         self.steps = 0
         self._last: Floats | None = None
 
-    def add(self, value: Floats, mean: Floats, least: Floats | float = 0.0) -> NDArray[np.bool_]:
+    def add(self, value: Floats, mean: Floats, least: Floats | None = None) -> NDArray[np.bool_]:
         """By row: whether `value` is further from `mean` than the spread so far explains.
 
         The variance is known to be `least` or more.
@@ -36,8 +36,10 @@ class _Spread:
         if last is not None:
             if self.steps:
                 errors = _STANDARD_ERRORS + _FEW_SAMPLES / self.steps**2
-                bar = errors**2 * np.maximum(self.variance, least)
-                jumped |= ((value - mean) ** 2 > bar + (_ROUNDING * mean) ** 2).any(1)
+                variance = self.variance if least is None else np.maximum(self.variance, least)
+                beyond = (value - mean) ** 2 > errors**2 * variance + (_ROUNDING * mean) ** 2
+                if np.count_nonzero(beyond):
+                    jumped = beyond.any(1)
             self.steps += 1
             weight = 1 / min(self.steps, _SPREAD_MEMORY)
             self.variance += ((value - last) ** 2 / 2 - self.variance) * weight
@@ -111,11 +113,12 @@ class MeanGains:
                 return False
         else:
             self._block_length = slots
-        counted = np.ones_like(self._slots)
+        counted = np.empty_like(self._slots)
+        counted.fill(self._block_length)
         if present is not None:
-            counted[:, 0] = [name in present for name in self.sounders]
+            counted[:, 0] *= [name in present for name in self.sounders]
             block = np.where(counted, block, self.unclipped)
-        self._fold(block, counted * self._block_length)
+        self._fold(block, counted)
         self.mean = np.maximum(self.unclipped, 0.0)
         return True
 
@@ -146,9 +149,10 @@ class MeanGains:
         if self.exact:
             self.unclipped, self._slots = block, slots
             return
+        jumped = self._block_spread.add(block, self.unclipped)
         # Only a sounder that is off, on a radio without noise, reads exactly 0.
-        jumped = (block.any(1) != self.unclipped.any(1)) & (self.blocks > 1)
-        jumped |= self._block_spread.add(block, self.unclipped)
+        if self.blocks > 1 and np.count_nonzero(block * self.unclipped) < block.size:
+            jumped |= block.any(1) != self.unclipped.any(1)
         self._window_sum += block
         if self.blocks % _BLOCKS_PER_WINDOW == 0:
             window = self._window_sum / _BLOCKS_PER_WINDOW

@@ -64,12 +64,16 @@ class SlotMedium:
         self.decided_tones = self.tone_powers.copy() if self.ahead else self.tone_powers
         self.heard = np.zeros_like(channel.noise_w)
         """Signals at each node in the slot just ended, without the noise."""
+        self.total_w = channel.noise_w
+        """The same with the noise."""
         self.outside_w = np.zeros_like(channel.noise_w)
         """From the interferers that are on at any moment of this slot."""
         self.sending: set[int] = set()
         self.by_link: dict[str, list[_Sent]] = {}
-        self.sounded = np.empty(0)
-        """Indexed [listener, sounder, channel]."""
+        self._sounded: Floats | None = None
+        self._off: list[int] = []
+        """The rows of the sounders that were off as the slot began."""
+        self.sounding: list[SlotStation] = []
         self.sounders = [world.network.nodes.index(name) for name in plan.sounders]
         # Faded gains are new in each slot, so agents may be given them without a copy.
         self._all_sound = plan.sounders == world.network.nodes and channel.fading is not None
@@ -90,12 +94,8 @@ class SlotMedium:
         else:
             self.sent = self.decided = []
         self.decided_tones.fill(0.0)
-        off = [row for row, name in enumerate(self.plan.sounders) if not self.stations[name].on]
-        sounded = self.gains
-        if off or not self._all_sound:
-            sounded = sounded.take(self.sounders, axis=0)
-            sounded[off] = 0.0
-        self.sounded = sounded.swapaxes(0, 1)
+        self._off = [row for row, sounder in enumerate(self.sounding) if not sounder.on]
+        self._sounded = None
         slot = self.slot + self.ahead
         if (slot + _EDGE) * frame_time < self.world.network.duration:
             for station in self.stations.values():
@@ -103,17 +103,29 @@ class SlotMedium:
                     station.begin_slot(slot)
         clock.at((self.slot + 1 - _EDGE) * frame_time, self._end)
 
+    def sounded(self, at: int) -> Floats:
+        """Indexed [sounder, channel]. Where gains are steady, few slots need them."""
+        if self._sounded is None:
+            gains = self.gains
+            if self._off or not self._all_sound:
+                gains = gains.take(self.sounders, axis=0)
+                gains[self._off] = 0.0
+            self._sounded = gains.swapaxes(0, 1)
+        sounded: Floats = self._sounded[at]
+        return sounded
+
     def _end(self) -> None:
         powers = np.zeros_like(self.heard)
-        self.by_link = {}
+        self.by_link, senders = {}, set()
         for sent in self.sent:
+            senders.add(sent.sender.node.index)
             powers[sent.sender.node.index, sent.frame.channel] = sent.power_w
             self.by_link.setdefault(sent.frame.link.name, []).append(sent)
-        rows = sorted({sent.sender.node.index for sent in self.sent})
+        rows = sorted(senders)
         by_channel = powers[rows].T[:, None] @ self.gains[rows].transpose(2, 0, 1)
         self.heard = self.outside_w + by_channel[:, 0].T
-        half_duplex = not self.world.network.full_duplex
-        self.sending = {sent.sender.node.index for sent in self.sent if half_duplex}
+        self.total_w = self.heard + self.channel.noise_w
+        self.sending = set() if self.world.network.full_duplex else senders
         earlier = self._awaiting_copy.popleft()
         self._awaiting_copy.append({})
         for sent in self.sent:
@@ -224,8 +236,7 @@ class SlotStation(PacketStation):
 
     def gains(self) -> Floats:
         if self._sounder_powers is None:
-            exact: Floats = self._medium.sounded[self.node.index]
-            return exact
+            return self._medium.sounded(self.node.index)
         return self._estimate(self._sounder_powers)[1]
 
     def signed_gains(self) -> Floats:
@@ -239,7 +250,7 @@ class SlotStation(PacketStation):
             noise = (self._noise_w + medium.outside_w[at]) / sounder_powers[:, None]
             noise *= self.network.channels
             variance = noise / phy.PILOT_SYMBOLS
-            amplitude = np.sqrt(medium.sounded[at]) + np.sqrt(variance) * self._gaussian(
+            amplitude = np.sqrt(medium.sounded(at)) + np.sqrt(variance) * self._gaussian(
                 noise.shape
             )
             signed = abs(amplitude) ** 2 - variance
@@ -251,10 +262,11 @@ class SlotStation(PacketStation):
         medium, at = self._medium, self.node.index
         if at in medium.sending:
             return None
-        heard: Floats = medium.heard[at] + self._noise_w
+        heard: Floats = medium.total_w[at].copy()
         for sent in medium.by_link.get(link.name, ()) if link else ():
             channel = sent.frame.channel
-            heard[channel] = max(heard[channel] - medium.signal_w(sent, at), self._noise_w[channel])
+            rest_w = heard.item(channel) - medium.signal_w(sent, at)
+            heard[channel] = max(rest_w, self._noise_w.item(channel))
         if self._sounder_powers is not None:
             symbols = phy.PILOT_SYMBOLS
             heard *= self._estimation_random.gamma(symbols, 1 / symbols, len(heard))
@@ -299,3 +311,4 @@ def populate(
     powers = np.array([nodes[index].max_power_w for index in medium.sounders])
     for node in nodes:
         SlotStation(node, medium, powers if estimation_error else None)
+    medium.sounding = [medium.stations[name] for name in medium.plan.sounders]

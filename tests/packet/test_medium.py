@@ -116,6 +116,19 @@ def test_fades_are_rician_reciprocal_and_independent(k_factor):
     assert np.array_equal(channel.fading.powers(7.1), fades[7])
 
 
+def test_a_large_networks_fades_are_gaussian_and_alike_for_powers_and_amplitudes():
+    fading = {"model": "rayleigh", "mean_power": 2}
+    data = world(40, {}, algorithm(Agent))
+    fading = Channel(build(data, {"channel.fading": fading, "channel.count": 2})).fading
+    amplitudes = np.array([fading.amplitudes(0, time + 0.5)[1:] for time in range(40)])
+    for part in amplitudes.real, amplitudes.imag:
+        assert stats.kstest(part.ravel(), stats.norm.cdf).pvalue > 0.01
+    powers = np.array([fading.powers(time + 0.5) for time in range(40)])
+    assert abs(amplitudes) ** 2 == pytest.approx(powers[:, 0, 1:])
+    assert np.array_equal(powers, powers.swapaxes(1, 2))
+    assert abs(np.corrcoef(powers[1:].ravel(), powers[:-1].ravel())[0, 1]) < 0.02
+
+
 def test_moves_and_gain_changes_take_effect():
     data = world(1, None, algorithm(Eager), frame_time=0.1) | {
         "nodes": {"s1": {"position": [0, 0]}, "d1": {"position": [5, 0]}},

@@ -17,7 +17,7 @@ _REPORTS_MISSED = 8
 
 
 class PowerAgent(Agent[PowerSettings]):
-    """A subclass keeps `transmission` up to date."""
+    """A subclass keeps `transmission` up to date, and calls `send_packet` in each slot."""
 
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         super().__init__(radio, settings)
@@ -38,22 +38,33 @@ class PowerAgent(Agent[PowerSettings]):
             rate: nearest_modem_rate(rate) for rates in self.rates.values() for rate in rates
         }
         self._published: Any = None
+        self._read_settings()
 
     def on_settings(self) -> None:
         self.pressure.settings = self.settings
+        self._read_settings()
 
-    def on_slot(self, slot: int) -> None:
+    def _read_settings(self) -> None:
+        retry, weight = self.settings.retry, self.settings.weight
+        self._retries = {link.name: for_link(retry, link.name, 1.0) for link in self.outgoing}
+        sole = self.pressure.sole_queues().items()
+        self._unrivalled = {link: queue for link, queue in sole if for_link(weight, link, 1.0)}
+        """By link: a queue that is always the best while it is saturated."""
+
+    def send_packet(self) -> None:
+        """From `on_slot`."""
         if self.transmission is None:
             return
         link, rate, power_w = self.transmission
-        _, queues = self.pressure.best(link, rate, self.prices_beyond(link))
-        packet = self.pressure.pick(queues).take() if queues else None
-        if packet is not None:
-            retry = for_link(self.settings.retry, link.name, 1.0)
-            frame = Frame(link, (packet,), power_w=power_w, min_sinr=math.expm1(rate))
-            frame.rate = self._modem_rates[rate]
-            frame.retry = retry == 1.0 or self.radio.random.random() < retry
-            self.radio.send(frame)
+        queue = self._unrivalled.get(link.name)
+        if queue is None or queue.rate != "saturated":
+            _, queues = self.pressure.best(link, rate, self.prices_beyond(link))
+            queue = self.pressure.pick(queues) if queues else None
+        if queue is not None and (packet := queue.take()) is not None:
+            chance = self._retries[link.name]
+            retry = chance == 1.0 or self.radio.random.random() < chance
+            modem_rate, min_sinr = self._modem_rates[rate], math.expm1(rate)
+            self.radio.send(Frame(link, (packet,), None, power_w, retry, modem_rate, min_sinr))
 
     def on_slot_end(self, slot: int) -> None:
         self.pressure.admit()
@@ -112,4 +123,4 @@ class FixedAgent(PowerAgent):
     def on_slot(self, slot: int) -> None:
         if self.outgoing:
             self.transmission = self.unplanned(slot)
-            super().on_slot(slot)
+            self.send_packet()

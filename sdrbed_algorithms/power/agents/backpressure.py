@@ -42,6 +42,15 @@ class BackPressure:
                     if queue not in self._queues[commodity]:
                         self._queues[commodity].append(queue)
 
+    def sole_queues(self) -> dict[str, FlowQueue]:
+        """By link, where it is the last hop of one flow and carries no other."""
+        return {
+            link: traffic.queues[0]
+            for link, by_commodity in self._traffic.items()
+            for traffic in by_commodity.values()
+            if traffic.arrives and len(traffic.queues) == len(by_commodity) == 1
+        }
+
     def is_steady(self) -> bool:
         """Whether no weight here depends on a queue."""
         is_steady = self._topology.is_steady

@@ -94,7 +94,7 @@ class MeasuredAgent(PowerAgent):
             self._gains = self.radio.gains()
             if self._over_air and fade >= 0:
                 self._send_tone(self._listener(fade))
-        super().on_slot(slot)
+        self.send_packet()
 
     def on_slot_end(self, slot: int) -> None:
         super().on_slot_end(slot)

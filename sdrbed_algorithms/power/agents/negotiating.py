@@ -66,7 +66,9 @@ class NegotiatingAgent(ReportingAgent):
         if on_air is not self._on_air:
             self._on_air = on_air
             self.on_plans()
-        super().on_slot(slot)
+        if self.reporter is not None:
+            self.reporter.meter.add()
+        self.send_packet()
 
     def on_slot_end(self, slot: int) -> None:
         super().on_slot_end(slot)

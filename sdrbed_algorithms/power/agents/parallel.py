@@ -65,7 +65,9 @@ class ParallelAgent(ReportingAgent):
                     slot + self.first_reports + self.lag + self.radio.random.randrange(self._period)
                 )
             self.transmission = self._transmissions[slot % PHASES]
-        super().on_slot(slot)
+            self.send_packet()
+        if self.reporter is not None:
+            self.reporter.meter.add()
 
     def on_slot_end(self, slot: int) -> None:
         self._slot = slot

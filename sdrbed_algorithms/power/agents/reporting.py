@@ -18,6 +18,8 @@ _SLIGHT_MOVE = 2.0
 
 
 class ReportingAgent(PowerAgent, ABC):
+    """A subclass gives each slot's pilots to the meter of `reporter`."""
+
     def __init__(self, radio: Radio, settings: PowerSettings, interferers: int) -> None:
         """A receiver's report lists no more than `interferers` of the other senders."""
         super().__init__(radio, settings)
@@ -55,11 +57,6 @@ class ReportingAgent(PowerAgent, ABC):
         super().on_settings()
         if self.reporter is not None:
             self.reporter.meter.memory = self.settings.memory
-
-    def on_slot(self, slot: int) -> None:
-        if self.reporter is not None:
-            self.reporter.meter.add()
-        super().on_slot(slot)
 
     def on_slot_end(self, slot: int) -> None:
         super().on_slot_end(slot)

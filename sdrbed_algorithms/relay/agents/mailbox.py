@@ -1,6 +1,7 @@
 """Typed messages between the roles that nodes play: source, destination and relay."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -26,7 +27,7 @@ class Mailbox:
         self.timeout = self._presence.timeout
         self._heard: dict[str, Any] = {}
         self._radio = radio
-        self._precision = np.dtype(precision)
+        self._precision = precision
         self._own: dict[type, dict[int, Any]] = {}
         self._encoded: dict[type, dict[int, Any]] = {}
         self._unsent: dict[type, None] = {}
@@ -101,5 +102,11 @@ class Mailbox:
         return array.astype(self._precision).tobytes()
 
     def _array(self, kind: type, value: bytes) -> Floats:
-        numbers = np.frombuffer(value, self._precision)
-        return numbers.astype(float).reshape(-1, self._radio.network.channels)
+        return _unpacked(value, self._precision, self._radio.network.channels)
+
+
+@lru_cache(maxsize=4096)  # on the packet radio, all of a message's recipients are in one process
+def _unpacked(data: bytes, precision: str, channels: int) -> Floats:
+    array = np.frombuffer(data, precision).astype(float).reshape(-1, channels)
+    array.flags.writeable = False
+    return array

@@ -1,6 +1,7 @@
 """Sending and forwarding frames, whichever policy chose the relays and powers."""
 
 from collections import deque
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,8 @@ class Transmitter:
     def _take(self, count: int) -> tuple[Packet, ...]:
         """The link's flows take turns, packet by packet."""
         queues, packets, empty = self._queues, [], 0
+        if len(queues) == 1:
+            return tuple(islice(iter(queues[0].take, None), count))
         while count and empty < len(queues):
             packet = queues[0].take()
             queues.rotate(-1)

@@ -11,20 +11,21 @@ from sdrbed.modem import frame_error
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
 from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
 from sdrbed_algorithms.relay.agents.roster import Ints
-from sdrbed_algorithms.relay.agents.turns.plan import Plan
 from sdrbed_algorithms.relay.checks import settings_of
-from sdrbed_algorithms.relay.theory.air import Air
 from sdrbed_algorithms.relay.theory.problem import Allocation, Problem
 from sdrbed_algorithms.shared.numbers import Floats
 
+_RELAY = 1
+"""Its row in `_paths_in_use`."""
+
 
 def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Point:
-    air = _air(problem, allocation.options, allocation.powers)
+    paths = _paths_in_use(problem, allocation.options, allocation.powers)
     capacities = problem.capacities_bps(allocation)
     point, sinrs = Point(objective=problem.objective(allocation)), []
     for index, option in enumerate(allocation.options.tolist()):
         powers = allocation.powers[index]
-        sinrs.append(air.paths(index).frame_sinrs(option, powers))
+        sinrs.append(paths[index].frame_sinrs(min(option, _RELAY), powers))
         state = {
             "relay": None if option == DIRECT else problem.relays[option - 1],
             "capacity_bps": capacities[index],
@@ -41,11 +42,18 @@ def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Po
     return point
 
 
-def _air(problem: Problem, options: Ints, powers: Floats) -> Air:
-    air = Air(problem)
-    for link, option in enumerate(options.tolist()):
-        air.announce(link, Plan(len(problem.relays) + 1, option, powers[link]))
-    return air
+def _paths_in_use(problem: Problem, options: Ints, powers: Floats) -> list[Paths]:
+    """For each link, with rows for its destination and its own relay alone."""
+    ends, gains = problem.ends(options), problem.gains
+    relayed = (options != DIRECT)[:, None, None]
+    by_slot_w = np.where(relayed, powers, powers[:, :1])[:, :, None]
+    paths = []
+    for link, own in enumerate(ends):
+        others = problem.roster.together[link]
+        heard_w = (by_slot_w[others] * gains[ends[others, :, None], own]).sum(0)
+        from_relay = gains[own, link] * [[0.0], [1.0]]
+        paths.append(Paths(gains[link, own], from_relay, heard_w + problem.noise_w[own]))
+    return paths
 
 
 def _add_packets(
@@ -59,14 +67,14 @@ def _add_packets(
         return np.reshape([1 - errors[rate](sinr) for rate, sinr in pairs], rates[link].shape)
 
     # A relay is silent where it cannot decode, which spares the others its interference.
-    air, sent = _air(problem, options, allocation.powers), allocation.powers.copy()
+    paths, sent = _paths_in_use(problem, options, allocation.powers), allocation.powers.copy()
     for link in np.flatnonzero(options != DIRECT).tolist():
-        at_relay = air.paths(link).copy_sinrs(options[link], sent[link])[1]
+        at_relay = paths[link].copy_sinrs(_RELAY, sent[link])[1]
         sent[link, 1] *= success(link, at_relay)[0]
-    air = _air(problem, options, sent)
+    paths = _paths_in_use(problem, options, sent)
     for link, (name, entry) in enumerate(point.links.items()):
         powers = allocation.powers[link]
-        decoded = _decoded(air.paths(link), options[link], powers, partial(success, link))
+        decoded = _decoded(paths[link], min(options[link], _RELAY), powers, partial(success, link))
         used = powers[0] > 0
         packets = (decoded * np.take(PACKETS_PER_FRAME, rates[link]))[:, used].sum()
         # A packet whose acknowledgement is lost is sent again.

@@ -3,24 +3,24 @@
 import numpy as np
 
 from sdrbed_algorithms.shared.numbers import Floats
-from sdrbed_algorithms.threshold.agents.fades import open_fades
+from sdrbed_algorithms.threshold.agents.fades import best_fades, open_part
+from sdrbed_algorithms.threshold.agents.policy import Heard
 
 _STANDARD_ERRORS = 4.0
 _RETURN_FACTOR = 1.2
 """A channel is taken back at this much above the level at which it is left."""
 
 
-def to_avoid(
-    fades: Floats, needed_fades: Floats, open_share: float, avoided: list[int], leave_below: float
-) -> list[int]:
+def to_avoid(heard: Heard, best_of_all: Floats, needed_fades: Floats) -> list[int]:
     """The channels on which less than `leave_below` as many frames would decode as on the best.
 
     Args:
-        fades: The link's own, indexed [channel, slot].
+        best_of_all: The link's `best_fades` with no channel avoided.
         needed_fades: What it takes to overcome the noise and interference, indexed [slot, channel].
-        avoided: The channels that the link keeps off so far.
     """
-    chances = _chances(fades, needed_fades, open_share, [])
+    avoided, open_share = heard.status.avoided, heard.status.open_share
+    leave_below = heard.leave_below
+    chances = _chances(best_of_all, needed_fades, open_share)
     success, variance = chances.mean(axis=0), chances.var(axis=0) / len(chances)
     best = success.argmax()
     level = leave_below * success[best]
@@ -34,11 +34,11 @@ def to_avoid(
     if not poor:
         return []
     # Fewer channels give fewer high fades, which a weak link may need more than a quiet channel.
-    kept = np.delete(_chances(fades, needed_fades, open_share, poor), poor, axis=1)
-    return poor if kept.mean() > success.mean() else []
+    chances = _chances(best_fades(heard.fades, poor), needed_fades, open_share)
+    return poor if np.delete(chances, poor, axis=1).mean() > success.mean() else []
 
 
-def _chances(fades: Floats, needed_fades: Floats, open_share: float, avoided: list[int]) -> Floats:
+def _chances(best: Floats, needed_fades: Floats, open_share: float) -> Floats:
     """That a frame would have decoded, for each of `needed_fades`."""
-    ascending = open_fades(fades, avoided, open_share)[::-1]
+    ascending = open_part(best, open_share)[::-1]
     return np.asarray(1 - np.searchsorted(ascending, needed_fades) / len(ascending))

@@ -25,9 +25,9 @@ def best_fades(fades: Floats, avoided: list[int]) -> Floats:
     return np.sort(used.max(axis=0))[::-1]
 
 
-def open_fades(fades: Floats, avoided: list[int], open_share: float) -> Floats:
+def open_part(best: Floats, open_share: float) -> Floats:
     """Those of `best_fades` that are in open slots, and at least one."""
-    return best_fades(fades, avoided)[: 1 + int(open_share * fades.shape[1])]
+    return best[: 1 + int(open_share * len(best))]
 
 
 class FadeMeter:
@@ -105,7 +105,8 @@ class FadeMeter:
         return fades
 
     def _store(self) -> None:
-        new, first = np.array(self._unstored).reshape(-1, self._channels), self._count % _MEMORY
+        new = np.fromiter(self._unstored, float).reshape(-1, self._channels)
+        first = self._count % _MEMORY
         self._gains[:, first : first + len(new)] = new.T
         self._count += len(new)
         self._unstored = []

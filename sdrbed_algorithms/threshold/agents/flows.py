@@ -20,7 +20,10 @@ class LinkFlows:
         self.count_arrivals()
 
     def ready(self) -> bool:
-        return any(queue.ready() for queue in self._queues)
+        for queue in self._queues:  # noqa: SIM110, as a generator costs more than the rest
+            if queue.ready():
+                return True
+        return False
 
     def take(self) -> Packet | None:
         for _ in self._queues:

@@ -1,12 +1,13 @@
 """A node's agent: a sender for each link that starts here, and a receiver for each that ends."""
 
 import math
+from itertools import chain
 from typing import Any
 
 from sdrbed import Agent, Frame, Network, Radio, State
 from sdrbed_algorithms.threshold.agents import turns
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter
-from sdrbed_algorithms.threshold.agents.messages import Report, Status, fresh, policy_topic
+from sdrbed_algorithms.threshold.agents.messages import Report, fresh, policy_topic
 from sdrbed_algorithms.threshold.agents.neighbours import Neighbours
 from sdrbed_algorithms.threshold.agents.policy import Policy
 from sdrbed_algorithms.threshold.agents.queueing import slot_load
@@ -146,12 +147,12 @@ class ThresholdAgent(Agent[ThresholdSettings]):
         if neighbours is None:
             return
         announced = fresh(self.radio, settings, "status").values()
-        neighbours.update(Status(*status) for of_node in announced for status in of_node)
+        neighbours.update(chain.from_iterable(announced))
         onward_pps = {f: pps for sender in self._senders for f, pps in sender.onward_pps().items()}
         flows, prices = self.radio.network.flows, []
         for receiver in self._receivers:
             link = receiver.link
-            status = neighbours.statuses.get(link.index)
+            status = neighbours.status(link)
             if assessed := receiver.conclude(settings, status, neighbours.interferers(receiver)):
                 onward = {f: pps for f, pps in onward_pps.items() if link.name in flows[f].links}
                 report = Report(assessed.report, assessed.avoided, onward)

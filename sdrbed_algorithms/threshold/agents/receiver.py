@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrbed import Link, Radio, State
 from sdrbed_algorithms.shared.numbers import Floats
-from sdrbed_algorithms.threshold.agents.fades import FadeMeter, open_fades
+from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, open_part
 from sdrbed_algorithms.threshold.agents.messages import Status
 from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Interferers, Policy
 from sdrbed_algorithms.threshold.agents.turns import Turn
@@ -56,7 +56,7 @@ class Receiver:
         """By channel, how far this link's frames exceed its mean power, as they use high fades."""
         if not self._meter.pilots:
             return np.zeros_like(self._meter.path_gains)
-        fade = open_fades(self._meter.fades(), status.avoided, status.open_share).mean()
+        fade = open_part(best_fades(self._meter.fades(), status.avoided), status.open_share).mean()
         extra: float = max(fade - self._radio.network.fading_mean_power, 0.0)
         return extra * status.power_w * self._meter.path_gains
 

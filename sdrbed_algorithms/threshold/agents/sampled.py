@@ -9,7 +9,7 @@ import numpy as np
 from sdrbed import Network
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.channels import to_avoid
-from sdrbed_algorithms.threshold.agents.fades import best_fades
+from sdrbed_algorithms.threshold.agents.fades import best_fades, open_part
 from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Policy, Situation, Update
 from sdrbed_algorithms.threshold.agents.queueing import PLANNED_SHARES, planned_activities
 
@@ -44,14 +44,13 @@ class SampledPolicy(Policy):
 
     def assess(self, heard: Heard) -> Assessment:
         """Reports the share of frames that would decode at each candidate share of open slots."""
-        status = heard.status
         with np.errstate(divide="ignore", invalid="ignore"):
             needed_fades = self.needed_sinr * heard.unwanted_w / heard.signal_w
-        avoided = to_avoid(
-            heard.fades, needed_fades, status.open_share, status.avoided, heard.leave_below
-        )
+        fades = best_fades(heard.fades, [])
+        if avoided := to_avoid(heard, fades, needed_fades):
+            fades = best_fades(heard.fades, avoided)
         used = np.delete(np.arange(self.network.channels), avoided)
-        fades, needed_fades = best_fades(heard.fades, avoided), needed_fades[:, used]
+        needed_fades = needed_fades[:, used]
         ordered = np.sort(needed_fades, axis=None)
         decodes = np.searchsorted(ordered, fades, side="right") / len(ordered)
         counts = np.arange(1, len(decodes) + 1)
@@ -88,8 +87,7 @@ class SampledPolicy(Policy):
         channel; scaling by the chance that it was not takes it out exactly.
         """
         status, others = heard.status, heard.interferers
-        fades = fades[: 1 + int(status.open_share * len(fades))]
-        margins, columns, shares = _margins(fades, needed_fades)
+        margins, columns, shares = _margins(open_part(fades, status.open_share), needed_fades)
         channels = used[columns]
         margins_w = margins * heard.signal_w[channels] / self.needed_sinr
         margins_w = np.maximum(margins_w - others.extra_w[:, channels], 0.0)
