@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.sweep.folder import outcome, record_failure
+from controller.sweep.folder import other_code, outcome, record_failure
 
 
 class Task(NamedTuple):
@@ -34,6 +34,8 @@ class Batch:
             self.show(self._finished + sum(self._under_way.values()))
 
     def finish(self, task: Task, failure: str | None) -> None:
+        if failure is None and (mismatch := other_code(task.folder)):
+            failure = f"It ran {mismatch}."
         if failure is not None:
             record_failure(task.folder, failure)
         result = outcome(task.folder)

@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -15,6 +15,7 @@ from controller.runs.derived_files import replacing
 from controller.runs.store import FILE_NAME, StoredRun, claim_folder
 from controller.sweep.plan import Job, Sweep, describe, label, varied_labels
 from sdrbed_core.errors import BadInput
+from sdrbed_core.plugins.versions import other_plugin
 
 FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
@@ -121,6 +122,12 @@ def outcome(run_folder: Path) -> dict[str, Any]:
         return StoredRun(run_folder).summary()
     except BadInput as error:
         return {"status": "interrupted", "reason": str(error)}
+
+
+def other_code(run_folder: Path) -> str | None:
+    with suppress(BadInput):
+        return other_plugin(StoredRun(run_folder).facts["versions"])
+    return None
 
 
 def record_failure(run_folder: Path, reason: str) -> None:

@@ -9,7 +9,7 @@ from controller.runs.options import RunOptions
 from controller.service.client import Client
 from controller.sweep.batch import Batch, Task
 from controller.sweep.cluster import connected, run_on_cluster
-from controller.sweep.folder import claimed, outcome, set_aside
+from controller.sweep.folder import claimed, other_code, outcome, set_aside
 from controller.sweep.local import run_locally, usable_cores
 from controller.sweep.plan import Job, Sweep, describe
 from controller.sweep.testbed import run_on_testbed
@@ -54,6 +54,9 @@ def run_sweep(sweep: Sweep, jobs: list[Job], folder: Path, options: SweepOptions
         done = len(jobs) - len(tasks)
         if done:
             options.tell(f"Resuming: {done} of {len(jobs)} runs are complete.")
+            kept = {folder / entry.path for entry in manifest.runs} - {t.folder for t in tasks}
+            if others := list(filter(None, map(other_code, kept))):
+                options.tell(f"Warning: {len(others)} of them ran {others[0]}.")
         if not tasks:
             return None
         batch = Batch(tasks, sweep.radio, options.tell, lambda runs: options.progress(done + runs))

@@ -64,6 +64,12 @@ def describe(digests: Digests) -> str:
     return ", ".join(f"{name or 'file'} {digest}" for name, digest in sorted(digests.items()))
 
 
+def described(text: str) -> Digests:
+    """The inverse of `describe`."""
+    pairs = (part.rpartition(" ") for part in text.split(", "))
+    return {"" if name == "file" else name: digest for name, _, digest in pairs}
+
+
 def _locate(name: str) -> Path | None:
     if module := sys.modules.get(name):
         spec = getattr(module, "__spec__", None)

@@ -6,8 +6,10 @@ from importlib.metadata import PackageNotFoundError, version
 
 from msgspec import Struct
 
-from sdrbed_core.plugins.digests import Digests, describe, differing, own_digest
+from sdrbed_core.plugins.digests import Digests, describe, described, differing, own_digest
 from sdrbed_core.plugins.registry import plugin_code
+
+_PLUGIN = "plug-in "
 
 
 class Code(Struct, frozen=True):
@@ -26,7 +28,7 @@ class Code(Struct, frozen=True):
         return cls(own_digest(), plugins, versions)
 
     def as_versions(self) -> dict[str, str]:
-        plugins = {f"plug-in {name}": describe(each) for name, each in self.plugins.items()}
+        plugins = {f"{_PLUGIN}{name}": describe(each) for name, each in self.plugins.items()}
         return self.versions | {"sdrbed source": self.sdrbed} | plugins
 
     def plugin_mismatch(self, theirs: dict[str, Digests]) -> str | None:
@@ -44,6 +46,16 @@ class Code(Struct, frozen=True):
             return "an older sdrbed"
         own, other = (f"{code.versions.get('sdrbed')} ({code.sdrbed})" for code in (self, theirs))
         return f"another sdrbed, {other} for {own}"
+
+
+def other_plugin(versions: dict[str, str]) -> str | None:
+    """How a stored run's plug-ins differ from those that this process has loaded."""
+    stored = {
+        key.removeprefix(_PLUGIN): described(text)
+        for key, text in versions.items()
+        if key.startswith(_PLUGIN)
+    }
+    return Code(plugins={name: plugin_code(name) for name in stored}).plugin_mismatch(stored)
 
 
 def _version(package: str) -> str:

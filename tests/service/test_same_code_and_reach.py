@@ -5,9 +5,13 @@ import socket
 import pytest
 from msgspec.structs import replace
 
+import sdrbed
 from controller.runs.store import StoredRun
 from controller.service.plan import Deadlines
+from controller.sweep.batch import Batch, Task
+from controller.sweep.folder import other_code, outcome
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.plugins import registry, unpackaged
 from sdrbed_core.plugins.digests import differing, plugin_digests
 from sdrbed_core.plugins.versions import Code
 from sdrbed_core.wire import control
@@ -40,6 +44,23 @@ def test_a_node_or_a_client_with_another_plugin_is_refused(tmp_path):
     for versions in facts["versions"], facts["node_versions"]["s1"], facts["node_versions"]["d1"]:
         assert versions["plug-in tdma"] == f"file {plugin_digests(ours, [])['']}"
     assert facts["node_versions"]["d1"]["gnuradio"].startswith("3.")
+
+
+def test_a_sweep_notices_runs_of_another_plugin(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_loaded", dict(registry._loaded))
+    monkeypatch.setattr(unpackaged, "registered", {})
+    (file := tmp_path / "mine.py").write_text(TDMA)
+    registry.register(unpackaged.from_file(file))
+    sdrbed.run(probe("tdma", {"s1 d1": 30}, frames=4), out=tmp_path / "run")
+    assert other_code(tmp_path / "run") is None
+    file.write_text(TDMA.replace("== 0", "== 1 - 0"))
+    registry.register(unpackaged.from_file(file))
+    batch = Batch([], "packet", print, print)
+    batch.finish(Task("seed=1", b"", tmp_path / "run"), None)
+    assert outcome(tmp_path / "run") == {
+        "status": "failed",
+        "reason": "It ran another version of the plug-in tdma (it differs in its file).",
+    }
 
 
 def test_a_plugins_own_modules_count_and_libraries_and_line_ends_do_not(tmp_path, monkeypatch):
