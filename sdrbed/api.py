@@ -120,13 +120,14 @@ def run(
     keys: str | os.PathLike[str] | None = None,
     store: bool = True,
     trace: bool = False,
+    wait: bool = False,
 ) -> Run:
     """Run a scenario and store it in `out`, or else in a new folder under `runs/`.
 
-    `controller` is a service's address, and `keys` an operator's `.secret` file. With `store=False`
-    the run is kept in memory alone. `trace` keeps every frame. Raises `RunFailed` if it fails, and
-    `KeyboardInterrupt` if it is interrupted; what was measured is stored even so. A degraded run
-    is returned: see `summary["status"]`.
+    `controller` is a service's address, `keys` an operator's `.secret` file, and `wait` takes a
+    place in its queue. With `store=False` the run is kept in memory alone. `trace` keeps every
+    frame. Raises `RunFailed` if it fails, and `KeyboardInterrupt` if it is interrupted; what was
+    measured is stored even so. A degraded run is returned: see `summary["status"]`.
     """
     radio = _choice(radio, RADIOS, "radio")
     if out is not None and not store:
@@ -134,10 +135,11 @@ def run(
     checked = for_radio(_resolved(scenario), radio)
     errors: list[Exception] = []
     options = RunOptions(
-        keys=None if keys is None else Path(keys), trace=trace, on_error=errors.append
+        keys=None if keys is None else Path(keys), trace=trace, wait=wait, on_error=errors.append
     )
-    named = running.new_folder(checked.algorithm.name) if out is None else Path(out)
-    with nullcontext(named) if store else running.scratch_folder() as folder:
+    if store and out is None:
+        out = running.new_folder(checked.algorithm.name)
+    with running.scratch_folder() if out is None else nullcontext(Path(out)) as folder:
         summary = running.execute(checked, radio, folder, options, controller)
         where = f" (the run is in {folder})" if store else ""
         shown = AgentTraceback(f"\n{summary['traceback']}") if "traceback" in summary else None

@@ -1,7 +1,9 @@
 """Sends a run to whatever carries it out."""
 
+import atexit
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -18,10 +20,26 @@ DEFAULT_PARENT = Path("runs")
 
 
 def new_folder(label: str) -> Path:
-    """A name under `runs/` that nothing has yet."""
+    """An empty one under `runs/`. It is made at once, since a queued run fills it much later."""
     stem = f"{datetime.now():%Y-%m-%d-%H%M%S}-{label}"
     names = (stem if attempt == 1 else f"{stem}-{attempt}" for attempt in count(1))
-    return next(folder for name in names if not (folder := DEFAULT_PARENT / name).exists())
+    return next(folder for name in names if _make(folder := DEFAULT_PARENT / name))
+
+
+def _make(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True)
+    except OSError as error:
+        if os.path.lexists(folder):
+            return False
+        raise BadInput(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    atexit.register(_remove_if_empty, folder.absolute())
+    return True
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 @contextmanager

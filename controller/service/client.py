@@ -114,7 +114,10 @@ class Client:
             raise (BadInput if run.bad_input else RunFailed)(run.reason)
         summary = self.ask(requests.ReadSummary(name), requests.Summary).summary
         if folder is not None:
-            _claim(folder)
+            try:
+                _claim(folder)
+            except BadInput as error:
+                raise BadInput(f"{error}. {_how_to_copy(name)}") from None
             for path, size in self.ask(requests.ListFiles(name), requests.Files).sizes.items():
                 self._copy(name, path, size, folder)
             _make_whole(folder)
@@ -133,10 +136,8 @@ class Client:
                     if not file.write(part.data):
                         raise RunFailed(f"{path} has shrunk on the controller")
         except OSError as error:
-            raise RunFailed(
-                f"cannot write {target}: {error.strerror}. The controller still has the run: "
-                f"`sdrbed runs {run} --out DIR` copies it"
-            ) from None
+            cause = f"cannot write {target}: {error.strerror}. {_how_to_copy(run)}"
+            raise RunFailed(cause) from None
 
     def _answer(self, request: str, deadline: float) -> Answer | None:
         while time.monotonic() < deadline:
@@ -188,6 +189,10 @@ def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> reque
         options.share_band,
         code_of(scenario).plugins,
     )
+
+
+def _how_to_copy(run: str) -> str:
+    return f"The controller still has the run: `sdrbed runs {run} --out DIR` copies it"
 
 
 def _claim(folder: Path) -> None:

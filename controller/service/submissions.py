@@ -38,6 +38,8 @@ class Submissions:
         self._later = later
         self._queued: set[str] = set()
         """Those whose submissions are on the disk, where they stay until the run is stored."""
+        self._earlier_radios = {r for run in archive.newest(_REMEMBERED_RUNS) for r in run.radios}
+        """A run may wait for these, though they have not registered since the restart."""
         self._look_at = 0.0
         coordinator.on_over = self._file
         self._restore()
@@ -75,7 +77,10 @@ class Submissions:
     def accept(self, plan: Plan, submission: Submission) -> RunInfo:
         if self.closing:
             raise RunFailed("the controller is shutting down")
-        self._coordinator.registry.choose(plan.radios)
+        expected = self._earlier_radios if submission.submit.wait else ()
+        self._coordinator.registry.choose(
+            {node: radio for node, radio in plan.radios.items() if radio not in expected}
+        )
         taken = {*self._coordinator.runs, *self._queued, *self.recent}
         self._name(plan, self._archive.new_name(plan.scenario.algorithm.name, taken))
         if submission.submit.wait:

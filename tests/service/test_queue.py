@@ -1,9 +1,16 @@
 """The queue of runs, against daemons reduced to their protocol."""
 
+import json
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
+from controller.runs.running import new_folder
+from controller.sweep.folder import outcome
+from controller.sweep.plan import plan_jobs, read_sweep
+from controller.sweep.running import SweepOptions, run_sweep
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.wire import requests
+from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.requests import RunInfo
 from tests.support.protocol_clients import usrp_scenario
 from tests.support.served import serving
@@ -111,6 +118,44 @@ def test_the_queue_and_its_turns_survive_a_restart(tmp_path):
     with serving(tmp_path) as bed:
         assert bed.crowd.until(lambda: places(bed)) == [bob, ada]
         assert bed.info(begun).over
+        early = queue(bed, "ada")
+        assert bed.info(early).reason == "the radio a has not registered"
         nodes = bed.pair()
-        complete(bed, bob, nodes)
-        complete(bed, ada, nodes)
+        for run in bob, ada, early:
+            complete(bed, run, nodes)
+
+
+def test_runs_that_are_submitted_together_get_folders_of_their_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len({new_folder("s") for _ in range(5)}) == 5
+
+
+def test_a_sweep_is_shuffled_and_resumes_with_what_did_not_complete(bed, tmp_path):
+    (file := tmp_path / "s.json").write_text(json.dumps(usrp_scenario()))
+    sweep, (a, b) = read_sweep(file, (), (), 4, "usrp"), bed.pair()
+    jobs, options = plan_jobs(sweep, print), SweepOptions(controller=str(bed.crowd.address))
+    bed.crowd.register()
+
+    def seeds_run(failing=None):
+        seeds = {}
+
+        def serve():
+            if a.job and a.job not in seeds and a.told(control.Begin) and b.told(control.Begin):
+                seeds[a.job] = a.told(control.Prepare)[0].deployment.node.network.seed
+                a.finish(*[control.Muted(1.0)] * (seeds[a.job] == failing))
+                b.finish()
+            return work.done()
+
+        with ThreadPoolExecutor() as threads:
+            work = threads.submit(run_sweep, sweep, jobs, tmp_path / "sweep", options)
+            bed.crowd.until(serve)
+        assert work.result() is None
+        return list(seeds.values())
+
+    first = seeds_run(failing=3)
+    assert first != sorted(first) == [1, 2, 3, 4]
+    assert seeds_run() == [3]
+    stored = [outcome(tmp_path / f"sweep/runs/{seed:04}") for seed in (1, 2, 3, 4)]
+    assert [(run["seed"], run["status"]) for run in stored] == [
+        (n, "completed") for n in (1, 2, 3, 4)
+    ]
