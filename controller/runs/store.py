@@ -91,7 +91,8 @@ class RunWriter:
             self._path.touch(exist_ok=False)
         except OSError as error:
             raise BadInput(f"{self._path}: cannot be created: {error.strerror}") from None
-        with ExitStack() as opened:
+        with ExitStack() as unless_begun, ExitStack() as opened:
+            unless_begun.callback(store_file.remove, folder)
             lock = os.open(folder, os.O_RDONLY)
             opened.callback(os.close, lock)
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -103,6 +104,7 @@ class RunWriter:
             except (sqlite3.Error, OSError) as error:
                 raise store_file.write_failure(self._path, error) from None
             self.put(facts)
+            unless_begun.pop_all()
             self.close = opened.pop_all().close
 
     def put(self, facts: dict[str, Any]) -> None:

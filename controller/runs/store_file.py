@@ -43,6 +43,13 @@ def in_pieces(folder: Path) -> bool:
     return any((folder / name).exists() for name in (LOG_NAME, ENDING_NAME))
 
 
+def remove(folder: Path) -> None:
+    """For a run that could not begin."""
+    for file in folder.glob(f"{FILE_NAME}*"):
+        with suppress(OSError):
+            file.unlink()
+
+
 def close_whole(database: sqlite3.Connection, path: Path) -> None:
     """Leave one plain file, which can be copied alone. If the disk is full, the log stays."""
     with closing(database), suppress(sqlite3.Error, OSError):

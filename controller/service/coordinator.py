@@ -89,6 +89,8 @@ class Coordinator:
         if self._ticked and now - self._ticked > 1.0:
             # The controller was itself held up, so the radios' silence says nothing about them.
             self.registry.excuse(now - self._ticked, now)
+            for run in self.runs.values():
+                run.excuse(now - self._ticked, now)
         self._ticked = now
         self.registry.note_revoked(self.control_socket.allowed)
         for run in list(self.runs.values()):

@@ -36,6 +36,8 @@ class Participant:
         self.complete = False
         """Whether its final sample has come."""
         self.away = False
+        self.known_absence: str | None = None
+        """What was known of it when it last went missing."""
         self.unreadable = False
         self.time = 0.0
         self._boot = radio.heartbeat.boot

@@ -109,6 +109,18 @@ class Run:
             f"Changed at {self.nodes.time:.1f} s, which the theory does not follow: {description}"
         )
 
+    def excuse(self, seconds: float, now: float) -> None:
+        """The controller was held up, which must not count against the nodes."""
+        what = f"the controller was held up for {seconds:.1f} s"
+        self.nodes.last_report += seconds
+        if self.plan.radio == "usrp" and self._step == self._start:
+            if now > self._deadline:
+                self.abort(RunFailed(f"{what}, and missed the start"))
+            return
+        self._deadline += seconds
+        if self.plan.radio == "usrp" and self.permits and self._recorder is not None:
+            self._recorder.event(self.nodes.time, "controller_late", what)
+
     def note_neighbour(self, other: Plan) -> None:
         """Call while another run transmits on this one's band."""
         if self._recorder is not None and other.name not in self._neighbours:

@@ -105,6 +105,7 @@ class RunNodes:
             absence = None if participant.ending else participant.absence(now, patience)
             if bool(absence) != participant.away:
                 participant.away = bool(absence)
+                participant.known_absence = participant.radio.known_absence
                 if absence:
                     self._event("node_lost", f"is missing: {absence}", participant)
                 else:
@@ -144,7 +145,8 @@ class RunNodes:
             # A daemon that lives on drops its job only when the controller refuses it.
             restarted = participant.restarted(participant.radio.heartbeat)
             what = "lost its daemon" if restarted else "had its key revoked for a time"
-            self.problem(participant, "node_lost", f"{what} after {participant.time:.1f} s")
+            cause = f": {known}" if restarted and (known := participant.known_absence) else ""
+            self.problem(participant, "node_lost", f"{what} after {participant.time:.1f} s{cause}")
         if self.stopping or self._over():
             participant.ending = participant.ending or control.Ended("its daemon restarted")
             return

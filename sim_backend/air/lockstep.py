@@ -154,9 +154,11 @@ class Air:
 
     def _serve(self, done: Callable[[], bool], seconds: float) -> bool:
         """Take the nodes' messages until `done`. False if the time ran out first."""
-        deadline = time.monotonic() + seconds
+        left, looked = seconds, time.monotonic()
         while not (done() or self._stopping()):
-            left = deadline - time.monotonic()
+            now = time.monotonic()
+            # A longer wait was a pause of this process, and must not count against a node.
+            left, looked = left - min(now - looked, 2 * _PING_S), now
             if left <= 0.0:
                 return False
             if left < _PING_S and not self._socket.poll(int(left * 1e3) + 1):

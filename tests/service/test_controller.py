@@ -90,6 +90,15 @@ def test_nobody_is_permitted_if_one_does_not_confirm_the_start(tmp_path):
         assert not (a.ever_permitted or b.ever_permitted)
 
 
+def test_a_controller_that_is_held_up_at_the_start_blames_no_node(bed):
+    a, _ = bed.pair()
+    a.confirms = False
+    name = bed.submit()
+    bed.crowd.until(lambda: a.told(control.Begin))
+    bed.coordinator.runs[name].excuse(300.0, time.monotonic() + 300.0)
+    assert bed.outcome(name)["reason"].startswith("the controller was held up for 300.0 s")
+
+
 def test_disjoint_runs_share_the_testbed_and_a_busy_radio_names_its_holder(bed):
     nodes = [bed.crowd.add(name) for name in ("a", "b", "roof", "cellar")]
     first = bed.start()
