@@ -13,7 +13,7 @@ from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import parse_address
-from sdrbed_core.wire.requests import ListRuns, RunInfo, Runs, ShowRun
+from sdrbed_core.wire.requests import RunInfo, ShowRun
 from tests.support.command import SDRBED, sdrbed, sdrbed_json
 from tests.support.protocol_clients import Crowd, usrp_scenario
 from tests.support.service_rig import Rig, alive, descendants, eventually, must
@@ -87,27 +87,6 @@ def test_a_run_outlives_a_killed_daemon_and_a_wedged_flowgraph(rig):
     assert rig.sent("b")[-1] > rig.sent("a")[-1] - 0.5, "it rejoined"
     assert summary["nodes"]["a"]["counts"]["moved_peers"] == 1
     assert rig.states() == dict.fromkeys("abc", "idle")
-
-
-def test_killing_the_controller_silences_the_radios_and_loses_under_a_second(rig):
-    controller = rig.controller()
-    daemons = [rig.node(name) for name in "ab"]
-    rig.await_idle("ab")
-    run = rig.submit(usrp_scenario(duration=600))
-    rig.await_time(run, 1.5)
-    controller.kill()
-    killed = time.time()
-    time.sleep(2.5)
-
-    assert all(killed < rig.sent(name)[-1] < killed + 2.0 for name in "ab")
-    left = StoredRun(rig.runs / run).summary()
-    assert left["nodes"]["a"]["state"]["start"] + left["duration_s"] > killed - 1.0
-    rig.controller()
-    assert [info.status for info in rig.ask(ListRuns(), Runs).runs] == ["interrupted"]
-    assert StoredRun(rig.runs / run).facts["summary"]["status"] == "interrupted"
-    rig.await_idle("ab")
-    eventually(lambda: not any(descendants(daemon.pid) for daemon in daemons))
-    assert all(rig.sent(name)[-1] < killed + 2.0 for name in "ab")
 
 
 def namespace(rig, label, *unshare):

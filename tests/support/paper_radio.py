@@ -1,7 +1,9 @@
 """The real daemon and worker, on a radio that writes down when it would have transmitted.
 
 `python -m tests.support.paper_radio CONFIG` is the daemon. A file beside CONFIG, with the suffix
-.refuse or .wedge, makes the radio do that.
+.refuse or .wedge, makes the radio do that. The radio appends to .sent and .muted the Unix times at
+which it transmitted or was not allowed to, and to .reported the end of each sample and the run's
+start. A run on `iq` gets the real radio.
 """
 
 import logging
@@ -9,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-from node_daemon import worker
+from node_daemon import radio, worker
 from node_daemon.config import load_config
 from node_daemon.daemon import Daemon
 from node_daemon.job import Patience
@@ -35,14 +37,14 @@ class PaperRadio:
 
     def run(self, start, host):
         begin, ticks = max(0.0, time.time() - start.time), 0
-        with self.file.with_suffix(".sent").open("a", buffering=1) as sent:
+        with self._log("sent") as sent, self._log("muted") as muted, self._log("reported") as told:
             for end in sample_times(self.setup.network, begin):
                 while (now := time.time() - start.time) < end and not host.stopping():
                     while self.file.with_suffix(".wedge").exists():
                         time.sleep(1)
                     host.advance(ticks := ticks + 1)
-                    if now >= 0 and host.may_transmit():
-                        print(time.time(), file=sent)
+                    if now >= 0:
+                        print(start.time + now, file=sent if host.may_transmit() else muted)
                     time.sleep(TICK_S)
                 last = end == self.setup.network.duration or host.stopping()
                 counts = {"intervals": 1, "live_events": len(host.live_events())}
@@ -51,6 +53,7 @@ class PaperRadio:
                 host.report(
                     Sample(self.setup.name, begin, end, {}, {}, state, counts, None, ledger)
                 )
+                print(end, start.time, file=told)
                 begin = end
                 if last:
                     return
@@ -58,10 +61,17 @@ class PaperRadio:
     def close(self):
         pass
 
+    def _log(self, suffix):
+        return self.file.with_suffix(f".{suffix}").open("a", buffering=1)
+
+
+def open_session(deployment, *more):
+    return (radio.open_session if deployment.radio == "iq" else PaperRadio)(deployment, *more)
+
 
 if __name__ == "__main__":
     if sys.argv[1] == "worker":
-        worker.main(PaperRadio)
+        worker.main(open_session)
     logging.basicConfig(level=logging.INFO)
     command = [sys.executable, "-m", __spec__.name, "worker", sys.argv[1]]
     daemon = Daemon(load_config(Path(sys.argv[1])), command, Patience(usrp_stall=1.5))

@@ -113,9 +113,9 @@ class Rig:
         with self.client() as client:
             return client.fetch(run, folder)
 
-    def sent(self, name):
-        """The Unix times at which a paper radio transmitted."""
-        file = self.folder / f"{name}.sent"
+    def sent(self, name, log="sent"):
+        """The Unix times at which a paper radio transmitted, or another of its logs."""
+        file = self.folder / f"{name}.{log}"
         return list(map(float, file.read_text().split())) if file.exists() else []
 
 
