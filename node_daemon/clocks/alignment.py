@@ -56,7 +56,10 @@ def align(
     delays = [estimates.steering(node).delay for node in nodes]
     estimates.fix_delays(delays)
     gains = gain_corrections(openings) if network.slots else [None] * len(nodes)
-    settled = [Settled(groups[n], delays[n], *(gains[n] or (None, None))) for n in nodes]
+    hearing = {listener for sender, listener in ties if sender != listener}
+    settled = [
+        Settled(groups[n], n not in hearing, delays[n], *(gains[n] or (None, None))) for n in nodes
+    ]
     return estimates, settled, heard
 
 

@@ -198,7 +198,7 @@ class Timekeeper:
                 continue
             if sighting := self._listener.search(recording, recording.window):
                 tracker.sighted(sighting)
-                if was_in_step:
+                if was_in_step and tracker.is_on_time(sighting.sender):
                     turn, steering = self.plan.turn(sighting.round, sighting.sender), self._steering
                     late_s = steering.run_time(sighting.time) - turn
                     self.note_arrival(late_s, sighting.carrier_hz + steering.carrier_hz)
@@ -234,7 +234,7 @@ class Timekeeper:
             self._retuner.pauses.append(round(steering.own(turn) * rate))
             if sender != self._node.index:
                 self._listen(tracker, sender, round_)
-            elif sending and tracker.in_step:
+            elif sending and tracker.sends_beacons(sender):
                 due = Sent(round_, steering.own(turn) - steering.delay, -steering.carrier_hz)
                 tracker.sent(self._send(due))
 
@@ -242,7 +242,8 @@ class Timekeeper:
         if (window := tracker.window(sender, round_, self._now)) is None:
             return
         if (cells := search_cells(self._band, window.reach, window.span_hz)) > _QUICK_CELLS:
-            if tracker.in_step or window.time < self._next_wide_search:
+            both_in_step = tracker.in_step and tracker.is_on_time(sender)
+            if both_in_step or window.time < self._next_wide_search:
                 return
             # Of uneven length, or every such search might be for a node that is out of range.
             pause = cells * _PAUSE_FOR_A_CELL_S * self._random.uniform(1, 3)

@@ -12,6 +12,8 @@ from sdrbed_core.phy.beacon_plan import OPENING_NOTICE_S, BeaconPlan
 _SEARCHING_S = 0.02
 """Of the wall clock for each block, so that a device's samples do not pile up."""
 _REPEAT_S = 0.15
+_WIDE_ATTEMPTS = 0, 1, 2, 3, 8, 13
+"""The rounds in which to look for a node that has not been heard, which is costly."""
 
 
 class OpeningRounds:
@@ -34,6 +36,7 @@ class OpeningRounds:
         self._due: deque[Sent] = deque()
         self._report_at = plan.opening_end
         self._searched = False
+        self._found: set[int] = set()
         for round_ in plan.opening_rounds:
             for sender in range(len(node.network.nodes)):
                 if (turn := plan.turn(round_, sender)) <= now:
@@ -66,10 +69,14 @@ class OpeningRounds:
 
     def _search(self) -> None:
         recording, estimates = self._listener.recorded.popleft(), self._estimates
+        attempt = recording.round - self._plan.opening_rounds[0]
+        if recording.sender not in self._found and attempt not in _WIDE_ATTEMPTS:
+            return
         turn = recording.window.time
         sent = Sent(recording.round, turn, 0.0)
         estimates.advance(turn)
         window = estimates.window(recording.sender, self._index, turn, sent)
         if sighting := self._listener.search(recording, window):
+            self._found.add(recording.sender)
             self._own.sightings.append(sighting)
             estimates.take([Heard(turn, self._index, sent, sighting)])

@@ -69,6 +69,8 @@ class Settled(Struct, frozen=True, array_like=True):
 
     group: int
     """The first of the nodes that beacons or cables tie it to."""
+    hears_nobody: bool
+    """Then it can find the time only by being heard, so it sends beacons even when out of step."""
     delay: float
     gain_db: float | None
     gain_error_db: float | None

@@ -109,10 +109,15 @@ class Tracker:
     def is_on_time(self, node: int) -> bool:
         return node in self._group and node in self._nodes and self._nodes[node].in_step
 
+    def sends_beacons(self, node: int) -> bool:
+        return self.is_on_time(node) or (node in self._group and self.settled[node].hears_nobody)
+
     def window(self, sender: int, round_: int, now: float) -> Window | None:
         """Where to look for a beacon, if one is to be expected."""
         node = self._nodes.get(sender)
-        if node is None or not (self.is_on_time(sender) and node.sending and self._live(node, now)):
+        if node is None or not (
+            self.sends_beacons(sender) and node.sending and self._live(node, now)
+        ):
             return None
         time, steering = self._plan.turn(round_, sender), node.steering
         sent = Sent(round_, steering.own(time) - steering.delay, -steering.carrier_hz)
