@@ -32,6 +32,14 @@ set_option = click.option(
     metavar="KEY=VALUE",
     help="Change a key of the scenario, such as algorithm.policy=fixed. May be repeated.",
 )
+keys_option = click.option(
+    "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
+)
+share_band_option = click.option(
+    "--share-band",
+    is_flag=True,
+    help="Run at the same time as others on this band that also give this flag.",
+)
 
 
 def _load_plugins(ctx: click.Context, param: click.Parameter, files: tuple[Path, ...]) -> None:

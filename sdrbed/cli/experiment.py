@@ -11,10 +11,12 @@ from sdrbed.cli.common import (
     PATH,
     NumberRange,
     json_option,
+    keys_option,
     print_json,
     radio_option,
     scenario_argument,
     set_option,
+    share_band_option,
 )
 from sdrbed.cli.metrics import metrics_option, watched
 from sdrbed.cli.watch import show_run, watch_option
@@ -104,15 +106,9 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @metrics_option
 @watch_option
 @click.option("--controller", metavar="ADDRESS", help="Run on this controller's radios.")
-@click.option(
-    "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
-)
+@keys_option
 @click.option("--wait", is_flag=True, help="Queue until the controller's radios are free.")
-@click.option(
-    "--share-band",
-    is_flag=True,
-    help="Run at the same time as others on this band that also give this flag.",
-)
+@share_band_option
 @click.option(
     "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
 )

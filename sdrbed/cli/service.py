@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sdrbed.cli.common import PATH, json_option, plugin_option, print_json
+from sdrbed.cli.common import PATH, json_option, keys_option, plugin_option, print_json
 from sdrbed.cli.metrics import exporting, metrics_option
 from sdrbed.cli.watch import show_controller, watch_option
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
@@ -28,10 +28,7 @@ def client_options(command: Callable[..., None]) -> Callable[..., None]:
         show_default=True,
         help="The controller's address.",
     )
-    keys = click.option(
-        "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
-    )
-    return address(keys(json_option(command)))
+    return address(keys_option(json_option(command)))
 
 
 @click.command("controller")

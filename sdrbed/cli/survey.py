@@ -7,6 +7,7 @@ import click
 from sdrbed.cli.common import (
     PATH,
     json_option,
+    keys_option,
     print_json,
     radio_option,
     scenario_argument,
@@ -27,7 +28,7 @@ from sdrbed.cli.common import (
     help="How many pilots each node sends.",
 )
 @click.option("--controller", metavar="ADDRESS", help="Survey this controller's radios.")
-@click.option("--keys", type=PATH, metavar="FILE", help="An operator's .secret file.")
+@keys_option
 @json_option
 def survey_command(
     file: Path,

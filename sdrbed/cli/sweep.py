@@ -9,10 +9,12 @@ import click
 from sdrbed.cli.common import (
     PATH,
     json_option,
+    keys_option,
     print_json,
     radio_option,
     scenario_argument,
     set_option,
+    share_band_option,
 )
 
 if TYPE_CHECKING:
@@ -59,14 +61,8 @@ _MOST_ROWS = 100
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--controller", metavar="ADDRESS", help="Queue the runs on this controller's radios.")
-@click.option(
-    "--keys", type=PATH, metavar="FILE", help="An operator's .secret file, or $SDRBED_KEYS."
-)
-@click.option(
-    "--share-band",
-    is_flag=True,
-    help="Run at the same time as others on this band that also give this flag.",
-)
+@keys_option
+@share_band_option
 @json_option
 def sweep_command(
     file: Path,
