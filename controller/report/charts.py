@@ -142,13 +142,15 @@ def label_axis(axis: Axis, what: Quantity) -> None:
 
 def scale_values(axes: Axes, what: Quantity, values: ArrayLike) -> None:
     """From zero, so that noise does not pass for change; logarithmic over a wide range."""
-    if spans_decades(values) and not what.unit.startswith("dB"):
+    if spans_decades(values) and not what.unit.startswith("dB") and not what.is_difference:
         rescale(axes.yaxis, "log")
-    elif not what.unit.startswith("dB") or what.title.endswith("difference"):
+    elif not what.unit.startswith("dB") or what.is_difference:
         axes.update_datalim([(0, 0)], updatex=False)
         if not np.nan_to_num(floats(values)).any():
             axes.update_datalim([(0, 1)], updatex=False)
         axes.autoscale_view()
+    if what.is_difference:
+        axes.axhline(0, color=FAINT, linewidth=0.8, zorder=1)
     label_axis(axes.yaxis, what)
 
 
@@ -156,7 +158,8 @@ def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     labels = list(map(shortened, names))
     slanted = len(labels) * (1 + max(map(len, labels))) > 48
     style: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(len(names)), labels, **(style if slanted else {}))
+    upright = {"rotation": 0, "ha": "center"}
+    axes.set_xticks(range(len(names)), labels, **(style if slanted else upright))
     axes.tick_params("x", labelsize=7 if len(names) > 15 else None)
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.xaxis.grid(False)
@@ -224,7 +227,7 @@ def draw_line(
 
 def draw_marks(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
     size, edge = (2.5, 0.5) if np.size(x) > _MOST_TICKS else (6.5, 1.1)
-    shape = MARKERS[key.mark]
+    shape = MARKERS[key.mark] | {"clip_on": False, "in_layout": False}
     axes.plot(floats(x), floats(y), color=key.color, ls="none", ms=size, mew=edge, **shape)
 
 

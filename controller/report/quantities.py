@@ -18,6 +18,7 @@ class Quantity(NamedTuple):
     least: float = -math.inf
     most: float = math.inf
     """Its range, beyond which no interval is drawn."""
+    is_difference: bool = False
 
     @property
     def heading(self) -> str:
@@ -34,7 +35,7 @@ class Quantity(NamedTuple):
         return f"{number_text(value)} {self.unit}".strip()
 
     def difference(self) -> "Quantity":
-        return Quantity(f"{self.title}, difference", self.unit)
+        return Quantity(f"{self.title}, difference", self.unit, is_difference=True)
 
 
 _KNOWN = {

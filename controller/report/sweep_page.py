@@ -1,6 +1,7 @@
 """The report on a sweep."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from controller.report import charts
@@ -19,7 +20,7 @@ _MAIN = (
     "delivered_pps", "mean_delay_s", "objective", "geomean_pps", "fairness", "dropped_share",
     "delivered_bps", "delay_p99_s", "jitter_s", "energy_per_bit_j",
 )  # fmt: skip
-_MOST_CHARTS = 19
+_MOST_CHARTS = 21
 _MOST_PARTS = 6
 _INTERVALS = "Means over seeds. The bars are 95% confidence intervals, by Student's t."
 
@@ -95,17 +96,18 @@ def _chart_parts(results: SweepResults) -> Iterator[Part]:
     across, lines = _arranged(results, results.completed)
     known = dict.fromkeys(field for means in results.means.values() for field in means)
     own = [field for field in known if "." not in field or field.startswith("link_mean.")]
-    fields = list(dict.fromkeys([*_MAIN, *own]))[:_MOST_CHARTS]
+    fields = list(dict.fromkeys([*_MAIN, *own]))
     names, intro = list(lines), _INTERVALS
     if len(names) > MOST_LINES * _MOST_PARTS:
         intro += f" Only the first {MOST_LINES * _MOST_PARTS} of {len(names)} lines are drawn."
     for first in range(0, len(names), MOST_LINES)[:_MOST_PARTS]:
         some = names[first : first + MOST_LINES]
         title = "Results" if not first else f"Results, part {first // MOST_LINES + 1}"
-        drawn = [
+        every = (
             _chart(across, [Curve(n, lines[n], f) for n in some], quantity(f), results.seeds)
             for f in fields
-        ]
+        )
+        drawn = list(islice(filter(None, every), _MOST_CHARTS))
         yield Part(title, intro, drawn, legend=charts.keys(some) if len(lines) > 1 else ())
     if len(lines) == 1:
         drawn = list(_detail_charts(across, lines[names[0]], results.seeds))
