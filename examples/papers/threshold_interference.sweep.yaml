@@ -1,7 +1,6 @@
 description: >-
-  The interference among 100 links on a square kilometre (Figure 7). Each receiver reports the mean
-  and variance that the paper fits its Gamma distribution to, and success against the needed SINR
-  traces the distribution of the SINR, beside the exact model's.
+  The interference among 100 links on a square kilometre (Figure 7). Success against the needed SINR
+  traces the distribution of the SINR, beside the exact model's. draw_others.py tests the Gamma fit.
 scenario: threshold_network.yaml
 set:
   duration: 9 s

@@ -4,7 +4,7 @@ description: >-
   with a mean of one slot over that share and a 95th percentile of three times as long.
 scenario: threshold_network.yaml
 set:
-  duration: 600 s
+  duration: 300 s
   warmup: 5 s
   layout.links: 1
   layout.rate: 1
