@@ -63,7 +63,9 @@ def blame(stack: Stack, what: str, told: str = "", owner: object = None) -> Agen
         return None
     lines = traceback.StackSummary.extract(iter(own[-_MOST_CALLS_SHOWN:])).format()
     shown = "".join(["Traceback (most recent call last):\n", *lines, told]).rstrip()
-    what = f"{what}: {told}" if told else what
+    if told:
+        last_call, line = own[-1]
+        what = f"{what}: {told}, at {last_call.f_code.co_filename}, line {line}"
     radio = next((each for each in (*radios[::-1], owner) if isinstance(each, Radio)), None)
     return AgentFailed(f"an agent {what}", shown) if radio is None else mistake(radio, what, shown)
 
