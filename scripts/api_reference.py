@@ -121,8 +121,8 @@ def _stub(name: str) -> list[str]:
     bases = bases or ["Exception"] * issubclass(thing, Exception)
     heading = f"class {name}{''.join(f'({base})' for base in bases)}:"
     body = _docstring(ast.get_docstring(tree), _INDENT)
-    for member in wanted.split():
-        gap = body and members[member][0].lstrip().startswith(("def ", "@"))
+    for place, member in enumerate(wanted.split()):
+        gap = body and (not place or members[member][0].lstrip().startswith(("def ", "@")))
         body += [""] * bool(gap) + members[member]
     return [heading, *(body or [f"{_INDENT}..."])]
 

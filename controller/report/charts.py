@@ -227,7 +227,7 @@ def draw_line(
 
 def draw_marks(axes: Axes, x: ArrayLike, y: ArrayLike, key: Key) -> None:
     size, edge = (2.5, 0.5) if np.size(x) > _MOST_TICKS else (6.5, 1.1)
-    shape = MARKERS[key.mark] | {"clip_on": False, "in_layout": False}
+    shape: dict[str, Any] = MARKERS[key.mark] | {"clip_on": False, "in_layout": False}
     axes.plot(floats(x), floats(y), color=key.color, ls="none", ms=size, mew=edge, **shape)
 
 

@@ -110,8 +110,8 @@ def _chart_parts(results: SweepResults) -> Iterator[Part]:
         drawn = list(islice(filter(None, every), _MOST_CHARTS))
         yield Part(title, intro, drawn, legend=charts.keys(some) if len(lines) > 1 else ())
     if len(lines) == 1:
-        drawn = list(_detail_charts(across, lines[names[0]], results.seeds))
-        yield Part("By flow and link", intro, drawn)
+        details = list(_detail_charts(across, lines[names[0]], results.seeds))
+        yield Part("By flow and link", intro, details)
 
 
 def _difference_part(results: SweepResults) -> Iterator[Part]:
