@@ -138,7 +138,7 @@ def test_a_cable_from_the_wrong_source_is_caught(wrong, words):
 @pytest.mark.parametrize("fading", [False, True])
 def test_calibration_is_as_good_as_it_says(fading):
     scores, errors = [], []
-    for seed in range(8):
+    for seed in range(40):  # a network's three scores are far from independent
         world = World(np.full((4, 4), 20), seed=seed, fading=fading)
         for radio in world.radios[1:]:
             radio.equipment = Equipment(rx_table=False, tx_table=False)
