@@ -15,6 +15,7 @@ COMPILED = runpy.run_path("sdrbed_core/compiled.py")
 # Types come from the .pxd files alone. Taken from annotations, they would refuse a plug-in's
 # subclass of str or its list in place of a tuple.
 DIRECTIVES = {"language_level": 3, "annotation_typing": False}
+DIRECTIVES["nonecheck"] = True  # or a plug-in that passes None for a frame would crash the process
 # Fused multiply-adds round differently, and results must not depend on the build.
 FLAGS = ["-O2", "-ftree-vectorize", "-ffp-contract=off", "-g0"]
 # Cython passes an inherited cpdef method as a callback with the wrong signature, and only warns.

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from controller.runs import trust
-from controller.runs.batches import Batches
 from controller.runs.clocks import ClockTotals, clock_notes, silence_notes
 from controller.runs.radio_faults import fault_notes
+from sdrbed_core.metrics.batches import Batches
 from sdrbed_core.metrics.samples import Ledger, Sample
 from sdrbed_core.metrics.totals import (
     LOSS_CAUSES,
@@ -56,11 +56,12 @@ class Totals:
             self.links[name].add(link)
             if measured:
                 self.measured_links[name].add(link)
+            if measured and link.state:
                 sums, seconds = self._state_sums[name], sample.end - sample.start
                 for key, value in link.state.items():
-                    if isinstance(value, int | float) and not isinstance(value, bool):
+                    if isinstance(value, (int, float)) and not isinstance(value, bool):
                         sums[key] = sums.get(key, 0.0) + value * seconds
-            if newest:
+            if newest and link.state:
                 self.link_states[name].update(link.state)
         for name, flow in sample.flows.items():
             self.flows[name].add(flow)
@@ -103,12 +104,13 @@ class Totals:
         rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
         if summary["measured_s"] and None not in rates:
             review(summary)
-        summary["notes"][:0] = *self._agent_notes, *trust.warnings(summary, self.scenario, unsteady)
+        summary["notes"][:0] = trust.warnings(summary, self.scenario, unsteady)
         decoded = any(link.decoded for link in self.links.values())
         offered = any(flow.offered for flow in self.flows.values())
         if status == "completed" and offered and not decoded:
             sent = {name: link.frames for name, link in self.links.items()}
             summary["notes"][:0] = silence_notes(summary, self.scenario, sent)
+        summary["notes"][:0] = self._agent_notes  # a mistake in the code explains all the rest
         return summary
 
     def _is_growing(self, name: str) -> bool:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
 
 from sdrbed_core.metrics.delays import percentiles
 from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample, LinkSample
@@ -11,17 +10,11 @@ from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample, LinkSample
 LOSS_CAUSES = ("queue_full", "deadline", "channel", "node_off")
 
 
-@dataclass
 class LinkTotals:
-    airtime_s: float = 0.0
-    frames: int = 0
-    dummies: int = 0
-    decoded: int = 0
-    queue_area: float = 0.0
-    measured: int = 0
-    sinr_db_sum: float = 0.0
-    interference_w_sum: float = 0.0
-    control_airtime_s: float = 0.0
+    def __init__(self) -> None:
+        self.frames = self.dummies = self.decoded = self.measured = 0
+        self.airtime_s = self.control_airtime_s = self.queue_area = 0.0
+        self.sinr_db_sum = self.interference_w_sum = 0.0
 
     def add(self, sample: LinkSample) -> None:
         self.airtime_s += sample.airtime_s
@@ -47,17 +40,13 @@ class LinkTotals:
         }
 
 
-@dataclass
 class FlowTotals:
-    offered: int = 0
-    delivered: int = 0
-    delay_sum_s: float = 0.0
-    delays: list[int] = field(default_factory=lambda: [0] * (len(DELAY_BOUNDS_S) + 1))
-    losses: Counter[str] = field(default_factory=Counter)
-    delivered_bytes: int = 0
-    fine_delays: dict[int, int] = field(default_factory=dict)
-    jitter_sum_s: float = 0.0
-    jitter_pairs: int = 0
+    def __init__(self) -> None:
+        self.offered = self.delivered = self.delivered_bytes = self.jitter_pairs = 0
+        self.delay_sum_s = self.jitter_sum_s = 0.0
+        self.delays = [0] * (len(DELAY_BOUNDS_S) + 1)
+        self.fine_delays: dict[int, int] = {}
+        self.losses: Counter[str] = Counter()
 
     @classmethod
     def of(cls, flows: Iterable["FlowTotals"]) -> "FlowTotals":

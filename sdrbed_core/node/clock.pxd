@@ -1,5 +1,7 @@
 cimport cython
 
+from sdrbed_core.node.heap cimport pop, push
+
 cdef double _FIRST
 
 cdef class Clock:
@@ -12,7 +14,8 @@ cdef class Clock:
     cpdef tuple after(self, double delay, callback, owner=*)
     cpdef tuple at(self, double time, callback, owner=*)
     cpdef first_at(self, double time, callback)
+    @cython.locals(timers=list)
     cpdef bint has_first_due(self) except -1
     cpdef cancel(self, timer)
-    @cython.locals(timers=list, cancelled=dict, timer=tuple)
+    @cython.locals(timers=list, cancelled=dict, timer=tuple, due=double)
     cpdef run_until(self, double time)

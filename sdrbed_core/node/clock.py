@@ -1,7 +1,8 @@
 """The event clock that drives agents on every radio."""
 
 from collections.abc import Callable
-from heapq import heapify, heappop, heappush
+
+from sdrbed_core.node.heap import pop, push
 
 Timer = tuple[float, float, int, Callable[[], None], object]
 """Opaque to agents: time, its rounding error, order of creation, callback and owner."""
@@ -31,19 +32,19 @@ class Clock:
         time = self.now + delay
         self._created += 1
         timer = time, delay - (time - self.now), self._created, callback, owner
-        heappush(self._timers, timer)
+        push(self._timers, timer)
         return timer
 
     def at(self, time: float, callback: Callable[[], None], owner: object = None) -> Timer:
         self._created += 1
         timer = time if time > self.now else self.now, 0.0, self._created, callback, owner
-        heappush(self._timers, timer)
+        push(self._timers, timer)
         return timer
 
     def first_at(self, time: float, callback: Callable[[], None]) -> None:
         """Like `at`, but ahead of the ordinary timers of that instant."""
         self._created += 1
-        heappush(self._timers, (time, _FIRST, self._created, callback, None))
+        push(self._timers, (time, _FIRST, self._created, callback, None))
 
     def has_first_due(self) -> bool:
         """Whether a callback from `first_at` has yet to run at this instant."""
@@ -54,16 +55,18 @@ class Clock:
         self._cancelled[timer[2]] = timer[0]
 
     def cancel_all(self, owner: object) -> None:
-        self._timers[:] = [timer for timer in self._timers if timer[4] is not owner]
-        heapify(self._timers)
+        self._timers[:] = sorted([timer for timer in self._timers if timer[4] is not owner])
 
     def run_until(self, time: float) -> None:
         """Run every callback that is due before `time`; those at `time` itself wait."""
         timers, cancelled = self._timers, self._cancelled
-        while timers and timers[0][0] < time:
-            timer = heappop(timers)
+        while timers:
+            timer = timers[0]
+            if (due := timer[0]) >= time:
+                break
+            pop(timers)
             if not cancelled or timer[2] not in cancelled:
-                self.now = timer[0]
+                self.now = due
                 try:
                     timer[3]()
                 except BaseException as error:
@@ -71,4 +74,4 @@ class Clock:
                     raise
         self.now = max(self.now, time)
         if cancelled:
-            self._cancelled = {order: due for order, due in cancelled.items() if due >= time}
+            self._cancelled = {order: at for order, at in cancelled.items() if at >= time}

@@ -17,6 +17,7 @@ from sdrbed_core.node.radio import Radio
 _OURS = ("sdrbed", "sdrbed_core", "sim_backend", "node_daemon", "controller", "flowgraphs")
 _CALLERS = "sdrbed_core.node.clock", "sdrbed_core.node.station"
 """Whatever these call, outside our packages, is an algorithm's code."""
+_MAPPINGS = dict, Mapping  # the first is far quicker to test
 _MOST_CALLS_SHOWN = 12
 _FRAME_TIMES_TO_BE_FORGOTTEN = 200
 
@@ -109,13 +110,15 @@ def reported_states(agent: Agent[Any], links: Container[str]) -> tuple[dict[str,
 
 
 def _plain(radio: Radio, source: str, value: Any, example: str, copy: bool = True) -> Any:
-    if not isinstance(value, Mapping):
+    if type(value) is dict and not value:  # most nodes, at every sample
+        return {}
+    if not isinstance(value, _MAPPINGS):
         wrong = f"{value!r:.60}"
     elif keys := [key for key in value if not isinstance(key, str)]:
         wrong = f"a key that is a {type(keys[0]).__name__}"
     else:
         try:
-            return as_sent(value) if copy and value else dict(value)
+            return as_sent(value) if copy else dict(value)
         except TypeError as error:
             wrong = f"a value that cannot be stored ({error})"
     raise mistake(radio, f"returned from {source} {wrong}; expected a dict by name, as {example}")

@@ -1,2 +1,10 @@
+from sdrbed_core.node.frames cimport Frame
+
 cdef class Radio:
     cdef public object node, network, random, queues
+
+    cpdef now(self)
+    cpdef after(self, delay, callback)
+    cpdef send(self, Frame frame)
+    cpdef busy(self, link)
+    cpdef when_idle(self, link, callback)

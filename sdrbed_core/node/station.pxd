@@ -3,6 +3,7 @@ cimport cython
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.frames cimport ControlFrame, Frame, Packet
 from sdrbed_core.node.inbox cimport Inbox
+from sdrbed_core.node.link_meter cimport LinkMeter
 from sdrbed_core.node.queues cimport FlowQueue
 from sdrbed_core.node.radio cimport Radio
 from sdrbed_core.node.sinks cimport FlowSink
@@ -10,10 +11,10 @@ from sdrbed_core.node.sinks cimport FlowSink
 cdef class Station(Radio):
     cdef public Clock clock
     cdef public Inbox _inbox
-    cdef public bint on, deciding
+    cdef public bint on, deciding, _slotted
     cdef public long long _frames_sent
-    cdef public double _radiated_j, _sampled_until
-    cdef public dict _air_counted_until, _last_relayed, _links, _sinks, _slot_powers, _unsettled
+    cdef public double max_power_w, _radiated_j, _sampled_until
+    cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
     cdef public object _algorithm, _ip, _log, _message_numbers, _notes, _packing, _settings
     cdef public object _sources, agent, counts
 
@@ -26,7 +27,10 @@ cdef class Station(Radio):
     cpdef claim(self, channel, power_w)
     @cython.locals(frame=Frame, packet=Packet, queue=FlowQueue)
     cpdef conclude(self, number, acknowledged)
-    @cython.locals(packet=Packet, queue=FlowQueue, sink=FlowSink)
+    @cython.locals(packet=Packet, queue=FlowQueue, sink=FlowSink, meter=LinkMeter)
     cpdef frame_decoded(self, Frame frame)
     cpdef receive(self, message)
+    cpdef now(self)
+    cpdef after(self, delay, callback)
+    @cython.locals(meter=LinkMeter, is_data=bint)
     cpdef send(self, Frame frame)

@@ -1,6 +1,5 @@
 """The half of a radio that every backend shares: the agent, its queues, messages and counters."""
 
-import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -16,6 +15,7 @@ from sdrbed_core.node.frame_log import FrameLog
 from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.inbox import Inbox, Message, encoded
 from sdrbed_core.node.ip_port import Device, IpPort
+from sdrbed_core.node.link_meter import LinkMeter
 from sdrbed_core.node.network import (
     Link,
     NodeEvent,
@@ -46,10 +46,10 @@ class Station(Radio):
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_air_counted_until", "_algorithm", "_frames_sent", "_inbox", "_ip", "_last_relayed",
-        "_links", "_log", "_message_numbers", "_notes", "_packing", "_radiated_j",
-        "_sampled_until", "_settings", "_sinks", "_slot_powers", "_sources", "_unsettled", "agent",
-        "clock", "counts", "deciding", "network", "node", "on", "queues", "random",
+        "_algorithm", "_frames_sent", "_inbox", "_ip", "_last_relayed", "_links", "_log",
+        "_message_numbers", "_notes", "_packing", "_radiated_j", "_sampled_until", "_settings",
+        "_sinks", "_slot_powers", "_slotted", "_sources", "_unsettled", "agent", "clock", "counts",
+        "deciding", "max_power_w", "network", "node", "on", "queues", "random",
     )  # fmt: skip
 
     def __init__(
@@ -57,6 +57,8 @@ class Station(Radio):
     ) -> None:
         self.node = node
         self.network = node.network
+        self.max_power_w = node.max_power_w
+        self._slotted = node.network.slots is not None
         self.clock = clock
         self.random = random_stream(self.network.seed, "agent", node.name)
         self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
@@ -77,8 +79,10 @@ class Station(Radio):
         self._message_numbers: Counter[str] = Counter()
         self._frames_sent = 0
         self._unsettled: dict[int, Frame] = {}
-        self._links = {link.name: LinkSample() for link in (*node.outgoing, *node.incoming)}
-        self._air_counted_until = {link.name: 0.0 for link in node.outgoing}
+        self._links = {
+            link.name: LinkMeter(link.sender == node.name)
+            for link in (*node.outgoing, *node.incoming)
+        }
         self._last_relayed: dict[tuple[str, int], int] = {}
         self._slot_powers: dict[int, float] = {}
         self._sampled_until = clock.now
@@ -173,12 +177,12 @@ class Station(Radio):
         if not 0 <= channel < self.network.channels:
             raise ValueError(f"{self.node.name} has no channel {channel}")
         total = power_w
-        if self.network.slots is not None:
+        if self._slotted:
             if not self.deciding or channel in self._slot_powers:
                 raise ValueError("a slotted agent sends from on_slot, one frame per channel")
             self._slot_powers[channel] = power_w
             total = sum(self._slot_powers.values())
-        if not (power_w >= 0.0 and total <= self.node.max_power_w * _POWER_SLACK):
+        if not (power_w >= 0.0 and total <= self.max_power_w * _POWER_SLACK):
             raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {total} W")
 
     def conclude(self, number: int, acknowledged: bool) -> None:
@@ -208,13 +212,8 @@ class Station(Radio):
             if self._last_relayed.get(key) == frame.number:
                 return
             self._last_relayed[key] = frame.number
-        counters = self._links[frame.link.name]
-        if frame.sinr > 0.0:
-            counters.measured += 1
-            counters.sinr_db_sum += 10.0 * math.log10(frame.sinr)
-            counters.interference_w_sum += frame.signal_w / frame.sinr
-        if frame.packets:
-            counters.decoded += 1
+        meter = self._links[frame.link.name]
+        meter.count_decoded(frame)
         for packet in self._packing.arrived_in(frame) if self._packing else frame.packets:
             queue = self.queues.get(packet.flow)
             if queue is None:
@@ -235,7 +234,7 @@ class Station(Radio):
     def sample(self, final: bool = False) -> Sample:
         """Report on the time since the last sample."""
         now = self.clock.now
-        links, self._links = self._links, {name: LinkSample() for name in self._links}
+        links = {name: meter.report() for name, meter in self._links.items()}
         self._carry_over(links, now)
         flows = {name: sink.report() for name, sink in self._sinks.items()}
         for name, queue in self.queues.items():
@@ -282,14 +281,12 @@ class Station(Radio):
         self.clock.cancel(timer)
 
     def send(self, frame: Frame) -> None:
-        name = frame.link.name
-        counted_until = self._air_counted_until.get(name)
-        if counted_until is None or frame.is_control or frame.header or None in frame.packets:
+        meter = self._links.get(frame.link.name)
+        is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
+        if not is_data or frame.header or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
-        power_w = frame.power_w
-        if power_w is None:
-            power_w = self.node.max_power_w
-        if frame.power_w is not None or frame.channel or self.network.slots is not None:
+        power_w = self.max_power_w if frame.power_w is None else frame.power_w
+        if frame.power_w is not None or frame.channel or self._slotted:
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
@@ -299,21 +296,13 @@ class Station(Radio):
         self._radiated_j += power_w * (frame.end - frame.start)
         if self._log is not None:
             self._log.sent(frame, power_w)
-        if counted_until is None or frame.is_control:
-            self.counts["control_frames"] += 1
-            if name in self._links:
-                self._links[name].control_airtime_s += frame.end - frame.start
-            return
-        self._unsettled[frame.number] = frame
-        counters = self._links[name]
-        if frame.packets:
-            counters.frames += 1
+        if is_data and meter is not None:
+            self._unsettled[frame.number] = frame
+            meter.count_sent(frame)
         else:
-            counters.dummies += 1
-        if frame.end > counted_until:
-            start = frame.start
-            counters.airtime_s += frame.end - (start if start > counted_until else counted_until)
-            self._air_counted_until[name] = frame.end
+            self.counts["control_frames"] += 1
+            if meter is not None:
+                meter.control_airtime_s += frame.end - frame.start
 
     def airtime(self, frame: Frame) -> float:
         return airtime(self.network, frame)
@@ -361,7 +350,7 @@ class Station(Radio):
             self._ip.on = on
         if on:
             self.agent = self._algorithm.agent(self, self._settings)
-            if self.network.slots is None and (note := mistakes.unused_slot_handler(self.agent)):
+            if not self._slotted and (note := mistakes.unused_slot_handler(self.agent)):
                 self._notes.append(note)
             self.agent.on_start()
             for source in self._sources.values():

@@ -38,9 +38,15 @@ def _mean(overlaps: Sequence[Overlap], low: float, high: float) -> float:
 
 
 def overlap_error(
-    symbols: int, rate: int, signal_w: float, noise_w: float, overlaps: Sequence[Overlap]
+    symbols: int,
+    rate: int,
+    signal_w: float,
+    noise_w: float,
+    overlaps: Sequence[Overlap],
+    noises: Sequence[Overlap] = (),
 ) -> float:
-    """For a frame of `symbols`, and interferers whose symbols are not in step with its own."""
+    """For a frame of `symbols`, other frames whose symbols are not in step with its own, and
+    `noises` that come and go."""
     # In this frame's symbols. Every burst begins and ends with a nearly silent tail of its pulse.
     span = symbols + PULSE_SYMBOLS
     overlaps = [
@@ -48,6 +54,7 @@ def overlap_error(
         for start, end, power_w in overlaps
         if (end - start) * span > PULSE_SYMBOLS
     ]
+    overlaps += [(start * span, end * span, power_w) for start, end, power_w in noises]
     head_w, worst_w = _mean(overlaps, 0, BODY_START), 0.0
     if head_w:
         edge_w = max(_mean(overlaps, first, first + MARKER_SYMBOLS) for first in _EDGES)

@@ -2,7 +2,8 @@ cimport cython
 
 from sdrbed_core.node.frames cimport Frame
 from sim_backend.packet.levels cimport Levels
-from sim_backend.packet.unslotted cimport Transmission
+
+cdef double _NEVER
 
 cdef class Footprint:
     cdef readonly Py_ssize_t first
@@ -10,20 +11,30 @@ cdef class Footprint:
     cdef readonly object nodes, noise_w
     cdef public double energy
 
+@cython.final
+cdef class Emission:
+    cdef readonly double start, end
+    cdef readonly Footprint footprint
+    cdef readonly Levels powers
+
+@cython.final
 cdef class Band:
     cdef readonly Levels noise_w, busy_from, power, peak, idle_below, busy_above
-    cdef readonly set awaiting_idle, awaiting_busy
-    cdef readonly dict on_air, footprints
+    cdef readonly Py_ssize_t awaiting_idle, awaiting_busy
+    cdef readonly list on_air
+    cdef readonly dict footprints
     cdef readonly object node_at, ended
-    cdef public object outside_w
-    cdef object _channel, _number, _weak_w, _background, _far
+    cdef object _channel, _number, _weak_w, _background, _far, _outside
 
-    @cython.locals(first=Transmission, oldest=double)
-    cdef remember(self, Frame frame, Footprint footprint, Levels powers)
+    cdef await_idle(self, Py_ssize_t place, bint awaited)
+    cdef await_busy(self, Py_ssize_t place, bint awaited)
+    cdef take_off(self, Emission emission)
+    @cython.locals(oldest=Emission)
+    cdef remember(self, Emission emission)
     @cython.locals(
-        footprint=Footprint, powers=Levels, each=Transmission, start=double, end=double,
-        began=double, length=double, mean_w=double,
+        other=Emission, start=double, end=double, began=double, length=double, mean_w=double,
+        power_w=double, offset=Py_ssize_t,
     )
     cpdef tuple overlaps(self, Py_ssize_t place, Frame frame, double faint_w)
-    @cython.locals(footprint=Footprint, powers=Levels)
+    @cython.locals(each=Emission)
     cpdef sum_afresh(self)

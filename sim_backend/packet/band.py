@@ -6,6 +6,7 @@ unless weak paths are averaged, in which case those outside it see the sender's 
 
 import math
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.overlap import Overlap
 from sim_backend.channel import Channel
 from sim_backend.packet.levels import Levels
-from sim_backend.packet.unslotted import Transmission
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
+_NEVER = math.inf
 
 
 class Footprint:
@@ -47,6 +48,18 @@ class Footprint:
         """Seconds at full power since the background was last worked out."""
 
 
+class Emission:
+    """A frame's power over its sender's footprint, and when."""
+
+    __slots__ = ("end", "footprint", "powers", "start")
+
+    def __init__(self, start: float, end: float, footprint: Footprint, powers: Levels) -> None:
+        self.start = start
+        self.end = end
+        self.footprint = footprint
+        self.powers = powers
+
+
 class Band:
     """Arrays are indexed by place: an order of the nodes that keeps neighbours together."""
 
@@ -67,15 +80,15 @@ class Band:
         """Noise left out."""
         self.peak = Levels(np.zeros(len(node_at)))
         """The most since a frame for that node last began."""
-        self.idle_below = Levels(np.full(len(node_at), -math.inf))
-        self.busy_above = Levels(np.full(len(node_at), math.inf))
+        self.idle_below = Levels(np.full(len(node_at), -_NEVER))
+        self.busy_above = Levels(np.full(len(node_at), _NEVER))
         """These two are finite where an agent waits, so one comparison finds whom to wake."""
-        self.awaiting_idle: set[int] = set()
-        self.awaiting_busy: set[int] = set()
-        self.on_air: dict[Transmission, tuple[Footprint, Levels]] = {}
+        self.awaiting_idle = self.awaiting_busy = 0
+        """How many of each are finite."""
+        self.on_air: list[Emission] = []
         """In the order of their starts."""
-        self.ended: deque[tuple[float, float, Footprint, Levels]] | None = None
-        """Starts and ends of frames that overlapped one on the air. A threshold needs none."""
+        self.ended: deque[Emission] | None = None
+        """Frames that overlapped one on the air. A threshold needs none."""
         if network.sinr_threshold is None:
             self.ended = deque()
         self.footprints: dict[int, Footprint] = {}
@@ -84,7 +97,8 @@ class Band:
         self._number = number
         self._weak_w = average_below * noise_w
         self._background = np.zeros(len(node_at))
-        self.outside_w: Floats | float = 0.0
+        self._outside: deque[tuple[float, Floats]] = deque()
+        """The interferers' sum from each change on, as far back as the frames on the air reach."""
         # Rows of nodes that never send are never touched, so they take no memory.
         self._far = np.zeros((len(node_at) if average_below else 0, len(node_at)), np.float32)
         """Row by row of `footprints`: the sender's power outside its footprint, over the noise."""
@@ -100,29 +114,59 @@ class Band:
             self._far[len(self.footprints) - 1] = mean / self.noise_w.array
         return footprint
 
-    def remember(self, frame: Frame, footprint: Footprint, powers: Levels) -> None:
+    def await_idle(self, place: int, awaited: bool) -> None:
+        self.awaiting_idle += awaited - (self.idle_below.at[place] != -_NEVER)
+        self.idle_below.at[place] = self.busy_from.at[place] if awaited else -_NEVER
+
+    def await_busy(self, place: int, awaited: bool) -> None:
+        self.awaiting_busy += awaited - (self.busy_above.at[place] != _NEVER)
+        self.busy_above.at[place] = self.busy_from.at[place] if awaited else _NEVER
+
+    def take_off(self, emission: Emission) -> None:
+        self.on_air.remove(emission)
+        emission.footprint.power.subtract(emission.powers)
+
+    def remember(self, emission: Emission) -> None:
         """Note a frame that has ended while others are on the air."""
-        ended, first = self.ended, next(iter(self.on_air))
-        oldest = first.frame.start
+        ended, oldest = self.ended, self.on_air[0]
         assert ended is not None
-        while ended and ended[0][1] <= oldest:
+        ended.append(emission)
+        while ended:
+            emission = ended[0]
+            if emission.end > oldest.start:
+                break
             ended.popleft()
-        ended.append((frame.start, frame.end, footprint, powers))
+
+    def change_outside(self, now: float, powers_w: Floats) -> None:
+        """The interferers' power from now on, by place."""
+        outside, oldest = self._outside, self.on_air[0].start if self.on_air else now
+        outside.append((now, powers_w))
+        while len(outside) > 1 and outside[1][0] <= oldest:
+            outside.popleft()
 
     def overlaps(self, place: int, frame: Frame, faint_w: float) -> tuple[float, list[Overlap]]:
-        """What else a place heard during a frame that is ending: the mean of all that was below
-        `faint_w`, and the rest one by one."""
+        """What other frames a place heard during one that is ending: the mean of all that was
+        below `faint_w`, and the rest one by one."""
         began, length = frame.start, frame.end - frame.start
-        going = [(each.frame.start, each.frame.end, *heard) for each, heard in self.on_air.items()]
         mean_w, overlaps = self._background.item(place), []
-        for start, end, footprint, powers in (*(self.ended or ()), *going):
-            if end > began and 0 <= place - footprint.first < len(powers.at):
-                power_w = powers.at[place - footprint.first]
+        for other in (*(self.ended or ()), *self.on_air):
+            start, end, offset = other.start, other.end, place - other.footprint.first
+            if end > began and 0 <= offset < len(other.powers.at):
+                power_w = other.powers.at[offset]
                 if power_w >= faint_w:
                     overlaps.append(((start - began) / length, (end - began) / length, power_w))
                 else:
                     mean_w += power_w * (min(end, frame.end) - max(start, began)) / length
         return mean_w, overlaps
+
+    def outside_overlaps(self, place: int, frame: Frame) -> list[Overlap]:
+        began, length = frame.start, frame.end - frame.start
+        spans = pairwise([*(start for start, _ in self._outside), frame.end])
+        return [
+            ((start - began) / length, (end - began) / length, powers_w.item(place))
+            for (start, end), (_, powers_w) in zip(spans, self._outside, strict=True)
+            if end > began
+        ]
 
     def average_background(self, seconds: float, mean_fade: float) -> None:
         """Renew the weak paths' mean from what was sent in the last `seconds`."""
@@ -133,7 +177,8 @@ class Band:
 
     def sum_afresh(self) -> None:
         """Rounding left behind by strong signals would in time rival the noise."""
-        self.power.array[:] = self._background + self.outside_w
-        for footprint, powers in self.on_air.values():
-            footprint.power.add(powers)
+        outside_w = self._outside[-1][1] if self._outside else 0.0
+        self.power.array[:] = self._background + outside_w
+        for each in self.on_air:
+            each.footprint.power.add(each.powers)
         self.peak.raise_to(self.power)

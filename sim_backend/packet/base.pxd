@@ -10,6 +10,7 @@ cdef class World:
     cdef readonly object network, scenario
     cdef readonly Clock clock
     cdef readonly dict stations, everyone, listeners
+    cdef readonly double turnaround, frame_time
     cdef double _delay, _loss
     cdef list _errors
 
@@ -20,6 +21,7 @@ cdef class World:
 
 cdef class PacketStation(Station):
     cdef readonly World world
+    cdef readonly object index
     cdef list _listened
     cdef dict _streams
 

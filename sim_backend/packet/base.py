@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable
 from functools import partial
 from random import Random
 
-from sdrbed_core import phy
 from sdrbed_core.node.clock import Clock
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.station import Station
+from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.airtime import control_symbols
 from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.randomness import random_stream
@@ -21,6 +21,7 @@ class World:
 
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network = network
+        self.turnaround, self.frame_time = network.turnaround, network.frame_time
         self.scenario = scenario
         self.clock = Clock()
         self.stations: dict[str, PacketStation] = {}
@@ -30,13 +31,13 @@ class World:
         self._loss = network.control_loss
         self.listeners: dict[str, dict[PacketStation, None]] = {}
         """By link, those who overhear it, as an ordered set."""
-        self._errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
+        self._errors = [frame_error(network, rate) for rate in range(len(RATES))]
 
     def error_probability(self, frame: Frame, sinr: float) -> float:
         if frame.min_sinr is not None:
             return 0.0 if sinr >= frame.min_sinr else 1.0
-        rate = phy.DEFAULT_RATE if frame.rate is None else frame.rate
-        if frame.is_control and self.network.slots is None:
+        rate = DEFAULT_RATE if frame.rate is None else frame.rate
+        if isinstance(frame, ControlFrame) and self.network.slots is None:
             return frame_error(self.network, rate, control_symbols(self.network, frame))(sinr)
         return self._errors[rate](sinr)
 
@@ -73,11 +74,12 @@ def _conclude(sender: Station, number: int, acknowledged: bool) -> None:
 class PacketStation(Station):
     """Each medium's station overrides the half of the interface that it has."""
 
-    __slots__ = ("_listened", "_streams", "world")
+    __slots__ = ("_listened", "_streams", "index", "world")
 
     def __init__(self, node: NodeSetup, world: World) -> None:
         super().__init__(node, world.clock, *world.scenario.algorithm_at(node.name))
         self.world = world
+        self.index = node.index
         world.stations[node.name] = self
         world.everyone[self] = None
         self._listened: list[Link] = []

@@ -95,7 +95,8 @@ class Reception:
         if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
             return steady_error  # all in step with this frame, as the curves assume
         overlaps.append((-1.0, 2.0, faint_mean_w))
-        return overlap_error(symbols, rate, self.signal_w, self.band.noise_w.at[place], overlaps)
+        noise_w, noises = self.band.noise_w.at[place], self.band.outside_overlaps(place, frame)
+        return overlap_error(symbols, rate, self.signal_w, noise_w, overlaps, noises)
 
 
 def _symbols_within(share: float, full: int) -> int:

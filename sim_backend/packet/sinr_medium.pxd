@@ -1,7 +1,7 @@
 cimport cython
 
 from sdrbed_core.node.frames cimport Frame
-from sim_backend.packet.band cimport Band, Footprint
+from sim_backend.packet.band cimport Band, Emission, Footprint
 from sim_backend.packet.base cimport PacketStation, World
 from sim_backend.packet.levels cimport Levels
 from sim_backend.packet.reception cimport Antenna, Reception
@@ -14,6 +14,7 @@ cdef class SinrTransmission(Transmission):
     cdef SinrStation station
     cdef Band band
     cdef double share
+    cdef Emission emission
     cdef Reception reception
     cdef object others
 
@@ -23,8 +24,8 @@ cdef class SinrTransmission(Transmission):
     )
     cpdef start(self)
     @cython.locals(
-        footprint=Footprint, powers=Levels, other=Reception, woken=SinrStation, offset=Py_ssize_t,
-        decoded=bint,
+        footprint=Footprint, emission=Emission, other=Reception, woken=SinrStation,
+        offset=Py_ssize_t, decoded=bint,
     )
     cpdef end(self)
 
@@ -43,17 +44,16 @@ cdef class SinrStation(PacketStation):
     cpdef busy(self, link)
     @cython.locals(band=Band)
     cpdef hears(self, link)
-    @cython.locals(band=Band)
     cpdef when_idle(self, link, callback)
-    @cython.locals(band=Band)
     cpdef when_busy(self, link, callback)
     cpdef became_idle(self, Band band)
     cpdef became_busy(self, Band band)
 
 cdef class SinrMedium:
     cdef readonly World world
-    cdef readonly object channel, hopeless_snr, places
+    cdef readonly object channel, fading, hopeless_snr, places
     cdef readonly list bands, stations
     cdef object _average_below, _refreshed
 
+    cdef Band band_of(self, link)
     cpdef _sum_afresh(self, Band band)

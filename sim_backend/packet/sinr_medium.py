@@ -11,7 +11,7 @@ from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
 from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
-from sim_backend.packet.band import Band, Footprint
+from sim_backend.packet.band import Band, Emission, Footprint
 from sim_backend.packet.base import PacketStation, World
 from sim_backend.packet.levels import Levels
 from sim_backend.packet.reception import Antenna, Reception
@@ -21,13 +21,15 @@ _FRAME_TIMES_BETWEEN_REFRESHES = 32
 
 
 class SinrTransmission(Transmission):
-    __slots__ = ("band", "others", "reception", "share", "station")
+    __slots__ = ("band", "emission", "others", "reception", "share", "station")
 
     station: "SinrStation"
     """The sender."""
     band: Band
     share: float
     """Of the sender's full power."""
+    emission: Emission | None
+    """None until it is on the air."""
     reception: Reception | None
     others: Sequence[Reception]
 
@@ -36,11 +38,11 @@ class SinrTransmission(Transmission):
             return
         sender, band, frame = self.station, self.band, self.frame
         receiver: SinrStation | None = self.receiver  # type: ignore[assignment]
-        footprint = band.footprints.get(sender.node.index) or sender.footprint(band)
+        footprint = band.footprints.get(sender.index) or sender.footprint(band)
         powers = footprint.mean
-        fading = sender.medium.channel.fading
+        fading = sender.medium.fading
         if fading is not None:
-            fades = fading.powers(frame.start, sender.node.index)
+            fades = fading.powers(frame.start, sender.index)
             powers = Levels(powers.array * fades[footprint.nodes, frame.channel])
         if self.share != 1.0:
             powers = Levels(powers.array * self.share)
@@ -52,7 +54,8 @@ class SinrTransmission(Transmission):
             self.reception = Reception(receiver.antenna, band, signal_w, frame.start)
         shared = receiver is None or sender.world.listeners
         self.others = self._reach_audience(footprint, powers) if shared else ()
-        band.on_air[self] = footprint, powers
+        self.emission = Emission(frame.start, frame.end, footprint, powers)
+        band.on_air.append(self.emission)
         footprint.power.add(powers)
         footprint.peak.raise_to(footprint.power)
 
@@ -66,15 +69,15 @@ class SinrTransmission(Transmission):
         sender, band, frame = self.station, self.band, self.frame
         sender.pending.remove(self)
         decoded, copies = False, []
-        if self in band.on_air:
-            footprint, powers = band.on_air.pop(self)
-            footprint.power.subtract(powers)
+        if (emission := self.emission) is not None:
+            band.take_off(emission)
+            footprint = emission.footprint
             for other in self.others:
                 if other.decodes(own := copy.copy(frame)):
                     copies.append((other.antenna.station, own))
             decoded = self.reception is not None and self.reception.decodes(frame)
             if band.ended is not None and band.on_air:
-                band.remember(frame, footprint, powers)
+                band.remember(emission)
             if band.awaiting_idle:
                 for offset in footprint.power.places_below(footprint.idle_below):
                     woken = sender.medium.stations[footprint.first + offset]
@@ -119,8 +122,9 @@ class SinrStation(PacketStation):
     def transmit(self, frame: Frame, power_w: float) -> None:
         transmission = SinrTransmission(self, frame)
         transmission.station = self
+        transmission.emission = None
         transmission.band = self.medium.bands[frame.channel]
-        transmission.share = power_w / self.node.max_power_w
+        transmission.share = power_w / self.max_power_w
         free_from = self.pending[-1].frame.end if self.pending else 0.0
         self.pending.append(transmission)
         transmission.schedule(free_from)
@@ -130,34 +134,30 @@ class SinrStation(PacketStation):
     def busy(self, link: Link) -> bool:
         if self.pending:
             return True
-        band = self.medium.bands[link.channel]
+        band = self.medium.band_of(link)
         return band.power.at[self.place] >= band.busy_from.at[self.place]
 
     def hears(self, link: Link) -> bool:
         if self.antenna.sending_until > self.clock.now:
             return True
-        band = self.medium.bands[link.channel]
+        band = self.medium.band_of(link)
         return band.power.at[self.place] >= band.busy_from.at[self.place]
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
         if self.pending:  # the end of its own frame will look again
             return
-        band = self.medium.bands[link.channel]
-        band.idle_below.at[self.place] = band.busy_from.at[self.place]
-        band.awaiting_idle.add(self.place)
+        self.medium.band_of(link).await_idle(self.place, True)
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
         self._on_busy[link.name] = callback
-        band = self.medium.bands[link.channel]
-        band.busy_above.at[self.place] = band.busy_from.at[self.place]
-        band.awaiting_busy.add(self.place)
+        self.medium.band_of(link).await_busy(self.place, True)
 
     def became_idle(self, band: Band) -> None:
-        if self.place in band.awaiting_idle:
-            band.awaiting_idle.remove(self.place)
-            band.idle_below.at[self.place] = -math.inf
+        band.await_idle(self.place, False)
         for link in self._sensed:
+            if not self.on_idle:
+                break
             callback = self.on_idle.pop(link.name, None)
             if callback is None:
                 continue
@@ -167,8 +167,7 @@ class SinrStation(PacketStation):
                 callback()
 
     def became_busy(self, band: Band) -> None:
-        band.busy_above.at[self.place] = math.inf
-        band.awaiting_busy.discard(self.place)
+        band.await_busy(self.place, False)
         for link in self._sensed:
             callback = self._on_busy.pop(link.name, None)
             if callback is None:
@@ -190,6 +189,7 @@ class SinrMedium:
     def __init__(self, world: World, nodes: list[NodeSetup], scenario: Scenario) -> None:
         self.world = world
         self.channel = Channel(scenario)
+        self.fading = self.channel.fading
         self._average_below = scenario.average_below()
         self.hopeless_snr = required_sinr(world.network, 0) / 4
         """Nothing decodes below this."""
@@ -208,6 +208,9 @@ class SinrMedium:
         self._follow_channel()
         world.clock.after(2 * world.network.frame_time, self._refresh)
 
+    def band_of(self, link: Link) -> Band:
+        return self.bands[link.channel if len(self.bands) > 1 else 0]
+
     def _follow_channel(self) -> None:
         """A frame keeps the gains of its start, but interferers come and go during it."""
         clock, channel = self.world.clock, self.channel
@@ -216,7 +219,7 @@ class SinrMedium:
         if channel.interferers:
             outside_w = channel.outside_w(clock.now, clock.now)
             for number, band in enumerate(self.bands):
-                band.outside_w = outside_w[band.node_at, number]
+                band.change_outside(clock.now, outside_w[band.node_at, number])
                 self._sum_afresh(band)
         if (time := channel.next_change(clock.now)) < math.inf:
             clock.at(time, self._follow_channel)

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.phy.airtime import airtime
 from sim_backend.packet.base import PacketStation
 
@@ -23,7 +23,7 @@ class Transmission:
 
     def __init__(self, sender: PacketStation, frame: Frame) -> None:
         self.sender = sender
-        name = frame.receiver if frame.is_control else frame.link.receiver
+        name = frame.receiver if isinstance(frame, ControlFrame) else frame.link.receiver
         self.receiver = None if name is None else sender.world.stations[name]
         self.frame = frame
         self.spoilt = False
@@ -38,11 +38,11 @@ class Transmission:
 
     def schedule(self, free_from: float) -> None:
         """`free_from` is when the transmitter ends what it still has to send, or 0."""
-        frame, network, clock = self.frame, self.sender.network, self.sender.clock
-        start = clock.now + network.turnaround
+        frame, world, clock = self.frame, self.sender.world, self.sender.clock
+        start = clock.now + world.turnaround
         frame.start = start = start if start > free_from else free_from
-        plain = frame.duration is None and not frame.is_control
-        end = start + (network.frame_time if plain else airtime(network, frame))
+        plain = frame.duration is None and not isinstance(frame, ControlFrame)
+        end = start + (world.frame_time if plain else airtime(world.network, frame))
         if not end >= start:
             raise ValueError(f"a frame cannot last {frame.duration} s")
         early = end * _JUST_UNDER_ONE

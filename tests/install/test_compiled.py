@@ -27,7 +27,10 @@ def python(*arguments, cwd=ROOT, **environment):
     ("example", "changes"),
     [
         ("csma", []),
-        ("csma", ["algorithm.policy=dcf", "algorithm.rts_cts=true", "control.delay=3ms"]),
+        (
+            "csma",
+            ["algorithm.policy=dcf", "algorithm.rts_cts=true", "control.delay=3ms", "duration=8s"],
+        ),
         ("csma", ["channel.fading={model: rayleigh}", "control={delay: 3 ms, loss: 0.1}"]),
         ("threshold_jammer", ["control={delay: 10 ms, loss: 0.1}"]),
         ("power", ["radio.estimation_error=true"]),

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import t as student
 
 import sdrbed
-from controller.runs.batches import _student_975
+from sdrbed_core.metrics.batches import _student_975
 from sdrbed_core.scenario import scenario_notes
 from tests.support.probes import FRAME_TIME, NOISE_W, POWER_W, EverySlot, gain, probe
 from tests.support.scenarios import build, simulate

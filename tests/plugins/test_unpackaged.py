@@ -161,6 +161,12 @@ def test_link_states_of_the_wrong_shape_are_explained(states, words):
         sdrbed.run(SCENARIO | {"algorithm": algorithm(wrong)}, store=False)
 
 
+def test_none_in_place_of_a_frame_is_an_error_and_no_crash():
+    wrong = type("Wrong", (sdrbed.Agent,), {"on_start": lambda self: self.radio.send(None)})
+    with pytest.raises(sdrbed.RunFailed, match=r"node .* failed: AttributeError: 'NoneType'"):
+        sdrbed.run(SCENARIO | {"algorithm": algorithm(wrong)}, store=False)
+
+
 def test_on_slot_without_slots_is_refused_or_noted():
     only = type("Only", (sdrbed.Agent,), {"on_slot": lambda self, slot: None})
     with pytest.raises(sdrbed.RunFailed, match="on_slot, which is never called"):

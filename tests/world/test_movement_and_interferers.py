@@ -138,6 +138,16 @@ def test_iq_plays_a_recording_at_its_frequency_and_power(tmp_path):
     command.sdrbed("report", tmp_path / "out")
 
 
+def test_a_steady_interferer_costs_as_many_frames_as_the_same_noise():
+    data = placed(algorithm(Eager), frames=4000)
+    raised_w = 550 * NOISE_W  # where coded QPSK loses about half its frames
+    jammer = {"position": [20, 0], "power": f"{(raised_w - NOISE_W) * 1e7} W"}
+    jammed = simulate(data | {"interferers": {"jammer": jammer}})["links"]["l1"]["success"]
+    noisy = simulate(data, {"channel.noise": f"{raised_w} W"})["links"]["l1"]["success"]
+    assert 0.2 < noisy < 0.9
+    assert jammed == pytest.approx(noisy, abs=0.01)
+
+
 def test_theory_the_trace_and_the_map_know_of_both(tmp_path):
     way = [{"at": 0.3, "position": [12, 5]}]
     data = placed("csma") | {
@@ -150,7 +160,7 @@ def test_theory_the_trace_and_the_map_know_of_both(tmp_path):
     assert "leaves out the interference from oven" in notes
     assert list(run.summary["trace"]["links"]["l1"]["destroyed_by"]) == ["oven"]
     command.sdrbed("report", tmp_path)
-    assert "<bdi>path</bdi>" in (tmp_path / "report.html").read_text()
+    assert "s path</bdi>" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

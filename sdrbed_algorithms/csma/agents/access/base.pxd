@@ -1,7 +1,9 @@
 from sdrbed_algorithms.csma.agents.backlog cimport Backlog
+from sdrbed_core.node.radio cimport Radio as RadioType
 
 cdef class Access:
-    cdef public object radio, link
+    cdef public RadioType radio
+    cdef public object link
     cdef public Backlog backlog
     cdef public double frame_time
     cdef public bint asleep, attentive

@@ -15,8 +15,8 @@ class PlainAccess(Access):
     that ends then is drawn again when the channel clears."""
 
     __slots__ = (
-        "_collisions", "_mean_backoff", "_probe", "_quiet_until", "_successor", "_timer",
-        "_uniform", "experiment",
+        "_collisions", "_mean_backoff", "_on_backoff", "_on_idle", "_probe", "_quiet_until",
+        "_successor", "_timer", "_uniform", "experiment",
     )  # fmt: skip
 
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
@@ -25,6 +25,7 @@ class PlainAccess(Access):
         self._collisions = CollisionBackoff(radio, tuning.collision_backoff)
         self._mean_backoff = self.frame_time
         self._uniform = radio.random.random
+        self._on_backoff, self._on_idle = self._attempt, self.start  # bound once, for speed
         self._timer: Timer | None = None
         self._probe: Frame | None = None
         self._successor: Access | None = None
@@ -37,7 +38,7 @@ class PlainAccess(Access):
 
     def start(self) -> None:
         backoff = -self._mean_backoff * log(1.0 - self._uniform())
-        self._timer = self.radio.after(backoff, self._attempt)
+        self._timer = self.radio.after(backoff, self._on_backoff)
 
     def redraw(self) -> None:
         if self._timer is not None:
@@ -73,7 +74,7 @@ class PlainAccess(Access):
         if self._successor is not None:
             self._successor.start()
         elif radio.busy(self.link):
-            radio.when_idle(self.link, self.start)
+            radio.when_idle(self.link, self._on_idle)
         elif self._quiet_until and radio.now() < self._quiet_until:
             radio.at(self._quiet_until, self.start)
         elif self.experiment is not None and (frames := self.experiment()):
@@ -95,4 +96,4 @@ class PlainAccess(Access):
             self.radio.send(frame)
 
     def _sent(self, frame: Frame) -> None:
-        self.radio.when_idle(self.link, self.start)
+        self.radio.when_idle(self.link, self._on_idle)

@@ -1,0 +1,11 @@
+cimport cython
+
+cdef class Batches:
+    cdef double _warmup, _per_second
+    cdef dict _spans, _sums
+
+    @cython.locals(
+        start=double, end=double, first=double, last=double, delivered=list, delays=list,
+        queued=list,
+    )
+    cpdef add(self, sample)
