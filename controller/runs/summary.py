@@ -97,8 +97,9 @@ class Totals:
     ) -> dict[str, Any]:
         """`review` adds what only the algorithm knows, if there are rates to review."""
         summary = self._figures(facts, status, reason)
-        growing = [name for name in self.flows if self._is_growing(name)]
-        unsteady = trust.unsteadiness(summary, growing)
+        growing = self._flows_whose_queues(self._batches.is_growing)
+        draining = self._flows_whose_queues(self._batches.was_draining)
+        unsteady = trust.unsteadiness(summary, growing, draining)
         summary["steady"] = bool(summary["measured_s"]) and not unsteady
         summary["worst_flows"] = trust.worst_flows(summary, self.scenario["flows"])
         rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
@@ -113,10 +114,12 @@ class Totals:
         summary["notes"][:0] = self._agent_notes  # a mistake in the code explains all the rest
         return summary
 
-    def _is_growing(self, name: str) -> bool:
-        flow = self.measured_flows[name]
-        gained = flow.offered - flow.delivered - flow.losses.total()
-        return self._batches.is_growing(name, flow.offered, gained)
+    def _flows_whose_queues(self, changed: Callable[[str, int, int], bool]) -> list[str]:
+        return [
+            name
+            for name, flow in self.measured_flows.items()
+            if changed(name, flow.offered, flow.offered - flow.delivered - flow.losses.total())
+        ]
 
     def _figures(self, facts: dict[str, Any], status: str, reason: str | None) -> dict[str, Any]:
         warmup, frame_time = self.scenario["warmup"], self.scenario["radio"]["frame_time"]

@@ -89,11 +89,16 @@ def _worst_first(summary: Summary, sections: dict[str, Any]) -> list[str]:
     return sorted(flows, key=service)
 
 
-def unsteadiness(summary: Summary, growing: list[str]) -> list[str]:
+def unsteadiness(summary: Summary, growing: list[str], draining: list[str]) -> list[str]:
     """Why the run is not steady. A link says when its search ended in the state `settled_s`."""
     causes = []
     if growing:
         causes.append(f"the queues of {listed(growing)} were still growing, and so were delays")
+    if draining:
+        causes.append(
+            f"{listed(draining)} delivered more than was offered, from queues that had filled "
+            "during the warm-up"
+        )
     states = (link["state"] for link in summary["links"].values())
     settled = [state["settled_s"] for state in states if "settled_s" in state]
     times = [time for time in settled if isinstance(time, int | float)]

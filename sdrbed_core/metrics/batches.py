@@ -54,6 +54,14 @@ class Batches:
         means = [sum(queued[a:b]) / sum(seconds[a:b]) for a, b in edges]
         return means == sorted(means) and means[-1] > 1.25 * means[0] + _FEW_PACKETS
 
+    def was_draining(self, flow: str, offered: int, gained: int) -> bool:
+        """A packet given up after it arrived lowers `gained` too, so the queues must bear it out."""
+        plain = max(_FEW_PACKETS, _PLAIN_GROWTH * offered)
+        seconds, _, _, queued = self._columns(flow)
+        if -gained <= plain or not seconds:
+            return False
+        return queued[0] / seconds[0] - queued[-1] / seconds[-1] > plain / 2
+
     def _columns(self, flow: str) -> list[list[float]]:
         spans = {batch: end - start for batch, (start, end) in sorted(self._spans.items())}
         used = [batch for batch, seconds in spans.items() if seconds > 0]

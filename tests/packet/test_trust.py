@@ -44,6 +44,16 @@ def test_a_queue_is_steady_below_capacity(load, steady):
         assert any("f1 were still growing" in note for note in summary["notes"][:1]) is not steady
 
 
+def test_a_queue_that_empties_the_warm_ups_backlog_is_not_steady():
+    warmup = 1000 * FRAME_TIME
+    calm = [{"at": warmup, "flow": "f1", "rate": 0.3 * CAPACITY}]
+    summary = simulate(lone_link(1.5 * CAPACITY, warmup=warmup, events=calm))
+    flow = summary["flows"]["f1"]
+    assert flow["delivered_pps"] > 1.2 * flow["offered_pps"]
+    assert not summary["steady"]
+    assert "f1 delivered more than was offered" in summary["notes"][0]
+
+
 @pytest.mark.parametrize(("settled_s", "steady"), [(None, False), (0.5, False), (0.1, True)])
 def test_a_search_that_outlasts_the_warmup_is_not_steady(settled_s, steady):
     states = {"l1": {"settled_s": settled_s}}
