@@ -180,8 +180,9 @@ class Station(Radio):
         if self._slotted:
             if not self.deciding or channel in self._slot_powers:
                 raise ValueError("a slotted agent sends from on_slot, one frame per channel")
+            for other_w in self._slot_powers.values():
+                total += other_w
             self._slot_powers[channel] = power_w
-            total = sum(self._slot_powers.values())
         if not (power_w >= 0.0 and total <= self.max_power_w * _POWER_SLACK):
             raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {total} W")
 

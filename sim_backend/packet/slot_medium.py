@@ -2,8 +2,6 @@
 
 import copy
 from collections import deque
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -23,23 +21,23 @@ from sim_backend.packet.base import PacketStation, World
 _EDGE = 1e-7
 
 
-@dataclass(slots=True)
 class _Sent:
-    sender: "SlotStation"
-    frame: Frame
-    power_w: float
-    is_copy: bool
+    def __init__(self, sender: "SlotStation", frame: Frame, power_w: float, is_copy: bool) -> None:
+        self.sender = sender
+        self.frame = frame
+        self.power_w = power_w
+        self.is_copy = is_copy
 
 
-@dataclass(slots=True)
 class _Reception:
     """A frame at its link's receiver. One draw serves both copies, so a second can only help."""
 
-    sender: "SlotStation"
-    frame: Frame
-    draw: float
-    sinr: float = 0.0
-    decoded: bool = False
+    def __init__(self, sender: "SlotStation", frame: Frame, draw: float) -> None:
+        self.sender = sender
+        self.frame = frame
+        self.draw = draw
+        self.sinr = 0.0
+        self.decoded = False
 
 
 _Receptions = dict[tuple[str, int], _Reception]
@@ -94,7 +92,10 @@ class SlotMedium:
         else:
             self.sent = self.decided = []
         self.decided_tones.fill(0.0)
-        self._off = [row for row, sounder in enumerate(self.sounding) if not sounder.on]
+        self._off = []
+        for row, station in enumerate(self.sounding):
+            if not station.on:
+                self._off.append(row)
         self._sounded = None
         slot = self.slot + self.ahead
         if (slot + _EDGE) * frame_time < self.world.network.duration:
@@ -118,8 +119,8 @@ class SlotMedium:
         powers = np.zeros_like(self.heard)
         self.by_link, senders = {}, set()
         for sent in self.sent:
-            senders.add(sent.sender.node.index)
-            powers[sent.sender.node.index, sent.frame.channel] = sent.power_w
+            senders.add(sent.sender.index)
+            powers[sent.sender.index, sent.frame.channel] = sent.power_w
             self.by_link.setdefault(sent.frame.link.name, []).append(sent)
         rows = sorted(senders)
         by_channel = powers[rows].T[:, None] @ self.gains[rows].transpose(2, 0, 1)
@@ -172,15 +173,11 @@ class SlotMedium:
             receiver.frame_decoded(reception.frame)
 
     def _decodes(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> bool:
-        frame, at = reception.frame, receiver.node.index
+        frame, at = reception.frame, receiver.index
         if not (sent.sender.on and receiver.on):
             return False
         if self._graph is not None:
-            # A broadcast has no place in the graph, so it conflicts with every frame.
-            name = frame.link.name
-            rivals = [name, BROADCAST.name, *self._graph.get(name, self.by_link)]
-            others = (other for rival in rivals for other in self.by_link.get(rival, ()))
-            return all(other is sent or other.frame.channel != frame.channel for other in others)
+            return self._is_unrivalled(sent, self._graph)
         signal_w = self.signal_w(sent, at)
         if at in self.sending or signal_w <= 0.0:
             return False
@@ -190,12 +187,19 @@ class SlotMedium:
         frame.signal_w = frame.sinr * unwanted_w
         return reception.draw >= self.world.error_probability(frame, frame.sinr)
 
+    def _is_unrivalled(self, sent: _Sent, graph: dict[str, list[str]]) -> bool:
+        # A broadcast has no place in the graph, so it conflicts with every frame.
+        name, channel = sent.frame.link.name, sent.frame.channel
+        rivals = [name, BROADCAST.name, *graph.get(name, self.by_link)]
+        others = (other for rival in rivals for other in self.by_link.get(rival, ()))
+        return all(other is sent or other.frame.channel != channel for other in others)
+
     def _acknowledge(self, reception: _Reception) -> None:
         if reception.sender.on:
             self.world.acknowledge(reception.sender, reception.frame, reception.decoded)
 
     def signal_w(self, sent: _Sent, at: int) -> float:
-        return sent.power_w * self.gains.item(sent.sender.node.index, at, sent.frame.channel)
+        return sent.power_w * self.gains.item(sent.sender.index, at, sent.frame.channel)
 
 
 class SlotStation(PacketStation):
@@ -206,27 +210,31 @@ class SlotStation(PacketStation):
         self._noise_w = medium.channel.noise_w[node.index]
         self._sounder_powers = sounder_powers
         self._estimated: tuple[int, Floats, Floats] | None = None
+        self._estimation_stream: np.random.Generator | None = None
         self._pilots, self._tones = NonNegativeEstimates(), NonNegativeEstimates()
         medium.stations[node.name] = self
 
-    @cached_property
+    @property
     def _estimation_random(self) -> np.random.Generator:
-        return array_stream(self.network.seed, "estimation", self.node.name)
+        if self._estimation_stream is None:
+            self._estimation_stream = array_stream(self.network.seed, "estimation", self.node.name)
+        return self._estimation_stream
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         slot = self._medium.slot + self._medium.ahead
         frame.start = slot * self.network.frame_time
         frame.end = (slot + 1) * self.network.frame_time
-        self._medium.decided.append(_Sent(self, frame, power_w, is_copy=False))
+        self._medium.decided.append(_Sent(self, frame, power_w, False))
 
     def transmit_copy(self, frame: Frame, power_w: float) -> None:
-        self._medium.decided.append(_Sent(self, frame, power_w, is_copy=True))
+        self._medium.decided.append(_Sent(self, frame, power_w, True))
 
     def fall_silent(self) -> None:
         super().fall_silent()
-        if (medium := self._medium).ahead:
+        medium = self._medium
+        if medium.ahead:
             medium.decided = [sent for sent in medium.decided if sent.sender is not self]
-            medium.decided_tones[self.node.index] = 0.0
+            medium.decided_tones[self.index] = 0.0
 
     def slots_ahead(self) -> int:
         return self._medium.ahead
@@ -236,7 +244,7 @@ class SlotStation(PacketStation):
 
     def gains(self) -> Floats:
         if self._sounder_powers is None:
-            return self._medium.sounded(self.node.index)
+            return self._medium.sounded(self.index)
         return self._estimate(self._sounder_powers)[1]
 
     def signed_gains(self) -> Floats:
@@ -244,7 +252,7 @@ class SlotStation(PacketStation):
         return self.gains() if powers is None else self._estimate(powers)[0]
 
     def _estimate(self, sounder_powers: Floats) -> tuple[Floats, Floats]:
-        medium, at = self._medium, self.node.index
+        medium, at = self._medium, self.index
         if self._estimated is None or self._estimated[0] != medium.slot:
             # A pilot shares its sender's budget among the channels.
             noise = (self._noise_w + medium.outside_w[at]) / sounder_powers[:, None]
@@ -259,7 +267,7 @@ class SlotStation(PacketStation):
         return self._estimated[1:]
 
     def interference_w(self, link: Link | None = None) -> Floats | None:
-        medium, at = self._medium, self.node.index
+        medium, at = self._medium, self.index
         if at in medium.sending:
             return None
         heard: Floats = medium.total_w[at].copy()
@@ -273,7 +281,7 @@ class SlotStation(PacketStation):
         return heard
 
     def send_tone(self, power_w: float, channel: int = 0) -> None:
-        tones = self._medium.decided_tones[self.node.index]
+        tones = self._medium.decided_tones[self.index]
         if not (self.deciding and self._medium.plan.tone_symbols):
             raise ValueError("tones are sent from on_slot, and need SlotPlan.tone_symbols")
         tones[channel] = power_w
@@ -282,7 +290,7 @@ class SlotStation(PacketStation):
 
     def tone_power_w(self) -> Floats | None:
         """Adds up the symbols themselves, so the error is that of the real estimate."""
-        medium, at = self._medium, self.node.index
+        medium, at = self._medium, self.index
         if medium.tone_powers[at].any() and not self.network.full_duplex:
             return None
         shape = medium.plan.tone_symbols, self.network.channels

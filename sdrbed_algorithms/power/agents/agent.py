@@ -37,6 +37,7 @@ class PowerAgent(Agent[PowerSettings]):
         self._modem_rates = {
             rate: nearest_modem_rate(rate) for rates in self.rates.values() for rate in rates
         }
+        self._is_source = bool(radio.node.rates)
         self._published: Any = None
         self._read_settings()
 
@@ -67,7 +68,8 @@ class PowerAgent(Agent[PowerSettings]):
             self.radio.send(Frame(link, (packet,), None, power_w, retry, modem_rate, min_sinr))
 
     def on_slot_end(self, slot: int) -> None:
-        self.pressure.admit()
+        if self._is_source:
+            self.pressure.admit()
         if self.pressure.relays:
             self.publish_queue_prices(slot)
 

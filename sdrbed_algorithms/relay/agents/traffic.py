@@ -1,7 +1,5 @@
 """Sending and forwarding frames, whichever policy chose the relays and powers."""
 
-from collections import deque
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +26,12 @@ class Transmitter:
         self.link = link
         self._radio = radio
         self._roster = roster
-        self._queues = deque(
+        self._queues = [
             queue
             for flow, queue in radio.queues.items()
             if link.name in radio.network.flows[flow].links
-        )
+        ]
+        self._turn = 0
         self._bursts: list[list[Burst]] = [[], []]
         """For the first slot of a pair, and for the second."""
         self._due: list[list[Burst]] = self._bursts
@@ -84,9 +83,9 @@ class Transmitter:
             packets = self._take(PACKETS_PER_FRAME[rate])
             if not packets:
                 break
-            self._radio.send(
-                Frame(self.link, packets, channel, power_w, rate=rate, relayed=relayed)
-            )
+            frame = Frame(self.link, packets, channel, power_w)  # keywords are slow
+            frame.rate, frame.relayed = rate, relayed
+            self._radio.send(frame)
 
     def sample(self) -> State:
         """The link's state, with its mean capacity since the last sample."""
@@ -97,11 +96,10 @@ class Transmitter:
     def _take(self, count: int) -> tuple[Packet, ...]:
         """The link's flows take turns, packet by packet."""
         queues, packets, empty = self._queues, [], 0
-        if len(queues) == 1:
-            return tuple(islice(iter(queues[0].take, None), count))
         while count and empty < len(queues):
-            packet = queues[0].take()
-            queues.rotate(-1)
+            queue = queues[self._turn]
+            self._turn = (self._turn + 1) % len(queues)
+            packet = queue.take()
             if packet is None:
                 empty += 1
             else:
