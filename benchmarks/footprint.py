@@ -37,9 +37,9 @@ def main():
         seconds = min(measure(*arguments)[0] for _ in range(5))
         print(f"| `sdrbed {' '.join(Path(word).name for word in arguments)}` | {seconds:.2f} s |")
     for duration in 10, 100:
-        peak = peak_of_run(grid_scenario(50) | {"duration": duration})
+        peak = peak_of_run(grid_scenario(50, duration))
         print(f"| Peak memory, 50 links for {duration} s | {peak:.0f} MB |", flush=True)
-    print(f"| Peak memory, 2,000 links | {peak_of_run(grid_scenario(2000)):.0f} MB |")
+    print(f"| Peak memory, 2,000 links | {peak_of_run(grid_scenario(2000, 0.1)):.0f} MB |")
 
 
 if __name__ == "__main__":
