@@ -55,7 +55,7 @@ class Batches:
         return means == sorted(means) and means[-1] > 1.25 * means[0] + _FEW_PACKETS
 
     def was_draining(self, flow: str, offered: int, gained: int) -> bool:
-        """A packet given up after it arrived lowers `gained` too, so the queues must bear it out."""
+        """A packet given up after it arrived lowers `gained` too, so queues must bear it out."""
         plain = max(_FEW_PACKETS, _PLAIN_GROWTH * offered)
         seconds, _, _, queued = self._columns(flow)
         if -gained <= plain or not seconds:

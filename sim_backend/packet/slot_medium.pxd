@@ -46,6 +46,7 @@ cdef class SlotMedium:
     cpdef double signal_w(self, _Sent sent, at) except? -1
 
 cdef class SlotStation(PacketStation):
+    cdef dict __dict__
     cdef SlotMedium _medium
     cdef object _noise_w, _sounder_powers, _estimated, _estimation_stream, _pilots, _tones
 
