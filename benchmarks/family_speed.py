@@ -27,7 +27,7 @@ ROUTED = mesh(2, 7, flows=4, seed=3) | SLOW_MESSAGES
 def threshold(links):
     data = yaml.safe_load((ROOT / "examples/papers/threshold_network.yaml").read_text())
     data["layout"] |= {"links": links, "area": [200 * math.sqrt(links / 50)] * 2}
-    return data | {"algorithm": {"name": "threshold"}}
+    return data | {"duration": 30, "algorithm": {"name": "threshold"}}
 
 
 def power(links):

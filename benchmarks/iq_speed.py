@@ -54,7 +54,7 @@ def measure(data):
         file.write_text(json.dumps(data))
         command = [sys.executable, "-m", "sdrbed", "run", file, "--radio", "iq", "--json"]
         cpu, wall = children_cpu(), time.monotonic()
-        done = subprocess.run([*command, "--out", Path(folder, "run")], stdout=subprocess.PIPE)
+        done = subprocess.run([*command, "--out", Path(folder, "run")], capture_output=True)
         done.check_returncode()
         return children_cpu() - cpu, time.monotonic() - wall, json.loads(done.stdout)["frames_sent"]
 

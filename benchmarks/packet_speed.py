@@ -67,7 +67,7 @@ def main():
             ]
             ours, peer, plain = map(median, zip(*turns, strict=True))
             speeds = f"{ours:,.0f} | {peer:,.0f} | {ours / peer:.1f} | {plain:,.0f}"
-            print(f"| {links} | {duration} | {speeds} |", flush=True)
+            print(f"| {links} | {duration} | {speeds.replace('nan', '')} |", flush=True)
 
 
 if __name__ == "__main__":
