@@ -17,7 +17,7 @@ COMPILED = runpy.run_path("sdrbed_core/compiled.py")
 DIRECTIVES = {"language_level": 3, "annotation_typing": False}
 DIRECTIVES["nonecheck"] = True  # or a plug-in that passes None for a frame would crash the process
 # Fused multiply-adds round differently, and results must not depend on the build.
-FLAGS = ["-O2", "-ftree-vectorize", "-ffp-contract=off", "-g0"]
+FLAGS = ["-O3", "-ffp-contract=off", "-g0"]
 # Cython passes an inherited cpdef method as a callback with the wrong signature, and only warns.
 FLAGS += ["-Werror=incompatible-pointer-types", "-Wno-unused-function"]
 

@@ -7,6 +7,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,16 +113,16 @@ class RunWriter:
         with self._transaction():
             self._database.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
 
-    def add_samples(self, samples: Iterable[Sample]) -> list[Sample]:
+    def add_samples(self, samples: list[Sample]) -> list[Sample]:
         """Returns those that were not stored already."""
-        new = []
+        insert, encode = "INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?)", msgspec.json.encode
+        rows = [(each.end, each.node, each.start, encode(each).decode()) for each in samples]
         with self._transaction():
-            for sample in samples:
-                row = sample.end, sample.node, sample.start, msgspec.json.encode(sample).decode()
-                insert = "INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?)"
-                if self._database.execute(insert, row).rowcount:
-                    new.append(sample)
-        return new
+            if self._database.executemany(insert, rows).rowcount == len(rows):
+                return samples
+            self._database.rollback()
+            stored = (self._database.execute(insert, row).rowcount for row in rows)
+            return list(compress(samples, stored))
 
     def add_frames(self, frames: Iterable[FrameRow]) -> None:
         """Only a traced run has this table."""

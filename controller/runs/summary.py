@@ -30,12 +30,13 @@ class Totals:
 
     def __init__(self, scenario: dict[str, Any]) -> None:
         self.scenario = scenario
-        self.links = {name: LinkTotals() for name in scenario["links"]}
-        self.flows = {name: FlowTotals() for name in scenario["flows"]}
-        self.measured_links = {name: LinkTotals() for name in self.links}
-        self.measured_flows = {name: FlowTotals() for name in self.flows}
-        self.link_states: dict[str, dict[str, Any]] = {name: {} for name in self.links}
-        self._state_sums: dict[str, dict[str, float]] = {name: {} for name in self.links}
+        links, flows = scenario["links"], scenario["flows"]
+        self.measured_links = {name: LinkTotals() for name in links}
+        self.measured_flows = {name: FlowTotals() for name in flows}
+        self._warmup_links = {name: LinkTotals() for name in links}
+        self._warmup_flows = {name: FlowTotals() for name in flows}
+        self.link_states: dict[str, dict[str, Any]] = {name: {} for name in links}
+        self._state_sums: dict[str, dict[str, float]] = {name: {} for name in links}
         self.counts: dict[str, Counter[str]] = {name: Counter() for name in scenario["nodes"]}
         self.latest: dict[str, Sample] = {}
         """Each node's newest sample."""
@@ -49,13 +50,23 @@ class Totals:
         self._agent_notes: dict[str, None] = {}
         self._clocks: dict[str, ClockTotals] = {}
 
+    @property
+    def links(self) -> dict[str, LinkTotals]:
+        early = self._warmup_links
+        return {n: LinkTotals.of([early[n], link]) for n, link in self.measured_links.items()}
+
+    @property
+    def flows(self) -> dict[str, FlowTotals]:
+        early = self._warmup_flows
+        return {n: FlowTotals.of([early[n], flow]) for n, flow in self.measured_flows.items()}
+
     def add(self, sample: Sample) -> None:
         measured = sample.start >= self.scenario["warmup"] - 1e-9
         newest = sample.node not in self.latest or sample.end >= self.latest[sample.node].end
+        links = self.measured_links if measured else self._warmup_links
+        flows = self.measured_flows if measured else self._warmup_flows
         for name, link in sample.links.items():
-            self.links[name].add(link)
-            if measured:
-                self.measured_links[name].add(link)
+            links[name].add(link)
             if measured and link.state:
                 sums, seconds = self._state_sums[name], sample.end - sample.start
                 for key, value in link.state.items():
@@ -64,9 +75,7 @@ class Totals:
             if newest and link.state:
                 self.link_states[name].update(link.state)
         for name, flow in sample.flows.items():
-            self.flows[name].add(flow)
-            if measured:
-                self.measured_flows[name].add(flow)
+            flows[name].add(flow)
         if measured:
             self._batches.add(sample)
             self._message_bytes += sample.counts.get("message_bytes", 0)
@@ -133,7 +142,7 @@ class Totals:
         theory = facts.get("theory") or {}
         notes = [*facts.get("notes", ()), *fault_notes(self.counts), *clock_notes(self._clocks)]
         notes += theory.get("notes", ())
-        queued = self._queued()
+        queued, flows = self._queued(), self.flows
         return {
             "status": status,
             "reason": reason,
@@ -153,7 +162,7 @@ class Totals:
             "flows": {
                 name: flow.rates(counting_s)
                 | self._batches.intervals(name)
-                | _accounts(self.flows[name], queued[name])
+                | _accounts(flows[name], queued[name])
                 for name, flow in self.measured_flows.items()
             },
             "network": self._network(counting_s),
@@ -207,7 +216,7 @@ class Totals:
             for sample in self.latest.values():
                 queued.update({name: flow.queued for name, flow in sample.flows.items()})
             return queued
-        counted = {name: PacketNumbers() for name in self.flows}
+        counted = {name: PacketNumbers() for name in self.measured_flows}
         for ledger in ledgers:
             counted |= {name: PacketNumbers(chunks) for name, chunks in ledger.delivered.items()}
         for ledger in ledgers:

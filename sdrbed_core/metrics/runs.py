@@ -18,8 +18,12 @@ _STALE_S = 5.0
 
 
 class Measurements(Protocol):
-    links: dict[str, LinkTotals]
-    flows: dict[str, FlowTotals]
+    @property
+    def links(self) -> dict[str, LinkTotals]: ...
+
+    @property
+    def flows(self) -> dict[str, FlowTotals]: ...
+
     counts: dict[str, Counter[str]]
     """By node."""
     radiated_j: dict[str, float]

@@ -16,7 +16,14 @@ class LinkTotals:
         self.airtime_s = self.control_airtime_s = self.queue_area = 0.0
         self.sinr_db_sum = self.interference_w_sum = 0.0
 
-    def add(self, sample: LinkSample) -> None:
+    @classmethod
+    def of(cls, links: Iterable["LinkTotals"]) -> "LinkTotals":
+        total = cls()
+        for link in links:
+            total.add(link)
+        return total
+
+    def add(self, sample: "LinkSample | LinkTotals") -> None:
         self.airtime_s += sample.airtime_s
         self.frames += sample.frames
         self.dummies += sample.dummies

@@ -1,4 +1,4 @@
-# cython: boundscheck=False, wraparound=False
+# cython: boundscheck=False, wraparound=False, nonecheck=False
 """A heap of tuples that begin with a time.
 
 It is heapq's, but compiled it compares the times as C numbers.

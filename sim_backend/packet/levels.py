@@ -1,4 +1,4 @@
-# cython: boundscheck=False, wraparound=False, initializedcheck=False
+# cython: boundscheck=False, wraparound=False, initializedcheck=False, nonecheck=False
 """An array of powers, and the few things that are done to it for every frame.
 
 A call to numpy costs more than the sum itself, so compiled code loops instead. The arrays in one

@@ -71,7 +71,7 @@ class ParallelAgent(ReportingAgent):
 
     def on_slot_end(self, slot: int) -> None:
         self._slot = slot
-        super().on_slot_end(slot)
+        ReportingAgent.on_slot_end(self, slot)  # super() is slow, and this is for every slot
         if slot % BLOCK == 0:
             for sender in self._senders.expire():
                 del self._planner.plans[self.topology.numbers[sender]], self._messages[sender]

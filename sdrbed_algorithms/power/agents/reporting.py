@@ -59,7 +59,7 @@ class ReportingAgent(PowerAgent, ABC):
             self.reporter.meter.memory = self.settings.memory
 
     def on_slot_end(self, slot: int) -> None:
-        super().on_slot_end(slot)
+        PowerAgent.on_slot_end(self, slot)
         if self.reporter is not None:
             if self.reporter.end_slot(slot):
                 self._report_repeater.renew()
