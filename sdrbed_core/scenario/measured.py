@@ -10,8 +10,8 @@ from sdrbed_core.config.settings import listed, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.formats import logs, matrices
-from sdrbed_core.scenario.formats.names import NodeOf, located, matcher
-from sdrbed_core.scenario.formats.readings import Readings, Value, decibels, seconds
+from sdrbed_core.scenario.formats.names import NodeOf, distinct, located, matcher
+from sdrbed_core.scenario.formats.readings import Readings, Value, check_unit, decibels, seconds
 from sdrbed_core.scenario.formats.tables import Table, matrix_names, read_table
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.channel import MeasuredSection
@@ -27,9 +27,12 @@ _KEY = "channel.measured"
 
 
 def measured_names(section: MeasuredSection, folder: Path) -> list[str]:
-    table, _ = _read(located(folder, section.file), section, None)
-    ends = (name for reading in table.readings for name in (reading.sender, reading.receiver))
-    names = list(dict.fromkeys(filter(None, ends)))
+    path = located(folder, section.file)
+    table, _ = _read(path, section, None)
+    pairs = ((reading.sender, reading.receiver) for reading in table.readings)
+    # A footnote or a row of units names no pair.
+    ends = (name for pair in pairs if not {*pair} & {"", "-"} for name in pair)
+    names = distinct(dict.fromkeys(ends), str(path))
     return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
 
 
@@ -121,11 +124,15 @@ def _replay(
 ) -> tuple[Gains, list[EventSection]]:
     """A measured path holds its first reading from the start. A log's has none until it is set."""
     timed = {
-        pair: sorted((seconds(v, source), c, v) for c, values in enumerate(row) for v in values)
+        pair: sorted(
+            (seconds(v, table, source), c, v) for c, values in enumerate(row) for v in values
+        )
         for pair, row in by_channel.items()
         if any(row)
     }
     zero = 0.0 if table.holds_changes else min((own[0][0] for own in timed.values()), default=0.0)
+    if timed and not table.in_seconds:
+        check_unit(min(own[0] for own in timed.values())[2], source)
     gains: Gains = {}
     events = []
     for (sender, receiver), own in timed.items():

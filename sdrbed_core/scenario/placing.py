@@ -9,7 +9,7 @@ from sdrbed_core.config.settings import listed, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.formats.names import located, matcher
+from sdrbed_core.scenario.formats.names import distinct, located, matcher
 from sdrbed_core.scenario.formats.places import Place, Places, read_places
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.movement import PositionsSection, WaypointSection
@@ -21,7 +21,8 @@ _ECCENTRICITY_SQUARED = 0.00669437999
 
 
 def placed_names(section: PositionsSection, folder: Path) -> list[str]:
-    return list(_read(located(folder, section.file), []).by_name)
+    path = located(folder, section.file)
+    return distinct(_read(path, []).by_name, str(path))
 
 
 def with_positions(scenario: Scenario, section: PositionsSection, folder: Path) -> Scenario:

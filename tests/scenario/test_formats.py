@@ -19,6 +19,7 @@ NODES = {"1": {}, "2": {}, "5": {}}
 MATRIX = np.array([[0, -60, -85.5], [-62, 0, -70], [-86, -71, 0]])
 EXPECTED = MATRIX[~np.eye(3, dtype=bool)]
 PATHS = [(a, b, MATRIX[i, j]) for i, a in enumerate(NODES) for j, b in enumerate(NODES) if a != b]
+REPLAY = {"replay": True}
 DBM = {"tx_power": "0 dBm"}
 
 
@@ -142,6 +143,11 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
         ("gain 1 2 -60\ngain 1 5\n", {}, "line 2: expected gain FROM TO dB"),
         ("gian 1 2 -60\ngain 1 5 -70\n", {}, "line 1: expected gain FROM TO dB"),
         ("0,-60,-70\n-60,0,#DIV/0!\n-70,-70,0\n", {}, "line 2: '#DIV/0!' is not a number"),
+        ("0,-60,-70\n#REF!,0,-70\n-70,-70,0\n", {}, "line 2: '#REF!' is not a number"),
+        ("datetime,src,dst,gain_db\n43111.68,1,2,-60\n", REPLAY, "line 2: .* count of days"),
+        ("timestamp,src,dst,gain_db\n1515688342000,1,2,-60\n", REPLAY, "line 2: .* milliseconds"),
+        ("time_s;from;to;gain_db\n1.250;1;2;-60,5\n", REPLAY, "line 2: '1.250' is ambiguous"),
+        ("name;x;y\n1;0;0\n2;20,25;0\n5;1.200;0\n", None, "line 4: '1.200' .* write 1200"),
         ("0 nem:1 pathloss nem:2\n", {}, "line 1: expected nem:ID,dB"),
         ("from,to,gain_db\n1,2,-60\n", {"replay": True}, "replay needs a column"),
         ("name,x,y\n1,0,0\n2,5,0\n", None, "no position for '5'"),
@@ -155,6 +161,21 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
 def test_refusals_name_the_place_and_the_cause(load, content, measured, words):
     with pytest.raises(sdrbed.BadInput, match=words):
         load(content, measured)
+
+
+@pytest.mark.parametrize(("column", "start"), [("time_s", 43111), ("timestamp", 1515688342)])
+def test_times_that_can_only_be_seconds_are_replayed(load, column, start):
+    table = f"{column};from;to;gain_db\n{start};1;2;-60\n{start + 2}.125;1;2;-70\n"
+    assert [event.at for event in load(table, REPLAY).events] == [2.125]
+
+
+def test_a_file_gives_each_node_once_and_no_others(load):
+    table = "from,to,gain_db\n-,-,\nroof,mast,-60\nmast,roof,-61\nMeasured in May\n"
+    assert list(load(table, {}, nodes=None).nodes) == ["roof", "mast"]
+    twice = [(table + "Roof,mast,-70", {}), (",Roof,b\nroof,,-60\nb,-61,\n", {})]
+    for content, measured in *twice, ("name,x,y\nroof,0,0\nRoof,1,1", None):
+        with pytest.raises(sdrbed.BadInput, match="'roof' and 'Roof' may be one node"):
+            load(content, measured, nodes=None)
 
 
 def test_a_compressed_matrix_is_held_to_the_limit_on_size(load, monkeypatch):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
@@ -15,6 +16,8 @@ from sdrbed_core.scenario.formats.names import NodeOf
 from sdrbed_core.scenario.formats.tables import DELIMITERS, NO_READING, Reading, Table, split_rows
 
 _TITLE_ROWS = 10
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+"""A spreadsheet's errors begin with # too."""
 _COLOSSEUM = "chMatrix"
 
 
@@ -77,9 +80,9 @@ def bare_table(
 
 
 def _square(rows: Iterable[tuple[int, list[str]]]) -> list[tuple[int, list[str]]] | None:
-    rows = ((line, cells) for line, cells in rows if not cells[0].startswith("#"))
+    rows = ((line, cells) for line, cells in rows if not _COMMENT.match(cells[0]))
     for first in islice(rows, _TITLE_ROWS):
-        if len(first[1]) > 1 and _is_reading(first[1][0]) and _mostly_readings(first[1]):
+        if len(first[1]) > 1 and _mostly_readings(first[1]) and _is_no_corner(first[1]):
             break
         if sum(map(bool, first[1])) > 1:
             return None  # a header, and no title
@@ -92,11 +95,16 @@ def _square(rows: Iterable[tuple[int, list[str]]]) -> list[tuple[int, list[str]]
     fits = all(len(cells) >= size - 1 and not any(cells[size:]) for _, cells in square)
     if size < 2 or not fits or not all(_mostly_readings(cells) for _, cells in square):
         return None
-    if not all(_is_reading(cells[0]) for _, cells in square):
+    if not _mostly_readings([cells[0] for _, cells in square]):
         return None  # names down its side
     if any(len(cells) < size for _, cells in square[:-1]):
         return None
     return [(line, [*cells, ""][:size]) for line, cells in square]
+
+
+def _is_no_corner(cells: list[str]) -> bool:
+    """Text before negative numbers is a bad reading. Before others it may head nodes' names."""
+    return _is_reading(cells[0]) or any(re.match(r"-\d", cell) for cell in cells[1:])
 
 
 def _mostly_readings(cells: list[str]) -> bool:

@@ -8,6 +8,8 @@ from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
+from sdrbed_core.errors import BadInput
+
 NodeOf = Callable[[str], str | None]
 
 
@@ -20,18 +22,29 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.casefold()).strip("_")
 
 
+def loose(name: str) -> str:
+    """The same for all spellings of a name."""
+    name = unicodedata.normalize("NFKC", name)
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d\d?", name):  # as numpy's savetxt writes a whole number
+        name = f"{Decimal(name):f}"
+    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
+    return number[1] if number else " ".join(name.casefold().split())
+
+
+def distinct(names: Collection[str], source: str) -> list[str]:
+    """A file's names as nodes. Two spellings of one would split its readings between two."""
+    first: dict[str, str] = {}
+    for name in (unicodedata.normalize("NFC", name) for name in names):
+        if (other := first.setdefault(loose(name), name)) != name:
+            raise BadInput(
+                f"{source}: {other!r} and {name!r} may be one node; spell them alike, "
+                "or list the nodes in the scenario, without all_nodes"
+            )
+    return list(first.values())
+
+
 def matcher(nodes: Collection[str]) -> NodeOf:
     """Exact names win; else letter case and a spreadsheet's way with numbers are forgiven."""
-
-    def loose(name: str) -> str:
-        name = unicodedata.normalize("NFKC", name)
-        if re.fullmatch(
-            r"\d(\.\d+)?[eE]\+?\d\d?", name
-        ):  # as numpy's savetxt writes a whole number
-            name = f"{Decimal(name):f}"
-        number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
-        return number[1] if number else " ".join(name.casefold().split())
-
     alike = defaultdict(list)
     for node in nodes:
         alike[loose(node)].append(node)

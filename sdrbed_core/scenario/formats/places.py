@@ -13,7 +13,13 @@ from sdrbed_core.config import units
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario.formats.logs import emane_events, is_emane
 from sdrbed_core.scenario.formats.names import column_name
-from sdrbed_core.scenario.formats.tables import DELIMITERS, NO_READING, split_rows
+from sdrbed_core.scenario.formats.tables import (
+    DELIMITERS,
+    NO_READING,
+    has_decimal_commas,
+    refuse_thousands,
+    split_rows,
+)
 
 _NAMES = "name", "node", "station", "network_address", "mac", "node_id", "id", "uid", "label"
 _AXES = {"x": "x", "y": "y", "lat": "lat", "latitude": "lat", "t": "time", "time": "time"}
@@ -53,7 +59,8 @@ def read_places(text: str, source: str) -> Places:
         rows = split_rows(text, delimiter, source)
         for _, header in islice(rows, _ROWS_SEARCHED):
             if _layout(header):
-                return _from_records(_table_records(header, rows, source), source)
+                records = _table_records(header, rows, source)
+                return _from_records(records, source, has_decimal_commas(text, delimiter))
     raise BadInput(
         f"{source}: found no header with a column of names (such as name) and either x and y or "
         "latitude and longitude, and it is neither JSON, an ns-2 script nor an EMANE event log"
@@ -100,7 +107,7 @@ def _layout(keys: Iterable[str]) -> dict[str, tuple[str, str]] | None:
     return layout if whole else None
 
 
-def _from_records(records: Iterable[Record], source: str) -> Places:
+def _from_records(records: Iterable[Record], source: str, decimal_commas: bool = False) -> Places:
     places = Places()
     for where, record in records:
         layout = _layout(record)
@@ -114,6 +121,8 @@ def _from_records(records: Iterable[Record], source: str) -> Places:
                 raise BadInput(
                     f"{source}: the unit of {key!r} is not one of {', '.join(scales)[2:]}"
                 )
+            if decimal_commas and scales is not _DEGREES:
+                refuse_thousands(record[key], f"{source}, {where}")
             if record[key].casefold() not in NO_READING:
                 values[axis] = _number(record[key], f"{source}, {where}", scales, scales[unit])
         name, given = record[layout["name"][0]], values.keys() & axes

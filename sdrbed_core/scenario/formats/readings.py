@@ -12,7 +12,13 @@ from typing import NamedTuple
 from sdrbed_core.config import units
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario.formats.names import NodeOf
-from sdrbed_core.scenario.formats.tables import NO_READING, QUANTITIES, Reading, Table
+from sdrbed_core.scenario.formats.tables import (
+    NO_READING,
+    QUANTITIES,
+    Reading,
+    Table,
+    refuse_thousands,
+)
 from sdrbed_core.scenario.sections.channel import MeasuredSection
 
 _LARGEST_DB = 400
@@ -21,6 +27,10 @@ _FAR_FROM_OTHERS_DB = 60
 _ERROR_CODES = (127, 128, 253, 254, 255)
 _CODE_FROM_OTHERS_DB = 25
 _MOST_CHANNELS = 4096
+_OTHER_TIMES = {
+    (30_000, 80_000): "a spreadsheet's count of days",
+    (1e11, math.inf): "in milliseconds or less since 1970",
+}
 _KEY = "channel.measured"
 
 Pair = tuple[str, str]
@@ -199,10 +209,26 @@ def _linear(cell: str) -> float:
     return units.decibels(float(number)) if float(number) else -math.inf
 
 
-def seconds(value: Value, source: str) -> float:
+def check_unit(first: Value, source: str) -> None:
+    """For the earliest time in a column without a unit, which is taken for seconds."""
+    try:
+        number = units.TIME.read(first.time)
+    except ValueError:
+        return
+    for (least, most), kind in _OTHER_TIMES.items():
+        if least <= number < most:
+            raise BadInput(
+                f"{source}, line {first.line}: the time {first.time} may be {kind}; "
+                "write times as 2031-05-04 09:00:00, or as seconds in a column time_s"
+            )
+
+
+def seconds(value: Value, table: Table, source: str) -> float:
     """From a number of seconds, or an ISO date and time."""
     if not value.time:
         raise BadInput(f"{source}, line {value.line}: replay needs a column datetime or time_s")
+    if table.decimal_commas:
+        refuse_thousands(value.time, f"{source}, line {value.line}")
     try:
         return units.TIME.read(value.time)
     except ValueError:

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sdrbed_core.errors import BadInput
-from sdrbed_core.scenario.formats.names import NodeOf, column_name
+from sdrbed_core.scenario.formats.names import NodeOf, column_name, loose
 
 QUANTITIES = ("rssi_dbm", "gain_db", "path_loss_db", "gain")
 NO_READING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "inf"}
@@ -58,6 +58,9 @@ class Table:
     """By node, with the line."""
     holds_changes: bool = False
     """Whether a later reading replaces an earlier one, instead of being averaged with it."""
+    in_seconds: bool = True
+    """False if the column of times does not name its unit."""
+    decimal_commas: bool = False
 
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -74,7 +77,10 @@ def read_table(text: str, source: str, wanted: str | None, node_of: NodeOf) -> T
             present = [name for name in ([wanted] if wanted else QUANTITIES[:3]) if name in columns]
             if "from" in columns and "to" in columns:
                 if present:
-                    return _pairs(source, line, columns, present, rows, node_of, _k7_power(text))
+                    table = _pairs(source, line, columns, present, rows, node_of, _k7_power(text))
+                    table.in_seconds = "time_s" in map(_column_name, cells)
+                    table.decimal_commas = has_decimal_commas(text, delimiter)
+                    return table
                 lacking = f"{source}, line {line}"
             elif {"from", "to"} & set(columns) and len(columns) > 2 and not nearest:
                 nearest = f"; line {line} has {', '.join(filter(None, cells))}"
@@ -98,11 +104,26 @@ def matrix_names(text: str, source: str) -> list[str]:
     for delimiter in DELIMITERS:
         rows = [cells for _, cells in split_rows(text, delimiter, source)]
         for top, header in enumerate(rows[:_ROWS_SEARCHED]):
-            side = {cell for row in rows[top + 1 :] for cell in row[:2]}
-            named = [cell for cell in header if cell in side and cell]
+            side = {loose(cell) for row in rows[top + 1 :] for cell in row[:2]}
+            named = [cell for cell in header if cell and loose(cell) in side]
             if len(named) >= 2:
                 return named
     return []
+
+
+def has_decimal_commas(text: str, delimiter: str) -> bool:
+    apart = re.escape(delimiter)
+    cell = rf'(^|{apart})[ "]*[-+−]?\d+,\d+[ "]*($|{apart})'
+    return delimiter != "," and re.search(cell, text, re.MULTILINE) is not None
+
+
+def refuse_thousands(cell: str, where: str) -> None:
+    """For a table with decimal commas, where a point may separate thousands."""
+    if re.fullmatch(r"[-+−]?[1-9]\d{0,2}\.\d{3}([^\d,].*)?", cell):
+        raise BadInput(
+            f"{where}: {cell!r} is ambiguous among decimal commas; "
+            f"if the point separates thousands, write {cell.replace('.', '', 1)}"
+        )
 
 
 def _columns(cells: list[str]) -> list[str]:
