@@ -29,6 +29,7 @@ class Clock:
     def after(self, delay: float, callback: Callable[[], None], owner: object = None) -> Timer:
         if not delay >= 0.0:
             raise ValueError(f"a timer's delay must be zero or more, not {delay}")
+        delay = float(delay)  # one of numpy's numbers would spread to every later time
         time = self.now + delay
         self._created += 1
         timer = time, delay - (time - self.now), self._created, callback, owner
@@ -37,7 +38,7 @@ class Clock:
 
     def at(self, time: float, callback: Callable[[], None], owner: object = None) -> Timer:
         self._created += 1
-        timer = time if time > self.now else self.now, 0.0, self._created, callback, owner
+        timer = float(time) if time > self.now else self.now, 0.0, self._created, callback, owner
         push(self._timers, timer)
         return timer
 

@@ -25,8 +25,8 @@ class FrameLog:
             packets=len(frame.packets),
             channel=frame.channel,
             power_w=power_w,
-            rate=frame.rate,
-            min_sinr=frame.min_sinr,
+            rate=None if frame.rate is None else int(frame.rate),
+            min_sinr=None if frame.min_sinr is None else float(frame.min_sinr),
         )
         self._sent.append((frame, record))
 

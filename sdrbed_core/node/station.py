@@ -286,7 +286,8 @@ class Station(Radio):
         is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
         if not is_data or frame.header or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
-        power_w = self.max_power_w if frame.power_w is None else frame.power_w
+        frame.channel = int(frame.channel)  # numpy's numbers cannot be stored or sent
+        power_w = self.max_power_w if frame.power_w is None else float(frame.power_w)
         if frame.power_w is not None or frame.channel or self._slotted:
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
@@ -314,6 +315,7 @@ class Station(Radio):
         self.conclude(frame.number, acknowledged)
 
     def forward(self, frame: Frame, power_w: float) -> None:
+        power_w = float(power_w)
         self.claim(frame.channel, power_w)
         self.transmit_copy(frame, power_w)
         self._radiated_j += power_w * self.network.frame_time

@@ -43,6 +43,6 @@ def airtime(network: Network, frame: Frame) -> float:
     if network.slots is not None or (frame.duration is None and not frame.is_control):
         return network.frame_time
     if frame.duration is not None:
-        return frame.duration
+        return float(frame.duration)
     shrink = min(1.0, network.frame_time / burst_time(network, frame_symbols(network)))
     return shrink * burst_time(network, control_symbols(network, frame))

@@ -10,10 +10,29 @@ from pathlib import Path
 import pytest
 
 from sdrbed_core import compiled
+from tests.support.probes import probe
 
 ROOT = Path(__file__).parents[2]
 needs_build = pytest.mark.skipif(not compiled.IN_USE, reason="this install is plain Python")
 WHERE = "from sdrbed_core.node import clock, frames; print(clock.__file__, frames.__file__)"
+
+WITH_NUMPY = """\
+import numpy as np
+import sdrbed
+
+class Sender(sdrbed.Agent):
+    def on_start(self):
+        for queue in self.radio.queues.values():
+            self.radio.at(np.float64(0.01), lambda: self.send(queue))
+            self.radio.after(np.float32(0.03), lambda: self.send(queue))
+
+    def send(self, queue):
+        whole = {"channel": np.int64(0), "rate": np.int64(1)}
+        real = {"power_w": np.float32(1e-4), "duration": np.float64(0.008)}
+        self.radio.send(sdrbed.Frame(queue.link, (queue.take(),), **whole, **real))
+
+ALGORITHM = sdrbed.Algorithm(name="mine", agent=Sender)
+"""
 
 
 def python(*arguments, cwd=ROOT, **environment):
@@ -44,6 +63,15 @@ def test_compiled_and_plain_runs_agree_to_the_last_digit(example, changes):
     fast, plain = (json.loads(python(*command, SDRBED_COMPILE=flag)) for flag in "10")
     assert fast["frames_sent"] > 100
     assert (fast["links"], fast["flows"]) == (plain["links"], plain["flows"])
+
+
+@pytest.mark.parametrize("radio", ["packet", "iq"])
+def test_a_plain_install_takes_numpys_numbers_as_a_compiled_one_does(tmp_path, radio):
+    (tmp_path / "mine.py").write_text(WITH_NUMPY)
+    (tmp_path / "s.json").write_text(json.dumps(probe("mine", {"s1 d1": 40}, frames=8)))
+    command = ["-m", "sdrbed", "run", "s.json", "--plugin", "mine.py", "--radio", radio]
+    summary = json.loads(python(*command, "--trace", "--json", cwd=tmp_path, SDRBED_COMPILE="0"))
+    assert summary["flows"]["f1"]["packets"]["delivered"] == 2
 
 
 @needs_build
