@@ -12,6 +12,9 @@ from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, coun
 
 KINDS = ("links", "flows", "nodes")
 Row = dict[str, Any]
+# Scripts such as gnuplot's take columns by number, so these keep their places before any others.
+_LINK_COLUMNS = "airtime", "success", "mean_queue", "mean_sinr_db", "mean_interference_w"
+_FLOW_COLUMNS = "offered_pps", "delivered_pps", "mean_delay_s"
 
 
 def rows(run: StoredRun, kind: str) -> Iterator[Row]:
@@ -71,6 +74,7 @@ def _links(samples: list[Sample], seconds: float) -> dict[str, Row]:
         name: {
             "frames": link.frames,
             "decoded": link.decoded,
+            **dict.fromkeys(_LINK_COLUMNS),
             **link.rates(seconds),
             **states[name],
         }
@@ -91,8 +95,9 @@ def _flows(samples: list[Sample], seconds: float) -> dict[str, Row]:
             "delivered": flow.delivered,
             "queued": sum(queued[name].values()),
         }
-        | flow.rates(seconds)
+        | dict.fromkeys(_FLOW_COLUMNS)
         | {f"losses.{cause}": flow.losses[cause] for cause in LOSS_CAUSES}
+        | flow.rates(seconds)
         for name, flow in totals.items()
     }
 

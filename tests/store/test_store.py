@@ -58,6 +58,17 @@ def test_a_run_is_shown_again_exported_and_never_overwritten(scenario, tmp_path)
     assert "File exists" in sdrbed("export", out, "--out", scenario, status=2).stderr
 
 
+def test_the_fixed_columns_of_an_export_keep_their_places(tmp_path):
+    folder = api.run(SCENARIO, out=tmp_path).folder
+    assert ",".join(table(folder)[0]).startswith(
+        "time_s,flow,offered,delivered,queued,offered_pps,delivered_pps,mean_delay_s,"
+        "losses.queue_full,losses.deadline,losses.channel,losses.node_off,"
+    )
+    assert ",".join(table(folder, "--table", "links")[0]).startswith(
+        "time_s,link,frames,decoded,airtime,success,mean_queue,mean_sinr_db,mean_interference_w,"
+    )
+
+
 def test_a_stored_scenario_repeats_its_run(tmp_path):
     first = api.run(SCENARIO, out=tmp_path / "first")
     assert api.run(first.scenario, out=tmp_path / "again").summary == first.summary
