@@ -47,6 +47,13 @@ class Participant:
     def has_news(self) -> bool:
         return self.ending is None and self.stream.has_news
 
+    @property
+    def is_explained(self) -> bool:
+        """Whether the cause of its missing end is known: it failed, or came back too late."""
+        if self.ending is not None and self.ending.error:
+            return True
+        return self.attempt > 1 and (not self.begun or self.ending is not None)
+
     def describe(self) -> str:
         versions = ", ".join(map(" ".join, self.code.as_versions().items()))
         return f"radio {self.radio.name}, on {self.radio.heartbeat.health.host}, with {versions}"

@@ -203,7 +203,7 @@ class Run:
         if expected and not overdue:
             return
         for participant in nodes.participants.values():
-            if not participant.complete and not (participant.ending and participant.ending.error):
+            if not (participant.complete or participant.is_explained):
                 cause = participant.absence(now, limit) or "its flowgraph stopped reporting"
                 nodes.problem(
                     participant, "node_lost", f"was lost after {participant.time:.1f} s: {cause}"

@@ -155,6 +155,16 @@ def test_a_rejoining_node_gets_the_live_changes_and_the_others_its_address(bed):
     assert summary["reason"].startswith("node a lost its daemon")
 
 
+def test_a_node_that_comes_back_too_late_is_blamed_for_nothing_more(bed):
+    a, b = bed.pair()
+    run = bed.start()
+    bed.crowd.remove(a)
+    again = bed.crowd.add("a", answer=None)
+    bed.crowd.until(lambda: again.told(control.Prepare))
+    b.finish()
+    assert bed.outcome(run)["reason"] == "node a lost its daemon after 0.0 s"
+
+
 def test_a_node_that_falls_silent_for_good_degrades_the_run(tmp_path):
     with serving(tmp_path, deadlines=Deadlines(lead=120.0, offline=120.0, silence=3.0)) as bed:
         a, b = bed.pair()

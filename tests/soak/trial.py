@@ -142,7 +142,8 @@ class Trial:
         if node in fault.silenced and self.result["struck"]:
             returns = fault.passes or fault.target == "daemon"
             sent = [at for at in self.lab.sent(node) if at < self._ended or not returns]
-            after = max(sent, default=0.0) - self._began
+            # A disk that fills before the start shows only at the first sample.
+            after = max(sent, default=0.0) - max(self._began, min(sent, default=0.0))
             self.result["silent_s"] = max(self.result["silent_s"], after)
             self._expect(after <= SILENT_WITHIN_S, f"{node} still sent after {after:.2f} s")
 
