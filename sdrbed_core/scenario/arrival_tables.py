@@ -1,9 +1,6 @@
 """Reads a flow's arrivals from a table with the column time_s, and optionally bytes."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -11,6 +8,8 @@ from sdrbed_core.config import units
 from sdrbed_core.errors import BadInput
 from sdrbed_core.node.pieces import LARGEST_PACKET
 from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.formats import tables
+from sdrbed_core.scenario.formats.names import column_name
 from sdrbed_core.scenario.sections.flows import read_size
 from sdrbed_core.scenario.text import read_text
 
@@ -18,19 +17,20 @@ _NAMES = dict.fromkeys(("time_s", "time", "frame_time_relative"), "time_s")
 _NAMES |= dict.fromkeys(("bytes", "size", "size_b", "size_bytes", "length", "frame_len"), "bytes")
 _ROWS_SEARCHED = 50
 
-Rows = Iterator[tuple[int, list[str]]]
-
 
 def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | None]:
     """The times before `until`, in the table's order, and their sizes if it has any."""
-    columns, rows = _header(read_text(path, limits.TABLE_BYTES), path)
+    columns, rows, decimal_commas = _header(read_text(path, limits.TABLE_BYTES), path)
     times, sizes, earliest = [], [], float("inf")
     for line, cells in rows:
         try:
             if any(cells[len(columns) :]):
                 raise ValueError("more cells than the header has; quote decimal commas")
             row = dict(zip(columns, cells + [""] * len(columns), strict=False))
-            time, size = _time(row["time_s"]), _size(row["bytes"]) if "bytes" in row else 0
+            if decimal_commas:
+                tables.refuse_thousands(row["time_s"], f"{path}, line {line}")
+            time = _time(row["time_s"], decimal_commas)
+            size = _size(row["bytes"]) if "bytes" in row else 0
         except ValueError as error:
             raise BadInput(f"{path}, line {line}: {error}") from None
         earliest = min(earliest, time)
@@ -49,39 +49,27 @@ def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | No
     return times, sizes if "bytes" in columns else None
 
 
-def _header(text: str, path: Path) -> tuple[list[str], Rows]:
+def _header(text: str, path: Path) -> tuple[list[str], tables.Rows, bool]:
     """Of the delimiters that show the column of times, the one that shows most known columns."""
     found = []
     for delimiter in ";,\t| ":
-        rows = _rows(text, delimiter, path)
+        rows = tables.without_comments(tables.split_rows(text, delimiter, str(path)))
         for line, cells in islice(rows, _ROWS_SEARCHED):
-            names = (re.sub(r"[\W_]+", "_", cell.casefold()).strip("_") for cell in cells)
-            columns = [_NAMES.get(name, "") for name in names]
+            columns = [_NAMES.get(column_name(cell), "") for cell in cells]
             if "time_s" in columns:
-                found.append((line, columns, rows))
+                found.append((line, columns, rows, delimiter))
                 break
     if not found:
         raise BadInput(f"{path}: found no header with the column time_s")
-    line, columns, rows = max(found, key=lambda header: len(set(header[1]) - {""}))
+    line, columns, rows, delimiter = max(found, key=lambda header: len(set(header[1]) - {""}))
     for name in "time_s", "bytes":
         if columns.count(name) > 1:
             raise BadInput(f"{path}, line {line}: several columns could be {name}")
-    return columns, rows
+    return columns, rows, tables.has_decimal_commas(text, delimiter)
 
 
-def _rows(text: str, delimiter: str, path: Path) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells) and not cells[0].startswith("#"):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise BadInput(f"{path}, line {reader.line_num}: {error}") from None
-
-
-def _time(cell: str) -> float:
-    number, unit = units.split_quantity(cell, may_be_thousands=False)
+def _time(cell: str, decimal_commas: bool) -> float:
+    number, unit = units.split_quantity(cell, may_be_thousands=not decimal_commas)
     time = units.TIME.read(f"{number} {unit}")
     if time < 0:
         raise ValueError(f"a time cannot be negative, but is {cell}")

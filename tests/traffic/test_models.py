@@ -70,6 +70,7 @@ def test_on_off_keeps_its_mean_rate(on, off):
         "time_s,bytes\n0.5,60\n2.25,1500\n0.5,40\n99,1\n",
         "\ufeffMy trace\r\nBytes;Time (s);\r\n60;0,5;\r\n\r\n40;0,500;\r\n1 500;2,25;\r\n",
         '"No.","Time","Info","Length"\n"1","0.5","a, b","60"\n2,0.5,,40\n3,2.25,,"1,500"\n',
+        'time_s,bytes\n"0,500",60\n"0,500",40\n"2,250",1500\n',
         "# made by a script\ntime_s   bytes\n0.5  60\n0.5 40\n2250ms   1500",
     ],
 )
@@ -89,6 +90,9 @@ def test_tables_as_people_save_them(tmp_path, text):
         ("time_s,bytes\n1,2\n2,\n", "line 3"),
         ("time_s,bytes\n-1,2\n", "line 2: a time cannot be negative"),
         ("time_s,bytes\n1,5,60\n", "line 2: more cells"),
+        ("time_s,bytes\n0.5,60\n#DIV/0!,60\n", "line 3: '#DIV/0!' is not a number"),
+        ('time_s,bytes\n0.5,60\n"1,250",60\n', "line 3: '1,250' is ambiguous"),
+        ("time_s;bytes\n0,5;60\n1.250;60\n", "line 3: '1.250' is ambiguous"),
         ("time_s\n1700000000\n", "times count from its start"),
     ],
 )

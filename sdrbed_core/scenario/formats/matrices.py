@@ -13,11 +13,16 @@ from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.formats.logs import words_by_line
 from sdrbed_core.scenario.formats.names import NodeOf
-from sdrbed_core.scenario.formats.tables import DELIMITERS, NO_READING, Reading, Table, split_rows
+from sdrbed_core.scenario.formats.tables import (
+    DELIMITERS,
+    NO_READING,
+    Reading,
+    Table,
+    split_rows,
+    without_comments,
+)
 
 _TITLE_ROWS = 10
-_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
-"""A spreadsheet's errors begin with # too."""
 _COLOSSEUM = "chMatrix"
 
 
@@ -80,7 +85,7 @@ def bare_table(
 
 
 def _square(rows: Iterable[tuple[int, list[str]]]) -> list[tuple[int, list[str]]] | None:
-    rows = ((line, cells) for line, cells in rows if not _COMMENT.match(cells[0]))
+    rows = without_comments(rows)
     for first in islice(rows, _TITLE_ROWS):
         if len(first[1]) > 1 and _mostly_readings(first[1]) and _is_no_corner(first[1]):
             break

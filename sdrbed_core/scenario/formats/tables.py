@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -32,6 +32,8 @@ _MENTIONS = {
 }
 DELIMITERS = ",;\t|"
 _ROWS_SEARCHED = 50
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+"""A spreadsheet's errors begin with # too."""
 
 
 class Reading(NamedTuple):
@@ -112,9 +114,10 @@ def matrix_names(text: str, source: str) -> list[str]:
 
 
 def has_decimal_commas(text: str, delimiter: str) -> bool:
-    apart = re.escape(delimiter)
-    cell = rf'(^|{apart})[ "]*[-+−]?\d+,\d+[ "]*($|{apart})'
-    return delimiter != "," and re.search(cell, text, re.MULTILINE) is not None
+    """Whether a cell has a comma that cannot be separating thousands."""
+    number, apart = r"[-+−]?(?![1-9]\d{0,2},\d{3}\b)\d+,\d+", re.escape(delimiter)
+    cell = f'"{number}"' if delimiter == "," else f'"?{number}"?'
+    return re.search(rf"(^|{apart}) *{cell} *($|{apart})", text, re.MULTILINE) is not None
 
 
 def refuse_thousands(cell: str, where: str) -> None:
@@ -157,6 +160,10 @@ def split_rows(text: str, delimiter: str, source: str, node_of: NodeOf = lambda 
                 yield reader.line_num, cells
     except csv.Error as error:
         raise BadInput(f"{source}, line {first_line}: {error}") from None
+
+
+def without_comments(rows: Iterable[tuple[int, list[str]]]) -> Rows:
+    return ((line, cells) for line, cells in rows if not _COMMENT.match(cells[0]))
 
 
 def _swallows_rows(cells: list[str], delimiter: str, node_of: NodeOf) -> bool:
