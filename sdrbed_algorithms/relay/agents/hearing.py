@@ -58,6 +58,8 @@ class Hearing:
         self._radio = radio
         self._rows = roster.pilot_rows
         self._most_blocks = averaging // BLOCK_SLOTS
+        self._noisy_blocks = 0
+        """Slow fades pass for exact pilots at first, and those blocks say nothing of the spread."""
 
     def end_block(self) -> None:
         meter = self.meter
@@ -68,16 +70,17 @@ class Hearing:
         if meter.exact:
             self.picture, self.ready = Picture(meter.mean[self._rows]), True
             return
-        if meter.blocks < _LEAST_BLOCKS:
+        self._noisy_blocks += 1
+        if self._noisy_blocks < _LEAST_BLOCKS:
             self.picture = Picture(meter.mean[self._rows], np.inf)
             return
         gains, errors = pooled(meter.unclipped, meter.error())
         # Errors that are judged from a few blocks may be far too small.
-        doubt = 1 + (_DOUBTFUL_BLOCKS / meter.blocks) ** 2
+        doubt = 1 + (_DOUBTFUL_BLOCKS / self._noisy_blocks) ** 2
         self.picture = Picture(gains[self._rows], errors[self._rows] * doubt)
         if not self.ready:
             steady = errors <= _STEADY * (gains + np.minimum(self.faint, gains.max(0)))
-            self.ready = bool(steady.all()) or meter.blocks >= self._most_blocks
+            self.ready = bool(steady.all()) or self._noisy_blocks >= self._most_blocks
 
 
 def pooled(means: Floats, errors: Floats) -> tuple[Floats, Floats]:
