@@ -14,6 +14,7 @@ REFINED_EXPONENT = 30.0
 START_ROUNDS = 4
 """Rounds in which sources and receivers find each other."""
 _ALONE, _FIRST, _TRIAL, _REFINE = 30, 12, 6, 10
+_SEARCHING_SHARE, _SEARCHES_SAVED = 0.05, 3
 
 
 class Step(NamedTuple):
@@ -37,6 +38,31 @@ def schedule(links: int, restarts: int) -> tuple[Step, ...]:
 
 
 SETTLED = Step("settled", 0, REFINED_EXPONENT)
+FOLLOWING = Step("refine", 0, REFINED_EXPONENT)
+FOLLOWING_ROUNDS = 20
+"""What a change gets in place of a search, once the `Allowance` is spent."""
+
+
+class Allowance:
+    """Limits the time spent in searches of `length` rounds.
+
+    Trials deliver little, and where nodes move or fades are slow each search would be cut short
+    by the next. Links do better then by answering prices from where they are.
+    """
+
+    def __init__(self, length: int, round_: int) -> None:
+        self._length, self._round = length, round_
+        self._saved = self._most = float(_SEARCHES_SAVED * length)
+
+    def update(self, round_: int, began: int) -> None:
+        """`began` is the first round of the latest search that is known of."""
+        searched = max(min(round_, began + self._length) - max(self._round, began), 0)
+        earned = _SEARCHING_SHARE * (round_ - self._round)
+        self._saved = min(self._saved + earned - searched, self._most)
+        self._round = round_
+
+    def is_left(self) -> bool:
+        return self._saved > 0
 
 
 def may_move(seed: int, link: int, links: int, round_: int) -> bool:

@@ -10,9 +10,12 @@ from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.reply import Answer, Question, View
 from sdrbed_algorithms.relay.agents.priced.schedule import (
+    FOLLOWING,
+    FOLLOWING_ROUNDS,
     SETTLED,
     SMALL,
     START_ROUNDS,
+    Allowance,
     may_move,
     schedule,
 )
@@ -56,6 +59,8 @@ class Source:
         self._small = len(roster.links) <= SMALL
         self._steps = schedule(len(roster.links), settings.restarts)
         self.step = self._steps[0]
+        self._allowance = Allowance(len(self._steps), round_)
+        self._upset = self._follows_until = 0
         self._spread = 0.0 if settings.start == "equal" else 0.1
         self.claim, self._sinrs = 0.0, np.zeros((2, channels))
         self._reports: dict[int, PriceReport] = {}
@@ -110,12 +115,14 @@ class Source:
             if self._members - members:
                 self.search_from(round_)
             self._members = members
-            upsets = [report.upset + 1 for report in reports.values()]
-            self.search_from(max([0, *upsets, *(intent.began for intent in intents.values())]))
+            self._heed(max([0, *(report.upset + 1 for report in reports.values())]))
+            self.search_from(max([0, *(intent.began for intent in intents.values())]))
 
     def consider(self) -> Question | None:
         count, view = max(self._round - self.began, 0), self.view
         self.step = step = self._steps[count] if count < len(self._steps) else SETTLED
+        if step is SETTLED and self._round < self._follows_until:
+            self.step = step = FOLLOWING
         if step is not SETTLED:
             self.moved_in = self._round
         if step.action == "score":
@@ -183,6 +190,17 @@ class Source:
             self.began, scores,
         )  # fmt: skip
         return intent, nodes
+
+    def _heed(self, upset: int) -> None:
+        """`upset` is the round after the latest change that a receiver has noticed."""
+        self._allowance.update(self._round, self.began)
+        if upset <= self._upset:
+            return
+        self._upset = upset
+        if self._allowance.is_left():
+            self.search_from(upset)
+        else:
+            self._follows_until = self._round + FOLLOWING_ROUNDS
 
     def _start(self) -> None:
         split = random_split(self._random(0), self.powers.shape[1], self._spread)
