@@ -23,6 +23,7 @@ def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | No
     columns, rows, decimal_commas = _header(read_text(path, limits.TABLE_BYTES), path)
     times, sizes, earliest = [], [], float("inf")
     for line, cells in rows:
+        tables.refuse_totals(cells, f"{path}, line {line}")
         try:
             if any(cells[len(columns) :]):
                 raise ValueError("more cells than the header has; quote decimal commas")

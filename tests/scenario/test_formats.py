@@ -148,6 +148,7 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
         ("timestamp,src,dst,gain_db\n1515688342000,1,2,-60\n", REPLAY, "line 2: .* milliseconds"),
         ("time_s;from;to;gain_db\n1.250;1;2;-60,5\n", REPLAY, "line 2: '1.250' is ambiguous"),
         ("name;x;y\n1;0;0\n2;20,25;0\n5;1.200;0\n", None, "line 4: '1.200' .* write 1200"),
+        ("name,x,y\n1,0,0\n2,9,0\n5,0,9\nTotal,9,9\n", None, "line 5: 'Total' looks like"),
         ("0 nem:1 pathloss nem:2\n", {}, "line 1: expected nem:ID,dB"),
         ("from,to,gain_db\n1,2,-60\n", {"replay": True}, "replay needs a column"),
         ("name,x,y\n1,0,0\n2,5,0\n", None, "no position for '5'"),

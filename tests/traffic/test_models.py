@@ -93,6 +93,7 @@ def test_tables_as_people_save_them(tmp_path, text):
         ("time_s,bytes\n0.5,60\n#DIV/0!,60\n", "line 3: '#DIV/0!' is not a number"),
         ('time_s,bytes\n0.5,60\n"1,250",60\n', "line 3: '1,250' is ambiguous"),
         ("time_s;bytes\n0,5;60\n1.250;60\n", "line 3: '1.250' is ambiguous"),
+        ("n,time_s,bytes\n1,0.5,60\nTotal,0.5,60\n", "line 3: 'Total' looks like"),
         ("time_s\n1700000000\n", "times count from its start"),
     ],
 )

@@ -18,6 +18,7 @@ from sdrbed_core.scenario.formats.tables import (
     NO_READING,
     has_decimal_commas,
     refuse_thousands,
+    refuse_totals,
     split_rows,
 )
 
@@ -79,6 +80,7 @@ def _table_records(
             cause = "more cells than the header has; with decimal commas, separate by semicolons"
             raise BadInput(f"{source}, line {line}: {cause}")
         if cells != header:
+            refuse_totals(cells, f"{source}, line {line}")
             yield f"line {line}", dict(zip(header, cells + [""] * len(header), strict=False))
 
 

@@ -32,6 +32,7 @@ _MENTIONS = {
 }
 DELIMITERS = ",;\t|"
 _ROWS_SEARCHED = 50
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 """A spreadsheet's errors begin with # too."""
 
@@ -127,6 +128,12 @@ def refuse_thousands(cell: str, where: str) -> None:
             f"{where}: {cell!r} is ambiguous among decimal commas; "
             f"if the point separates thousands, write {cell.replace('.', '', 1)}"
         )
+
+
+def refuse_totals(cells: list[str], where: str) -> None:
+    """For a table in which such a row would pass for one more node or packet."""
+    if label := next(filter(_TOTAL.fullmatch, cells), None):
+        raise BadInput(f"{where}: {label!r} looks like a spreadsheet's summary; delete the row")
 
 
 def _columns(cells: list[str]) -> list[str]:
