@@ -97,7 +97,10 @@ def silence_notes(summary: Summary, scenario: dict[str, Any], sent: Mapping[str,
         if frames
     ]
     if not causes:
-        return ["No frame was decoded, as the algorithm sent none that held a packet."]
+        note = "No frame was decoded, as the algorithm sent none that held a packet."
+        if scenario.get("interferers"):
+            note += " A sender that senses the carrier waits while it hears an interferer."
+        return [note]
     return [f"No frame was decoded: {'; '.join(causes[:5])}."]
 
 
