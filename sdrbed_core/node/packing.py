@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from sdrbed_core.metrics.samples import FlowSample
 from sdrbed_core.node.frames import Frame, Packet
 from sdrbed_core.node.network import Network
 from sdrbed_core.node.pieces import PIECE_BYTES, Reassembly, pieces_in
@@ -62,4 +63,13 @@ class Packing:
                 yield packet
 
     def forget(self) -> None:
-        self._reassemblies.clear()
+        for reassembly in self._reassemblies.values():
+            reassembly.forget()
+
+    def report(self, flows: dict[str, FlowSample]) -> None:
+        """Add the packets that were lost because this node went off with a part of them."""
+        for index, reassembly in self._reassemblies.items():
+            if reassembly.lost:
+                losses = flows.setdefault(self._flows[index].name, FlowSample()).losses
+                losses["node_off"] = losses.get("node_off", 0) + reassembly.lost
+                reassembly.lost = 0

@@ -98,6 +98,8 @@ class _Partial:
         self.data = bytearray()
         self.spans: list[Span] = []
         self.length: int | None = None
+        self.ever: list[Span] | None = None
+        """Once its node has gone off: all that came, including what the node lost then."""
 
 
 class Reassembly:
@@ -107,6 +109,13 @@ class Reassembly:
         self._flow = flow
         self._partials: OrderedDict[tuple[int, int], _Partial] = OrderedDict()
         self._bytes = 0
+        self.lost = 0
+        """Packets of which every piece came, but some before `forget`."""
+
+    def forget(self) -> None:
+        """The previous hop goes on with the rest of these, and cannot know that they are lost."""
+        for partial in self._partials.values():
+            partial.ever, partial.spans = partial.ever or partial.spans, []
 
     def add(self, link: int, piece: Piece) -> SizedPacket | None:
         """The packet that this piece completes. Pieces may overlap, repeat or come in any order."""
@@ -120,6 +129,10 @@ class Reassembly:
             partial.length = end
         if partial.spans == [(0, partial.length)]:
             return self._packet(piece.tag, partial.data)
+        if partial.ever is not None:
+            partial.ever = joined(partial.ever, piece.offset, end)
+            if partial.ever == [(0, partial.length)]:
+                self.lost, partial.ever = self.lost + 1, None
         self._partials[key] = partial
         self._bytes += len(partial.data)
         while len(self._partials) > MOST_PARTIAL_PACKETS or self._bytes > MOST_PARTIAL_BYTES:

@@ -242,6 +242,8 @@ class Station(Radio):
             flows[name], area = queue.report()
             for link in (queue.link,) if queue.link else self.node.outgoing:
                 links[link.name].queue_area += area
+        if self._packing:
+            self._packing.report(flows)
         link_states, node_state = mistakes.reported_states(self.agent, self.network.links)
         for name, state in link_states.items():
             links.setdefault(name, LinkSample()).state = state

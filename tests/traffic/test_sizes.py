@@ -191,3 +191,10 @@ def test_elastic_flows_admit_frames_worth():
         for size in (50, 3000)
     )
     assert small == pytest.approx(large, abs=0.05)
+
+
+def test_a_packet_whose_first_pieces_went_off_with_the_receiver_is_lost_to_that():
+    events = [{"at": 5, "node": "b", "switch": "off"}, {"at": 5.1, "node": "b", "switch": "on"}]
+    changes = SATURATED | {"flows.f.size": "20 kB", "events": events}
+    flow = simulate(PAIR, changes)["flows"]["f"]
+    assert flow["packets"]["dropped"] == flow["losses"]["node_off"] == 1
