@@ -140,3 +140,11 @@ def test_a_flow_recovers_when_its_relay_comes_back(lag, settings):
     summary = simulate(data, {"warmup": 7})
     assert least_delivered_share(summary) == approx(1, abs=0.05)
     assert summary["flows"]["abc"]["packets"]["queued"] < 150
+
+
+@pytest.mark.parametrize("lag", [0, 0.1])
+def test_utility_serves_an_elastic_flow_whose_deadline_is_shorter_than_its_queue(lag):
+    data = on_graph(["elastic"] * 2, clique(2), lag, frames=8_000, policy="utility")
+    expected = delivered(theory(data)["predicted"])
+    data["flows"]["f1"]["deadline"] = 10 * data["radio"]["frame_time"]
+    assert delivered(simulate(data)) == approx(expected, rel=0.15)

@@ -6,6 +6,11 @@ from sdrbed_algorithms.csma.settings import Tuning
 GREEDY = ("saturated", "elastic")
 
 
+def admits_on_demand(queue: FlowQueue) -> bool:
+    """Under rate control, an elastic flow's packets would wait out a deadline at their source."""
+    return queue.rate == "elastic" and queue.flow.deadline is not None
+
+
 def _take_or_admit(queue: FlowQueue) -> Packet | None:
     if queue.rate == "elastic" and not queue.ready():
         queue.admit()
@@ -59,7 +64,7 @@ class Backlog:
         return frame
 
     def has_frame(self) -> bool:
-        if self.dummies or any(queue.ready() for queue in self.ranked or ()):
+        if self.dummies or any(q.ready() or admits_on_demand(q) for q in self.ranked or ()):
             return True
         on_demand = self.routed if self.ranked is not None else self.queues + self.routed
         return any(queue.ready() or queue.rate in GREEDY for queue in on_demand)
@@ -71,7 +76,10 @@ class Backlog:
     @staticmethod
     def _by_rank(ranked: list[FlowQueue]) -> Packet | None:
         for queue in ranked:
-            if (packet := queue.take()) is not None:
+            packet = queue.take()
+            if packet is None and admits_on_demand(queue):
+                packet = _take_or_admit(queue)
+            if packet is not None:
                 return packet
         return None
 

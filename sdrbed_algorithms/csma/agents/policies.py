@@ -5,7 +5,7 @@ are packets per frame time.
 """
 
 from sdrbed import FlowQueue, State
-from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog
+from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog, admits_on_demand
 from sdrbed_algorithms.csma.settings import Tuning
 
 
@@ -93,12 +93,13 @@ class BackPressure(Adaptive):
         for queue in self.backlog.queues:
             flow = queue.flow.name
             arrivals, service = self._arrival_rate(queue), served.get(flow, 0) / period
-            if queue.rate == "saturated":
+            on_demand = queue.rate == "saturated" or admits_on_demand(queue)
+            if on_demand:
                 arrivals = tuning.wanted_rate(flow, self.prices[flow])
             elif queue.rate != "elastic" and not (self.backlog.dummies or queue.backlog()):
                 service = max(service, 1.0)  # stands for the dummies that it did not send
             self.prices[flow] = max(0.0, self.prices[flow] + step * (arrivals - service))
-            if queue.rate == "elastic":
+            if queue.rate == "elastic" and not on_demand:
                 self._admit(queue, period * tuning.wanted_rate(flow, self.prices[flow]))
         served.clear()
         self._schedule(next_prices)
