@@ -1,6 +1,7 @@
 import pytest
 from pytest import approx
 
+import sdrbed
 from tests.support.csma import (
     clique,
     delivered,
@@ -8,11 +9,12 @@ from tests.support.csma import (
     of_links,
     on_graph,
     on_paths,
+    on_plane,
     theory,
     wifi_pair,
     with_gains,
 )
-from tests.support.scenarios import simulate
+from tests.support.scenarios import build, simulate
 
 SHORT = {"policy": "dcf", "ack_time": 1e-4}
 
@@ -96,3 +98,10 @@ def test_a_node_that_relays_and_serves_two_links_loses_next_to_nothing():
     summary = simulate(with_gains(data, dict.fromkeys(["ab", "bc", "bd"], -60)))
     assert delivered(summary) == approx([0.08] * 2, abs=0.015)
     assert min(of_links(summary, "success")) > 0.98
+
+
+def test_a_reply_is_not_lost_to_a_request_that_ended_with_its_own():
+    places = {"a": [114, 112], "b": [94, 85], "c": [75, 107], "d": [41, 113]}
+    data = on_plane(places, ["ab", "cd"], "saturated", frames=2_000, policy="dcf", rts_cts=True)
+    frames = sdrbed.run(build(data), store=False, trace=True).frames()
+    assert {frame["outcome"] for frame in frames} == {"decoded", "collision"}

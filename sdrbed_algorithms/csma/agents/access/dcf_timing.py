@@ -8,6 +8,8 @@ from sdrbed_algorithms.csma.settings import CsmaSettings
 
 CONTROL_HEADER_BYTES = 2
 """The kind of frame, and the number of the exchange."""
+_LEAST_SIFS_SLOTS = 1e-3
+"""Frames sent in one slot end a rounding error apart, and a reply to one must miss the others."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class DcfTiming:
     def of(cls, settings: CsmaSettings, network: Network) -> "DcfTiming":
         slot = settings.backoff_slot or network.turnaround + 0.02 * network.frame_time
         sifs = network.turnaround if settings.sifs is None else settings.sifs
+        sifs = max(sifs, _LEAST_SIFS_SLOTS * slot)
         air_ack = settings.air_ack or settings.rts_cts
         shortest = airtime(network, ControlFrame(BROADCAST, bytes(CONTROL_HEADER_BYTES)))
         return cls(
