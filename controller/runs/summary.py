@@ -80,6 +80,8 @@ class Totals:
             self._batches.add(sample)
             self._message_bytes += sample.counts.get("message_bytes", 0)
             self._measured_j += sample.radiated_j
+        else:
+            self._batches.add_warmup(sample)
         self.radiated_j[sample.node] += sample.radiated_j
         if sample.ip is not None:
             self._lag_s = max(self._lag_s or 0.0, sample.ip.lag_s)

@@ -1,6 +1,7 @@
 """The measured window in equal batches, for intervals and for the trend of queues."""
 
 import math
+from collections import Counter
 from itertools import pairwise
 
 from sdrbed_core.metrics.samples import Sample
@@ -22,6 +23,12 @@ class Batches:
         self._spans: dict[int, tuple[float, float]] = {}
         self._sums: dict[str, list[list[float]]] = {}
         """By flow, then by batch: packets delivered, their delays, and packet-seconds queued."""
+        self._inherited: Counter[str] = Counter()
+        """By flow: the packets that were queued when the warm-up ended."""
+
+    def add_warmup(self, sample: Sample) -> None:
+        if sample.end >= self._warmup - 1e-9:
+            self._inherited.update({name: flow.queued for name, flow in sample.flows.items()})
 
     def add(self, sample: Sample) -> None:
         start, end = sample.start, sample.end
@@ -60,7 +67,7 @@ class Batches:
         seconds, _, _, queued = self._columns(flow)
         if -gained <= plain or not seconds:
             return False
-        return queued[0] / seconds[0] - queued[-1] / seconds[-1] > plain / 2
+        return self._inherited[flow] - queued[-1] / seconds[-1] > plain / 2
 
     def _columns(self, flow: str) -> list[list[float]]:
         spans = {batch: end - start for batch, (start, end) in sorted(self._spans.items())}

@@ -54,6 +54,15 @@ def test_a_queue_that_empties_the_warm_ups_backlog_is_not_steady():
     assert "f1 delivered more than was offered" in summary["notes"][0]
 
 
+def test_a_backlog_that_is_gone_within_the_first_sample_is_noticed_too():
+    warmup = 100 * FRAME_TIME
+    calm = [{"at": warmup, "flow": "f1", "rate": 0.03 * CAPACITY}]
+    summary = simulate(lone_link(1.7 * CAPACITY, warmup=warmup, events=calm))
+    flow = summary["flows"]["f1"]
+    assert flow["delivered_pps"] > 1.2 * flow["offered_pps"]
+    assert not summary["steady"]
+
+
 @pytest.mark.parametrize(("settled_s", "steady"), [(None, False), (0.5, False), (0.1, True)])
 def test_a_search_that_outlasts_the_warmup_is_not_steady(settled_s, steady):
     states = {"l1": {"settled_s": settled_s}}
