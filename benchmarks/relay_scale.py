@@ -11,7 +11,7 @@ import sdrbed
 
 if __name__ == "__main__":
     print("| Links | Share of the best found | Settled, s | Bytes a packet |\n|---|---|---|---|")
-    for links in map(int, sys.argv[1:] or (20, 50, 500)):
+    for links in map(int, sys.argv[1:] or (20, 50, 200)):
         summary = sdrbed.run(relay(links) | {"duration": 4, "warmup": 3}, store=False).summary
         settled = [link["state"]["settled_s"] for link in summary["links"].values()]
         print(
