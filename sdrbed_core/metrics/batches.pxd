@@ -1,6 +1,7 @@
 cimport cython
 
 cdef class Batches:
+    cdef object _inherited
     cdef double _warmup, _per_second
     cdef dict _spans, _sums
 
