@@ -1,7 +1,9 @@
 """The compiled modules give the results of their source, and never outlive it."""
 
+import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -84,3 +86,31 @@ def test_one_edited_source_puts_every_compiled_module_out_of_use(tmp_path):
     after = python("-c", WHERE, cwd=tmp_path).split()
     assert [Path(path).suffix for path in before + after] == [".so", ".so", ".py", ".py"]
     assert all(Path(path).is_relative_to(tmp_path) for path in before + after)
+
+
+def test_compiled_classes_declare_every_attribute_that_they_set():
+    """One that is missing fails only when compiled, and only when that line runs."""
+    declared, bases, assigned = {}, {}, {}
+    for path in ROOT.glob("s*/**/*.pxd"):
+        classes = re.findall(
+            r"^cdef class (\w+)(?:\((\w+)\))?:\n((?: .*\n|\n)*)", path.read_text(), re.M
+        )
+        for name, base, body in classes:
+            fields = " ".join(re.findall(r"^ +cdef [^(\n]*$", body, re.M))
+            declared[name], bases[name] = set(re.findall(r"\w+", fields)), base
+        for node in ast.parse(path.with_suffix(".py").read_text()).body:
+            if isinstance(node, ast.ClassDef) and node.name in {each[0] for each in classes}:
+                assigned[node.name] = {
+                    each.attr
+                    for each in ast.walk(node)
+                    if isinstance(each, ast.Attribute)
+                    and isinstance(each.ctx, ast.Store)
+                    and ast.unparse(each.value) == "self"
+                }
+
+    def known(name):
+        return declared[name] | known(bases[name]) if name else set()
+
+    assert len(assigned) > 20
+    missing = {name: attributes - known(name) for name, attributes in assigned.items()}
+    assert {name: each for name, each in missing.items() if each} == {}
