@@ -28,6 +28,7 @@ from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.ip.device import open_device
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
+from sdrbed_core.system.processes import work_in_batches
 from sdrbed_core.wire.curve import Context
 from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
 
@@ -61,6 +62,8 @@ class RadioSession:
     def prepare(self) -> Prepared:
         node, opened = self._node, self._opened
         phy.check_timing(node.network)
+        if self._deployment.radio == "iq":
+            work_in_batches()
         context: Context = zmq.Context()
         opened.callback(context.destroy)
         self._prices = PricePlane(context, node.name, self._config, self._counts)

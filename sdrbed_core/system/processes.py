@@ -69,6 +69,15 @@ def kill(process: Process) -> None:
         process.wait(1.0)
 
 
+def work_in_batches() -> None:
+    """From now on this thread, and those that it starts, wake without interrupting others.
+
+    Processes in lockstep then pass on several messages for each switch.
+    """
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def describe_exit(status: int) -> str:
     if status < 0:
         return f"was ended by signal {-status} ({signal.strsignal(-status)})"

@@ -12,6 +12,7 @@ import msgspec
 
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario import scenario_from_data
+from sdrbed_core.system.processes import work_in_batches
 from sdrbed_core.wire.keys import AirKeys
 from sim_backend.air.lockstep import Air
 
@@ -25,6 +26,7 @@ def main() -> int:
     parser.add_argument("--errors", type=Path, help="write the cause of a failure here too")
     arguments = parser.parse_args()
     parent = os.getppid()
+    work_in_batches()
     # It has nothing to save, and its status must show that a signal ended it.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
