@@ -194,6 +194,7 @@ def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
         if rough := [name for name, sinr in totals.items() if 0 < sinr < error / _ROUGH]:
             notes.append(
                 f"The pilots of {listed(rough)} are too weak to measure within {_ROUGH:.0%}. "
-                "Such gains are marked down, so capacity_bps and the objective are likely low."
+                "Such gains are marked down, so capacity_bps and the objective are likely low, "
+                "but a lucky error can also lift them above the optimum."
             )
     return notes
