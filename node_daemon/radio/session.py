@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import zmq
@@ -11,7 +12,6 @@ from msgspec.structs import replace
 
 from flowgraphs.receive import GRAIN
 from node_daemon.algorithm import node_algorithm
-from node_daemon.clocks.keeper import Timekeeper
 from node_daemon.clocks.reports import ClockReport
 from node_daemon.config import NodeConfig
 from node_daemon.radio.air_front_end import AirFrontEnd
@@ -31,6 +31,9 @@ from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
 from sdrbed_core.system.processes import work_in_batches
 from sdrbed_core.wire.curve import Context
 from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
+
+if TYPE_CHECKING:
+    from node_daemon.clocks.keeper import Timekeeper
 
 _POLL_S = 0.05
 _BLOCKS_TO_A_GREETING = 16
@@ -52,6 +55,7 @@ class RadioSession:
         self._capture: Capture | None = None
         self._tap: Tap | None = None
         self._station: StreamStation | None = None
+        self._keeper_class: type[Timekeeper] | None = None
         self._keeper: Timekeeper | None = None
         self._received = 0
         self._expected: int | None = None
@@ -79,6 +83,10 @@ class RadioSession:
             opened.callback(self._tap.close)
         self._chain = SignalChain(node, front_end.band, repeatable=self._air is not None)
         opened.callback(front_end.mute)
+        if node.network.free_clocks if self._air else node.network.common_time:
+            from node_daemon.clocks.keeper import Timekeeper  # a third of a worker's imports
+
+            self._keeper_class = Timekeeper
         turnaround = max(front_end.turnaround, phy.minimum_turnaround(node.network))
         return Prepared(
             self._prices.endpoint, turnaround, front_end.clock_uncertainty, front_end.notes
@@ -98,10 +106,10 @@ class RadioSession:
         if self._air:
             self._prices.await_greetings(host.stopping)
         self._front_end.start(start.time, self._counts)
-        if network.free_clocks if self._air else network.common_time:
+        if self._keeper_class is not None:
             front_end, key = self._front_end, None if self._air else self._deployment.run
             facts = front_end.band, start.clock_uncertainty, front_end.equipment()
-            self._keeper = Timekeeper(self._node, *facts, self._counts, key)
+            self._keeper = self._keeper_class(self._node, *facts, self._counts, key)
         blocks = 0
         while not (host.stopping() or (self._station and self._station.finished)):
             if moved := host.moved_peers():
@@ -173,7 +181,7 @@ class RadioSession:
         self._front_end.send(self._allowed(bursts, block.start + len(block.samples), host))
 
     def _keep_time(
-        self, keeper: Timekeeper, block: Block, batches: list[Batch], host: Host
+        self, keeper: "Timekeeper", block: Block, batches: list[Batch], host: Host
     ) -> Block:
         block, was_in_step = keeper.hear(block), keeper.in_step
         for batch in batches:

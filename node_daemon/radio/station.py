@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from flowgraphs.arrays import Samples
-from node_daemon.clocks.keeper import Timekeeper
 from node_daemon.radio.capture import Capture
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Burst
@@ -23,6 +23,9 @@ from sdrbed_core.node.station import Station
 from sdrbed_core.phy.timing import PULSE_SYMBOLS
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
+
+if TYPE_CHECKING:
+    from node_daemon.clocks.keeper import Timekeeper
 
 REAL_ACKNOWLEDGEMENT_WAIT_S = 0.02
 """On real radios, on top of two turnarounds."""
@@ -40,7 +43,7 @@ class Surroundings:
     report: Callable[[Sample], None]
     mute: Callable[[], None]
     capture: Capture | None
-    keeper: Timekeeper | None = None
+    keeper: "Timekeeper | None" = None
     """Given where the node's own clock, which the chain's positions follow, is not the run's."""
 
 

@@ -1,6 +1,7 @@
 """The command line. A command's module loads only when that command is wanted."""
 
 import errno
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -74,6 +75,7 @@ def commands() -> None:
 def main() -> None:
     # The matrices are small, and a pool of threads costs every process time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # by default it searches again and again while modules load
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
