@@ -69,6 +69,8 @@ class Timekeeper:
         self._next_wide_search = -math.inf
         self._has_news = self._has_been_in_step = False
         self._tally = ClockSample(False, 0.0, 0.0, 0.0, 0.0)
+        self._last_errors = 0.0, 0.0
+        """They stand for the samples between beacons, so that metrics have no gaps."""
 
     @property
     def in_step(self) -> bool:
@@ -156,6 +158,9 @@ class Timekeeper:
         tally.delay_s = steering.delay + self._equipment.configured_delay
         tally.gain_correction_db, tally.gain_error_db = settled.gain_db, settled.gain_error_db
         tally.group = settled.group
+        if tally.sightings:
+            self._last_errors = tally.timing_error_s, tally.carrier_error_hz
+        tally.timing_error_s, tally.carrier_error_hz = self._last_errors
         return tally
 
     @property

@@ -78,7 +78,7 @@ def _add_counts(
 def _add_clock(scrape: Scrape, labels: tuple[str, str], clock: ClockSample) -> None:
     scrape.add("node_in_step", labels, int(clock.in_step))
     scrape.add("node_carrier_offset_hertz", labels, clock.carrier_offset_hz)
-    if clock.sightings:
+    if clock.sightings or (clock.in_step and clock.timing_error_s):
         scrape.add("node_timing_error_seconds", labels, clock.timing_error_s)
         scrape.add("node_timing_error_symbols", labels, clock.timing_error_s / clock.symbol_s)
         scrape.add("node_carrier_error_hertz", labels, clock.carrier_error_hz)

@@ -114,7 +114,7 @@ class ClockSample(Struct, omit_defaults=True):
     sightings: int = 0
     """Beacons and frames that were timed in the interval."""
     timing_error_s: float = 0.0
-    """The furthest that one of them came from its time."""
+    """The furthest that one came from its time. With none, this and the carrier's are as before."""
     timing_squares: float = 0.0
     """The sum of the squares of all their errors."""
     carrier_error_hz: float = 0.0
