@@ -98,6 +98,7 @@ class UsrpFrontEnd:
             self._mixer = Mixer(self.usrp.tx_full_scale_w, allowance.max_power, in_pieces, counts)
         self._hurry()
         self._streams.discard()
+        self._next_stretch = None  # count from the new zero, even if nothing was discarded
         self._received = self._position(self._streams.newest)
 
     def equipment(self) -> Equipment:

@@ -199,6 +199,7 @@ def test_a_rate_that_neither_device_has_is_resampled_in_time_and_power(open_radi
     b = open_radio("b", narrow, NO_ECHO, **PULSED)
     assert "94 kS/s, resampled to 47 kS/s" in " ".join(a.notes)
     assert "195.312 kS/s, resampled to 47 kS/s" in " ".join(b.notes)
+    b._streams.discard = lambda: None  # as when the start follows the dry run at once
     zero = time.time() + 0.4
     sender, receiver = Listener(a, zero), Listener(b, zero)
     sender.step(Burst(1000, 0, tone(2000, 1e-3)))
