@@ -62,7 +62,7 @@ def main():
     print("| Algorithm | Turnaround | Packets/s | Decoded | Late bursts | Timing | Carrier |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
-        medium = Medium(folder)
+        medium = Medium()
         rig.controller()
         for name, model in MODELS.items():
             rig.node(name, paper=False, usrp=medium.section(name, **on_a_desk(model)))

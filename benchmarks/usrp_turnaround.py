@@ -71,7 +71,7 @@ def main():
     print("|---|---|---|---|---|---|")
     for priority in [arguments.priority] if arguments.priority else ["with", "without"]:
         with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
-            medium, inside = Medium(folder), UNPRIVILEGED if priority == "without" else []
+            medium, inside = Medium(), UNPRIVILEGED if priority == "without" else []
             rig.controller()
             for name in "ab":
                 rig.node(name, paper=False, inside=inside, usrp=medium.section(name))

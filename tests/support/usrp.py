@@ -6,6 +6,7 @@ import os
 import re
 import socket
 import subprocess
+import tempfile
 import textwrap
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from tests.support.command import ROOT
 FREQUENCY = 915e6
 ALLOW = {"bands": [["902 MHz", "928 MHz"]], "max_power": "10 dBm"}
 PULSED = {"clock_source": "external", "time_source": "external"}
+_MEMORY = "/dev/shm"
 _DEVICES = {"a": {"model": "b200", "ppm": 2.5}, "b": {"model": "n210", "ppm": -2.5}}
 _OTHER_DEVICE = {"model": "x310", "ppm": 1.1}
 
@@ -39,9 +41,10 @@ def is_isolated():
 
 
 def isolated(command):
-    """The command, in a network namespace of its own that has only loopback."""
-    unshare = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
-    return [*unshare, "sh", "-c", 'PATH=$PATH:/sbin ip link set lo up && exec "$@"', "sh", *command]
+    """The command, with a network of its own that has only loopback, and its own /dev/shm."""
+    unshare = ["unshare", "-mn" if os.geteuid() == 0 else "-rmn"]
+    prepare = f"PATH=$PATH:/sbin ip link set lo up && mount -t tmpfs tmpfs {_MEMORY}"
+    return [*unshare, "sh", "-c", f'{prepare} && exec "$@"', "sh", *command]
 
 
 def fake_driver():
@@ -61,11 +64,12 @@ def fake_driver():
 class Medium:
     """See fake_device/device.cpp for the devices' arguments, log and faults."""
 
-    def __init__(self, folder):
+    def __init__(self, folder=None):
+        """In memory by default: on a disk, a device that waits for a page misses its bursts."""
         if not is_isolated():
             raise RuntimeError("refusing to use UHD outside a loopback-only network namespace")
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(fake_driver())
-        self.folder = Path(folder) / "medium"
+        self.folder = Path(folder or tempfile.mkdtemp(dir=_MEMORY)) / "medium"
         self.folder.mkdir()
 
     def section(self, name, fake=None, **changes):

@@ -14,7 +14,8 @@ _INSIDE = "SDRBED_TEST_IN_NAMESPACE"
 
 @pytest.fixture
 def medium(tmp_path):
-    return Medium(tmp_path) if _INSIDE in os.environ else None
+    """Asks for `tmp_path`, under which the second pytest works."""
+    return Medium() if _INSIDE in os.environ else None
 
 
 @pytest.hookimpl(tryfirst=True)

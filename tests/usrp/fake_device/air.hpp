@@ -39,12 +39,14 @@ public:
         std::atomic<long long> length;
     };
 
+    // Every page is taken now. A page fault between a burst's check for lateness and its writing
+    // would let the receivers pass it by, with nothing reported.
     static Emissions *map(const fs::path &path) {
         const int file = open(path.c_str(), O_RDWR | O_CREAT, 0600);
         if (file < 0 || ftruncate(file, sizeof(Emissions)) != 0)
             throw std::runtime_error("cannot make " + path.string());
-        void *memory =
-            mmap(nullptr, sizeof(Emissions), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+        const int flags = MAP_SHARED | MAP_POPULATE;
+        void *memory = mmap(nullptr, sizeof(Emissions), PROT_READ | PROT_WRITE, flags, file, 0);
         close(file);
         if (memory == MAP_FAILED) throw std::runtime_error("cannot map " + path.string());
         return static_cast<Emissions *>(memory);
