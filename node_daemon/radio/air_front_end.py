@@ -63,7 +63,7 @@ class AirFrontEnd:
         except zmq.ZMQError as error:
             raise RunFailed(f"cannot reach the air at {endpoint}: {error.strerror}") from None
 
-    def start(self, zero: float, counts: Counter[str]) -> None:
+    def start(self, zero: float, turnaround: float, counts: Counter[str]) -> None:
         self._heard_at = time.monotonic()
         self._tell(protocol.Join(self._node))
 

@@ -40,9 +40,10 @@ class FrontEnd(Protocol):
     notes: tuple[str, ...]
     """For the run's record."""
 
-    def start(self, zero: float, counts: Counter[str]) -> None:
+    def start(self, zero: float, turnaround: float, counts: Counter[str]) -> None:
         """Begin, with time zero at this Unix time. Add faults, such as late bursts, to `counts`.
 
+        `turnaround` is the run's, which is known only once every node has given its own.
         The radio measures its noise on the first `LEAD_IN_SAMPLES * band.bins` samples, and
         joins the run after them, so start receiving at once. Touch `counts` only inside calls.
         """

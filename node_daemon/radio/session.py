@@ -105,7 +105,7 @@ class RadioSession:
         self._prices.connect(self._prices.strangers(start.peers))
         if self._air:
             self._prices.await_greetings(host.stopping)
-        self._front_end.start(start.time, self._counts)
+        self._front_end.start(start.time, start.turnaround, self._counts)
         if self._keeper_class is not None:
             front_end, key = self._front_end, None if self._air else self._deployment.run
             facts = front_end.band, start.clock_uncertainty, front_end.equipment()

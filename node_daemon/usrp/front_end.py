@@ -53,7 +53,7 @@ class UsrpFrontEnd:
         self._counts: Counter[str] = Counter()
         self._mixer: Mixer | None = None
         self._streams: Streams | None = None
-        self._zero = 0.0
+        self._zero = self._lead = 0.0
         self._received = 0
         self._inward = self._outward = None
         if usrp.device_rate != usrp.rate:
@@ -84,11 +84,10 @@ class UsrpFrontEnd:
             )
         self.notes += tuple(usrp.notes)
         self.turnaround = max(kept, config.min_turnaround, minimum_turnaround(network))
-        self._lead = min(max(self.turnaround, network.turnaround), _LONGEST_LEAD_S)
 
-    def start(self, zero: float, counts: Counter[str]) -> None:
+    def start(self, zero: float, turnaround: float, counts: Counter[str]) -> None:
         assert self._streams is not None
-        self._counts = counts
+        self._counts, self._lead = counts, min(turnaround, _LONGEST_LEAD_S)
         with uhd_errors("read the USRP's clock"):
             self._zero = self.usrp.timebase.device_time(zero)
         if allowance := self.usrp.allowance:

@@ -43,7 +43,7 @@ class LinkSession:
         front_end, node = self._front_end, self._node
         assert front_end is not None
         counts: Counter[str] = Counter()
-        front_end.start(start.time, counts)
+        front_end.start(start.time, start.turnaround, counts)
         received = 0
         for samples, bursts in self._turns.exchange(node.max_power_w, start.turnaround):
             host.advance(received := received + samples)

@@ -14,6 +14,7 @@ from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario.deploy import node_setups
 from sdrbed_core.wire.deployment import HostClock
 from tests.support.scenarios import build
+from tests.support.service_rig import eventually
 from tests.support.usrp import FREQUENCY, PULSED, one_link
 
 RATE = 250_000
@@ -35,11 +36,11 @@ def open_radio(medium):
 class Listener:
     """Drives a front end as the radio does, and keeps what it hears from time zero."""
 
-    def __init__(self, front_end, zero):
+    def __init__(self, front_end, zero, turnaround=0.3):
         self.front_end, self.counts = front_end, Counter()
         self.heard = np.zeros(15 * RATE, np.complex64)
         self.end, self.lost = None, 0
-        front_end.start(zero, self.counts)
+        front_end.start(zero, turnaround, self.counts)
         self.step()
 
     def step(self, *bursts):
@@ -160,6 +161,14 @@ def test_overflows_late_bursts_and_underflows_are_counted_and_survived(medium, o
     assert first == pytest.approx(135, abs=1)
     assert gain_db == pytest.approx(-70, abs=0.1)
     assert all(write["timed"] for write in medium.writes("a") if write["opens"])
+
+
+@pytest.mark.realtime
+def test_bursts_go_to_the_device_by_the_runs_turnaround_and_not_the_nodes(medium, open_radio):
+    """Otherwise the margin that a slower node sets for the run would be of no use to this one."""
+    radio = Listener(open_radio("a", {"radio.turnaround": None}), time.time(), turnaround=0.3)
+    radio.step(Burst(radio.end + round(0.29 * RATE), 0, tone(2000, 1e-3)))
+    assert eventually(lambda: medium.writes("a"), 5)[0]["outcome"] == "sent"
 
 
 @pytest.mark.realtime
