@@ -13,6 +13,7 @@ import yaml
 
 from sdrbed_core.system import processes
 from tests.support.command import ROOT, SDRBED
+from tests.support.service_rig import must
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root")
 
@@ -86,6 +87,12 @@ def iperf(*options, server=C, client=A, address=FAR_V4):
         while b"listening" not in (line := listening.stdout.readline()):
             assert line
         return json.loads(output(client, "iperf3", "--client", address, "--json", *options))["end"]
+
+
+def udp_arrivals(capture, length):
+    """At the far node. iperf3 leaves out those that its end marker overtakes, after a retry."""
+    wanted = f'frame.interface_name == "{C}" and udp.length == {length + 8} and not icmp'
+    return len(must("tshark", "-r", capture, "-Y", wanted).splitlines())
 
 
 def sent_by_tcp(content):

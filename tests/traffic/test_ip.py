@@ -153,7 +153,7 @@ def test_ping_iperf_and_a_file_through_the_modem_with_a_fifth_of_frames_lost(tmp
         assert "bytes from" in ip.output(A, "ping", "-c2", "-i0.5", "-w60", FAR_V6)
         assert ip.sent_by_tcp(content) == content
         udp = ip.iperf("--udp", "--bitrate", "12k", "--length", "500", "--time", "1")
-        assert udp["sum_received"]["bytes"] >= 1000
         summary = ip.stopped(run)
+    assert udp["sum_sent"]["packets"] >= ip.udp_arrivals(tmp_path / "run/ip.pcapng", 500) >= 2
     assert ip.frame_loss(summary) >= 0.15
     assert ip.names() == []

@@ -37,9 +37,10 @@ def test_ping_iperf_and_a_file_over_two_hops_with_a_fifth_of_frames_lost(medium,
         assert "bytes from" in ip.output(A, "ping", "-c1", "-i2", "-w60", FAR_V4)
         assert ip.sent_by_tcp(content) == content
         udp = ip.iperf("--udp", "--bitrate", "6k", "--length", "400", "--time", "1")
-        assert udp["sum_received"]["bytes"] >= 400
         rig.ask(StopRun(run), RunInfo)
         summary = rig.summary(run, tmp_path / "fetched")
     assert ip.frame_loss(summary) >= 0.15
-    assert (tmp_path / "fetched/ip.pcapng").stat().st_size > 2 * len(content)
+    capture = tmp_path / "fetched/ip.pcapng"
+    assert udp["sum_sent"]["packets"] >= ip.udp_arrivals(capture, 400) >= 1
+    assert capture.stat().st_size > 2 * len(content)
     assert ip.names() == []
