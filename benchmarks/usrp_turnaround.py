@@ -3,6 +3,8 @@
 A controller and two daemons run on this host, in a network namespace with only loopback. Each row
 is one run. Its turnaround is either asked for, or left to the radios' dry run. For the rows
 without priority, the daemons lose the right to it. Those with it need root, or an rtprio limit.
+
+With --first-run, the rows are the manual's first run instead, saturated, at 2.45 and 5.8 GHz.
 """
 
 import argparse
@@ -17,7 +19,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from tests.support.command import SDRBED
 from tests.support.priority import UNPRIVILEGED
 from tests.support.service_rig import Rig
-from tests.support.usrp import FREQUENCY, Medium, is_isolated, isolated
+from tests.support.usrp import (
+    FREQUENCY,
+    Medium,
+    first_run_radios,
+    first_run_saturated,
+    is_isolated,
+    isolated,
+)
 
 CASES = ["500:auto", "500:5", "1000:auto", "2000:auto", "2000:10"]
 
@@ -37,21 +46,23 @@ def scenario(case, seconds):
     }
 
 
-def row(rig, case, seconds):
-    (file := rig.folder / "scenario.json").write_text(json.dumps(scenario(case, seconds)))
+def row(rig, label, data):
+    (file := rig.folder / "scenario.json").write_text(json.dumps(data))
     options = ["--radio", "usrp", "--controller", rig.address, "--json"]
-    command = [*SDRBED, "run", file, *options, "--out", rig.folder / case]
+    command = [*SDRBED, "run", file, *options, "--out", tempfile.mkdtemp(dir=rig.folder)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    kilohertz, asked = case.split(":")
+    asked = data["radio"].get("turnaround")
     if done.returncode:
-        return f"| {kilohertz} kHz | | {asked} | {done.stderr.strip().splitlines()[-1]} | | |"
+        return (
+            f"| {label} | | {asked or 'automatic'} | {done.stderr.strip().splitlines()[-1]} | | |"
+        )
     summary = json.loads(done.stdout)
     counts = [node["counts"] for node in summary["nodes"].values()]
     late = sum(each.get("late_bursts", 0) + each.get("underflows", 0) for each in counts)
     cells = [
-        f"{kilohertz} kHz",
+        label,
         "real-time" if "The radio has real-time priority." in summary["notes"] else "ordinary",
-        f"{summary['turnaround_s'] * 1e3:g} ms, {'automatic' if asked == 'auto' else 'asked for'}",
+        f"{summary['turnaround_s'] * 1e3:g} ms, {'asked for' if asked else 'automatic'}",
         f"{late / summary['frames_sent']:.2%}",
         f"{summary['links']['l']['success']:.1%}",
         f"{summary['flows']['f']['delivered_pps']:.0f}",
@@ -64,20 +75,28 @@ def main():
     parser.add_argument("cases", nargs="*", default=CASES, metavar="KHZ:MS", help="MS may be auto")
     parser.add_argument("--seconds", type=float, default=15.0)
     parser.add_argument("--priority", choices=["with", "without"], help="both by default")
+    parser.add_argument("--first-run", action="store_true")
     arguments = parser.parse_args()
     if not is_isolated():
         sys.exit(subprocess.run(isolated([sys.executable, *sys.argv]), check=False).returncode)
-    print("| Bandwidth | Priority | Turnaround | Late bursts | Frames decoded | Packets/s |")
+    if arguments.first_run:
+        heading, radios = "Frequency", first_run_radios()
+        runs = [(each, first_run_saturated(each)) for each in ("2.45 GHz", "5.8 GHz")]
+    else:
+        heading, radios = "Bandwidth", {"a": {}, "b": {}}
+        scenarios = [scenario(case, arguments.seconds) for case in arguments.cases]
+        runs = [(data["channel"]["bandwidth"], data) for data in scenarios]
+    print(f"| {heading} | Priority | Turnaround | Late bursts | Frames decoded | Packets/s |")
     print("|---|---|---|---|---|---|")
     for priority in [arguments.priority] if arguments.priority else ["with", "without"]:
         with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
             medium, inside = Medium(), UNPRIVILEGED if priority == "without" else []
             rig.controller()
-            for name in "ab":
-                rig.node(name, paper=False, inside=inside, usrp=medium.section(name))
-            for case in arguments.cases:
-                rig.await_idle("ab")
-                print(row(rig, case, arguments.seconds), flush=True)
+            for name, changes in radios.items():
+                rig.node(name, paper=False, inside=inside, usrp=medium.section(name, **changes))
+            for label, data in runs:
+                rig.await_idle(radios)
+                print(row(rig, label, data), flush=True)
 
 
 if __name__ == "__main__":

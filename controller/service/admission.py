@@ -15,6 +15,9 @@ from sdrbed_core.wire.deployment import Prepared
 from sdrbed_core.wire.rejections import printable
 
 _LARGEST_HOST_OFFSET_S = 0.5
+_RARE_PAUSE_S = 0.01
+"""Hosts pause for some milliseconds too rarely for a dry run to see it. In a slot, the time to
+ride that out would come out of the data."""
 
 
 def settle_turnaround(scenario: Scenario, radio: str, nodes: Mapping[str, Prepared]) -> Scenario:
@@ -24,6 +27,8 @@ def settle_turnaround(scenario: Scenario, radio: str, nodes: Mapping[str, Prepar
         check_turnaround(asked, nodes)
         return scenario
     least = max(prepared.turnaround for prepared in nodes.values())
+    if radio == "usrp" and not scenario.network().slots:
+        least = max(least, min(_RARE_PAUSE_S, scenario.radio.frame_time / 2))
     return for_radio(scenario.with_turnaround(_rounded_up(least)), radio)
 
 

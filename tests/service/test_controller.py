@@ -31,18 +31,35 @@ def bed(tmp_path):
 
 
 def test_all_start_together_with_the_slowest_turnaround(bed):
-    a, b = bed.pair(answer=ready(7.431e-3, notes=("Powers are uncalibrated.",)))
+    a, b = bed.pair(answer=ready(17.43e-3, notes=("Powers are uncalibrated.",)))
     run = bed.start()
     assert a.told(control.Begin) == b.told(control.Begin)
-    assert a.told(control.Begin)[0].start.turnaround == 7.44e-3
+    assert a.told(control.Begin)[0].start.turnaround == 17.5e-3
     a.finish(control.Measured(Sample("a", 0, 5, {"la": LinkSample(frames=7)})))
     b.finish()
     summary = bed.outcome(run, bed.runs / "copy")
     assert (summary["status"], summary["frames_sent"]) == ("completed", 7)
-    assert summary["turnaround_s"] == 7.44e-3
+    assert summary["turnaround_s"] == 17.5e-3
     assert "At b: Powers are uncalibrated." in summary["notes"]
     assert StoredRun(bed.runs / "copy").summary() == summary
     assert [info.name for info in bed.client.ask(requests.ListRuns(), requests.Runs).runs] == [run]
+
+
+@pytest.mark.parametrize(
+    ("radio", "algorithm", "expected"),
+    [
+        ({"frame_time": "40 ms"}, "csma", 10e-3),
+        ({"frame_time": "12 ms"}, "csma", 6e-3),
+        ({"frame_time": "40 ms", "turnaround": "5 ms"}, "csma", 5e-3),
+        ({"frame_time": "40 ms"}, "power", 4e-3),
+    ],
+)
+def test_an_automatic_turnaround_allows_for_rare_pauses_unless_it_shortens_slots(
+    bed, radio, algorithm, expected
+):
+    a, _ = bed.pair(answer=ready(4e-3))
+    bed.start(usrp_scenario(radio=radio | {"max_power": "0 dBm"}, algorithm={"name": algorithm}))
+    assert a.told(control.Begin)[0].start.turnaround == expected
 
 
 @pytest.mark.parametrize(

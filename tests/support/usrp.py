@@ -103,6 +103,20 @@ def manual_examples():
     return [yaml.safe_load(textwrap.dedent(block)) for block in blocks]
 
 
+def first_run_radios():
+    """Changes to `Medium.section` that make the manual's node, on a B200 and on a bare N210."""
+    usrp = manual_examples()[1]["usrp"] | {"calibration": {}, "host_clock_error": None}
+    del usrp["device"]
+    usrp["allow"]["bands"].append(["5725 MHz", "5875 MHz"])
+    return {"a": usrp, "b": usrp | {"tx_gain": 15, "rx_gain": 20, "fake": {"bare": 1}}}
+
+
+def first_run_saturated(frequency):
+    scenario = manual_examples()[0]
+    scenario["flows"]["f"]["rate"], scenario["channel"]["frequency"] = "saturated", frequency
+    return scenario
+
+
 def one_link(algorithm="csma"):
     """Slow enough for a busy machine."""
     return {

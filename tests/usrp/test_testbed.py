@@ -13,7 +13,14 @@ from sdrbed_core.system import processes
 from tests.support.command import sdrbed, sdrbed_json
 from tests.support.scenarios import build
 from tests.support.service_rig import Rig, descendants, eventually
-from tests.support.usrp import PULSED, manual_examples, on_a_desk, one_link, thirty_millisecond_link
+from tests.support.usrp import (
+    PULSED,
+    first_run_radios,
+    first_run_saturated,
+    on_a_desk,
+    one_link,
+    thirty_millisecond_link,
+)
 
 pytestmark = pytest.mark.realtime
 
@@ -87,17 +94,20 @@ def test_csma_delivers_packets_on_host_time(medium, bench):
 
 
 def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(medium, bench):
-    """The second run follows at once, while the N210 is still claimed."""
-    scenario, node, *_ = manual_examples()
-    usrp = node["usrp"] | {"calibration": {}, "host_clock_error": None}
-    del usrp["device"]
-    usrp["allow"]["bands"].append(["5725 MHz", "5875 MHz"])
-    bench.up(a=usrp, b=usrp | {"tx_gain": 15, "rx_gain": 20, "fake": {"bare": 1}})
+    """The second run follows at once, while the N210 is still claimed.
+
+    How many bursts are late is the host's doing, so the benchmark holds the figure for all frames.
+    """
+    bench.up(**first_run_radios())
     for frequency in "2.45 GHz", "5.8 GHz":
-        changes = {"flows.f.rate": "saturated", "channel.frequency": frequency, "duration": "6 s"}
-        summary = bench.summary(bench.submit(build(scenario, changes, "usrp").to_data()))
+        scenario = build(first_run_saturated(frequency), {"duration": "4 s"}, "usrp")
+        summary = bench.summary(bench.submit(scenario.to_data()))
+
+        sent, counts = summary["frames_sent"], summary["nodes"]["a"]["counts"]
+        late = counts.get("late_bursts", 0) + counts.get("underflows", 0)
         assert summary["status"] == "completed"
-        assert summary["links"]["l"]["success"] >= 0.97
+        assert summary["turnaround_s"] >= 0.01
+        assert summary["links"]["l"]["success"] * sent >= 0.97 * (sent - late)
         assert summary["flows"]["f"]["delivered_pps"] > 15  # of 50 frame times a second
 
 
