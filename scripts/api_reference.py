@@ -52,7 +52,7 @@ _MEMBERS = {
     "AlgorithmSettings": "",
     "ScenarioProblem": "__init__",
     "Theory": "predicted optimum extra notes",
-    "Frame": "__init__ sender receiver",
+    "Frame": "__init__ header sender receiver",
     "ControlFrame": "__init__",
     "FlowQueue": "flow link rate arrivals backlog ready take discard admit",
     "Packet": "flow number created",
@@ -130,6 +130,7 @@ def _stub(name: str) -> list[str]:
 def _members(tree: ast.ClassDef) -> Iterator[tuple[str, list[str]]]:
     """Fields and the attributes that `__init__` sets, and then methods."""
     methods = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+    methods = [m for m in methods if f"{m.name}.setter" not in map(ast.unparse, m.decorator_list)]
     yield from _attributes(tree.body, {})
     for method in methods:
         if method.name == "__init__":

@@ -11,6 +11,7 @@ from controller.runs.link_time import LinkTime
 from controller.runs.store import FrameRow
 from sdrbed_core import phy
 from sdrbed_core.metrics.samples import Sample, SentFrame
+from sdrbed_core.phy.airtime import TOUCHING
 from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.checks import has_medium
@@ -82,7 +83,8 @@ class Tracer:
             following = position + 1
             while following < len(frames) and frames[following].sent.start < end:
                 following += 1
-            rows.append(self._row(frame, on_air + frames[position + 1 : following]))
+            near = on_air + frames[position + 1 : following]
+            rows.append(self._row(frame, [n for n in near if not self._touch(frame.sent, n.sent)]))
             self._account.add(rows[-1], frame.label)
             on_air.append(frame)
         self._recent = on_air
@@ -95,6 +97,10 @@ class Tracer:
         return (
             f"The trace ends at {self._account.end:.4g} s, at its limit of {MOST_FRAMES:,} frames."
         )
+
+    def _touch(self, one: SentFrame, other: SentFrame) -> bool:
+        shortest = min(one.end - one.start, other.end - other.start, self._network.frame_time)
+        return min(one.end, other.end) - max(one.start, other.start) < TOUCHING * shortest
 
     def _row(self, frame: _Frame, overlapping: list[_Frame]) -> FrameRow:
         sent = frame.sent

@@ -15,7 +15,7 @@ from flowgraphs.receive import GRAIN, POWER_WINDOW, Receiver
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.framing import Framing
 from sdrbed_core import phy
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.phy.airtime import modem_symbols
 from sdrbed_core.phy.band import Band
@@ -89,9 +89,9 @@ class SignalChain:
 
     def modulate(self, packed: Packed, power_w: float, role: Role = Role.DIRECT) -> Samples:
         frame, payload, rate, length, filler = packed
-        receiver = frame.receiver
+        receiver = receiver_of(frame)
         addressee = None if receiver is None else self._network.nodes.index(receiver)
-        signature = self.signature(frame.link, frame.sender)
+        signature = self.signature(frame.link, sender_of(frame))
         symbols = self.modem.encode(payload, rate, signature, length, role, addressee)
         if filler:
             turns = self._filler_random.random(filler)

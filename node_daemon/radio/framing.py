@@ -9,7 +9,7 @@ import hashlib
 import math
 import struct
 
-from sdrbed_core.node.frames import ControlFrame, Frame, Packet
+from sdrbed_core.node.frames import ControlFrame, Frame, Packet, sender_of
 from sdrbed_core.node.network import BROADCAST, Network
 from sdrbed_core.node.pieces import pieces_in
 from sdrbed_core.node.sized_queue import Share
@@ -44,25 +44,25 @@ class Framing:
                 f"a frame of this rate and length holds {room} packets, not {len(packets)}"
             )
         flags = _CONTROL * frame.is_control | _AUTO_ACK * frame.auto_ack
-        flags |= _HAS_HEADER * bool(frame.header)
-        count = _MOST_PACKETS if frame.payload else len(packets)
+        flags |= _HAS_HEADER * bool(frame.air_header)
+        count = _MOST_PACKETS if frame.air_payload else len(packets)
         data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, count)
         if count == _MOST_PACKETS:
-            data += _CONTENTS.pack(len(packets), len(frame.payload))
+            data += _CONTENTS.pack(len(packets), len(frame.air_payload))
         if frame.is_control:
-            data += _ORIGIN.pack(self._network.nodes.index(frame.sender))
-        if frame.header:
-            data += bytes([len(frame.header)]) + frame.header
+            data += _ORIGIN.pack(self._network.nodes.index(sender_of(frame)))
+        if frame.air_header:
+            data += bytes([len(frame.air_header)]) + frame.air_header
         for packet in packets:
             flow, number = self._network.flows[packet.flow], packet.number.to_bytes(6, "little")
             data += _PACKET.pack(flow.index, number, packet.created, min(packet.hops, 0xFFFF))
-        if frame.payload:
-            data += _scrambled(frame.payload, data)
+        if frame.air_payload:
+            data += _scrambled(frame.air_payload, data)
         if len(data) > size:
-            fitting = max(len(frame.header) - (len(data) - size), 0)
+            fitting = max(len(frame.air_header) - (len(data) - size), 0)
             raise ValueError(
-                f"this frame has room for a header of {fitting} bytes, not {len(frame.header)}; "
-                "use a faster rate or a longer frame"
+                f"this frame has room for a header of {fitting} bytes, not "
+                f"{len(frame.air_header)}; use a faster rate or a longer frame"
             )
         return data + hashlib.shake_128(data).digest(size - len(data))
 
@@ -81,7 +81,7 @@ class Framing:
             else:
                 frame = Frame(link, (), channel, auto_ack=bool(flags & _AUTO_ACK))
             if flags & _HAS_HEADER:
-                frame.header, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
+                frame.air_header, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
             frame.packets = tuple(
                 Packet(self._flows[flow], int.from_bytes(identity, "little"), created, hops)
                 for flow, identity, created, hops in _PACKET.iter_unpack(
@@ -90,8 +90,8 @@ class Framing:
             )
             if length:
                 rest = rest[count * PACKET_BYTES :]
-                frame.payload = _scrambled(rest[:length], payload[: -len(rest)])
-                frame.packets += self._shares(frame.payload)
+                frame.air_payload = _scrambled(rest[:length], payload[: -len(rest)])
+                frame.packets += self._shares(frame.air_payload)
         except (LookupError, ValueError, struct.error):
             return None
         frame.number = number

@@ -15,7 +15,7 @@ from flowgraphs.sounding import Pilot, pilot_round, tone_symbols
 from node_daemon.radio.slot_meter import SlotMeter
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.agent import Agent
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, sender_of
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, Switch
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.timing import SLACK_SYMBOLS, SlotTiming, turnaround_samples
@@ -227,7 +227,7 @@ class SlottedStation(StreamStation):
         for channel, reception in enumerate(self._meter.receptions(link, sender)):
             if reception is not None and reception.role != Role.COPY:
                 frame = self._frame(link, channel, reception)
-                if frame is not None and frame.sender == sender:
+                if frame is not None and sender_of(frame) == sender:
                     yield frame
 
     def _take(

@@ -16,7 +16,7 @@ from node_daemon.radio.prices import Acknowledgement, Batch
 from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.metrics.samples import Sample, sample_times
 from sdrbed_core.node.clock import Clock
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, sender_of
 from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.node.station import Station
@@ -134,7 +134,9 @@ class StreamStation(Station):
 
     def acknowledge(self, frame: Frame) -> None:
         if frame.auto_ack:
-            self.acknowledgements.append(Acknowledgement(frame.sender, frame.number, self.now()))
+            self.acknowledgements.append(
+                Acknowledgement(sender_of(frame), frame.number, self.now())
+            )
 
     def expect_acknowledgement(self, frame: Frame, simulated_by: float) -> None:
         """`simulated_by` is the latest it can come on the `iq` radio, its delay apart."""

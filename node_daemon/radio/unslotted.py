@@ -10,7 +10,7 @@ from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.sense import CarrierSense
 from node_daemon.radio.chain import Packed
 from node_daemon.radio.station import StreamStation, Surroundings
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, burst_time, next_sample
 
@@ -126,9 +126,9 @@ class UnslottedStation(StreamStation):
         if not self.on:
             return
         frame = self.chain.decode(reception, channel)
-        if frame is None or frame.sender == self.node.name:
+        if frame is None or sender_of(frame) == self.node.name:
             return
-        ours = frame.receiver in (self.node.name, None)
+        ours = receiver_of(frame) in (self.node.name, None)
         if not (ours or frame.link in self.listened):
             return
         if reception.length < self.chain.symbols and not frame.is_control:

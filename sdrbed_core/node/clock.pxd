@@ -16,6 +16,8 @@ cdef class Clock:
     cpdef first_at(self, double time, callback)
     @cython.locals(timers=list)
     cpdef bint has_first_due(self) except -1
+    @cython.locals(timers=list)
+    cpdef bint has_due_before(self, double time) except -1
     cpdef cancel(self, timer)
     @cython.locals(timers=list, cancelled=dict, timer=tuple, due=double)
     cpdef run_until(self, double time)

@@ -52,6 +52,10 @@ class Clock:
         timers = self._timers
         return bool(timers) and timers[0][1] == _FIRST and timers[0][0] <= self.now
 
+    def has_due_before(self, time: float) -> bool:
+        timers = self._timers
+        return bool(timers) and timers[0][0] < time
+
     def cancel(self, timer: Timer) -> None:
         self._cancelled[timer[2]] = timer[0]
 

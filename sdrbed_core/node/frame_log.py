@@ -1,7 +1,7 @@
 """What one node sent and decoded, for `--trace`."""
 
 from sdrbed_core.metrics.samples import HeardFrame, SentFrame, Trace
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 
 
 class FrameLog:
@@ -19,7 +19,7 @@ class FrameLog:
             start=start,
             end=end,
             link=frame.link.name,
-            receiver=frame.receiver,
+            receiver=receiver_of(frame),
             number=frame.number,
             kind="copy" if copy_in else kind,
             packets=len(frame.packets),
@@ -31,7 +31,7 @@ class FrameLog:
         self._sent.append((frame, record))
 
     def heard(self, frame: Frame) -> None:
-        self._heard.append(HeardFrame(frame.sender, frame.number, frame.sinr))
+        self._heard.append(HeardFrame(sender_of(frame), frame.number, frame.sinr))
 
     def withdraw(self, now: float) -> None:
         """The node was switched off: frames that had not begun never will."""

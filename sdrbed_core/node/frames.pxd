@@ -1,3 +1,5 @@
+cimport cython
+
 cdef class Packet:
     cdef public object flow
     cdef public long long number
@@ -5,7 +7,7 @@ cdef class Packet:
     cdef public long hops
 
 cdef class Frame:
-    cdef public object link, packets, power_w, rate, min_sinr, duration, header, payload
+    cdef public object link, packets, power_w, rate, min_sinr, duration, air_header, air_payload
     cdef public Py_ssize_t channel
     cdef public long long number
     cdef public bint retry, relayed, auto_ack
@@ -13,3 +15,9 @@ cdef class Frame:
 
 cdef class ControlFrame(Frame):
     cdef public object origin
+
+cpdef sender_of(Frame frame)
+cpdef receiver_of(Frame frame)
+@cython.locals(twin=Frame, control=ControlFrame)
+cpdef Frame copy_of(Frame frame)
+cdef _own(Frame frame, name, otherwise)

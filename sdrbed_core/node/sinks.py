@@ -52,7 +52,7 @@ class FlowSink:
             losses = self._sample.losses
             losses["deadline"] = losses.get("deadline", 0) + 1
             return False
-        unusual = self._sized or frame.rate is not None or frame.header or frame.duration
+        unusual = self._sized or frame.rate is not None or frame.air_header or frame.duration
         if unusual or len(frame.packets) > 1:
             self._bytes += self._size(packet, frame)
         else:
@@ -88,7 +88,7 @@ class FlowSink:
             return packet.size
         if not self._usual_size:
             return 0
-        shape = frame.rate, frame.duration, len(frame.header), len(frame.packets)
+        shape = frame.rate, frame.duration, len(frame.air_header), len(frame.packets)
         if shape != self._last_shape:
             share = frame_room(self._network, frame) // len(frame.packets)
             self._last_shape, self._last_size = shape, max(share - WHOLE_PACKET_BYTES, 0)

@@ -12,7 +12,7 @@ from sdrbed_core.node import mistakes
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.frame_log import FrameLog
-from sdrbed_core.node.frames import ControlFrame, Frame
+from sdrbed_core.node.frames import ControlFrame, Frame, sender_of
 from sdrbed_core.node.inbox import Inbox, Message, encoded
 from sdrbed_core.node.ip_port import Device, IpPort
 from sdrbed_core.node.link_meter import LinkMeter
@@ -286,7 +286,7 @@ class Station(Radio):
     def send(self, frame: Frame) -> None:
         meter = self._links.get(frame.link.name)
         is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
-        if not is_data or frame.header or None in frame.packets:
+        if not is_data or frame.air_header or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
         frame.channel = int(frame.channel)  # numpy's numbers cannot be stored or sent
         power_w = self.max_power_w if frame.power_w is None else float(frame.power_w)
@@ -312,7 +312,7 @@ class Station(Radio):
         return airtime(self.network, frame)
 
     def settle(self, frame: Frame, acknowledged: bool) -> None:
-        if frame.auto_ack or frame.is_control or frame.sender != self.node.name:
+        if frame.auto_ack or frame.is_control or sender_of(frame) != self.node.name:
             raise ValueError("settle takes a Frame that this node sent with auto_ack=False")
         self.conclude(frame.number, acknowledged)
 

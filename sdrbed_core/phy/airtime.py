@@ -14,11 +14,14 @@ from sdrbed_core.phy.timing import (
 
 CONTROL_BYTES = HEADER_BYTES + 3
 """What a control frame holds besides the agent's header."""
+TOUCHING = 1e-4
+"""Frames that overlap by less than this share of each, and of `frame_time`, only touch. Senders
+that count from their own frames' ends gather rounding errors, so no fixed number of floats does."""
 
 
 def control_symbols(network: Network, frame: Frame) -> int:
     rate = DEFAULT_RATE if frame.rate is None else frame.rate
-    return symbols_for(network, CONTROL_BYTES + len(frame.header), rate)
+    return symbols_for(network, CONTROL_BYTES + len(frame.air_header), rate)
 
 
 def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:

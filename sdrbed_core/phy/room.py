@@ -24,7 +24,7 @@ def frame_room(network: Network, frame: Frame) -> int:
         else:  # the packet radio takes any duration
             symbols = int(symbols * duration / network.frame_time + 1e-6)
     rate = DEFAULT_RATE if frame.rate is None else frame.rate
-    return frame_bytes(symbols, rate) - _OWN_BYTES - len(frame.header)
+    return frame_bytes(symbols, rate) - _OWN_BYTES - len(frame.air_header)
 
 
 def modem_fits(network: Network) -> bool:

@@ -13,7 +13,9 @@ cdef class Footprint:
 
 @cython.final
 cdef class Emission:
-    cdef readonly double start, end
+    cdef readonly Py_ssize_t place
+    cdef readonly double start
+    cdef public double end
     cdef readonly Footprint footprint
     cdef readonly Levels powers
 

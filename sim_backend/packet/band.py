@@ -51,9 +51,13 @@ class Footprint:
 class Emission:
     """A frame's power over its sender's footprint, and when."""
 
-    __slots__ = ("end", "footprint", "powers", "start")
+    __slots__ = ("end", "footprint", "place", "powers", "start")
 
-    def __init__(self, start: float, end: float, footprint: Footprint, powers: Levels) -> None:
+    def __init__(
+        self, place: int, start: float, end: float, footprint: Footprint, powers: Levels
+    ) -> None:
+        self.place = place
+        """The sender's."""
         self.start = start
         self.end = end
         self.footprint = footprint

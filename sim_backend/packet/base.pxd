@@ -1,7 +1,7 @@
 cimport cython
 
 from sdrbed_core.node.clock cimport Clock
-from sdrbed_core.node.frames cimport ControlFrame, Frame
+from sdrbed_core.node.frames cimport ControlFrame, Frame, receiver_of
 from sdrbed_core.node.station cimport Station
 
 cdef class PacketStation
@@ -11,7 +11,7 @@ cdef class World:
     cdef readonly Clock clock
     cdef readonly dict stations, everyone, listeners
     cdef readonly double turnaround, frame_time
-    cdef double _delay, _loss
+    cdef double _delay, _unslotted_delay, _loss
     cdef list _errors
 
     cpdef double error_probability(self, Frame frame, double sinr) except? -1

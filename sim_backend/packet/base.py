@@ -5,7 +5,7 @@ from functools import partial
 from random import Random
 
 from sdrbed_core.node.clock import Clock
-from sdrbed_core.node.frames import ControlFrame, Frame
+from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
 from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.station import Station
@@ -28,6 +28,7 @@ class World:
         self.everyone: dict[PacketStation, None] = {}
         # A hair early, so that a delay of whole slots never ties with a slot's decision.
         self._delay = network.control_delay * (1 - 1e-9)
+        self._unslotted_delay = network.control_delay if network.slots is None else 0.0
         self._loss = network.control_loss
         self.listeners: dict[str, dict[PacketStation, None]] = {}
         """By link, those who overhear it, as an ordered set."""
@@ -50,7 +51,11 @@ class World:
             return
         if decoded and self._loss:
             decoded = sender.draw("control") >= self._loss
-        if self._delay:
+        if self._unslotted_delay:
+            # Only a few floats early: senders count on from an outcome, so hairs would add up.
+            time = (self.clock.now + self._unslotted_delay) * (1 - 2.0**-50)
+            self.clock.at(time, partial(_conclude, sender, frame.number, decoded), sender)
+        elif self._delay:
             sender.after(self._delay, partial(_conclude, sender, frame.number, decoded))
         else:
             sender.conclude(frame.number, decoded)
@@ -107,7 +112,7 @@ class PacketStation(Station):
 
     def overhear(self, frame: Frame) -> None:
         """Take this node's own copy of a frame of which it is not the one receiver."""
-        if frame.receiver is None:
+        if receiver_of(frame) is None:
             self.frame_decoded(frame)
         else:
             self.agent.on_overheard(frame)

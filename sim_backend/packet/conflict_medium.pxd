@@ -1,6 +1,6 @@
 cimport cython
 
-from sdrbed_core.node.frames cimport Frame
+from sdrbed_core.node.frames cimport Frame, copy_of
 from sim_backend.packet.base cimport PacketStation, World
 from sim_backend.packet.unslotted cimport Transmission
 

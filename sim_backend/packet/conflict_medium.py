@@ -5,10 +5,9 @@ link's two ends conflict with each other. A broadcast goes out on the first of i
 and an unspoilt frame can be heard at the ends of its own link and of those in conflict with it.
 """
 
-import copy
 from collections.abc import Callable
 
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, copy_of
 from sdrbed_core.node.network import Link, NodeSetup
 from sim_backend.packet.base import PacketStation, World
 from sim_backend.packet.unslotted import Copies, Transmission
@@ -68,7 +67,7 @@ class GraphTransmission(Transmission):
         for other in link.neighbours:
             other.carriers += 1
             rival = other.on_air
-            if rival is not None:
+            if rival is not None and not self.touches(rival.frame):
                 self.spoilt = rival.spoilt = True
         for other in link.neighbours:
             if other.on_busy is not None and other.carriers:
@@ -96,7 +95,7 @@ class GraphTransmission(Transmission):
         near = dict.fromkeys(world.stations[n] for ln in links for n in (ln.sender, ln.receiver))
         audience = world.audience(self.frame)
         others = (each for each in near if each not in (self.sender, self.receiver))
-        return [(station, copy.copy(self.frame)) for station in others if station in audience]
+        return [(station, copy_of(self.frame)) for station in others if station in audience]
 
 
 class GraphStation(PacketStation):

@@ -10,7 +10,7 @@ cdef class Antenna:
     cdef readonly PacketStation station
     cdef readonly Py_ssize_t place
     cdef readonly list receiving
-    cdef readonly double sending_until
+    cdef public double sending_until
     cdef bint half_duplex
 
     @cython.locals(other=Reception)

@@ -1,6 +1,6 @@
 cimport cython
 
-from sdrbed_core.node.frames cimport Frame
+from sdrbed_core.node.frames cimport Frame, copy_of
 from sim_backend.packet.band cimport Band, Emission, Footprint
 from sim_backend.packet.base cimport PacketStation, World
 from sim_backend.packet.levels cimport Levels
@@ -16,18 +16,23 @@ cdef class SinrTransmission(Transmission):
     cdef double share
     cdef Emission emission
     cdef Reception reception
-    cdef object others
+    cdef object others, copies
+    cdef bint decoded
 
     @cython.locals(
         footprint=Footprint, powers=Levels, receiver=SinrStation, woken=SinrStation,
         offset=Py_ssize_t,
     )
     cpdef start(self)
-    @cython.locals(
-        footprint=Footprint, emission=Emission, other=Reception, woken=SinrStation,
-        offset=Py_ssize_t, decoded=bint,
-    )
+    @cython.locals(footprint=Footprint, emission=Emission, woken=SinrStation, offset=Py_ssize_t)
     cpdef end(self)
+    @cython.locals(other=Reception)
+    cdef _leave_air(self, Emission emission)
+    @cython.locals(
+        band=Band, emission=Emission, other=SinrTransmission, position=Py_ssize_t, now=double,
+        until=double,
+    )
+    cdef _clear_touching(self)
 
 cdef class SinrStation(PacketStation):
     cdef readonly SinrMedium medium

@@ -1,12 +1,11 @@
 """Continuous time on a channel with gains: powers add up, at every node and every instant."""
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, copy_of
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
 from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
@@ -15,13 +14,13 @@ from sim_backend.packet.band import Band, Emission, Footprint
 from sim_backend.packet.base import PacketStation, World
 from sim_backend.packet.levels import Levels
 from sim_backend.packet.reception import Antenna, Reception
-from sim_backend.packet.unslotted import Transmission
+from sim_backend.packet.unslotted import Copies, Transmission
 
 _FRAME_TIMES_BETWEEN_REFRESHES = 32
 
 
 class SinrTransmission(Transmission):
-    __slots__ = ("band", "emission", "others", "reception", "share", "station")
+    __slots__ = ("band", "copies", "decoded", "emission", "others", "reception", "share", "station")
 
     station: "SinrStation"
     """The sender."""
@@ -32,11 +31,16 @@ class SinrTransmission(Transmission):
     """None until it is on the air."""
     reception: Reception | None
     others: Sequence[Reception]
+    copies: Copies | None
+    """None until it has left the air."""
+    decoded: bool
 
     def start(self) -> None:
         if self.withdrawn:
             return
         sender, band, frame = self.station, self.band, self.frame
+        if sender.clock.has_due_before(self.touching_until()):
+            self._clear_touching()
         receiver: SinrStation | None = self.receiver  # type: ignore[assignment]
         footprint = band.footprints.get(sender.index) or sender.footprint(band)
         powers = footprint.mean
@@ -54,7 +58,7 @@ class SinrTransmission(Transmission):
             self.reception = Reception(receiver.antenna, band, signal_w, frame.start)
         shared = receiver is None or sender.world.listeners
         self.others = self._reach_audience(footprint, powers) if shared else ()
-        self.emission = Emission(frame.start, frame.end, footprint, powers)
+        self.emission = Emission(sender.place, frame.start, frame.end, footprint, powers)
         band.on_air.append(self.emission)
         footprint.power.add(powers)
         footprint.peak.raise_to(footprint.power)
@@ -66,25 +70,43 @@ class SinrTransmission(Transmission):
                 woken.became_busy(band)
 
     def end(self) -> None:
-        sender, band, frame = self.station, self.band, self.frame
+        sender, band = self.station, self.band
         sender.pending.remove(self)
-        decoded, copies = False, []
         if (emission := self.emission) is not None:
-            band.take_off(emission)
-            footprint = emission.footprint
-            for other in self.others:
-                if other.decodes(own := copy.copy(frame)):
-                    copies.append((other.antenna.station, own))
-            decoded = self.reception is not None and self.reception.decodes(frame)
-            if band.ended is not None and band.on_air:
-                band.remember(emission)
+            if self.copies is None:
+                self._leave_air(emission)
             if band.awaiting_idle:
+                footprint = emission.footprint
                 for offset in footprint.power.places_below(footprint.idle_below):
                     woken = sender.medium.stations[footprint.first + offset]
                     woken.became_idle(band)
         if sender.on_idle:
             sender.became_idle(band)
-        self.conclude(decoded, copies)
+        if self.copies is not None:
+            self.conclude(self.decoded, self.copies)
+
+    def _leave_air(self, emission: Emission) -> None:
+        band, frame, copies = self.band, self.frame, []
+        band.take_off(emission)
+        for other in self.others:
+            if other.decodes(own := copy_of(frame)):
+                copies.append((other.antenna.station, own))
+        self.copies = copies
+        self.decoded = self.reception is not None and self.reception.decodes(frame)
+        if band.ended is not None and band.on_air:
+            band.remember(emission)
+
+    def _clear_touching(self) -> None:
+        """Take off the frames that end as this one starts. Agents are told at the usual time."""
+        medium, now, until = self.station.medium, self.frame.start, self.touching_until()
+        for band in medium.bands:
+            for position in range(len(band.on_air) - 1, -1, -1):
+                emission = band.on_air[position]
+                if emission.end < until:
+                    other = medium.stations[emission.place].pending[0]
+                    if self.touches(other.frame):
+                        emission.end = other.station.antenna.sending_until = now
+                        other._leave_air(emission)
 
     def _reach_audience(self, footprint: Footprint, powers: Levels) -> list[Reception]:
         frame, band, medium = self.frame, self.band, self.station.medium
@@ -122,7 +144,7 @@ class SinrStation(PacketStation):
     def transmit(self, frame: Frame, power_w: float) -> None:
         transmission = SinrTransmission(self, frame)
         transmission.station = self
-        transmission.emission = None
+        transmission.emission = transmission.copies = None
         transmission.band = self.medium.bands[frame.channel]
         transmission.share = power_w / self.max_power_w
         free_from = self.pending[-1].frame.end if self.pending else 0.0

@@ -1,12 +1,11 @@
 """Slotted time: every node decides, then all of the slot's frames are resolved together."""
 
-import copy
 from collections import deque
 
 import numpy as np
 
 from sdrbed_core import phy
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import Frame, copy_of, receiver_of
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
@@ -141,10 +140,10 @@ class SlotMedium:
 
     def _resolve(self, sent: _Sent, earlier: _Receptions) -> None:
         frame = sent.frame
-        if frame.receiver is None:
+        if (name := receiver_of(frame)) is None:
             self._reach_audience(sent, None)
             return
-        key, receiver = (frame.link.name, frame.channel), self.stations[frame.receiver]
+        key, receiver = (frame.link.name, frame.channel), self.stations[name]
         if sent.is_copy:
             reception = earlier.get(key)
             if reception is not None and reception.frame.number == frame.number:
@@ -163,7 +162,7 @@ class SlotMedium:
         for each in list(self.world.audience(sent.frame)):
             if each is not sent.sender and each is not receiver:
                 listener = self.stations[each.node.name]
-                own = _Reception(sent.sender, copy.copy(sent.frame), listener.draw("decoding"))
+                own = _Reception(sent.sender, copy_of(sent.frame), listener.draw("decoding"))
                 if self._decodes(sent, listener, own):
                     listener.overhear(own.frame)
 

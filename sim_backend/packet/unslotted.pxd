@@ -1,10 +1,10 @@
 cimport cython
 
 from sdrbed_core.node.clock cimport Clock
-from sdrbed_core.node.frames cimport ControlFrame, Frame
+from sdrbed_core.node.frames cimport ControlFrame, Frame, receiver_of
 from sim_backend.packet.base cimport PacketStation
 
-cdef double _JUST_UNDER_ONE
+cdef double _JUST_UNDER_ONE, _TOUCHING
 
 cdef class Transmission:
     cdef readonly PacketStation sender, receiver
@@ -15,4 +15,7 @@ cdef class Transmission:
     cpdef end(self)
     @cython.locals(start=double, end=double, early=double)
     cdef schedule(self, double free_from)
+    cdef double touching_until(self) except? -1
+    @cython.locals(overlap=double, slight=bint)
+    cdef bint touches(self, Frame earlier) except -1
     cdef conclude(self, bint decoded, copies)

@@ -4,13 +4,15 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from sdrbed_core.node.frames import ControlFrame, Frame
-from sdrbed_core.phy.airtime import airtime
+from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
+from sdrbed_core.phy.airtime import TOUCHING, airtime
 from sim_backend.packet.base import PacketStation
 
-# Frames that merely touch must not collide, however their times were rounded. So each ends a few
-# floats early, and the ends at an instant come before its starts.
+# Whoever acts just as a frame ends must find it gone, however the times were rounded. So each ends
+# a few floats early, and the ends at an instant come before its starts.
 _JUST_UNDER_ONE = 1 - 2**-50
+_TOUCHING = TOUCHING
+"""A C number, when compiled."""
 
 Copies = Sequence[tuple[PacketStation, Frame]]
 """A frame as each node decoded it that is not its one receiver."""
@@ -23,7 +25,7 @@ class Transmission:
 
     def __init__(self, sender: PacketStation, frame: Frame) -> None:
         self.sender = sender
-        name = frame.receiver if isinstance(frame, ControlFrame) else frame.link.receiver
+        name = receiver_of(frame)
         self.receiver = None if name is None else sender.world.stations[name]
         self.frame = frame
         self.spoilt = False
@@ -52,6 +54,16 @@ class Transmission:
             clock.at(start, self.start)
         else:
             self.start()
+
+    def touching_until(self) -> float:
+        """Another frame that ends after this time does more than touch this one's start."""
+        frame = self.frame
+        return frame.start + _TOUCHING * min(frame.end - frame.start, self.sender.world.frame_time)
+
+    def touches(self, earlier: Frame) -> bool:
+        overlap = earlier.end - self.frame.start
+        slight = overlap < _TOUCHING * (earlier.end - earlier.start)
+        return slight and earlier.end < self.touching_until()
 
     def conclude(self, decoded: bool, copies: Copies) -> None:
         if self.withdrawn:

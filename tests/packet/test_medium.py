@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import sdrbed
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.network import SlotPlan
 from sim_backend.channel import Channel
+from tests.support.csma import hidden_pair
 from tests.support.scenarios import build, simulate, single_hops
 from tests.support.scripted import Eager, algorithm, send_next, sends_at
 
@@ -47,6 +49,32 @@ def test_frames_that_touch_do_not_collide():
     script = sends_at({"f1": slots[::2], "f2": slots[1::2]})
     gains = {"s1": {"d1": 1, "d2": 1}, "s2": {"d1": 1, "d2": 1}}
     assert delivered(simulate(world(2, gains, script, frame_time=0.1))) == [45, 45]
+
+
+@pytest.mark.parametrize(("overlap", "expected"), [(1e-11, [1, 1]), (1e-3, [0, 0])])
+@pytest.mark.parametrize("medium", ["threshold", "half duplex", "graph"])
+def test_frames_still_touch_after_rounding_has_added_up(medium, overlap, expected):
+    gains = {"s1": {"d1": 1, "d2": 1}, "s2": {"d1": 1, "d2": 1}}
+    data = world(2, gains, sends_at({"f1": [1], "f2": [2 - overlap]}))
+    if medium == "graph":
+        data |= {"channel": {"conflicts": [["l1", "l2"]]}, "radio": {"frame_time": 1}}
+    elif medium == "half duplex":
+        data["channel"]["gains"] = {"s1": {"d1": 1}, "d1": {"s1": 1}}
+        data["links"]["l2"] = {"from": "d1", "to": "s1"}
+        data["flows"]["f2"]["path"] = ["d1", "s1"]
+    assert delivered(simulate(data)) == expected
+
+
+def test_hidden_senders_on_one_grid_lose_only_the_frames_that_overlap():
+    """Each counts on from its own outcomes, so their rounding errors drift apart."""
+    data = hidden_pair("saturated", frames=4000, policy="dcf", backoff_slot="0.25 ms")
+    run = sdrbed.run(data | {"control": {"delay": "4 ms"}}, store=False, trace=True)
+    frames = list(run.frames())[:-10]
+    starts = np.array([frame["start_s"] for frame in frames])
+    gaps = np.diff(starts, prepend=-1, append=99) / 0.001
+    assert np.isclose(gaps, 1).sum() > 20
+    clear = np.minimum(gaps[:-1], gaps[1:]) > 0.9
+    assert [frame["outcome"] == "decoded" for frame in frames[:-1]] == clear[:-1].tolist()
 
 
 def test_channels_are_apart():
