@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sdrbed import OTHER_LINKS, Network, Scenario, ScenarioProblem, SlotPlan, for_link, suggestion
-from sdrbed.modem import PILOT_SYMBOLS, required_sinr, sounding_period
+from sdrbed.modem import required_sinr
 from sdrbed_algorithms.relay.agents.priced.schedule import SMALL
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
 from sdrbed_algorithms.shared.checks import (
@@ -19,7 +19,6 @@ from sdrbed_algorithms.shared.checks import (
 _FEW_PER_SLOT = 0.05
 _HOPELESS = 10.0
 """Where no packet rates are known, an SINR must fall short by this factor to be remarked on."""
-_ROUGH = 0.1
 _USED_BY = {
     "assignment": TAKE_ASSIGNMENT,
     "source_power": TAKE_POWERS,
@@ -176,25 +175,3 @@ def undecodable(
 
 def _decibels(ratio: float) -> str:
     return f"{10 * math.log10(ratio):.1f} dB"
-
-
-def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
-    states = {name: link["state"] for name, link in summary["links"].items()}
-    notes = []
-    rates = {name: flow["delivered_pps"] for name, flow in summary["flows"].items()}
-    if weak := undecodable(scenario.network(), states, rates):
-        notes.append(f"In this run {weak}")
-    if scenario.radio.estimation_error or summary["radio"] != "packet":
-        # Of an SINR summed over the channels, when all of the run's pilots are averaged.
-        slots = summary["duration_s"] / scenario.radio.frame_time
-        if summary["radio"] != "packet":
-            slots /= sounding_period(scenario.network())
-        error = (scenario.channel.count / max(slots, 1)) ** 0.5 / PILOT_SYMBOLS
-        totals = {name: sum(state.get("sinr") or [0.0]) for name, state in states.items()}
-        if rough := [name for name, sinr in totals.items() if 0 < sinr < error / _ROUGH]:
-            notes.append(
-                f"The pilots of {listed(rough)} are too weak to measure within {_ROUGH:.0%}. "
-                "Such gains are marked down, so capacity_bps and the objective are likely low, "
-                "but a lucky error can also lift them above the optimum."
-            )
-    return notes

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from controller.runs.solving import solve
-from sdrbed_algorithms.relay.checks import review
+from sdrbed_algorithms.relay.review import review
 from sdrbed_algorithms.relay.settings import POLICIES
 from sdrbed_core import phy
 from sdrbed_core.plugins.theory import SolveOptions

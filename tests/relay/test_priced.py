@@ -6,7 +6,7 @@ import pytest
 
 import sdrbed
 from controller.runs.solving import solve
-from sdrbed_algorithms.relay.checks import review
+from sdrbed_algorithms.relay.review import objective, review
 from sdrbed_core.plugins.theory import SolveOptions
 from sim_backend.packet import Simulation
 from tests.support.command import ROOT
@@ -19,6 +19,7 @@ from tests.support.relay import (
     geometric_mean,
     network,
     ordinary,
+    scattered,
     states,
 )
 from tests.support.scenarios import build, simulate
@@ -96,6 +97,33 @@ def test_weak_noisy_pilots_do_not_flatter_a_link():
     assert any(
         "too weak" in n for n in review(build(data, {"radio.estimation_error": True}), summary)
     )
+
+
+def test_the_objective_does_not_rest_on_a_lucky_estimate():
+    data = scattered(1, 3, 5, 5, duration=4.5, restarts=1) | {"warmup": 4.2}
+    scenario = build(data, {"radio.estimation_error": True})
+    summary = simulate(scenario)
+    assert any("uses exact_capacity_bps" in note for note in review(scenario, summary))
+    true = capacities_by_hand(scenario, states(summary))
+    assert states(summary)["l3"]["capacity_bps"] > 2 * true["l3"]
+    assert objective(scenario, summary) == pytest.approx(math.prod(true.values()) ** (1 / 3), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("radio", "changes"),
+    [
+        ("usrp", {}),
+        ("packet", {"events": [{"at": 0.2, "from": "s1", "to": "d1", "gain": "-121 dB"}]}),
+        ("packet", {"interferers": {"j": {"position": [0, 900], "power": "1 mW"}}}),
+    ],
+)
+def test_where_the_gains_are_not_known_the_objective_has_an_error(radio, changes):
+    data = network([([0, 0], [900, 0])], policy="direct_equal", duration=0.6)
+    scenario = build(data | changes, {"radio.estimation_error": True})
+    summary = simulate(scenario) | {"radio": radio}
+    assert any("objective's standard error" in note for note in review(scenario, summary))
+    estimate = summary["links"]["l1"]["mean_state"]["recent_capacity_bps"]
+    assert objective(scenario, summary) == pytest.approx(estimate)
 
 
 def shared(pairs, **options):

@@ -12,7 +12,7 @@ from sdrbed_algorithms.shared.mean_gains import MeanGains
 from sdrbed_algorithms.shared.numbers import Floats
 
 BLOCK_SLOTS = 16
-_MEMORY = 16
+MEMORY = 16
 """In units of the setting `averaging`."""
 _LEAST_BLOCKS, _DOUBTFUL_BLOCKS = 3, 8
 _STEADY = 0.03
@@ -54,7 +54,7 @@ class Hearing:
         """Whether the means are steady, or have had `averaging` slots."""
         self.faint = np.zeros(radio.network.channels)
         """The gain at which a sender like this node is as strong as the noise."""
-        self.meter = MeanGains(radio, _MEMORY * averaging)
+        self.meter = MeanGains(radio, MEMORY * averaging)
         self._radio = radio
         self._rows = roster.pilot_rows
         self._most_blocks = averaging // BLOCK_SLOTS
