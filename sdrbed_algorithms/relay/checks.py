@@ -19,6 +19,7 @@ from sdrbed_algorithms.shared.checks import (
 _FEW_PER_SLOT = 0.05
 _HOPELESS = 10.0
 """Where no packet rates are known, an SINR must fall short by this factor to be remarked on."""
+_CHOOSE_SPARE_RELAYS = ("relay_selection", "decomposition", "transformation")
 _USED_BY = {
     "assignment": TAKE_ASSIGNMENT,
     "source_power": TAKE_POWERS,
@@ -47,8 +48,8 @@ def relays_of(scenario: Scenario) -> list[str]:
 
 
 def slots(scenario: Scenario) -> SlotPlan:
-    senders = dict.fromkeys(link.sender for link in scenario.links.values())
-    return SlotPlan((*senders, *relays_of(scenario)), mean_gains_only=True)
+    senders = (link.sender for link in scenario.links.values())
+    return SlotPlan(tuple(dict.fromkeys((*senders, *relays_of(scenario)))), mean_gains_only=True)
 
 
 def check(scenario: Scenario, radio: str) -> list[str]:
@@ -57,30 +58,23 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     if scenario.control.loss == 1:
         raise ScenarioProblem("control.loss", "sources cannot send without reports on their gains")
     refuse_elastic_flows(scenario)
-    _check_roles(scenario)
+    _check_relays(scenario)
     _check_assignment(scenario)
     for key in "source_power", "relay_power":
         _check_powers(scenario, key)
     return _notes(scenario)
 
 
-def _check_roles(scenario: Scenario) -> None:
-    link_at = {
-        node: name
-        for name, link in reversed(scenario.links.items())
-        for node in (link.sender, link.receiver)
-    }
+def _relays_on_links(scenario: Scenario) -> list[str]:
+    ends = {node for link in scenario.links.values() for node in (link.sender, link.receiver)}
+    return [relay for relay in relays_of(scenario) if relay in ends]
+
+
+def _check_relays(scenario: Scenario) -> None:
     relays = settings_of(scenario).relays or []
     for index, relay in enumerate(relays):
-        place = "algorithm", "relays", index
-        if relay in link_at:
-            raise ScenarioProblem(
-                place,
-                f"{relay!r} is an end of link {link_at[relay]!r}, and a relay is on no link. "
-                "To pass traffic through it, give a flow a path of several hops",
-            )
         if relay in relays[:index]:
-            raise ScenarioProblem(place, f"{relay!r} is listed twice")
+            raise ScenarioProblem(("algorithm", "relays", index), f"{relay!r} is listed twice")
 
 
 def _check_assignment(scenario: Scenario) -> None:
@@ -92,6 +86,9 @@ def _check_assignment(scenario: Scenario) -> None:
             continue
         if relay not in relays:
             raise ScenarioProblem(place, f"{relay!r} is not a relay; {suggestion(relay, relays)}")
+        if relay in _relays_on_links(scenario):
+            cause = f"{relay!r} is an end of a link, and only policy priced relays through those"
+            raise ScenarioProblem(place, cause)
         if served.setdefault(relay, link) != link:
             cause = f"{relay!r} already serves {served[relay]!r}, and a relay serves one link"
             raise ScenarioProblem(place, cause)
@@ -132,6 +129,11 @@ def _notes(scenario: Scenario) -> list[str]:
     ):
         notes.append(
             f"Beyond {SMALL} links there are no restarts, so algorithm.restarts is ignored."
+        )
+    if settings.policy in _CHOOSE_SPARE_RELAYS and (unused := _relays_on_links(scenario)):
+        notes.append(
+            f"Policy {settings.policy} does not relay through {listed(unused)}: the paper's relays "
+            "are on no link. Policy priced does."
         )
     if settings.policy == "fixed" and isinstance(settings.relay_power, dict):
         given = [name for name in settings.relay_power if name != OTHER_LINKS]

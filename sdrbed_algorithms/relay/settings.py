@@ -35,7 +35,7 @@ TAKE_POWERS = ("fixed", "relay_selection")
 class RelaySettings(AlgorithmSettings):
     policy: Policy = setting("priced", "How links choose relays and powers.", live=True)
     relays: list[NodeName] | None = setting(
-        None, "The nodes that may relay; by default, all that are on no link."
+        None, "The nodes that may relay; by default, all on no link. Under priced, any node."
     )
     assignment: dict[LinkName, NodeName | None] = setting(
         {}, "fixed and power_control: each link's relay. The other links go direct.", live=True

@@ -13,7 +13,7 @@ FIXED = {"algorithm.policy": "fixed", "algorithm.assignment": {"l1": "r1"}}
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"algorithm.relays": ["d1"]}, "is an end of link 'l1'"),
+        ({"algorithm.relays": ["d2"], "algorithm.assignment": {"l1": "d2"}}, "only policy priced"),
         ({"algorithm.relays": ["r1", "r1"]}, "listed twice"),
         ({"algorithm.relays": ["r9"]}, "unknown node 'r9'"),
         ({"algorithm.assignment": {"l1": "s2"}}, "'s2' is not a relay"),
@@ -41,6 +41,7 @@ def test_a_scenario_that_the_agents_would_mishandle_is_refused(changes, words):
     [
         ({"algorithm.assignment": {"l1": "r1"}}, "priced ignores algorithm.assignment"),
         (FIXED | {"algorithm.relay_power": {"l2": "1 mW"}}, "ignored for l2"),
+        ({"algorithm.relays": ["d2"], "algorithm.policy": "decomposition"}, "relay through d2"),
         ({"links.l1.channel": 1}, "every channel"),
     ],
 )

@@ -27,11 +27,12 @@ class RelayAgent(Agent[RelaySettings]):
     def on_slot(self, slot: int) -> None:
         node = self._node
         self._protocol.on_slot(slot)
+        busy = False
         for transmitter in node.transmitters:
-            transmitter.send(slot, node.pairs)
+            busy |= transmitter.send(slot, node.pairs)
         if node.receivers:
             node.hearing.meter.add()
-            node.forwarder.send()
+            node.forwarder.send(busy)
 
     def on_slot_end(self, slot: int) -> None:
         if slot % BLOCK_SLOTS == BLOCK_SLOTS - 1:
@@ -58,7 +59,7 @@ class RelayAgent(Agent[RelaySettings]):
 
     def node_state(self) -> State:
         state, served = self._protocol.node_state(), self._node.forwarder.link
-        if self._node.receivers and not self.radio.node.incoming:
+        if self._node.is_relay:
             state["serves"] = served.name if served else None
         return state
 

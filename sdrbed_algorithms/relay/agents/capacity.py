@@ -124,6 +124,8 @@ class Paths:
     """Each relay's gain to the destination, and zeros in row 0."""
     interference_w: Floats
     """Noise and the other links' signals, indexed [slot, option, channel]."""
+    at_destination_w: Floats | None = None
+    """The same at the destination, if that depends on the option, which may silence some links."""
 
     @cached_property
     def mean_interference_w(self) -> Floats:
@@ -135,15 +137,21 @@ class Paths:
         per_watt = self.from_source / unwanted
         direct = np.repeat(per_watt[:1], len(per_watt), axis=0)
         relayed = np.arange(len(per_watt))[:, None] != DIRECT
+        if self.at_destination_w is not None:
+            mean_w = self.at_destination_w.mean(0)
+            direct, from_relay = self.from_source[DIRECT] / mean_w, self.from_relays / mean_w
+            return Hops(per_watt * relayed, direct, from_relay, relayed)
         return Hops(per_watt * relayed, direct, self.from_relays / unwanted[DIRECT], relayed)
 
     def copy_sinrs(self, option: int, powers: Floats) -> tuple[Floats, Floats, Floats]:
         """Of the source at the destination and at the relay, and of the relay's copy."""
-        first, second = self.interference_w[FIRST_SLOT], self.interference_w[SECOND_SLOT]
+        there_w = self.interference_w[:, DIRECT]
+        if self.at_destination_w is not None:
+            there_w = self.at_destination_w[:, option]
         return (
-            self.from_source[DIRECT] * powers[0] / first[DIRECT],
-            self.from_source[option] * powers[0] / first[option],
-            self.from_relays[option] * powers[1] / second[DIRECT],
+            self.from_source[DIRECT] * powers[0] / there_w[FIRST_SLOT],
+            self.from_source[option] * powers[0] / self.interference_w[FIRST_SLOT, option],
+            self.from_relays[option] * powers[1] / there_w[SECOND_SLOT],
         )
 
     def frame_sinrs(self, option: int, powers: Floats) -> Floats:

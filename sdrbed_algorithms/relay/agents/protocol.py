@@ -4,13 +4,13 @@ from typing import Any
 
 from sdrbed import Radio, State
 from sdrbed_algorithms.relay.agents.hearing import Background, Hearing
-from sdrbed_algorithms.relay.agents.roster import Pairs, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Pairs, Rivals, Roster
 from sdrbed_algorithms.relay.agents.traffic import Forwarder, Transmitter
 from sdrbed_algorithms.relay.settings import RelaySettings
 
 
 class Node:
-    """A node may be the source of some links and the destination of others, or else a relay."""
+    """A node may be the source of some links, the destination of others, and a relay."""
 
     def __init__(self, radio: Radio, settings: RelaySettings) -> None:
         self.radio = radio
@@ -21,17 +21,20 @@ class Node:
         self.receivers = [link.index for link in radio.node.incoming]
         """The node's numbers as a receiver."""
         self.forwarder = Forwarder(radio)
-        if radio.node.name in roster.relays:
-            self.receivers = [roster.receivers.index(radio.node.name)]
+        self.is_relay = radio.node.name in roster.relays
+        if self.is_relay:
+            self.receivers.append(len(roster.links) + roster.relays.index(radio.node.name))
         self.hearing = Hearing(radio, roster, settings.averaging)
 
-    def measure(self, background: Background, receiver: int, slot: int) -> None:
+    def measure(
+        self, background: Background, receiver: int, slot: int, rivals: Rivals = NO_RIVALS
+    ) -> None:
         """The interference in the slot just ended, unless that was not the link's to send in."""
         if slot >= background.resumes_in:
             links = self.roster.links
             link = links[receiver] if receiver < len(links) else self.forwarder.link
             pair, half = self.pairs.place(slot)
-            if link is None or self.roster.sends(link.index, pair):
+            if link is None or self.roster.sends(link.index, pair, rivals):
                 background.add(slot, self.radio.interference_w(link), half)
 
 

@@ -2,9 +2,13 @@
 
 *Senders* are numbered: each link's source, then the relays. So are *receivers*, with destinations
 in place of sources. A node that is on several links has several numbers.
+
+A relay that is an end of some links, its *hosts*, cannot forward while they send. The link that it
+serves is their *guest*. Guest and host are *rivals*, and halve the turns that they have in common.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +18,8 @@ from sdrbed import Link, Network
 from sdrbed_algorithms.relay.settings import RelaySettings
 
 Ints = NDArray[np.intp]
+Rivals = frozenset[int]
+NO_RIVALS: Rivals = frozenset()
 
 
 class Pairs:
@@ -51,6 +57,18 @@ class Roster:
         """Whether two links ever send at once. No link is together with itself."""
         np.fill_diagonal(self.together, False)
         self.shares_nodes = self.active.shape[1] > 1
+        at: defaultdict[str, set[int]] = defaultdict(set)
+        for link in links:
+            for node in link.sender, link.receiver:
+                at[node].add(link.index)
+        self.hosts = (NO_RIVALS, *(frozenset(at[relay]) for relay in relays))
+        """By option."""
+        self.has_hosts = any(self.hosts)
+        self.hosted: list[list[int]] = [[] for _ in links]
+        """By link: the numbers of the relays at its own ends, which it cannot use."""
+        for option, hosts in enumerate(self.hosts):
+            for host in hosts:
+                self.hosted[host].append(self.number(option))
 
     @staticmethod
     def of(network: Network, settings: RelaySettings) -> "Roster":
@@ -58,8 +76,42 @@ class Roster:
         ends = (node for link in links for node in (link.sender, link.receiver))
         return _cached(links, tuple(settings.relay_names(network.nodes, ends)))
 
-    def sends(self, link: int, pair: int) -> bool:
-        return not self.shares_nodes or bool(self.active[link, pair % self.active.shape[1]])
+    def rivals(self, link: int, option: int, guests: Iterable[int]) -> Rivals:
+        return frozenset(o for o in (*self.hosts[option], *guests) if self.together[link, o])
+
+    def concurrent(self, link: int, rivals: Rivals) -> NDArray[np.bool_]:
+        """By link: whether it ever sends while this one does."""
+        row: NDArray[np.bool_] = self.together[link]
+        if rivals:
+            row = row.copy()
+            row[list(rivals)] = False
+        return row
+
+    def sends(self, link: int, pair: int, rivals: Rivals) -> bool:
+        if not (self.shares_nodes or rivals):
+            return True
+        cycle, turn = divmod(pair, self.active.shape[1])
+        sides = cycle ^ -(cycle & 1) << 1  # every bit flips at least once in two cycles
+        return bool(self.active[link, turn]) and not (sides ^ link) & self._bits(link, turn, rivals)
+
+    def airtime(self, link: int, rivals: Rivals) -> float:
+        """The share of the pairs in which the link `sends`."""
+        if not rivals:
+            return float(self.airtimes[link])
+        turns = np.flatnonzero(self.active[link]).tolist()
+        kept = sum(0.5 ** self._bits(link, turn, rivals).bit_count() for turn in turns)
+        return float(kept / self.active.shape[1])
+
+    def _bits(self, link: int, turn: int, rivals: Rivals) -> int:
+        """The lowest bit in which two rivals' numbers differ decides whose a cycle is.
+
+        So each pair of rivals agrees without knowing the other's rivals, and no link is starved.
+        """
+        bits = 0
+        for rival in rivals:
+            if self.active[rival, turn]:
+                bits |= (link ^ rival) & -(link ^ rival)
+        return bits
 
     def number(self, option: int) -> int:
         """Of the relay that is a link's `option`, as a sender and as a receiver."""

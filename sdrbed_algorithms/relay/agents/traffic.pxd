@@ -10,7 +10,7 @@ cdef class Transmitter:
     cdef list _bursts, _due, _queues
     cdef double _capacity_bps, _capacity_sum
     cdef Py_ssize_t _slots, _turn
-    cdef object _roster, _state
+    cdef object _roster, _state, _rivals, _due_rivals
 
     @cython.locals(frame=FrameType)
     cpdef send(self, slot, pairs)

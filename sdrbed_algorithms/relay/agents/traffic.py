@@ -8,7 +8,7 @@ from sdrbed import Frame, Link, Packet, Radio, State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths, bits_per_second
 from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
 from sdrbed_algorithms.relay.agents.responses import within
-from sdrbed_algorithms.relay.agents.roster import Pairs, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Pairs, Rivals, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 
@@ -35,12 +35,19 @@ class Transmitter:
         self._bursts: list[list[Burst]] = [[], []]
         """For the first slot of a pair, and for the second."""
         self._due: list[list[Burst]] = self._bursts
+        self._rivals = self._due_rivals = NO_RIVALS
         self._state: State = {}
         self._capacity_bps = self._capacity_sum = 0.0
         self._slots = 0
 
     def use(
-        self, paths: Paths | None, row: int, relay: str | None, powers: Floats, margin: float
+        self,
+        paths: Paths | None,
+        row: int,
+        relay: str | None,
+        powers: Floats,
+        margin: float,
+        rivals: Rivals = NO_RIVALS,
     ) -> None:
         """From the next pair of slots on. `row` is the relay's in `paths`, or `DIRECT`.
 
@@ -54,14 +61,14 @@ class Transmitter:
             sinrs = paths.frame_sinrs(row, powers)
         rates = fastest_rates(network, sinrs, margin).tolist()
         source_w, relay_w = powers.tolist()
-        self._due = [[], []]
+        self._due, self._due_rivals = [[], []], rivals
         for slot, by_channel in enumerate(sinrs.tolist()):
             self._due[slot] = [
                 Burst(channel, source_w[channel], rates[slot][channel], relay_w[channel] > 0)
                 for channel in sorted(range(len(source_w)), key=lambda c: -by_channel[c])
                 if source_w[channel]
             ]
-        airtime = float(self._roster.airtimes[self.link.index])
+        airtime = self._roster.airtime(self.link.index, rivals)
         self._capacity_bps = bits_per_second(capacity, network.bandwidth) * airtime
         self._state = {
             "relay": relay,
@@ -71,14 +78,16 @@ class Transmitter:
             "sinr": sinrs.max(0).tolist(),
         }
 
-    def send(self, slot: int, pairs: Pairs) -> None:
+    def send(self, slot: int, pairs: Pairs) -> bool:
+        """True if it sent a frame."""
         pair, half = pairs.place(slot)
         if pairs.none_open(slot):
-            self._bursts = self._due
+            self._bursts, self._rivals = self._due, self._due_rivals
         self._capacity_sum += self._capacity_bps
         self._slots += 1
-        if not self._roster.sends(self.link.index, pair):
-            return
+        if not self._roster.sends(self.link.index, pair, self._rivals):
+            return False
+        sent = False
         for channel, power_w, rate, relayed in self._bursts[half]:
             packets = self._take(PACKETS_PER_FRAME[rate])
             if not packets:
@@ -86,6 +95,8 @@ class Transmitter:
             frame = Frame(self.link, packets, channel, power_w)  # keywords are slow
             frame.rate, frame.relayed = rate, relayed
             self._radio.send(frame)
+            sent = True
+        return sent
 
     def sample(self) -> State:
         """The link's state, with its mean capacity since the last sample."""
@@ -127,8 +138,11 @@ class Forwarder:
         if isinstance(frame, Frame) and frame.relayed and frame.link == self.link:
             self._decoded.append(frame)
 
-    def send(self) -> None:
+    def send(self, busy: bool) -> None:
+        """A node is `busy` with frames of its own only until both links have heard of a grant."""
         decoded, self._decoded = self._decoded, []
+        if busy:
+            return
         for frame in decoded:
             if power_w := self._power_w[frame.channel]:
                 self._radio.forward(frame, power_w)

@@ -162,7 +162,12 @@ class BranchAndBound:
                 self._add(self._assignment_bound((*options, option)), _Region((*options, option)))
 
     def _can_help(self, link: int, option: int) -> bool:
-        """Through a relay that cannot reach the destination, half the power direct does as well."""
+        """Through a relay that cannot reach the destination, half the power direct does as well.
+
+        One that has hosts may still help by making them take turns with the link.
+        """
+        if hosts := self._problem.roster.hosts[option]:
+            return link not in hosts
         return bool(self._problem.gains[self._links + option - 1, link].any())
 
     def _halves(self, region: _Region) -> list[Floats]:
@@ -185,7 +190,8 @@ class BranchAndBound:
         least_w = assigned.interference_w(low)
         capacities, powers = capacity_bounds(assigned.hops(least_w), low, high, assigned.budgets)
         alone = self._alone[np.arange(self._links), assigned.options]
-        bounds = np.minimum(np.minimum(np.log(capacities), alone).sum(-1), parents)
+        by_link = np.minimum(np.log(capacities), alone) + np.log(assigned.kept)
+        bounds = np.minimum(by_link.sum(-1), parents)
         self._try(assigned, within(powers, assigned.budgets), search)
         # An interval is wide if it leaves much interference, or much of a budget, undecided.
         share = (high - low) / assigned.budgets

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrbed import Scenario, geometric_mean
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, bits_per_second
-from sdrbed_algorithms.relay.agents.roster import Ints, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Ints, Rivals, Roster
 from sdrbed_algorithms.relay.checks import settings_of
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -48,6 +48,17 @@ class Problem:
         own = np.broadcast_to(np.arange(len(self.links)), options.shape)
         return np.stack([own, np.where(options == DIRECT, own, len(self.links) + options - 1)], -1)
 
+    def rivals(self, options: Ints) -> list[Rivals]:
+        """By link."""
+        roster, chosen = self.roster, options.tolist()
+        if not roster.has_hosts:
+            return [NO_RIVALS] * len(chosen)
+        guests: list[list[int]] = [[] for _ in chosen]
+        for link, option in enumerate(chosen):
+            for host in roster.hosts[option]:
+                guests[host].append(link)
+        return [roster.rivals(link, option, guests[link]) for link, option in enumerate(chosen)]
+
     def allocation(self, options: Ints, powers: Floats) -> Allocation:
         utility = Assignments(self, options[None]).utility(powers[None])
         return Allocation(options, powers, utility.item())
@@ -56,7 +67,7 @@ class Problem:
         powers = allocation.powers[None]
         assigned = Assignments(self, allocation.options[None])
         capacities = assigned.hops(assigned.interference_w(powers)).capacity(powers)[0]
-        capacities = capacities * self.roster.airtimes
+        capacities = capacities * assigned.kept[0] * self.roster.airtimes
         return [bits_per_second(each, self.network.bandwidth) for each in capacities.tolist()]
 
     def objective(self, allocation: Allocation) -> float:
@@ -82,6 +93,17 @@ class Assignments:
         self._direct = problem.gains[own, own]
         self._to_relay = problem.gains[own, relay] * self.relayed
         self._from_relay = problem.gains[relay, own] * self.relayed
+        self.kept = np.ones(options.shape)
+        """The share of its turns that each link's rivals leave it."""
+        roster = problem.roster
+        self._together = roster.together[None]
+        if roster.has_hosts:
+            self._together = self._together.repeat(len(options), 0)
+            for row, each in enumerate(options):
+                for link, rivals in enumerate(problem.rivals(each)):
+                    if rivals:
+                        self._together[row, link, list(rivals)] = False
+                        self.kept[row, link] = roster.airtime(link, rivals) / roster.airtimes[link]
 
     @cached_property
     def coupling(self) -> Floats:
@@ -91,7 +113,7 @@ class Assignments:
         active = np.where(self.relayed, 0.5, [1.0, 0.0]).reshape(batch, 1, -1, 1)
         link = np.arange(links).repeat(2)
         gains = self._problem.gains[ends[:, :, None], ends[:, None, :]].transpose(0, 3, 1, 2)
-        together = self._problem.roster.together[np.ix_(link, link)]
+        together = self._together[:, None, link[:, None], link]
         return np.ascontiguousarray(gains * active * together)
 
     def interference_w(self, powers: Floats) -> Floats:
@@ -111,7 +133,8 @@ class Assignments:
         )
 
     def utility(self, powers: Floats) -> Floats:
-        total: Floats = np.log(self.hops(self.interference_w(powers)).capacity(powers)).sum(-1)
+        capacities = self.hops(self.interference_w(powers)).capacity(powers)
+        total: Floats = np.log(capacities * self.kept).sum(-1)
         return total
 
 

@@ -145,4 +145,5 @@ def _promising_option(problem: Problem, link: int, random: np.random.Generator) 
     ranked = np.argsort(-np.append(2 * gains[link, link].sum(), through), kind="stable")
     if random.random() < 0.15:
         return DIRECT
-    return int(ranked[int(len(ranked) * random.random() ** 2.5)])
+    option = int(ranked[int(len(ranked) * random.random() ** 2.5)])
+    return DIRECT if link in problem.roster.hosts[option] else option

@@ -167,6 +167,12 @@ def _limits(
             "as always interfering. The optimum holds for those turns; no packet rates are "
             "predicted."
         )
+    if problem.roster.has_hosts:
+        notes.append(
+            "The paper has no theory for a relay that is an end of a link. While it serves another "
+            "link, the two halve the turns that they have in common. The optimum holds for that "
+            "rule, and no packet rates are predicted where it applies."
+        )
     if scenario.channel.fading is not None:
         notes.append(
             "Under fading, capacities and modem rates follow the mean gains. Frames are lost in "

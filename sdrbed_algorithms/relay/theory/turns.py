@@ -31,6 +31,7 @@ class Game:
         self._markets = {
             option: Market(option, budget_w, channels, settings.as_printed)
             for option, budget_w in enumerate(budgets[len(problem.links) :], 1)
+            if not problem.roster.hosts[option]
         }
 
     def play(self, most_work: float = float("inf")) -> Prediction | None:

@@ -38,7 +38,8 @@ class PriceReport(Struct, frozen=True, array_like=True):
     subjects: list[int]
     """A destination's useful relays, or the links that asked a relay."""
     rows: Floats
-    """A destination's interference in each slot, its own gain, and each subject's gain.
+    """A destination's interference in each slot, its own gain, and each subject's gain;
+    then, for each subject that has hosts, its interference in each slot without those.
     A relay has four for each subject: interference in each slot, gain, and the relay's tax."""
     budget_w: float = 0.0
     claim: float = 0.0

@@ -4,11 +4,13 @@ import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, smoothed_slopes
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
-from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 NEIGHBOURS = 16
 """A receiver prices this many senders, and hears their intents. The rest it only measures."""
+_MESH_NEIGHBOURS = 48
+"""Where links' ends relay, a node is several senders, and turns hide the rest from measurement."""
 _RELAYS = 10
 _USEFUL = 0.3
 """A relay can help only if it reaches the destination about as well as the source does."""
@@ -29,6 +31,8 @@ class Receiver:
         """The most that the senders who are not neighbours could add, by channel."""
         self.announced_w = np.zeros((2, 0))
         """The neighbours' signals by [slot, channel], as of the last report."""
+        self.rivals = NO_RIVALS
+        """Of the link that it receives, as of the last report."""
         self.recipients: list[str] = []
 
     def see(self, gains: Floats) -> None:
@@ -37,10 +41,12 @@ class Receiver:
         strengths = gains.max(1) * self._budgets_w
         if not self.is_relay:
             useful = strengths[links:] * (strengths[links:] > _USEFUL * strengths[own])
+            useful[[number - links for number in self._roster.hosted[own]]] = 0.0
             self._relays = [links + relay for relay in _greatest(useful, _RELAYS)]
             strengths[:links] *= self._roster.together[own]
         strengths[own] = 0.0
-        self.neighbours = _greatest(strengths, NEIGHBOURS)
+        count = _MESH_NEIGHBOURS if self._roster.has_hosts else NEIGHBOURS
+        self.neighbours = _greatest(strengths, count)
         self._gains, self._near_gains = gains, gains[self.neighbours]
         strengths[self.neighbours] = 0.0
         self.most_distant_w = (self._budgets_w * (strengths > 0)) @ gains
@@ -54,12 +60,9 @@ class Receiver:
         sources = [*self.neighbours, *(link for link in links if intents[link].option != DIRECT)]
         if self.is_relay:
             report = self._as_relay(background_w, intents, others, links, heard)
+            sources += sorted(roster.hosts[roster.option(own)])
         else:
-            self.announced_w = heard[roster.together[own, links]].sum(0)
-            unwanted_w = self.announced_w + background_w
-            rows = np.concatenate([unwanted_w, self._gains[[own, *self._relays]]])
-            taxes = self._taxes(intents[own], unwanted_w) if own in intents else None
-            report = PriceReport(own, self.upset, self.neighbours, taxes, self._relays, rows)
+            report = self._as_destination(background_w, intents, links, heard)
             sources.append(own)
         self.recipients = [roster.senders[sender] for sender in sources]
         return report
@@ -83,6 +86,37 @@ class Receiver:
         heard = self._gains[senders] * np.array(powers).reshape(-1, channels) * counted
         return links, heard.reshape(-1, 2, channels)
 
+    def _rivals(self, link: int, option: int, intents: dict[int, Intent]) -> Rivals:
+        roster = self._roster
+        if not roster.has_hosts:
+            return NO_RIVALS
+        guests = (other for other, each in intents.items() if link in roster.hosts[each.option])
+        return roster.rivals(link, option, guests)
+
+    def _as_destination(
+        self, background_w: Floats, intents: dict[int, Intent], links: list[int], heard: Floats
+    ) -> PriceReport:
+        roster, own = self._roster, self.number
+
+        def signals_w(rivals: Rivals) -> Floats:
+            total: Floats = heard[roster.concurrent(own, rivals)[links]].sum(0)
+            return total
+
+        self.rivals = self._rivals(own, intents[own].option if own in intents else DIRECT, intents)
+        self.announced_w = signals_w(self.rivals)
+        unwanted_w = self.announced_w + background_w
+        rows = [unwanted_w, self._gains[[own, *self._relays]]]
+        if roster.has_hosts:
+            options = [each for each in map(roster.option, self._relays) if roster.hosts[each]]
+            rows[0], *others = (
+                signals_w(self._rivals(own, option, intents)) + background_w
+                for option in (DIRECT, *options)
+            )
+            rows += others
+        taxes = self._taxes(intents[own], unwanted_w) if own in intents else None
+        table = np.concatenate(rows)
+        return PriceReport(own, self.upset, self.neighbours, taxes, self._relays, table)
+
     def _as_relay(
         self,
         background_w: Floats,
@@ -101,7 +135,12 @@ class Receiver:
             if report.taxes is not None and report.link is not None:
                 victims.append(report.link)
                 charges.append(report.taxes[report.neighbours.index(own)])
-        together = roster.together[clients]
+        together, self.rivals = roster.together[clients], NO_RIVALS
+        for row, client in enumerate(clients) if roster.has_hosts else ():
+            rivals = self._rivals(client, roster.option(own), intents)
+            together[row] = roster.concurrent(client, rivals)
+            if client == holder:
+                self.rivals = rivals
         rows = np.empty((len(clients), 4, channels))
         signals_w = (together[:, links] @ heard.reshape(-1, 2 * channels)).reshape(-1, 2, channels)
         rows[:, :2] = signals_w + background_w

@@ -1,14 +1,16 @@
 """What a link knows in a round, and its best answer to the prices."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
 from sdrbed_algorithms.relay.agents.priced.messages import PriceReport
 from sdrbed_algorithms.relay.agents.responses import priced_response, within
-from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 _NEGLIGIBLE = 1e-4
@@ -33,6 +35,9 @@ class View:
     """Indexed [row, source or relay, 1]."""
     rents: Floats
     """The claim of the other link, if any, that holds each relay."""
+    rivals: list[Rivals]
+    time_costs: Floats
+    """What this link and the relay's hosts lose of ln(capacity) by taking turns."""
 
     @classmethod
     def of(
@@ -43,15 +48,11 @@ class View:
         budget_w: float,
         reports: dict[int, PriceReport],
     ) -> "View":
-        destination, together = reports[link], roster.together[link]
-        charges = np.zeros((2, destination.rows.shape[1]))
+        destination = reports[link]
         senders = link, roster.number(option) if option != DIRECT else -1
-        for number in sorted(reports):
-            report = reports[number]
-            if report.taxes is not None and together[report.link]:
-                for row, sender in enumerate(senders):
-                    if sender in report.neighbours:
-                        charges[row] += report.taxes[report.neighbours.index(sender)]
+        guests = [reports[number].link for number in roster.hosted[link] if number in reports]
+        present = roster.rivals(link, DIRECT, (guest for guest in guests if guest is not None))
+        charges = _charges(reports, senders, roster.concurrent(link, present))
         options, places, budgets, rents = [DIRECT], [2], [budget_w], [0.0]
         rows = [np.concatenate([destination.rows[:3], charges[:1]])]
         for place, number in enumerate(destination.subjects, 3):
@@ -65,20 +66,34 @@ class View:
                 rents.append(0.0 if relay.link in (None, link) else max(relay.claim, 1e-9))
         table, from_relays = np.array(rows), destination.rows[places]
         from_relays[DIRECT] = 0.0
-        paths = Paths(table[:, 2], from_relays, table[:, :2].swapaxes(0, 1))
         taxes = np.stack([np.broadcast_to(charges[0], from_relays.shape), table[:, 3]], 1)
         if option in options[1:]:  # what comes by way of the relay is a round older
             taxes[options.index(option), 1] = charges[1]
+        rivals, time_costs, there_w = [NO_RIVALS] * len(options), np.zeros(len(options)), None
+        if roster.has_hosts:
+            rivals = [roster.rivals(link, each, present) for each in options]
+            there_w = _at_destination_w(roster, destination, options)
+            for row, each in enumerate(rivals):
+                time_costs[row] = _time_cost(roster, link, present, each)
+                if each != present:
+                    charges = _charges(reports, senders, roster.concurrent(link, each))
+                    taxes[row, 0] = charges[0]
+                    if options[row] == option:
+                        taxes[row, 1] = charges[1]
         taxes[1:] /= 2
+        paths = Paths(table[:, 2], from_relays, table[:, :2].swapaxes(0, 1), there_w)
         both = np.array([[budget_w] * len(budgets), budgets]).T[..., None]
-        return cls(options, paths, paths.hops(), taxes, both, np.array(rents))
+        return cls(options, paths, paths.hops(), taxes, both, np.array(rents), rivals, time_costs)
 
     def value(self, row: int, powers: Floats) -> float:
-        return float(np.log(self.hops[row].capacity(powers)) - (self.taxes[row] * powers).sum())
+        costs = (self.taxes[row] * powers).sum() + self.time_costs[row]
+        return float(np.log(self.hops[row].capacity(powers)) - costs)
 
     def differs(self, other: "View") -> bool:
         """By enough that the link's best answer may be another."""
         if self.options != other.options or (abs(self.rents - other.rents) > _MOVED_TAX).any():
+            return True
+        if self.rivals != other.rivals:
             return True
         new, old = self._levels(), other._levels()
         return bool((abs(new - old) > _MOVED * np.minimum(new, old)).any())
@@ -86,6 +101,36 @@ class View:
     def _levels(self) -> Floats:
         hops, costs = self.hops, self.taxes * self.budgets + _MOVED_TAX / _MOVED
         return np.array([hops.to_relay, hops.direct, hops.from_relay, costs[:, 0], costs[:, 1]])
+
+
+def _charges(
+    reports: dict[int, PriceReport], senders: tuple[int, int], victims: NDArray[np.bool_]
+) -> Floats:
+    """The taxes of the links that are `victims`, indexed [each of the two senders, channel]."""
+    charges = np.zeros((2, reports[senders[0]].rows.shape[1]))
+    for number in sorted(reports):
+        report = reports[number]
+        if report.taxes is not None and victims[report.link]:
+            for row, sender in enumerate(senders):
+                if sender in report.neighbours:
+                    charges[row] += report.taxes[report.neighbours.index(sender)]
+    return charges
+
+
+def _at_destination_w(roster: Roster, report: PriceReport, options: list[int]) -> Floats:
+    hosted = [each for each in map(roster.option, report.subjects) if roster.hosts[each]]
+    first = {option: 3 + len(report.subjects) + 2 * n for n, option in enumerate(hosted)}
+    starts = np.array([first.get(option, 0) for option in options])
+    by_slot: Floats = report.rows[np.array([starts, starts + 1])]
+    return by_slot
+
+
+def _time_cost(roster: Roster, link: int, present: Rivals, rivals: Rivals) -> float:
+    """Of gaining rivals. It takes each to have no others, which its source alone would know."""
+    cost = math.log(roster.airtime(link, present) / roster.airtime(link, rivals))
+    for host in sorted(rivals - present):
+        cost += math.log(roster.airtimes[host] / roster.airtime(host, frozenset([link])))
+    return cost
 
 
 @dataclass(frozen=True)
@@ -100,7 +145,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Answer:
-    """For each row of a question: the best powers, and ln(capacity) less the taxes on them."""
+    """For each row of a question: the best powers, and ln(capacity) less taxes and time costs."""
 
     powers: Floats
     values: Floats
@@ -129,6 +174,7 @@ def answer(questions: list[Question]) -> list[Answer]:
     powers *= (by_channel > _NEGLIGIBLE * by_channel.sum(-1, keepdims=True))[:, None]
     powers[:, 1] *= hops.relayed
     values = np.log(hops.capacity(powers)) - (taxes * powers).sum((1, 2))
+    values -= np.concatenate([view.time_costs[rows] for _, view, rows in parts])
     edges = np.cumsum([0] + [len(each.rows) for each in questions]).tolist()
     return [Answer(powers[a:b], values[a:b]) for a, b in pairwise(edges)]
 

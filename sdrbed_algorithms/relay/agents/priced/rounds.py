@@ -7,13 +7,15 @@ import numpy as np
 
 from sdrbed import Network, State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
-from sdrbed_algorithms.relay.agents.hearing import Background, Picture
+from sdrbed_algorithms.relay.agents.hearing import BLOCK_SLOTS, Background, Picture
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.receiver import Receiver
 from sdrbed_algorithms.relay.agents.priced.reply import answer
+from sdrbed_algorithms.relay.agents.priced.schedule import START_ROUNDS
 from sdrbed_algorithms.relay.agents.priced.source import Source
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS
 from sdrbed_algorithms.relay.agents.traffic import Transmitter
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -41,6 +43,7 @@ class _Listening:
         self.level_w = self.background.level_w
         self.served_w = np.zeros_like(self.level_w)
         self.report: PriceReport | None = None
+        self.rivals = NO_RIVALS
         self.soon_on_air: tuple[Floats, Floats | float] | None = None
         """What to expect after the slot that was already decided."""
         self._hearing = node.hearing
@@ -83,6 +86,13 @@ class Rounds(Protocol):
         self._copies = min(math.ceil(math.log(_UNHEARD, loss)), _MOST_COPIES) if loss else 1
         self._round_s = 2 * self._step_slots * network.frame_time
         self._born = radio.now()
+        self._measures_from = 0.0
+        if node.roster.has_hosts:
+            # A link with few turns would long remember the signals that nobody had announced yet.
+            unannounced = (
+                BLOCK_SLOTS * radio.sounding_period() + START_ROUNDS * 2 * self._step_slots
+            )
+            self._measures_from = self._born / network.frame_time + unannounced
         self._sources = {
             each.link.index: Source(
                 node.roster, each.link.index, radio.node.max_power_w, network.channels,
@@ -110,7 +120,8 @@ class Rounds(Protocol):
         if not self._listening:
             self._listening = [_Listening(node, number) for number in node.receivers]
         for each in self._listening:
-            node.measure(each.background, each.receiver.number, slot)
+            if slot >= self._measures_from:
+                node.measure(each.background, each.receiver.number, slot, each.rivals)
             if each.soon_on_air:
                 each.background.expect(*each.soon_on_air)
                 each.soon_on_air = None
@@ -146,7 +157,7 @@ class Rounds(Protocol):
     def node_state(self) -> State:
         if not self._listening:
             return {}
-        state, report = self._listening[0].background.state(), self._listening[0].report
+        state, report = self._listening[0].background.state(), self._listening[-1].report
         if report is not None and report.budget_w:
             state |= {"price": report.claim, "load": float(report.link is not None)}
         return state
@@ -164,6 +175,8 @@ class Rounds(Protocol):
                     each.served_w = intents[report.link].powers[1]
                 self._mail.post(receiver.number, report, receiver.recipients)
                 self._aired = False
+                if receiver.is_relay:  # no message tells the node's own sources of a guest
+                    self._news[Intent] = True
         self._send(PriceReport, round_, beat)
 
     def _air(self) -> None:
@@ -174,6 +187,7 @@ class Rounds(Protocol):
         for each in self._listening:
             if each.report is not None:
                 receiver, link = each.receiver, each.report.link
+                each.rivals = receiver.rivals
                 if self._ahead:
                     each.soon_on_air = receiver.announced_w, receiver.most_distant_w
                 else:
@@ -203,7 +217,7 @@ class Rounds(Protocol):
         source, node = self._sources[transmitter.link.index], self._node
         row, paths = source.row, source.view.paths if source.view else None
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
-        transmitter.use(paths, row, relay, source.powers, node.settings.rate_margin)
+        transmitter.use(paths, row, relay, source.powers, node.settings.rate_margin, source.rivals)
 
     def _send(self, kind: type[Intent | PriceReport], round_: int, beat: bool) -> None:
         if self._mail.flush():

@@ -20,7 +20,7 @@ from sdrbed_algorithms.relay.agents.priced.schedule import (
     schedule,
 )
 from sdrbed_algorithms.relay.agents.responses import random_split
-from sdrbed_algorithms.relay.agents.roster import Roster
+from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
 from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -91,6 +91,10 @@ class Source:
             return DIRECT
         return self.view.options.index(self.option) if relay and relay.link == self.link else DIRECT
 
+    @property
+    def rivals(self) -> Rivals:
+        return self.view.rivals[self.row] if self.view else NO_RIVALS
+
     def search_from(self, round_: int) -> None:
         if round_ > self.began:
             self.began, self._trials, self._scores, self._insists_until = round_, [], [], 0
@@ -127,6 +131,9 @@ class Source:
             self.moved_in = self._round
         if step.action == "score":
             capacity = view.hops[self.row].capacity(self.powers) if view else TINY
+            if rivals := self.rivals:
+                roster = self._roster
+                capacity *= roster.airtime(self.link, rivals) / roster.airtimes[self.link]
             missed = step.trial + 1 - len(self._scores)
             self._trials += [(self.option, self.powers, self.claim)] * missed
             self._scores = self._scores + [math.log(capacity)] * missed

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
@@ -18,6 +20,10 @@ class Turns(Protocol):
         self._born = node.radio.now()
         self._sources = {each.link.index: Source(node, mail, each) for each in node.transmitters}
         self._receivers: list[Receiver] = []
+        self._numbers = node.receivers
+        if node.is_relay and (node.radio.node.incoming or node.transmitters):
+            self._numbers = node.receivers[:-1]  # in these policies a link's end makes no offer
+            node.forwarder.serve(None, np.zeros(node.radio.network.channels))
 
     def on_settings(self, search_again: bool) -> None:
         for source in self._sources.values():
@@ -44,7 +50,7 @@ class Turns(Protocol):
         node, mail = self._node, self._mail
         if not self._receivers:
             role = Destination if node.radio.node.incoming else Relay
-            self._receivers = [role(node, mail, number) for number in node.receivers]
+            self._receivers = [role(node, mail, number) for number in self._numbers]
         for source in self._sources.values():
             source.on_slot_end(slot)
         if mail.flush():  # a node's own roles hear of its turns at once

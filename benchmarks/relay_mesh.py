@@ -1,0 +1,67 @@
+"""The default relay policy on meshes in which every node may relay, for docs/relay.md.
+
+Usage: python benchmarks/relay_mesh.py [NODES:NETWORKS]...
+"""
+
+import math
+import random
+import sys
+
+import numpy as np
+
+import sdrbed
+
+
+def mesh(seed, nodes):
+    """Each node is on a link, and some are on several. Most links pass over nearer nodes."""
+    draw, side = random.Random(seed), 170 * nodes**0.5
+    places = {f"n{n}": [draw.uniform(0, side), draw.uniform(0, side)] for n in range(nodes)}
+    pairs = []
+    for node, place in places.items():
+        if not any(node in pair for pair in pairs):
+            others = sorted(places, key=lambda other: abs(math.dist(place, places[other]) - 300))
+            pairs.append((node, draw.choice([other for other in others if other != node][:2])))
+    return {
+        "seed": seed,
+        "duration": 3,
+        "warmup": 2,
+        "nodes": {name: {"position": place} for name, place in places.items()},
+        "links": {f"{a}_{b}": {"from": a, "to": b} for a, b in pairs},
+        "flows": {f"{a}_{b}": {"path": [a, b], "rate": "saturated"} for a, b in pairs},
+        "channel": {
+            "count": 4,
+            "bandwidth": "64 kHz",
+            "noise": "-70 dBm",
+            "path_loss": {"model": "power_law", "exponent": 4},
+        },
+        "radio": {"frame_time": "5 ms", "max_power": "0.5 W"},
+        "control": {"loss": 0.05 * (seed % 2)},
+        "algorithm": {"name": "relay", "relays": list(places)},
+    }
+
+
+def measure(data):
+    summary = sdrbed.run(data, store=False).summary
+    without = sdrbed.run(data | {"algorithm": {"name": "relay"}}, store=False).summary
+    states = [link["state"] for link in summary["links"].values()]
+    return (
+        summary["objective"] / summary["optimum"]["objective"],
+        summary["objective"] / without["objective"],
+        np.mean([state["relay"] is not None for state in states]),
+        summary["steady"],
+    )
+
+
+if __name__ == "__main__":
+    print("| Nodes | Networks | Share of the best found | Over no relays | Relayed | Steady |")
+    print("|---|---|---|---|---|---|")
+    for argument in sys.argv[1:] or ("6:20", "12:20", "30:10"):
+        nodes, networks = map(int, argument.split(":"))
+        rows = [measure(mesh(seed, nodes)) for seed in range(1, networks + 1)]
+        share, gain, relayed, steady = np.array(rows).T
+        print(
+            f"| {nodes} | {networks} | {share.mean():.1%} ({share.min():.1%}) "
+            f"| {gain.mean():.2f} ({gain.min():.2f} to {gain.max():.2f}) "
+            f"| {relayed.mean():.0%} | {steady.sum():.0f} |",
+            flush=True,
+        )
