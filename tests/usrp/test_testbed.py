@@ -76,6 +76,14 @@ def bench(medium, tmp_path):
         yield rig
 
 
+def on_time(summary):
+    """The share of a's frames that its host did not hold up. The benchmarks count all frames."""
+    counts = summary["nodes"]["a"]["counts"]
+    late = counts.get("late_bursts", 0) + counts.get("underflows", 0)
+    assert late < summary["frames_sent"] / 2
+    return 1 - late / summary["frames_sent"]
+
+
 def test_csma_delivers_packets_on_host_time(medium, bench):
     """Both are B200s, so their workers race for the bus as they open them."""
     bench.up(a={}, b={"allow": None, "calibration": {}, "fake": {"model": "b200"}})
@@ -93,21 +101,33 @@ def test_csma_delivers_packets_on_host_time(medium, bench):
     assert any("Received powers are uncalibrated" in note for note in summary["notes"])
 
 
-def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(medium, bench):
-    """The second run follows at once, while the N210 is still claimed.
+def test_rts_cts_and_acknowledgements_cross_the_air_as_short_bursts(medium, bench):
+    bench.up(a={}, b={})
+    dcf = {"name": "csma", "policy": "dcf", "rts_cts": True, "min_window": 2}
+    changes = {"algorithm": dcf, "radio.turnaround": "80 ms", "duration": "4 s"}
+    summary = bench.summary(bench.submit(build(one_link(), changes, "usrp").to_data()))
 
-    How many bursts are late is the host's doing, so the benchmark holds the figure for all frames.
-    """
+    def lengths(name):
+        return [write["end"] - write["start"] for write in medium.writes(name) if write["opens"]]
+
+    delivered = summary["flows"]["f"]["packets"]["delivered"]
+    assert summary["status"] == "completed"
+    assert delivered >= 2  # of 7 exchanges
+    assert sum(length < 0.01 for length in lengths("a")) >= delivered
+    assert len(lengths("b")) >= 2 * delivered - 1
+    assert max(lengths("b")) < 0.01
+
+
+def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(medium, bench):
+    """The second run follows at once, while the N210 is still claimed."""
     bench.up(**first_run_radios())
     for frequency in "2.45 GHz", "5.8 GHz":
         scenario = build(first_run_saturated(frequency), {"duration": "4 s"}, "usrp")
         summary = bench.summary(bench.submit(scenario.to_data()))
 
-        sent, counts = summary["frames_sent"], summary["nodes"]["a"]["counts"]
-        late = counts.get("late_bursts", 0) + counts.get("underflows", 0)
         assert summary["status"] == "completed"
         assert summary["turnaround_s"] >= 0.01
-        assert summary["links"]["l"]["success"] * sent >= 0.97 * (sent - late)
+        assert summary["links"]["l"]["success"] >= 0.97 * on_time(summary)
         assert summary["flows"]["f"]["delivered_pps"] > 15  # of 50 frame times a second
 
 
@@ -145,8 +165,8 @@ def test_radios_on_desks_fill_thirty_millisecond_slots(medium, bench):
     summary = bench.summary(bench.submit(scenario.to_data()))
 
     assert summary["status"] == "completed"
-    assert summary["flows"]["f"]["delivered_pps"] >= 28
-    assert summary["links"]["l"]["success"] >= 0.9
+    assert summary["flows"]["f"]["delivered_pps"] >= 28 * on_time(summary)
+    assert summary["links"]["l"]["success"] >= 0.9 * on_time(summary)
     a, b = (summary["nodes"][name]["clock"] for name in "ab")
     assert a["crystal_ppm"] - b["crystal_ppm"] == pytest.approx(5, abs=0.1)
     assert a["carrier_offset_hz"] - b["carrier_offset_hz"] == pytest.approx(29e3, abs=50)
