@@ -25,6 +25,7 @@ from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node import mistakes
 from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.plugins.versions import Code
+from sdrbed_core.system.garbage import rare_collections
 from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import parse_address
@@ -141,7 +142,9 @@ def main(open_session: OpenSession) -> None:
     session, ending = None, Ended()
     try:
         deployment, config, spool = host.assignment
-        session = open_session(deployment, config, partial(write_part, spool) if spool else None)
+        capture = partial(write_part, spool) if spool else None
+        with rare_collections():
+            session = open_session(deployment, config, capture)
         host.send(control.Ready(session.prepare(), _code(deployment)))
         if (start := host.wait_for_start(session)) is not None:
             threading.Thread(target=_break_loops, args=(host, gauges), daemon=True).start()

@@ -1,11 +1,9 @@
 """Carries out a run on the packet radio."""
 
-import gc
 import math
 import time
 import traceback
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +17,10 @@ from sdrbed_core.node import mistakes
 from sdrbed_core.node.ip_port import POLL_S
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
+from sdrbed_core.system.garbage import rare_collections
 from sim_backend.packet import Simulation
 
 _FRAME_TIMES_BETWEEN_CHECKS = 100
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 Devices = dict[str, TunDevice | None]
 
@@ -35,21 +33,10 @@ def run_packet(scenario: Scenario, folder: Path, options: RunOptions) -> dict[st
             f"nodes.{scenario.ip_nodes[0]}.address: programs live by the wall clock, so IP on the "
             "packet radio needs --realtime"
         )
-    with ExitStack() as opened, _rare_collections():
+    with ExitStack() as opened, rare_collections():
         setups = node_setups(scenario) if scenario.ip_nodes else {}
         devices = {name: opened.enter_context(open_device(node)) for name, node in setups.items()}
         return _record(scenario, folder, options, devices)
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Samples come in bursts that would start the garbage collector, and it finds nothing."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 def _record(

@@ -1,7 +1,6 @@
 """The command line. A command's module loads only when that command is wanted."""
 
 import errno
-import gc
 import os
 import sys
 from contextlib import suppress
@@ -11,6 +10,7 @@ from typing import Any
 import click
 
 from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.system.garbage import rare_collections
 
 # Each command is the function of that name, with _command after it, in the module given.
 COMMANDS = {
@@ -75,13 +75,13 @@ def commands() -> None:
 def main() -> None:
     # The matrices are small, and a pool of threads costs every process time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(20_000)  # by default it searches again and again while modules load
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            commands(prog_name="sdrbed")
+            with rare_collections():
+                commands(prog_name="sdrbed")
         finally:
             if sys.stdout is not None:
                 sys.stdout.flush()
