@@ -55,7 +55,7 @@ class BuildAllOrNone(build_ext):
             each.sources = in_c.sources
 
 
-packages = "sdrbed_core", "sim_backend", "sdrbed_algorithms"
+packages = COMPILED["PACKAGES"]
 declared = [path for package in packages for path in sorted(Path(package).rglob("*.pxd"))]
 setup(
     ext_modules=[extension(path) for path in declared] if COMPILED["WANTED"] else [],

@@ -53,7 +53,7 @@ class SampleHistory:
     def extend_at(self, count: int) -> int:
         """Like `extend`, but gives the room's address."""
         used = self.end - self._origin
-        if used + count > len(self._buffer):
+        if 2 * (used + count) > len(self.parts):
             dropped = (used - self._keep) // _ALIGNMENT * _ALIGNMENT
             kept = self._buffer[dropped:used]
             if 2 * (len(kept) + count) > len(self._buffer):
@@ -75,9 +75,15 @@ class SampleHistory:
             raise self._outside(start, end)
         return self._address + (start - self._origin) * _SAMPLE_BYTES
 
+    def place(self, start: int, end: int) -> int:
+        """Of the first of the same samples in `parts`."""
+        return 2 * ((self.address(start, end) - self._address) // _SAMPLE_BYTES)
+
     def _outside(self, start: int, end: int) -> IndexError:
         return IndexError(f"{start}:{end} is outside {self._origin}:{self.end}")
 
     def _allocate(self, count: int) -> None:
         self._buffer = aligned_zeros(4 * (self._keep + _ALIGNMENT + count))
         self._address: int = self._buffer.ctypes.data
+        self.parts: memoryview[float] = self._buffer.view(np.float32).data  # type: ignore[assignment]
+        """Real and imaginary parts in turn. Compiled code loops, as a call to numpy costs more."""

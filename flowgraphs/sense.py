@@ -1,8 +1,10 @@
 """Carrier sense: where a channel's running power crosses a threshold."""
 
 from flowgraphs.arrays import SampleHistory
+from sdrbed_core.compiled import IN_USE
 from sdrbed_core.phy.pulse_shape import MEAN_POWER
 
+_LOOPS = IN_USE
 _HYSTERESIS = 10 ** (0.5 / 10)
 
 
@@ -23,18 +25,26 @@ class CarrierSense:
         if deaf:
             was_busy, self._busy = self._busy, True
             return [] if was_busy else [(2 * start, True)]
-        power = self._power.read(start, self._scanned).real
         level = (threshold_w - noise_w) * MEAN_POWER
-        edges = []
-        while len(power):
-            if self._busy:
-                crossed = power < noise_w + level / _HYSTERESIS
-            else:
-                crossed = power > noise_w + level * _HYSTERESIS
-            first = int(crossed.argmax())
-            if not crossed[first]:
-                break
+        edges: list[tuple[int, bool]] = []
+        while True:
+            above_noise = level / _HYSTERESIS if self._busy else level * _HYSTERESIS
+            start = self._crossing(start, noise_w + above_noise)
+            if start == self._scanned:
+                return edges
             self._busy = not self._busy
-            start, power = start + first, power[first:]
             edges.append((2 * start + 1, self._busy))
-        return edges
+
+    def _crossing(self, start: int, level_w: float) -> int:
+        """The first item that is past the level, or else the end of those scanned."""
+        end = self._scanned
+        if not _LOOPS:
+            power = self._power.read(start, end).real
+            crossed = (power < level_w if self._busy else power > level_w).nonzero()[0]
+            return start + int(crossed[0]) if len(crossed) else end
+        first = self._power.place(start, end)
+        for item in range(end - start):
+            power_w = self._power.parts[first + 2 * item]
+            if power_w < level_w if self._busy else power_w > level_w:
+                return start + item
+        return end

@@ -52,10 +52,11 @@ class StockBlock:
         self.decimation: int = block.relative_rate_d()
         self._block = plain_block(block)
         self._block.set_detail(gr.make_block_detail(0, 0))
+        self._work = self._block.general_work
 
-    def work(self, count: int, inputs: Sequence[int], output: int) -> None:
+    def work(self, count: int, inputs: list[int], output: int) -> None:
         """Write `count` samples. The arguments are addresses, of which nothing is checked."""
-        self._block.general_work(count, [], list(map(pointer, inputs)), [pointer(output)])
+        self._work(count, [], [pointer(each) for each in inputs], [pointer(output)])
 
     def burst(self, samples: Samples, tail: int = 0) -> Samples:
         """The answer to these samples and `tail` zeros, after silence."""
@@ -78,7 +79,7 @@ class Stage:
         self, block: Any, inputs: Sequence[tuple[SampleHistory, int]], output: SampleHistory
     ) -> None:
         self._block = StockBlock(block)
-        self._inputs = inputs
+        self._inputs = list(inputs)
         self.output = output
 
     def run_to(self, end: int) -> None:

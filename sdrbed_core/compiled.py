@@ -14,6 +14,7 @@ from pathlib import Path
 
 _ROOT = Path(__file__).resolve().parents[1]
 RECORD = _ROOT / "sdrbed_core/compiled.txt"
+PACKAGES = "sdrbed_core", "sim_backend", "sdrbed_algorithms", "flowgraphs"
 WANTED = os.environ.get("SDRBED_COMPILE") != "0"
 
 
@@ -43,7 +44,7 @@ class SourceFinder:
 
     @staticmethod
     def find_spec(name: str, path: Sequence[str] | None, _: object = None) -> ModuleSpec | None:
-        if not name.startswith(("sdrbed_core.", "sim_backend.", "sdrbed_algorithms.")):
+        if name.partition(".")[0] not in PACKAGES:
             return None
         source = _ROOT / f"{name.replace('.', '/')}.py"
         return spec_from_file_location(name, source) if source.is_file() else None

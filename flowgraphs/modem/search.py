@@ -17,8 +17,10 @@ from flowgraphs.modem.signature import (
     address_tag,
 )
 from flowgraphs.receive import POWER_WINDOW, Receiver
+from sdrbed_core.compiled import IN_USE
 from sdrbed_core.phy.layout import PREAMBLE_SYMBOLS, SEARCH_LAG
 
+_LOOPS = IN_USE
 _THRESHOLD = 0.22
 """Correlation over power. A clean preamble gives about 0.8, and one at 0 dB half of that."""
 _REPEATED = 0.26
@@ -27,7 +29,8 @@ _REPEATS = np.arange(PREAMBLE_SYMBOLS // SEARCH_LAG)
 _COMMON = np.repeat(COMMON_PREAMBLE, 2).reshape(len(_REPEATS), -1)
 _REACH = 2
 _NEIGHBOURS = 3
-_WINDOWS = PREAMBLE_SYMBOLS // POWER_WINDOW
+_WINDOW, _WINDOWS = POWER_WINDOW, PREAMBLE_SYMBOLS // POWER_WINDOW
+_BACK = PREAMBLE_SYMBOLS - POWER_WINDOW
 _WAIT = head_end(-2 * (PREAMBLE_SYMBOLS - 1), _REACH)
 """Samples from the correlator's peak until the marker can be read."""
 
@@ -100,17 +103,41 @@ class FrameSearch:
             insort(self._begun, found, key=frame_end)
 
     def _peaks(self, start: int, end: int) -> list[int]:
-        back = PREAMBLE_SYMBOLS - POWER_WINDOW
-        level = np.abs(self._correlation.read(start - _NEIGHBOURS, end + _NEIGHBOURS))
-        power = self._power.read(start - back, end).real
+        power = self._power.place(start - _BACK, end)
+        level = self._correlation.place(start - _NEIGHBOURS, end + _NEIGHBOURS) + 2 * _NEIGHBOURS
+        peaks = []
+        if _LOOPS:
+            for item in range(end - start):
+                if self._is_peak(level + 2 * item, power + 2 * item):
+                    peaks.append(start + item)
+            return peaks
+        levels = np.abs(self._correlation.read(start, end))
+        powers = self._power.read(start - _BACK, end).real
+        likely = levels > 0.99 * _THRESHOLD * np.maximum(powers[_BACK:], powers[:-_BACK])
+        for item in likely.nonzero()[0].tolist():
+            if self._is_peak(level + 2 * item, power + 2 * item):
+                peaks.append(start + item)
+        return peaks
+
+    def _is_peak(self, level: int, power: int) -> bool:
+        """By places in `parts`: of the correlation, and of the power in the first window."""
+        squared = self._squared(level)
         # At the edge of a strong burst a few symbols outweigh the rest and would match by
         # chance, so the first and last windows must pass by themselves.
-        loudest = np.maximum(power[back:], power[:-back])
-        above = level[_NEIGHBOURS:-_NEIGHBOURS] > _THRESHOLD * loudest
-        return [
-            start + place
-            for place in above.nonzero()[0].tolist()
-            if level[place : place + 2 * _NEIGHBOURS + 1].argmax() == _NEIGHBOURS
-            and level[place + _NEIGHBOURS] * _WINDOWS
-            > _THRESHOLD * sum(power[place : place + back + 1 : POWER_WINDOW].tolist())
-        ]
+        least = _THRESHOLD * max(self._power.parts[power], self._power.parts[power + 2 * _BACK])
+        if not squared > least * least:
+            return False
+        for step in range(1, _NEIGHBOURS + 1):
+            if self._squared(level - 2 * step) >= squared:
+                return False
+            if self._squared(level + 2 * step) > squared:
+                return False
+        total = 0.0
+        for window in range(_WINDOWS):
+            total += self._power.parts[power + 2 * window * _WINDOW]
+        least = _THRESHOLD * total / _WINDOWS
+        return squared > least * least
+
+    def _squared(self, place: int) -> float:
+        real, imaginary = self._correlation.parts[place], self._correlation.parts[place + 1]
+        return real * real + imaginary * imaginary

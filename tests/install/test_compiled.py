@@ -78,7 +78,7 @@ def test_a_plain_install_takes_numpys_numbers_as_a_compiled_one_does(tmp_path, r
 
 @needs_build
 def test_one_edited_source_puts_every_compiled_module_out_of_use(tmp_path):
-    for package in "sdrbed_core", "sim_backend", "sdrbed_algorithms":
+    for package in compiled.PACKAGES:
         shutil.copytree(ROOT / package, tmp_path / package)
     before = python("-c", WHERE, cwd=tmp_path).split()
     with (tmp_path / "sdrbed_core/node/clock.py").open("a") as source:
@@ -91,7 +91,7 @@ def test_one_edited_source_puts_every_compiled_module_out_of_use(tmp_path):
 def test_compiled_classes_declare_every_attribute_that_they_set():
     """One that is missing fails only when compiled, and only when that line runs."""
     declared, bases, assigned = {}, {}, {}
-    for path in ROOT.glob("s*/**/*.pxd"):
+    for path in ROOT.glob("[fs]*/**/*.pxd"):
         classes = re.findall(
             r"^cdef class (\w+)(?:\((\w+)\))?:\n((?: .*\n|\n)*)", path.read_text(), re.M
         )
