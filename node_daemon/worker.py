@@ -73,10 +73,10 @@ class WorkerHost:
         return time.monotonic() < self._gauges.permitted_until
 
     def live_events(self) -> list[NodeEvent]:
-        return [self._events.popleft() for _ in range(len(self._events))]
+        return [self._events.popleft() for _ in range(len(self._events))] if self._events else []
 
     def moved_peers(self) -> dict[str, Peer]:
-        return dict(self._moves.popleft() for _ in range(len(self._moves)))
+        return dict(self._moves.popleft() for _ in range(len(self._moves))) if self._moves else {}
 
     def send(self, report: Report) -> None:
         self._outgoing.put(framed(report))
@@ -143,7 +143,7 @@ def main(open_session: OpenSession) -> None:
     try:
         deployment, config, spool = host.assignment
         capture = partial(write_part, spool) if spool else None
-        with rare_collections():
+        with rare_collections(then_keep=True):
             session = open_session(deployment, config, capture)
         host.send(control.Ready(session.prepare(), _code(deployment)))
         if (start := host.wait_for_start(session)) is not None:

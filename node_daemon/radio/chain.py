@@ -130,7 +130,9 @@ class SignalChain:
         if self._unfiltered:
             parts, self._unfiltered = self._unfiltered, []
             start, end = self.receiver.end - GRAIN, self.position
-            covered = any(began < start and end < ended for began, ended in self._sending)
+            covered = False
+            for began, ended in self._sending:
+                covered |= began < start and end < ended
             self.receiver.push(parts[0] if len(parts) == 1 else np.concatenate(parts), not covered)
 
     def talk_over(self, start: int, end: int) -> None:
@@ -149,4 +151,5 @@ class SignalChain:
 
     def deaf(self, start: int, end: int) -> bool:
         """Whether lost samples spoil any of this stretch."""
-        return any(first < end and start < last + _FILTER_MEMORY for first, last in self._gaps)
+        gaps = self._gaps
+        return bool(gaps) and any(a < end and start < b + _FILTER_MEMORY for a, b in gaps)

@@ -246,6 +246,8 @@ class RadioSession:
             if bursts:
                 self._counts["muted_bursts"] += len(bursts)
             return []
+        if not bursts:
+            return bursts
         timely = [burst for burst in bursts if burst.start >= now]
         if len(timely) < len(bursts):
             self._counts["late_bursts"] += len(bursts) - len(timely)

@@ -80,7 +80,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            with rare_collections():
+            with rare_collections(then_keep=True):
                 commands(prog_name="sdrbed")
         finally:
             if sys.stdout is not None:

@@ -1,6 +1,5 @@
 """Commands that take a scenario: check, run and solve."""
 
-import gc
 import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
@@ -167,8 +166,6 @@ def run_command(
             wait=wait,
             share_band=share_band,
             progress=show,
-            # Saves searching all that is imported for garbage, during the run and at the exit.
-            on_recorder=lambda _: gc.freeze(),
         )
         # An algorithm may print.
         with watched(metrics, options) as options, redirect_stdout(sys.stderr):

@@ -8,11 +8,17 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @contextmanager
-def rare_collections() -> Iterator[None]:
-    """For work that makes many objects and few cycles: loading modules, or taking samples."""
+def rare_collections(then_keep: bool = False) -> Iterator[None]:
+    """For work that makes many objects and few cycles: loading modules, or taking samples.
+
+    With `then_keep`, all that exists afterwards is left out of later collections, the one at the
+    exit included. That is for sdrbed's own processes, and never for a user's.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield
     finally:
+        if then_keep:
+            gc.freeze()
         gc.set_threshold(*thresholds)
