@@ -5,9 +5,11 @@ from random import Random
 import pytest
 from pytest import approx
 
+import sdrbed
 from tests.support.csma import (
     FRAME_TIME,
     delivered,
+    even_chain,
     hidden_pair,
     least_delivered_share,
     of_links,
@@ -16,6 +18,7 @@ from tests.support.csma import (
     theory,
     with_gains,
 )
+from tests.support.ordinary import harness
 from tests.support.ordinary.csma import at_load, scattered, star
 from tests.support.scenarios import simulate
 
@@ -45,6 +48,19 @@ def test_a_chain_carries_half_its_capacity_as_predicted(lag, delay, loss):
     assert summary["flows"]["abcdef"]["mean_delay_s"] < 500 * FRAME_TIME
     predicted = of_links(found["predicted"], "airtime")
     assert of_links(summary, "airtime") == approx(predicted, abs=0.05 if delay > 1 else 0.02)
+
+
+@pytest.mark.parametrize(("hops", "lag"), [(7, 0.1), (10, 0)])
+def test_long_chains_carry_most_of_what_any_schedule_can(hops, lag):
+    data = on_plane(*even_chain(hops, 25), 0.01, lag, 16_000) | {"warmup": 8}
+    assert least_delivered_share(simulate(at_load(data, 0.8))) > 0.93
+
+
+def test_a_link_does_not_stall_to_experiment_on_senders_that_it_knows():
+    """Its second hop finds a harmer in mid-burst, and loses all its frames until that ends."""
+    data = harness.scenario("csma", 34) | {"duration": 3, "warmup": 0}
+    frames = sdrbed.run(data, store=False, trace=True).frames()
+    assert max(frame["start_s"] for frame in frames if frame["kind"] == "dummy") < 1.5
 
 
 def test_scattered_links_learn_the_conflicts_that_the_gains_imply():

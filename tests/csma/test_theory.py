@@ -8,17 +8,21 @@ from pytest import approx
 from scipy.optimize import brentq, linprog
 
 import sdrbed
+from sdrbed_algorithms.csma.theory.independent_sets import IndependentSets
+from sdrbed_algorithms.csma.theory.schedules import Schedules
 from tests.support.command import ROOT
 from tests.support.csma import (
     LINE,
     SIX_LINKS,
     clique,
     delivered,
+    even_chain,
     hidden_pair,
     listed_sets,
     of_links,
     on_graph,
     on_paths,
+    on_plane,
     product_form,
     six_link_loads,
     theory,
@@ -247,3 +251,32 @@ def test_a_note_says_when_frames_survive_what_the_graph_counts_as_a_conflict():
     slight, fatal = (with_gains(data, {"ax": -70, "by": -95, "ay": g}) for g in (-100, -80))
     assert noted(theory(slight, changes), "more than the optimum")
     assert not noted(theory(fatal, changes), "more than the optimum")
+
+
+def test_capacity_adds_up_interference():
+    """At 25 m, hops 1 and 7 together spoil hop 4, so two of the seven send at a time, not 7 / 3."""
+    data = on_plane(*even_chain(7, 25), 0.1)
+    assert theory(data, quick=True)["load_factor"] == approx(0.1 * 7 / 2)
+    (flow,) = data["flows"]
+    found = theory(data, {f"flows.{flow}.rate": "elastic", "algorithm.policy": "utility"})
+    assert delivered(found["optimum"]) == approx([2 / 7], rel=1e-3)
+    assert found["optimum"]["certified"]
+
+
+def test_capacity_says_when_it_leaves_the_sums_out():
+    found = theory(on_plane(*even_chain(25, 25), 0.1, policy="dcf"), quick=True)
+    assert found["load_factor"] == approx(0.3)
+    assert any("too large to add up" in note for note in found["notes"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_heaviest_schedule_against_listing_them_all(seed):
+    edges, weights = random_graph(seed, 9, 0.15)
+    strain = np.random.default_rng(seed).uniform(0, 0.7, (9, 9)) * (1 - np.eye(9))
+    conflicts = np.zeros((9, 9), bool)
+    for one, other in edges:
+        conflicts[one - 1, other - 1] = conflicts[other - 1, one - 1] = True
+    fitting = [on for on in np.array(listed_sets(9, edges)) if (strain @ on * on).max() <= 1]
+    schedules = Schedules(IndependentSets(conflicts, 10_000), strain, 10_000)
+    assert schedules.heaviest(np.array(weights)) @ weights == approx(max(np.dot(fitting, weights)))
+    assert schedules.narrowed

@@ -93,6 +93,12 @@ def on_plane(places, paths, load, lag=0, frames=12_000, **settings):
     }
 
 
+def even_chain(hops, spacing):
+    """Places and paths for `on_plane`."""
+    places = {f"n{n}": [n * spacing, 0] for n in range(hops + 1)}
+    return places, [list(places)]
+
+
 def theory(data, changes=None, quick=False):
     return solve(build(data, changes), SolveOptions(quick=quick))
 

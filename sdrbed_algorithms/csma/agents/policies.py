@@ -8,6 +8,10 @@ from sdrbed import FlowQueue, State
 from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog, admits_on_demand
 from sdrbed_algorithms.csma.settings import Tuning
 
+_SHORT_PATH, _LONG_PATH = 5, 10
+"""In hops. A flow must fill a queue of price / step at each, and prices too rise with its length.
+So between these the step grows as the square, which keeps the warm-up about the same."""
+
 
 class Policy:
     """`fixed`, and the base of the others. One for each outgoing link."""
@@ -49,13 +53,18 @@ class Adaptive(Policy):
 class MatchLoad(Adaptive):
     """`throughput` and `low_delay`: one price for the link, which is its aggressiveness."""
 
+    def __init__(self, backlog: Backlog, tuning: Tuning) -> None:
+        super().__init__(backlog, tuning)
+        hops = max((len(queue.flow.links) for queue in backlog.queues), default=0)
+        self._haste = (min(max(hops, _SHORT_PATH), _LONG_PATH) / _SHORT_PATH) ** 2
+
     def reset(self, aggressiveness: float) -> None:
         self.price = max(0.0, aggressiveness)
         self.aggressiveness = min(self.price, self.tuning.cap)
 
     def update(self, step: float, next_prices: dict[str, float]) -> None:
         tuning, backlog = self.tuning, self.backlog
-        period = tuning.settings.update_frames
+        period, step = tuning.settings.update_frames, step * self._haste
         demand, waiting, greedy = tuning.surplus(self.price), 0, False
         for queue in backlog.queues:
             arrivals = self._arrival_rate(queue)

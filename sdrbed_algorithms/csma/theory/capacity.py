@@ -1,27 +1,28 @@
 """What a perfect scheduler could do: the load factor and the utility optimum.
 
-Both are found from link prices. The heaviest independent set at the prices so far is added to a
+Both are found from link prices. The heaviest schedule at the prices so far is added to a
 small problem until no set is heavier than that problem allows.
 """
 
 import numpy as np
 from scipy.optimize import linprog, minimize
 
-from sdrbed_algorithms.csma.theory.independent_sets import IndependentSets
+from sdrbed_algorithms.csma.theory.schedules import Schedules
 from sdrbed_algorithms.shared.numbers import Floats
 
 _GAP = 1e-8
+_WORTH_ADDING = 0.01
 
 
-def _covering_sets(sets: IndependentSets) -> list[Floats]:
+def _covering_sets(sets: Schedules) -> list[Floats]:
     uncovered, found = np.ones(len(sets.conflicts)), []
     while uncovered.any():
-        found.append(sets.heaviest(uncovered).astype(float))
+        found.append(sets.heaviest(uncovered, 0.5).astype(float))
         uncovered *= 1 - found[-1]
     return found
 
 
-def load_factor(sets: IndependentSets, airtimes: Floats, rounds: int) -> tuple[float, bool]:
+def load_factor(sets: Schedules, airtimes: Floats, rounds: int) -> tuple[float, bool]:
     """The least share of time in which the links get these airtimes, and whether it is exact.
 
     If `rounds` run out, the share is enough but may not be the least.
@@ -32,14 +33,14 @@ def load_factor(sets: IndependentSets, airtimes: Floats, rounds: int) -> tuple[f
     known = _covering_sets(sets)
     for _ in range(rounds):
         best = linprog(-airtimes / scale, A_ub=np.array(known), b_ub=np.ones(len(known)))
-        known.append(sets.heaviest(best.x).astype(float))
+        known.append(sets.heaviest(best.x, 1 + _WORTH_ADDING).astype(float))
         if known[-1] @ best.x <= 1 + 10 * _GAP:
             return float(-best.fun * scale), True
     return float(-best.fun * scale), False
 
 
 def utility_optimum(
-    sets: IndependentSets,
+    sets: Schedules,
     reserved: Floats,
     costs: Floats,
     weights: Floats,
@@ -82,8 +83,9 @@ def utility_optimum(
             constraints={"type": "ineq", "fun": slack.dot, "jac": lambda _, rows=slack: rows},
             options={"ftol": 1e-14, "maxiter": 300},
         ).x
-        heaviest = sets.heaviest(point[:-1]).astype(float)
-        if heaviest @ point[:-1] <= (np.array(known) @ point[:-1]).max() * (1 + _GAP):
+        most = (np.array(known) @ point[:-1]).max()
+        heaviest = sets.heaviest(point[:-1], most * (1 + _WORTH_ADDING)).astype(float)
+        if heaviest @ point[:-1] <= most * (1 + _GAP):
             break
         known.append(heaviest)
     prices = point[:-1]

@@ -28,6 +28,8 @@ class Interference:
     decodes: Floats
     """The share of a link's frames that arrive when it is alone."""
     notes: list[str]
+    strain: Floats | None = None
+    """[k, j]: link j's power at link k's receiver, over the sum that ruins k's frames."""
 
     @property
     def conflicts(self) -> Flags:
@@ -81,7 +83,12 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
     def success(sinr: float) -> float:
         return 1 - fmean(error(sinr * fade) for fade in fades)
 
+    strain: Floats | None = None
+    if scenario.channel.fading is None:
+        ruinous = np.maximum(tolerated, signal / _ruinous_sinr(network) - noise)
+        strain = at_receiver * others / np.maximum(ruinous, 1e-9 * noise)[:, None]
     found = Interference(
+        strain=strain,
         hears=others & (same_sender | (at_sender >= busy_from[:, None])),
         harms=others & ~same_sender & (deafens | (at_receiver > tolerated[:, None])),
         same_radio=same_sender,
@@ -89,7 +96,7 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
         notes=[
             "The conflict graph is derived from mean gains: links conflict if they share a sender, "
             "if one's sender hears the other's, or if one spoils the other's SINR or reception. "
-            "The optimum too is for that graph."
+            "The load factor and the optimum keep to that graph."
         ],
     )
     conflicts = found.conflicts
@@ -125,15 +132,26 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
         or _together(at_receiver[k], k, conflicts) > tolerated[k]
     ]
     if crowded:
+        left_out = "all theory here leaves" if strain is None else "the prediction leaves"
         found.notes.append(
             f"Several distant links together can silence or spoil {listed(crowded)}, "
-            "which a conflict graph leaves out; such a link may get far less than is predicted."
+            f"which {left_out} out; such a link may get far less than is predicted."
         )
     if scenario.channel.fading is not None:
         found.notes.append(
             "Fading is counted in each link's own losses, but not in carrier sense or interference."
         )
     return found
+
+
+def _ruinous_sinr(network: Network) -> float:
+    """Below this, few frames survive."""
+    if network.sinr_threshold is not None:
+        return network.sinr_threshold
+    error, sinr = frame_error(network), required_sinr(network)
+    while error(sinr) < 1 - _OFTEN:
+        sinr *= 0.99
+    return sinr
 
 
 def _together(powers: Floats, link: int, conflicts: Flags) -> float:

@@ -1,6 +1,10 @@
 """Puts the models together for one scenario."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +16,7 @@ from sdrbed_algorithms.csma.theory import bianchi, capacity
 from sdrbed_algorithms.csma.theory.equilibrium import Equilibrium, Model, adapt, at_fixed
 from sdrbed_algorithms.csma.theory.independent_sets import IndependentSets, TooLarge
 from sdrbed_algorithms.csma.theory.interference import interference_of, pairs_of
+from sdrbed_algorithms.csma.theory.schedules import Schedules
 from sdrbed_algorithms.csma.theory.service import Contention, ProductForm
 from sdrbed_algorithms.csma.theory.traffic import Traffic
 from sdrbed_algorithms.shared.checks import listed
@@ -21,6 +26,7 @@ _DEAD = 1e-4
 """A link that gets no more than this share of its frames through carries nothing."""
 _SLOW_TO_MIX = 8.0
 _LONG_BURST = 128
+_Found = TypeVar("_Found")
 
 
 class Solver:
@@ -43,6 +49,7 @@ class Solver:
         self.clean = self.interference.decodes * (1 - self.ack_loss)
         """The share of a link's frames that are acknowledged when nothing collides."""
         self.theory = Theory(extra={"load_factor": None}, notes=list(self.interference.notes))
+        self._sums_count = False
         self.note = self.theory.notes.append
 
     def solve(self) -> Theory:
@@ -69,12 +76,37 @@ class Solver:
             self._predict(sets)
         return theory
 
+    def _within_capacity(
+        self,
+        sets: IndependentSets,
+        find: Callable[[Schedules], tuple[_Found, bool]],
+        what: str,
+        steps: int,
+    ) -> tuple[_Found, bool]:
+        """With interference added up, if that can be done exactly; else for the graph alone."""
+        strain = self.interference.strain
+        if strain is not None:
+            schedules = Schedules(sets, strain, steps)
+            with suppress(TooLarge):
+                found, exact = find(schedules)
+                if exact or not schedules.narrowed:
+                    self._sums_count = schedules.narrowed
+                    return found, exact
+            more = "; `sdrbed solve` tries harder" if self.quick else ""
+            self.note(
+                f"The {what} is for the conflict graph alone, so may promise more than any "
+                f"schedule carries. This network is too large to add up its interference{more}."
+            )
+        return find(Schedules(sets, None))
+
     def _capacity(self, sets: IndependentSets) -> bool:
         """Sets the load factor and the optimum. Returns whether the policy has a resting point."""
         traffic, rounds = self.traffic, 100 if self.quick else 1000
         costs = traffic.routes / np.maximum(self.clean, _DEAD)
         reserved = traffic.offered @ costs
-        factor, exact = capacity.load_factor(sets, reserved, rounds)
+        steps = (3000 if self.quick else 300_000) // len(self.links)
+        least_time = partial(capacity.load_factor, airtimes=reserved, rounds=rounds)
+        factor, exact = self._within_capacity(sets, least_time, "load factor", steps)
         if not traffic.greedy.all():
             self.theory.extra["load_factor"] = factor
         if not exact:
@@ -90,14 +122,16 @@ class Solver:
             weights = np.array([self.tuning.flow_weight(flow) for flow in traffic.greedy_names])
             if len(weights) > 1 and (np.ptp(weights) or self.tuning.settings.fairness != 1):
                 self.note("The objective leaves out weight and fairness, so compare flows' rates.")
-            best, certified = capacity.utility_optimum(
-                sets,
-                reserved,
-                costs[traffic.greedy],
-                weights,
-                self.tuning.settings.fairness,
-                rounds,
+            best_rates = partial(
+                capacity.utility_optimum,
+                reserved=reserved,
+                costs=costs[traffic.greedy],
+                weights=weights,
+                fairness=self.tuning.settings.fairness,
+                rounds=rounds,
             )
+            steps *= len(self.links) <= (12 if self.quick else 30)
+            best, certified = self._within_capacity(sets, best_rates, "optimum", steps)
             rates = traffic.with_greedy(best)
         self.theory.optimum = self._point(rates, rates @ costs)
         self.theory.optimum.extra["certified"] = certified
@@ -137,6 +171,9 @@ class Solver:
         else:
             self.theory.predicted = self._settled_point(found)
             self._qualify(found)
+            best = self.theory.optimum and self.theory.optimum.objective
+            if self._sums_count and best and (self.theory.predicted.objective or 0) > 1.01 * best:
+                self.note("The prediction is above the optimum, as it adds up no interference.")
         if tuning.lag or tuning.access != "plain":
             ideal = replace(tuning, cap=MOST_AGGRESSIVE, dummies=True)
             found = self._settle(ProductForm(sets, self.clean), ideal)

@@ -39,6 +39,13 @@ class AnnouncedAccess(BurstAccess):
             self.radio.cancel(self._waiting)
             self._await_rivals()
 
+    def set_victim(self, link: Link, harmed: bool) -> None:
+        """A new victim has missed the announcement of the burst that is under way."""
+        new = harmed and link.sender not in self.rivals.nodes
+        self.rivals.set_victim(link, harmed)
+        if new and self._left > 0 and self._last_end > self.radio.now():
+            self.rivals.announce(self._claimed_from, self._claimed_until)
+
     def _attempt(self) -> None:
         radio, self._timer = self.radio, None
         if self.rivals.busy_until() <= radio.now():

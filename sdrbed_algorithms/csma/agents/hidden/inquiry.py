@@ -59,13 +59,21 @@ class Inquirer:
 
     `found` is given the hidden nodes that harm the link, and says whether any is new. If next to
     nothing gets through, there is nothing to compare the losses with. The link then experiments:
-    it asks a random choice of the suspects to be quiet for each of a few dozen frames.
+    it asks a random choice of the suspects to be quiet for each of a few dozen frames, unless each
+    `is_known` to harm it already.
     """
 
-    def __init__(self, radio: Radio, link: Link, found: Callable[[list[str]], bool]) -> None:
+    def __init__(
+        self,
+        radio: Radio,
+        link: Link,
+        found: Callable[[list[str]], bool],
+        is_known: Callable[[str], bool],
+    ) -> None:
         self._radio = radio
         self._link = link
         self._found = found
+        self._is_known = is_known
         self._suspects: list[str] = []
         self._experiments_left = _MOST_EXPERIMENTS
         self._rounds_left = 0
@@ -143,7 +151,11 @@ class Inquirer:
         if named and self._found(named):
             self._outcomes.clear()
             self._wait = 0.0
-        elif may_experiment and hidden and lost >= _STARVED_LOSS * frames:
+        elif (
+            may_experiment
+            and not all(map(self._is_known, hidden))
+            and lost >= _STARVED_LOSS * frames
+        ):
             self._outcomes.clear()
             self._suspects, self._rounds_left = hidden, _EXPERIMENT_ROUNDS
             self._experiment_ends = radio.now() + _OLDEST_FRAMES * radio.network.frame_time

@@ -38,7 +38,9 @@ class ConflictLearner:
         self._accesses: dict[str, AnnouncedAccess] = {}
         self._logs = {link.name: AirLog(radio.network.frame_time) for link in radio.node.outgoing}
         self._inquirers = {
-            link.name: Inquirer(radio, link, partial(self._add_harmers, link))
+            link.name: Inquirer(
+                radio, link, partial(self._add_harmers, link), partial(self._is_harmer, link)
+            )
             for link in radio.node.outgoing
         }
         self._contenders = {
@@ -78,12 +80,15 @@ class ConflictLearner:
                 if topic == BURST:
                     access.hear(link, *details)
                 else:
-                    access.rivals.set_victim(link, radio.node.name in details[0])
+                    access.set_victim(link, radio.node.name in details[0])
 
     def _add_harmers(self, link: Link, nodes: list[str]) -> bool:
         new = self._announcing()[link.name].rivals.add_harmers(nodes)
         self._spread_the_news()
         return new
+
+    def _is_harmer(self, link: Link, node: str) -> bool:
+        return bool(self._accesses) and self._accesses[link.name].rivals.is_harmer(node)
 
     def _announcing(self) -> dict[str, AnnouncedAccess]:
         if not self._accesses:

@@ -72,6 +72,9 @@ class Rivals:
         self.repeat()
         return bool(new)
 
+    def is_harmer(self, node: str) -> bool:
+        return node in self._harmers
+
     def set_victim(self, link: Link, harmed: bool) -> None:
         if harmed:
             self._victims[link.name] = link
