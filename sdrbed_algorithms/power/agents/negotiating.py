@@ -17,6 +17,8 @@ from sdrbed_algorithms.power.settings import PowerSettings
 from sdrbed_algorithms.shared.presence import silence_timeout
 
 _BID = "bid"
+_SLIGHT_CHANGE = 0.1
+"""Of a relative gain. The best powers are on a flat top, so less is not worth an agreement."""
 
 
 class Bid(NamedTuple):
@@ -26,7 +28,14 @@ class Bid(NamedTuple):
     """What it could achieve alone; None if it has no traffic."""
     steady: bool
     news: int
-    """Counts changes of its reports and settings. Saturated links agree again after each."""
+    """Counts changes that matter, of reports and settings. Saturated links then agree again."""
+
+
+def _is_news(values: list[float], last: list[float] | None) -> bool:
+    if last is None or len(values) != len(last):
+        return True
+    pairs = zip(values, last, strict=True)
+    return not all(math.isclose(new, old, rel_tol=_SLIGHT_CHANGE) for new, old in pairs)
 
 
 class NegotiatingAgent(ReportingAgent):
@@ -43,6 +52,8 @@ class NegotiatingAgent(ReportingAgent):
         """For each of this sender's links: its receiver's noise and gains, over its own gain."""
         self._reach = [0.0] * (len(network.links) + 1)
         self._bid, self._news = Bid(None, True, -1), 0
+        self._last_news: dict[str, list[float]] = {}
+        """By receiver: what this sender kept of the last reports that were worth an agreement."""
         self._bid_repeater = Repeater(network)
         self._timeout_s = silence_timeout(network, HEARTBEAT * network.frame_time)
         self._slots_on = 0
@@ -86,7 +97,7 @@ class NegotiatingAgent(ReportingAgent):
 
     def on_reports(self, receiver: str, reports: list[Report]) -> None:
         """A sender keeps what reaches its own receivers, and its own gain to the others."""
-        self._news += 1
+        values = []
         for link in self.topology.incoming[receiver]:
             self._paths.pop(link.index, None)
             for report in (report for report in reports if report.channel == link.channel):
@@ -97,8 +108,13 @@ class NegotiatingAgent(ReportingAgent):
                     link, gains, unpacked(report.noise_w), self.topology, full_duplex
                 )
                 self._reach[link.index] = relative.item(self._me)
+                values.append(self._reach[link.index])
                 if link.index in self._own_links:
                     self._paths[link.index] = noise_w, relative.tolist()
+                    values += noise_w, *self._paths[link.index][1]
+        if _is_news(values, self._last_news.get(receiver)):
+            self._last_news[receiver] = values
+            self._news += 1
 
     def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
         if self._on_air is None:

@@ -5,7 +5,7 @@ import statistics
 
 from tests.support.power import mesh, scattered, share_nodes
 
-TESTED = (1, 2, 3)
+TESTED = (1, 2, 3, 24)
 BOUNDS = {
     "Saturated: objective over predicted": (0.9, 1.1),
     "Saturated: side-channel bytes a packet": (0, 40),
