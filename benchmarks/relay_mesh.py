@@ -48,20 +48,26 @@ def measure(data):
         summary["objective"] / summary["optimum"]["objective"],
         summary["objective"] / without["objective"],
         np.mean([state["relay"] is not None for state in states]),
+        summary["control"]["bytes_per_packet"],
+        summary["network"]["delivered_pps"] / len(states),
         summary["steady"],
     )
 
 
 if __name__ == "__main__":
-    print("| Nodes | Networks | Share of the best found | Over no relays | Relayed | Steady |")
-    print("|---|---|---|---|---|---|")
+    print(
+        "| Nodes | Networks | Share of the best found | Over no relays | Relayed "
+        "| Bytes a packet | Packets/s a link | Steady |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
     for argument in sys.argv[1:] or ("6:20", "12:20", "30:10"):
         nodes, networks = map(int, argument.split(":"))
         rows = [measure(mesh(seed, nodes)) for seed in range(1, networks + 1)]
-        share, gain, relayed, steady = np.array(rows).T
+        share, gain, relayed, overhead, rate, steady = np.array(rows).T
         print(
             f"| {nodes} | {networks} | {share.mean():.1%} ({share.min():.1%}) "
             f"| {gain.mean():.2f} ({gain.min():.2f} to {gain.max():.2f}) "
-            f"| {relayed.mean():.0%} | {steady.sum():.0f} |",
+            f"| {relayed.mean():.0%} | {overhead.mean():.0f} ({overhead.max():.0f}) "
+            f"| {rate.mean():.0f} | {steady.sum():.0f} |",
             flush=True,
         )
