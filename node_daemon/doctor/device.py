@@ -97,7 +97,8 @@ def _echo(front_end: UsrpFrontEnd, node: NodeSetup, usrp: UsrpConfig) -> Finding
     turns = BeaconTurns(front_end, node.name, [node.name], turn_time(node.network.bandwidth))
     counts: Counter[str] = Counter()
     lead = _ECHO_LEAD_S + front_end.turnaround
-    front_end.start(time.time() + lead, front_end.turnaround, counts)
+    turnaround = max(front_end.turnaround, node.network.turnaround)
+    front_end.start(time.time() + lead, turnaround, counts)
     for _, bursts in turns.exchange(node.max_power_w, lead):
         front_end.send(bursts)
     if (heard := turns.heard(0)) is None:
