@@ -17,6 +17,7 @@ from whole_command import ROOT, prepare, say_build, timed_run
 
 sys.path.insert(0, str(ROOT))
 from tests.support.power import mesh, scattered
+from tests.support.relay import ordinary
 
 RELEASE = "7aeb05b"
 SLOW_MESSAGES = {"control": {"delay": "20 ms"}}
@@ -36,21 +37,7 @@ def power(links):
 
 
 def relay(links):
-    side = 330 * math.sqrt(links)
-    layout = {"links": links, "relays": links // 2, "area": [side, side], "link_length": [100, 350]}
-    return SLOW_MESSAGES | {
-        "duration": 12,
-        "warmup": 8,
-        "layout": layout,
-        "channel": {
-            "count": 4,
-            "bandwidth": "64 kHz",
-            "noise": "-70 dBm",
-            "path_loss": {"model": "power_law", "exponent": 4},
-        },
-        "radio": {"frame_time": "5 ms", "max_power": "0.5 W"},
-        "algorithm": {"name": "relay"},
-    }
+    return ordinary(1, links, duration=12) | SLOW_MESSAGES
 
 
 def csma(links):

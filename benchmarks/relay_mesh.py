@@ -6,10 +6,15 @@ Usage: python benchmarks/relay_mesh.py [NODES:NETWORKS]...
 import math
 import random
 import sys
+from pathlib import Path
 
 import numpy as np
 
 import sdrbed
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from tests.support.relay import common_keys
 
 
 def mesh(seed, nodes):
@@ -21,22 +26,12 @@ def mesh(seed, nodes):
         if not any(node in pair for pair in pairs):
             others = sorted(places, key=lambda other: abs(math.dist(place, places[other]) - 300))
             pairs.append((node, draw.choice([other for other in others if other != node][:2])))
-    return {
+    return common_keys(4, 3, {"relays": list(places)}) | {
         "seed": seed,
-        "duration": 3,
-        "warmup": 2,
         "nodes": {name: {"position": place} for name, place in places.items()},
         "links": {f"{a}_{b}": {"from": a, "to": b} for a, b in pairs},
         "flows": {f"{a}_{b}": {"path": [a, b], "rate": "saturated"} for a, b in pairs},
-        "channel": {
-            "count": 4,
-            "bandwidth": "64 kHz",
-            "noise": "-70 dBm",
-            "path_loss": {"model": "power_law", "exponent": 4},
-        },
-        "radio": {"frame_time": "5 ms", "max_power": "0.5 W"},
         "control": {"loss": 0.05 * (seed % 2)},
-        "algorithm": {"name": "relay", "relays": list(places)},
     }
 
 

@@ -17,15 +17,15 @@ def network(ends, spares=(), channels=1, duration=3.0, **algorithm):
         data["nodes"][f"s{number}"] = {"position": source}
         data["nodes"][f"d{number}"] = {"position": destination}
     data["nodes"] |= {f"r{n}": {"position": place} for n, place in enumerate(spares, 1)}
-    return data | _common(channels, duration, algorithm)
+    return data | common_keys(channels, duration, algorithm)
 
 
 def scattered(seed, links, relays, channels, side=1500, duration=3.0, **algorithm):
     layout = {"links": links, "relays": relays, "area": [side, side]}
-    return {"seed": seed, "layout": layout} | _common(channels, duration, algorithm)
+    return {"seed": seed, "layout": layout} | common_keys(channels, duration, algorithm)
 
 
-def _common(channels, duration, algorithm):
+def common_keys(channels, duration, algorithm):
     return {
         "duration": duration,
         "warmup": duration * 2 / 3,
