@@ -5,7 +5,7 @@ from flowgraphs.arrays cimport SampleHistory
 @cython.final
 cdef class StockBlock:
     cdef readonly long long memory, interpolation, decimation
-    cdef object _block, _work
+    cdef object _work
 
     cdef work(self, count, list inputs, output)
 

@@ -50,9 +50,9 @@ class StockBlock:
         """How many earlier samples it reads of each input."""
         self.interpolation: int = block.relative_rate_i()
         self.decimation: int = block.relative_rate_d()
-        self._block = plain_block(block)
-        self._block.set_detail(gr.make_block_detail(0, 0))
-        self._work = self._block.general_work
+        plain = plain_block(block)
+        plain.set_detail(gr.make_block_detail(0, 0))
+        self._work = plain.general_work
 
     def work(self, count: int, inputs: list[int], output: int) -> None:
         """Write `count` samples. The arguments are addresses, of which nothing is checked."""

@@ -151,5 +151,6 @@ class SignalChain:
 
     def deaf(self, start: int, end: int) -> bool:
         """Whether lost samples spoil any of this stretch."""
-        gaps = self._gaps
-        return bool(gaps) and any(a < end and start < b + _FILTER_MEMORY for a, b in gaps)
+        if not self._gaps:
+            return False
+        return any(first < end and start < last + _FILTER_MEMORY for first, last in self._gaps)
