@@ -1,12 +1,14 @@
 """Tries each family's default on random ordinary networks, over a slow and lossy side channel.
 
-A family's part is the module of its name in this folder, with:
+Each other module in this folder is a trial, named for its family, with:
 
     draw(random)   A scenario as plain data, with `radio.frame_time` in seconds.
     figures(run)   Named numbers, None where one does not apply. `run()` gives that scenario's
                    summary, with the data as `scenario`; `run(changes, theory=False)`, a baseline's.
     BOUNDS         The least and the most that each figure may be.
     TESTED         The seeds that the test suite runs.
+
+A trial FAMILY_everyday draws from `everyday`, and takes its figures and bounds from `comparison`.
 """
 
 import importlib
@@ -16,7 +18,8 @@ from random import Random
 import sdrbed
 from tests.support.scenarios import simulate
 
-FAMILIES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - {"harness"})
+_SHARED = {"harness", "everyday", "comparison"}
+FAMILIES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - _SHARED)
 DELAYS_IN_FRAMES = (0, 1, 2, 4)
 LOSSES = (0, 0.02, 0.05, 0.1)
 
@@ -40,7 +43,7 @@ def figures(family, seed):
 
     def run(changes=None, theory=True):
         if not theory:
-            return simulate(data, changes)
+            return simulate(data, changes) | {"scenario": data}
         return sdrbed.run(sdrbed.load(data, changes), store=False).summary | {"scenario": data}
 
     return {name: value for name, value in part(family).figures(run).items() if value is not None}

@@ -1,0 +1,62 @@
+"""Holds a default to the best of a few settings of its simple baseline, flow by flow."""
+
+import math
+import statistics
+
+DELIVERY = "Worst flow's delivery over the baseline's"
+MEAN_DELIVERY = "Geometric mean of deliveries over the baseline's"
+DELAY = "Worst flow's delay over the baseline's"
+TRADED_DELAY = "The same, where the default delivers more"
+MESSAGES = "Side channel's bytes over the data's"
+BOUNDS = {
+    DELIVERY: (0.9, math.inf),
+    MEAN_DELIVERY: (0.95, math.inf),
+    DELAY: (0, 2),
+    TRADED_DELAY: (0, 4),
+    MESSAGES: (0, 0.5),
+}
+_FEW_PACKETS = 20
+"""Added to each count, so that a handful of packets decides nothing."""
+_FEW_FRAMES = 10
+"""Likewise added to each delay."""
+
+
+def against_tuned(data, default, baselines):
+    """The figures of `BOUNDS`, from the scenario and the summaries of its runs."""
+    baseline = max(baselines, key=lambda summary: _merit(data, summary))
+    ours, theirs = _counts(data, default), _counts(data, baseline)
+    # A baseline may favour one flow by starving another. So a flow may fall short of what it had,
+    # but only to the level of a flow that gains.
+    level = min((ours[f] for f in ours if ours[f] > 1.1 * theirs[f]), default=math.inf)
+    data_bytes = sum(flow["delivered_bps"] for flow in default["flows"].values()) / 8
+    return {
+        DELIVERY: min(ours[f] / min(theirs[f], level) for f in ours),
+        MEAN_DELIVERY: statistics.geometric_mean(ours[f] / theirs[f] for f in ours),
+        DELAY if level == math.inf else TRADED_DELAY: _worst_delay(data, default, baseline),
+        MESSAGES: default["control"]["bytes_per_s"] / data_bytes if data_bytes else None,
+    }
+
+
+def _counts(data, summary):
+    measured = data["duration"] - data["warmup"]
+    flows = summary["flows"].items()
+    return {name: flow["delivered_pps"] * measured + _FEW_PACKETS for name, flow in flows}
+
+
+def _merit(data, summary):
+    """Deliveries come first: twice the delay is worth 1.4% of them."""
+    delays = [flow["mean_delay_s"] for flow in summary["flows"].values() if flow["mean_delay_s"]]
+    delay = statistics.geometric_mean(delays) if delays else 1.0
+    return statistics.geometric_mean(_counts(data, summary).values()) / delay**0.02
+
+
+def _worst_delay(data, default, baseline):
+    """Among flows that the baseline carries. A greedy flow's delay is of its own making."""
+    slack, counts, ratios = _FEW_FRAMES * data["radio"]["frame_time"], _counts(data, baseline), []
+    for name, theirs in baseline["flows"].items():
+        greedy = data["flows"][name].get("rate") in ("saturated", "elastic")
+        carried = theirs["delivered_pps"] >= 0.95 * theirs["offered_pps"]
+        if carried and not greedy and counts[name] >= 2 * _FEW_PACKETS:
+            ours = default["flows"][name]["mean_delay_s"] or math.inf
+            ratios.append((ours + slack) / (theirs["mean_delay_s"] + slack))
+    return max(ratios, default=None)
