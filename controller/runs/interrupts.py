@@ -1,12 +1,12 @@
-"""Ctrl-C and SIGTERM during a run on the packet radio."""
+"""Ctrl-C, SIGTERM and SIGHUP during a run on the packet radio."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from sdrbed_core.node.clock import Clock
+from sdrbed_core.system.processes import on_termination
 
 _LONGEST_EVENT_S = 0.5
 
@@ -25,20 +25,17 @@ class Interrupts:
         self.signalled = threading.Event()
         self._clock: Clock | None = None
         self._breaking = False
-        self._earlier: dict[int, Any] = {}
+        self._handlers = on_termination(self._on_signal)
         again = threading.main_thread().ident, signal.SIGINT
         self._impatience = threading.Timer(_LONGEST_EVENT_S, signal.pthread_kill, again)
 
     def __enter__(self) -> "Interrupts":
-        if threading.current_thread() is threading.main_thread():
-            for number in signal.SIGINT, signal.SIGTERM:
-                self._earlier[number] = signal.signal(number, self._on_signal)
+        self._handlers.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.obeyed()
-        for number, handler in self._earlier.items():
-            signal.signal(number, handler)
+        self._handlers.__exit__(None, None, None)
 
     def stops(self, clock: Clock) -> None:
         self._clock = clock
@@ -59,7 +56,7 @@ class Interrupts:
         finally:
             self.obeyed()
 
-    def _on_signal(self, *_: object) -> None:
+    def _on_signal(self) -> None:
         if not self.signalled.is_set():
             self.signalled.set()
             self._impatience.start()

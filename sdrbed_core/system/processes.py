@@ -88,10 +88,17 @@ def describe_exit(status: int) -> str:
 def on_termination(callback: Callable[[], None]) -> Iterator[None]:
     """Call back on Ctrl-C, SIGTERM or a closed terminal, instead of raising or dying."""
     previous = {}
+
+    def handle(number: int, _: object) -> None:
+        if number == signal.SIGHUP:
+            # A closing terminal sends two, and the second must not count as impatience.
+            signal.signal(number, signal.SIG_IGN)
+        callback()
+
     if threading.current_thread() is threading.main_thread():
         for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                previous[number] = signal.signal(number, lambda *_: callback())
+                previous[number] = signal.signal(number, handle)
     try:
         yield
     finally:

@@ -91,7 +91,7 @@ def make_keys(folder: Path, parties: list[Party]) -> list[Path]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not (folder / CONTROLLER_FILE).exists():
-            made.append(_write_secret(folder / CONTROLLER_FILE, new_keys()))
+            made.append(_write(new_keys(), folder / CONTROLLER_FILE))
         controller = read_keys(folder / CONTROLLER_FILE).public
         for role, name in parties:
             public, secret = folder / role / f"{name}.pub", folder / role / f"{name}.secret"
@@ -100,15 +100,22 @@ def make_keys(folder: Path, parties: list[Party]) -> list[Path]:
             if secret.exists():
                 raise BadInput(f"{secret} has been revoked; delete it to make a new key for {name}")
             public.parent.mkdir(exist_ok=True)
-            keys = new_keys(controller)
-            made.append(_write_secret(secret, keys))
-            public.write_text(keys.public + "\n")
+            made.append(_write(new_keys(controller), secret, public))
     except OSError as error:
         raise BadInput(f"{error.filename or folder}: cannot write keys: {error.strerror}") from None
     return made
 
 
-def _write_secret(path: Path, keys: Keys) -> Path:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        file.write(msgspec.json.encode(keys) + b"\n")
-    return path
+def _write(keys: Keys, secret: Path, public: Path | None = None) -> Path:
+    """Both files or neither, since a secret without its `.pub` counts as revoked."""
+    descriptor = os.open(secret, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(msgspec.json.encode(keys) + b"\n")
+        if public is not None:
+            public.write_text(keys.public + "\n")
+    except BaseException:
+        for path in filter(None, (secret, public)):
+            path.unlink(missing_ok=True)
+        raise
+    return secret

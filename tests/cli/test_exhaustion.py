@@ -1,16 +1,21 @@
 """A full disk and too little memory end in one line, and at once."""
 
 import json
+import os
+import pty
 import resource
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput
 from tests.support.command import ROOT, SDRBED, on_own_disk, sdrbed
 from tests.support.probes import probe
 from tests.support.scenarios import build
+from tests.support.service_rig import eventually
 
 RUN = ROOT / "tests/store/fixtures/format1"
 
@@ -28,6 +33,38 @@ def test_a_table_that_does_not_fit_leaves_no_part_of_itself(tmp_path):
         echo > "$d/other"; "$@" --out "$d/table.csv"; ls -A "$d" """
     done = on_own_disk(script, tmp_path, *SDRBED, "export", RUN)
     assert done.stdout == "other\n" and "table.csv: No space left on device" in done.stderr
+
+
+def test_keys_that_do_not_fit_leave_nothing_in_the_way(tmp_path):
+    script = """d=$1; shift; mount -t tmpfs -o size=12k tmpfs "$d" || exit
+        for n in 1 2 3; do echo > "$d/$n"; done
+        for n in 1 2 3; do "$@" "$d" --node a || find "$d" -type f -empty; rm "$d/$n"; done
+        "$@" "$d" --node a > /dev/null && ls "$d/nodes" """
+    done = on_own_disk(script, tmp_path, *SDRBED, "keys")
+    assert done.stdout == "a.pub\na.secret\n" and done.stderr.count("No space left") == 3
+
+
+def test_closing_the_terminal_ends_a_run_in_order(tmp_path):
+    (file := tmp_path / "s.json").write_text(json.dumps(probe({"name": "csma"}, {"s1 d1": 30}, 4)))
+    command = ["setsid", "--ctty", *SDRBED, "run", file, "--out", tmp_path / "run", "--realtime"]
+    window, terminal = pty.openpty()
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+    with subprocess.Popen([*command, "--set", "duration=100"], **streams) as process:
+        os.close(terminal)
+        os.set_blocking(window, False)
+
+        def measuring():
+            with suppress(BlockingIOError):
+                os.read(window, 1 << 16)
+            with suppress(BadInput):
+                return StoredRun(tmp_path / "run").summary()["duration_s"] > 0
+
+        try:
+            eventually(measuring)
+        finally:
+            os.close(window)
+    assert process.returncode == 1
+    assert StoredRun(tmp_path / "run").facts["summary"]["reason"] == "Stopped by a signal."
 
 
 def test_a_network_that_would_not_fit_is_refused_before_it_is_stored(tmp_path):
