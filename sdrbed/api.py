@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.runs import running, series, solving
-from controller.runs.options import RunOptions
+from controller.runs.options import DEFAULT_CAPTURE_BYTES, RunOptions
 from controller.runs.stepping import SteppedRun
 from controller.runs.store import StoredRun
 from sdrbed_core.config.settings import choose
@@ -121,21 +121,27 @@ def run(
     store: bool = True,
     trace: bool = False,
     wait: bool = False,
+    pcap: bool = False,
 ) -> Run:
     """Run a scenario and store it in `out`, or else in a new folder under `runs/`.
 
     `controller` is a service's address, `keys` an operator's `.secret` file, and `wait` takes a
     place in its queue. With `store=False` the run is kept in memory alone. `trace` keeps every
-    frame. Raises `RunFailed` if it fails, and `KeyboardInterrupt` if it is interrupted; what was
-    measured is stored even so. A degraded run is returned: see `summary["status"]`.
+    frame, and `pcap` up to 100 MiB of IP traffic. Raises `RunFailed` if it fails, and
+    `KeyboardInterrupt` if it is interrupted; what was measured is stored even so. A degraded run
+    is returned: see `summary["status"]`.
     """
     radio = _choice(radio, RADIOS, "radio")
-    if out is not None and not store:
-        raise BadInput("store=False keeps nothing, so it takes no out")
+    if (out is not None or pcap) and not store:
+        raise BadInput("store=False keeps nothing, so it takes no out and no pcap")
     checked = for_radio(_resolved(scenario), radio)
     errors: list[Exception] = []
     options = RunOptions(
-        keys=None if keys is None else Path(keys), trace=trace, wait=wait, on_error=errors.append
+        keys=None if keys is None else Path(keys),
+        trace=trace,
+        wait=wait,
+        pcap_bytes=DEFAULT_CAPTURE_BYTES if pcap else 0,
+        on_error=errors.append,
     )
     if store and out is None:
         out = running.new_folder(checked.algorithm.name)

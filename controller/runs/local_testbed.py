@@ -37,6 +37,7 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
         radios={node: f"radio-{index}" for index, node in enumerate(scenario.nodes)},
         realtime=options.realtime,
         capture=dict.fromkeys(options.capture, options.capture_bytes),
+        pcap_bytes=options.pcap_bytes,
         trace=options.trace,
         on_recorder=options.on_recorder,
     )

@@ -21,6 +21,8 @@ class RunOptions:
     capture: tuple[str, ...] = ()
     """The nodes whose samples are recorded."""
     capture_bytes: int = DEFAULT_CAPTURE_BYTES
+    pcap_bytes: int = 0
+    """The most IP traffic to capture."""
     trace: bool = False
     """Store every frame."""
     wait: bool = False

@@ -42,7 +42,7 @@ def run_packet(scenario: Scenario, folder: Path, options: RunOptions) -> dict[st
 def _record(
     scenario: Scenario, folder: Path, options: RunOptions, devices: Devices
 ) -> dict[str, Any]:
-    recorder = Recorder(scenario, "packet", folder, options.trace)
+    recorder = Recorder(scenario, "packet", folder, options.trace, options.pcap_bytes)
     with Interrupts() as interrupts:
         try:
             options.on_recorder(recorder)
@@ -79,7 +79,7 @@ def _simulate(
     interrupts: Interrupts,
     devices: Devices,
 ) -> None:
-    simulation = Simulation(scenario, options.trace)
+    simulation = Simulation(scenario, options.trace, options.pcap_bytes)
     for name, device in devices.items():
         simulation.stations[name].attach(device)
     clock, began = simulation.clock, time.monotonic()

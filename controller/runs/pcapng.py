@@ -1,9 +1,11 @@
 """A run's IP traffic as a pcapng file, with an interface for each node that has an address."""
 
 import math
+import os
 import struct
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from heapq import heappop, heappush
 from itertools import count
 from pathlib import Path
@@ -24,8 +26,11 @@ _PATIENCE_S = 10.0
 class PcapWriter:
     """Datagrams wait until every node has reported that far, so that they go in order of time."""
 
-    def __init__(self, folder: Path, nodes: Iterable[str]) -> None:
+    def __init__(self, folder: Path, nodes: Iterable[str], most_bytes: int) -> None:
         self._path = folder / FILE_NAME
+        self._most_bytes = most_bytes
+        self._size = 0
+        self._full_at: float | None = None
         self._interfaces = {node: index for index, node in enumerate(nodes)}
         self._reported = dict.fromkeys(self._interfaces, 0.0)
         self._waiting: list[tuple[float, int, int, Datagram]] = []
@@ -36,13 +41,10 @@ class PcapWriter:
         for node in self._interfaces:
             name = _option(_NAME_OPTION, node.encode())
             blocks.append(_block(_INTERFACE, struct.pack("<HHI", _RAW_IP, 0, 0) + name))
-        self._append(blocks)
+        self._header = b"".join(blocks)
 
-    def take_datagrams(self, sample: Sample) -> None:
-        if sample.ip is None:
-            return
-        datagrams, sample.ip.datagrams = sample.ip.datagrams, []
-        if sample.end < self._reported.get(sample.node, math.inf):
+    def add(self, sample: Sample, datagrams: list[Datagram]) -> None:
+        if self._full_at is not None or sample.end < self._reported.get(sample.node, math.inf):
             return
         self._zero = self._zero or time.time() - sample.end
         for datagram in datagrams:
@@ -53,7 +55,7 @@ class PcapWriter:
         self.flush(max(min(self._reported.values()), sample.start - _PATIENCE_S))
 
     def flush(self, until: float = math.inf) -> None:
-        blocks = []
+        blocks = bytearray(b"" if self._size else self._header)
         while self._waiting and self._waiting[0][0] <= until:
             _, _, interface, datagram = heappop(self._waiting)
             microseconds = round(((self._zero or 0.0) + datagram.time) * 1e6)
@@ -61,15 +63,28 @@ class PcapWriter:
             head = struct.pack("<5I", interface, *divmod(microseconds, 2**32), size, size)
             flags = struct.pack("<I", _OUTBOUND if datagram.outbound else _INBOUND)
             body = head + _padded(datagram.data) + _option(_FLAGS_OPTION, flags)
-            blocks.append(_block(_PACKET, body))
-        self._append(blocks)
-
-    def _append(self, blocks: list[bytes]) -> None:
+            block = _block(_PACKET, body)
+            if self._size + len(blocks) + len(block) > self._most_bytes:
+                self._full_at = datagram.time
+                self._waiting.clear()
+            else:
+                blocks += block
         try:
             with self._path.open("ab") as file:
-                file.writelines(blocks)
+                file.write(blocks)
         except OSError as error:
+            with suppress(OSError):
+                os.truncate(self._path, self._size)  # readers refuse a block that is cut short
             raise RunFailed(f"cannot write {self._path}: {error.strerror}") from None
+        self._size += len(blocks)
+
+    def notes(self) -> list[str]:
+        if self._full_at is None:
+            return []
+        return [
+            f"{FILE_NAME} ends at {self._full_at:.1f} s, where it reached its limit of "
+            f"{self._most_bytes / 2**20:.3g} MiB; --capture-limit raises that."
+        ]
 
 
 def _block(kind: int, body: bytes) -> bytes:

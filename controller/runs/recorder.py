@@ -29,7 +29,14 @@ _log = logging.getLogger(__name__)
 class Recorder:
     """Making one works out the theory, which takes up to a few seconds."""
 
-    def __init__(self, scenario: Scenario, radio: str, folder: Path, traced: bool = False) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        radio: str,
+        folder: Path,
+        traced: bool = False,
+        pcap_bytes: int = 0,
+    ) -> None:
         claim_folder(folder)
         self.scenario = scenario
         self.folder = folder
@@ -55,14 +62,16 @@ class Recorder:
         """Of an agent that failed or was stuck."""
         self._tracer = Tracer(scenario) if traced else None
         self._writer = RunWriter(folder, self.facts)
-        self._pcap = PcapWriter(folder, nodes) if (nodes := scenario.ip_nodes) else None
+        self._pcap = PcapWriter(folder, scenario.ip_nodes, pcap_bytes) if pcap_bytes else None
 
     def add(self, samples: Iterable[Sample]) -> None:
         """A sample that comes twice counts once."""
         samples = list(samples)
-        if self._pcap is not None:
-            for sample in samples:
-                self._pcap.take_datagrams(sample)
+        for sample in samples:
+            if sample.ip is not None:
+                if self._pcap is not None:
+                    self._pcap.add(sample, sample.ip.datagrams)
+                sample.ip.datagrams = []
         if self._tracer is not None:
             for sample in samples:
                 self._tracer.add(sample)
@@ -95,6 +104,7 @@ class Recorder:
         try:
             if self._pcap is not None:
                 self._pcap.flush()
+                summary["notes"] += self._pcap.notes()
             if self._tracer is not None:
                 self._writer.add_frames(self._tracer.rows(last=True))
                 summary["trace"] = self._tracer.summary()

@@ -56,6 +56,8 @@ def execute(
     for node in options.capture:
         if node not in scenario.nodes:
             raise BadInput(f"--capture {node}: unknown node; {suggestion(node, scenario.nodes)}")
+    if options.pcap_bytes and not scenario.ip_nodes:
+        raise BadInput("--pcap captures IP traffic, and no node has an address")
     if radio == "packet":
         if controller is not None:
             raise BadInput("--controller needs --radio iq or usrp; the packet radio runs here")

@@ -15,6 +15,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from controller.runs import pcapng
 from controller.runs.derived_files import replacing
 from controller.runs.store import StoredRun, make_whole
 from sdrbed_core.errors import BadInput, RunFailed
@@ -139,16 +140,20 @@ class Archive:
     def summary(self, name: str) -> dict[str, Any]:
         return StoredRun(self._run_folder(name)).summary()
 
-    def files(self, name: str) -> dict[str, int]:
-        folder = self._run_folder(name)
-        return {
+    def files(self, name: str, operator: str | None) -> dict[str, int]:
+        """Users' datagrams are for the run's owner alone. Without keys there is no `operator`."""
+        folder, info = self._run_folder(name), self.read(name)
+        sizes = {
             path.relative_to(folder).as_posix(): path.stat().st_size
             for path in sorted(folder.rglob("[!.]*"))
             if path.is_file() and not path.is_symlink() and not path.name.endswith("-shm")
         }
+        if not info or operator not in (None, info.owner):
+            sizes.pop(pcapng.FILE_NAME, None)
+        return sizes
 
-    def part(self, name: str, path: str, offset: int) -> bytes:
-        size = self.files(name).get(path)
+    def part(self, name: str, path: str, offset: int, operator: str | None) -> bytes:
+        size = self.files(name, operator).get(path)
         if size is None:
             raise BadInput(f"{name} has no file {path!r}")
         with (self.folder / name / path).open("rb") as file:

@@ -86,7 +86,7 @@ class BackgroundRecorder:
 
     def _work(self, scenario: Scenario, plan: Plan) -> None:
         try:
-            recorder = Recorder(scenario, plan.radio, plan.folder, plan.trace)
+            recorder = Recorder(scenario, plan.radio, plan.folder, plan.trace, plan.pcap_bytes)
         except Exception as error:
             self._blame(error)
             return

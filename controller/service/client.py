@@ -188,6 +188,7 @@ def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> reque
         options.wait,
         options.share_band,
         code_of(scenario).plugins,
+        options.pcap_bytes,
     )
 
 

@@ -119,8 +119,9 @@ class OperatorRequests:
             summary = self.submissions.recent.get(name, (None, None))[1]
             return requests.Summary(summary or (yield partial(archive.summary, name)))
         if isinstance(question, requests.ListFiles):
-            return requests.Files((yield partial(archive.files, name)))
-        return requests.Bytes((yield partial(archive.part, name, question.path, question.offset)))
+            return requests.Files((yield partial(archive.files, name, operator)))
+        part = yield partial(archive.part, name, question.path, question.offset, operator)
+        return requests.Bytes(part)
 
     def _command(self, question: requests.StopRun | requests.ChangeRun, operator: str) -> Errand:
         run = self._coordinator.runs.get(question.run)

@@ -50,6 +50,7 @@ class Plan:
     realtime: bool = False
     capture: dict[str, int] = field(default_factory=dict)
     """The most bytes to record, by node."""
+    pcap_bytes: int = 0
     trace: bool = False
     share_band: bool = False
     on_recorder: Callable[[Recorder], None] = lambda recorder: None
@@ -58,7 +59,7 @@ class Plan:
 
     @cached_property
     def setups(self) -> dict[str, NodeSetup]:
-        return node_setups(self.scenario, self.trace)
+        return node_setups(self.scenario, self.trace, self.pcap_bytes)
 
     @cached_property
     def code(self) -> Code:

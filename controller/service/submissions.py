@@ -62,6 +62,7 @@ class Submissions:
             owner=submission.owner,
             realtime=submit.realtime,
             capture=submit.capture,
+            pcap_bytes=submit.pcap_bytes,
             trace=submit.trace,
             share_band=submit.share_band,
             submitted=submission.time,

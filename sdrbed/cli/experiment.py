@@ -1,5 +1,6 @@
 """Commands that take a scenario: check, run and solve."""
 
+import math
 import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
@@ -112,13 +113,14 @@ def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 @click.option(
     "--capture", multiple=True, metavar="NODE", help="Record this node's samples (SigMF)."
 )
+@click.option("--pcap", is_flag=True, help="Capture the IP traffic, with users' data (pcapng).")
 @click.option(
     "--capture-limit",
     type=NumberRange(0, 1e6, min_open=True),
     default=100,
     show_default=True,
     metavar="MIB",
-    help="The largest capture, for each node.",
+    help="The largest capture: of each node's samples, and of the IP traffic.",
 )
 @json_option
 def run_command(
@@ -136,6 +138,7 @@ def run_command(
     wait: bool,
     share_band: bool,
     capture: tuple[str, ...],
+    pcap: bool,
     capture_limit: float,
     as_json: bool,
 ) -> None:
@@ -149,9 +152,9 @@ def run_command(
         raise click.UsageError("a controller serves its runs' metrics: give it --metrics instead")
     if watch is not None and (controller is not None or radio == "usrp"):
         raise click.UsageError("a controller shows its own runs: give it --watch instead")
-    if no_store and (out or capture):
+    if no_store and (out or capture or pcap):
         raise click.UsageError(
-            "--no-store keeps nothing, so it goes with neither --out nor --capture"
+            "--no-store keeps nothing, so it goes with neither --out nor --capture nor --pcap"
         )
     scenario = load_scenario(file, overrides, radio)
     label = f"{scenario.algorithm.name} on the {radio} radio"
@@ -162,6 +165,7 @@ def run_command(
             trace=trace,
             capture=capture,
             capture_bytes=int(capture_limit * 2**20),
+            pcap_bytes=math.ceil(capture_limit * 2**20) if pcap else 0,
             keys=keys,
             wait=wait,
             share_band=share_band,

@@ -52,6 +52,7 @@ class IpPort:
             if isinstance(queue := queues[flow], SizedQueue)
         }
         self._sample = IpSample()
+        self._pcap_room = node.pcap_bytes
         self._least_offset = math.inf
         device.set_carrier(True)
         clock.after(0.0, self._poll)
@@ -65,11 +66,16 @@ class IpPort:
         elif address not in self._own or not self._device.write(datagram):
             self._counts["ip_unroutable"] += 1
         else:
-            self._sample.datagrams.append(Datagram(self._clock.now, False, datagram))
+            self._capture(datagram, outbound=False)
 
     def report(self) -> IpSample:
         sample, self._sample = self._sample, IpSample()
         return sample
+
+    def _capture(self, datagram: bytes, outbound: bool) -> None:
+        if self._pcap_room > 0:
+            self._pcap_room -= len(datagram)
+            self._sample.datagrams.append(Datagram(self._clock.now, outbound, datagram))
 
     def _poll(self) -> None:
         self._clock.after(POLL_S, self._poll)
@@ -90,5 +96,5 @@ class IpPort:
         else:
             queue = self._routes[address]
             if queue.offer(len(datagram), datagram):
-                self._sample.datagrams.append(Datagram(self._clock.now, True, datagram))
+                self._capture(datagram, outbound=True)
             self._announce(queue.flow.name)

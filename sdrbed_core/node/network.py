@@ -146,3 +146,5 @@ class NodeSetup(Struct, frozen=True):
     addresses: tuple[str, ...] = ()
     ip_routes: dict[str, str] = {}
     """The flow for each address that this node sends to."""
+    pcap_bytes: int = 0
+    """How much of its IP traffic the node copies to the controller."""

@@ -30,7 +30,9 @@ _IP_LOAD = 0.5
 """In frames per frame time. An agent that plans by a flow's rate must be ready for TCP's."""
 
 
-def node_setups(scenario: Scenario, traced: bool = False) -> dict[str, NodeSetup]:
+def node_setups(
+    scenario: Scenario, traced: bool = False, pcap_bytes: int = 0
+) -> dict[str, NodeSetup]:
     network = scenario.network()
     outgoing: defaultdict[str, list[Link]] = defaultdict(list)
     incoming: defaultdict[str, list[Link]] = defaultdict(list)
@@ -66,6 +68,7 @@ def node_setups(scenario: Scenario, traced: bool = False) -> dict[str, NodeSetup
             },
             addresses=scenario.nodes[name].addresses,
             ip_routes=routes.get(name, {}),
+            pcap_bytes=pcap_bytes,
         )
         for index, name in enumerate(network.nodes)
     }

@@ -31,6 +31,8 @@ class Submit(Struct, frozen=True, tag=True):
     """Go beside runs on the same band that allow it too."""
     plugins: dict[str, dict[str, str]] = {}
     """The digests of the plug-ins with which the client read the scenario."""
+    pcap_bytes: Count = 0
+    """The most IP traffic to capture."""
 
 
 class ShowRun(Struct, frozen=True, tag=True):

@@ -9,8 +9,8 @@ from sim_backend.packet.base import World
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, traced: bool = False) -> None:
-        nodes = list(node_setups(scenario, traced).values())
+    def __init__(self, scenario: Scenario, traced: bool = False, pcap_bytes: int = 0) -> None:
+        nodes = list(node_setups(scenario, traced, pcap_bytes).values())
         self.network = nodes[0].network
         world = World(self.network, scenario)
         graph = scenario.conflict_graph()

@@ -10,6 +10,8 @@ from ipaddress import ip_address
 
 import pytest
 
+from controller.runs.recorder import Recorder
+from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput
 from sdrbed_core.ip.device import open_device
 from sdrbed_core.scenario.deploy import node_setups
@@ -61,6 +63,26 @@ def test_malformed_and_unroutable_datagrams_are_counted_and_dropped():
     assert (sample.counts["ip_malformed"], sample.counts["ip_unroutable"]) == (6, 2)
 
 
+def test_no_datagram_leaves_a_node_for_the_controller_unless_asked():
+    written, sample = carried([datagram(FAR_V4)])
+    assert written and sample.ip.datagrams == []
+
+
+def test_a_capture_stops_at_its_limit_and_says_so(tmp_path):
+    scenario = build(ip.two_hops())
+    simulation = Simulation(scenario, pcap_bytes=2500)
+    simulation.stations[A].attach(Device([datagram(FAR_V4, 1000)] * 8))
+    simulation.stations[C].attach(Device())
+    simulation.clock.run_until(10.0)
+    samples, recorder = simulation.sample(), Recorder(scenario, "packet", tmp_path, pcap_bytes=2500)
+    assert len(samples[0].ip.datagrams) == 3
+    recorder.add(samples)
+    assert any("ip.pcapng ends at 0.0 s" in note for note in recorder.finish("completed")["notes"])
+    assert (tmp_path / "ip.pcapng").stat().st_size <= 2500
+    assert len(must("tshark", "-r", tmp_path / "ip.pcapng").splitlines()) == 2
+    assert not any(each.ip and each.ip.datagrams for each in StoredRun(tmp_path).samples())
+
+
 @pytest.mark.parametrize("algorithm", ["csma", "threshold", "power", "relay"])
 def test_every_family_passes_datagrams_over_two_hops(algorithm):
     written, _ = carried([datagram(FAR_V4, 700)] * 4, {"algorithm": {"name": algorithm}})
@@ -105,7 +127,7 @@ def test_ping_on_the_packet_radio_and_its_capture(tmp_path):
         return [must("ip", *what) for what in (["link"], ["route"], ["-6", "route"])]
 
     before = host()
-    with ip.running(tmp_path, ip.two_hops(), "--realtime") as run:
+    with ip.running(tmp_path, ip.two_hops(), "--realtime", "--pcap") as run:
         assert " 3 received" in ip.output(A, "ping", "-c3", "-i0.2", FAR_V4)
         assert " 1 received" in ip.output(A, "ping", "-c1", "-Mdo", "-s1452", FAR_V6)
         routes = json.loads(must("ip", "-netns", f"sdrbed-{A}", "-json", "route"))
@@ -139,6 +161,7 @@ def test_a_killed_run_leaves_no_namespace_and_its_names_are_free_again(tmp_path)
         eventually(lambda: len(ip.names()) == 2)
     assert subprocess.run(["ip", "-netns", f"sdrbed-{A}", "link"], check=False).returncode
     sdrbed(*ip.run_arguments(tmp_path, ip.two_hops(), "--realtime", "--set", "duration=0.1"))
+    assert [path.name for path in (tmp_path / "run").iterdir()] == ["run.sqlite"]
     assert ip.names() == []
 
 
@@ -149,7 +172,7 @@ def test_ping_iperf_and_a_file_through_the_modem_with_a_fifth_of_frames_lost(tmp
     data["channel"] |= {"fading": {"model": "rayleigh"}, "noise": "-82 dBm"}
     data["radio"] |= {"carrier_sense": "-79 dBm"}
     content = random.Random(1).randbytes(9000)
-    with ip.running(tmp_path, data, "--radio", "iq") as run:
+    with ip.running(tmp_path, data, "--radio", "iq", "--pcap") as run:
         assert "bytes from" in ip.output(A, "ping", "-c2", "-i0.5", "-w60", FAR_V6)
         assert ip.sent_by_tcp(content) == content
         udp = ip.iperf("--udp", "--bitrate", "12k", "--length", "500", "--time", "1")

@@ -33,7 +33,7 @@ def test_ping_iperf_and_a_file_over_two_hops_with_a_fifth_of_frames_lost(medium,
         options = "--radio", "usrp", "--controller", rig.address
         assert "allow_ip" in sdrbed(*ip.run_arguments(tmp_path, swapped, *options), status=2).stderr
         rig.await_idle("abc")
-        run = rig.submit(build(data, radio="usrp").to_data())
+        run = rig.submit(build(data, radio="usrp").to_data(), pcap_bytes=1 << 20)
         assert "bytes from" in ip.output(A, "ping", "-c1", "-i2", "-w60", FAR_V4)
         assert ip.sent_by_tcp(content) == content
         udp = ip.iperf("--udp", "--bitrate", "6k", "--length", "400", "--time", "1")
