@@ -10,6 +10,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from sdrbed_core import phy
+from sdrbed_core.phy.timing import payload_bytes
 from tests.support import ip
 from tests.support.ip import FAR_V4, A, C
 from tests.support.scenarios import build
@@ -43,7 +44,7 @@ def in_a_run(scenario, measure):
 def main():
     scenario = build(SCENARIO, sys.argv[2:], "iq")
     network = scenario.network()
-    payload_bps = 8 * phy.payload_bytes(network, phy.DEFAULT_RATE) / network.frame_time
+    payload_bps = 8 * payload_bytes(network, phy.DEFAULT_RATE) / network.frame_time
     flood = "--udp", "--bitrate", int(payload_bps)
     pings = in_a_run(scenario, lambda: ip.output(A, "ping", "-c30", "-i0.25", FAR_V4))
     udp = in_a_run(scenario, lambda: ip.iperf(*flood, "--time", SECONDS))

@@ -58,7 +58,7 @@ _MEMBERS = {
     "Packet": "flow number created",
     "Network": "seed nodes links flows channels bandwidth frame_time turnaround full_duplex "
     "sinr_threshold carrier_sense_w fading_mean_power queue_limit control_delay control_loss "
-    "slots sounder_powers_w",
+    "slots sounder_powers_w phy",
     "NodeSetup": "name index max_power_w outgoing incoming",
     "Flow": "name source destination links deadline size",
     "Simulation": "__init__ step set agents now done summary",

@@ -8,10 +8,9 @@ import yaml
 
 from controller.runs.derived_files import replacing
 from controller.runs.series import write_csv
-from sdrbed_core import phy
 from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
-from sdrbed_core.phy.timing import shortest_frame_time
+from sdrbed_core.phy.timing import minimum_turnaround, shortest_frame_time
 from sdrbed_core.scenario import Scenario, for_radio, scenario_from_data
 from sdrbed_core.scenario.sections.channel import GAIN_SOURCES
 
@@ -37,7 +36,7 @@ def survey_scenario(scenario: Scenario, radio: str, slots: int) -> Scenario:
     if radio == "usrp":
         kept["radio"].setdefault("turnaround", _USRP_TURNAROUND_S)
     else:
-        kept["radio"]["turnaround"] = phy.minimum_turnaround(network)
+        kept["radio"]["turnaround"] = minimum_turnaround(network)
     frame_time = shortest_frame_time(scenario_from_data(kept).network())
     kept["radio"]["frame_time"] = frame_time
     kept["duration"] = slots * frame_time

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from controller.runs.link_time import LinkTime
 from controller.runs.store import FrameRow
-from sdrbed_core import phy
 from sdrbed_core.metrics.samples import Sample, SentFrame
 from sdrbed_core.phy.airtime import TOUCHING
 from sdrbed_core.phy.decoding import frame_error
@@ -38,7 +37,8 @@ class Tracer:
         self._graph = scenario.conflict_graph()
         self._channel = Channel(scenario) if has_medium(scenario) and not self._graph else None
         self._switches = sorted((e.at, e.node, e.switch) for e in scenario.events if e.switch)
-        self._errors = [frame_error(network, rate) for rate in range(len(phy.RATES))]
+        self._phy = network.phy
+        self._errors = [frame_error(network, rate) for rate in range(len(self._phy.rates))]
         self._reported = dict.fromkeys(network.nodes, 0.0)
         self._unreported: dict[str, list[tuple[float, float]]] = {n: [] for n in network.nodes}
         """The spans before a node joined or rejoined."""
@@ -105,7 +105,7 @@ class Tracer:
     def _row(self, frame: _Frame, overlapping: list[_Frame]) -> FrameRow:
         sent = frame.sent
         heard = {} if sent.kind == "copy" else self._heard.pop((frame.sender, sent.number), {})
-        rate = phy.DEFAULT_RATE if sent.rate is None else sent.rate % len(phy.RATES)
+        rate = self._phy.default_rate if sent.rate is None else sent.rate % len(self._phy.rates)
         sinr, interferer, outcome = sent.sinr, None, "decoded" if heard else "unheard"
         if sent.receiver is not None:
             rivals = [other for other in overlapping if other.sent.channel == sent.channel]
@@ -134,7 +134,7 @@ class Tracer:
             number=sent.number,
             packets=sent.packets,
             channel=sent.channel,
-            rate=phy.RATES[rate].name,
+            rate=self._phy.rates[rate].name,
             power_w=sent.power_w,
             sinr_db=round(10 * math.log10(sinr), 3) if sinr > 0 else None,
             outcome=outcome,

@@ -9,10 +9,10 @@ import zmq
 
 from node_daemon.clocks.reports import Equipment
 from node_daemon.radio.front_end import Block, Burst
-from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.timing import minimum_turnaround
 from sdrbed_core.wire.curve import Context, secure_client
 from sdrbed_core.wire.keys import Keys
 from sim_backend.air import protocol
@@ -35,7 +35,7 @@ class AirFrontEnd:
         air_key: str | None = None,
     ) -> None:
         self.band = Band.packed(node.network)
-        self.turnaround = phy.minimum_turnaround(node.network)
+        self.turnaround = minimum_turnaround(node.network)
         self.round = 0
         self.publishers: list[str] = []
         """Who sent this node messages in the previous round."""

@@ -8,7 +8,6 @@ from typing import Any
 
 from node_daemon.radio.front_end import Block
 from node_daemon.session import CaptureSink
-from sdrbed_core import phy
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.pulse_shape import ROLL_OFF
@@ -32,6 +31,7 @@ class Capture:
         self._deployment = deployment
         self._band = band
         self._centre = deployment.node.network.frequency
+        self._rates = deployment.node.network.phy.rates
         self._sink = sink
         self._unsent = bytearray()
         self._flush_at = 0.0
@@ -82,7 +82,7 @@ class Capture:
                 "core:label": frame.link.name,
                 "sdrbed:frame": frame.number,
                 "sdrbed:channel": frame.channel,
-                "sdrbed:rate": phy.RATES[frame.rate].name,
+                "sdrbed:rate": self._rates[frame.rate].name,
                 "sdrbed:sinr_db": round(10 * math.log10(frame.sinr), 2),
                 "sdrbed:packets": len(frame.packets),
             }

@@ -14,12 +14,10 @@ from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.receive import GRAIN, POWER_WINDOW, Receiver
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.framing import Framing
-from sdrbed_core import phy
 from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 from sdrbed_core.node.network import Link, Network, NodeSetup
-from sdrbed_core.phy.airtime import modem_symbols
+from sdrbed_core.phy.airtime import modem_symbols, rate_of
 from sdrbed_core.phy.band import Band
-from sdrbed_core.phy.layout import frame_bytes
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, frame_symbols, whole_samples
 from sdrbed_core.randomness import array_stream
 
@@ -82,9 +80,9 @@ class SignalChain:
         return self.modem.link_signature(key)
 
     def pack(self, frame: Frame) -> Packed:
-        rate = phy.DEFAULT_RATE if frame.rate is None else frame.rate
+        rate = rate_of(self._network, frame)
         symbols, filler = modem_symbols(self._network, frame)
-        payload = self._framing.pack(frame, frame_bytes(symbols, rate))
+        payload = self._framing.pack(frame, self._network.phy.frame_bytes(symbols, rate))
         return Packed(frame, payload, rate, symbols, filler)
 
     def modulate(self, packed: Packed, power_w: float, role: Role = Role.DIRECT) -> Samples:

@@ -24,10 +24,14 @@ from node_daemon.radio.station import StreamStation, Surroundings
 from node_daemon.radio.tap import Tap
 from node_daemon.radio.unslotted import UnslottedStation
 from node_daemon.session import CaptureSink, Host
-from sdrbed_core import phy
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.ip.device import open_device
-from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, turnaround_samples
+from sdrbed_core.phy.timing import (
+    LEAD_IN_SAMPLES,
+    check_timing,
+    minimum_turnaround,
+    turnaround_samples,
+)
 from sdrbed_core.system.processes import work_in_batches
 from sdrbed_core.wire.curve import Context
 from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
@@ -65,7 +69,7 @@ class RadioSession:
 
     def prepare(self) -> Prepared:
         node, opened = self._node, self._opened
-        phy.check_timing(node.network)
+        check_timing(node.network)
         if self._deployment.radio == "iq":
             work_in_batches()
         context: Context = zmq.Context()
@@ -87,7 +91,7 @@ class RadioSession:
             from node_daemon.clocks.keeper import Timekeeper  # a third of a worker's imports
 
             self._keeper_class = Timekeeper
-        turnaround = max(front_end.turnaround, phy.minimum_turnaround(node.network))
+        turnaround = max(front_end.turnaround, minimum_turnaround(node.network))
         return Prepared(
             self._prices.endpoint, turnaround, front_end.clock_uncertainty, front_end.notes
         )
@@ -99,7 +103,7 @@ class RadioSession:
 
     def run(self, start: Start, host: Host) -> None:
         network = replace(self._node.network, turnaround=start.turnaround)
-        phy.check_timing(network)
+        check_timing(network)
         self._node = replace(self._node, network=network)
         self._chain.retime(network)
         self._prices.connect(self._prices.strangers(start.peers))

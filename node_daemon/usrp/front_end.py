@@ -21,8 +21,8 @@ from node_daemon.usrp.setup import Usrp
 from node_daemon.usrp.turnaround import DryRun, Turnaround
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.network import NodeSetup
-from sdrbed_core.phy import minimum_turnaround
 from sdrbed_core.phy.band import CREST_FACTOR
+from sdrbed_core.phy.timing import minimum_turnaround
 from sdrbed_core.wire.deployment import HostClock
 
 COMMITTED_S = 0.45

@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from sdrbed_core.phy.modem_profile import MODEM, ModemProfile
+
 Rate = float | Literal["saturated", "elastic"]
 
 
@@ -102,6 +104,7 @@ class Network(Struct, frozen=True):
     """On the `iq` radio: whether they must find that time themselves, as on USRPs."""
     gain_errors: bool = False
     """On the `iq` radio: whether receivers are uncalibrated."""
+    phy: ModemProfile = MODEM
 
 
 class RateChange(Struct, frozen=True, tag="rate"):

@@ -2,8 +2,7 @@
 
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network
-from sdrbed_core.phy.layout import HEADER_BYTES, SHORT_LENGTHS
-from sdrbed_core.phy.rates import DEFAULT_RATE
+from sdrbed_core.phy.layout import HEADER_BYTES
 from sdrbed_core.phy.timing import (
     PULSE_SYMBOLS,
     burst_time,
@@ -19,9 +18,12 @@ TOUCHING = 1e-4
 that count from their own frames' ends gather rounding errors, so no fixed number of floats does."""
 
 
+def rate_of(network: Network, frame: Frame) -> int:
+    return network.phy.default_rate if frame.rate is None else frame.rate
+
+
 def control_symbols(network: Network, frame: Frame) -> int:
-    rate = DEFAULT_RATE if frame.rate is None else frame.rate
-    return symbols_for(network, CONTROL_BYTES + len(frame.air_header), rate)
+    return symbols_for(network, CONTROL_BYTES + len(frame.air_header), rate_of(network, frame))
 
 
 def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:
@@ -30,14 +32,14 @@ def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:
     if network.slots is not None or frame.duration is None:
         short = frame.is_control and network.slots is None
         return control_symbols(network, frame) if short else full, 0
-    least = burst_time(network, SHORT_LENGTHS[0])
+    least = burst_time(network, network.phy.lengths[0])
     if not least * (1 - 1e-9) <= frame.duration <= network.frame_time * (1 + 1e-9):
         raise ValueError(
             f"on this radio a frame lasts from {least:.6g} s to the frame_time of "
             f"{network.frame_time:.6g} s, not {frame.duration:.6g} s"
         )
     room = whole_samples(network, frame.duration) // 2 - PULSE_SYMBOLS
-    length = max(each for each in (*SHORT_LENGTHS, full) if each <= min(room, full))
+    length = max(each for each in (*network.phy.lengths, full) if each <= min(room, full))
     return length, room - length
 
 

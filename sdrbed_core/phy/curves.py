@@ -10,21 +10,13 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrbed_core.node.network import Network
 from sdrbed_core.phy.layout import SPREAD, data_symbols
+from sdrbed_core.phy.profile import Curve
 from sdrbed_core.phy.rates import RATES, SEARCH_TRIALS
-from sdrbed_core.phy.timing import frame_symbols
 
-Curve = Callable[[float], float]
-"""From linear SINR to a probability."""
 Levels = NDArray[np.float64]
 _STEP_DB = 0.02
 _REACH_DB = 8.0
-
-
-def error_curve(network: Network, rate: int, symbols: int | None = None) -> Curve:
-    """From linear SINR to the probability of losing a frame: a full one, or one of `symbols`."""
-    return curve_for_length(symbols or frame_symbols(network), rate)
 
 
 def fit_errors(rows: Iterable[tuple[float, int, int]]) -> Callable[[Levels], Levels]:

@@ -4,6 +4,8 @@ from bisect import bisect_left
 
 from sdrbed_core.phy.rates import RATES
 
+PULSE_SYMBOLS = 12
+"""The length of the pulse. A burst is this much longer than its symbols."""
 PREAMBLE_SYMBOLS = 128
 SEARCH_LAG = 16
 """The receiver's correlator multiplies each symbol by the one this many before it."""

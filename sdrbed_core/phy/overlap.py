@@ -9,12 +9,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from sdrbed_core.phy.curves import body_curve, search_curve
-from sdrbed_core.phy.layout import BODY_START, MARKER_SYMBOLS, PILOT_SPACING, PREAMBLE_SYMBOLS
+from sdrbed_core.phy.layout import (
+    BODY_START,
+    MARKER_SYMBOLS,
+    PILOT_SPACING,
+    PREAMBLE_SYMBOLS,
+    PULSE_SYMBOLS,
+)
+from sdrbed_core.phy.profile import Overlap
 from sdrbed_core.phy.rates import RATES
-from sdrbed_core.phy.timing import PULSE_SYMBOLS
-
-Overlap = tuple[float, float, float]
-"""From when and until when, as shares of the wanted frame's airtime, and the power in watts."""
 
 OUT_OF_STEP = (0.87, 0.89, 0.85, 0.88, 0.85)
 """By rate, an interferer's harm over that of noise. It is weaker between its symbols' peaks."""

@@ -2,10 +2,9 @@
 
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network
-from sdrbed_core.phy.airtime import modem_symbols
-from sdrbed_core.phy.layout import HEADER_BYTES, SHORT_LENGTHS, frame_bytes
-from sdrbed_core.phy.rates import DEFAULT_RATE
-from sdrbed_core.phy.timing import burst_time, frame_symbols, shortest_frame_time
+from sdrbed_core.phy.airtime import modem_symbols, rate_of
+from sdrbed_core.phy.layout import HEADER_BYTES
+from sdrbed_core.phy.timing import burst_time, frame_symbols, payload_bytes, shortest_frame_time
 
 _OWN_BYTES = HEADER_BYTES + 4
 """With a count of packets, and the lengths of the payload and of the agent's header."""
@@ -13,18 +12,18 @@ _OWN_BYTES = HEADER_BYTES + 4
 
 def usual_room(network: Network) -> int:
     """At the default rate, and without a header of the agent's."""
-    return frame_bytes(frame_symbols(network), DEFAULT_RATE) - _OWN_BYTES
+    return payload_bytes(network, network.phy.default_rate) - _OWN_BYTES
 
 
 def frame_room(network: Network, frame: Frame) -> int:
     symbols = frame_symbols(network)
     if network.slots is None and (duration := frame.duration) is not None:
-        if burst_time(network, SHORT_LENGTHS[0]) <= duration < network.frame_time:
+        if burst_time(network, network.phy.lengths[0]) <= duration < network.frame_time:
             symbols, _ = modem_symbols(network, frame)
         else:  # the packet radio takes any duration
             symbols = int(symbols * duration / network.frame_time + 1e-6)
-    rate = DEFAULT_RATE if frame.rate is None else frame.rate
-    return frame_bytes(symbols, rate) - _OWN_BYTES - len(frame.air_header)
+    payload = network.phy.frame_bytes(symbols, rate_of(network, frame))
+    return payload - _OWN_BYTES - len(frame.air_header)
 
 
 def modem_fits(network: Network) -> bool:

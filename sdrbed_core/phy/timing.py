@@ -1,6 +1,7 @@
 """When things happen on the air. Positions count a channel's samples, two to a symbol."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -9,10 +10,8 @@ from typing import NamedTuple
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.network import Network
 from sdrbed_core.phy import shared_pilots
-from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME, frame_bytes, short_frame_symbols
+from sdrbed_core.phy.layout import PULSE_SYMBOLS as PULSE_SYMBOLS
 
-PULSE_SYMBOLS = 12
-"""The length of the pulse. A burst is this much longer than its symbols."""
 PILOT_SYMBOLS = 48
 """The measured part of a sounding pilot."""
 SLACK_SYMBOLS = 4
@@ -64,9 +63,12 @@ PILOT_STRIDE = _padded_burst(PILOT_SYMBOLS)
 
 
 _SILENCE = 2 * TURNAROUND_SYMBOLS
-_TAIL = 2 * (PULSE_SYMBOLS + GUARD_SYMBOLS)
 _PROMPTLY = 2
 """Samples into a slot, for a decision that waits for no pilot."""
+
+
+def _slot_tail(network: Network) -> int:
+    return 2 * (PULSE_SYMBOLS + GUARD_SYMBOLS + network.phy.latency)
 
 
 class PilotTurn(NamedTuple):
@@ -154,7 +156,7 @@ class SlotTiming:
         slot, gap = whole_samples(network, network.frame_time), turnaround_samples(network)
         tones, ahead, period = _padded_burst(plan.tone_symbols), False, 1
         if plan.mean_gains_only:
-            spare = slot - tones - _TAIL - 2 * SHORTEST_FRAME
+            spare = slot - tones - _slot_tail(network) - 2 * network.phy.shortest
             pays = gap - _SILENCE > _WORTH_A_SLOT * slot or spare < gap + _least_pilots(network)
             if ahead := pays and _SILENCE < gap <= slot - _PROMPTLY:
                 gap = _SILENCE
@@ -198,9 +200,9 @@ def _least_pilots(network: Network) -> int:
 
 def _shortest_samples(network: Network) -> int:
     if network.slots is None:
-        return 2 * (PULSE_SYMBOLS + SHORTEST_FRAME)
-    rest = _least_pilots(network) + _padded_burst(network.slots.tone_symbols) + _TAIL
-    rest, turnaround = rest + 2 * SHORTEST_FRAME, turnaround_samples(network)
+        return 2 * (PULSE_SYMBOLS + network.phy.shortest)
+    rest = _least_pilots(network) + _padded_burst(network.slots.tone_symbols) + _slot_tail(network)
+    rest, turnaround = rest + 2 * network.phy.shortest, turnaround_samples(network)
     if network.slots.mean_gains_only:
         return max(rest + _SILENCE, turnaround + _PROMPTLY)
     return rest + turnaround
@@ -212,20 +214,22 @@ def _longest_samples(network: Network) -> int:
     Where less than that comes before the frame, the end of such a slot stays silent.
     """
     if network.slots is None:
-        return 2 * (PULSE_SYMBOLS + LONGEST_FRAME) + 1
+        return 2 * (PULSE_SYMBOLS + network.phy.longest) + 1
     pilots = max(len(network.slots.sounders) * PILOT_STRIDE, _PROMPTLY)
     before = pilots + turnaround_samples(network) + _padded_burst(network.slots.tone_symbols)
-    return before + _TAIL + 2 * LONGEST_FRAME + 1
+    return before + _slot_tail(network) + 2 * network.phy.longest + 1
 
 
 def frame_symbols(network: Network) -> int:
     """Where the frame time is too short for the modem, those of its shortest frame."""
     samples = whole_samples(network, network.frame_time)
-    overhead = SlotTiming.of(network).data + _TAIL if network.slots else 2 * PULSE_SYMBOLS
+    overhead = (
+        SlotTiming.of(network).data + _slot_tail(network) if network.slots else 2 * PULSE_SYMBOLS
+    )
     symbols = (samples - overhead) // 2
-    if symbols > LONGEST_FRAME and samples <= _longest_samples(network):
-        return LONGEST_FRAME
-    return max(symbols, SHORTEST_FRAME)
+    if symbols > network.phy.longest and samples <= _longest_samples(network):
+        return network.phy.longest
+    return max(symbols, network.phy.shortest)
 
 
 def shortest_frame_time(network: Network) -> float:
@@ -233,12 +237,14 @@ def shortest_frame_time(network: Network) -> float:
 
 
 def payload_bytes(network: Network, rate: int) -> int:
-    return frame_bytes(frame_symbols(network), rate)
+    return network.phy.frame_bytes(frame_symbols(network), rate)
 
 
 def symbols_for(network: Network, payload: int, rate: int) -> int:
     """The length of the frame that carries so many bytes: a short one, or else the full one."""
-    return min(short_frame_symbols(payload, rate), frame_symbols(network))
+    phy, full = network.phy, frame_symbols(network)
+    step = bisect_left(phy.lengths, payload, key=lambda length: phy.frame_bytes(length, rate))
+    return min(phy.lengths[step], full) if step < len(phy.lengths) else full
 
 
 def burst_time(network: Network, symbols: int) -> float:

@@ -3,10 +3,14 @@
 from collections import defaultdict
 from itertools import combinations, pairwise
 
-from sdrbed_core import phy
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
-from sdrbed_core.phy.timing import shortest_frame_time, sounding_period
+from sdrbed_core.phy.timing import (
+    check_timing,
+    minimum_turnaround,
+    shortest_frame_time,
+    sounding_period,
+)
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.addresses import check_addresses, one_way_notes
 from sdrbed_core.scenario.air_notes import air_notes
@@ -64,7 +68,7 @@ def for_radio(scenario: Scenario, radio: str) -> Scenario:
         cause = "a simulation needs one of path_loss, gains, measured or conflicts"
         raise ScenarioProblem("channel", cause)
     if radio == "iq":
-        least = phy.minimum_turnaround(scenario.network())
+        least = minimum_turnaround(scenario.network())
         if scenario.radio.turnaround is None:
             scenario = scenario.with_turnaround(least)
         elif scenario.radio.turnaround < least * (1 - 1e-9):
@@ -72,7 +76,7 @@ def for_radio(scenario: Scenario, radio: str) -> Scenario:
             raise ScenarioProblem("radio.turnaround", cause)
     scenario_notes(scenario, radio)
     if radio != "packet":
-        phy.check_timing(scenario.network())
+        check_timing(scenario.network())
     return scenario
 
 

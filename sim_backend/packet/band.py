@@ -13,7 +13,7 @@ import numpy as np
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.phy.overlap import Overlap
+from sdrbed_core.phy.profile import Overlap
 from sim_backend.channel import Channel
 from sim_backend.packet.levels import Levels
 

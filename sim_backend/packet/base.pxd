@@ -13,6 +13,7 @@ cdef class World:
     cdef readonly double turnaround, frame_time
     cdef double _delay, _unslotted_delay, _loss
     cdef list _errors
+    cdef object _default_rate
 
     cpdef double error_probability(self, Frame frame, double sinr) except? -1
     cpdef acknowledge(self, PacketStation sender, Frame frame, bint decoded)

@@ -9,7 +9,6 @@ from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
 from sdrbed_core.node.inbox import Message
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.station import Station
-from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.airtime import control_symbols
 from sdrbed_core.phy.decoding import frame_error
 from sdrbed_core.randomness import random_stream
@@ -32,12 +31,13 @@ class World:
         self._loss = network.control_loss
         self.listeners: dict[str, dict[PacketStation, None]] = {}
         """By link, those who overhear it, as an ordered set."""
-        self._errors = [frame_error(network, rate) for rate in range(len(RATES))]
+        self._errors = [frame_error(network, rate) for rate in range(len(network.phy.rates))]
+        self._default_rate = network.phy.default_rate
 
     def error_probability(self, frame: Frame, sinr: float) -> float:
         if frame.min_sinr is not None:
             return 0.0 if sinr >= frame.min_sinr else 1.0
-        rate = DEFAULT_RATE if frame.rate is None else frame.rate
+        rate = self._default_rate if frame.rate is None else frame.rate
         if isinstance(frame, ControlFrame) and self.network.slots is None:
             return frame_error(self.network, rate, control_symbols(self.network, frame))(sinr)
         return self._errors[rate](sinr)

@@ -8,10 +8,7 @@ by one.
 from bisect import bisect_right
 
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.phy import DEFAULT_RATE, RATES
-from sdrbed_core.phy.airtime import control_symbols
-from sdrbed_core.phy.layout import SHORT_LENGTHS
-from sdrbed_core.phy.overlap import overlap_error
+from sdrbed_core.phy.airtime import control_symbols, rate_of
 from sdrbed_core.phy.timing import PULSE_SYMBOLS, frame_symbols
 from sim_backend.packet.band import Band
 from sim_backend.packet.base import PacketStation
@@ -84,24 +81,24 @@ class Reception:
 
     def _overlap_error(self, frame: Frame, steady_error: float) -> float:
         network, place = self.antenna.station.network, self.antenna.place
-        rate = DEFAULT_RATE if frame.rate is None else frame.rate
-        faint_w = _FAINT * self.signal_w / RATES[rate].required_sinr
+        phy, rate = network.phy, rate_of(network, frame)
+        faint_w = _FAINT * self.signal_w / phy.rates[rate].required_sinr
         faint_mean_w, overlaps = self.band.overlaps(place, frame, faint_w)
         symbols = frame_symbols(network)
         if frame.is_control:
             symbols = control_symbols(network, frame)
         elif frame.duration is not None:
-            symbols = _symbols_within(frame.duration / network.frame_time, symbols)
+            symbols = _symbols_within(frame.duration / network.frame_time, symbols, phy.lengths)
         if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
             return steady_error  # all in step with this frame, as the curves assume
         overlaps.append((-1.0, 2.0, faint_mean_w))
         noise_w, noises = self.band.noise_w.at[place], self.band.outside_overlaps(place, frame)
-        return overlap_error(symbols, rate, self.signal_w, noise_w, overlaps, noises)
+        return phy.overlap_error(symbols, rate, self.signal_w, noise_w, overlaps, noises)
 
 
-def _symbols_within(share: float, full: int) -> int:
+def _symbols_within(share: float, full: int, lengths: tuple[int, ...]) -> int:
     """The modem's length for a frame that lasts this share of a full one."""
     if share >= 1.0:
         return full
     room = share * (full + PULSE_SYMBOLS) - PULSE_SYMBOLS
-    return SHORT_LENGTHS[max(bisect_right(SHORT_LENGTHS, room) - 1, 0)]
+    return lengths[max(bisect_right(lengths, room) - 1, 0)]

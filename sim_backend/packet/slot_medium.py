@@ -4,12 +4,11 @@ from collections import deque
 
 import numpy as np
 
-from sdrbed_core import phy
 from sdrbed_core.node.frames import Frame, copy_of, receiver_of
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
-from sdrbed_core.phy.timing import SlotTiming
+from sdrbed_core.phy.timing import PILOT_SYMBOLS, SlotTiming
 from sdrbed_core.randomness import array_stream
 from sim_backend.channel import Channel
 from sim_backend.fading import Complexes
@@ -256,7 +255,7 @@ class SlotStation(PacketStation):
             # A pilot shares its sender's budget among the channels.
             noise = (self._noise_w + medium.outside_w[at]) / sounder_powers[:, None]
             noise *= self.network.channels
-            variance = noise / phy.PILOT_SYMBOLS
+            variance = noise / PILOT_SYMBOLS
             amplitude = np.sqrt(medium.sounded(at)) + np.sqrt(variance) * self._gaussian(
                 noise.shape
             )
@@ -275,7 +274,7 @@ class SlotStation(PacketStation):
             rest_w = heard.item(channel) - medium.signal_w(sent, at)
             heard[channel] = max(rest_w, self._noise_w.item(channel))
         if self._sounder_powers is not None:
-            symbols = phy.PILOT_SYMBOLS
+            symbols = PILOT_SYMBOLS
             heard *= self._estimation_random.gamma(symbols, 1 / symbols, len(heard))
         return heard
 

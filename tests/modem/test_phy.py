@@ -13,6 +13,8 @@ from sdrbed_core import phy
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.frames import Frame, Packet
 from sdrbed_core.node.network import SlotPlan
+from sdrbed_core.phy.decoding import frame_error
+from sdrbed_core.phy.timing import check_timing, payload_bytes
 from tests.support.scenarios import build, single_hops
 
 NETWORK = build(
@@ -27,13 +29,13 @@ NETWORK = build(
 
 
 def test_the_numbers_need_neither_gnu_radio_nor_scipy():
-    code = "import sys, sdrbed_core.phy; print({'gnuradio', 'scipy'} & set(sys.modules))"
+    code = "import sys, sdrbed_core.phy.decoding; print({'gnuradio', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
 @pytest.mark.parametrize("rate", range(len(phy.RATES)))
 def test_a_curve_falls_through_what_was_measured(rate):
-    curve, scheme = phy.error_curve(NETWORK, rate), phy.RATES[rate]
+    curve, scheme = frame_error(NETWORK, rate), phy.RATES[rate]
     assert curve(scheme.required_sinr) == pytest.approx(0.1, abs=0.003)
     for sinr_db, sent, lost in scheme.measured:
         expected = sent * curve(10 ** (sinr_db / 10))
@@ -47,14 +49,14 @@ def test_a_curve_falls_through_what_was_measured(rate):
 @pytest.mark.parametrize("frame_time", [1e-9, 5e-3, 100.0])
 def test_any_frame_time_has_a_curve_and_room_for_each_rates_packets(frame_time):
     network = replace(NETWORK, frame_time=frame_time)
-    assert 0 < phy.error_curve(network, 1)(2.5) <= 1
+    assert 0 < frame_error(network, 1)(2.5) <= 1
     for rate, scheme in enumerate(phy.RATES):
         packets = tuple(
             Packet("f2", 2**40 + n, 0.1 * n, n) for n in range(round(2 * scheme.bits_per_symbol))
         )
         frame, framing = Frame(network.links["l2"], packets), Framing(network)
         frame.number = 2**31
-        copy = framing.unpack(framing.pack(frame, min(phy.payload_bytes(network, rate), 999)), 0)
+        copy = framing.unpack(framing.pack(frame, min(payload_bytes(network, rate), 999)), 0)
         assert (copy.link, copy.number) == (frame.link, frame.number)
         fields = [[getattr(p, name) for name in Packet.__slots__] for p in packets + copy.packets]
         assert fields[: len(packets)] == fields[len(packets) :]
@@ -82,8 +84,8 @@ def test_a_frame_of_another_run_is_dropped_and_an_overfull_one_refused():
 def test_a_refusal_names_the_nearest_frame_time_that_works(bandwidth, slots, frame_time, further):
     network = replace(NETWORK, bandwidth=bandwidth, slots=slots, frame_time=frame_time)
     with pytest.raises(ScenarioProblem, match=r"radio\.frame_time") as refusal:
-        phy.check_timing(network)
+        check_timing(network)
     named = float(re.search(r"use at \w+ ([\d.]+) ms", refusal.value.cause)[1]) / 1e3
-    phy.check_timing(replace(network, frame_time=named))
+    check_timing(replace(network, frame_time=named))
     with pytest.raises(ScenarioProblem):
-        phy.check_timing(replace(network, frame_time=named * further))
+        check_timing(replace(network, frame_time=named * further))

@@ -8,11 +8,10 @@ from flowgraphs.receive import Receiver
 from flowgraphs.sounding import pilot_round, pilot_symbols, shared_pilot_powers
 from flowgraphs.transmit import Transmitter
 from sdrbed import SlotPlan
-from sdrbed_core import phy
 from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.layout import LONGEST_FRAME, SHORTEST_FRAME
-from sdrbed_core.phy.timing import SlotTiming, frame_symbols
+from sdrbed_core.phy.timing import SlotTiming, check_timing, frame_symbols
 from sdrbed_core.scenario.checks import scenario_notes
 from tests.support.probes import EverySlot, probe
 from tests.support.scenarios import build
@@ -93,7 +92,7 @@ def test_every_frame_time_that_holds_pilots_in_turn_holds_the_other_layouts():
                 turnaround=turnaround / 250e3,
                 carrier_offset=random.choice([500.0, 5e3, 37e3]),
             )
-            phy.check_timing(network)
+            check_timing(network)
             assert frame <= frame_symbols(network) <= LONGEST_FRAME
             end = SlotTiming.of(network).data / 2 + frame_symbols(network) + 28
             assert end <= before + frame

@@ -11,6 +11,7 @@ from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.packing import Packing
 from sdrbed_core.node.traffic import make_queue
 from sdrbed_core.phy.room import frame_room, usual_room
+from sdrbed_core.phy.timing import payload_bytes
 from sdrbed_core.scenario.deploy import node_setups
 from tests.support.scenarios import build, simulate
 
@@ -73,7 +74,7 @@ def test_contents_survive_loss_reordering_and_changing_frames(seed):
             unsettled.append(hop.send(frame.packets, rate=0))
         decoded = draw.random() < 0.7
         if decoded:
-            on_air = framing.pack(frame, phy.payload_bytes(hop.network, frame.rate))
+            on_air = framing.pack(frame, payload_bytes(hop.network, frame.rate))
             got |= {p.number: p.content for p in hop.receive(framing.unpack(on_air, 0))}
         settle = hop.queue.release if decoded and draw.random() < 0.8 else hop.queue.put_back
         for share in hop.sender.settled_by(frame, frame.number):
@@ -88,7 +89,7 @@ def test_frames_are_filled_at_any_rate_and_with_any_header(rate):
     hop.queue.rate = "saturated"
     frame = hop.send(rate=rate, header=b"12345")
     assert 0 <= frame_room(hop.network, frame) - len(frame.air_payload) <= pieces.PIECE_BYTES
-    assert frame_room(hop.network, frame) == phy.payload_bytes(hop.network, rate) - 16
+    assert frame_room(hop.network, frame) == payload_bytes(hop.network, rate) - 16
 
 
 def test_backlog_and_arrivals_count_frames():
@@ -150,7 +151,7 @@ def test_every_family_carries_the_load(algorithm, size):
 def test_faster_rates_carry_more_bytes():
     summary = simulate(PAIR, SATURATED | {"algorithm": {"name": "relay"}})
     network = build(PAIR, {"algorithm": {"name": "relay"}}).network()
-    payload_bps = 8 * phy.payload_bytes(network, len(phy.RATES) - 1) / 0.02
+    payload_bps = 8 * payload_bytes(network, len(phy.RATES) - 1) / 0.02
     assert 0.93 < summary["flows"]["f"]["delivered_bps"] / payload_bps < 1
 
 
