@@ -18,6 +18,7 @@ _SECTIONS = {
     "RunFailed",
     "Defining an algorithm": "Algorithm register SlotPlan ScenarioProblem suggestion listed",
     "Agents": "Agent Radio Frame ControlFrame FlowQueue Packet Network NodeSetup Link Flow",
+    "Messages": "Topic ControlChannel",
     "Settings": "AlgorithmSettings setting for_link",
     "Theory": "Theory Point SolveOptions geometric_mean random_stream array_stream",
     "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.sounding_period",
@@ -54,6 +55,7 @@ _MEMBERS = {
     "Theory": "predicted optimum extra notes",
     "Frame": "__init__ header sender receiver",
     "ControlFrame": "__init__",
+    "ControlChannel": "delay loss",
     "FlowQueue": "flow link rate arrivals backlog ready take discard admit",
     "Packet": "flow number created",
     "Network": "seed nodes links flows channels bandwidth frame_time turnaround full_duplex "

@@ -22,11 +22,13 @@ from sdrbed_core.config.settings import (
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.node.agent import Agent, State
 from sdrbed_core.node.clock import Timer
+from sdrbed_core.node.control import ControlChannel
 from sdrbed_core.node.frames import ControlFrame, Frame, Packet
 from sdrbed_core.node.network import BROADCAST, Flow, Link, Network, SlotPlan
 from sdrbed_core.node.network import Rate as FlowRate
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
+from sdrbed_core.node.topic import Topic
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.plugins.registry import register
 from sdrbed_core.plugins.theory import Point, SolveOptions, Theory, geometric_mean
@@ -41,6 +43,7 @@ __all__ = [
     "Algorithm",
     "AlgorithmSettings",
     "BadInput",
+    "ControlChannel",
     "ControlFrame",
     "Count",
     "Duration",
@@ -71,6 +74,7 @@ __all__ = [
     "State",
     "Theory",
     "Timer",
+    "Topic",
     "array_stream",
     "for_link",
     "geometric_mean",

@@ -11,7 +11,7 @@ import zmq
 from node_daemon.clocks.reports import ClockReport
 from node_daemon.config import NodeConfig
 from sdrbed_core.errors import RunFailed
-from sdrbed_core.node.inbox import Message
+from sdrbed_core.node.messages import MALFORMED, Message, node_indices
 from sdrbed_core.wire.curve import Context, PeerGuard, Socket
 from sdrbed_core.wire.deployment import Peer
 
@@ -29,6 +29,8 @@ class Acknowledgement(msgspec.Struct, frozen=True, array_like=True):
     recipient: str
     frame: int
     time: float
+    number: int
+    """As in `Message.numbers`."""
 
 
 class Batch(msgspec.Struct, frozen=True, array_like=True):
@@ -54,10 +56,16 @@ class PricePlane:
     """Each peer has a subscriber to itself, so that nobody can speak under another's name."""
 
     def __init__(
-        self, context: Context, node: str, config: NodeConfig, counts: Counter[str]
+        self,
+        context: Context,
+        node: str,
+        nodes: Sequence[str],
+        config: NodeConfig,
+        counts: Counter[str],
     ) -> None:
         self._context = context
         self._node = node
+        self._indices = node_indices(nodes)
         self._counts = counts
         self._guard = PeerGuard(context, config.read_keys())
         self._subscribers: dict[str, Socket] = {}
@@ -159,7 +167,7 @@ class PricePlane:
             batch = Batch(
                 self._node,
                 round_,
-                [each for each in messages if "" in each.numbers or name in each.numbers],
+                [each for each in messages if each.is_for(self._indices[name])],
                 [each for each in acknowledgements if each.recipient == name],
                 list(clocks),
             )
@@ -212,9 +220,10 @@ class PricePlane:
             return
         try:
             batch = self._decode(data[len(topic(self._node)) :])
-        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError):
-            batch = None
-        if batch is None or not _is_from(batch, name):
+            valid = _is_from(batch, name, self._indices[name])
+        except MALFORMED:
+            valid = False
+        if not valid:
             self._counts["messages_malformed"] += 1
             return
         self._rounds[name], self._silent_checks[name] = batch.round, 0
@@ -222,9 +231,11 @@ class PricePlane:
             self._early.append(batch)
 
 
-def _is_from(batch: Batch, sender: str) -> bool:
+def _is_from(batch: Batch, sender: str, index: int) -> bool:
+    for message in batch.messages:
+        _ = message.value  # raises here, and not in an agent's handler
     return (
         batch.sender == sender
-        and all(each.sender == sender and math.isfinite(each.time) for each in batch.messages)
+        and all(each.sender == index and math.isfinite(each.time) for each in batch.messages)
         and all(math.isfinite(each.time) for each in batch.acknowledgements)
     )

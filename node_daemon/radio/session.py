@@ -18,7 +18,7 @@ from node_daemon.radio.air_front_end import AirFrontEnd
 from node_daemon.radio.capture import Capture
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Block, Burst, FrontEnd
-from node_daemon.radio.prices import Batch, PricePlane
+from node_daemon.radio.prices import Acknowledgement, Batch, PricePlane
 from node_daemon.radio.slotted import SlottedStation
 from node_daemon.radio.station import StreamStation, Surroundings
 from node_daemon.radio.tap import Tap
@@ -26,6 +26,7 @@ from node_daemon.radio.unslotted import UnslottedStation
 from node_daemon.session import CaptureSink, Host
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.ip.device import open_device
+from sdrbed_core.node.messages import Message
 from sdrbed_core.phy.timing import (
     LEAD_IN_SAMPLES,
     check_timing,
@@ -74,7 +75,9 @@ class RadioSession:
             work_in_batches()
         context: Context = zmq.Context()
         opened.callback(context.destroy)
-        self._prices = PricePlane(context, node.name, self._config, self._counts)
+        self._prices = PricePlane(
+            context, node.name, node.network.nodes, self._config, self._counts
+        )
         opened.callback(self._prices.close)
         self._ip = opened.enter_context(open_device(node, self._config.allow_ip))
         self._front_end = front_end = self._open_front_end(context)
@@ -162,16 +165,16 @@ class RadioSession:
                 station = self._station = self._lead_in(block, host)
         else:
             for batch in batches:
-                station.deliver(batch)
+                station.wire.deliver(batch)
             for event in host.live_events():
                 station.clock.at(event.at, partial(station.apply, event))
             self._hear(block, station)
         bursts: list[Burst] = []
-        messages, acknowledgements = [], []
+        messages: list[Message] = []
+        acknowledgements: list[Acknowledgement] = []
         if station is not None:
             bursts, station.bursts = station.bursts, []
-            messages, station.messages = station.messages, []
-            acknowledgements, station.acknowledgements = station.acknowledgements, []
+            messages, acknowledgements = station.wire.take()
         clocks: list[ClockReport] = []
         if keeper is not None:
             bursts, clocks = keeper.outgoing(bursts)

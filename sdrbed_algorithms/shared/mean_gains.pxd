@@ -6,5 +6,5 @@ cdef class MeanGains:
     cdef long long _period, _until_round, _until_block, _block_slots, _block_length
     cdef long long _equal_pilots, _changes
     cdef bint _may_repeat
-    cdef object _radio, _rows, _slots, _block_sum, _window_sum, _block_spread, _window_spread
+    cdef object _radio, _rows, _slots, _block_sum, _jumps
     cdef object _last_pilots

@@ -3,47 +3,13 @@
 from collections.abc import Container, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrbed import Radio
+from sdrbed_algorithms.shared.gain_changes import JumpDetector
 from sdrbed_algorithms.shared.numbers import Floats
 
-_BLOCKS_PER_WINDOW = 8
-_STANDARD_ERRORS = 6.0
-_FEW_SAMPLES = 300.0
-"""Raises that bar, over the square of their number, while a spread rests on few samples."""
-_SPREAD_MEMORY = 32
-_ROUNDING = 1e-9
 _EQUAL_PILOTS = 3
 _FADES = 3
-
-
-class _Spread:
-    """The variance of a series of means, taken from its steps so that a jump counts only once."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.variance = np.zeros(shape)
-        self.steps = 0
-        self._last: Floats | None = None
-
-    def add(self, value: Floats, mean: Floats, least: Floats | None = None) -> NDArray[np.bool_]:
-        """By row: whether `value` is further from `mean` than the spread so far explains.
-
-        The variance is known to be `least` or more.
-        """
-        last, self._last = self._last, value
-        jumped = np.zeros(len(value), bool)
-        if last is not None:
-            if self.steps:
-                errors = _STANDARD_ERRORS + _FEW_SAMPLES / self.steps**2
-                variance = self.variance if least is None else np.maximum(self.variance, least)
-                beyond = (value - mean) ** 2 > errors**2 * variance + (_ROUNDING * mean) ** 2
-                if np.count_nonzero(beyond):
-                    jumped = beyond.any(1)
-            self.steps += 1
-            weight = 1 / min(self.steps, _SPREAD_MEMORY)
-            self.variance += ((value - last) ** 2 / 2 - self.variance) * weight
-        return jumped
 
 
 class MeanGains:
@@ -76,8 +42,7 @@ class MeanGains:
         """The same, but unbiased: noise can make a weak gain negative."""
         self._slots = np.zeros((shape[0], 1))
         self._block_sum, self._block_slots, self._block_length = np.zeros(shape), 0, 1
-        self._window_sum = np.zeros(shape)
-        self._block_spread, self._window_spread = _Spread(shape), _Spread(shape)
+        self._jumps = JumpDetector(shape)
         self._last_pilots = self.mean
         self._equal_pilots = 0
         self._changes, self._may_repeat = 0, True
@@ -128,10 +93,10 @@ class MeanGains:
 
     def error(self) -> Floats:
         """The standard error of `mean`. Infinite until two blocks show the pilots' spread."""
-        if self.exact or not self._block_spread.steps:
+        if self.exact or self._jumps.blocks < 2:
             return np.full_like(self.mean, 0.0 if self.exact else np.inf)
         blocks = np.maximum(self._slots / self._block_length, 1.0)
-        error: Floats = np.sqrt(self._block_spread.variance / blocks)
+        error: Floats = np.sqrt(self._jumps.variance / blocks)
         return error
 
     def _compare(self, pilots: Floats) -> None:
@@ -149,16 +114,7 @@ class MeanGains:
         if self.exact:
             self.unclipped, self._slots = block, slots
             return
-        jumped = self._block_spread.add(block, self.unclipped)
-        # Only a sounder that is off, on a radio without noise, reads exactly 0.
-        if self.blocks > 1 and np.count_nonzero(block * self.unclipped) < block.size:
-            jumped |= block.any(1) != self.unclipped.any(1)
-        self._window_sum += block
-        if self.blocks % _BLOCKS_PER_WINDOW == 0:
-            window = self._window_sum / _BLOCKS_PER_WINDOW
-            least = self._block_spread.variance / _BLOCKS_PER_WINDOW
-            jumped |= self._window_spread.add(window, self.unclipped, least)
-            self._window_sum.fill(0.0)
+        jumped = self._jumps.add(block, self.unclipped)
         self._slots[jumped] = 0.0
         self._slots = np.minimum(self._slots + slots, max(self.memory, self._block_length))
         weight = slots / np.maximum(self._slots, 1.0)

@@ -10,12 +10,12 @@ from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import TIMER_OWNER
 from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
-from sdrbed_core.node.inbox import as_sent
+from sdrbed_core.node.messages import as_sent
 from sdrbed_core.node.network import BROADCAST
 from sdrbed_core.node.radio import Radio
 
 _OURS = ("sdrbed", "sdrbed_core", "sim_backend", "node_daemon", "controller", "flowgraphs")
-_CALLERS = "sdrbed_core.node.clock", "sdrbed_core.node.station"
+_CALLERS = tuple(f"sdrbed_core.node.{each}" for each in ("clock", "station", "control", "topic"))
 """Whatever these call, outside our packages, is an algorithm's code."""
 _MAPPINGS = dict, Mapping  # the first is far quicker to test
 _MOST_CALLS_SHOWN = 12

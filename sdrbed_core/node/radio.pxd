@@ -1,7 +1,9 @@
+from sdrbed_core.node.control cimport ControlChannel
 from sdrbed_core.node.frames cimport Frame
 
 cdef class Radio:
     cdef public object node, network, random, queues
+    cdef public ControlChannel control
 
     cpdef now(self)
     cpdef after(self, delay, callback)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdrbed_core.node.clock import Timer
+from sdrbed_core.node.control import ControlChannel
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.queues import FlowQueue
@@ -31,6 +32,8 @@ class Radio:
     """The agent's own seeded stream."""
     queues: dict[str, FlowQueue]
     """By flow name, for each flow that starts at this node or may pass through it."""
+    control: ControlChannel
+    """The side channel's measured `delay` and `loss`."""
 
     # Time
 
@@ -169,7 +172,8 @@ class Radio:
         """Tell the other nodes, or those in `to`, this node's full latest state on a topic.
 
         `value` is plain data (numbers, text, bytes, lists, mappings; arrays arrive as lists). It
-        may arrive late or never, and never before the calling handler returns.
+        may arrive late or never, and never before the calling handler returns. A `Topic` also
+        repeats it and ages it out.
         """
 
     @abstractmethod

@@ -2,7 +2,6 @@ cimport cython
 
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.frames cimport ControlFrame, Frame, Packet
-from sdrbed_core.node.inbox cimport Inbox
 from sdrbed_core.node.link_meter cimport LinkMeter
 from sdrbed_core.node.queues cimport FlowQueue
 from sdrbed_core.node.radio cimport Radio
@@ -10,12 +9,11 @@ from sdrbed_core.node.sinks cimport FlowSink
 
 cdef class Station(Radio):
     cdef public Clock clock
-    cdef public Inbox _inbox
     cdef public bint on, deciding, _slotted
     cdef public long long _frames_sent
     cdef public double max_power_w, _radiated_j, _sampled_until
     cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
-    cdef public object _algorithm, _ip, _log, _message_numbers, _notes, _packing, _settings
+    cdef public object _algorithm, _ip, _log, _notes, _packing, _settings
     cdef public object _sources, agent, counts
 
     cpdef transmit(self, Frame frame, double power_w)
@@ -30,7 +28,6 @@ cdef class Station(Radio):
     cpdef conclude(self, number, acknowledged)
     @cython.locals(packet=Packet, queue=FlowQueue, sink=FlowSink, meter=LinkMeter)
     cpdef frame_decoded(self, Frame frame)
-    cpdef receive(self, message)
     cpdef now(self)
     cpdef after(self, delay, callback)
     @cython.locals(meter=LinkMeter, is_data=bint)

@@ -13,9 +13,9 @@ from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.frame_log import FrameLog
 from sdrbed_core.node.frames import ControlFrame, Frame, sender_of
-from sdrbed_core.node.inbox import Inbox, Message, encoded
 from sdrbed_core.node.ip_port import Device, IpPort
 from sdrbed_core.node.link_meter import LinkMeter
+from sdrbed_core.node.messages import UNTYPED, encode
 from sdrbed_core.node.network import (
     Link,
     NodeEvent,
@@ -37,19 +37,42 @@ _SLOTTED_ONLY = "sounding, tones and relaying need slots=lambda scenario: sdrbed
 
 
 class Station(Radio):
-    """A backend subclasses this with the physical half of `Radio`, `transmit` and `post`.
+    """A backend subclasses this with the physical half of `Radio`, `transmit` and `control`.
 
-    It then runs `clock`, and reports what happens: `conclude` for each frame sent with `auto_ack`,
-    `frame_decoded`, `receive`, and either `agent.on_sent` or `begin_slot` and `end_slot`. While
+    It then runs `clock`, and reports what happens: `control` hears of each frame with `auto_ack`,
+    and this of `frame_decoded`, and either `agent.on_sent` or `begin_slot` and `end_slot`. While
     `on` is false it reports nothing. At each of `sample_times` it collects a `sample`.
     """
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_algorithm", "_frames_sent", "_inbox", "_ip", "_last_relayed", "_links", "_log",
-        "_message_numbers", "_notes", "_packing", "_radiated_j", "_sampled_until", "_settings",
-        "_sinks", "_slot_powers", "_slotted", "_sources", "_unsettled", "agent", "clock", "counts",
-        "deciding", "max_power_w", "network", "node", "on", "queues", "random",
+        "_algorithm",
+        "_frames_sent",
+        "_ip",
+        "_last_relayed",
+        "_links",
+        "_log",
+        "_notes",
+        "_packing",
+        "_radiated_j",
+        "_sampled_until",
+        "_settings",
+        "_sinks",
+        "_slot_powers",
+        "_slotted",
+        "_sources",
+        "_unsettled",
+        "agent",
+        "clock",
+        "control",
+        "counts",
+        "deciding",
+        "max_power_w",
+        "network",
+        "node",
+        "on",
+        "queues",
+        "random",
     )  # fmt: skip
 
     def __init__(
@@ -75,8 +98,6 @@ class Station(Radio):
         self._ip: IpPort | None = None
         self._radiated_j = 0.0
         self._sinks: dict[str, FlowSink] = {}
-        self._inbox = Inbox(node.name, self.counts)
-        self._message_numbers: Counter[str] = Counter()
         self._frames_sent = 0
         self._unsettled: dict[int, Frame] = {}
         self._links = {
@@ -94,10 +115,6 @@ class Station(Radio):
     @abstractmethod
     def transmit(self, frame: Frame, power_w: float) -> None:
         """Schedule a frame and set its `start` and `end`: the slot's edges, in a slotted run."""
-
-    @abstractmethod
-    def post(self, message: Message) -> None:
-        """Carry a message to the `receive` of each recipient, after any delay and loss."""
 
     @abstractmethod
     def fall_silent(self) -> None:
@@ -201,6 +218,13 @@ class Station(Radio):
                 queue.give_up(packet, "channel")
         self.agent.on_outcome(frame, acknowledged)
 
+    def acknowledged_by(self, receiver: str, number: int) -> None:
+        frame = self._unsettled.get(number)
+        if frame is None:
+            self.counts["late_acknowledgements"] += 1
+        elif frame.link.receiver == receiver:
+            self.conclude(number, True)
+
     def frame_decoded(self, frame: Frame) -> None:
         """Take in a frame for this node or for all. The backend heeds its `auto_ack`."""
         if self._log is not None:
@@ -225,13 +249,6 @@ class Station(Radio):
                 self.agent.on_arrival(queue)
         self.agent.on_frame(frame)
 
-    def receive(self, message: Message) -> None:
-        algorithms = self.network.algorithms
-        if algorithms and algorithms[message.sender] != algorithms[self.node.name]:
-            return  # the same topic may mean something else there
-        if self._inbox.put(message):
-            self.agent.on_message(message.sender, message.topic, message.value)
-
     def sample(self, final: bool = False) -> Sample:
         """Report on the time since the last sample."""
         now = self.clock.now
@@ -255,7 +272,7 @@ class Station(Radio):
             flows=flows,
             state=node_state,
             counts=dict(self.counts),
-            message_age_s=self._inbox.oldest_used,
+            message_age_s=self.control.oldest_used,
             ledger=self._ledger() if final else None,
             notes=self._notes
             + (mistakes.forgotten(self, self._unsettled.values()) if final else []),
@@ -265,7 +282,7 @@ class Station(Radio):
         )
         self._notes, self._radiated_j = [], 0.0
         self.counts.clear()
-        self._inbox.oldest_used = None
+        self.control.oldest_used = None
         self._sampled_until = now
         return sample
 
@@ -326,19 +343,10 @@ class Station(Radio):
             self._log.sent(frame, power_w, (start, start + self.network.frame_time))
 
     def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
-        numbers = {}
-        for recipient in ("",) if to is None else to:
-            if recipient != self.node.name and recipient not in numbers:
-                self._message_numbers[recipient] += 1
-                numbers[recipient] = self._message_numbers[recipient]
-        if numbers:
-            message, size = encoded(Message(self.node.name, topic, self.clock.now, numbers, value))
-            self.counts["messages_sent"] += 1
-            self.counts["message_bytes"] += size
-            self.post(message)
+        self.control.send(topic, encode(value), to, UNTYPED, 2)
 
     def latest(self, topic: str, max_age: float) -> dict[str, Any]:
-        return self._inbox.latest(topic, self.clock.now, max_age)
+        return self.control.latest(topic, max_age)
 
     def _add_sink(self, flow: str) -> FlowSink:
         self._sinks[flow] = FlowSink(self.network.flows[flow], self.network)
@@ -367,7 +375,7 @@ class Station(Radio):
         if self._log is not None:
             self._log.withdraw(self.clock.now)
         self._unsettled.clear()
-        self._inbox.clear()
+        self.control.clear()
         if self._packing:
             self._packing.forget()
         for queue in self.queues.values():

@@ -1,6 +1,7 @@
 cimport cython
 
 from sdrbed_core.node.clock cimport Clock
+from sdrbed_core.node.control cimport ControlChannel
 from sdrbed_core.node.frames cimport ControlFrame, Frame, receiver_of
 from sdrbed_core.node.station cimport Station
 
@@ -11,13 +12,26 @@ cdef class World:
     cdef readonly Clock clock
     cdef readonly dict stations, everyone, listeners
     cdef readonly double turnaround, frame_time
-    cdef double _delay, _unslotted_delay, _loss
+    cdef Frame acknowledged
     cdef list _errors
     cdef object _default_rate
 
     cpdef double error_probability(self, Frame frame, double sinr) except? -1
+    @cython.locals(receiver=PacketStation)
     cpdef acknowledge(self, PacketStation sender, Frame frame, bint decoded)
-    @cython.locals(station=PacketStation)
+
+cdef class SimulatedChannel(ControlChannel):
+    cdef PacketStation _own
+    cdef World _world
+    cdef double _added_delay, _unslotted_delay, _added_loss
+    cdef long long _lost_acknowledgements
+
+    cpdef post(self, message)
+    cpdef acknowledge(self, Frame frame)
+    @cython.locals(sender=PacketStation, arrives=bint)
+    cpdef expect(self, Frame frame, double decoded_by)
+    cpdef _conclude(self, number, bint acknowledged, double sent)
+    @cython.locals(station=PacketStation, world=World, loss=double)
     cpdef _deliver(self, message)
 
 cdef class PacketStation(Station):

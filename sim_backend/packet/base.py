@@ -5,8 +5,9 @@ from functools import partial
 from random import Random
 
 from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.control import ControlChannel
 from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
-from sdrbed_core.node.inbox import Message
+from sdrbed_core.node.messages import EVERYONE, Message
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.station import Station
 from sdrbed_core.phy.airtime import control_symbols
@@ -16,7 +17,7 @@ from sdrbed_core.scenario import Scenario
 
 
 class World:
-    """The clock, the stations, and the side channel between them."""
+    """The clock and the stations."""
 
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network = network
@@ -25,10 +26,8 @@ class World:
         self.clock = Clock()
         self.stations: dict[str, PacketStation] = {}
         self.everyone: dict[PacketStation, None] = {}
-        # A hair early, so that a delay of whole slots never ties with a slot's decision.
-        self._delay = network.control_delay * (1 - 1e-9)
-        self._unslotted_delay = network.control_delay if network.slots is None else 0.0
-        self._loss = network.control_loss
+        self.acknowledged: Frame | None = None
+        """Passed from its receiver's `SimulatedChannel` to its sender's."""
         self.listeners: dict[str, dict[PacketStation, None]] = {}
         """By link, those who overhear it, as an ordered set."""
         self._errors = [frame_error(network, rate) for rate in range(len(network.phy.rates))]
@@ -49,31 +48,60 @@ class World:
     def acknowledge(self, sender: "PacketStation", frame: Frame, decoded: bool) -> None:
         if not frame.auto_ack:
             return
-        if decoded and self._loss:
-            decoded = sender.draw("control") >= self._loss
-        if self._unslotted_delay:
-            # Only a few floats early: senders count on from an outcome, so hairs would add up.
-            time = (self.clock.now + self._unslotted_delay) * (1 - 2.0**-50)
-            self.clock.at(time, partial(_conclude, sender, frame.number, decoded), sender)
-        elif self._delay:
-            sender.after(self._delay, partial(_conclude, sender, frame.number, decoded))
-        else:
-            sender.conclude(frame.number, decoded)
+        if decoded:
+            receiver = self.stations[frame.link.receiver]
+            receiver.control.acknowledge(frame)
+        sender.control.expect(frame, self.clock.now)
+
+
+class SimulatedChannel(ControlChannel):
+    """The wire, with the scenario's delay and loss. A frame's outcome is known as it ends."""
+
+    def __init__(self, station: "PacketStation") -> None:
+        super().__init__(station)
+        self._own, self._world, network = station, station.world, station.network
+        # A hair early, so that a delay of whole slots never ties with a slot's decision.
+        self._added_delay = network.control_delay * (1 - 1e-9)
+        self._unslotted_delay = network.control_delay if network.slots is None else 0.0
+        self._added_loss = network.control_loss
+        self._lost_acknowledgements = 0
 
     def post(self, message: Message) -> None:
-        self.clock.at(self.clock.now + self._delay, partial(self._deliver, message))
+        clock = self._world.clock
+        clock.at(clock.now + self._added_delay, partial(self._deliver, message))
+
+    def acknowledge(self, frame: Frame) -> None:
+        self._world.acknowledged = frame
+
+    def expect(self, frame: Frame, decoded_by: float) -> None:
+        sender, arrives = self._own, self._world.acknowledged is not None
+        self._world.acknowledged = None
+        if arrives and self._added_loss and sender.draw("control") < self._added_loss:
+            self._lost_acknowledgements += 1
+            arrives = False
+        if not self._added_delay:
+            self._conclude(frame.number, arrives, decoded_by)
+            return
+        time = decoded_by + self._added_delay
+        if self._unslotted_delay:
+            # Only a few floats early: senders count on from an outcome, so hairs would add up.
+            time = (decoded_by + self._unslotted_delay) * (1 - 2.0**-50)
+        sender.at(time, partial(self._conclude, frame.number, arrives, decoded_by))
+
+    def _conclude(self, number: int, acknowledged: bool, sent: float) -> None:
+        if acknowledged:
+            self.measure(self._world.clock.now - sent, self._lost_acknowledgements)
+            self._lost_acknowledgements = 0
+        self._own.conclude(number, acknowledged)
 
     def _deliver(self, message: Message) -> None:
-        for name in self.stations if "" in message.numbers else message.numbers:
-            station = self.stations[name]
-            if name == message.sender or not station.on:
+        world, loss, names = self._world, self._added_loss, self._world.network.nodes
+        for index in range(len(names)) if EVERYONE in message.numbers else message.numbers:
+            station = world.stations[names[index]]
+            if station is self._own or not station.on:
                 continue
-            if not self._loss or station.draw("control") >= self._loss:
-                station.receive(message)
-
-
-def _conclude(sender: Station, number: int, acknowledged: bool) -> None:
-    sender.conclude(number, acknowledged)
+            if not loss or station.draw("control") >= loss:
+                station.control.receive(message)
 
 
 class PacketStation(Station):
@@ -84,6 +112,7 @@ class PacketStation(Station):
     def __init__(self, node: NodeSetup, world: World) -> None:
         super().__init__(node, world.clock, *world.scenario.algorithm_at(node.name))
         self.world = world
+        self.control = SimulatedChannel(self)
         self.index = node.index
         world.stations[node.name] = self
         world.everyone[self] = None
@@ -95,9 +124,6 @@ class PacketStation(Station):
         if purpose not in self._streams:
             self._streams[purpose] = random_stream(self.network.seed, purpose, self.node.name)
         return self._streams[purpose].random()
-
-    def post(self, message: Message) -> None:
-        self.world.post(message)
 
     def listen(self, links: Iterable[Link]) -> None:
         listeners = self.world.listeners

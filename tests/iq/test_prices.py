@@ -10,7 +10,7 @@ from msgspec import msgpack
 
 from node_daemon.config import NodeConfig
 from node_daemon.radio.prices import Acknowledgement, Batch, PricePlane, topic
-from sdrbed_core.node.inbox import Message
+from sdrbed_core.node.messages import EVERYONE, Message, encode
 from sdrbed_core.wire.deployment import Peer
 
 
@@ -22,7 +22,7 @@ def tell(socket, batch):
 def wired():
     """Node a's plane, its counts, and bare publishers that stand for nodes b and c."""
     context, counts = zmq.Context(), Counter()
-    plane = PricePlane(context, "a", NodeConfig(name="a"), counts)
+    plane = PricePlane(context, "a", "abc", NodeConfig(name="a"), counts)
     peers = {name: context.socket(zmq.XPUB) for name in "bc"}
     for socket in peers.values():
         socket.rcvtimeo = 60_000
@@ -37,8 +37,9 @@ def wired():
     context.destroy(0)
 
 
-def batch(sender, round_, author=None, time=0.0):
-    return Batch(sender, round_, [Message(author or sender, "price", time, {"": round_}, 1.5)])
+def batch(sender, round_, author=None, time=0.0, payload=None):
+    index, payload = "abc".index(author or sender), payload or encode(1.5)
+    return Batch(sender, round_, [Message(index, "price", time, {EVERYONE: round_}, payload)])
 
 
 def test_a_round_has_its_own_batches_in_order_of_sender(wired):
@@ -56,7 +57,8 @@ def test_what_is_malformed_or_under_another_name_is_counted_and_dropped(wired):
         batch("c", 1),
         batch("b", 1, author="c"),
         batch("b", 1, time=math.nan),
-        Batch("b", 1, [], [Acknowledgement("a", 1, math.inf)]),
+        Batch("b", 1, [], [Acknowledgement("a", 1, math.inf, 1)]),
+        batch("b", 1, payload=encode(msgpack.Ext(16, b"\x02"))),
         ["b", "one"],
     ]
     for data in b"", b"\xc1", msgpack.encode(batch("b", 1))[:-3], *map(msgpack.encode, wrong):
@@ -66,7 +68,7 @@ def test_what_is_malformed_or_under_another_name_is_counted_and_dropped(wired):
     while not arrived and time.monotonic() < deadline:
         arrived = plane.arrived()
     assert arrived == [batch("b", 1)]
-    assert counts == {"messages_malformed": 8}
+    assert counts == {"messages_malformed": 9}
 
 
 def test_a_peer_that_falls_silent_is_waited_for_once(wired, monkeypatch):

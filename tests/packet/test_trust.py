@@ -95,7 +95,8 @@ def test_the_side_channels_bytes_are_those_encoded_after_the_warmup():
                 self.radio.publish("price", [1.5] * (100 if slot < 50 else 2))
 
     data = lone_link("saturated", 100, algorithm=algorithm(Chatty, SLOTS), warmup=50 * FRAME_TIME)
-    size = len(msgspec.msgpack.encode(["s1", "price", 0.5, {"": 60}, [1.5, 1.5]]))
+    payload = msgspec.msgpack.encode([1.5, 1.5])
+    size = len(msgspec.msgpack.encode([0, "price", 0.5, {-1: 60}, payload, 0, 2]))
     expected = {"bytes_per_packet": size, "bytes_per_s": size * CAPACITY}
     assert simulate(data)["control"] == pytest.approx(expected)
 

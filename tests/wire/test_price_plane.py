@@ -7,7 +7,7 @@ import zmq
 
 from node_daemon.config import NodeConfig
 from node_daemon.radio.prices import PricePlane
-from sdrbed_core.node.inbox import Message
+from sdrbed_core.node.messages import EVERYONE, Message, encode
 from sdrbed_core.wire.deployment import Peer
 from sdrbed_core.wire.keys import Party, make_keys
 from tests.support.service_rig import eventually
@@ -20,7 +20,8 @@ def test_prices_reach_only_the_runs_nodes_and_only_in_their_senders_name(tmp_pat
     with ExitStack() as stack:
         for name in names:
             config = NodeConfig(name=name, keys=tmp_path / "nodes" / f"{name}.secret")
-            planes[name] = PricePlane(stack.enter_context(zmq.Context()), name, config, counts)
+            context = stack.enter_context(zmq.Context())
+            planes[name] = PricePlane(context, name, names, config, counts)
             stack.callback(planes[name].close)
             peers[name] = Peer(planes[name].endpoint, config.read_keys().public)
         outsider = peers.pop("outsider")
@@ -28,8 +29,8 @@ def test_prices_reach_only_the_runs_nodes_and_only_in_their_senders_name(tmp_pat
             plane.connect(peers)
 
         def heard():
-            planes["a"].publish(0, [Message("outsider", "price", 0.0, {"": 1}, 9.0)], [])
-            planes["a"].publish(0, [Message("a", "price", 0.0, {"": 1}, 1.0)], [])
+            planes["a"].publish(0, [Message(2, "price", 0.0, {EVERYONE: 1}, encode(9.0))], [])
+            planes["a"].publish(0, [Message(0, "price", 0.0, {EVERYONE: 1}, encode(1.0))], [])
             return planes["b"].arrived()
 
         eventually(lambda: f"refused the unknown key {outsider.public_key}" in caplog.text)
