@@ -9,6 +9,7 @@ import hashlib
 import math
 import struct
 
+from sdrbed_core.node.frame_size import MOST_PACKETS, check_fit
 from sdrbed_core.node.frames import ControlFrame, Frame, Packet, sender_of
 from sdrbed_core.node.network import BROADCAST, Network
 from sdrbed_core.node.pieces import pieces_in
@@ -22,9 +23,8 @@ _PACKET = struct.Struct("<H6sdH")
 _CONTROL, _AUTO_ACK, _HAS_HEADER = 1 << 15, 1 << 14, 1 << 13
 _LINK = _HAS_HEADER - 1
 """The bits that hold the link's index. All of them are set for `BROADCAST`."""
-_MOST_PACKETS = 255
 _CONTENTS = struct.Struct("<BH")
-"""After a count of `_MOST_PACKETS`: the true count, and the length of the pieces."""
+"""After a count of `MOST_PACKETS`: the true count, and the length of the pieces."""
 assert (_HEAD.size, _PACKET.size) == (HEADER_BYTES, PACKET_BYTES)
 assert _HEAD.size + _ORIGIN.size + 1 == CONTROL_BYTES
 
@@ -37,33 +37,23 @@ class Framing:
 
     def pack(self, frame: Frame, size: int) -> bytes:
         """The same frame always gives the same bytes, so a relay's copy adds to the source's."""
-        room = max(min((size - HEADER_BYTES) // PACKET_BYTES, _MOST_PACKETS), 0)
+        check_fit(frame, size)
         packets = [packet for packet in frame.packets if not isinstance(packet, Share)]
-        if len(packets) > room:
-            raise ValueError(
-                f"a frame of this rate and length holds {room} packets, not {len(packets)}"
-            )
         flags = _CONTROL * frame.is_control | _AUTO_ACK * frame.auto_ack
-        flags |= _HAS_HEADER * bool(frame.air_header)
-        count = _MOST_PACKETS if frame.air_payload else len(packets)
+        flags |= _HAS_HEADER * bool(frame.header)
+        count = MOST_PACKETS if frame.pieces else len(packets)
         data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, count)
-        if count == _MOST_PACKETS:
-            data += _CONTENTS.pack(len(packets), len(frame.air_payload))
+        if count == MOST_PACKETS:
+            data += _CONTENTS.pack(len(packets), len(frame.pieces))
         if frame.is_control:
             data += _ORIGIN.pack(self._network.nodes.index(sender_of(frame)))
-        if frame.air_header:
-            data += bytes([len(frame.air_header)]) + frame.air_header
+        if frame.header:
+            data += bytes([len(frame.header)]) + frame.header
         for packet in packets:
             flow, number = self._network.flows[packet.flow], packet.number.to_bytes(6, "little")
             data += _PACKET.pack(flow.index, number, packet.created, min(packet.hops, 0xFFFF))
-        if frame.air_payload:
-            data += _scrambled(frame.air_payload, data)
-        if len(data) > size:
-            fitting = max(len(frame.air_header) - (len(data) - size), 0)
-            raise ValueError(
-                f"this frame has room for a header of {fitting} bytes, not "
-                f"{len(frame.air_header)}; use a faster rate or a longer frame"
-            )
+        if frame.pieces:
+            data += _scrambled(frame.pieces, data)
         return data + hashlib.shake_128(data).digest(size - len(data))
 
     def unpack(self, payload: bytes, channel: int) -> Frame | None:
@@ -72,7 +62,7 @@ class Framing:
             flags, number, count = _HEAD.unpack_from(payload)
             link, rest = self._links[flags & _LINK], payload[HEADER_BYTES:]
             length = 0
-            if count == _MOST_PACKETS:
+            if count == MOST_PACKETS:
                 (count, length), rest = _CONTENTS.unpack_from(rest), rest[_CONTENTS.size :]
             if flags & _CONTROL:
                 frame: Frame = (control := ControlFrame(link, channel=channel))
@@ -81,7 +71,7 @@ class Framing:
             else:
                 frame = Frame(link, (), channel, auto_ack=bool(flags & _AUTO_ACK))
             if flags & _HAS_HEADER:
-                frame.air_header, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
+                frame.header, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]
             frame.packets = tuple(
                 Packet(self._flows[flow], int.from_bytes(identity, "little"), created, hops)
                 for flow, identity, created, hops in _PACKET.iter_unpack(
@@ -90,8 +80,8 @@ class Framing:
             )
             if length:
                 rest = rest[count * PACKET_BYTES :]
-                frame.air_payload = _scrambled(rest[:length], payload[: -len(rest)])
-                frame.packets += self._shares(frame.air_payload)
+                frame.pieces = _scrambled(rest[:length], payload[: -len(rest)])
+                frame.packets += self._shares(frame.pieces)
         except (LookupError, ValueError, struct.error):
             return None
         frame.number = number

@@ -12,6 +12,7 @@ from node_daemon.radio.chain import Packed
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 from sdrbed_core.node.network import Link, NodeSetup
+from sdrbed_core.phy.airtime import modem_symbols
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, burst_time, next_sample
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
@@ -131,7 +132,7 @@ class UnslottedStation(StreamStation):
         ours = receiver_of(frame) in (self.node.name, None)
         if not (ours or frame.link in self.listened):
             return
-        if reception.length < self.chain.symbols and not frame.is_control:
+        if reception.length != modem_symbols(self.network, frame)[0]:
             frame.duration = burst_time(self.network, reception.length)
         frame.start = self.run_time(start)
         frame.end = frame.start + self.airtime(frame)

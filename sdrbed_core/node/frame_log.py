@@ -6,7 +6,8 @@ from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 
 class FrameLog:
     def __init__(self) -> None:
-        self._sent: list[tuple[Frame, SentFrame]] = []
+        self._sent: list[SentFrame] = []
+        self._on_air: dict[int, Frame] = {}
         self._heard: list[HeardFrame] = []
 
     def sent(
@@ -28,22 +29,25 @@ class FrameLog:
             rate=None if frame.rate is None else int(frame.rate),
             min_sinr=None if frame.min_sinr is None else float(frame.min_sinr),
         )
-        self._sent.append((frame, record))
+        self._sent.append(record)
+
+    def follow(self, signal: Frame) -> None:
+        """The packet radio notes the SINR in its own copy of a frame, even of a lost one."""
+        self._on_air[signal.number] = signal
 
     def heard(self, frame: Frame) -> None:
         self._heard.append(HeardFrame(sender_of(frame), frame.number, frame.sinr))
 
     def withdraw(self, now: float) -> None:
         """The node was switched off: frames that had not begun never will."""
-        self._sent = [(frame, record) for frame, record in self._sent if record.start <= now]
+        self._sent = [record for record in self._sent if record.start <= now]
 
     def report(self, until: float) -> Trace:
-        """The frames that have ended. The packet radio notes its SINR even on a lost one."""
-        ended = []
-        for frame, record in self._sent:
-            if record.end <= until:
-                record.sinr = frame.sinr if record.kind != "copy" else 0.0
-                ended.append(record)
-        self._sent = [(frame, record) for frame, record in self._sent if record.end > until]
+        """The frames that have ended."""
+        ended = [record for record in self._sent if record.end <= until]
+        for record in ended:
+            if record.kind != "copy" and record.number in self._on_air:
+                record.sinr = self._on_air.pop(record.number).sinr
+        self._sent = [record for record in self._sent if record.end > until]
         heard, self._heard = self._heard, []
         return Trace(ended, heard)

@@ -1,5 +1,3 @@
-cimport cython
-
 cdef class Packet:
     cdef public object flow
     cdef public long long number
@@ -7,7 +5,7 @@ cdef class Packet:
     cdef public long hops
 
 cdef class Frame:
-    cdef public object link, packets, power_w, rate, min_sinr, duration, air_header, air_payload
+    cdef public object link, packets, power_w, rate, min_sinr, duration, header, pieces
     cdef public Py_ssize_t channel
     cdef public long long number
     cdef public bint retry, relayed, auto_ack
@@ -18,6 +16,3 @@ cdef class ControlFrame(Frame):
 
 cpdef sender_of(Frame frame)
 cpdef receiver_of(Frame frame)
-@cython.locals(twin=Frame, control=ControlFrame)
-cpdef Frame copy_of(Frame frame)
-cdef _own(Frame frame, name, otherwise)

@@ -143,7 +143,7 @@ def unused_slot_handler(agent: Agent[Any]) -> str | None:
 def check_frame(frame: Frame, node: str) -> None:
     """For all but the plainest frames. It also marks a control frame as this node's."""
     link = frame.link
-    if not isinstance(frame.air_header, bytes) or len(frame.air_header) > MOST_HEADER_BYTES:
+    if not isinstance(frame.header, bytes) or len(frame.header) > MOST_HEADER_BYTES:
         raise ValueError(f"a frame's header is bytes, at most {MOST_HEADER_BYTES} of them")
     if not all(isinstance(packet, Packet) for packet in frame.packets):
         raise ValueError("a frame holds packets, and queue.take() gives None if there is none")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from sdrbed_core.metrics.samples import FlowSample
 from sdrbed_core.node.frames import Frame, Packet
 from sdrbed_core.node.network import Network
-from sdrbed_core.node.pieces import PIECE_BYTES, Reassembly, pieces_in
+from sdrbed_core.node.pieces import PIECE_BYTES, Reassembly, empty_piece, pieces_in
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.sized_queue import Share, SizedQueue
 from sdrbed_core.phy.layout import PACKET_BYTES
@@ -23,7 +23,6 @@ class Packing:
     def fill(self, frame: Frame) -> None:
         """Each of a frame's packets has an equal share of it, and leaves what it cannot use."""
         shares = [packet for packet in frame.packets if isinstance(packet, Share)]
-        frame.air_payload = b""
         if not shares:
             return
         room, count = frame_room(self._network, frame), len(frame.packets)
@@ -31,7 +30,7 @@ class Packing:
         room -= (count - len(shares)) * max(each, PACKET_BYTES)
         if room <= PIECE_BYTES:
             raise ValueError(
-                f"a frame with a header of {len(frame.air_header)} bytes has no room for packets "
+                f"a frame with a header of {len(frame.header)} bytes has no room for packets "
                 "at this rate; lengthen radio.frame_time"
             )
         earlier = [share.cuts for share in shares]
@@ -42,9 +41,11 @@ class Packing:
         parts = Counter(share.flow for share in shares)
         for fairly in (True, False) if len(parts) > 1 else (False,):
             for flow, part in parts.items():
-                left = room - len(frame.air_payload)
+                left = room - len(frame.pieces)
                 limit = min(left, part * each) if fairly else left
-                frame.air_payload += self._queues[flow].fill(first[flow], frame.link.name, limit)
+                frame.pieces += self._queues[flow].fill(first[flow], frame.link.name, limit)
+        if not frame.pieces:  # earlier frames took the bytes, but this one is still no dummy
+            frame.pieces = empty_piece(self._network.flows[shares[0].flow].index)
         for share, cuts in zip(shares, earlier, strict=True):
             self._queues[share.flow].usual_room = each
             if share.cuts != cuts:
@@ -56,7 +57,9 @@ class Packing:
     def arrived_in(self, frame: Frame) -> Iterator[Packet]:
         """The frame's packets without sizes, and those that its pieces complete."""
         yield from (packet for packet in frame.packets if not isinstance(packet, Share))
-        for piece in pieces_in(frame.air_payload):
+        for piece in pieces_in(frame.pieces):
+            if not piece.data:
+                continue
             if piece.flow not in self._reassemblies:
                 self._reassemblies[piece.flow] = Reassembly(self._flows[piece.flow])
             if packet := self._reassemblies[piece.flow].add(frame.link.index, piece):

@@ -68,6 +68,10 @@ class Piece(NamedTuple):
     data: bytes
 
 
+def empty_piece(flow_index: int) -> bytes:
+    return _PIECE.pack(flow_index, 0, bytes(3), 0)
+
+
 def pieces_in(payload: bytes) -> Iterator[Piece]:
     """Raises ValueError where the payload is not made of pieces."""
     place = 0

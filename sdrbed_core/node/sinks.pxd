@@ -11,7 +11,7 @@ cdef class FlowSink:
     cdef bint _sized
     cdef long long _bytes, _usual_size
     cdef list _delays, _last_delay
-    cdef object _fine, _last_shape, _last_size, _network, _sample
+    cdef object _fine, _last_shape, _last_size, _network, _sample, _usual_rate
 
     @cython.locals(delay=double)
     cpdef bint deliver(self, Packet packet, Frame frame, double now) except -1

@@ -26,7 +26,7 @@ class FlowSink:
 
     __slots__ = (
         "_bytes", "_deadline", "_delays", "_fine", "_last_delay", "_last_shape", "_last_size",
-        "_network", "_sample", "_sized", "_usual_size", "numbers",
+        "_network", "_sample", "_sized", "_usual_rate", "_usual_size", "numbers",
     )  # fmt: skip
 
     def __init__(self, flow: Flow, network: Network) -> None:
@@ -34,6 +34,7 @@ class FlowSink:
         self._network = network
         self._sized = flow.sized
         self._usual_size = usual_room(network) - WHOLE_PACKET_BYTES if modem_fits(network) else 0
+        self._usual_rate = network.phy.default_rate
         self.numbers = PacketNumbers()
         self._sample = FlowSample()
         self._bytes = self._last_size = 0
@@ -52,7 +53,7 @@ class FlowSink:
             losses = self._sample.losses
             losses["deadline"] = losses.get("deadline", 0) + 1
             return False
-        unusual = self._sized or frame.rate is not None or frame.air_header or frame.duration
+        unusual = self._sized or frame.rate != self._usual_rate or frame.header or frame.duration
         if unusual or len(frame.packets) > 1:
             self._bytes += self._size(packet, frame)
         else:
@@ -88,7 +89,7 @@ class FlowSink:
             return packet.size
         if not self._usual_size:
             return 0
-        shape = frame.rate, frame.duration, len(frame.air_header), len(frame.packets)
+        shape = frame.rate, frame.duration, len(frame.header), len(frame.packets)
         if shape != self._last_shape:
             share = frame_room(self._network, frame) // len(frame.packets)
             self._last_shape, self._last_size = shape, max(share - WHOLE_PACKET_BYTES, 0)

@@ -13,7 +13,7 @@ cdef class Station(Radio):
     cdef public long long _frames_sent
     cdef public double max_power_w, _radiated_j, _sampled_until
     cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
-    cdef public object _algorithm, _ip, _log, _notes, _packing, _settings
+    cdef public object _algorithm, _ip, _log, _notes, _packing, _rates, _settings
     cdef public object _sources, agent, counts
 
     cpdef transmit(self, Frame frame, double power_w)

@@ -55,6 +55,7 @@ class Station(Radio):
         "_notes",
         "_packing",
         "_radiated_j",
+        "_rates",
         "_sampled_until",
         "_settings",
         "_sinks",
@@ -82,6 +83,7 @@ class Station(Radio):
         self.network = node.network
         self.max_power_w = node.max_power_w
         self._slotted = node.network.slots is not None
+        self._rates = range(len(node.network.phy.rates))
         self.clock = clock
         self.random = random_stream(self.network.seed, "agent", node.name)
         self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
@@ -303,14 +305,17 @@ class Station(Radio):
     def send(self, frame: Frame) -> None:
         meter = self._links.get(frame.link.name)
         is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
-        if not is_data or frame.air_header or None in frame.packets:
+        if not is_data or frame.header != b"" or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
+        if frame.rate is not None and frame.rate not in self._rates:
+            raise ValueError(f"a frame's rate is from 0 to {self._rates[-1]}, not {frame.rate!r}")
         frame.channel = int(frame.channel)  # numpy's numbers cannot be stored or sent
         power_w = self.max_power_w if frame.power_w is None else float(frame.power_w)
         if frame.power_w is not None or frame.channel or self._slotted:
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
+        frame.pieces = b""
         if self._packing:
             self._packing.fill(frame)
         self.transmit(frame, power_w)

@@ -23,7 +23,7 @@ def rate_of(network: Network, frame: Frame) -> int:
 
 
 def control_symbols(network: Network, frame: Frame) -> int:
-    return symbols_for(network, CONTROL_BYTES + len(frame.air_header), rate_of(network, frame))
+    return symbols_for(network, CONTROL_BYTES + len(frame.header), rate_of(network, frame))
 
 
 def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:

@@ -23,7 +23,7 @@ def frame_room(network: Network, frame: Frame) -> int:
         else:  # the packet radio takes any duration
             symbols = int(symbols * duration / network.frame_time + 1e-6)
     payload = network.phy.frame_bytes(symbols, rate_of(network, frame))
-    return payload - _OWN_BYTES - len(frame.air_header)
+    return payload - _OWN_BYTES - len(frame.header)
 
 
 def modem_fits(network: Network) -> bool:

@@ -2,20 +2,25 @@ cimport cython
 
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.control cimport ControlChannel
-from sdrbed_core.node.frames cimport ControlFrame, Frame, receiver_of
+from sdrbed_core.node.frames cimport ControlFrame, Frame, Packet, receiver_of
 from sdrbed_core.node.station cimport Station
 
 cdef class PacketStation
 
+@cython.locals(twin=Frame, control=ControlFrame, packet=Packet, copy=Packet, packets=list)
+cpdef Frame as_received(Frame frame)
+
 cdef class World:
     cdef readonly object network, scenario
     cdef readonly Clock clock
-    cdef readonly dict stations, everyone, listeners
+    cdef readonly dict stations, everyone, links, listeners
     cdef readonly double turnaround, frame_time
     cdef Frame acknowledged
-    cdef list _errors
-    cdef object _default_rate
+    cdef bint _modem_fits
+    cdef list _errors, _full_bytes
+    cdef readonly object default_rate
 
+    cdef check_fit(self, Frame signal)
     cpdef double error_probability(self, Frame frame, double sinr) except? -1
     @cython.locals(receiver=PacketStation)
     cpdef acknowledge(self, PacketStation sender, Frame frame, bint decoded)
@@ -40,4 +45,6 @@ cdef class PacketStation(Station):
     cdef list _listened
     cdef dict _streams
 
+    @cython.locals(signal=Frame)
+    cdef Frame signal_of(self, Frame frame)
     cpdef double draw(self, purpose) except? -1

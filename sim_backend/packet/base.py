@@ -4,16 +4,50 @@ from collections.abc import Collection, Iterable
 from functools import partial
 from random import Random
 
+from msgspec.structs import replace
+
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.control import ControlChannel
-from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
-from sdrbed_core.node.messages import EVERYONE, Message
-from sdrbed_core.node.network import Link, Network, NodeSetup
+from sdrbed_core.node.frame_size import MOST_PACKETS, PLAIN_BYTES, check_fit, content_bytes
+from sdrbed_core.node.frames import ControlFrame, Frame, Packet, receiver_of
+from sdrbed_core.node.messages import EVERYONE, UNTYPED, Message
+from sdrbed_core.node.network import BROADCAST, Link, Network, NodeSetup
+from sdrbed_core.node.sized_queue import Share
 from sdrbed_core.node.station import Station
-from sdrbed_core.phy.airtime import control_symbols
+from sdrbed_core.phy.airtime import control_symbols, modem_symbols
 from sdrbed_core.phy.decoding import frame_error
+from sdrbed_core.phy.room import modem_fits
+from sdrbed_core.phy.timing import payload_bytes
 from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import Scenario
+
+
+def as_received(frame: Frame) -> Frame:
+    """A new frame with only what the air carries and a receiver measures, as on `iq`."""
+    if isinstance(frame, ControlFrame):
+        twin = control = ControlFrame.__new__(ControlFrame)
+        control.origin = frame.origin
+        twin.retry = False
+    else:
+        twin = Frame.__new__(Frame)  # type: ignore[assignment]
+        twin.retry = True
+    packets: list[Packet] = []
+    for packet in frame.packets:
+        if type(packet) is Packet or not isinstance(packet, Share):
+            copy = Packet.__new__(Packet)
+            copy.flow, copy.number = packet.flow, packet.number
+            copy.created, copy.hops = packet.created, packet.hops
+            packets.append(copy)
+    if frame.pieces:
+        flows = {packet.flow: None for packet in frame.packets if isinstance(packet, Share)}
+        packets += [Share(flow, 0, 0.0) for flow in flows]
+    twin.link, twin.packets, twin.channel = frame.link, tuple(packets), frame.channel
+    twin.power_w = twin.min_sinr = None
+    twin.rate, twin.relayed, twin.auto_ack = frame.rate, frame.relayed, frame.auto_ack
+    twin.header, twin.pieces = frame.header, frame.pieces
+    twin.duration, twin.start, twin.end = frame.duration, frame.start, frame.end
+    twin.number, twin.sinr, twin.signal_w = frame.number, frame.sinr, frame.signal_w
+    return twin
 
 
 class World:
@@ -31,12 +65,30 @@ class World:
         self.listeners: dict[str, dict[PacketStation, None]] = {}
         """By link, those who overhear it, as an ordered set."""
         self._errors = [frame_error(network, rate) for rate in range(len(network.phy.rates))]
-        self._default_rate = network.phy.default_rate
+        self.default_rate = network.phy.default_rate
+        self.links = network.links | {BROADCAST.name: BROADCAST}
+        self._modem_fits = modem_fits(network)
+        self._full_bytes = [payload_bytes(network, rate) for rate in range(len(self._errors))]
+
+    def check_fit(self, signal: Frame) -> None:
+        """Refuse what `iq` refuses, but let a frame with next to nothing in it last any time."""
+        assert signal.rate is not None
+        network, size = self.network, self._full_bytes[signal.rate]
+        only_packets = signal.duration is None and not (signal.header or signal.pieces)
+        if only_packets and len(signal.packets) <= min(size // PLAIN_BYTES, MOST_PACKETS):
+            return  # the relay's frames, which are too many for the full reckoning
+        if content_bytes(signal) - len(signal.pieces) <= PLAIN_BYTES:
+            return
+        if self._modem_fits:
+            size = network.phy.frame_bytes(modem_symbols(network, signal)[0], signal.rate)
+        elif signal.duration is not None:
+            size = int(size * signal.duration / network.frame_time)
+        check_fit(signal, size)
 
     def error_probability(self, frame: Frame, sinr: float) -> float:
         if frame.min_sinr is not None:
             return 0.0 if sinr >= frame.min_sinr else 1.0
-        rate = self._default_rate if frame.rate is None else frame.rate
+        rate = self.default_rate if frame.rate is None else frame.rate
         if isinstance(frame, ControlFrame) and self.network.slots is None:
             return frame_error(self.network, rate, control_symbols(self.network, frame))(sinr)
         return self._errors[rate](sinr)
@@ -101,7 +153,8 @@ class SimulatedChannel(ControlChannel):
             if station is self._own or not station.on:
                 continue
             if not loss or station.draw("control") >= loss:
-                station.control.receive(message)
+                # A copy decodes its own value, which no other recipient can then change.
+                station.control.receive(replace(message) if message.period == UNTYPED else message)
 
 
 class PacketStation(Station):
@@ -124,6 +177,24 @@ class PacketStation(Station):
         if purpose not in self._streams:
             self._streams[purpose] = random_stream(self.network.seed, purpose, self.node.name)
         return self._streams[purpose].random()
+
+    def signal_of(self, frame: Frame) -> Frame:
+        """The medium's own copy of a frame that is being sent. No agent ever holds it."""
+        signal = as_received(frame)
+        signal.link, signal.min_sinr = self.world.links[frame.link.name], frame.min_sinr
+        signal.rate = self.world.default_rate if frame.rate is None else int(frame.rate)
+        signal.sinr = signal.signal_w = 0.0
+        if type(frame.header) is not bytes:
+            signal.header = bytes(memoryview(frame.header))
+        if self._slotted:
+            signal.duration = None
+        else:
+            signal.relayed = False
+            if frame.duration is not None:
+                signal.duration = float(frame.duration)
+        if frame.header or len(frame.packets) > 1:
+            self.world.check_fit(signal)
+        return signal
 
     def listen(self, links: Iterable[Link]) -> None:
         listeners = self.world.listeners

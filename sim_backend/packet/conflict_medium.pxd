@@ -1,7 +1,7 @@
 cimport cython
 
-from sdrbed_core.node.frames cimport Frame, copy_of
-from sim_backend.packet.base cimport PacketStation, World
+from sdrbed_core.node.frames cimport Frame
+from sim_backend.packet.base cimport PacketStation, World, as_received
 from sim_backend.packet.unslotted cimport Transmission
 
 cdef class GraphTransmission

@@ -7,9 +7,9 @@ and an unspoilt frame can be heard at the ends of its own link and of those in c
 
 from collections.abc import Callable
 
-from sdrbed_core.node.frames import Frame, copy_of
+from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, NodeSetup
-from sim_backend.packet.base import PacketStation, World
+from sim_backend.packet.base import PacketStation, World, as_received
 from sim_backend.packet.unslotted import Copies, Transmission
 
 
@@ -95,7 +95,7 @@ class GraphTransmission(Transmission):
         near = dict.fromkeys(world.stations[n] for ln in links for n in (ln.sender, ln.receiver))
         audience = world.audience(self.frame)
         others = (each for each in near if each not in (self.sender, self.receiver))
-        return [(station, copy_of(self.frame)) for station in others if station in audience]
+        return [(station, as_received(self.frame)) for station in others if station in audience]
 
 
 class GraphStation(PacketStation):

@@ -1,8 +1,8 @@
 cimport cython
 
-from sdrbed_core.node.frames cimport Frame, copy_of
+from sdrbed_core.node.frames cimport Frame
 from sim_backend.packet.band cimport Band, Emission, Footprint
-from sim_backend.packet.base cimport PacketStation, World
+from sim_backend.packet.base cimport PacketStation, World, as_received
 from sim_backend.packet.levels cimport Levels
 from sim_backend.packet.reception cimport Antenna, Reception
 from sim_backend.packet.unslotted cimport Transmission

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sdrbed_core.node.frames import Frame, copy_of
+from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
 from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
 from sim_backend.packet.band import Band, Emission, Footprint
-from sim_backend.packet.base import PacketStation, World
+from sim_backend.packet.base import PacketStation, World, as_received
 from sim_backend.packet.levels import Levels
 from sim_backend.packet.reception import Antenna, Reception
 from sim_backend.packet.unslotted import Copies, Transmission
@@ -89,8 +89,9 @@ class SinrTransmission(Transmission):
         band, frame, copies = self.band, self.frame, []
         band.take_off(emission)
         for other in self.others:
-            if other.decodes(own := copy_of(frame)):
-                copies.append((other.antenna.station, own))
+            if other.decodes(frame):
+                copies.append((other.antenna.station, as_received(frame)))
+        frame.sinr = 0.0
         self.copies = copies
         self.decoded = self.reception is not None and self.reception.decodes(frame)
         if band.ended is not None and band.on_air:

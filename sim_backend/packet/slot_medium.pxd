@@ -1,7 +1,7 @@
 cimport cython
 
-from sdrbed_core.node.frames cimport Frame, receiver_of, copy_of
-from sim_backend.packet.base cimport PacketStation, World
+from sdrbed_core.node.frames cimport Frame, receiver_of
+from sim_backend.packet.base cimport PacketStation, World, as_received
 
 cdef double _EDGE
 
@@ -40,7 +40,9 @@ cdef class SlotMedium:
     @cython.locals(listener=SlotStation, own=_Reception)
     cdef _reach_audience(self, _Sent sent, SlotStation receiver)
     cdef _receive(self, _Sent sent, SlotStation receiver, _Reception reception)
-    @cython.locals(frame=Frame, signal_w=double, interference=double, unwanted_w=double)
+    @cython.locals(
+        frame=Frame, original=Frame, signal_w=double, interference=double, unwanted_w=double
+    )
     cdef bint _decodes(self, _Sent sent, SlotStation receiver, _Reception reception) except -1
     cdef _acknowledge(self, _Reception reception)
     cpdef double signal_w(self, _Sent sent, at) except? -1
@@ -50,6 +52,7 @@ cdef class SlotStation(PacketStation):
     cdef SlotMedium _medium
     cdef object _noise_w, _sounder_powers, _estimated, _estimation_stream, _pilots, _tones
 
+    @cython.locals(signal=Frame)
     cpdef transmit(self, Frame frame, double power_w)
     @cython.locals(medium=SlotMedium, sent=_Sent)
     cpdef interference_w(self, link=*)

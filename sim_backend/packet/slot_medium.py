@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from sdrbed_core.node.frames import Frame, copy_of, receiver_of
+from sdrbed_core.node.frames import Frame, receiver_of
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
@@ -12,7 +12,7 @@ from sdrbed_core.phy.timing import PILOT_SYMBOLS, SlotTiming
 from sdrbed_core.randomness import array_stream
 from sim_backend.channel import Channel
 from sim_backend.fading import Complexes
-from sim_backend.packet.base import PacketStation, World
+from sim_backend.packet.base import PacketStation, World, as_received
 
 # A slot is resolved this share of it early, and the next is decided as much late. Samples, events
 # and instant messages fall in between, however their times round.
@@ -161,14 +161,14 @@ class SlotMedium:
         for each in list(self.world.audience(sent.frame)):
             if each is not sent.sender and each is not receiver:
                 listener = self.stations[each.node.name]
-                own = _Reception(sent.sender, copy_of(sent.frame), listener.draw("decoding"))
+                own = _Reception(sent.sender, as_received(sent.frame), listener.draw("decoding"))
                 if self._decodes(sent, listener, own):
                     listener.overhear(own.frame)
 
     def _receive(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> None:
         if not reception.decoded and self._decodes(sent, receiver, reception):
             reception.decoded = True
-            receiver.frame_decoded(reception.frame)
+            receiver.frame_decoded(as_received(reception.frame))
 
     def _decodes(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> bool:
         frame, at = reception.frame, receiver.index
@@ -183,7 +183,8 @@ class SlotMedium:
         unwanted_w = self.channel.noise_w.item(at, frame.channel) + interference
         frame.sinr = reception.sinr = reception.sinr + signal_w / unwanted_w
         frame.signal_w = frame.sinr * unwanted_w
-        return reception.draw >= self.world.error_probability(frame, frame.sinr)
+        original = frame if sent.is_copy else sent.frame  # which alone has `min_sinr`
+        return reception.draw >= self.world.error_probability(original, frame.sinr)
 
     def _is_unrivalled(self, sent: _Sent, graph: dict[str, list[str]]) -> bool:
         # A broadcast has no place in the graph, so it conflicts with every frame.
@@ -222,10 +223,13 @@ class SlotStation(PacketStation):
         slot = self._medium.slot + self._medium.ahead
         frame.start = slot * self.network.frame_time
         frame.end = (slot + 1) * self.network.frame_time
-        self._medium.decided.append(_Sent(self, frame, power_w, False))
+        signal = self.signal_of(frame)
+        if self._log is not None:
+            self._log.follow(signal)
+        self._medium.decided.append(_Sent(self, signal, power_w, False))
 
     def transmit_copy(self, frame: Frame, power_w: float) -> None:
-        self._medium.decided.append(_Sent(self, frame, power_w, True))
+        self._medium.decided.append(_Sent(self, self.signal_of(frame), power_w, True))
 
     def fall_silent(self) -> None:
         super().fall_silent()

@@ -2,13 +2,13 @@ cimport cython
 
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.frames cimport ControlFrame, Frame, receiver_of
-from sim_backend.packet.base cimport PacketStation
+from sim_backend.packet.base cimport PacketStation, as_received
 
 cdef double _JUST_UNDER_ONE, _TOUCHING
 
 cdef class Transmission:
     cdef readonly PacketStation sender, receiver
-    cdef readonly Frame frame
+    cdef readonly Frame frame, original
     cdef public bint spoilt, withdrawn
 
     cpdef start(self)

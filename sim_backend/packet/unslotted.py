@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
 from sdrbed_core.phy.airtime import TOUCHING, airtime
-from sim_backend.packet.base import PacketStation
+from sim_backend.packet.base import PacketStation, as_received
 
 # Whoever acts just as a frame ends must find it gone, however the times were rounded. So each ends
 # a few floats early, and the ends at an instant come before its starts.
@@ -21,13 +21,17 @@ Copies = Sequence[tuple[PacketStation, Frame]]
 class Transmission:
     """A frame from the decision to send it until it leaves the air."""
 
-    __slots__ = ("frame", "receiver", "sender", "spoilt", "withdrawn")
+    __slots__ = ("frame", "original", "receiver", "sender", "spoilt", "withdrawn")
 
     def __init__(self, sender: PacketStation, frame: Frame) -> None:
         self.sender = sender
         name = receiver_of(frame)
         self.receiver = None if name is None else sender.world.stations[name]
-        self.frame = frame
+        self.original = frame
+        """The agent's."""
+        self.frame = self.sender.signal_of(frame)
+        if self.sender._log is not None:
+            self.sender._log.follow(self.frame)
         self.spoilt = False
         self.withdrawn = False
         """Its sender was switched off."""
@@ -49,6 +53,7 @@ class Transmission:
             raise ValueError(f"a frame cannot last {frame.duration} s")
         early = end * _JUST_UNDER_ONE
         frame.end = early if early > start else math.nextafter(start, math.inf)
+        self.original.start, self.original.end = start, frame.end
         clock.first_at(frame.end, self.end)
         if start > clock.now or clock.has_first_due():
             clock.at(start, self.start)
@@ -73,8 +78,8 @@ class Transmission:
             if station.on:
                 station.overhear(own)
         if decoded and receiver is not None and receiver.on:
-            receiver.frame_decoded(frame)
+            receiver.frame_decoded(as_received(frame))
         else:
             decoded = False
         sender.world.acknowledge(sender, frame, decoded)
-        sender.agent.on_sent(frame)
+        sender.agent.on_sent(self.original)

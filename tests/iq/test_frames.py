@@ -22,13 +22,12 @@ def sending(**options):
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
-        ({"header": bytes(255), "rate": 0}, r"room for a header of \d+ bytes, not 255"),
         ({"duration": 2 * FRAME_TIME}, "to the frame_time of"),
         ({"duration": 1e-5}, "a frame lasts from"),
         ({"duration": FRAME_TIME / 8, "rate": 0}, "holds 0 packets, not 1"),
     ],
 )
-def test_a_frame_that_the_modem_cannot_send_is_refused(options, complaint):
+def test_even_a_plain_frame_has_only_the_modems_lengths(options, complaint):
     with pytest.raises(ValueError, match=complaint):
         simulate_iq(probe(algorithm(sending(**options)), BOTH_WAYS, frames=2))
 

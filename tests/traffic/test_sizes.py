@@ -88,7 +88,7 @@ def test_frames_are_filled_at_any_rate_and_with_any_header(rate):
     hop = Hop(SATURATED | {"flows.f.size": 100})
     hop.queue.rate = "saturated"
     frame = hop.send(rate=rate, header=b"12345")
-    assert 0 <= frame_room(hop.network, frame) - len(frame.air_payload) <= pieces.PIECE_BYTES
+    assert 0 <= frame_room(hop.network, frame) - len(frame.pieces) <= pieces.PIECE_BYTES
     assert frame_room(hop.network, frame) == payload_bytes(hop.network, rate) - 16
 
 
