@@ -14,6 +14,9 @@ from sdrbed_core.scenario.sections.events import EventSection
 from sim_backend.fading import Complexes, Fading
 from sim_backend.interferers import Interferer
 
+_ROWS_AT_ONCE = 512
+"""Working out gains takes many times their own memory."""
+
 
 class Channel:
     """Nodes are indexed in the scenario's order. Call `advance` before asking about a time.
@@ -104,9 +107,11 @@ class Channel:
     def _move(self, places: dict[int, list[float]], nearest: float) -> None:
         scenario, nodes, positions = self._scenario, list(places), self._positions
         positions[nodes] = list(places.values())
-        gains = path_gains(scenario.channel, scenario.seed, positions[nodes], positions, nearest)
-        gains[range(len(nodes)), nodes] = 0.0
-        self.mean_gains[nodes] = gains[:, :, None]
-        self.mean_gains[:, nodes] = gains.T[:, :, None]
+        for first in range(0, len(nodes), _ROWS_AT_ONCE):
+            rows = nodes[first : first + _ROWS_AT_ONCE]
+            gains = path_gains(scenario.channel, scenario.seed, positions[rows], positions, nearest)
+            gains[range(len(rows)), rows] = 0.0
+            self.mean_gains[rows] = gains[:, :, None]
+            self.mean_gains[:, rows] = gains.T[:, :, None]
         for each in self.interferers:
             each.follow(positions)

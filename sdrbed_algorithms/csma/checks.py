@@ -43,6 +43,9 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     network = scenario.network()
     tuning = Tuning.of(settings, network)
     _refuse_contradictions(tuning, radio)
+    if settings.frame_lengths == "exponential" and network.sized:
+        cause = "a frame of random length may hold no bytes; give rates in packets/s, and no sizes"
+        raise ScenarioProblem("algorithm.frame_lengths", cause)
     routes = any(flow.path is None for flow in scenario.flows.values())
     used_by = {key: users for key, users in _USED_BY.items() if not (routes and key in _ROUTING)}
     notes = ignored_settings(settings, settings.policy, used_by)

@@ -54,7 +54,9 @@ class PowerSettings(AlgorithmSettings):
     retry: PerLink[Share] = setting(
         1.0, "The probability that a failed packet is sent again.", live=True
     )
-    step: Number = setting(0.05, "A queue's price for each packet in it.", gt=0, live=True)
+    step: Number = setting(
+        0.05, "A queue's price for each packet in it.", ge=1e-9, le=1e9, live=True
+    )
     max_admission: Number = setting(
         2.0, "The most packets that an elastic flow admits in a slot.", gt=0, le=100, live=True
     )

@@ -119,6 +119,19 @@ def _at_most_one(value: float) -> float:
     return value
 
 
+def within(least: float, most: float, unit: str = "") -> AfterValidator:
+    """Bounds the size of a value that is not 0."""
+
+    def check(value: float) -> float:
+        if abs(value) > most:
+            raise ValueError(f"is too large; the limit is {most:g} {unit}".rstrip())
+        if 0 < abs(value) < least:
+            raise ValueError(f"is too small; the limit is {least:g} {unit}".rstrip())
+        return value
+
+    return AfterValidator(check)
+
+
 def _shape(many: type | tuple[type, ...]) -> Discriminator:
     return Discriminator(lambda value: UNION_TAGS[isinstance(value, many)])
 
@@ -126,17 +139,25 @@ def _shape(many: type | tuple[type, ...]) -> Discriminator:
 _TYPED = WithJsonSchema({"type": ["number", "string"]})
 _NOT_NEGATIVE = AfterValidator(_not_negative)
 
-Number = Annotated[float, BeforeValidator(units.NUMBER.read), _TYPED]
-Count = Annotated[int, BeforeValidator(_whole), _NOT_NEGATIVE, _TYPED]
-Duration = Annotated[float, BeforeValidator(units.TIME.read), _NOT_NEGATIVE, _TYPED]
-Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.read), _NOT_NEGATIVE, _TYPED]
-Distance = Annotated[float, BeforeValidator(units.DISTANCE.read), _TYPED]
-Ratio = Annotated[float, BeforeValidator(units.RATIO.read), AfterValidator(_gain), _TYPED]
+# The bounds are far beyond any use, and keep products and quotients finite.
+Number = Annotated[float, BeforeValidator(units.NUMBER.read), within(0, 1e100), _TYPED]
+Count = Annotated[int, BeforeValidator(_whole), within(0, 2**63 - 1), _NOT_NEGATIVE, _TYPED]
+Duration = Annotated[
+    float, BeforeValidator(units.TIME.read), _NOT_NEGATIVE, within(1e-30, 1e12, "s"), _TYPED
+]
+Frequency = Annotated[
+    float, BeforeValidator(units.FREQUENCY.read), _NOT_NEGATIVE, within(1e-30, 1e15, "Hz"), _TYPED
+]
+Distance = Annotated[float, BeforeValidator(units.DISTANCE.read), within(0, 1e12, "m"), _TYPED]
+Ratio = Annotated[
+    float, BeforeValidator(units.RATIO.read), AfterValidator(_gain), within(0, 1e30), _TYPED
+]
 Share = Annotated[float, BeforeValidator(units.SHARE.read), AfterValidator(_at_most_one), _TYPED]
 Power = Annotated[
     float,
     BeforeValidator(units.POWER.read),
     _NOT_NEGATIVE,
+    within(1e-40, 1e15, "W"),
     PlainSerializer(lambda watts: f"{watts!r} W"),
     WithJsonSchema({"type": "string"}),
 ]

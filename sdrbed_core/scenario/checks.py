@@ -1,7 +1,7 @@
 """Checks that span sections, and those that depend on the radio."""
 
 from collections import defaultdict
-from itertools import combinations, pairwise
+from itertools import combinations, islice, pairwise
 
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
@@ -94,7 +94,7 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 
 
 def _notes(scenario: Scenario, radio: str) -> list[str]:
-    notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)[:_MOST_NOTES]]
+    notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)]
     notes += world_notes(scenario, radio)
     notes += scenario.notes or ()
     notes += _likely_slips(scenario) + air_notes(scenario, radio) + traffic_notes(scenario)
@@ -252,9 +252,10 @@ def _shared_nodes(scenario: Scenario) -> list[str]:
     for name, link in scenario.links.items():
         links_at[link.sender].append(name)
         links_at[link.receiver].append(name)
-    return [
+    notes = (
         f"Links {one} and {other} share {node} but are not in conflict, so both can run at once."
         for node, names in links_at.items()
         for one, other in combinations(names, 2)
         if other not in graph[one]
-    ]
+    )
+    return list(islice(notes, _MOST_NOTES))

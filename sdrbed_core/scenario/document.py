@@ -145,9 +145,9 @@ class _Builder:
         self.lines: dict[Key, int] = {}
         self._source = source
         self._events = events
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._values = 0
-        self._aliased = 0
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._values = self._characters = 0
+        self._aliased_values = self._aliased_characters = 0
 
     def document(self) -> Any:
         data = None
@@ -169,10 +169,11 @@ class _Builder:
             return self._alias(event)
         if event.tag is not None and event.tag.rpartition(":")[2] not in ("str", "int", "float"):
             raise self._refusal(event, f"the tag {event.tag} is not allowed")
-        before = self._values
+        values, characters = self._values, self._characters
         self._values += 1
         value: Any
         if isinstance(event, yaml.ScalarEvent):
+            self._characters += len(event.value)
             value = None if not event.style and event.value in _NULLS else _unquoted(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
@@ -182,18 +183,25 @@ class _Builder:
         else:
             value = self._mapping(key)
         if event.anchor is not None:
-            self._anchors[event.anchor] = value, self._values - before
+            sizes = self._values - values, self._characters - characters
+            self._anchors[event.anchor] = value, *sizes
         return value
 
     def _alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:
             raise self._refusal(event, f"the alias *{event.anchor} has no complete anchor above")
-        value, size = self._anchors[event.anchor]
-        self._values += size
-        self._aliased += size
-        if self._aliased > limits.ALIASED_VALUES:
-            cause = f"aliases expand to more than the limit of {limits.ALIASED_VALUES} values"
-            raise self._refusal(event, cause)
+        value, values, characters = self._anchors[event.anchor]
+        self._values += values
+        self._aliased_values += values
+        self._characters += characters
+        self._aliased_characters += characters
+        for size, limit, unit in (
+            (self._aliased_values, limits.ALIASED_VALUES, "values"),
+            (self._aliased_characters, limits.REPEATED_CHARACTERS, "characters"),
+        ):
+            if size > limit:
+                cause = f"aliases expand to more than the limit of {limit} {unit}"
+                raise self._refusal(event, cause)
         return value
 
     def _mapping(self, key: Key) -> dict[str, Any]:
@@ -203,6 +211,7 @@ class _Builder:
             name = event.value if isinstance(event, yaml.ScalarEvent) else self._value(event, key)
             if not isinstance(name, str):
                 raise self._refusal(event, "a key must be a word or a number")
+            self._characters += len(name)
             name = unicodedata.normalize("NFC", _unquoted(name)).strip()
             if name in own:
                 first = self.lines[(*key, name)]

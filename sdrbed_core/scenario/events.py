@@ -10,7 +10,7 @@ from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.movement import in_space
+from sdrbed_core.scenario.movement import spot
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.movement import WaypointSection
 from sdrbed_core.scenario.traffic import check_rates, in_frames
@@ -78,9 +78,9 @@ def _check_moves(scenario: Scenario, moves: dict[str | None, Key]) -> None:
     for node, place in moves.items():
         if model is None:
             raise ScenarioProblem(place, "moving a node needs channel.path_loss")
-        target = in_space(scenario.nodes[str(node)].position)
+        target = spot(scenario.nodes[str(node)].position)
         for name, other in scenario.nodes.items() if model.model != "nonsingular" else ():
-            if name != node and name not in scenario.tracks and in_space(other.position) == target:
+            if name != node and name not in scenario.tracks and spot(other.position) == target:
                 raise ScenarioProblem(
                     place, f"is that of {name!r}, where the gain would be infinite"
                 )

@@ -22,6 +22,7 @@ from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
 from sdrbed_core.scenario.sections.channel import MeasuredSection
 from sdrbed_core.scenario.sections.layout import LayoutSection
 from sdrbed_core.scenario.sections.movement import PositionsSection
+from sdrbed_core.scenario.size_checks import check_sizes
 from sdrbed_core.scenario.traffic import with_traffic
 
 _GENERATED = ("nodes", "links", "flows")
@@ -95,10 +96,11 @@ def _resolve(
     data = {key: value for key, value in document.data.items() if value is not None}
     names = {kind: _names(data.get(f"{kind}s")) for kind in ("node", "link", "flow")}
     with document.blamed():
-        _check_sizes(names)
+        _check_counts(names)
         placeholder = {"algorithm": AlgorithmSettings(name="")} if "algorithm" in data else {}
         data, own_sections = _without_node_algorithms(data)
         scenario = Scenario.model_validate(data | placeholder, context=names)
+        check_sizes(scenario)
     scenario = _with_algorithms(scenario, data["algorithm"], own_sections, names, document)
     with document.blamed():
         for key in removed:
@@ -195,7 +197,7 @@ def _names(section: Any) -> dict[str, None]:
     return names
 
 
-def _check_sizes(names: dict[str, dict[str, None]]) -> None:
+def _check_counts(names: dict[str, dict[str, None]]) -> None:
     for kind, limit in ("node", limits.NODES), ("link", limits.LINKS), ("flow", limits.LINKS):
         if len(names[kind]) > limit:
             raise ScenarioProblem(f"{kind}s", f"more than the limit of {limit} {kind}s")

@@ -82,6 +82,8 @@ class Scenario(Section):
     notes: list[str] | None = setting(None, "Remarks for the summary; filled in for files read.")
 
     _families: dict[str, Algorithm] = PrivateAttr()
+    _had_sizes: bool = PrivateAttr(False)
+    """In the view that algorithms check, whose flows count in frames."""
 
     @property
     def family(self) -> Algorithm:
@@ -189,7 +191,7 @@ class Scenario(Section):
             algorithms={n: self.algorithm_at(n)[0].name for n in self.nodes}
             if self.is_mixed
             else {},
-            sized=any(flow.is_sized for flow in self.flows.values()),
+            sized=self._had_sizes or any(flow.is_sized for flow in self.flows.values()),
             carrier_offset=max(0.0 if steered else self.carrier_offset(), _STEERED_CARRIERS_HZ),
             common_time=needs_common_time(self),
             free_clocks=steered,

@@ -25,6 +25,11 @@ def in_space(position: list[float] | None) -> list[float]:
     return [*(position or ()), 0.0, 0.0, 0.0][:3]
 
 
+def spot(position: list[float] | None) -> tuple[float, ...]:
+    """Equal for positions that differ only by rounding."""
+    return tuple(round(axis, 9) for axis in in_space(position))
+
+
 def waypoint_track(node: NodeSection) -> Track:
     """A `position` is where the node starts, unless a waypoint says so."""
     points = [(point.at, in_space(point.position)) for point in node.waypoints or ()]

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from sdrbed_core.config.settings import OTHER_LINKS, section_keys, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.document import Key, parse_document
 
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -68,6 +69,9 @@ def _replaced(data: Any, parts: list[str], value: Any, above: Key) -> tuple[Any,
     entries = dict(data or {})
     named = len(above) == 1 and above[0] in _NAMED_SECTIONS
     if named and parts[0] == "*":
+        if len(entries) * len(str(value)) > limits.REPEATED_CHARACTERS:
+            cause = f"* expands to more than the limit of {limits.REPEATED_CHARACTERS} characters"
+            raise ScenarioProblem(above, cause)
         for name in entries:
             entries[name], _ = _replaced(entries[name], parts[1:], value, (*above, name))
         return entries, above

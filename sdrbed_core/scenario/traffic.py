@@ -18,7 +18,7 @@ from sdrbed_core.scenario.sections.flows import ArrivalsSection, BitRate, FlowSe
 
 def with_traffic(scenario: Scenario, folder: Path | None) -> Scenario:
     """A copy that holds its tables' rows, and every rate in packets/s."""
-    flows, frame_size = dict(scenario.flows), 0
+    flows, frame_size, rows = dict(scenario.flows), 0, 0
     rates = [(name, flow.rate) for name, flow in flows.items()]
     rates += [(event.flow or "", event.rate or 0.0) for event in scenario.events]
     for name, rate in rates:
@@ -31,6 +31,11 @@ def with_traffic(scenario: Scenario, folder: Path | None) -> Scenario:
         elif flow.arrivals and flow.model == "table":
             table = _with_rows(flow.arrivals, name, scenario.duration, folder)
             flows[name] = flow.model_copy(update={"arrivals": table})
+            if (rows := rows + len(table.times or ())) > limits.ALL_ARRIVALS:
+                cause = (
+                    f"the flows' tables have more than the limit of {limits.ALL_ARRIVALS:,} rows"
+                )
+                raise ScenarioProblem(("flows", name, "arrivals"), cause)
         if flow.queue_size and not flows[name].is_sized:
             cause = "needs packets with sizes; radio.queue_limit counts packets"
             raise ScenarioProblem(("flows", name, "queue_size"), cause)
@@ -101,7 +106,9 @@ def in_frames(scenario: Scenario) -> Scenario:
         else event
         for event in scenario.events
     ]
-    return scenario.model_copy(update={"flows": converted, "events": events})
+    view = scenario.model_copy(update={"flows": converted, "events": events})
+    view._had_sizes = network.sized
+    return view
 
 
 def check_rates(scenario: Scenario, place: Key | None = None) -> None:

@@ -10,7 +10,7 @@ from sdrbed_core.config.settings import listed
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.movement import in_space
+from sdrbed_core.scenario.movement import spot
 from sdrbed_core.scenario.propagation import path_gains
 
 _FAST_FADING = 0.1
@@ -103,14 +103,14 @@ def _check_positions(scenario: Scenario) -> None:
             continue
         if node.position is None:
             raise ScenarioProblem(("nodes", name, "position"), "is required for path_loss")
-        other = places.setdefault(tuple(in_space(node.position)), name)
+        other = places.setdefault(spot(node.position), name)
         if other != name and model.model != "nonsingular":
             cause = f"is also that of {other!r}, where {model.model} gives an infinite gain"
             raise ScenarioProblem(("nodes", name, "position"), cause)
 
 
 def _check_interferers(scenario: Scenario) -> None:
-    channel = scenario.channel
+    channel, bursts = scenario.channel, 0.0
     for name, each in scenario.interferers.items():
         place = "interferers", name
         if channel.conflicts is not None:
@@ -124,11 +124,10 @@ def _check_interferers(scenario: Scenario) -> None:
         if each.channels(channel.count)[-1] >= channel.count:
             cause = f"channels are numbered from 0 to {channel.count - 1}"
             raise ScenarioProblem((*place, "channel"), cause)
-        if (
-            each.on_time
-            and scenario.duration / (each.on_time + (each.off_time or 0)) > limits.CHANGES
-        ):
-            cause = f"it would come on over {limits.CHANGES:,} times in this run"
+        if each.on_time and each.off_time:
+            bursts += scenario.duration / (each.on_time + each.off_time)
+        if bursts > limits.CHANGES:
+            cause = f"interferers would come on over {limits.CHANGES:,} times in this run"
             raise ScenarioProblem((*place, "on_time"), cause)
 
 

@@ -22,7 +22,12 @@ from sdrbed_core.config.settings import (
 )
 from sdrbed_core.phy.multipath import PROFILES, DelayProfile
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.sections.quantities import Length, PositiveDuration, PositivePower
+from sdrbed_core.scenario.sections.quantities import (
+    Length,
+    PositiveDuration,
+    PositivePower,
+    PositiveRatio,
+)
 
 _Decibels = Annotated[
     float,
@@ -41,8 +46,8 @@ class PathLossSection(Section):
     exponent: Annotated[Number, Field(gt=0, le=20)] | None = setting(
         None, "The path-loss exponent. Required, but for free_space, where it is 2 by default."
     )
-    reference_gain: Ratio = setting(
-        1.0, "Multiplies every gain: the gain at 1 m, or under free_space the antennas'.", gt=0
+    reference_gain: PositiveRatio = setting(
+        1.0, "Multiplies every gain: the gain at 1 m, or under free_space the antennas'."
     )
     shadowing: _Decibels | None = setting(None, "The deviation of log-normal shadowing, in dB.")
     shadowing_distance: Length = setting(
@@ -59,7 +64,7 @@ class PathLossSection(Section):
 
 class FadingSection(Section):
     model: Literal["rayleigh", "rician"] = setting(..., "The distribution of the amplitude.")
-    mean_power: Ratio = setting(1.0, "The mean of the power fade.", gt=0)
+    mean_power: PositiveRatio = setting(1.0, "The mean of the power fade.")
     k_factor: Ratio | None = setting(None, "Rician: steady power over scattered power.")
     coherence_time: PositiveDuration | None = setting(
         None, "How long a fade lasts; one frame_time by default."
@@ -97,7 +102,7 @@ class MeasuredSection(Section):
 
 class TapSection(Section):
     delay: Duration = setting(..., "After the path's own delay.", le=1e-3)
-    power: Ratio = setting(1.0, "Its mean, relative to the other taps.", gt=0)
+    power: PositiveRatio = setting(1.0, "Its mean, relative to the other taps.")
 
 
 _ProfileName = Annotated[str, BeforeValidator(lambda word: choose(word, PROFILES, "profile"))]

@@ -45,4 +45,8 @@ class LayoutSection(Section):
             raise FaultAt("link_length", "is required for a grid layout")
         if isinstance(lengths, list) and (len(lengths) != 2 or lengths[0] > lengths[1]):
             raise FaultAt("link_length", "expected one length, or [least, most]")
+        if self.arrivals and self.links * len(self.arrivals.times or ()) > limits.ALL_ARRIVALS:
+            raise FaultAt(
+                "arrivals", f"links × times is above the limit of {limits.ALL_ARRIVALS:,}"
+            )
         return self

@@ -17,7 +17,7 @@ from sdrbed_core.config.settings import (
     setting,
 )
 from sdrbed_core.config.units import Dimension
-from sdrbed_core.scenario.sections.quantities import PositivePower
+from sdrbed_core.scenario.sections.quantities import PositivePower, PositiveRatio
 
 DEFAULT_FREQUENCY_HZ = 2.45e9
 _TYPICAL_USRP = {
@@ -96,8 +96,8 @@ Hardware = Annotated[
 class RadioSection(Section):
     frame_time: Duration = setting(..., "One packet; the slot of slotted algorithms.", gt=0)
     max_power: PositivePower | None = setting(None, "A node's budget over all channels.")
-    sinr_threshold: Ratio | None = setting(
-        None, "Packet radio; left out, the real modem's error curve applies.", gt=0
+    sinr_threshold: PositiveRatio | None = setting(
+        None, "Packet radio; left out, the real modem's error curve applies."
     )
     carrier_sense: PositivePower | None = setting(
         None, "Signal plus noise that counts as busy; 10 dB above the noise by default."
