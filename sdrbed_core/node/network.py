@@ -106,6 +106,19 @@ class Network(Struct, frozen=True):
     """On the `iq` radio: whether receivers are uncalibrated."""
     phy: ModemProfile = MODEM
 
+    def hops_to(self, destination: str) -> dict[str, int]:
+        """The fewest hops from each node that links lead there from."""
+        senders: dict[str, list[str]] = {}
+        for link in self.links.values():
+            senders.setdefault(link.receiver, []).append(link.sender)
+        hops, reached = {destination: 0}, [destination]
+        for node in reached:
+            for sender in senders.get(node, ()):
+                if sender not in hops:
+                    hops[sender] = hops[node] + 1
+                    reached.append(sender)
+        return hops
+
 
 class RateChange(Struct, frozen=True, tag="rate"):
     at: float

@@ -12,19 +12,21 @@ cdef class PacketNumbers:
     cpdef bint add(self, long long number) except -1
 
 cdef class FlowQueue:
-    cdef public object flow, link, rate, arrivals, _waiting, _seen
+    cdef public object flow, link, rate, arrivals, _waiting, _seen, _lifetimes
     cdef public Clock _clock
     cdef public dict _taken, _losses
-    cdef public double _area, _deadline
-    cdef public bint _expires
+    cdef public double _area, _airtime, _lifetime, _overload_lifetime
+    cdef public bint _expires, _overloaded
     cdef public long long _limit, _next_number, _offered
 
     cpdef backlog(self)
     cpdef ready(self)
     cpdef take(self)
+    cpdef note_airtime(self, double airtime)
     cpdef release(self, packet)
     cpdef put_back(self, packet)
     cpdef give_up(self, packet, cause)
     cpdef _join(self, Packet packet)
+    @cython.locals(now=double)
     cpdef _expire(self)
     cpdef _drop(self, cause, double time)

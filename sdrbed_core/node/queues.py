@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from sdrbed_core.metrics.samples import FlowSample
 from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.deadlines import Lifetimes
 from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.network import Flow, Link, Rate
 
@@ -47,12 +48,13 @@ class FlowQueue:
     """
 
     __slots__ = (
-        "_area", "_clock", "_deadline", "_expires", "_limit", "_losses", "_next_number",
-        "_offered", "_seen", "_taken", "_waiting", "arrivals", "flow", "link", "rate",
+        "_airtime", "_area", "_clock", "_expires", "_lifetime", "_lifetimes", "_limit", "_losses",
+        "_next_number", "_offered", "_overload_lifetime", "_overloaded", "_seen", "_taken",
+        "_waiting", "arrivals", "flow", "link", "rate",
     )  # fmt: skip
 
     def __init__(
-        self, flow: Flow, link: Link | None, clock: Clock, limit: int, deadline: float | None
+        self, flow: Flow, link: Link | None, clock: Clock, limit: int, lifetimes: Lifetimes | None
     ) -> None:
         self.flow = flow
         self.link = link
@@ -63,8 +65,15 @@ class FlowQueue:
         """Packets that have come so far, whether or not there was room."""
         self._clock = clock
         self._limit = limit
-        self._deadline = math.inf if deadline is None else deadline
-        self._expires = deadline is not None
+        self._lifetimes = lifetimes
+        self._expires = lifetimes is not None
+        self._lifetime = self._overload_lifetime = math.inf
+        if lifetimes is not None:
+            self._lifetime, self._overload_lifetime = lifetimes.limits(0.0)
+        self._airtime = math.inf
+        """Of the shortest frame so far. Agents choose it, so it is not known before."""
+        self._overloaded = False
+        """A packet has expired since the queue was last empty."""
         self._waiting: deque[Packet] = deque()
         self._taken: dict[Packet, float] = {}
         """Until they are settled, with the time at which each was taken."""
@@ -88,7 +97,7 @@ class FlowQueue:
         return bool(self._waiting) or (self.rate == "saturated" and len(self._taken) < self._limit)
 
     def take(self) -> Packet | None:
-        """The oldest live packet, which must then be sent in a frame or discarded."""
+        """The oldest packet that can still arrive in time, which must be sent or discarded."""
         if self._expires:
             self._expire()
         if self._waiting:
@@ -125,6 +134,11 @@ class FlowQueue:
         self._join(Packet(packet.flow, packet.number, packet.created, packet.hops + 1))
         return True
 
+    def note_airtime(self, airtime: float) -> None:
+        if self._lifetimes is not None and airtime < 0.999 * self._airtime:
+            self._airtime = airtime
+            self._lifetime, self._overload_lifetime = self._lifetimes.limits(airtime)
+
     def release(self, packet: Packet) -> None:
         """The next hop has a taken packet. Of one sent twice, the first outcome counts."""
         if self._taken.pop(packet, None) is None:
@@ -134,7 +148,7 @@ class FlowQueue:
     def put_back(self, packet: Packet) -> None:
         if self._taken.pop(packet, None) is None:
             return
-        if self._clock.now > packet.created + self._deadline:
+        if self._clock.now > packet.created + self._lifetime:
             self._drop("deadline", self._clock.now)
             return
         place = 0
@@ -179,15 +193,21 @@ class FlowQueue:
         self._area -= now
         if self.backlog() >= self._limit:
             self._drop("queue_full", now)
-        elif now > packet.created + self._deadline:
+        elif now > packet.created + self._lifetime:
             self._drop("deadline", now)
         else:
             self._waiting.append(packet)
 
     def _expire(self) -> None:
-        waiting = self._waiting
-        while waiting and waiting[0].created + self._deadline < self._clock.now:
-            self._drop("deadline", waiting.popleft().created + self._deadline)
+        waiting, now = self._waiting, self._clock.now
+        while waiting and waiting[0].created + self._lifetime < now:
+            self._overloaded = True
+            self._drop("deadline", waiting.popleft().created + max(self._lifetime, 0.0))
+        if self._overloaded:
+            while len(waiting) > 1 and waiting[0].created + self._overload_lifetime < now:
+                waiting.popleft()
+                self._drop("deadline", now)
+            self._overloaded = bool(waiting)
 
     def _drop(self, cause: str, time: float) -> None:
         self._losses[cause] = self._losses.get(cause, 0) + 1

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 
 from sdrbed_core.node.clock import Clock
+from sdrbed_core.node.deadlines import Lifetimes
 from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.network import Flow, Link
 from sdrbed_core.node.pieces import (
@@ -49,10 +50,10 @@ class SizedQueue(FlowQueue):
         link: Link | None,
         clock: Clock,
         limit: int,
-        deadline: float | None,
+        lifetimes: Lifetimes | None,
         room: int,
     ) -> None:
-        super().__init__(flow, link, clock, limit, deadline)
+        super().__init__(flow, link, clock, limit, lifetimes)
         self._room = room
         """At the default rate. Backlogs are in this unit at every node, so that they compare."""
         self.usual_room = room
@@ -155,7 +156,7 @@ class SizedQueue(FlowQueue):
         cuts = self._settled(packet)
         self._return(cuts)
         for whole, _, _ in cuts:
-            if self._clock.now > whole.created + self._deadline and self._remove(whole):
+            if self._clock.now > whole.created + self._lifetime and self._remove(whole):
                 self._drop("deadline", self._clock.now)
 
     def give_up(self, packet: Packet, cause: str) -> None:
@@ -235,7 +236,7 @@ class SizedQueue(FlowQueue):
         self._expire()
         if not self._has_room(packet.size):
             self._drop("queue_full", now)
-        elif now > packet.created + self._deadline:
+        elif now > packet.created + self._lifetime:
             self._drop("deadline", now)
         else:
             self._packets[packet] = None
@@ -245,15 +246,31 @@ class SizedQueue(FlowQueue):
     def _expire(self) -> None:
         if not self._expires:
             return
-        expired = []
+        now, expired, newest = self._clock.now, [], next(reversed(self._packets), None)
         for packet in self._packets:
-            if packet.created + self._deadline >= self._clock.now:
-                break
-            if packet.unsent:
+            if not packet.unsent:
+                continue
+            begun = packet.unsent != [(0, packet.length)]
+            if now > packet.created + self._lifetime - self._further_frames(packet):
+                self._overloaded = True
+                expired.append(packet)
+            elif not begun:
+                old = now > packet.created + self._overload_lifetime
+                if not (self._overloaded and old and packet is not newest):
+                    break
                 expired.append(packet)
         for packet in expired:
             self._remove(packet)
-            self._drop("deadline", packet.created + self._deadline)
+            self._drop("deadline", min(now, packet.created + max(self._lifetime, 0.0)))
+        self._overloaded = self._overloaded and bool(self._packets)
+
+    def _further_frames(self, packet: SizedPacket) -> float:
+        """The least time that a packet takes beyond one frame on each hop."""
+        if self._lifetimes is None or self._airtime == math.inf:
+            return 0.0
+        room = max(self._room, self.usual_room)
+        here = sum(end - start for start, end in packet.unsent) // room
+        return self._airtime * (here + (self._lifetimes.hops_left - 1) * (packet.length // room))
 
 
 def frames_for(size: float, room: int) -> float:

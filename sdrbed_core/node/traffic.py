@@ -1,10 +1,10 @@
 """Where a node's packets come from."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable
 
 from sdrbed_core.node.clock import Clock, Timer
+from sdrbed_core.node.deadlines import Lifetimes
 from sdrbed_core.node.network import Arrivals, Flow, NodeSetup
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
@@ -18,15 +18,10 @@ Announce = Callable[[str], None]
 def make_queue(node: NodeSetup, flow: Flow, clock: Clock) -> FlowQueue:
     network = node.network
     next_hop = next((link for link in node.outgoing if link.name in flow.links), None)
-    deadline = flow.deadline
-    if deadline is not None and network.slots is not None:
-        # A packet may go in each of the whole slots that its deadline holds.
-        deadline = (
-            max(math.floor(deadline / network.frame_time + 1e-9) - 1e-6, 0) * network.frame_time
-        )
+    ages = None if flow.deadline is None else Lifetimes(node, flow, flow.deadline)
     if flow.sized:
-        return SizedQueue(flow, next_hop, clock, network.queue_limit, deadline, usual_room(network))
-    return FlowQueue(flow, next_hop, clock, network.queue_limit, deadline)
+        return SizedQueue(flow, next_hop, clock, network.queue_limit, ages, usual_room(network))
+    return FlowQueue(flow, next_hop, clock, network.queue_limit, ages)
 
 
 class PoissonSource:

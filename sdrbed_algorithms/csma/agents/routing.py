@@ -5,30 +5,14 @@ where each hop nearer to the destination counts as a fall too. So packets keep t
 paths until queues build up on those.
 """
 
-from collections import deque
 from typing import Any
 
-from sdrbed import Link, Network, Radio
+from sdrbed import Link, Radio
 from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog
 from sdrbed_algorithms.csma.settings import Tuning
 
 _HOP_PRICE = 0.5
 """Some 20 packets, at the default step."""
-
-
-def hops_to(destination: str, network: Network) -> dict[str, int]:
-    """From each node that links lead there from."""
-    senders: dict[str, list[str]] = {}
-    for link in network.links.values():
-        senders.setdefault(link.receiver, []).append(link.sender)
-    hops, frontier = {destination: 0}, deque([destination])
-    while frontier:
-        node = frontier.popleft()
-        for sender in senders.get(node, ()):
-            if sender not in hops:
-                hops[sender] = hops[node] + 1
-                frontier.append(sender)
-    return hops
 
 
 class Router:
@@ -37,7 +21,7 @@ class Router:
         self._backlogs = backlogs
         self._queues = {name: queue for name, queue in radio.queues.items() if queue.link is None}
         self._hops = {
-            name: hops_to(queue.flow.destination, radio.network)
+            name: radio.network.hops_to(queue.flow.destination)
             for name, queue in self._queues.items()
         }
         self.prices = dict.fromkeys(self._queues, 0.0)
