@@ -1,5 +1,6 @@
 """What a node is told before a run: names, routes and radio settings, but never gains."""
 
+from collections.abc import Container
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -106,11 +107,12 @@ class Network(Struct, frozen=True):
     """On the `iq` radio: whether receivers are uncalibrated."""
     phy: ModemProfile = MODEM
 
-    def hops_to(self, destination: str) -> dict[str, int]:
-        """The fewest hops from each node that links lead there from."""
+    def hops_to(self, destination: str, without: Container[int] = ()) -> dict[str, int]:
+        """The fewest hops from each node that has a way there, leaving out links by index."""
         senders: dict[str, list[str]] = {}
         for link in self.links.values():
-            senders.setdefault(link.receiver, []).append(link.sender)
+            if link.index not in without:
+                senders.setdefault(link.receiver, []).append(link.sender)
         hops, reached = {destination: 0}, [destination]
         for node in reached:
             for sender in senders.get(node, ()):

@@ -20,6 +20,7 @@ cdef class FlowQueue:
     cdef public long long _limit, _next_number, _offered
 
     cpdef backlog(self)
+    cpdef waiting(self)
     cpdef ready(self)
     cpdef take(self)
     cpdef note_airtime(self, double airtime)

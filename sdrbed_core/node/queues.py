@@ -42,9 +42,9 @@ class PacketNumbers:
 class FlowQueue:
     """One flow's packets at one node, first in, first out.
 
-    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `ready`, `take`, `discard` and
-    `admit`. The rest belongs to the radio. Where packets have sizes, each that an agent sees
-    is a frame's worth of their bytes.
+    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `waiting`, `waited`, `ready`, `take`,
+    `discard` and `admit`. The rest belongs to the radio. Where packets have sizes, each that an
+    agent sees is a frame's worth of their bytes.
     """
 
     __slots__ = (
@@ -89,6 +89,14 @@ class FlowQueue:
         if self._expires:
             self._expire()
         return len(self._waiting) + len(self._taken)
+
+    def waiting(self) -> int:
+        """Packets that have not been taken."""
+        return self.backlog() - len(self._taken)
+
+    def waited(self) -> float:
+        """The age of the oldest of those, in seconds, or 0."""
+        return self._clock.now - self._waiting[0].created if self.waiting() else 0.0
 
     def ready(self) -> bool:
         """Whether `take` would give a packet."""

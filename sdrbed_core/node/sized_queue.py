@@ -70,6 +70,10 @@ class SizedQueue(FlowQueue):
         waiting = max(-(-self._unsent // self._room), self._unfilled)
         return waiting + len(self._taken) - self._unfilled
 
+    def waited(self) -> float:
+        self._expire()
+        return next((self._clock.now - p.created for p in self._packets if p.unsent), 0.0)
+
     def ready(self) -> bool:
         self._expire()
         return self._unsent > self._unfilled * self.usual_room or (

@@ -212,6 +212,7 @@ class Station(Radio):
             return
         for packet in self._packing.settled_by(frame, number) if self._packing else frame.packets:
             queue = self.queues[packet.flow]
+            queue.note_airtime(frame.end - frame.start)
             if acknowledged:
                 queue.release(packet)
             elif frame.retry:
