@@ -38,6 +38,8 @@ class Flow(Struct, frozen=True):
     ip: bool = False
     queue_size: int | None = None
     """The bytes that a node may hold."""
+    elastic: bool = False
+    """Whether it starts out elastic or saturated, and so sends all that the network takes."""
 
 
 class Arrivals(Struct, frozen=True):
