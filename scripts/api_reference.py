@@ -55,7 +55,7 @@ _MEMBERS = {
     "Theory": "predicted optimum extra notes",
     "Frame": "__init__ header sender receiver",
     "ControlFrame": "__init__",
-    "ControlChannel": "delay loss",
+    "ControlChannel": "delay mean_delay loss",
     "FlowQueue": "flow link rate arrivals backlog ready take discard admit",
     "Packet": "flow number created",
     "Network": "seed nodes links flows channels bandwidth frame_time turnaround full_duplex "

@@ -22,6 +22,9 @@ class WireChannel(ControlChannel):
         super().__init__(station)
         network = station.network
         self._simulated = simulated
+        self._clocks_agree = simulated or network.common_time
+        """If not, delays are timed on this node's clock: from its frames to their outcomes."""
+        self._frame_ends: dict[int, float] = {}
         self._messages: list[Message] = []
         self._acknowledgements: list[Acknowledgement] = []
         self._acknowledged: Counter[str] = Counter()
@@ -45,7 +48,8 @@ class WireChannel(ControlChannel):
         station, due = self.station, decoded_by + self._added_delay
         if not self._simulated:
             due += REAL_ACKNOWLEDGEMENT_WAIT_S + 2 * station.network.turnaround
-        station.at(due, partial(station.conclude, frame.number, False))
+        self._frame_ends[frame.number] = frame.end
+        station.at(due, partial(self._give_up, frame.number))
 
     def take(self) -> tuple[list[Message], list[Acknowledgement]]:
         outgoing = self._messages, self._acknowledgements
@@ -56,10 +60,16 @@ class WireChannel(ControlChannel):
         node, clock = self.station.node, self.station.clock
         for message in batch.messages:
             if message.is_for(node.index) and self._survives():
+                if not self._clocks_agree:
+                    message.time = clock.now - self.mean_delay
                 clock.at(self._arrival(message.time), partial(self.receive, message))
         for each in batch.acknowledgements:
             if each.recipient == node.name and self._survives():
                 clock.at(self._arrival(each.time), partial(self._conclude, batch.sender, each))
+
+    def _give_up(self, number: int) -> None:
+        del self._frame_ends[number]
+        self.station.conclude(number, False)
 
     def _survives(self) -> bool:
         return not self._added_loss or self._random.random() >= self._added_loss
@@ -71,5 +81,8 @@ class WireChannel(ControlChannel):
         station = self.station
         if station.on:
             missed = self.missed_before(~self.indices([receiver])[0], acknowledgement.number)
-            self.measure(station.now() - acknowledgement.time, missed)
+            sent = acknowledgement.time
+            if not self._clocks_agree:
+                sent = self._frame_ends.get(acknowledgement.frame, station.now() - self.delay)
+            self.measure(station.now() - sent, missed)
             station.acknowledged_by(receiver, acknowledgement.frame)

@@ -10,7 +10,7 @@ cdef class ControlChannel:
     cdef public dict subscribers
     cdef object _index, _indices
     cdef dict _topics, _sent, _received
-    cdef double _arrived, _missed, _delay, _earlier_delay
+    cdef double _arrived, _missed, _delay, _earlier_delay, _mean_delay
     cdef long long _delays
 
     cpdef post(self, message)

@@ -5,7 +5,15 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.node.messages import EVERYONE, NUMBERS, UNTYPED, Message, encode, node_indices
+from sdrbed_core.node.messages import (
+    EVERYONE,
+    NUMBERS,
+    UNTYPED,
+    WHOLE,
+    Message,
+    encode,
+    node_indices,
+)
 
 if TYPE_CHECKING:
     from sdrbed_core.node.station import Station
@@ -28,13 +36,18 @@ class ControlChannel:
         self._sent: dict[int, int] = {}
         self._received: dict[int, int] = {}
         self._arrived = self._missed = 0.0
-        self._delay = self._earlier_delay = 0.0
+        self._delay = self._earlier_delay = self._mean_delay = 0.0
         self._delays = 0
 
     @property
     def delay(self) -> float:
         """The longest that a recent message or acknowledgement took, in seconds. 0 before any."""
         return round(max(self._delay, self._earlier_delay), 6)
+
+    @property
+    def mean_delay(self) -> float:
+        """Of the recent ones, in seconds. One that was held up hardly moves it."""
+        return round(self._mean_delay, 6)
 
     @property
     def loss(self) -> float:
@@ -64,6 +77,7 @@ class ControlChannel:
             self._earlier_delay, self._delay, self._delays = self._delay, 0.0, 1
         self._delay = max(self._delay, delay)
         self._arrived += 1.0
+        self._mean_delay += (delay - self._mean_delay) / self._arrived
         self._missed += missed
         if self._arrived + self._missed > _LOSSES_REMEMBERED:
             self._arrived, self._missed = self._arrived / 2, self._missed / 2
@@ -91,9 +105,10 @@ class ControlChannel:
         if missed:
             station.counts["messages_missed"] += missed
         senders = self.newest(message.topic)
-        if sender in senders and senders[sender].time > message.time:
-            return
-        senders[sender] = message
+        if message.form == WHOLE:
+            if sender in senders and senders[sender].time > message.time:
+                return
+            senders[sender] = message
         if message.period == UNTYPED:
             station.agent.on_message(sender, message.topic, message.value)
         elif message.topic in self.subscribers:
@@ -108,14 +123,22 @@ class ControlChannel:
     # For `Radio` and `Topic`
 
     def send(
-        self, topic: str, payload: bytes, to: Iterable[str] | None, period: int, hops: int
+        self,
+        topic: str,
+        payload: bytes,
+        to: Iterable[str] | None,
+        period: int,
+        hops: int,
+        form: int = WHOLE,
     ) -> None:
         numbers, station = {}, self.station
         for index in (EVERYONE,) if to is None else self.indices(to):
             if index != self._index and index not in numbers:
                 numbers[index] = self._sent[index] = (self._sent.get(index, 0) + 1) % NUMBERS
         if numbers:
-            message = Message(self._index, topic, station.clock.now, numbers, payload, period, hops)
+            message = Message(
+                self._index, topic, station.clock.now, numbers, payload, period, form, hops
+            )
             station.counts["messages_sent"] += 1
             station.counts["message_bytes"] += len(encode(message))
             self.post(message)

@@ -1,5 +1,6 @@
 """Agents' messages, and how their values are encoded."""
 
+import dataclasses
 import math
 import struct
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ NUMBERS = 128
 """Messages are numbered modulo this, so that a number takes one byte."""
 UNTYPED, ONCE = 0, 1
 """As a `Message.period`: from `Radio.publish`, and from a `Topic` that is not repeated."""
+WHOLE, UNCHANGED, WANTED = range(3)
+"""As a `Message.form`: it holds a value, only its checksum, or a request for the recipient's."""
 _SHORTEST_PERIOD_S, _PERIODS_PER_OCTAVE = 1e-4, 4
 _SCALAR = 0
 """A MessagePack extension type. That of an array is its bits per number."""
@@ -32,6 +35,7 @@ class Message(msgspec.Struct, array_like=True, dict=True):
     payload: bytes
     period: Annotated[int, msgspec.Meta(ge=0, lt=128)] = UNTYPED
     """From `period_code`."""
+    form: Annotated[int, msgspec.Meta(ge=WHOLE, le=WANTED)] = WHOLE
     hops: Annotated[int, msgspec.Meta(ge=1, le=2)] = 2
 
     @cached_property
@@ -107,6 +111,11 @@ def _compact(value: Any, bits: int) -> Any:
         return msgspec.msgpack.Ext(bits, shape + _narrowed(value, bits))
     if isinstance(value, dict):
         return {key: _compact(each, bits) for key, each in value.items()}
+    if isinstance(value, msgspec.Struct):
+        named = not value.__struct_config__.array_like
+        return _compact((msgspec.structs.asdict if named else msgspec.structs.astuple)(value), bits)
+    if dataclasses.is_dataclass(value):
+        return {f.name: _compact(getattr(value, f.name), bits) for f in dataclasses.fields(value)}
     return value
 
 

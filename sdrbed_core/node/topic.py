@@ -1,13 +1,24 @@
 """State that nodes tell each other: encoded, repeated against loss and aged out in one place."""
 
 import math
+import zlib
 from collections.abc import Callable, Collection
 from typing import Any, Generic, Literal, TypeVar
 
 import msgspec
 
 from sdrbed_core.node.clock import Timer
-from sdrbed_core.node.messages import ONCE, Message, encode_compactly, period_code, period_of
+from sdrbed_core.node.messages import (
+    ONCE,
+    UNCHANGED,
+    WANTED,
+    WHOLE,
+    Message,
+    encode,
+    encode_compactly,
+    period_code,
+    period_of,
+)
 from sdrbed_core.node.radio import Radio
 
 T = TypeVar("T")
@@ -15,6 +26,10 @@ T = TypeVar("T")
 _UNHEARD = 0.01
 """News is copied until the chance that a recipient has missed it is this small."""
 _MOST_COPIES = 8
+_SHORT_BYTES = 16
+"""A longer value is repeated as a checksum, and a recipient that lacks it asks for it."""
+_CHECKSUMS = 31
+"""In a row, for a recipient whose requests do not get through."""
 _LEAST_MISSED, _MOST_MISSED = 4.0, 32.0
 _FALSE_ALARM = 1e-7
 """The accepted chance that a value expires only because all of its repeats were lost."""
@@ -23,13 +38,14 @@ _FALSE_ALARM = 1e-7
 class Topic(Generic[T]):
     """One kind of message. Make it in the agent of every node that publishes or reads it.
 
-    A new value is sent at once, and again at growing intervals as often as the measured loss calls
-    for. After that it is repeated every `period`, and it expires where several repeats are missed.
+    A new value is sent at once, and again as often as the measured loss calls
+    for. After that a few bytes confirm it every `period`, and it expires where several such
+    repeats are missed.
 
     Args:
         name: It travels in every message, so keep it short.
-        kind: The values' type, built from numbers, text, bytes, lists, tuples, dicts, `NamedTuple`
-            and `numpy.ndarray`. Arrays arrive as read-only arrays of floats.
+        kind: The values' type, built from numbers, text, bytes, lists, tuples, dicts, `NamedTuple`,
+            dataclasses and `numpy.ndarray`. Arrays arrive as read-only arrays of floats.
         period: In seconds. With None, values are events: each is sent, with its copies at once,
             and is neither repeated nor expired.
         bits: Of each float. 32 keep seven digits, and 16 are good to 0.4%.
@@ -61,11 +77,13 @@ class Topic(Generic[T]):
         self._on_change = self._on_expiry = None
         self._values: dict[str, T] = {}
         self._heard: dict[str, Message] = {}
+        """The last from each sender, which may be only a checksum."""
+        self._payloads: dict[str, bytes] = {}
         self._payload: bytes | None = None
         self._to: frozenset[str] | None = None
         self._dropped: dict[str, int] = {}
         """Former recipients, and how many more messages each gets, so that it learns of that."""
-        self._copies_left, self._gap = 0, 0.0
+        self._copies_left, self._checksums_left, self._gap = 0, 0, 0.0
         self._repeat_at = self._expire_at = self._timer_at = math.inf
         self._timer: Timer | None = None
         self._control.subscribers[name] = self._receive
@@ -99,23 +117,14 @@ class Topic(Generic[T]):
                 self._control.send(self._name, payload, to, ONCE, self._hops)
         else:
             self._copies_left = copies
-            self._gap = max(2 * self._radio.network.frame_time, self._control.delay)
+            self._gap = self._soon()
             self.repeat()
         return True
 
     def repeat(self) -> None:
-        """Send the value again now, as when a recipient has shown that it lacks it."""
-        if self._payload is None or self.period is None:
-            return
-        to = None if self._to is None else sorted(self._to.union(self._dropped))
-        self._control.send(self._name, self._payload, to, period_code(self.period), self._hops)
-        self._dropped = {name: left - 1 for name, left in self._dropped.items() if left > 1}
-        self._copies_left -= 1
-        wait = self.period
-        if self._copies_left > 0 and self._control.likely_loss() > _UNHEARD:
-            wait, self._gap = min(self._gap, wait), 2 * self._gap
-        self._repeat_at = self._radio.now() + wait
-        self._arm()
+        """Send the whole value again now, as when a recipient has shown that it lacks it."""
+        self._checksums_left = 0
+        self._send()
 
     def withdraw(self) -> None:
         """Stop repeating this node's value, so that it expires at the others."""
@@ -128,9 +137,34 @@ class Topic(Generic[T]):
         if self._control.subscribers.get(self._name) == self._receive:
             del self._control.subscribers[self._name]
 
+    def age(self, sender: str) -> float:
+        """The seconds since a sender in `values` sent its value, or last confirmed it."""
+        return self._radio.now() - self._heard[sender].time
+
     def lifetime(self) -> float:
         """For how many seconds a value with this `period` is now believed without a repeat."""
         return math.inf if self.period is None else self._lifetime(period_code(self.period))
+
+    def _send(self) -> None:
+        if self._payload is None or self.period is None:
+            return
+        payload, form = self._payload, WHOLE
+        if self._checksums_left and len(payload) > _SHORT_BYTES:
+            payload, form = _checksum(payload), UNCHANGED
+        self._checksums_left = self._checksums_left - 1 if form == UNCHANGED else _CHECKSUMS
+        to = None if self._to is None else sorted(self._to.union(self._dropped))
+        self._control.send(self._name, payload, to, period_code(self.period), self._hops, form)
+        self._dropped = {name: left - 1 for name, left in self._dropped.items() if left > 1}
+        self._copies_left -= 1
+        wait = self.period
+        if self._copies_left > 0 and self._control.likely_loss() > _UNHEARD:
+            wait = min(self._gap, wait)
+            if self._control.loss:
+                self._checksums_left = 0
+            else:  # until a loss is seen, a copy is only a precaution
+                self._gap *= 2
+        self._repeat_at = self._radio.now() + wait
+        self._arm()
 
     def _lifetime(self, period: int) -> float:
         missed = math.log(_FALSE_ALARM, self._control.likely_loss())
@@ -143,14 +177,28 @@ class Topic(Generic[T]):
     def _typed(self, message: Message) -> T:
         return msgspec.convert(message.value, self._kind, dec_hook=_as_it_is)
 
+    def _soon(self) -> float:
+        """Just under two frames, so that it never ties with the edge of a slot."""
+        return max(1.99 * self._radio.network.frame_time, self._control.delay)
+
     def _receive(self, sender: str, message: Message) -> None:
-        last = self._heard.get(sender)
-        news = last is None or last.payload != message.payload
+        if message.form == WANTED:  # one answer serves all who ask at about this time
+            self._checksums_left = 0
+            self._repeat_at = min(self._repeat_at, self._radio.now() + self._soon() / 4)
+            self._arm()
+            return
+        last, known = self._heard.get(sender), self._payloads.get(sender)
+        news = message.form == WHOLE and known != message.payload
         if news:
             try:
                 self._values[sender] = self._typed(message)
             except msgspec.ValidationError:
                 self._control.station.counts["messages_malformed"] += 1
+                return
+            self._payloads[sender] = message.payload
+        elif message.form == UNCHANGED and (known is None or _checksum(known) != message.payload):
+            self._control.send(self._name, encode(None), [sender], ONCE, self._hops, WANTED)
+            if known is None:
                 return
         self._heard[sender] = message
         if message.period > ONCE and (last is None or last.period != message.period):
@@ -174,17 +222,22 @@ class Topic(Generic[T]):
         now, self._timer_at, self._timer = self._radio.now(), math.inf, None
         if now >= self._repeat_at:
             self._repeat_at = math.inf
-            self.repeat()
+            self._send()
         if now >= self._expire_at:
             deadlines = {sender: self._deadline(each) for sender, each in self._heard.items()}
             gone = [sender for sender, time in deadlines.items() if time <= now]
             for sender in gone:
                 del deadlines[sender], self._heard[sender], self._values[sender]
+                del self._payloads[sender]
             self._expire_at = min(deadlines.values(), default=math.inf)
             if self._on_expiry is not None:
                 for sender in gone:
                     self._on_expiry(sender)
         self._arm()
+
+
+def _checksum(payload: bytes) -> bytes:
+    return encode(zlib.crc32(payload))
 
 
 def _as_it_is(kind: type, value: Any) -> Any:

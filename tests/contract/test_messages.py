@@ -119,3 +119,21 @@ def test_equal_events_each_arrive():
 def test_a_wrong_value_or_recipient_is_blamed_on_its_sender(value, to, cause):
     with pytest.raises(Exception, match=cause):
         play(lambda _, topic: topic.publish(value, to))
+
+
+def test_a_long_value_is_confirmed_by_a_checksum_and_fetched_by_a_node_that_lacks_it():
+    got = []
+
+    class Probe(Agent):
+        def on_start(self):
+            topic = Topic(self.radio, "t", bytes, 0.1, on_change=self.note)
+            if self.radio.node.name == "s1":
+                topic.publish(bytes(1000))
+
+        def note(self, sender, value):
+            got.append((self.radio.now(), len(value)))
+
+    events = [{"at": 1, "node": "d1", "switch": "off"}, {"at": 2, "node": "d1", "switch": "on"}]
+    summary = simulate(probe(algorithm(Probe), BOTH_WAYS, frames=375, events=events))
+    assert got == [(0, 1000), (pytest.approx(2.06, abs=0.06), 1000)]
+    assert summary["nodes"]["s1"]["counts"]["message_bytes"] < 3200

@@ -96,7 +96,7 @@ def test_the_side_channels_bytes_are_those_encoded_after_the_warmup():
 
     data = lone_link("saturated", 100, algorithm=algorithm(Chatty, SLOTS), warmup=50 * FRAME_TIME)
     payload = msgspec.msgpack.encode([1.5, 1.5])
-    size = len(msgspec.msgpack.encode([0, "price", 0.5, {-1: 60}, payload, 0, 2]))
+    size = len(msgspec.msgpack.encode([0, "price", 0.5, {-1: 60}, payload, 0, 0, 2]))
     expected = {"bytes_per_packet": size, "bytes_per_s": size * CAPACITY}
     assert simulate(data)["control"] == pytest.approx(expected)
 

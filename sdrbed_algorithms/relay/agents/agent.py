@@ -1,7 +1,5 @@
 """One node: it sends, forwards and measures, while its policy's protocol chooses how."""
 
-from typing import Any
-
 from sdrbed import Agent, Frame, Radio, State
 from sdrbed_algorithms.relay.agents.hearing import BLOCK_SLOTS
 from sdrbed_algorithms.relay.agents.priced.rounds import Rounds
@@ -19,6 +17,7 @@ class RelayAgent(Agent[RelaySettings]):
     def on_settings(self) -> None:
         old, self._node.settings = self._node.settings, self.settings
         if (old.policy == "priced") != (self.settings.policy == "priced"):
+            self._protocol.close()
             self._protocol = self._new_protocol()
         else:
             same = old.model_copy(update={"rate_margin": self.settings.rate_margin})
@@ -30,6 +29,7 @@ class RelayAgent(Agent[RelaySettings]):
         busy = False
         for transmitter in node.transmitters:
             busy |= transmitter.send(slot, node.pairs)
+        node.frames += busy
         if node.receivers:
             node.hearing.meter.add()
             node.forwarder.send(busy)
@@ -39,11 +39,12 @@ class RelayAgent(Agent[RelaySettings]):
             self._node.hearing.end_block()
         self._protocol.on_slot_end(slot)
 
-    def on_overheard(self, frame: Frame) -> None:
-        self._node.forwarder.overhear(frame)
+    def on_frame(self, frame: Frame) -> None:
+        self._node.frames += 1
 
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        self._protocol.on_message(sender, topic, value)
+    def on_overheard(self, frame: Frame) -> None:
+        self._node.frames += 1
+        self._node.forwarder.overhear(frame)
 
     def link_states(self) -> dict[str, State]:
         states = {

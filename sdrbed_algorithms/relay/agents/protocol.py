@@ -1,7 +1,5 @@
 """What a node has, whatever the policy, and what a policy's protocol must do with it."""
 
-from typing import Any
-
 from sdrbed import Radio, State
 from sdrbed_algorithms.relay.agents.hearing import Background, Hearing
 from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Pairs, Rivals, Roster
@@ -21,6 +19,8 @@ class Node:
         self.receivers = [link.index for link in radio.node.incoming]
         """The node's numbers as a receiver."""
         self.forwarder = Forwarder(radio)
+        self.frames = 0
+        """How many it has sent or decoded."""
         self.is_relay = radio.node.name in roster.relays
         if self.is_relay:
             self.receivers.append(len(roster.links) + roster.relays.index(radio.node.name))
@@ -47,7 +47,8 @@ class Protocol:
     def on_slot_end(self, slot: int) -> None:
         raise NotImplementedError
 
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
+    def close(self) -> None:
+        """Another protocol takes over."""
         raise NotImplementedError
 
     def on_settings(self, search_again: bool) -> None:

@@ -22,6 +22,8 @@ class Intent(Struct, frozen=True, array_like=True):
     """The round in which the link's search began."""
     scores: list[float]
     """In a small network: the link's ln(capacity) at the end of each trial."""
+    step_slots: int = 0
+    """The half of a round by which the sender counts. All adopt the longest."""
 
 
 class PriceReport(Struct, frozen=True, array_like=True):
@@ -46,3 +48,4 @@ class PriceReport(Struct, frozen=True, array_like=True):
     """Of the link that a relay serves."""
     audience: list[int] = []
     """The receivers that price a relay."""
+    step_slots: int = 0

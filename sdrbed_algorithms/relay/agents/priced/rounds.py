@@ -1,11 +1,12 @@
 """Runs a node's sources and receivers in rounds, and sends only what has changed."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
-from sdrbed import Network, State
+from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
 from sdrbed_algorithms.relay.agents.hearing import BLOCK_SLOTS, Background, Picture
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
@@ -19,17 +20,15 @@ from sdrbed_algorithms.relay.agents.roster import NO_RIVALS
 from sdrbed_algorithms.relay.agents.traffic import Transmitter
 from sdrbed_algorithms.shared.numbers import Floats
 
-HEARTBEAT_SLOTS = 64
-_UNHEARD, _MOST_COPIES = 0.005, 8
-"""News is sent in round after round, until the chance that it was missed is this small."""
+_HEARTBEAT_SLOTS, _SLOWEST_HEARTBEAT_SLOTS = 64, 1024
+_FRAMES_PER_HEARTBEAT = 32
+"""Between those limits. A node that carries little is slow to be missed, and so costs little."""
 _NOTICED = 0.1
-"""A change of the background by this share is reported before the next heartbeat."""
+"""A change of the background by this share is reported at once."""
+_LONGEST_REFRESH = 32
+"""In heartbeats. Slight changes are reported at intervals that double up to this."""
 
-
-def step_slots(network: Network, slots_ahead: int = 0) -> int:
-    """A round has two steps, each long enough for a message to arrive, and whole `Pairs`."""
-    least = 1 + slots_ahead
-    return least * math.ceil((network.control_delay / network.frame_time + 0.25) / least)
+MessageT = TypeVar("MessageT", Intent, PriceReport)
 
 
 class _Listening:
@@ -47,11 +46,15 @@ class _Listening:
         self.soon_on_air: tuple[Floats, Floats | float] | None = None
         """What to expect after the slot that was already decided."""
         self._hearing = node.hearing
+        self._beats = 0
+        """Since the last plain change."""
         self._checked: tuple[Picture | None, Any] = None, None
         self._searched: tuple[Picture, Any] | None = None
 
-    def refresh(self, round_: int, anyway: bool) -> bool:
-        """Take up the latest measurements if they matter, or `anyway`. True if it did."""
+    def refresh(self, round_: int, beat: bool) -> bool:
+        """Take up the latest measurements if they matter, and at some beats. True if it did."""
+        self._beats += beat
+        anyway = beat and (self._beats.bit_count() == 1 or self._beats % _LONGEST_REFRESH == 0)
         hearing, background = self._hearing, self.background
         picture, level_w = hearing.picture, background.level_w
         checked, self._checked = self._checked, (picture, level_w)
@@ -62,6 +65,7 @@ class _Listening:
             then is None or background.differs(then[1]) or picture.differs(then[0], hearing.faint)
         ):
             self._searched, self.receiver.upset = (picture, background.outside_w), round_
+            self._beats = 0
         elif not (
             anyway or self.picture is None or (abs(level_w / self.level_w - 1) > _NOTICED).any()
         ):
@@ -77,46 +81,79 @@ class _Listening:
 class Rounds(Protocol):
     def __init__(self, node: Node) -> None:
         self._node = node
-        radio, network = node.radio, node.radio.network
-        self._mail = Mailbox(radio, HEARTBEAT_SLOTS, "<f4")
+        radio, slots = node.radio, _HEARTBEAT_SLOTS
+        self._intents = Mailbox(radio, "intent", Intent, slots, 32, self._on_news)
+        self._reports = Mailbox(radio, "price", PriceReport, slots, 32, self._on_news)
         self._ahead = radio.slots_ahead()
-        self._step_slots = step_slots(network, self._ahead)
-        self._heartbeat_rounds = max(HEARTBEAT_SLOTS // (2 * self._step_slots), 1)
-        loss = network.control_loss
-        self._copies = min(math.ceil(math.log(_UNHEARD, loss)), _MOST_COPIES) if loss else 1
-        self._round_s = 2 * self._step_slots * network.frame_time
         self._born = radio.now()
-        self._measures_from = 0.0
+        self._running = False
+        self._frames_at_beat, self._frames_per_slot = node.frames, 1.0
+        self._begin(0, 1 + self._ahead)
+
+    def _begin(self, slot: int, step_slots: int) -> None:
+        """Search afresh. A round has two steps, each long enough for a message to arrive."""
+        node, radio, network = self._node, self._node.radio, self._node.radio.network
+        self._step_slots = self._longest_step = step_slots
+        self._heartbeat_rounds = max(_HEARTBEAT_SLOTS // (2 * step_slots), 1)
+        self._measures_from = 0
         if node.roster.has_hosts:
             # A link with few turns would long remember the signals that nobody had announced yet.
-            unannounced = (
-                BLOCK_SLOTS * radio.sounding_period() + START_ROUNDS * 2 * self._step_slots
-            )
-            self._measures_from = self._born / network.frame_time + unannounced
+            unannounced = BLOCK_SLOTS * radio.sounding_period() + START_ROUNDS * 2 * step_slots
+            self._measures_from = slot + unannounced
         self._sources = {
             each.link.index: Source(
                 node.roster, each.link.index, radio.node.max_power_w, network.channels,
-                network.seed, node.settings, int(self._born / self._round_s),
+                network.seed, node.settings, slot // (2 * step_slots),
             )
             for each in node.transmitters
         }  # fmt: skip
+        self._moved_s = dict.fromkeys(self._sources, radio.now())
         self._listening: list[_Listening] = []
         self._news = {Intent: True, PriceReport: True}
         """Whether a message has come since the node last worked out each kind of its own."""
-        self._changed_in = {Intent: 0, PriceReport: 0}
         self._aired = True
         for transmitter in node.transmitters:
             self._steer(transmitter)
 
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if self._mail.is_news(sender, topic, value):
-            self._news[Intent] = self._news[PriceReport] = True
+    def _on_news(self, sender: str) -> None:
+        self._news[Intent] = self._news[PriceReport] = True
+
+    def _read(self, mailbox: Mailbox[MessageT]) -> dict[int, MessageT]:
+        """Rounds that were counted with another step mean nothing here."""
+        messages, step = mailbox.read(), self._step_slots
+        steps = {each.step_slots for each in messages.values()}
+        if steps <= {step}:
+            return messages
+        self._longest_step = max(self._longest_step, *steps)
+        return {role: each for role, each in messages.items() if each.step_slots == step}
+
+    def _needed_step(self) -> int:
+        """In whole `Pairs`. Once it has grown, it grows only for twice the delay."""
+        radio, least, step = self._node.radio, 1 + self._ahead, self._step_slots
+        needed = radio.control.mean_delay / radio.network.frame_time + 0.25
+        if needed <= (step if step == least else 2 * step):
+            return self._longest_step
+        return max(least * math.ceil(needed / least), self._longest_step)
+
+    def close(self) -> None:
+        self._intents.topic.close()
+        self._reports.topic.close()
+
+    def on_slot(self, slot: int) -> None:
+        if not self._running:
+            self._running = True
+            if slot > self._ahead:
+                self._begin(slot, self._step_slots)
 
     def on_settings(self, search_again: bool) -> None:
         self._news[Intent] = True  # of the live settings, only the rate margin applies
 
     def on_slot_end(self, slot: int) -> None:
         node = self._node
+        if not self._running:
+            return
+        if self._longest_step > self._step_slots:
+            self._begin(slot, self._longest_step)
         if not self._listening:
             self._listening = [_Listening(node, number) for number in node.receivers]
         for each in self._listening:
@@ -130,8 +167,10 @@ class Rounds(Protocol):
             return
         round_, reporting = divmod(step, 2)
         beat = round_ % self._heartbeat_rounds == 0
-        if beat and self._mail.lost_any():
-            self._news[Intent] = self._news[PriceReport] = True
+        if self._news[PriceReport if reporting and self._listening else Intent]:
+            self._longest_step = self._needed_step()
+        if beat and reporting:
+            self._pace_heartbeats()
         if reporting:
             self._report(round_, beat)
         else:
@@ -145,14 +184,13 @@ class Rounds(Protocol):
             "stage": "measure"
             if source.view is None and not source.settled
             else source.step.action,
-            "settled_s": (source.moved_in + 1) * self._round_s if source.settled else None,
+            "settled_s": self._moved_s[link] if source.settled else None,
             "relay_price": source.claim if source.row != DIRECT else 0.0,
             "tax_per_w": taxes.tolist(),
         }
 
     def has_stopped(self, link: int) -> bool:
-        waited = self._node.radio.now() > self._born + self._mail.timeout
-        return waited and link not in self._mail.read(Intent)
+        return self._has_waited() and link not in self._intents.read()
 
     def node_state(self) -> State:
         if not self._listening:
@@ -168,16 +206,17 @@ class Rounds(Protocol):
         news, self._news[PriceReport] = self._news[PriceReport], False
         for each in self._listening:
             if (each.refresh(round_, beat) or news) and each.picture is not None:
-                receiver, intents = each.receiver, self._mail.read(Intent)
-                others = self._mail.read(PriceReport) if receiver.is_relay else {}
+                receiver, intents = each.receiver, self._read(self._intents)
+                others = self._read(self._reports) if receiver.is_relay else {}
                 each.report = report = receiver.report(each.level_w, intents, others)
                 if receiver.is_relay and report.link is not None:
                     each.served_w = intents[report.link].powers[1]
-                self._mail.post(receiver.number, report, receiver.recipients)
+                report = replace(report, step_slots=self._step_slots)
+                self._reports.post(receiver.number, report, receiver.recipients)
                 self._aired = False
                 if receiver.is_relay:  # no message tells the node's own sources of a guest
                     self._news[Intent] = True
-        self._send(PriceReport, round_, beat)
+        self._reports.flush()
 
     def _air(self) -> None:
         """Intents go on the air a round late, together, and at the rates that the reports allow."""
@@ -197,21 +236,25 @@ class Rounds(Protocol):
                     self._node.forwarder.serve(served, each.served_w)
 
     def _move(self, round_: int, beat: bool) -> None:
-        if not self._sources:
-            return
         news, self._news[Intent] = self._news[Intent], False
         for transmitter in self._node.transmitters:
             source = self._sources[transmitter.link.index]
             if source.idle and not (news or (beat and source.view is None)):
                 continue
-            source.hear(round_, self._mail.read(PriceReport), self._mail.read(Intent))
-            if source.view is None and self._node.radio.now() > self._born + self._mail.timeout:
+            source.hear(round_, self._read(self._reports), self._read(self._intents))
+            if source.view is None and self._has_waited():
                 source.fall_silent()
             self._steer(transmitter)
             if question := source.consider():
                 source.decide(question, answer([question])[0])
-            self._mail.post(source.link, *source.intent())
-        self._send(Intent, round_, beat)
+            if source.moved_in == round_:
+                radio = self._node.radio
+                round_s = 2 * self._step_slots * radio.network.frame_time
+                self._moved_s[source.link] = radio.now() + round_s
+            intent, recipients = source.intent()
+            intent = replace(intent, step_slots=self._step_slots)
+            self._intents.post(source.link, intent, recipients)
+        self._intents.flush()
 
     def _steer(self, transmitter: Transmitter) -> None:
         source, node = self._sources[transmitter.link.index], self._node
@@ -219,9 +262,18 @@ class Rounds(Protocol):
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
         transmitter.use(paths, row, relay, source.powers, node.settings.rate_margin, source.rivals)
 
-    def _send(self, kind: type[Intent | PriceReport], round_: int, beat: bool) -> None:
-        if self._mail.flush():
-            self._changed_in[kind] = round_
-        elif beat or round_ < self._changed_in[kind] + self._copies:
-            self._mail.repeat(kind)
-            self._mail.flush()
+    def _has_waited(self) -> bool:
+        """For long enough that a node which has not been heard is not there."""
+        radio = self._node.radio
+        first_heartbeats = 4.5 * _HEARTBEAT_SLOTS * radio.network.frame_time
+        return radio.now() > self._born + first_heartbeats + 4 * radio.control.delay
+
+    def _pace_heartbeats(self) -> None:
+        node = self._node
+        frames, self._frames_at_beat = node.frames - self._frames_at_beat, node.frames
+        recent = frames / (2 * self._step_slots * self._heartbeat_rounds)
+        self._frames_per_slot += (recent - self._frames_per_slot) / 2
+        least = _FRAMES_PER_HEARTBEAT / _SLOWEST_HEARTBEAT_SLOTS
+        slots = max(_FRAMES_PER_HEARTBEAT / max(self._frames_per_slot, least), _HEARTBEAT_SLOTS)
+        for topic in self._intents.topic, self._reports.topic:
+            topic.period = slots * node.radio.network.frame_time

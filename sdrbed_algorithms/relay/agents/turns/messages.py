@@ -5,13 +5,19 @@ hear. The two receivers of each link read each other's report, and the destinati
 what the link is then worth.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 from msgspec import Struct
 
+from sdrbed import Radio
+from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.turns.plan import Plan
 from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
 from sdrbed_algorithms.relay.agents.turns.selection import Offer
 from sdrbed_algorithms.shared.numbers import Floats
 
+HEARTBEAT_SLOTS = 16
 Stamp = tuple[int, int]
 """The newest sweep that a node knows of, and how many links have had their turn in it."""
 
@@ -54,3 +60,21 @@ class Status(Struct, frozen=True):
     upset: float
     utility: float = 0.0
     """From a destination: ln(capacity)."""
+
+
+class Mail:
+    def __init__(self, radio: Radio, on_news: Callable[[type, str], None]) -> None:
+        """`on_news` is called with the kind of message and its sender."""
+        slots = HEARTBEAT_SLOTS
+        self.plans = Mailbox(radio, "plan", Announcement, slots, 64, partial(on_news, Announcement))
+        self.reports = Mailbox(radio, "report", Report, slots, 64, partial(on_news, Report))
+        self.statuses = Mailbox(radio, "status", Status, slots, 64, partial(on_news, Status))
+        self.topics = self.plans.topic, self.reports.topic, self.statuses.topic
+
+    def timeout(self) -> float:
+        """After which a silent node counts as gone."""
+        return self.plans.topic.lifetime()
+
+    def flush(self) -> bool:
+        """False if there was no news."""
+        return self.plans.flush() | self.reports.flush() | self.statuses.flush()

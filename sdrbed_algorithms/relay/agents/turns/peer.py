@@ -3,12 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.protocol import Node
-from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Search, Stamp
+from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Mail, Search, Stamp
 from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
 
-HEARTBEAT_SLOTS = 16
 _RETRY_SLOTS = 2
 
 
@@ -45,15 +43,13 @@ class Progress:
 
 
 class Peer:
-    def __init__(self, node: Node, mail: Mailbox, number: int) -> None:
+    def __init__(self, node: Node, mail: Mail, number: int) -> None:
         self.node, self.radio, self.roster = node, node.radio, node.roster
         self.mail = mail
         self.number = number
         self.born = self.upset = node.radio.now()
         self.progress = Progress.of({})
         self._quiet_slots = 0
-        network = node.radio.network
-        self._retry_slots = _RETRY_SLOTS + math.ceil(3 * network.control_delay / network.frame_time)
 
     def follow(self, announcements: dict[int, Announcement]) -> None:
         progress = Progress.of(announcements)
@@ -64,5 +60,6 @@ class Peer:
     def stalled(self) -> bool:
         """Call once a slot. A search that stands still is probably waiting for a lost message."""
         self._quiet_slots += 1
-        overdue = self._quiet_slots - self._retry_slots
+        in_transit = math.ceil(3 * self.radio.control.delay / self.radio.network.frame_time)
+        overdue = self._quiet_slots - _RETRY_SLOTS - in_transit
         return overdue > 0 and overdue % _RETRY_SLOTS != 0 and not self.progress.settled

@@ -8,10 +8,15 @@ import numpy as np
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
 from sdrbed_algorithms.relay.agents.hearing import Background, Picture
-from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.protocol import Node
-from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Report, Search, Status
-from sdrbed_algorithms.relay.agents.turns.peer import HEARTBEAT_SLOTS, Peer
+from sdrbed_algorithms.relay.agents.turns.messages import (
+    HEARTBEAT_SLOTS,
+    Mail,
+    Report,
+    Search,
+    Status,
+)
+from sdrbed_algorithms.relay.agents.turns.peer import Peer
 from sdrbed_algorithms.relay.agents.turns.plan import Plan
 from sdrbed_algorithms.relay.agents.turns.selection import Market, Offer
 from sdrbed_algorithms.shared.numbers import Floats
@@ -26,7 +31,7 @@ class Measured(NamedTuple):
 
 
 class Receiver(Peer):
-    def __init__(self, node: Node, mail: Mailbox, number: int) -> None:
+    def __init__(self, node: Node, mail: Mail, number: int) -> None:
         super().__init__(node, mail, number)
         self.plans: dict[int, Plan] = {}
         self.report: Report | None = None
@@ -55,7 +60,7 @@ class Receiver(Peer):
 
     def on_slot_end(self, slot: int) -> None:
         network = self.radio.network
-        calm = self.radio.now() - self._plans_changed - 2 * network.control_delay
+        calm = self.radio.now() - self._plans_changed - 2 * self.radio.control.delay
         if calm >= 4 * network.frame_time and self.report is not None:
             self.node.measure(self.background, self.number, slot)
         if slot % HEARTBEAT_SLOTS == HEARTBEAT_SLOTS - 1:
@@ -67,7 +72,7 @@ class Receiver(Peer):
         self.post_report()
 
     def post_report(self) -> None:
-        announcements = self.mail.read(Announcement)
+        announcements = self.mail.plans.read()
         self.follow(announcements)
         self.plans = {link: each.plan for link, each in announcements.items()}
         if (measured := self._measured()) is None:
@@ -84,7 +89,9 @@ class Receiver(Peer):
         if self.report is not None:
             stamp, utility = self.assess()
             status = Status(stamp, self.node.hearing.ready, self.upset, utility)
-            self.mail.post(self.number, status, self.roster.senders[: len(self.roster.links)])
+            self.mail.statuses.post(
+                self.number, status, self.roster.senders[: len(self.roster.links)]
+            )
 
     def _measured(self) -> Measured | None:
         """A search runs on one picture throughout, or noise would decide which pass is best."""
@@ -101,8 +108,8 @@ class Receiver(Peer):
     def _watch(self) -> None:
         """Ask for a new search if a node has restarted, or the last one's gains no longer hold."""
         hearing, then = self.node.hearing, self._searched
-        births = {link: each.born for link, each in self.mail.read(Announcement).items()}
-        births |= {n: each.born for n, each in self.mail.read(Report).items() if each.offer}
+        births = {link: each.born for link, each in self.mail.plans.read().items()}
+        births |= {n: each.born for n, each in self.mail.reports.read().items() if each.offer}
         late = self.born + self.radio.network.frame_time
         changed = any(born > late and self._births.get(n) != born for n, born in births.items())
         self._births |= births
@@ -121,14 +128,14 @@ class Destination(Receiver):
         from_relays = np.concatenate([np.zeros_like(gains[:1]), gains[len(roster.links) :]])
         unwanted_w = signals_w + background_w
         self.report = Report(self.progress.stamp, self.born, gains[[own]], unwanted_w, from_relays)
-        self.mail.post(own, self.report, [roster.senders[own]])
+        self.mail.reports.post(own, self.report, [roster.senders[own]])
         plan = self.plans.get(own)
         self.partner = None if plan is None or plan.option == DIRECT else roster.number(plan.option)
 
     def assess(self) -> tuple[tuple[int, int], float]:
         own, report, plan = self.number, self.report, self.plans.get(self.number)
         assert report is not None and report.from_relays is not None
-        relay = None if self.partner is None else self.mail.read(Report).get(self.partner)
+        relay = None if self.partner is None else self.mail.reports.read().get(self.partner)
         stamp = report.stamp if relay is None else min(report.stamp, relay.stamp)
         if plan is None or self.progress.waiting:  # the utility is read only between sweeps
             return stamp, 0.0
@@ -143,7 +150,7 @@ class Destination(Receiver):
 
 
 class Relay(Receiver):
-    def __init__(self, node: Node, mail: Mailbox, number: int) -> None:
+    def __init__(self, node: Node, mail: Mail, number: int) -> None:
         super().__init__(node, mail, number)
         budget_w, channels = node.radio.node.max_power_w, node.radio.network.channels
         option = self.roster.option(number)
@@ -162,7 +169,7 @@ class Relay(Receiver):
         unwanted_w = (signals_w + background_w).reshape(-1, len(background_w))
         stamp, from_sources = self.progress.stamp, gains[: len(links)]
         self.report = Report(stamp, self.born, from_sources, unwanted_w, offer=offer)
-        self.mail.post(self.number, self.report)
+        self.mail.reports.post(self.number, self.report)
 
     def state(self) -> State:
         market: State = (

@@ -4,11 +4,17 @@ import numpy as np
 
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
-from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.protocol import Node
 from sdrbed_algorithms.relay.agents.traffic import Transmitter
-from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Report, Search, Status
-from sdrbed_algorithms.relay.agents.turns.peer import HEARTBEAT_SLOTS, Peer
+from sdrbed_algorithms.relay.agents.turns.messages import (
+    HEARTBEAT_SLOTS,
+    Announcement,
+    Mail,
+    Report,
+    Search,
+    Status,
+)
+from sdrbed_algorithms.relay.agents.turns.peer import Peer
 from sdrbed_algorithms.relay.agents.turns.search_stage import (
     Outcome,
     SearchStage,
@@ -19,7 +25,7 @@ from sdrbed_algorithms.relay.agents.turns.strategy import Strategy, View
 
 
 class Source(Peer):
-    def __init__(self, node: Node, mail: Mailbox, transmitter: Transmitter) -> None:
+    def __init__(self, node: Node, mail: Mail, transmitter: Transmitter) -> None:
         super().__init__(node, mail, transmitter.link.index)
         radio = node.radio
         self.news = self._stale = True
@@ -56,7 +62,7 @@ class Source(Peer):
         if not self._stale:
             return
         self._stale = False
-        reports, plan = self.mail.read(Report), self._strategy.plan
+        reports, plan = self.mail.reports.read(), self._strategy.plan
         offer = self._offers(reports).get(plan.option)
         option = plan.option if offer and offer.holder == self.number else DIRECT
         relay = None if option == DIRECT else self.roster.relays[option - 1]
@@ -67,20 +73,20 @@ class Source(Peer):
     def on_slot_end(self, slot: int) -> None:
         if slot % HEARTBEAT_SLOTS == HEARTBEAT_SLOTS - 1:
             self.news = True
-            self._strategy.fall_back(self._offers(self.mail.read(Report)))
+            self._strategy.fall_back(self._offers(self.mail.reports.read()))
             self._announce(self._own.search_stage, self._own.search)
         if self.news:
             self.news, self._stale = False, True
             self._consider_turn()
 
     def _consider_turn(self) -> None:
-        announcements = self.mail.read(Announcement) | {self.number: self._own}
+        announcements = self.mail.plans.read() | {self.number: self._own}
         self.follow(announcements)
         progress, now = self.progress, self.radio.now()
         if min(progress.waiting or announcements) != self.number:
             self._due_since = None
             return
-        reports, statuses = self.mail.read(Report), self.mail.read(Status)
+        reports, statuses = self.mail.reports.read(), self.mail.statuses.read()
         members = sorted(announcements), sorted(statuses)
         upset = max(
             [a.upset for a in announcements.values()] + [t.upset for t in statuses.values()]
@@ -94,7 +100,7 @@ class Source(Peer):
             return
         if self._due_since is None:
             self._due_since = now
-        if not self._informed(reports, statuses) and now < self._due_since + self.mail.timeout:
+        if not self._informed(reports, statuses) and now < self._due_since + self.mail.timeout():
             return
         self._due_since, search_stage = None, progress.search_stage
         if search_stage is None or (outdated and not progress.waiting):
@@ -134,7 +140,7 @@ class Source(Peer):
 
     def _announce(self, search_stage: SearchStage | None, search: Search | None) -> None:
         self._own = Announcement(self._strategy.plan, search_stage, search, self.born, self.upset)
-        self.mail.post(self.number, self._own)
+        self.mail.plans.post(self.number, self._own)
 
     # What the link knows
 

@@ -1,14 +1,10 @@
 """Runs a node's sources and receivers under a policy in which links take turns."""
 
-from typing import Any
-
 import numpy as np
 
 from sdrbed import State
-from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
-from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Report
-from sdrbed_algorithms.relay.agents.turns.peer import HEARTBEAT_SLOTS
+from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Mail, Report
 from sdrbed_algorithms.relay.agents.turns.receivers import Destination, Receiver, Relay
 from sdrbed_algorithms.relay.agents.turns.source import Source
 
@@ -16,7 +12,7 @@ from sdrbed_algorithms.relay.agents.turns.source import Source
 class Turns(Protocol):
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._mail = mail = Mailbox(node.radio, HEARTBEAT_SLOTS, "<f8")
+        self._mail = mail = Mail(node.radio, self._on_news)
         self._born = node.radio.now()
         self._sources = {each.link.index: Source(node, mail, each) for each in node.transmitters}
         self._receivers: list[Receiver] = []
@@ -30,14 +26,18 @@ class Turns(Protocol):
             source.on_settings(search_again)
         self._mail.flush()
 
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
+    def close(self) -> None:
+        for topic in self._mail.topics:
+            topic.close()
+
+    def _on_news(self, kind: type, sender: str) -> None:
         for source in self._sources.values():
             source.news = True
-        if self._receivers and self._mail.is_news(sender, topic, value):
+        if self._receivers:
             for receiver in self._receivers:
-                if topic == Announcement.__name__:
+                if kind is Announcement:
                     receiver.on_plans()
-                elif topic == Report.__name__ and self._is_partner(receiver, sender):
+                elif kind is Report and self._is_partner(receiver, sender):
                     receiver.post_status()
             self._mail.flush()
 
@@ -60,16 +60,17 @@ class Turns(Protocol):
                 receiver.on_plans()
         for receiver in self._receivers:
             receiver.on_slot_end(slot)
-        if slot % HEARTBEAT_SLOTS == HEARTBEAT_SLOTS - 1 or self._stalled():
-            mail.repeat()
-        mail.flush()
+        stalled = self._stalled()
+        if not mail.flush() and stalled:
+            for topic in mail.topics:
+                topic.repeat()
 
     def search_state(self, link: int) -> State:
         return self._sources[link].state()
 
     def has_stopped(self, link: int) -> bool:
-        waited = self._node.radio.now() > self._born + self._mail.timeout
-        return waited and link not in self._mail.read(Announcement)
+        waited = self._node.radio.now() > self._born + self._mail.timeout()
+        return waited and link not in self._mail.plans.read()
 
     def node_state(self) -> State:
         return self._receivers[0].state() if self._receivers else {}
