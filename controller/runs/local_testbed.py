@@ -17,7 +17,7 @@ from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire.address import LOOPBACK, Address
 
 # A daemon that dies is noticed at once, by its exit. So silence can only mean a loaded machine.
-_DEADLINES = Deadlines(reach=120.0, offline=120.0, silence=120.0, everyone_silent=120.0)
+_DEADLINES = Deadlines(reach=120.0, offline=120.0, silence=120.0, everyone_silent=120.0, stop=40.0)
 _REGISTER_S = 120.0
 _REGISTER_EACH_S = 2.0
 _EXIT_GRACE_S = 5.0

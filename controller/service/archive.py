@@ -4,6 +4,8 @@ import fcntl
 import logging
 import os
 import re
+import shutil
+import tempfile
 import threading
 from collections.abc import Container
 from contextlib import suppress
@@ -28,12 +30,15 @@ _INFO_FILE = "submission.json"
 _QUEUE = ".queue"
 _TURNS_FILE = ".turns.json"
 _PART_BYTES = 1 << 20
+_ROOM_BYTES = 64 << 20
 
 
 class Submission(msgspec.Struct, frozen=True):
     submit: Submit
     owner: str
     time: float
+    key: str | None = None
+    """The operator's public key."""
 
 
 class Archive:
@@ -66,9 +71,25 @@ class Archive:
     def write(self, info: RunInfo) -> None:
         _save(self.folder / info.name / _INFO_FILE, info)
 
-    def keep_waiting(self, name: str, submission: Submission) -> None:
-        (self.folder / _QUEUE).mkdir(exist_ok=True)
-        _save(self.folder / _QUEUE / f"{name}.json", submission)
+    def lack_of_room(self) -> str | None:
+        """Why no run should begin now."""
+        try:
+            disk = shutil.disk_usage(self.folder)
+            if disk.free < (needed := min(_ROOM_BYTES, disk.total / 4)):
+                return f"the controller's disk is full: a run needs {needed / 2**20:.2g} MiB free"
+            with tempfile.TemporaryFile(dir=self.folder, buffering=0) as probe:
+                probe.write(b"?")  # a quota, or a disk that is read-only or out of inodes
+        except OSError as error:
+            return f"the controller cannot write in {self.folder}: {error.strerror}"
+        return None
+
+    def keep_waiting(self, name: str, submission: Submission) -> bool:
+        """Returns whether there was room."""
+        with suppress(OSError, RunFailed):
+            (self.folder / _QUEUE).mkdir(exist_ok=True)
+            _save(self.folder / _QUEUE / f"{name}.json", submission)
+            return True
+        return False
 
     def forget_waiting(self, name: str) -> None:
         with suppress(OSError):

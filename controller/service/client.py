@@ -3,9 +3,11 @@
 import getpass
 import os
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -118,19 +120,25 @@ class Client:
                 _claim(folder)
             except BadInput as error:
                 raise BadInput(f"{error}. {_how_to_copy(name)}") from None
-            for path, size in self.ask(requests.ListFiles(name), requests.Files).sizes.items():
-                self._copy(name, path, size, folder)
+            sizes = self.ask(requests.ListFiles(name), requests.Files).sizes
+            with ExitStack() as unless_whole:  # part of a run would block the next try
+                for path, size in sizes.items():
+                    self._copy(name, path, size, folder, unless_whole)
+                unless_whole.pop_all()
             _make_whole(folder)
         return summary
 
-    def _copy(self, run: str, path: str, size: int, folder: Path) -> None:
+    def _copy(self, run: str, path: str, size: int, folder: Path, undo: ExitStack) -> None:
         relative = PurePosixPath(path)
         if relative.is_absolute() or ".." in relative.parts:
             raise RunFailed(f"the controller offers a file outside the run's folder: {path!r}")
         target = folder / relative
         try:
-            target.parent.mkdir(parents=True, exist_ok=True)
+            if not target.parent.exists():
+                target.parent.mkdir(parents=True)
+                undo.callback(shutil.rmtree, target.parent, ignore_errors=True)
             with target.open("xb") as file:
+                undo.callback(target.unlink, missing_ok=True)
                 while file.tell() < size:
                     part = self.ask(requests.ReadFile(run, path, file.tell()), requests.Bytes)
                     if not file.write(part.data):

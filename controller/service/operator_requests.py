@@ -68,7 +68,7 @@ class OperatorRequests:
         elif ticket in self._waiting:
             self._waiting[ticket] = self._waiting[ticket]._replace(route=sender.route)
         elif len(self._waiting) < _MOST_ERRANDS or isinstance(question, requests.StopRun):
-            errand = self._errand(question, sender.party.name if sender.party else None)
+            errand = self._errand(question, sender)
             self._resume(ticket, sender.route, errand, None, isinstance(question, _COMMANDS))
 
     def _resume(
@@ -96,8 +96,8 @@ class OperatorRequests:
                 self._answered.popitem(last=False)
         self._coordinator.control_socket.send(route, Response(ticket[1], answer))
 
-    def _errand(self, question: Question, operator: str | None) -> Errand:
-        archive = self._archive
+    def _errand(self, question: Question, sender: Sender) -> Errand:
+        archive, operator = self._archive, sender.party.name if sender.party else None
         if isinstance(question, requests.ListNodes):
             return requests.Nodes(self._coordinator.nodes(), self._coordinator.dropped())
         if isinstance(question, requests.ListRuns):
@@ -105,7 +105,7 @@ class OperatorRequests:
             return requests.Runs(self._listing(stored, question.limit))
         if isinstance(question, requests.Submit):
             owner = operator or printable(question.user[:64]) or "an operator"
-            submission = Submission(question, owner, time.time())
+            submission = Submission(question, owner, time.time(), sender.key)
             plan = yield partial(self.submissions.plan, submission)
             return self.submissions.accept(plan, submission)
         name = question.run
@@ -133,6 +133,8 @@ class OperatorRequests:
             info = yield from self._find(question.run)
             raise RunFailed(f"{info.name} is already over ({info.status})")
         if isinstance(question, requests.StopRun):
+            if run.stopping:  # asked again, so its last reports are not waited for
+                run.abort(RunFailed(f"stopped by {operator}"))
             run.stop(f"stopped by {operator}")
         else:
             scenario, told = run.plan.scenario, question.assignments

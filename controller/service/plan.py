@@ -34,7 +34,10 @@ class Deadlines:
     """After this, a run no longer waits for a daemon's results. The daemon may still return."""
     everyone_silent: float = 70.0
     """When the controller itself is cut off, it waits as long as the daemons do."""
-    stop: float = 40.0
+    last_reports: float = 40.0
+    """Between two reports, once a node has reached the end."""
+    stop: float = 10.0
+    """From the order to stop until the run ends, whatever the nodes still have to report."""
 
 
 @dataclass(kw_only=True)
@@ -47,6 +50,7 @@ class Plan:
     """The registered radio for each node."""
     owner: str | None = None
     """None for a local run, whose radios exist only for it."""
+    owner_key: str | None = None
     realtime: bool = False
     capture: dict[str, int] = field(default_factory=dict)
     """The most bytes to record, by node."""

@@ -45,6 +45,9 @@ class Run:
         self.summary: dict[str, Any] | None = None
         self.refusal: BadInput | RunFailed | None = None
         """Why the run never started, or left no summary."""
+        self.never_began = False
+        """Whether it was called off before any node could transmit."""
+        self.stopping = False
         self._air = air
         self._reach = ReachCheck(deadlines.reach, self.nodes.label)
         self._deadlines = deadlines
@@ -84,6 +87,7 @@ class Run:
 
     def stop(self, reason: str, status: str = "interrupted") -> None:
         """End early, once the nodes have reported what they measured."""
+        self.stopping = True
         if self._step == self._start and self.plan.radio == "iq":  # it has begun, unconfirmed
             self.status, self._step = "running", self._supervise
         if self.status == "preparing":
@@ -91,12 +95,13 @@ class Run:
         elif self.status == "running" and self._stopped is None:
             self._stopped = status, reason
             self.nodes.stop()
-            self.nodes.last_report = time.monotonic()
+            self._deadline = time.monotonic() + self._deadlines.stop
 
     def abort(self, error: BadInput | RunFailed, status: str = "failed") -> None:
         """End at once. The daemons drop the job when they next hear from the controller."""
         if self.status == "preparing":
             self.refusal = error
+            self.never_began = True
         if self.status in ("preparing", "running"):
             self._finish(*(self._stopped or (status, str(error))))
 
@@ -197,14 +202,22 @@ class Run:
         ]
         finished = any(participant.complete for participant in nodes.participants.values())
         limit = patience.silence if finished or self._stopped else patience.everyone_silent
-        overdue = (finished or self._stopped) and now - nodes.last_report > patience.stop
+        if self._stopped:  # a backlog of samples must not put it off; a capture has a size limit
+            overdue = now > max(self._deadline, nodes.last_capture + patience.stop)
+        else:
+            overdue = finished and now - nodes.last_report > patience.last_reports
         # One that is still rejoining when the others end has nothing left to join.
         expected = [m for m in waiting if not m.absence(now, limit) and (m.begun or not finished)]
         if expected and not overdue:
             return
         for participant in nodes.participants.values():
             if not (participant.complete or participant.is_explained):
-                cause = participant.absence(now, limit) or "its flowgraph stopped reporting"
+                late = (
+                    "it did not stop in time"
+                    if self._stopped
+                    else "its flowgraph stopped reporting"
+                )
+                cause = participant.absence(now, limit) or late
                 nodes.problem(
                     participant, "node_lost", f"was lost after {participant.time:.1f} s: {cause}"
                 )
@@ -228,7 +241,10 @@ class Run:
         if self._recorder is not None:
             self._recorder.finish(status, reason)
         self.status, self._step = "finishing", self._conclude
-        self._deadline = time.monotonic() + self._deadlines.prepare
+        # With no store yet there is nothing to lose, and the theory may never return.
+        hurry = self.stopping and self.recorder is None
+        patience = self._deadlines.stop if hurry else self._deadlines.prepare
+        self._deadline = time.monotonic() + patience
 
     def _conclude(self, now: float) -> None:
         recorder = self._recorder

@@ -41,7 +41,7 @@ class RunNodes:
         self.problems: list[str] = []
         """Why the results are not what the scenario asked for."""
         self.stopping = False
-        self.last_report = 0.0
+        self.last_report = self.last_capture = 0.0
         self._symptoms: dict[tuple[str, str | None], str] = {}
         """By a node, and the peer whose trouble would explain it; None stands for any node."""
         self._troubled: set[str] = set()
@@ -95,7 +95,9 @@ class RunNodes:
         for item in participant.stream.take(heartbeat.batch, now):
             self.last_report = now
             try:
-                self._take(participant, _decode(item))
+                self._take(participant, report := _decode(item))
+                if isinstance(report, control.FilePart):
+                    self.last_capture = now
             except Unreadable as error:
                 self._drop(participant, error.cause, str(error))
 

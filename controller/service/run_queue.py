@@ -1,7 +1,8 @@
-"""The runs that wait for radios or for a band, and whose turn it is."""
+"""The runs that wait for radios, a band or room on the disk, and whose turn it is."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache
 
 from msgspec.structs import replace
 
@@ -24,23 +25,26 @@ class RunQueue:
         """In order of place. It is replaced whole, so any thread may read it."""
         self.expect_radios_until = 0.0
         """After a restart, runs keep their places while their radios register again."""
+        self.lack_of_room: Callable[[], str | None] = lambda: None
+        """Why the disk can take no run."""
         self._registry = registry
 
-    def check_room(self, owner: str | None) -> None:
+    def check_quota(self, owner: str | None) -> None:
         if sum(plan.owner == owner for plan in self.plans.values()) >= MOST_FOR_ONE_OPERATOR:
             raise RunFailed(f"{owner} already has {MOST_FOR_ONE_OPERATOR} runs waiting")
 
     def refuse_to_pass(self, plan: Plan, live: Iterable[Plan], now: float) -> None:
         """For a run that will not wait."""
         waiting = [other for other in self._in_order() if self._keeps_place(other, now)]
-        if cause := self._obstacle(plan, list(live), waiting, now):
+        if cause := self._obstacle(plan, list(live), waiting, now) or self.lack_of_room():
             raise RunFailed(f"{cause}; --wait takes a place in the queue")
 
     def take_next(self, live: Iterable[Plan], now: float) -> Plan | None:
         """The first run that can start. If there is none, `listing` says why each must wait."""
         live, ahead, listing = list(live), list[Plan](), list[RunInfo]()
+        lack_of_room = cache(self.lack_of_room)
         for place, plan in enumerate(self._in_order(), 1):
-            cause = self._obstacle(plan, live, ahead, now)
+            cause = self._obstacle(plan, live, ahead, now) or lack_of_room()
             if cause is None:
                 return self.plans.pop(plan.name)
             listing.append(replace(plan.info("waiting", cause), place=place))

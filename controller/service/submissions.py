@@ -1,12 +1,14 @@
 """Takes in operators' runs: starts them or queues them, and remembers how they ended."""
 
 import logging
+import shutil
 import time
 from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from controller.runs import pcapng
 from controller.runs.recorder import Recorder
 from controller.service.archive import Archive, Submission
 from controller.service.coordinator import Coordinator
@@ -37,11 +39,14 @@ class Submissions:
         self._archive = archive
         self._later = later
         self._queued: set[str] = set()
-        """Those whose submissions are on the disk, where they stay until the run is stored."""
+        """Those that came through the queue. Their submissions are kept until they are stored."""
+        self._unsaved: dict[str, Submission] = {}
+        """Those of them for which the disk has had no room."""
         self._earlier_radios = {r for run in archive.newest(_REMEMBERED_RUNS) for r in run.radios}
         """A run may wait for these, though they have not registered since the restart."""
         self._look_at = 0.0
         coordinator.on_over = self._file
+        self._queue.lack_of_room = archive.lack_of_room
         self._restore()
 
     def plan(self, submission: Submission) -> Plan:
@@ -60,6 +65,7 @@ class Submissions:
             folder=self._archive.folder,
             radios={node: scenario.radios.get(node, node) for node in scenario.nodes},
             owner=submission.owner,
+            owner_key=submission.key,
             realtime=submit.realtime,
             capture=submit.capture,
             pcap_bytes=submit.pcap_bytes,
@@ -85,8 +91,8 @@ class Submissions:
         taken = {*self._coordinator.runs, *self._queued, *self.recent}
         self._name(plan, self._archive.new_name(plan.scenario.algorithm.name, taken))
         if submission.submit.wait:
-            self._queue.check_room(plan.owner)
-            self._archive.keep_waiting(plan.name, submission)
+            self._queue.check_quota(plan.owner)
+            self._unsaved[plan.name] = submission
             self._enqueue(plan)
         else:
             self._queue.refuse_to_pass(plan, self._holders(), time.monotonic())
@@ -98,9 +104,7 @@ class Submissions:
         return info
 
     def withdraw(self, name: str, operator: str) -> RunInfo:
-        info = self._queue.plans.pop(name).info("withdrawn", f"withdrawn by {operator}")
-        log.info("%s: %s", name, info.reason)
-        self._remember(info)
+        info = self._withdraw(name, f"withdrawn by {operator}")
         self._start_due()
         return info
 
@@ -143,12 +147,33 @@ class Submissions:
         self._queue.plans[plan.name] = plan
         self._queued.add(plan.name)
 
+    def _withdraw(self, name: str, reason: str) -> RunInfo:
+        info = self._queue.plans.pop(name).info("withdrawn", reason)
+        log.info("%s: %s", name, reason)
+        self._remember(info)
+        return info
+
+    def _end_revoked(self) -> None:
+        runs, is_revoked = self._coordinator.runs, self._coordinator.control_socket.is_revoked
+        for plan in *self._queue.plans.values(), *(run.plan for run in runs.values()):
+            if is_revoked(plan.owner, plan.owner_key):
+                reason = f"the key of {plan.owner} was revoked"
+                if plan.name in runs:
+                    runs[plan.name].stop(reason)
+                else:
+                    self._withdraw(plan.name, reason)
+
     def _holders(self) -> list[Plan]:
         return [run.plan for run in self._coordinator.runs.values() if run.status != "finishing"]
 
     def _start_due(self) -> None:
         now = time.monotonic()
         self._look_at = now + _LOOK_S
+        self._end_revoked()
+        for name, submission in list(self._unsaved.items()):
+            if not self._archive.keep_waiting(name, submission):
+                break
+            del self._unsaved[name]
         while not self.closing and (plan := self._queue.take_next(self._holders(), now)):
             try:
                 self._launch(plan)
@@ -158,6 +183,8 @@ class Submissions:
     def _launch(self, plan: Plan) -> None:
         def begin(recorder: Recorder) -> None:
             self._archive.write(plan.info("preparing"))
+            if plan.pcap_bytes:  # others may have a login on this host
+                (plan.folder / pcapng.FILE_NAME).touch(0o600)
             self._coordinator.on_recorder(recorder)
 
         plan.on_recorder = begin
@@ -167,18 +194,26 @@ class Submissions:
 
     def _file(self, run: Run) -> None:
         self._look_at = 0.0
-        if self.closing and run.summary is None and run.plan.name in self._queued:
-            self._enqueue(run.plan)  # it never began, so the next controller starts it
+        if run.plan.name in self._queued and run.never_began and self._waits_again(run):
+            shutil.rmtree(run.plan.folder, ignore_errors=True)
+            self._enqueue(run.plan)
             return
         self._remember(run.info(), run.summary)
         if run.summary is not None:
             self._later(self._write, run.info())
+
+    def _waits_again(self, run: Run) -> bool:
+        """One that never began is left for the next controller, or for when there is room."""
+        if self.closing and run.summary is None:
+            return True
+        return not run.stopping and self._archive.lack_of_room() is not None
 
     def _remember(self, info: RunInfo, summary: dict[str, Any] | None = None) -> None:
         self.recent[info.name] = info, summary
         if len(self.recent) > _REMEMBERED_RUNS:
             self.recent.popitem(last=False)
         self._queued.discard(info.name)
+        self._unsaved.pop(info.name, None)
         self._archive.forget_waiting(info.name)
 
     def _write(self, info: RunInfo) -> None:

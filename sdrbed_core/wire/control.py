@@ -104,7 +104,7 @@ Order = Prepare | Probe | Begin | Change | Moved | Stop
 
 class Ready(Struct, frozen=True, tag=True):
     prepared: Prepared
-    code: Code = Code()
+    code: Code
 
 
 class Probed(Struct, frozen=True, tag=True):

@@ -4,18 +4,21 @@ import msgspec
 import pytest
 
 from controller.service.client import Client
-from sdrbed_core.errors import RunFailed
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.metrics.samples import Datagram, IpSample, Sample
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.keys import Party, make_keys, new_keys, read_keys
 from sdrbed_core.wire.requests import RunInfo
 from tests.support.protocol_clients import usrp_scenario
 from tests.support.served import serving
 
+OPERATORS = [Party("operators", "ada"), Party("operators", "bob")]
+
 
 @pytest.fixture
 def keyed(tmp_path):
     folder = tmp_path / "keys"
-    make_keys(folder, [Party("nodes", "a"), Party("nodes", "b"), Party("operators", "ada")])
+    make_keys(folder, [Party("nodes", "a"), Party("nodes", "b"), *OPERATORS])
     with serving(tmp_path, folder) as bed:
         bed.folder = folder
         bed.keys = {path.stem: read_keys(path) for path in folder.glob("*/*.secret")}
@@ -68,3 +71,58 @@ def test_deleting_a_public_key_revokes_an_open_connection(keyed):
     assert "revoked" in a.rejection
     b.finish()
     assert keyed.outcome(run)["reason"] == "node a was lost after 0.0 s: its key was revoked"
+
+
+def as_bob(keyed):
+    return Client(str(keyed.crowd.address), keyed.folder / "operators/bob.secret")
+
+
+def test_a_revoked_operators_runs_end_even_if_the_name_gets_a_new_key(keyed):
+    nodes = [keyed.crowd.add(name, keyed.keys[name]) for name in "ab"]
+    keyed.crowd.register()
+    with as_bob(keyed) as bob:
+        submit = requests.Submit(usrp_scenario(), "usrp", wait=True)
+        live, queued = (bob.ask(submit, RunInfo).name for _ in range(2))
+    adas = keyed.submit(wait=True)
+    keyed.crowd.until(lambda: nodes[0].ever_permitted)
+    for file in keyed.folder.glob("operators/bob.*"):
+        file.unlink()
+    make_keys(keyed.folder, OPERATORS)
+    keyed.crowd.until(lambda: all(node.told(control.Stop) for node in nodes), 10)
+    for node in nodes:
+        node.finish()
+    assert keyed.outcome(live)["reason"] == "the key of bob was revoked"
+    assert keyed.info(queued).status == "withdrawn"
+    keyed.crowd.until(lambda: keyed.info(adas).status == "running")
+
+
+def test_a_key_that_is_revoked_while_the_controller_is_down_loses_its_queue(tmp_path):
+    make_keys(keys := tmp_path / "keys", [Party("nodes", "a"), Party("nodes", "b"), *OPERATORS])
+    with serving(tmp_path, keys) as bed:
+        bed.folder = keys
+        for name in "ab":
+            bed.crowd.add(name, read_keys(keys / f"nodes/{name}.secret"))
+        bed.start()
+        with as_bob(bed) as bob:
+            queued = bob.ask(requests.Submit(usrp_scenario(), "usrp", wait=True), RunInfo).name
+    (keys / "operators/bob.pub").unlink()
+    with serving(tmp_path, keys) as bed:
+        bed.crowd.until(lambda: bed.info(queued).status == "withdrawn", 10)
+
+
+def test_only_its_owner_gets_a_runs_ip_traffic(keyed, tmp_path):
+    a, b = (keyed.crowd.add(name, keyed.keys[name]) for name in "ab")
+    scenario = usrp_scenario()
+    scenario["nodes"] = {"a": {"address": "192.0.2.1/24"}, "b": {"address": "192.0.2.2/24"}}
+    scenario["flows"]["fa"]["rate"] = "ip"
+    run = keyed.start(scenario, pcap_bytes=10_000)
+    a.finish(control.Measured(Sample("a", 0, 1, ip=IpSample(0.0, [Datagram(0.5, True, b"mine")]))))
+    b.finish()
+    keyed.outcome(run, tmp_path / "ada")
+    assert b"mine" in (tmp_path / "ada/ip.pcapng").read_bytes()
+    assert (keyed.runs / run / "ip.pcapng").stat().st_mode & 0o077 == 0
+    with as_bob(keyed) as bob:
+        bob.fetch(run, tmp_path / "bob")
+        with pytest.raises(BadInput, match="has no file"):
+            bob.ask(requests.ReadFile(run, "ip.pcapng"), requests.Bytes)
+    assert {file.name for file in (tmp_path / "bob").iterdir()} == {"run.sqlite", "submission.json"}

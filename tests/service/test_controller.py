@@ -1,6 +1,8 @@
 """The controller's rules, against daemons reduced to their protocol."""
 
+import dataclasses
 import gc
+import itertools
 import threading
 import time
 from collections import Counter
@@ -18,8 +20,9 @@ from sdrbed_core.node.network import RateChange
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, encode
 from sdrbed_core.wire.requests import RunInfo
+from tests.support.command import SDRBED, on_own_disk
 from tests.support.protocol_clients import ready, usrp_scenario
-from tests.support.served import serving
+from tests.support.served import PATIENT, serving
 
 SLOTTED = {"name": "power"}
 
@@ -194,6 +197,50 @@ def test_a_node_that_falls_silent_for_good_degrades_the_run(tmp_path):
         assert Counter(summary["flows"]["fa"]["losses"]) == Counter(unknown=1)
         assert [frame.outcome for frame in StoredRun(bed.runs / run).frames()] == ["unknown"]
         assert summary["reason"] == "node b was lost after 0.0 s: its daemon stopped answering"
+
+
+@pytest.mark.parametrize(("grace", "stops"), [(0.5, 1), (120.0, 2)])
+def test_stop_ends_a_run_whose_nodes_keep_reporting(tmp_path, grace, stops):
+    with serving(tmp_path, deadlines=dataclasses.replace(PATIENT, stop=grace)) as bed:
+        a, _ = bed.pair()
+        run, steps = bed.start(), itertools.count()
+        for _ in range(stops):
+            bed.client.ask(requests.StopRun(run), RunInfo)
+
+        def over():
+            start = next(steps) * 1e-6
+            a.stream.put(control.Measured(Sample("a", start, start + 1e-6)))
+            return bed.info(run).over
+
+        bed.crowd.until(over, 20)
+        assert bed.info(run).status == "interrupted"
+
+
+def test_stop_does_not_wait_for_the_theory(tmp_path, monkeypatch):
+    thinking, done = threading.Event(), threading.Event()
+    monkeypatch.setattr(recorder, "solve", lambda *_: thinking.set() or (done.wait() and {}))
+    with serving(tmp_path, deadlines=dataclasses.replace(PATIENT, stop=0.1)) as bed:
+        bed.pair()
+        try:
+            run = bed.submit()
+            bed.crowd.until(thinking.is_set)
+            bed.client.ask(requests.StopRun(run), RunInfo)
+            bed.crowd.until(lambda: bed.info(run).over, 20)
+        finally:
+            done.set()
+
+
+def test_a_copy_that_does_not_fit_leaves_its_folder_ready_for_another_try(bed, tmp_path):
+    nodes = bed.pair()
+    run = bed.start()
+    for node in nodes:
+        node.finish()
+    bed.outcome(run)
+    script = """d=$1; shift; mount -t tmpfs -o size=8k tmpfs "$d" || exit
+        "$@" --out "$d"; ls -A "$d" """
+    (out := tmp_path / "out").mkdir()
+    done = on_own_disk(script, out, *SDRBED, "runs", run, "--controller", str(bed.crowd.address))
+    assert done.stdout == "" and "No space left" in done.stderr
 
 
 def test_a_run_in_which_every_node_fails_has_failed(bed):

@@ -2,14 +2,17 @@
 
 import json
 import os
+import shutil
 import socket
 import time
+from contextlib import suppress
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
 from controller.runs.store import StoredRun
-from sdrbed_core.errors import BadInput
+from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import parse_address
@@ -136,25 +139,53 @@ def test_after_a_partition_each_sample_arrives_once(rig):
     assert summary["nodes"]["b"]["counts"]["intervals"] == 28
 
 
-def test_a_full_disk_stops_the_run_and_not_the_controller(rig):
+def test_a_full_disk_stops_the_run_and_the_queue_waits_for_room(rig):
     rig.runs.mkdir()
     mount = f'mount -t tmpfs -o size=512k tmpfs "{rig.runs}" && exec "$@"'
-    rig.controller(["unshare", "--map-root-user", "--mount", "sh", "-c", mount, "sh"])
+    pid = rig.controller(["unshare", "--map-root-user", "--mount", "sh", "-c", mount, "sh"]).pid
+    disk = Path(f"/proc/{pid}/root{rig.runs}")
     crowd = Crowd(parse_address(rig.address))
     try:
         a, b = crowd.add("a"), crowd.add("b")
         crowd.register()
-        run = rig.submit(usrp_scenario())
+        run, early = rig.submit(usrp_scenario()), rig.submit(usrp_scenario(), wait=True)
         crowd.until(lambda: a.ever_permitted)
         for step in range(20):
             a.stream.put(control.Measured(Sample("a", 0, step / 4, state={"x": "x" * 50_000})))
         crowd.until(lambda: a.job is b.job is None and rig.ask(ShowRun(run), RunInfo).over)
+        summary = rig.summary(run)
+        assert summary["status"] == "failed"
+        assert "disk is full" in summary["reason"]
+        assert rig.states() == {"a": "idle", "b": "idle"}
+
+        def fill():
+            with suppress(OSError):
+                (disk / "filler").write_bytes(bytes(1 << 20))
+
+        def all_wait():
+            infos = [rig.ask(ShowRun(name), RunInfo) for name in (early, late)]
+            return [i.place for i in infos] == [1, 2] and "disk is full" in infos[0].reason
+
+        fill()
+        late = rig.submit(usrp_scenario(), wait=True)
+        assert all_wait()
+        with pytest.raises(RunFailed, match=r"disk is full.*--wait"):
+            rig.submit(usrp_scenario())
+
+        # It fills up again while the nodes prepare.
+        answer, a.answer = a.answer, None
+        shutil.rmtree(disk / run)
+        (disk / "filler").unlink()
+        crowd.until(lambda: a.job and a.told(control.Prepare))
+        assert (disk / f".queue/{late}.json").exists()
+        fill()
+        a.answer = answer
+        a.stream.put(answer)
+        crowd.until(all_wait, 20)
+        (disk / "filler").unlink()
+        crowd.until(lambda: rig.ask(ShowRun(early), RunInfo).status == "running")
     finally:
         crowd.close()
-    summary = rig.summary(run)
-    assert summary["status"] == "failed"
-    assert "disk is full" in summary["reason"]
-    assert rig.states() == {"a": "idle", "b": "idle"}
 
 
 @pytest.mark.parametrize("service", ["controller", "node"])

@@ -13,7 +13,6 @@ from controller.sweep.folder import other_code, outcome
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins import registry, unpackaged
 from sdrbed_core.plugins.digests import differing, plugin_digests
-from sdrbed_core.plugins.versions import Code
 from sdrbed_core.wire import control
 from tests.plugins.test_unpackaged import TDMA
 from tests.support.command import SDRBED
@@ -75,22 +74,19 @@ def test_a_plugins_own_modules_count_and_libraries_and_line_ends_do_not(tmp_path
     assert differing(first, plugin_digests(file, [])) == ["my_helper"]
 
 
-@pytest.mark.parametrize(
-    ("code", "words"), [(Code(), "an older"), (replace(OUR_CODE, sdrbed="edited"), "another")]
-)
-def test_a_node_with_another_sdrbed_neither_starts_nor_rejoins(tmp_path, code, words):
+def test_a_node_with_another_sdrbed_neither_starts_nor_rejoins(tmp_path):
     with serving(tmp_path) as bed:
         a, b = bed.pair()
         run = bed.start()
         bed.crowd.remove(b)
-        odd = bed.crowd.add("b", answer=ready(code=code))
+        odd = bed.crowd.add("b", answer=ready(code=replace(OUR_CODE, sdrbed="edited")))
         bed.crowd.until(lambda: odd.told(control.Prepare) and odd.job is None)
         a.finish()
         assert (
-            f"could not rejoin: compared with the controller, it has {words} sdrbed"
+            "could not rejoin: compared with the controller, it has another sdrbed"
             in (bed.outcome(run)["reason"])
         )
-        with pytest.raises(RunFailed, match=f"node b has {words} sdrbed"):
+        with pytest.raises(RunFailed, match="node b has another sdrbed"):
             bed.outcome(bed.submit())
         assert not odd.told(control.Begin)
 
