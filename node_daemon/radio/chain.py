@@ -1,40 +1,27 @@
-"""One node's flowgraphs and modem, built for a run."""
+"""One node's flowgraphs and PHY, built for a run."""
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from flowgraphs.arrays import Samples
-from flowgraphs.modem.demodulation import Reception
-from flowgraphs.modem.modem import Modem
 from flowgraphs.modem.search import history
-from flowgraphs.modem.signature import COMMON_PREAMBLE, Role, Signature
+from flowgraphs.modem.signature import COMMON_PREAMBLE, Role
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.receive import GRAIN, POWER_WINDOW, Receiver
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.framing import Framing
-from sdrbed_core.node.frames import Frame, receiver_of, sender_of
-from sdrbed_core.node.network import Link, Network, NodeSetup
+from node_daemon.radio.modem_phy import ModemPhy
+from node_daemon.radio.phy import Packed, Phy, Reception
+from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.network import Network, NodeSetup
 from sdrbed_core.phy.airtime import modem_symbols, rate_of
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, frame_symbols, whole_samples
-from sdrbed_core.randomness import array_stream
 
 _LEAST_PUSH = 1024
 _TOUCHING = 4
 _FILTER_MEMORY = FIRST_PEAK + 2 * POWER_WINDOW
-
-
-class Packed(NamedTuple):
-    """A frame that is known to fit, and has yet to be modulated."""
-
-    frame: Frame
-    payload: bytes
-    rate: int
-    symbols: int
-    filler: int
-    """Symbols that go before it, to make up a duration that the modem's lengths do not."""
 
 
 class SignalChain:
@@ -42,42 +29,30 @@ class SignalChain:
 
     def __init__(self, node: NodeSetup, band: Band, repeatable: bool) -> None:
         network = node.network
-        self._node = node
         self.band = band
         self.position = 0
         """How far samples have come. The receiver has them all after `catch_up`."""
         self._framing = Framing(network)
-        self._filler_random = array_stream(network.seed, "filler", node.name)
         self._unfiltered: list[Samples] = []
         self._band_position = 0
         self._gaps: deque[tuple[int, int]] = deque(maxlen=256)
         self._sending: deque[tuple[int, int]] = deque()
-        self._slotted = network.slots is not None
-        self._repeatable = repeatable
-        self.retime(network)
-        if self._slotted:
+        if network.slots is not None:
             keep = 2 * whole_samples(network, network.frame_time) + _LEAST_PUSH
             self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES), repeatable=repeatable)
         else:
-            keep, channels = max(history(self.symbols), LEAD_IN_SAMPLES), range(network.channels)
+            keep = max(history(frame_symbols(network)), LEAD_IN_SAMPLES)
+            channels = range(network.channels)
             self.receiver = Receiver(band, keep, (), channels, COMMON_PREAMBLE, repeatable)
         self.transmitter = Transmitter(band)
+        self.phy: Phy = ModemPhy(node, self.receiver, self.transmitter, repeatable)
+        self.retime(network)
 
     def retime(self, network: Network) -> None:
         """A slotted frame's length depends on the turnaround, which is settled last."""
         self._network = network
         self.symbols = frame_symbols(network)
-        self.modem = Modem(self.symbols)
-        if not self._repeatable:  # on the air, time waits for the first frames
-            self.modem.prepare()
-        for link in *self._node.outgoing, *self._node.incoming:
-            self.signature(link, link.sender)
-
-    def signature(self, link: Link, sender: str) -> Signature:
-        if not self._slotted:
-            return self.modem.sender_signature(self._network.nodes.index(sender))
-        key = link.name if sender == link.sender else f"{link.name}\0{sender}"
-        return self.modem.link_signature(key)
+        self.phy.retime(network)
 
     def pack(self, frame: Frame) -> Packed:
         rate = rate_of(self._network, frame)
@@ -86,18 +61,10 @@ class SignalChain:
         return Packed(frame, payload, rate, symbols, filler)
 
     def modulate(self, packed: Packed, power_w: float, role: Role = Role.DIRECT) -> Samples:
-        frame, payload, rate, length, filler = packed
-        receiver = receiver_of(frame)
-        addressee = None if receiver is None else self._network.nodes.index(receiver)
-        signature = self.signature(frame.link, sender_of(frame))
-        symbols = self.modem.encode(payload, rate, signature, length, role, addressee)
-        if filler:
-            turns = self._filler_random.random(filler)
-            symbols = np.concatenate([np.exp(2j * np.pi * turns), symbols], dtype=np.complex64)
-        return self.transmitter.shape(symbols, frame.channel, power_w)
+        return self.phy.modulate(packed, power_w, role)
 
     def decode(self, reception: Reception, channel: int) -> Frame | None:
-        payload = self.modem.decode(reception)
+        payload = self.phy.decode(reception)
         frame = None if payload is None else self._framing.unpack(payload, channel)
         if frame is not None:
             frame.rate, frame.relayed = reception.rate, reception.role != Role.DIRECT
@@ -131,7 +98,9 @@ class SignalChain:
             covered = False
             for began, ended in self._sending:
                 covered |= began < start and end < ended
-            self.receiver.push(parts[0] if len(parts) == 1 else np.concatenate(parts), not covered)
+            samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            self.receiver.push(samples, not covered)
+            self.phy.hear(samples)
 
     def talk_over(self, start: int, end: int) -> None:
         """No frame is heard that overlaps this stretch, which is later than the last."""
@@ -142,9 +111,9 @@ class SignalChain:
             start = sending.pop()[0]
         sending.append((start, end))
 
-    def audible(self, first: int, whole: int) -> bool:
+    def audible(self, start: int, whole: int) -> bool:
         """Whether a frame missed the node's own sending, the pulses' faint tails apart."""
-        start, end = first - FIRST_PEAK + PULSE_SYMBOLS, whole - FIRST_PEAK
+        start, end = start + PULSE_SYMBOLS, whole - FIRST_PEAK
         return not any(began < end and start < ended for began, ended in self._sending)
 
     def deaf(self, start: int, end: int) -> bool:

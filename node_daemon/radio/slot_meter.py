@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowgraphs.arrays import SampleHistory
-from flowgraphs.modem.demodulation import Reception, demodulate
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.sounding import pilot_powers, shared_pilot_powers, tone_power, window_power
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.noise_floor import NoiseFloor
+from node_daemon.radio.phy import Reception
 from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
@@ -107,13 +107,11 @@ class SlotMeter:
     def receptions(self, link: Link, sender: str) -> list[Reception | None]:
         """On each channel, the frame that the sender sent on the link, if there was one."""
         if (link.name, sender) not in self._receptions:
-            signature, start = self._chain.signature(link, sender), self._data
-            self._receptions[link.name, sender] = [
-                None
-                if start is None
-                else demodulate(history, start + FIRST_PEAK, _REACH, signature)
-                for history in self._histories
-            ]
+            self._receptions[link.name, sender] = (
+                [None] * len(self._histories)
+                if self._data is None
+                else self._chain.phy.in_slot(link, sender, self._data)
+            )
         return self._receptions[link.name, sender]
 
     def interference_w(self, link: Link | None) -> Floats | None:

@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Iterator
 
 from flowgraphs.arrays import Samples
-from flowgraphs.modem.demodulation import Reception
 from flowgraphs.modem.signature import Role
 from flowgraphs.sounding import Pilot, pilot_round, tone_symbols
+from node_daemon.radio.phy import Reception
 from node_daemon.radio.slot_meter import SlotMeter
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.agent import Agent
@@ -257,7 +257,7 @@ class SlottedStation(StreamStation):
             return None
         self._place_in_slot(frame, self._slot)
         self.annotate(frame, self._start + self._timing.data, reception.length)
-        if self.keeper is not None:
+        if self.keeper is not None and not math.isnan(reception.delay):
             bandwidth = self.network.bandwidth
             offset_hz = reception.carrier_offset * bandwidth / 2
             self.keeper.note_arrival(reception.delay / bandwidth, offset_hz)

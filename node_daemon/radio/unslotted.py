@@ -4,11 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from flowgraphs.modem.demodulation import Reception
-from flowgraphs.modem.search import FrameSearch
-from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.sense import CarrierSense
-from node_daemon.radio.chain import Packed
+from node_daemon.radio.phy import Packed, Reception
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 from sdrbed_core.node.network import Link, NodeSetup
@@ -25,15 +22,12 @@ class UnslottedStation(StreamStation):
         super().__init__(node, around)
         receiver = self.chain.receiver
         self._senses = {channel: CarrierSense(power) for channel, power in receiver.power.items()}
-        self._searches = {
-            channel: FrameSearch(receiver, channel, self.chain.modem, node.index)
-            for channel in receiver.correlation
-        }
         self._carrier = dict.fromkeys(self._senses, False)
         self._pending: deque[Frame] = deque()
         self._waiting: dict[bool, dict[Link, Callable[[], None]]] = {False: {}, True: {}}
         """By the value of `busy` that is awaited, then by link."""
         self._heard = self._noise_checked = self.chain.position
+        self.chain.phy.begin()
 
     def advance(self) -> None:
         chain, run_time = self.chain, self.run_time
@@ -48,10 +42,8 @@ class UnslottedStation(StreamStation):
             threshold_w = self.network.carrier_sense_w or _DEFAULT_SENSE_OVER_NOISE * noise_w
             for position, busy in sense.edges(threshold_w, noise_w, chain.deaf(start, self._heard)):
                 self.clock.at(run_time(position), partial(self._sensed, channel, busy))
-        for channel, search in self._searches.items():
-            for first, whole, reception in search.frames(chain.audible):
-                arrived = partial(self._arrived, channel, first - FIRST_PEAK, reception)
-                self.clock.at(run_time(whole), arrived)
+        for channel, first, whole, reception in chain.phy.arrivals(chain.audible):
+            self.clock.at(run_time(whole), partial(self._arrived, channel, first, reception))
         self.run_until(run_time(self._heard))
 
     def transmit(self, frame: Frame, power_w: float) -> None:
@@ -69,7 +61,8 @@ class UnslottedStation(StreamStation):
         # A frame far back in a long burst is modulated only when its turn nears.
         self.at(frame.start - 2 * network.turnaround, partial(self._modulate, packed, power_w))
         self.at(frame.end, self._sent)
-        in_flight = network.turnaround + _DECODING_LAG_SAMPLES / network.bandwidth
+        lag = _DECODING_LAG_SAMPLES + 2 * network.phy.latency
+        in_flight = network.turnaround + lag / network.bandwidth
         self.expect_acknowledgement(frame, frame.end + in_flight)
         self._wake(True)
 
@@ -91,8 +84,7 @@ class UnslottedStation(StreamStation):
 
     def listen(self, links: Iterable[Link]) -> None:
         super().listen(links)
-        for search in self._searches.values():
-            search.overhear = bool(self.listened)
+        self.chain.phy.overhear = bool(self.listened)
 
     def fall_silent(self) -> None:
         super().fall_silent()

@@ -3,21 +3,18 @@
 import math
 import statistics
 from collections.abc import Sequence
+from contextlib import closing
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from flowgraphs.modem.acquisition import acquire
-from flowgraphs.modem.demodulation import complete
-from flowgraphs.modem.search import FrameSearch
-from flowgraphs.pulse import FIRST_PEAK
-from flowgraphs.receive import Receiver
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.front_end import Block, Burst
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.timing import whole_samples
 
 _SILENCE_S = 5.0
 _WINDOW_S = 0.1
@@ -57,37 +54,47 @@ class Turnaround(NamedTuple):
 
 
 class DryRun:
-    """Filters and searches what the device hears, and once a frame does a saturated node's work."""
+    """Does a saturated node's work at the device's pace, on a recording that it plays in a loop."""
 
     def __init__(self, node: NodeSetup, band: Band) -> None:
         self._node = node
         self._chain = chain = SignalChain(node, band, repeatable=False)
         self._channels = range(node.network.channels)
-        link = Link("", 0, node.name, node.name)
-        self._signature = chain.signature(link, link.sender)
-        burst = np.pad(chain.modulate(chain.pack(Frame(link, channel=0)), _SNR), (0, _PADDING))
-        noise = np.random.default_rng(0).standard_normal(2 * len(burst), np.float32)
-        receiver = Receiver(chain.band, len(burst))
-        receiver.push(burst + noise.view(np.complex64) * np.float32(math.sqrt(chain.band.bins)))
-        self._recording = receiver.filtered[0]
-        self._frames = 0
-        self._acquire()
-        self._frame_work()  # the first time is slower
+        self._slotted = node.network.slots is not None
+        self._link = Link("", 0, node.name, node.name)
+        frames = [Frame(self._link, channel=each) for each in self._channels]
+        bursts = [chain.modulate(chain.pack(frame), _SNR) for frame in frames]
+        self._period = whole_samples(node.network, node.network.frame_time)
+        self._period += _PADDING + 2 * node.network.phy.latency
+        noise = np.random.default_rng(0).standard_normal(2 * self._period * band.bins, np.float32)
+        self._recording = noise.view(np.complex64) * np.float32(math.sqrt(band.bins))
+        for burst in bursts if node.incoming else ():
+            self._recording[: len(burst)] += burst
+        self._played = self._frames = 0
+        chain.begin(0)
+        chain.phy.begin()
+        self._play(len(self._recording))  # the first time is slower
 
-    def _acquire(self) -> None:
-        """A frame's preamble is read as it comes, and so is not in the way of the answer."""
-        self._begun = [
-            found
-            for _ in (self._channels if self._node.incoming else ())
-            for found in acquire(self._recording, FIRST_PEAK, 2, [self._signature])
-        ]
+    def _play(self, count: int) -> list[list[Burst]]:
+        """Hears so many samples. Returns the answer to each frame that ends in them."""
+        chain, answers = self._chain, []
+        while count:
+            part = self._recording[self._played : self._played + count]
+            count, self._played = count - len(part), self._played + len(part)
+            chain.hear(part)
+            chain.catch_up()
+            for arrival in chain.phy.arrivals(lambda *_: True) if not self._slotted else ():
+                chain.decode(arrival.reception, arrival.channel)
+            if self._played == len(self._recording):
+                self._played = 0
+                answers.append(self._answer())
+        return answers
 
-    def _frame_work(self) -> list[Burst]:
-        """Decodes a frame if the node receives, and then modulates one."""
-        node, chain = self._node, self._chain
-        slotted = node.network.slots is not None
-        for found in self._begun:
-            if reception := complete(self._recording, found, FIRST_PEAK):
+    def _answer(self) -> list[Burst]:
+        node, chain, slotted = self._node, self._chain, self._slotted
+        if slotted and node.incoming:
+            heard = chain.phy.in_slot(self._link, node.name, chain.position - self._period)
+            for reception in filter(None, heard):
                 chain.decode(reception, 0)
         frames: list[Frame] = [
             Frame(link, channel=channel)
@@ -102,28 +109,19 @@ class DryRun:
 
     def measure(self, front_end: Rehearsable, round_trip: float) -> Turnaround:
         """The way out cannot be timed. It is taken to be the way in, plus a trip to the device."""
-        chain, rate = self._chain, self._chain.band.sample_rate
-        receiver = chain.receiver
-        searches = [FrameSearch(receiver, each, chain.modem) for each in receiver.correlation]
-        period = min(self._node.network.frame_time, _WINDOW_S) * rate
+        window_s = max(_WINDOW_S, self._period / self._node.network.bandwidth)
+        wanted = max(round(_WINDOWS * _WINDOW_S / window_s), _IGNORED_WINDOWS + 1)
         windows: dict[int, float] = {}
-        ways_in, due = [], -math.inf
-        while len(windows) < _WINDOWS + 2:
-            if (block := front_end.receive(_SILENCE_S)) is None:
-                raise RunFailed(f"the USRP sent no samples in {_SILENCE_S:g} s")
-            end = block.start + len(block.samples)
-            ways_in.append(front_end.age(end))
-            chain.hear(block.samples)
-            chain.catch_up()
-            for search in searches:
-                list(search.frames())
-            if answered := end >= due:
-                due = max(due + period, end)
-                front_end.rehearse(self._frame_work())
-            window = math.floor(block.start / rate / _WINDOW_S)
-            windows[window] = max(windows.get(window, 0.0), front_end.age(block.start))
-            if answered:
-                self._acquire()
+        ways_in = []
+        with closing(self._chain.phy):
+            while len(windows) < wanted + 2:
+                if (block := front_end.receive(_SILENCE_S)) is None:
+                    raise RunFailed(f"the USRP sent no samples in {_SILENCE_S:g} s")
+                ways_in.append(front_end.age(block.start + len(block.samples)))
+                for bursts in self._play(len(block.samples)):
+                    front_end.rehearse(bursts)
+                window = math.floor(block.start / self._chain.band.sample_rate / window_s)
+                windows[window] = max(windows.get(window, 0.0), front_end.age(block.start))
         whole_windows = list(windows.values())[1:-1]
         return Turnaround.of(whole_windows, max(statistics.median(ways_in), 0.0) + round_trip)
 
