@@ -8,7 +8,7 @@ import numpy as np
 import zmq
 
 from node_daemon.clocks.reports import Equipment
-from node_daemon.radio.front_end import Block, Burst
+from node_daemon.radio.front_end import Block, Burst, Round, RoundEnd
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
@@ -21,8 +21,7 @@ SILENCE_DEADLINE_S = 60.0
 
 
 class AirFrontEnd:
-    """Each block is one round, and must be answered by one `send`."""
-
+    simulated = True
     clock_uncertainty = 0.0
     notes: tuple[str, ...] = ()
 
@@ -36,14 +35,7 @@ class AirFrontEnd:
     ) -> None:
         self.band = Band.packed(node.network)
         self.turnaround = minimum_turnaround(node.network)
-        self.round = 0
-        self.publishers: list[str] = []
-        """Who sent this node messages in the previous round."""
-        self.told: list[str] = []
-        self.instant = False
-        """Set before `send`: whom this node told in this round, and whether time must wait."""
-        self.shift = 0
-        """Likewise, with free clocks: the band's samples by which its own is ahead of the run's."""
+        self._round = 0
         self._node = node.name
         self._calibrated = not node.network.gain_errors
         self._endpoint = endpoint
@@ -88,14 +80,15 @@ class AirFrontEnd:
             raise RunFailed(message.cause)
         if isinstance(message, protocol.Waiting):
             return None
-        self.round, self.publishers = message.round, message.publishers
-        return Block(message.start, np.frombuffer(message.samples, np.complex64))
+        self._round, samples = message.round, np.frombuffer(message.samples, np.complex64)
+        return Block(message.start, samples, Round(message.round, message.publishers))
 
-    def send(self, bursts: list[Burst]) -> None:
+    def send(self, bursts: list[Burst], end: RoundEnd | None = None) -> None:
+        assert end is not None
         sent = [
             protocol.Sent(start, channel, samples.tobytes()) for start, channel, samples in bursts
         ]
-        reply = protocol.Reply(self.round, sent, self.told, self.instant, self._muted, self.shift)
+        reply = protocol.Reply(self._round, sent, end.told, end.instant, self._muted, end.shift)
         self._tell(reply)
         self._muted = False
 

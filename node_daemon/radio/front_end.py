@@ -19,10 +19,30 @@ from sdrbed_core.phy.band import Band
 Samples = NDArray[np.complex64]
 
 
+class Round(NamedTuple):
+    """Where time waits for every node to answer each block, as on the simulated air."""
+
+    number: int
+    publishers: list[str]
+    """Who sent this node messages in the round before."""
+
+
+class RoundEnd(NamedTuple):
+    """What such a medium must know, besides the bursts, to begin the next round."""
+
+    told: list[str]
+    """Whom this node sent messages."""
+    instant: bool
+    """Whether time must stand still until they have them."""
+    shift: int
+    """With free clocks: the band's samples by which this node's is ahead of the run's."""
+
+
 class Block(NamedTuple):
     start: int
     """Beyond the end of the last block if samples were lost. The radio counts those."""
     samples: Samples
+    round: Round | None = None
 
 
 class Burst(NamedTuple):
@@ -34,6 +54,8 @@ class Burst(NamedTuple):
 
 class FrontEnd(Protocol):
     band: Band
+    simulated: bool
+    """Whether time is virtual. Each block then has a `round`, and one `send` must answer it."""
     turnaround: float
     """The least time from a sample's arrival at the antenna to a burst that answers it."""
     clock_uncertainty: float
@@ -54,7 +76,7 @@ class FrontEnd(Protocol):
     def receive(self, timeout: float) -> Block | None:
         """All that has come since the last call, or None if nothing does within `timeout`."""
 
-    def send(self, bursts: list[Burst]) -> None:
+    def send(self, bursts: list[Burst], end: RoundEnd | None = None) -> None:
         """Called after each block with the bursts it led to, if any, in order of `start`.
 
         They come about a turnaround ahead, and pilots up to a slot ahead. Bursts on different

@@ -17,7 +17,7 @@ from node_daemon.config import NodeConfig
 from node_daemon.radio.air_front_end import AirFrontEnd
 from node_daemon.radio.capture import Capture
 from node_daemon.radio.chain import SignalChain
-from node_daemon.radio.front_end import Block, Burst, FrontEnd
+from node_daemon.radio.front_end import Block, Burst, FrontEnd, RoundEnd
 from node_daemon.radio.prices import Acknowledgement, Batch, PricePlane
 from node_daemon.radio.slotted import SlottedStation
 from node_daemon.radio.station import StreamStation, Surroundings
@@ -56,7 +56,6 @@ class RadioSession:
         self._algorithm, self._settings = node_algorithm(deployment)
         self._counts: Counter[str] = Counter()
         self._opened = ExitStack()
-        self._air: AirFrontEnd | None = None
         self._capture: Capture | None = None
         self._tap: Tap | None = None
         self._station: StreamStation | None = None
@@ -88,9 +87,10 @@ class RadioSession:
         if self._config.tap is not None:
             self._tap = Tap(context, self._config.tap)
             opened.callback(self._tap.close)
-        self._chain = SignalChain(node, front_end.band, repeatable=self._air is not None)
+        self._chain = SignalChain(node, front_end.band, repeatable=front_end.simulated)
+        opened.callback(self._chain.phy.close)
         opened.callback(front_end.mute)
-        if node.network.free_clocks if self._air else node.network.common_time:
+        if node.network.free_clocks if front_end.simulated else node.network.common_time:
             from node_daemon.clocks.keeper import Timekeeper  # a third of a worker's imports
 
             self._keeper_class = Timekeeper
@@ -110,11 +110,12 @@ class RadioSession:
         self._node = replace(self._node, network=network)
         self._chain.retime(network)
         self._prices.connect(self._prices.strangers(start.peers))
-        if self._air:
+        simulated = self._front_end.simulated
+        if simulated:
             self._prices.await_greetings(host.stopping)
         self._front_end.start(start.time, start.turnaround, self._counts)
         if self._keeper_class is not None:
-            front_end, key = self._front_end, None if self._air else self._deployment.run
+            front_end, key = self._front_end, None if simulated else self._deployment.run
             facts = front_end.band, start.clock_uncertainty, front_end.equipment()
             self._keeper = self._keeper_class(self._node, *facts, self._counts, key)
         blocks = 0
@@ -124,7 +125,7 @@ class RadioSession:
             block = self._front_end.receive(_POLL_S)
             if block is None or not blocks % _BLOCKS_TO_A_GREETING:
                 self._prices.greet()
-            for peer in () if self._air else self._prices.keep_in_touch():
+            for peer in () if simulated else self._prices.keep_in_touch():
                 self._counts["peers_unheard"] += 1
                 host.unheard(peer)
             if block is not None:
@@ -134,8 +135,8 @@ class RadioSession:
                 self._step(block, host)
         if self._station is not None:
             self._station.finish()
-        if self._air:
-            self._air.close()
+        if simulated:
+            self._front_end.close()  # or the air would wait for this node
 
     def close(self) -> None:
         self._opened.close()
@@ -148,12 +149,14 @@ class RadioSession:
         if self._deployment.air is None:
             raise RunFailed("an iq run needs the address of its air")
         keys, air_key = self._config.read_keys(), self._deployment.air_key
-        self._air = AirFrontEnd(context, self._node, self._deployment.air, keys, air_key)
-        return self._air
+        return AirFrontEnd(context, self._node, self._deployment.air, keys, air_key)
 
     def _step(self, block: Block, host: Host) -> None:
-        air, prices, station, keeper = self._air, self._prices, self._station, self._keeper
-        batches = prices.of_round(air.round - 1, air.publishers) if air else prices.arrived()
+        round_, prices, station, keeper = block.round, self._prices, self._station, self._keeper
+        if round_:
+            batches = prices.of_round(round_.number - 1, round_.publishers)
+        else:
+            batches = prices.arrived()
         if self._capture is not None:
             self._capture.write(block)
         if self._tap is not None:
@@ -178,14 +181,14 @@ class RadioSession:
         clocks: list[ClockReport] = []
         if keeper is not None:
             bursts, clocks = keeper.outgoing(bursts)
-        told = prices.publish(air.round if air else 0, messages, acknowledgements, clocks)
-        if air:
+        told = prices.publish(round_.number if round_ else 0, messages, acknowledgements, clocks)
+        end = None
+        if round_:
             network = self._node.network
-            air.told = told
-            air.instant = bool(messages and network.slots and not network.control_delay)
-            if keeper is not None:
-                air.shift = (station or keeper).shift() * air.band.bins
-        self._front_end.send(self._allowed(bursts, block.start + len(block.samples), host))
+            instant = bool(messages and network.slots and not network.control_delay)
+            shift = (station or keeper).shift() * self._front_end.band.bins if keeper else 0
+            end = RoundEnd(told, instant, shift)
+        self._front_end.send(self._allowed(bursts, block.start + len(block.samples), host), end)
 
     def _keep_time(
         self, keeper: "Timekeeper", block: Block, batches: list[Batch], host: Host
@@ -214,7 +217,7 @@ class RadioSession:
         nearly = -3 * turnaround_samples(network) + (self._keeper.shift() if self._keeper else 0)
         if chain.position < max(self._lead_in_start + LEAD_IN_SAMPLES, nearly):
             return None
-        simulated, mute = self._air is not None, self._front_end.mute
+        simulated, mute = self._front_end.simulated, self._front_end.mute
         around = Surroundings(
             self._algorithm,
             self._settings,

@@ -42,6 +42,8 @@ _WITHOUT_PRIORITY = (
 
 
 class UsrpFrontEnd:
+    simulated = False
+
     def __init__(self, node: NodeSetup, config: UsrpConfig, host_clock: HostClock) -> None:
         network = node.network
         self.usrp = usrp = Usrp(node, config, host_clock)
@@ -141,7 +143,7 @@ class UsrpFrontEnd:
         self._received = block.start + len(block.samples)
         return block if len(block.samples) else None
 
-    def send(self, bursts: list[Burst]) -> None:
+    def send(self, bursts: list[Burst], end: object = None) -> None:
         if self._mixer is None or self._streams is None:
             if bursts:
                 raise RunFailed("this radio may not transmit: it has no usrp.allow, or is closed")

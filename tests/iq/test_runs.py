@@ -122,7 +122,7 @@ def test_a_node_that_dies_is_missed_at_once_and_may_rejoin(caplog):
     def two_lives(name, session):
         if name != "s1":
             return first_life(name, session)
-        run.hosts["s1"] = Hook(0.07, lambda: (session._air._socket.close(0), sys.exit()))
+        run.hosts["s1"] = Hook(0.07, lambda: (session._front_end._socket.close(0), sys.exit()))
         with pytest.raises(SystemExit):
             session.run(run.start(), run.hosts["s1"])
         session.close()
@@ -162,7 +162,7 @@ def test_lost_samples_give_no_measurement_instead_of_a_wrong_one(monkeypatch):
     def lossy(self, timeout):
         block = receive(self, timeout)
         if block and 12_000 <= block.start < 19_900 and len(block.samples) > 2:
-            return Block(block.start + len(block.samples) - 2, block.samples[-2:])
+            return Block(block.start + len(block.samples) - 2, block.samples[-2:], block.round)
         return block
 
     monkeypatch.setattr(AirFrontEnd, "receive", lossy)
