@@ -36,7 +36,7 @@ class RunQueue:
     def refuse_to_pass(self, plan: Plan, live: Iterable[Plan], now: float) -> None:
         """For a run that will not wait."""
         waiting = [other for other in self._in_order() if self._keeps_place(other, now)]
-        if cause := self._obstacle(plan, list(live), waiting, now) or self.lack_of_room():
+        if cause := self.lack_of_room() or self._obstacle(plan, list(live), waiting, now):
             raise RunFailed(f"{cause}; --wait takes a place in the queue")
 
     def take_next(self, live: Iterable[Plan], now: float) -> Plan | None:
