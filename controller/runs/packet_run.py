@@ -4,10 +4,13 @@ import math
 import time
 import traceback
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from controller.runs import store_file
 from controller.runs.interrupts import Interrupts, StoppedBetweenEvents
+from controller.runs.memory import DoesNotFit, built_with_room
 from controller.runs.options import RunOptions
 from controller.runs.recorder import Recorder
 from sdrbed_core.errors import BadInput, RunFailed
@@ -54,6 +57,10 @@ def _record(
             return recorder.finish(
                 "interrupted", f"Stopped by a signal{f': {stuck}' if stuck else ''}."
             )
+        except DoesNotFit as error:
+            recorder.finish("failed", str(error))
+            store_file.remove(folder)
+            raise
         except Exception as error:
             options.on_error(error)
             return recorder.finish("failed", _cause(error, recorder))
@@ -63,6 +70,8 @@ def _record(
 
 
 def _cause(error: Exception, recorder: Recorder) -> str:
+    if isinstance(error, MemoryError):
+        return f"it ran out of memory after {recorder.totals.time:g} s"
     if failure := mistakes.explain(error):
         recorder.traceback = failure.traceback
         return str(failure)
@@ -79,7 +88,8 @@ def _simulate(
     interrupts: Interrupts,
     devices: Devices,
 ) -> None:
-    simulation = Simulation(scenario, options.trace, options.pcap_bytes)
+    build = partial(Simulation, scenario, options.trace, options.pcap_bytes)
+    simulation = built_with_room(scenario, build)
     for name, device in devices.items():
         simulation.stations[name].attach(device)
     clock, began = simulation.clock, time.monotonic()

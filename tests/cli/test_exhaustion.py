@@ -5,6 +5,7 @@ import os
 import pty
 import resource
 import subprocess
+import tracemalloc
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 
 from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput
+from sim_backend.channel import Channel
 from tests.support.command import ROOT, SDRBED, on_own_disk, sdrbed
 from tests.support.probes import probe
 from tests.support.scenarios import build
@@ -67,10 +69,11 @@ def test_closing_the_terminal_ends_a_run_in_order(tmp_path):
     assert StoredRun(tmp_path / "run").facts["summary"]["reason"] == "Stopped by a signal."
 
 
-def test_a_network_that_would_not_fit_is_refused_before_it_is_stored(tmp_path):
-    def within_4_gb():
-        resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+def within_4_gb():
+    resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
 
+
+def test_a_network_that_would_not_fit_is_refused_before_it_is_stored(tmp_path):
     path_loss = {"model": "power_law", "exponent": 4}
     scenario = {
         "duration": 1,
@@ -83,6 +86,47 @@ def test_a_network_that_would_not_fit_is_refused_before_it_is_stored(tmp_path):
     done = sdrbed("run", file, "--out", tmp_path / "run", status=2, preexec_fn=within_4_gb)
     assert "power with 1,000 nodes needs about 5.6 GB" in done.stderr
     assert not (tmp_path / "run").exists()
+
+
+GREEDY = """
+import numpy, sdrbed
+class Greedy(sdrbed.Agent):
+    def on_start(self):
+        self.table = numpy.zeros({} << 20, "uint8")
+ALGORITHM = sdrbed.Algorithm(name="greedy", agent=Greedy)
+"""
+
+
+@pytest.mark.parametrize("mebibytes", [3000, 1800])
+def test_agents_that_do_not_fit_or_leave_no_room_are_refused(tmp_path, mebibytes):
+    (plugin := tmp_path / "greedy.py").write_text(GREEDY.format(mebibytes))
+    (file := tmp_path / "s.json").write_text(json.dumps(probe({"name": "greedy"}, {"s1 d1": 9}, 4)))
+    options = "--plugin", plugin, "--out", tmp_path / "run"
+    done = sdrbed("run", file, *options, status=2, preexec_fn=within_4_gb)
+    assert "needs more memory than the limit" in done.stderr
+    assert not list((tmp_path / "run").iterdir())
+
+
+def test_moving_every_node_takes_less_memory_than_a_few_copies_of_the_gains():
+    path_loss = {"model": "power_law", "exponent": 4, "shadowing": 6}
+    channel = Channel(
+        build(
+            {
+                "duration": 1,
+                "layout": {"links": 750, "area": [900, 900], "link_length": 20},
+                "movement": {"model": "random_waypoint", "area": [900, 900], "speed": 2},
+                "channel": {"noise": "-100 dBm", "path_loss": path_loss},
+                "radio": {"frame_time": "5 ms", "max_power": "0 dBm"},
+                "algorithm": {"name": "csma"},
+            }
+        )
+    )
+    tracemalloc.start()
+    try:
+        assert channel.advance(0.5)
+        assert tracemalloc.get_traced_memory()[1] < 5 * channel.mean_gains.nbytes
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(
