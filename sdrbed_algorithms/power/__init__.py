@@ -16,13 +16,11 @@ from sdrbed import (
 )
 from sdrbed_algorithms.power.agents.agent import FixedAgent, PowerAgent
 from sdrbed_algorithms.power.agents.measured import MeasuredAgent
-from sdrbed_algorithms.power.agents.negotiating import NegotiatingAgent
 from sdrbed_algorithms.power.agents.parallel import ParallelAgent
+from sdrbed_algorithms.power.agents.serial import SerialAgent
 from sdrbed_algorithms.power.agents.topology import Topology
 from sdrbed_algorithms.power.checks import check, settings_of
 from sdrbed_algorithms.power.settings import PowerSettings
-
-_SMALL_NETWORK = 8
 
 
 def _agent(radio: Radio, settings: PowerSettings) -> PowerAgent:
@@ -30,7 +28,7 @@ def _agent(radio: Radio, settings: PowerSettings) -> PowerAgent:
         return MeasuredAgent(radio, settings)
     if not settings.sounds:
         return FixedAgent(radio, settings)
-    return (ParallelAgent if settings.in_parallel else NegotiatingAgent)(radio, settings)
+    return (ParallelAgent if settings.in_parallel else SerialAgent)(radio, settings)
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:
@@ -39,17 +37,8 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
     policy = "greedy" if routed and scenario.radio.duplex == "half" else "search"
     policy = settings.policy or ("measured" if settings.prices == "air" else policy)
     tried = settings.model_copy(update={"policy": policy, "updates": "parallel"})
-    parallel = tried.in_parallel and not _suits_serial_updates(scenario)
-    return {"policy": policy, "updates": settings.updates or ("parallel" if parallel else "serial")}
-
-
-def _suits_serial_updates(scenario: Scenario) -> bool:
-    """They escape more local optima, and with instant messages serve a packet as it comes."""
-    topology = Topology.of(scenario)
-    if topology.all_steady(scenario):
-        return len(topology.senders) <= _SMALL_NETWORK
-    elastic = any(flow.rate == "elastic" for flow in scenario.flows.values())
-    return len(topology.links) <= _SMALL_NETWORK and not (elastic or scenario.control.delay)
+    updates = settings.updates or ("parallel" if tried.in_parallel else "serial")
+    return {"policy": policy, "updates": updates}
 
 
 def _slots(scenario: Scenario) -> SlotPlan:

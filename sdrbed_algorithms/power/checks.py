@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrbed import Scenario, ScenarioProblem, for_link, modem
+from sdrbed import Network, Scenario, ScenarioProblem, for_link
 from sdrbed_algorithms.power.agents.topology import Topology
 from sdrbed_algorithms.power.settings import PowerSettings, nearest_modem_rate
 from sdrbed_algorithms.shared.checks import (
@@ -48,7 +48,7 @@ def check(scenario: Scenario, radio: str) -> list[str]:
             _check_reciprocity(scenario, topology)
     notes = [*_ignored(scenario, settings, topology), *_surprises(scenario, settings, topology)]
     if radio != "packet":
-        return notes + list(_modem_rates(settings, topology))
+        return notes + list(_modem_rates(scenario.network(), settings, topology))
     if scenario.radio.sinr_threshold is not None:
         notes.append("A frame needs an SINR of exp(rate) - 1 here; sinr_threshold has no effect.")
     return notes
@@ -155,13 +155,13 @@ def _surprises(scenario: Scenario, settings: PowerSettings, topology: Topology) 
         yield "An event changes a gain in one direction only, which prices over the air misread."
 
 
-def _modem_rates(settings: PowerSettings, topology: Topology) -> Iterator[str]:
+def _modem_rates(network: Network, settings: PowerSettings, topology: Topology) -> Iterator[str]:
     users = defaultdict(list)
     for link in topology.links:
         for rate in settings.rates(link.name):
             users[rate].append(link.name)
     for rate, links in users.items():
-        nearest = modem.RATES[nearest_modem_rate(rate)]
+        nearest = network.phy.rates[nearest_modem_rate(network, rate)]
         yield (
             f"Rate {rate:g} ({listed(links)}) is sent as {nearest.name}, which needs about "
             f"{decibels(nearest.required_sinr):.1f} dB. Agents and theory take the rate's own "

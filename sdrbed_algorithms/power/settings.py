@@ -8,13 +8,13 @@ from pydantic import Field
 from sdrbed import (
     AlgorithmSettings,
     Count,
+    Network,
     Number,
     OneOrList,
     PerLink,
     Power,
     Share,
     for_link,
-    modem,
     setting,
 )
 
@@ -33,8 +33,7 @@ class PowerSettings(AlgorithmSettings):
     updates: Literal["serial", "parallel"] | None = setting(
         None,
         "Whether senders reply in turn, round the whole network, or at once, each to its "
-        "neighbours. By default parallel above 8 links, with elastic flows, and with queues "
-        "behind a side channel that takes time.",
+        "neighbours. By default parallel; game and measured have no choice.",
     )
     rate: PerLink[OneOrList[Nats]] = setting(
         1.0, "In nats; needs an SINR of exp(rate) - 1. From a list, a link picks the best."
@@ -98,7 +97,7 @@ class PowerSettings(AlgorithmSettings):
         return self.policy != "fixed" or self.chooses_rates
 
 
-def nearest_modem_rate(rate: float) -> int:
+def nearest_modem_rate(network: Network, rate: float) -> int:
     """The index of the modem's rate whose required SINR is nearest, in dB, to this rate's."""
-    distances = [abs(math.log(each.required_sinr / math.expm1(rate))) for each in modem.RATES]
+    distances = [abs(math.log(each.required_sinr / math.expm1(rate))) for each in network.phy.rates]
     return distances.index(min(distances))

@@ -63,8 +63,9 @@ def test_a_link_picks_the_best_of_its_rates(policy):
 
 
 @pytest.mark.parametrize("control", [{}, BAD_CONTROL, {"radio.estimation_error": True}])
-def test_search_escapes_the_trap(control):
-    assert share(TRAP, simulate(saturated(**TRAP), {"duration": 25} | control)) > 0.99
+@pytest.mark.parametrize("updates", ["serial", "parallel"])
+def test_search_escapes_the_trap(control, updates):
+    assert share(TRAP, simulate(saturated(**TRAP, updates=updates), SHORT | control)) > 0.99
 
 
 @pytest.mark.parametrize("network", [MILD, TRAP])

@@ -3,7 +3,6 @@ import math
 import pytest
 
 from sdrbed_algorithms.power.settings import nearest_modem_rate
-from sdrbed_core import phy
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import scenario_notes
 from tests.support.power import MILD, line, saturated
@@ -51,9 +50,10 @@ def test_notes_name_what_is_ignored_or_will_go_badly():
 
 
 def test_real_frames_use_the_nearest_modem_rate_and_say_so():
-    for index, modem in enumerate(phy.RATES):
+    network = build(ROUTED).network()
+    for index, modem in enumerate(network.phy.rates):
         for factor in 0.85, 1.15:
-            assert nearest_modem_rate(math.log1p(modem.required_sinr * factor)) == index
+            assert nearest_modem_rate(network, math.log1p(modem.required_sinr * factor)) == index
     notes = scenario_notes(build(saturated([[1, 0], [0, 1]], [0.1, 5])), "iq")
     assert "(l1) is sent as bpsk" in notes[0]
     assert "(l2) is sent as 16qam-3/4" in notes[1]

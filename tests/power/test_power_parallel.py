@@ -38,14 +38,9 @@ def run(data, changes=None):
     return sdrbed.run(sdrbed.load(data, changes), store=False).summary
 
 
-def test_the_default_updates_suit_the_scenario():
-    def updates(data, changes=None):
-        return build(data, changes).algorithm.updates
-
-    assert updates(scattered(8, 1), SLOW) == updates(scattered(8, 1, 10)) == "serial"
-    assert updates(scattered(9, 1)) == updates(scattered(2, 1, "elastic")) == "parallel"
-    assert updates(scattered(2, 1, 10), SLOW) == "parallel"
-    assert updates(scattered(20, 1, policy="game")) == "serial"
+def test_updates_are_parallel_wherever_the_policy_allows():
+    assert build(scattered(2, 1)).algorithm.updates == "parallel"
+    assert build(scattered(20, 1, policy="game")).algorithm.updates == "serial"
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,8 @@
 """What every policy's agent does in a slot: admit, price its queues, and send one packet."""
 
 import math
-from typing import Any
 
-from sdrbed import Agent, Frame, Link, Radio, State, for_link, modem
+from sdrbed import Agent, Frame, Link, Radio, State, Topic, for_link
 from sdrbed_algorithms.power.agents.backpressure import BackPressure, Prices
 from sdrbed_algorithms.power.agents.topology import Topology
 from sdrbed_algorithms.power.settings import PowerSettings, nearest_modem_rate
@@ -11,9 +10,8 @@ from sdrbed_algorithms.power.settings import PowerSettings, nearest_modem_rate
 Transmission = tuple[Link, float, float]
 """A link, a rate and a power."""
 
-_QUEUE_PRICES = "queue_prices"
-_LEAST_REPORT_INTERVAL = 20
-_REPORTS_MISSED = 8
+_HEARTBEAT, _QUEUED_HEARTBEAT = 80, 400
+"""The slots between repeats of unchanged state. Light flows could not pay for the first."""
 
 
 class PowerAgent(Agent[PowerSettings]):
@@ -28,56 +26,66 @@ class PowerAgent(Agent[PowerSettings]):
         self.pressure = BackPressure(radio, self.topology, settings)
         self.transmission: Transmission | None = None
         self.rates = {link.name: settings.rates(link.name) for link in self.outgoing}
-        self.report_interval = max(_LEAST_REPORT_INTERVAL, len(self.topology.senders))
-        """In slots. State is repeated this often, whether or not it has changed."""
-        self.patience = (
-            _REPORTS_MISSED * self.report_interval * network.frame_time + 4 * network.control_delay
-        )
-        """A node that is not heard for this long counts as gone."""
+        saturated = any(flow.elastic and len(flow.links) == 1 for flow in network.flows.values())
+        self.heartbeat_s = (_HEARTBEAT if saturated else _QUEUED_HEARTBEAT) * network.frame_time
         self._modem_rates = {
-            rate: nearest_modem_rate(rate) for rates in self.rates.values() for rate in rates
+            rate: nearest_modem_rate(network, rate)
+            for rates in self.rates.values()
+            for rate in rates
         }
         self._is_source = bool(radio.node.rates)
-        self._published: Any = None
+        self._prices_beyond: dict[str, Prices] = {}
+        self._backlogs = Topic(
+            radio,
+            "q",
+            dict[int, int],
+            self.heartbeat_s,
+            on_change=self._on_backlogs,
+            on_expiry=lambda node: self._on_backlogs(node, {}),
+        )
+        self._published: dict[int, int] = {}
         self._read_settings()
 
     def on_settings(self) -> None:
         self.pressure.settings = self.settings
+        for node, backlogs in self._backlogs.values.items():
+            self._on_backlogs(node, backlogs)
         self._read_settings()
 
     def _read_settings(self) -> None:
         retry, weight = self.settings.retry, self.settings.weight
         self._retries = {link.name: for_link(retry, link.name, 1.0) for link in self.outgoing}
         sole = self.pressure.sole_queues().items()
-        self._unrivalled = {link: queue for link, queue in sole if for_link(weight, link, 1.0)}
+        self._sole_queues = {link: queue for link, queue in sole if for_link(weight, link, 1.0)}
         """By link: a queue that is always the best while it is saturated."""
 
-    def send_packet(self) -> None:
-        """From `on_slot`."""
+    def send_packet(self) -> bool:
+        """From `on_slot`. Returns whether there was one to send."""
         if self.transmission is None:
-            return
+            return False
         link, rate, power_w = self.transmission
-        queue = self._unrivalled.get(link.name)
+        queue = self._sole_queues.get(link.name)
         if queue is None or queue.rate != "saturated":
             _, queues = self.pressure.best(link, rate, self.prices_beyond(link))
             queue = self.pressure.pick(queues) if queues else None
-        if queue is not None and (packet := queue.take()) is not None:
-            chance = self._retries[link.name]
-            retry = chance == 1.0 or self.radio.random.random() < chance
-            modem_rate, min_sinr = self._modem_rates[rate], math.expm1(rate)
-            self.radio.send(Frame(link, (packet,), None, power_w, retry, modem_rate, min_sinr))
+        if queue is None or (packet := queue.take()) is None:
+            return False
+        chance = self._retries[link.name]
+        retry = chance == 1.0 or self.radio.random.random() < chance
+        modem_rate, min_sinr = self._modem_rates[rate], math.expm1(rate)
+        self.radio.send(Frame(link, (packet,), None, power_w, retry, modem_rate, min_sinr))
+        return True
 
     def on_slot_end(self, slot: int) -> None:
         if self._is_source:
             self.pressure.admit()
         if self.pressure.relays:
-            self.publish_queue_prices(slot)
+            self.publish_backlogs()
 
-    def publish_queue_prices(self, slot: int) -> None:
-        prices = self.pressure.prices()
-        if prices != self._published or slot % self.report_interval == 0:
-            self._published = prices
-            self.radio.publish(_QUEUE_PRICES, prices)
+    def publish_backlogs(self) -> None:
+        if (backlogs := self.pressure.backlogs()) != self._published:
+            self._published = backlogs
+            self._backlogs.publish(backlogs, [link.sender for link in self.incoming])
 
     def value(self, link: Link, rate: float) -> float:
         """What a packet across a link is worth now. At 0 the link has nothing to send."""
@@ -104,7 +112,7 @@ class PowerAgent(Agent[PowerSettings]):
             states[link.name] = {
                 "power_w": power_w,
                 "rate": rate,
-                "modem_rate": modem.RATES[self._modem_rates[rate]].name,
+                "modem_rate": self.radio.network.phy.rates[self._modem_rates[rate]].name,
                 "packet_value": self.value(link, rate),
             }
         return states
@@ -112,13 +120,13 @@ class PowerAgent(Agent[PowerSettings]):
     def node_state(self) -> State:
         if self.pressure.is_steady():
             return {}
-        return {"queue_prices": [price for _, price in sorted(self.pressure.prices().items())]}
+        return {"queue_prices": list(map(self.pressure.price, sorted(self.pressure.queues)))}
 
     def prices_beyond(self, link: Link) -> Prices:
-        if link.receiver not in self.topology.outgoing:
-            return {}
-        prices: Prices = self.radio.latest(_QUEUE_PRICES, self.patience).get(link.receiver, {})
-        return prices
+        return self._prices_beyond.get(link.receiver, {})
+
+    def _on_backlogs(self, node: str, backlogs: dict[int, int]) -> None:
+        self._prices_beyond[node] = {c: self.settings.step * n for c, n in backlogs.items()}
 
 
 class FixedAgent(PowerAgent):

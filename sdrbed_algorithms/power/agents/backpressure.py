@@ -13,7 +13,7 @@ Prices = Mapping[int, float]
 
 
 @dataclass(slots=True)
-class _Traffic:
+class Traffic:
     """One commodity's queues that may use one link."""
 
     commodity: int
@@ -26,8 +26,10 @@ class BackPressure:
         self.settings = settings
         self._random = radio.random
         self._topology = topology
-        self._queues: defaultdict[int, list[FlowQueue]] = defaultdict(list)
-        self._traffic: defaultdict[str, dict[int, _Traffic]] = defaultdict(dict)
+        self.queues: defaultdict[int, list[FlowQueue]] = defaultdict(list)
+        self.traffic: defaultdict[str, dict[int, Traffic]] = defaultdict(dict)
+        self.bias: dict[int, float] = {}
+        """By commodity: packets that count towards the drop in price, but not towards admission."""
         self._sources = [radio.queues[flow] for flow in radio.node.rates]
         self._credit = dict.fromkeys(radio.node.rates, 0.0)
         self.relays = False
@@ -36,17 +38,17 @@ class BackPressure:
             commodity = topology.commodities[flow]
             for link in topology.routes[flow]:
                 if link.sender == radio.node.name:
-                    new = _Traffic(commodity, link.receiver == queue.flow.destination, [])
-                    self._traffic[link.name].setdefault(commodity, new).queues.append(queue)
+                    new = Traffic(commodity, link.receiver == queue.flow.destination, [])
+                    self.traffic[link.name].setdefault(commodity, new).queues.append(queue)
                     self.relays |= queue.flow.source != link.sender
-                    if queue not in self._queues[commodity]:
-                        self._queues[commodity].append(queue)
+                    if queue not in self.queues[commodity]:
+                        self.queues[commodity].append(queue)
 
     def sole_queues(self) -> dict[str, FlowQueue]:
         """By link, where it is the last hop of one flow and carries no other."""
         return {
             link: traffic.queues[0]
-            for link, by_commodity in self._traffic.items()
+            for link, by_commodity in self.traffic.items()
             for traffic in by_commodity.values()
             if traffic.arrives and len(traffic.queues) == len(by_commodity) == 1
         }
@@ -56,14 +58,19 @@ class BackPressure:
         is_steady = self._topology.is_steady
         return not self.relays and all(is_steady(q.flow.name, q.rate) for q in self._sources)
 
-    def price(self, commodity: int) -> float:
-        return self.settings.step * sum([queue.backlog() for queue in self._queues[commodity]])
+    def commodity(self, queue: FlowQueue) -> int:
+        return self._topology.commodities[queue.flow.name]
 
-    def prices(self) -> dict[int, float]:
-        return {commodity: self.price(commodity) for commodity in self._queues}
+    def is_elastic(self, commodity: int) -> bool:
+        """Whether any of its flows sends all that the network takes."""
+        queues = self.queues[commodity]
+        return any(q.flow.elastic if q.rate is None else isinstance(q.rate, str) for q in queues)
+
+    def price(self, commodity: int) -> float:
+        return self.settings.step * sum([queue.backlog() for queue in self.queues[commodity]])
 
     def backlogs(self) -> dict[int, int]:
-        return {c: sum(q.backlog() for q in queues) for c, queues in self._queues.items()}
+        return {c: sum(q.backlog() for q in queues) for c, queues in self.queues.items()}
 
     def admit(self) -> None:
         """Once a slot. Under log utility, a source's best rate is the inverse of its price."""
@@ -81,7 +88,7 @@ class BackPressure:
         `beyond` holds the receiver's prices. A saturated source's price is a constant.
         """
         largest, chosen = 0.0, []
-        for traffic in self._traffic[link.name].values():
+        for traffic in self.traffic[link.name].values():
             onward = 0.0 if traffic.arrives else beyond.get(traffic.commodity)
             if onward is None:
                 continue
@@ -89,7 +96,8 @@ class BackPressure:
                 if queue.rate == "saturated":
                     drop = for_link(self.settings.weight, link.name, 1.0) * rate - onward
                 elif queue.ready():
-                    drop = self.price(traffic.commodity) - onward
+                    bias = self.settings.step * self.bias.get(traffic.commodity, 0.0)
+                    drop = self.price(traffic.commodity) + bias - onward
                 else:
                     continue
                 if drop > largest:

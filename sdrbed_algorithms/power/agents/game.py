@@ -3,7 +3,8 @@
 from math import exp, expm1, log, log1p
 from typing import Any
 
-from sdrbed_algorithms.power.agents.turns import SILENT, Choice, Outlook
+from sdrbed_algorithms.power.agents.plans import SILENT
+from sdrbed_algorithms.power.agents.ring import Choice, LocalView
 
 _LARGEST_EXPONENT = 300.0
 _NEWTON_STEPS = 50
@@ -16,15 +17,15 @@ class GamePlayer:
     """
 
     def __init__(
-        self, outlook: Outlook, start: str, last_powers: list[float], tolerance: float, rounds: int
+        self, view: LocalView, start: str, last_powers: list[float], tolerance: float, rounds: int
     ) -> None:
-        self._outlook = outlook
+        self._view = view
         self._tolerance = tolerance
         self._rounds = rounds
-        self._start_w = outlook.min_power_w if start == "min" else outlook.max_power_w
+        self._start_w = view.min_power_w if start == "min" else view.max_power_w
         # The paper's score: the weighted mean SINR over the required one.
-        self._prospect = max(
-            outlook.prospects,
+        self._candidate = max(
+            view.candidates,
             key=lambda option: (
                 option.value
                 / sum(map(float.__mul__, option.couplings, last_powers), option.noise_w)
@@ -32,37 +33,41 @@ class GamePlayer:
             default=None,
         )
 
-    def play(self, board: Any, turn: int) -> tuple[Any, list[Choice] | None]:
-        seat, seats = self._outlook.seat, self._outlook.seats
-        if board is None:
-            board = [SILENT] * seats, [0.0] * seats, [0.0] * seats, [0.0] * seats, None
-        links, rates, powers, log_goodputs, quoted = board
-        if seat == 0:
+    def play(self, token: Any, turn: int) -> tuple[Any, list[Choice] | None]:
+        position, size = self._view.position, self._view.ring_size
+        if token is None:
+            token = [SILENT] * size, [0.0] * size, [0.0] * size, [0.0] * size, None
+        links, rates, powers, log_goodputs, quoted = token
+        if position == 0:
             quoted = powers, log_goodputs
-        if (prospect := self._prospect) is not None:
-            reach = self._outlook.reach
+        if (candidate := self._candidate) is not None:
+            reach = self._view.reach
             # For each victim, the power that it needs to match one watt from here.
             harms = [expm1(rate) * reach[link] for link, rate in zip(links, rates, strict=True)]
-            harms[seat] = 0.0
-            rivals = [c * p for c, p in zip(prospect.couplings, powers, strict=True) if c * p]
-            old = powers[seat]
+            harms[position] = 0.0
+            interferers = [c * p for c, p in zip(candidate.couplings, powers, strict=True) if c * p]
+            old = powers[position]
             if old:
-                new = self._reply(prospect.noise_w, rivals, self._relative_price(harms, *quoted))
+                new = self._reply(
+                    candidate.noise_w, interferers, self._relative_price(harms, *quoted)
+                )
             else:
                 links, rates, new = list(links), list(rates), self._start_w
-                links[seat], rates[seat] = prospect.link, prospect.rate
+                links[position], rates[position] = candidate.link, candidate.rate
             log_goodputs = [
                 level + log((power + harm * old) / (power + harm * new)) if harm else level
                 for level, power, harm in zip(log_goodputs, powers, harms, strict=True)
             ]
-            log_goodputs[seat] = log(prospect.value) - prospect.noise_w / new
-            log_goodputs[seat] -= sum([log1p(rival / new) for rival in rivals])
-            powers = [*powers[:seat], new, *powers[seat + 1 :]]
-        board = links, rates, powers, log_goodputs, quoted
-        if seat < seats - 1 or (turn < self._rounds * seats and not self._settled(powers, quoted)):
-            return board, None
+            log_goodputs[position] = log(candidate.value) - candidate.noise_w / new
+            log_goodputs[position] -= sum([log1p(each / new) for each in interferers])
+            powers = [*powers[:position], new, *powers[position + 1 :]]
+        token = links, rates, powers, log_goodputs, quoted
+        if position < size - 1 or (
+            turn < self._rounds * size and not self._settled(powers, quoted)
+        ):
+            return token, None
         goodputs = [exp(level) * (p > 0) for level, p in zip(log_goodputs, powers, strict=True)]
-        return board, list(map(Choice, links, rates, powers, goodputs))
+        return token, list(map(Choice, links, rates, powers, goodputs))
 
     def _settled(self, powers: list[float], quoted: Any) -> bool:
         pairs = zip(powers, quoted[0], strict=True)
@@ -70,7 +75,7 @@ class GamePlayer:
 
     def _relative_price(self, harms: list[float], powers: list[float], logs: list[float]) -> float:
         """What a watt costs the others, over this sender's own weighted goodput."""
-        own_w, own_level = powers[self._outlook.seat], logs[self._outlook.seat]
+        own_w, own_level = powers[self._view.position], logs[self._view.position]
         price = 0.0
         for harm, power, level in zip(harms, powers, logs, strict=True):
             if harm and power:
@@ -78,17 +83,17 @@ class GamePlayer:
                 price += ratio * harm / (power + harm * own_w)
         return price
 
-    def _reply(self, noise_w: float, rivals: list[float], price: float) -> float:
+    def _reply(self, noise_w: float, interferers: list[float], price: float) -> float:
         """The power at which the slope of log(success) equals the price.
 
         On logarithmic axes that slope is nearly a straight line, which suits Newton's method.
         """
-        least, power = self._outlook.min_power_w, self._outlook.max_power_w
+        least, power = self._view.min_power_w, self._view.max_power_w
         most = power
         for _ in range(_NEWTON_STEPS if price else 0):
             elasticity = bend = noise_w / power
-            for rival in rivals:
-                share = rival / (power + rival)
+            for each in interferers:
+                share = each / (power + each)
                 elasticity += share
                 bend += share * (1 - share)
             wanted = power * (elasticity / power / price) ** (1 / (1 + bend / elasticity))

@@ -6,11 +6,12 @@ and their new powers reach the receivers. In the rest, receivers price each slot
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from sdrbed import Link, Radio, State
+from sdrbed import Link, Radio, State, Topic
 from sdrbed_algorithms.power.agents.agent import PowerAgent
 from sdrbed_algorithms.power.agents.sounding import relative_gains
 from sdrbed_algorithms.power.settings import PowerSettings
@@ -18,16 +19,15 @@ from sdrbed_algorithms.shared.mean_gains import MeanGains
 from sdrbed_algorithms.shared.numbers import Floats
 
 DEFAULT_FADES = 10
-_PLAN = "plan"
-_FEEDBACK = "feedback"
+_LAG = 1
+"""Slots for messages. One that takes longer counts from the next cycle."""
 HEADROOM = 1.5
 _PEAK_DECAY = 0.7
-_CYCLES_MISSED = 4
 _GROWTH_TO_RESTART = 1.5
 _NO_PRICE = 1e-200
 
 
-class Plan(NamedTuple):
+class Intent(NamedTuple):
     link: str | None
     power_w: float
     value: float
@@ -48,7 +48,7 @@ def replied_power(benefit: float, cost: float, least_w: float, most_w: float) ->
     return min(max(math.sqrt(benefit / cost), least_w), most_w) if cost > 0 else most_w
 
 
-def _fade_price(plan: Plan, fragility: float, unwanted_w: float) -> tuple[float, float]:
+def _fade_price(plan: Intent, fragility: float, unwanted_w: float) -> tuple[float, float]:
     """What one more watt of interference would cost a link in this slot, and its benefit term."""
     price = plan.value * math.exp(-fragility * unwanted_w) * fragility
     return price, plan.power_w * price * unwanted_w
@@ -60,12 +60,13 @@ class MeasuredAgent(PowerAgent):
         network, senders = radio.network, self.topology.senders
         self._numbers = self.topology.numbers
         self._over_air = settings.prices == "air"
-        self._lag = 1 + math.ceil(network.control_delay / network.frame_time)
         turns = len(senders) if self._over_air else 1
         self._fades = settings.period or DEFAULT_FADES
-        self._cycle = 2 * self._lag + self._fades * turns
-        self._memory_s = max(self.patience, _CYCLES_MISSED * self._cycle * network.frame_time)
-        self._plan = Plan(None, 0.0, 0.0)
+        self._cycle = 2 * _LAG + self._fades * turns
+        period_s = max(2 * self._cycle, 40) * network.frame_time
+        self._plans = Topic(radio, "p", Intent, period_s, bits=32)
+        self._feedbacks = Topic(radio, "f", Feedback, period_s, bits=32)
+        self._plan = Intent(None, 0.0, 0.0)
         self._peaks: list[tuple[float, set[str]]] = []
         """For each receiver: its peak price, and the senders of its links in use."""
         # As a sender
@@ -79,14 +80,14 @@ class MeasuredAgent(PowerAgent):
         self._gains = self._meter.mean
         self._feedback = Feedback({}, None, {}, 0.0)
         self._others_w = np.zeros_like(self._meter.mean)
-        self._victims: list[tuple[Link, Plan, float]] = []
+        self._victims: list[tuple[Link, Intent, float]] = []
         """The links in use that end here, with the required SINR over the mean signal."""
         self._benefits: defaultdict[str, float] = defaultdict(float)
         self._costs = np.zeros(len(senders))
         self._peak = 0.0
 
     def on_slot(self, slot: int) -> None:
-        fade = slot % self._cycle - 2 * self._lag
+        fade = slot % self._cycle - 2 * _LAG
         if fade == 0:
             self._begin_pricing()
         if self.incoming:
@@ -98,7 +99,7 @@ class MeasuredAgent(PowerAgent):
 
     def on_slot_end(self, slot: int) -> None:
         super().on_slot_end(slot)
-        fade = slot % self._cycle - 2 * self._lag
+        fade = slot % self._cycle - 2 * _LAG
         if fade >= 0 and not self._over_air:
             self._price_interference()
         elif fade >= 0 and self._listener(fade) == self.name:
@@ -107,7 +108,7 @@ class MeasuredAgent(PowerAgent):
                 self._sums_heard.append(float(tones_w[self.outgoing[0].channel]) / scale)
         if self.incoming and (slot + 1) % self._cycle == 0:
             self._send_feedback()
-        elif self.outgoing and fade == -self._lag - 1:
+        elif self.outgoing and fade == -_LAG - 1:
             self._replan()
 
     def link_states(self) -> dict[str, State]:
@@ -119,8 +120,7 @@ class MeasuredAgent(PowerAgent):
         return self.topology.senders[fade % len(self.topology.senders)]
 
     def _read_peaks(self) -> None:
-        links, heard = self.radio.network.links, self._heard(_FEEDBACK, self._feedback)
-        feedbacks = (Feedback(*fields) for fields in heard.values())
+        links, feedbacks = self.radio.network.links, self._all_feedback().values()
         self._peaks = [(f.peak, {links[name].sender for name in f.benefits}) for f in feedbacks]
 
     def _scale(self, listener: str) -> float:
@@ -131,13 +131,13 @@ class MeasuredAgent(PowerAgent):
         peak = max((peak for peak, senders in self._peaks if senders - {listener}), default=0.0)
         return 1 / (HEADROOM * peak) if peak > _NO_PRICE else 0.0
 
-    def _heard(self, topic: str, own: Any) -> dict[str, Any]:
-        return self.radio.latest(topic, self._memory_s) | {self.name: own}
+    def _all_feedback(self) -> dict[str, Feedback]:
+        return self._feedbacks.values | {self.name: self._feedback}
 
     # As a sender
 
     def _replan(self) -> None:
-        heard = {node: Feedback(*f) for node, f in self._heard(_FEEDBACK, self._feedback).items()}
+        heard = self._all_feedback()
         if not self._over_air:
             me = self._numbers[self.name]
             self._sums_heard = [sum(f.costs[me] for f in heard.values() if f.costs)]
@@ -163,12 +163,12 @@ class MeasuredAgent(PowerAgent):
             if value:
                 scores[link] = value / feedback.needs_w[link.name], value
         self._sums_heard = []
-        self.transmission, self._plan = None, Plan(None, 0.0, 0.0)
+        self.transmission, self._plan = None, Intent(None, 0.0, 0.0)
         if scores:
             link = max(scores, key=scores.__getitem__)
             self.transmission = link, self.rates[link.name][0], self._powers[link.name]
-            self._plan = Plan(link.name, self._powers[link.name], scores[link][1])
-        self.radio.publish(_PLAN, self._plan)
+            self._plan = Intent(link.name, self._powers[link.name], scores[link][1])
+        self._plans.publish(self._plan)
 
     def _has_grown(self, link: Link, value: float) -> bool:
         lowest = self._lowest_values.get(link.name, value)
@@ -183,7 +183,7 @@ class MeasuredAgent(PowerAgent):
             self._read_peaks()
         if not self.incoming:
             return
-        plans = {node: Plan(*plan) for node, plan in self._heard(_PLAN, self._plan).items()}
+        plans = self._plans.values | {self.name: self._plan}
         self._others_w.fill(0.0)
         for sender, plan in plans.items():
             if plan.link is not None:
@@ -191,7 +191,7 @@ class MeasuredAgent(PowerAgent):
                 self._others_w[self._numbers[sender], channel] = plan.power_w
         self._victims = []
         for link in self.incoming:
-            plan = plans.get(link.sender, Plan(None, 0.0, 0.0))
+            plan = plans.get(link.sender, Intent(None, 0.0, 0.0))
             signal_w = plan.power_w * self._meter.mean[self._numbers[link.sender], link.channel]
             if plan.link == link.name:
                 sinr = math.expm1(self.settings.rates(link.name)[0])
@@ -231,20 +231,22 @@ class MeasuredAgent(PowerAgent):
 
     def _send_feedback(self) -> None:
         self._meter.memory = self.settings.memory
-        self._meter.update(self.radio.latest(_PLAN, self._memory_s))
+        self._meter.update(self._plans.values)
         needs_w, full_duplex = {}, self.radio.network.full_duplex
         for link in self.incoming:
             gains, noise_w = self._meter.mean[:, link.channel], self.radio.noise_w()[link.channel]
             noise, relative = relative_gains(link, gains, noise_w, self.topology, full_duplex)
             sinr = math.expm1(self.settings.rates(link.name)[0])
             needs_w[link.name] = sinr * (noise + float(relative @ self._others_w.sum(axis=1)))
-        self._feedback = Feedback(
+        feedback = Feedback(
             {link.name: self._benefits[link.name] / self._fades for link, _, _ in self._victims},
             None if self._over_air else (self._costs / self._fades).tolist(),
             needs_w,
             self._peak,
         )
-        self.radio.publish(_FEEDBACK, self._feedback)
+        self._feedbacks.publish(feedback)
+        # Its own counts only once the others have it too, so that all use one scale.
+        self.radio.after(self.radio.control.delay, partial(setattr, self, "_feedback", feedback))
         self._benefits.clear()
         self._costs.fill(0.0)
         self._peak *= _PEAK_DECAY

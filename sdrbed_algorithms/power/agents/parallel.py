@@ -1,55 +1,80 @@
 """The agent of parallel updates: each sender replies to its neighbours alone, and waits for nobody.
 
-Senders take turns at random times. One with constant weights takes a turn only after something has
-changed, so a saturated network falls quiet but for heartbeats.
+Senders take turns at random times, and publish a plan only when it matters. One whose packets
+hardly wait keeps its plan, and one with constant weights takes a turn only after something has
+changed. So light and saturated networks both fall quiet, but for heartbeats.
 """
 
 import math
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import NamedTuple
 
-from sdrbed import Link, Radio
+from sdrbed import Frame, Link, Radio, Topic
 from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.agent import Transmission
 from sdrbed_algorithms.power.agents.backpressure import Prices
-from sdrbed_algorithms.power.agents.planner import Planner
-from sdrbed_algorithms.power.agents.plans import Plan
-from sdrbed_algorithms.power.agents.repeating import HEARTBEAT, Repeater
+from sdrbed_algorithms.power.agents.demand import Demand, Heights, differ
+from sdrbed_algorithms.power.agents.neighbourhood import CURVED
+from sdrbed_algorithms.power.agents.planner import Planner, Request
+from sdrbed_algorithms.power.agents.plans import LEVELS, PERCENT, PHASES, SILENT, Plan
 from sdrbed_algorithms.power.agents.reporting import ReportingAgent
-from sdrbed_algorithms.power.agents.reports import BLOCK, STRONGEST_INTERFERERS, Report
-from sdrbed_algorithms.power.agents.turns import PHASES, SILENT
+from sdrbed_algorithms.power.agents.reports import STRONGEST_INTERFERERS, GainReport
 from sdrbed_algorithms.power.settings import PowerSettings
-from sdrbed_algorithms.shared.presence import Presence
 
-_PLAN = "plan"
 _LEAST_PERIOD = 12
-_NEW_VALUE_SHARE = 0.5
-_IDLE_BACKLOG = 0.1
+_LONGEST_PAUSE = 3.0
+"""In periods. Turns grow this rare while the queues' values stand still."""
+_NEW_VALUE_SHARE, _NEW_ACTIVITY_SHARE = 0.5, 0.2
+_IDLE_BACKLOG, _ACTIVE_BACKLOG = 0.1, 8.0
+"""The least value, in packets: of an idle queue, which so holds free phases, and of a busy one."""
+_SHORT_WAIT = 8.0
+"""In slots. A sender whose packets wait less is lightly loaded."""
+_MOST_WEIGHT = 8.0
+"""An overloaded flow counts as so many elastic ones. Its wait alone would starve all others."""
+_SLIGHT_VALUE, _SLIGHT_ACTIVITY = 0.3, 25
+_LIKELY_SUCCESS = 30
 _MOST_LISTENERS = 40
 """In a network of no more nodes, a broadcast is shorter than a list of recipients."""
+
+
+class Announcement(NamedTuple):
+    plan: Plan
+    requests: list[Request]
+    heights: Heights
+    since: int
+    """The sender's first slot. The others repeat theirs for one that has just joined."""
 
 
 class ParallelAgent(ReportingAgent):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         super().__init__(radio, settings, STRONGEST_INTERFERERS)
-        network = radio.network
         self._planner = Planner(
-            self.topology, settings, self.name, network.full_duplex, radio.random
+            self.topology, settings, self.name, radio.network.full_duplex, radio.random
         )
-        self._senders = Presence(radio, HEARTBEAT * network.frame_time)
-        self._repeater = Repeater(network)
-        self._period = settings.period or max(_LEAST_PERIOD, 3 * self.lag)
+        self._demand = Demand(radio, self.pressure)
+        self._options = self._planner.options(self._planner.me) if self.outgoing else []
+        self._queues = list(radio.queues.values())
+        self._next_hops = {link.receiver for link in self.outgoing}
         self._next_turn = math.inf
-        self._slot = 0
-        self._steady: bool | None = None
-        """Whether the plan is for constant weights. None until there is a plan."""
-        self._power_range = 0.0, 0.0
+        self._pause = 1.0
+        self._slot = self._since = -1
+        self._steady = self._light = self._has_news = False
+        self._terms: tuple[bool, bool, tuple[float, float]] | None = None
         self._values: list[float] = []
+        self._activity, self._chances, self._sent = 0.0, 0, 0
         self._transmissions: list[Transmission | None] = []
         """By phase."""
-        self._messages: dict[str, Any] = {}
-        self._message: Any = None
-        self._queue_prices: dict[str, Prices] = {}
+        self._announced: Announcement | None = None
+        self._joined: dict[str, int] = {}
+        self._plans = Topic(
+            radio,
+            "p",
+            Announcement,
+            self.heartbeat_s,
+            bits=16,
+            on_change=self._on_plan,
+            on_expiry=self._on_departure,
+        )
 
     def on_settings(self) -> None:
         super().on_settings()
@@ -57,64 +82,40 @@ class ParallelAgent(ReportingAgent):
         self._await_turn()
 
     def on_slot(self, slot: int) -> None:
-        if self.outgoing:
-            if self._steady is None:
-                self._slot = slot
-                self._begin()
-                self._next_turn = (
-                    slot + self.first_reports + self.lag + self.radio.random.randrange(self._period)
-                )
-            self.transmission = self._transmissions[slot % PHASES]
-            self.send_packet()
         if self.reporter is not None:
             self.reporter.meter.add()
+        if not self.outgoing:
+            return
+        if self._since < 0:
+            self._join(slot)
+        self.transmission = self._transmissions[slot % PHASES]
+        if self._steady:
+            self.send_packet()
+        elif self.transmission is not None:
+            self._chances += 1
+            for queue in self._queues:
+                if queue.ready():
+                    self._sent += self._send_queued(self.transmission)
+                    break
 
     def on_slot_end(self, slot: int) -> None:
         self._slot = slot
         ReportingAgent.on_slot_end(self, slot)  # super() is slow, and this is for every slot
-        if slot % BLOCK == 0:
-            for sender in self._senders.expire():
-                del self._planner.plans[self.topology.numbers[sender]], self._messages[sender]
-                self._queue_prices.pop(sender)
-                self._await_turn()
-            if self._steady and not self.pressure.is_steady():
-                self._await_turn()
         if slot >= self._next_turn:
             self._take_turn()
-        if self._repeater.is_due(slot):
-            self.radio.publish(_PLAN, self._message, self._audience(self._planner.audience()))
-
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if topic != _PLAN:
-            super().on_message(sender, topic, value)
-            return
-        self._senders.heard(sender)
-        last, self._messages[sender] = self._messages.get(sender), value
-        if value == last:
-            return
-        fields, claims, backlogs = value
-        number, step = self.topology.numbers[sender], self.settings.step
-        self._planner.plans[number] = plan = Plan(*fields)
-        self.on_plans()
-        self._queue_prices[sender] = {commodity: step * n for commodity, n in backlogs.items()}
-        if self._steady is None:
-            return
-        phases = [phase for displaced, phase in claims if displaced == self._planner.me]
-        if phases:
-            for phase in phases:
-                self._planner.give_way(phase)
-            self._announce([])
-        if number in self._planner.neighbours and not (last and plan.is_like(Plan(*last[0]))):
+        elif self._steady and not slot % _LEAST_PERIOD and not self.pressure.is_steady():
             self._await_turn()
 
-    def on_reports(self, receiver: str, reports: list[Report]) -> None:
-        if self._steady is None:
-            self._begin()
+    def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
+        if not self._steady:
+            self._demand.note_outcome(frame.link, acknowledged)
+
+    def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
         known = set(self._planner.neighbours)
         if self._planner.set_reports(receiver, reports):
             self._await_turn()
-        if not known.issuperset(self._planner.neighbours):
-            self._repeater.renew()
+        if self._announced and not known.issuperset(self._planner.neighbours):
+            self._plans.publish(self._announced, self._plan_audience())
 
     def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
         if sender not in self._planner.plans:
@@ -125,67 +126,162 @@ class ParallelAgent(ReportingAgent):
     def price(self) -> float:
         return self._planner.price(self._slot)
 
-    def report_audience(self) -> Collection[str] | None:
-        assert self.reporter is not None
-        senders = self.topology.senders
-        return self._audience(senders[s] for each in self.reporter.reports for s in each.senders)
+    def report_audience(self, listed: Iterable[str]) -> Collection[str] | None:
+        return None if len(self.radio.network.nodes) <= _MOST_LISTENERS else set(listed)
 
-    def publish_queue_prices(self, slot: int) -> None:
+    def publish_backlogs(self) -> None:
         """They go with each plan."""
 
     def prices_beyond(self, link: Link) -> Prices:
-        return self._queue_prices.get(link.receiver, {})
+        return self._demand.prices_beyond.get(link.receiver, {})
 
-    def _audience(self, nodes: Iterable[str]) -> Collection[str] | None:
-        return None if len(self.radio.network.nodes) <= _MOST_LISTENERS else sorted(set(nodes))
+    def _send_queued(self, planned: Transmission) -> bool:
+        """A phase goes to the best link if its own has nothing to send, or the load is light."""
+        if not (self._light and len(self._options) > 1) and self.send_packet():
+            return True
+        if len(self._options) == 1:
+            return False
+        link, rate = max(self._options, key=lambda option: self._demand.progress(*option))
+        self.transmission = link, rate, planned[2]
+        return self.send_packet()
 
-    def _await_turn(self) -> None:
-        if self._steady is not None and self._next_turn == math.inf:
-            self._next_turn = self._slot + self.radio.random.uniform(0.5, 1.5) * self._period
-
-    def _begin(self) -> None:
-        self._steady = self.pressure.is_steady()
-        self._power_range = self.power_range(self.outgoing[0])
-        listens = self.topology.must_listen(self.name, self.radio.network.full_duplex)
-        may_rest = policies.may_rest(self.settings.policy, listens or not self._steady)
-        self._values, self._message = self._current_values(), None
-        self._planner.begin(self._values, self._steady, *self._power_range, may_rest)
-        self._announce([])
-
-    def _take_turn(self) -> None:
-        self._next_turn = math.inf
-        terms = self.pressure.is_steady(), self.power_range(self.outgoing[0])
-        if terms != (self._steady, self._power_range):
-            self._begin()
-        values = self._current_values()
-        if not self._steady:
-            pairs = zip(self._values, values, strict=True)
-            values = [old + _NEW_VALUE_SHARE * (new - old) for old, new in pairs]
-        self._values, before = values, self._planner.plan
-        self._announce(self._planner.reply(values))
-        if not (self._steady and self._planner.plan.is_like(before)):
+    def _on_plan(self, sender: str, heard: Announcement) -> None:
+        planner, number = self._planner, self.topology.numbers[sender]
+        last, planner.plans[number] = planner.plans.get(number), heard.plan
+        self.on_plans()
+        if sender in self._next_hops:
+            self._demand.hear(sender, heard.heights)
+        if self._announced is None:
+            return
+        if self._joined.get(sender, self._since) < heard.since:
+            self._joined[sender] = heard.since
+            self._plans.repeat()
+        if mine := [request[1:] for request in heard.requests if request[0] == planner.me]:
+            for phase, choice in mine:
+                planner.grant(phase, choice)
+            self._announce([])
+        if number in planner.neighbours and not (last and heard.plan.is_like(last)):
             self._await_turn()
 
-    def _current_values(self) -> list[float]:
-        """By option. A higher rate has no value unless it is worth more than the lower ones.
+    def _on_departure(self, sender: str) -> None:
+        del self._planner.plans[self.topology.numbers[sender]]
+        self._demand.hear(sender, {})
+        self._await_turn()
 
-        An empty queue has a little, so that it holds free phases ready for its next packet.
-        """
+    def _plan_audience(self) -> Collection[str] | None:
+        """The nodes that need this sender's plan, or the prices of its queues."""
+        neighbours = [self.topology.senders[sender] for sender in self._planner.neighbours]
+        earlier_hops = [link.sender for link in self.incoming]
+        return self.report_audience([*self._planner.listed, *neighbours, *earlier_hops])
+
+    def _period(self) -> int:
+        return self.settings.period or max(_LEAST_PERIOD, 3 * self.lag())
+
+    def _await_turn(self) -> None:
+        self._has_news = True
+        if self._announced and self._next_turn == math.inf:
+            wait = self.radio.random.uniform(0.5, 1.5) * self._pause * self._period()
+            self._next_turn = self._slot + wait
+
+    def _join(self, slot: int) -> None:
+        self._slot = self._since = slot
+        self._begin()
+        self._announce([])
+        self._next_turn = slot + self.first_reports + self.radio.random.uniform(1, self._period())
+
+    def _current_terms(self) -> tuple[bool, bool, tuple[float, float]]:
+        elastic = any(map(self.pressure.is_elastic, self.pressure.queues))
+        return self.pressure.is_steady(), elastic, self.power_range(self.outgoing[0])
+
+    def _begin(self) -> None:
+        """An elastic sender that must also listen starts by doing so half of the time."""
+        self._terms = self._steady, elastic, power_range = self._current_terms()
+        self._light, self._activity, self._pause = not elastic, float(elastic), 1.0
+        listens = self.topology.must_listen(self.name, self.radio.network.full_duplex)
+        may_rest = policies.may_rest(self.settings.policy, listens or not self._steady)
+        self._values = self._current_values()
+        self._planner.begin(self._values, self._steady, *power_range, may_rest)
+        self._planner.revise(activity=round(PERCENT * self._activity))
+        if elastic and not self._steady:
+            self._planner.spread([1.0] * len(self._options), len(self._options) * listens)
+
+    def _take_turn(self) -> None:
+        planner, self._next_turn, requests = self._planner, math.inf, []
+        if self._current_terms() != self._terms:
+            self._begin()
+        before = planner.plan
+        if self.awaits_reports():
+            self._await_turn()
+            return
+        if self._steady:
+            planner.revise(values=self._current_values())
+            requests = planner.reply()
+            self._announce(requests)
+            self.settle_on(self._transmissions[0], not planner.follows_queues())
+            if requests or not planner.plan.is_like(before):
+                self._await_turn()
+            return
+        moved = self._follow_queues()
+        has_all = all(choice >= 0 and not choice % LEVELS for choice in before.choices)
+        if (moved or self._has_news) and not (self._light and has_all):
+            requests = planner.reply()
+        assert self._announced is not None
+        changed = bool(requests) or planner.plan.choices != self._announced.plan.choices
+        if moved or changed or differ(self._demand.heights(), self._announced.heights):
+            self._announce(requests)
+        self._pause = (
+            1.0 if moved or self.settings.period else min(1.2 * self._pause, _LONGEST_PAUSE)
+        )
+        self.settle_on(None, steady=False)
+        self._await_turn()
+        self._has_news = changed or not self._light
+
+    def _follow_queues(self) -> bool:
+        """Brings the plan's values and activity up to date. True if the others should be told."""
+        assert self._terms is not None
+        assert self._announced is not None
+        elastic, told, step = self._terms[1], self._announced.plan, self.settings.step
+        if self._chances and not elastic:
+            self._activity += _NEW_ACTIVITY_SHARE * (self._sent / self._chances - self._activity)
+        self._chances = self._sent = 0
+        pairs = zip(self._values, self._current_values(), strict=True)
+        share = 1.0 if elastic else _NEW_VALUE_SHARE  # a lag would make long queues swing
+        self._values = [old + share * (new - old) for old, new in pairs]
+        was_light, self._light = self._light, not elastic and max(self._values) < step * _SHORT_WAIT
+        progress = [self._demand.progress(*option) ** 4 for option in self._options]
+        if was_light and not self._light and any(progress):
+            self._planner.spread(progress)
+        least = step * max(_IDLE_BACKLOG, _ACTIVE_BACKLOG * self._activity * (not elastic))
+        values = [value and max(value, least) for value in self._values]
+        self._planner.revise(values=values, activity=round(PERCENT * self._activity))
+        slight = _SLIGHT_VALUE * max(*values, *told.values) + step * _SHORT_WAIT * (not elastic)
+        return abs(self._planner.plan.activity - told.activity) > _SLIGHT_ACTIVITY or any(
+            abs(new - old) > slight for new, old in zip(values, told.values, strict=True)
+        )
+
+    def _current_values(self) -> list[float]:
+        """By option. A higher rate has no value unless it is worth more than the lower ones."""
+        planner, demand = self._planner, self._demand
         least = 0.0 if self._steady else _IDLE_BACKLOG * self.settings.step
+        if not self._steady:
+            demand.update(self.outgoing, lambda k: planner.success_alone(k, self.rates[k.name][0]))
         values, highest = [], dict.fromkeys(self.outgoing, 0.0)
-        for link, rate in self._planner.options(self._planner.me):
-            value = max(self.value(link, rate), least)
+        for option, (link, rate) in enumerate(self._options):
+            value = demand.value(link, rate)
+            if self._announced and (usual := planner.plan.usual):
+                value = min(value, _MOST_WEIGHT / (usual[option] / PERCENT + CURVED))
+                if demand.is_doubted(link) and planner.plan.success[option] >= _LIKELY_SUCCESS:
+                    value = 0.0  # its failures are none of the other senders' doing
+            value = max(value, least)
             values.append(value if value > highest[link] else 0.0)
             highest[link] = max(value, highest[link])
         return values
 
-    def _announce(self, claims: list[tuple[int, int]]) -> None:
-        backlogs = self.pressure.backlogs() if self.pressure.relays else {}
-        message = self._planner.plan, claims, backlogs
-        if self._message is None or claims or message[::2] != self._message[::2]:
-            self._message = message
-            self._transmissions = [self._planner.transmission(phase) for phase in range(PHASES)]
-            self.on_plans()
-            self._repeater.renew(repeat=bool(self._steady))
-        if self._planner.has_replied:
-            self.settle_on(self._planner.transmission(0), not self._planner.follows_queues())
+    def _announce(self, requests: list[Request]) -> None:
+        planner = self._planner
+        self._announced = Announcement(planner.plan, requests, self._demand.heights(), self._since)
+        self._plans.publish(self._announced, self._plan_audience())
+        length = len(planner.plan.choices)
+        transmissions = [planner.transmission(phase, planner.me) for phase in range(length)]
+        self._transmissions = transmissions * (PHASES // length)
+        self.on_plans()

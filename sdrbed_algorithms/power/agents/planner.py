@@ -5,7 +5,7 @@ agents and theory share it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from random import Random
 from typing import Any, NamedTuple
 
@@ -13,18 +13,22 @@ import numpy as np
 
 from sdrbed import Link
 from sdrbed_algorithms.power.agents.agent import Transmission
-from sdrbed_algorithms.power.agents.neighbourhood import CURVED, STRAIGHT, Change, Neighbourhood
-from sdrbed_algorithms.power.agents.plans import PERCENT, STEPS_PER_DECADE, Plan
-from sdrbed_algorithms.power.agents.reports import Report, packed, unpacked
+from sdrbed_algorithms.power.agents.neighbourhood import CURVED, STRAIGHT, Neighbourhood
+from sdrbed_algorithms.power.agents.plans import LEVELS, PERCENT, PHASES, SILENT, Plan, shortened
+from sdrbed_algorithms.power.agents.reports import FEW_SENDERS, GainReport
 from sdrbed_algorithms.power.agents.sounding import DEAFENING, HOPELESS
 from sdrbed_algorithms.power.agents.topology import Topology
-from sdrbed_algorithms.power.agents.turns import PHASES, SILENT
 from sdrbed_algorithms.power.settings import PowerSettings
+from sdrbed_algorithms.shared.numbers import Floats
 
-_LEVELS = 21
+Request = tuple[int, int | None, int]
+"""A sender, a phase or None for all, and the choice that it should make there."""
+
 _PARTS = 2
 """A turn changes at most one phase in each of this many random parts of a plan."""
 _LEAST_GAIN = 0.003
+_LEAST_QUEUED_GAIN = 0.05
+"""Queues never stand still, and less than this is not worth a message."""
 _CAUTION = 1.4
 """Each change among saturated links multiplies the gain that the next needs, so changes end."""
 _USUAL_TURNS = 25
@@ -36,7 +40,7 @@ class _Path(NamedTuple):
     noise_w: float
     far_gain: float
     senders: list[int]
-    gains: list[float]
+    gains: Floats
 
 
 class Planner:
@@ -50,11 +54,10 @@ class Planner:
     ) -> None:
         self.plans: dict[int, Plan] = {}
         """By sender, this one included."""
-        self.reports: dict[str, list[Report]] = {}
-        """By receiver, those that list this sender."""
+        self.listed: dict[str, set[int]] = {}
+        """By receiver that lists this sender, all those that it lists."""
         self.neighbours: list[int] = []
         self.me = topology.numbers.get(node, -1)
-        self.has_replied = False
         self._topology, self._settings = topology, settings
         self._full_duplex, self._random = full_duplex, random
         self._options: dict[int, list[tuple[Link, float]]] = {}
@@ -66,25 +69,18 @@ class Planner:
     def plan(self) -> Plan:
         return self.plans[self.me]
 
-    def transmission(self, slot: int, sender: int | None = None) -> Transmission | None:
-        """This sender's, or another's as far as it is known here."""
-        plan = self.plans[self.me if sender is None else sender]
-        phase = slot % len(plan.options)
-        if (option := plan.options[phase]) == SILENT:
-            return None
-        if sender is None:
-            return *self.options(self.me)[option], self._levels_w[plan.steps[phase]]
-        return *self.options(sender)[option], plan.power_w(plan.steps[phase])
+    def transmission(self, slot: int, sender: int) -> Transmission | None:
+        plan = self.plans[sender]
+        option, level = divmod(plan.choices[slot % len(plan.choices)], LEVELS)
+        return None if option < 0 else (*self.options(sender)[option], plan.levels_w().item(level))
 
     def price(self, slot: int) -> float:
         return 0.0 if self._around is None else self._around.price(slot)
 
-    def audience(self) -> Iterator[str]:
-        """The nodes that need this sender's plan, or the prices of its queues."""
-        name = self._topology.senders[self.me]
-        yield from self.reports
-        yield from (self._topology.senders[sender] for sender in self.neighbours)
-        yield from (link.sender for link in self._topology.incoming.get(name, ()))
+    def success_alone(self, link: Link, rate: float) -> float:
+        """At full power and without interference. 1 until its receiver has reported."""
+        path = self._paths.get(link.name)
+        return math.exp(-math.expm1(rate) * path.noise_w / self.plan.most_w) if path else 1.0
 
     def follows_queues(self) -> bool:
         """Whether this sender or a neighbour has any."""
@@ -101,151 +97,172 @@ class Planner:
             self._options[sender] = [(link, rate) for link in links for rate in rates(link.name)]
         return self._options[sender]
 
-    def set_reports(self, receiver: str, reports: Sequence[Report]) -> bool:
+    def set_reports(self, receiver: str, reports: Sequence[GainReport]) -> bool:
         """Returns whether they concern this sender, or did."""
-        concerned = receiver in self.reports
-        self.reports[receiver] = [report for report in reports if self.me in report.senders]
+        concerned = self.listed.pop(receiver, None) is not None
+        reports = [report for report in reports if self.me in report.senders]
         for link in self._topology.incoming[receiver]:
             self._paths.pop(link.name, None)
-            for report in self.reports[receiver]:
+            for report in reports:
                 if report.channel == link.channel:
                     self._paths[link.name] = self._path(link, report)
-        if not self.reports[receiver]:
-            del self.reports[receiver]
-        listed = {s for each in self.reports.values() for report in each for s in report.senders}
-        self.neighbours = sorted(listed - {self.me})
-        concerned |= receiver in self.reports
-        if concerned:
+        if reports:
+            self.listed[receiver] = {sender for report in reports for sender in report.senders}
+        if concerned := concerned or bool(reports):
+            self.neighbours = sorted(set().union(*self.listed.values()) - {self.me})
             self.forget_caution()
         return concerned
 
     def begin(
         self, values: list[float], steady: bool, least_w: float, most_w: float, may_rest: bool
     ) -> None:
-        """At full power. With queues, a node that must also listen does so half of the time."""
-        last_step = math.ceil(STEPS_PER_DECADE * math.log10(most_w / least_w) - 1e-6)
-        self._steps = np.unique(np.linspace(0, last_step, _LEVELS).round().astype(int))[::-1]
-        self._levels_w = {
-            step: max(most_w * 10 ** (-step / STEPS_PER_DECADE), least_w)
-            for step in self._steps.tolist()
-        }
-        options = [values.index(max(values)) if any(values) else SILENT]
-        if not steady:
-            name = self._topology.senders[self.me]
-            rests = [SILENT] * len(values) * self._topology.must_listen(name, self._full_duplex)
-            options = self._random.choices([*range(len(values)), *rests], k=PHASES)
-        self._usual = np.array([options.count(o) / PHASES / 2 for o in range(len(values))])
-        self.forget_caution()
+        """At full power, on the link that is worth the most."""
+        choice = values.index(max(values)) * LEVELS if any(values) else SILENT
+        self._usual = np.full(len(values), 0.5 / len(values))
+        usual, success = None if steady else _percent(self._usual), [PERCENT] * len(values)
         self.plans[self.me] = Plan(
-            options,
-            [0] * len(options),
-            packed(most_w),
-            None if may_rest else last_step,
-            [packed(value) for value in values],
-            None if steady else _percent(self._usual),
-            [PERCENT] * len(values),
+            [choice], least_w, most_w, may_rest, values, usual, PERCENT, success
         )
+        self.forget_caution()
 
-    def give_way(self, phase: int) -> None:
-        plan = self.plans[self.me]
-        phase %= len(plan.options)
-        option = SILENT if plan.last_step is None else plan.options[phase]
-        self.plans[self.me] = plan.changed(len(plan.options), phase, option, plan.last_step or 0)
-
-    def reply(self, values: list[float]) -> list[tuple[int, int]]:
-        """Takes a turn. Returns the senders that should give way, each with the phase."""
-        plan, options = self.plans[self.me], self.options(self.me)
-        useful = [
-            o for o, (link, _) in enumerate(options) if values[o] and link.name in self._paths
+    def spread(self, weights: list[float], rest: float = 0.0) -> None:
+        """Deals the phases in use among the options and silence, at random by their weights."""
+        choices = self.plan.choices * (PHASES // len(self.plan.choices))
+        options = self._random.choices([*range(len(weights)), SILENT], [*weights, rest], k=PHASES)
+        choices = [
+            SILENT if SILENT in (choice, option) else option * LEVELS + choice % LEVELS
+            for choice, option in zip(choices, options, strict=True)
         ]
-        kept = [option if option in useful else SILENT for option in plan.options]
-        self.plans[self.me] = plan._replace(options=kept, values=list(map(packed, values)))
-        service, claims = np.zeros(len(options)), []
+        self.revise(choices=shortened(choices))
+
+    def revise(self, **fields: Any) -> None:
+        self.plans[self.me] = self.plan._replace(**fields)
+
+    def grant(self, phase: int | None, choice: int) -> None:
+        """A request may rest on a plan from before this sender's traffic changed."""
+        if choice != SILENT or self.plan.may_rest:
+            self.plans[self.me] = self.plan.changed(
+                None if self.plan.usual is None and not self.follows_queues() else phase, choice
+            )
+
+    def reply(self) -> list[Request]:
+        """Takes a turn, at the plan's values. Returns what it asks of the others."""
+        plan, options = self.plan, self.options(self.me)
+        useful = [
+            o for o, (link, _) in enumerate(options) if plan.values[o] and link.name in self._paths
+        ]
+        self.revise(choices=[c if c // LEVELS in useful else SILENT for c in plan.choices])
+        service, requests = np.zeros(len(options)), []
         if useful:
             senders = [self.me, *(s for s in self.neighbours if s in self.plans)]
-            around = self._around = self._neighbourhood(senders, useful)
-            phases = list(range(around.powers.shape[1]))
-            self._random.shuffle(phases)
+            around, row_options = self._neighbourhood(senders, useful)
+            self._around, success = around, around.success()
+            phases = self._random.sample(range(success.shape[1]), success.shape[1])
             for part in range(min(_PARTS, len(phases))):
-                change = self._improve(around, np.array(phases[part::_PARTS]), useful)
-                if change is not None:
-                    claims += [(senders[seat], change.phase) for seat in change.displaced]
-            service[useful] = around.success()[: len(useful)].mean(axis=1)
-        self._record(service)
-        return claims
+                part_phases = np.array(phases[part::_PARTS])
+                if (asked := self._improve(senders, useful, success, part_phases)) is not None:
+                    requests += asked
+                    success = around.success()
+            if self.plan == plan and len(phases) == 1 and not requests:
+                requests = self._restart(senders, row_options)
+            service[useful] = success[: len(useful)].mean(axis=1)
+        self._usual += (service - self._usual) / _USUAL_TURNS
+        used = [choice // LEVELS for choice in self.plan.choices]
+        shares = [used.count(option) / len(used) or 1.0 for option in range(len(options))]
+        # Tenths are exact enough, and spare a message whenever a neighbour moves a little.
+        self.revise(
+            usual=plan.usual and _percent(self._usual), success=_percent(service / shares, 10)
+        )
+        return requests
 
-    def _improve(self, around: Neighbourhood, phases: Any, useful: list[int]) -> Change | None:
-        plan = self.plans[self.me]
-        rests = int(plan.last_step is None)
-        levels = np.concatenate([[0.0] * rests, list(self._levels_w.values())])
-        change = around.best_change(phases, levels)
-        must_send = not rests and not around.powers[0, change.phase]
-        if change.gain < _LEAST_GAIN * _CAUTION**self._changes and not must_send:
+    def _improve(
+        self, senders: list[int], useful: list[int], success: Floats, phases: Any
+    ) -> list[Request] | None:
+        """None if nothing is worth changing."""
+        plan, around, queued = self.plan, self._around, self.follows_queues()
+        assert around is not None
+        levels = _levels_with_rest(plan)
+        change = around.best_change(success, phases, levels)
+        least = _LEAST_QUEUED_GAIN if queued else _LEAST_GAIN * _CAUTION**self._changes
+        if change.gain < least and (plan.may_rest or around.powers[0, change.phase]):
             return None
-        self._changes = 0 if self.follows_queues() else self._changes + 1
-        sends = change.level >= rests
-        option = useful[change.option] if sends else SILENT
-        step = int(self._steps[change.level - rests]) if sends else 0
-        self.plans[self.me] = plan.changed(around.powers.shape[1], change.phase, option, step)
+        self._changes = 0 if queued else self._changes + 1
+        choice = _choice(useful[change.row], change.level)
+        phase = change.phase if success.shape[1] > 1 else None
+        self.plans[self.me] = plan.changed(phase, choice)
         around.powers[0, change.phase] = levels[change.level]
         around.powers[change.displaced, change.phase] = around.least_powers[change.displaced]
-        around.used[: len(useful), change.phase] = np.equal(useful, option)
-        return change
+        around.used[: len(useful), change.phase] = np.equal(useful, choice // LEVELS)
+        displaced = [senders[index] for index in change.displaced]
+        return [(each, phase, self.plans[each].lowered(change.phase)) for each in displaced]
 
-    def _record(self, service: Any) -> None:
-        plan = self.plans[self.me]
-        self.has_replied = True
-        self._usual += (service - self._usual) / _USUAL_TURNS
-        shares = [plan.options.count(o) / len(plan.options) or 1.0 for o in range(len(service))]
-        usual = None if plan.usual is None else _percent(self._usual)
-        # Tenths are exact enough, and spare a message whenever a neighbour moves a little.
-        self.plans[self.me] = plan._replace(usual=usual, success=_percent(service / shares, 10))
+    def _restart(self, senders: list[int], row_options: list[int]) -> list[Request]:
+        """Only among a few senders, where every report lists all, and so the model is whole."""
+        around, count = self._around, len(senders)
+        assert around is not None
+        if len(self._topology.senders) > FEW_SENDERS or len(set(around.owners)) < count:
+            return []
+        if any(link.name not in self._paths for s in senders for link, _ in self.options(s)):
+            return []
+        levels = [_levels_with_rest(self.plans[sender]) for sender in senders]
+        changes = around.restart(levels, self._random.sample(range(1, count), count - 1))
+        if changes[0].gain < _LEAST_GAIN * _CAUTION**self._changes:
+            return []
+        self._changes += 1
+        own, *others = (_choice(row_options[change.row], change.level) for change in changes)
+        self.plans[self.me] = self.plan.changed(None, own)
+        return [(sender, None, choice) for sender, choice in zip(senders[1:], others, strict=True)]
 
-    def _path(self, link: Link, report: Report) -> _Path:
-        numbers, noise_w = self._topology.numbers, unpacked(report.noise_w)
-        gains = dict(zip(report.senders, map(unpacked, report.gains), strict=True))
-        own = gains.pop(numbers[link.sender])
-        if not own > noise_w / HOPELESS:
-            return _Path(HOPELESS, 0.0, [], [])
+    def _path(self, link: Link, report: GainReport) -> _Path:
+        numbers, senders = self._topology.numbers, report.senders
+        place = senders.index(numbers[link.sender])
+        own = report.gains.item(place)
+        if not own > report.noise_w / HOPELESS:
+            return _Path(HOPELESS, 0.0, [], np.zeros(0))
+        gains = report.gains / own
+        gains[place] = 0.0
         if link.receiver in numbers:
-            gains[numbers[link.receiver]] = 0.0 if self._full_duplex else DEAFENING * own
-        relative = [gain / own for gain in gains.values()]
-        return _Path(noise_w / own, unpacked(report.far_gain) / own, list(gains), relative)
+            gains[senders.index(numbers[link.receiver])] = 0.0 if self._full_duplex else DEAFENING
+        return _Path(report.noise_w / own, report.far_gain / own, senders, gains)
 
-    def _neighbourhood(self, senders: list[int], useful: list[int]) -> Neighbourhood:
+    def _neighbourhood(
+        self, senders: list[int], useful: list[int]
+    ) -> tuple[Neighbourhood, list[int]]:
+        """With each row's option."""
         plans = [self.plans[sender] for sender in senders]
-        length = max(len(plan.options) for plan in plans)
-        options = np.array([plan.options * (length // len(plan.options)) for plan in plans])
-        steps = np.array([plan.steps * (length // len(plan.steps)) for plan in plans])
-        most_w = np.array([[unpacked(plan.most_w)] for plan in plans])
-        powers = most_w * 10 ** (-steps / STEPS_PER_DECADE) * (options != SILENT)
-        least_w = [
-            0.0 if p.last_step is None else p.power_w(p.last_step) * (1 + 1e-9) for p in plans
-        ]
+        length = PHASES if self.follows_queues() else 1
+        choices = np.array([(plan.choices * length)[:length] for plan in plans])
+        options, levels = np.divmod(choices, LEVELS)
+        levels_w = np.array([plan.levels_w() for plan in plans])
         rows = [(0, option) for option in useful]
-        for seat, plan in enumerate(plans[1:], 1):
-            rows += [(seat, option) for option in sorted(set(plan.options) - {SILENT})]
-        seats = {sender: seat for seat, sender in enumerate(senders)}
+        for index, plan in enumerate(plans[1:], 1):
+            in_use = {choice // LEVELS for choice in plan.choices}
+            idle_too = length == 1 and len(self._topology.senders) <= FEW_SENDERS
+            rows += [
+                (index, o) for o, v in enumerate(plan.values) if v and (idle_too or o in in_use)
+            ]
+        places = {sender: index for index, sender in enumerate(senders)}
         couplings, facts = np.zeros((len(rows), len(senders) + 1)), []
-        for row, (seat, option) in enumerate(rows):
-            plan, (link, rate) = plans[seat], self.options(senders[seat])[option]
+        for row, (index, option) in enumerate(rows):
+            plan, (link, rate) = plans[index], self.options(senders[index])[option]
             if (path := self._paths.get(link.name)) is not None:
                 sinr = math.expm1(rate)
-                couplings[row, [seats.get(sender, -1) for sender in path.senders]] = path.gains
+                couplings[row, [places.get(sender, -1) for sender in path.senders]] = path.gains
                 noise_w, far = sinr * path.noise_w, sinr * path.far_gain
             else:
                 # This sender does it little harm, but may ask it to give way.
+                level = next((c % LEVELS for c in plan.choices if c // LEVELS == option), 0)
                 outage = -math.log(max(plan.success[option], 1) / PERCENT)
-                sinr, far = 0.0, 0.0
-                noise_w = outage * plan.power_w(plan.steps[plan.options.index(option)])
+                sinr, far, noise_w = 0.0, 0.0, outage * levels_w.item(index, level)
             usual = STRAIGHT if plan.usual is None else plan.usual[option] / PERCENT + CURVED
             offset = STRAIGHT if plan.usual is None else CURVED
-            facts.append((unpacked(plan.values[option]) * usual, offset, noise_w, far, sinr))
+            facts.append((plan.values[option] * usual, offset, noise_w, far, sinr))
         slopes, offsets, noises_w, fars, sinrs = np.array(facts).T
         owners, row_options = np.array(rows).T
-        return Neighbourhood(
-            powers,
-            np.array(least_w),
+        around = Neighbourhood(
+            np.take_along_axis(levels_w, levels, 1) * (options != SILENT),
+            levels_w[:, -1] * [not plan.may_rest for plan in plans],
+            np.array([plan.activity for plan in plans]) / PERCENT,
             len(useful),
             owners,
             options[owners] == row_options[:, None],
@@ -255,6 +272,15 @@ class Planner:
             couplings[:, :-1] * sinrs[:, None],
             fars,
         )
+        return around, row_options.tolist()
+
+
+def _levels_with_rest(plan: Plan) -> Floats:
+    return np.append(plan.levels_w(), 0.0) if plan.may_rest else plan.levels_w()
+
+
+def _choice(option: int, level: int) -> int:
+    return option * LEVELS + level if level < LEVELS else SILENT
 
 
 def _percent(shares: Any, unit: int = 1) -> list[int]:

@@ -1,42 +1,60 @@
 """What a sender means to do in each phase of a repeating cycle of slots, and what it is worth."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
-from sdrbed_algorithms.power.agents.reports import unpacked
+import numpy as np
 
-STEPS_PER_DECADE = 40
+from sdrbed_algorithms.shared.numbers import Floats
+
+PHASES = 16
+"""The slots after which a plan repeats."""
+LEVELS = 21
+"""Of power, from the greatest down, in equal ratios."""
+SILENT = -1
 PERCENT = 100
 
 
 class Plan(NamedTuple):
-    """Small integers, which take a byte each in a message. A saturated sender needs one phase."""
+    """An option is one of the sender's links at one of its rates. Small integers take one byte."""
 
-    options: list[int]
-    """By phase: which of the sender's links and rates, or `SILENT`."""
-    steps: list[int]
-    """By phase: quarters of a dB below `most_w`."""
-    most_w: int
-    """This and `values` are `packed`."""
-    last_step: int | None
-    """The sender's least power; None if it may be silent."""
-    values: list[int]
+    choices: list[int]
+    """By phase: option × `LEVELS` + level, or `SILENT`. One stands for all if they are the same."""
+    least_w: float
+    most_w: float
+    may_rest: bool
+    values: list[float]
     """By option: of a packet that gets through."""
     usual: list[int] | None
     """By option: its recent service, in packets per hundred slots. None if values are constant."""
+    activity: int
+    """The percentage of its planned slots in which the sender has a packet."""
     success: list[int]
     """By option, in percent, for neighbours that have no report from its receiver."""
 
-    def power_w(self, step: int) -> float:
-        return unpacked(self.most_w) * 10 ** (-step / STEPS_PER_DECADE)
+    def levels_w(self) -> Floats:
+        return _levels_w(self.most_w, self.least_w)
 
     def is_like(self, other: "Plan") -> bool:
         """Whether they differ in nothing but their success."""
         return self[:-1] == other[:-1]
 
-    def changed(self, length: int, phase: int, option: int, step: int) -> "Plan":
-        repeats = length // len(self.options)
-        options, steps = self.options * repeats, self.steps * repeats
-        options[phase], steps[phase] = option, step
-        if self.usual is None and len(set(zip(options, steps, strict=True))) == 1:
-            options, steps = options[:1], steps[:1]
-        return self._replace(options=options, steps=steps)
+    def changed(self, phase: int | None, choice: int) -> "Plan":
+        """In one phase, or with None in all."""
+        choices = self.choices * (PHASES // len(self.choices))
+        choices[phase or 0] = choice
+        return self._replace(choices=[choice] if phase is None else shortened(choices))
+
+    def lowered(self, phase: int) -> int:
+        """The choice with which the sender would give way."""
+        choice = self.choices[phase % len(self.choices)]
+        return SILENT if self.may_rest else choice // LEVELS * LEVELS + LEVELS - 1
+
+
+def shortened(choices: list[int]) -> list[int]:
+    return choices if len(set(choices)) > 1 else choices[:1]
+
+
+@lru_cache(maxsize=1024)
+def _levels_w(most_w: float, least_w: float) -> Floats:
+    return np.geomspace(most_w, least_w, LEVELS)

@@ -1,18 +1,13 @@
 """What serial and parallel updates share: receivers' reports, and when a sender has settled."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
 
-from sdrbed import Radio, State
+from sdrbed import Radio, State, Topic
 from sdrbed_algorithms.power.agents.agent import PowerAgent, Transmission
-from sdrbed_algorithms.power.agents.repeating import HEARTBEAT, Repeater
-from sdrbed_algorithms.power.agents.reports import BLOCK, Report, Reporter
+from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport, Reporter
 from sdrbed_algorithms.power.settings import PowerSettings
-from sdrbed_algorithms.shared.presence import Presence
 
-_REPORTS = "gains"
 _SLIGHT_MOVE = 2.0
 """A link counts as settled while its power stays within this factor."""
 
@@ -23,9 +18,6 @@ class ReportingAgent(PowerAgent, ABC):
     def __init__(self, radio: Radio, settings: PowerSettings, interferers: int) -> None:
         """A receiver's report lists no more than `interferers` of the other senders."""
         super().__init__(radio, settings)
-        network = radio.network
-        self.lag = 1 + math.floor(network.control_delay / network.frame_time)
-        """The slots that a message takes, at most."""
         self.first_reports = BLOCK * radio.sounding_period()
         """The slots until receivers have any."""
         self.reporter = None
@@ -33,9 +25,16 @@ class ReportingAgent(PowerAgent, ABC):
             self.reporter = Reporter(
                 radio, self.topology, settings.memory, interferers, self.planned
             )
-        self._report_repeater = Repeater(network)
-        self._receivers = Presence(radio, HEARTBEAT * network.frame_time)
-        self._reports_heard: dict[str, Any] = {}
+        self._reports = Topic(
+            radio,
+            "g",
+            list[GainReport],
+            self.heartbeat_s,
+            bits=16,
+            on_change=self.on_reports if self.outgoing else None,
+            on_expiry=(lambda receiver: self.on_reports(receiver, [])) if self.outgoing else None,
+        )
+        self._began, self._patient = radio.now(), True
         self._settled: tuple[float, Transmission | None] | None = None
 
     @abstractmethod
@@ -43,15 +42,26 @@ class ReportingAgent(PowerAgent, ABC):
         """The index of the link that a sender meant to use in this slot, and its power."""
 
     @abstractmethod
-    def on_reports(self, receiver: str, reports: list[Report]) -> None:
+    def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
         """They have changed. A receiver that has gone has none."""
 
     @abstractmethod
     def price(self) -> float:
         """The weighted goodput that one more watt from this sender would cost the other links."""
 
-    def report_audience(self) -> Collection[str] | None:
+    def report_audience(self, listed: Iterable[str]) -> Collection[str] | None:
         return None
+
+    def awaits_reports(self) -> bool:
+        """Whether no receiver of this sender's has reported yet, though one still may."""
+        if self._patient:
+            heard = any(link.receiver in self._reports.values for link in self.outgoing)
+            self._patient = not heard and self.radio.now() < self._began + self._reports.lifetime()
+        return self._patient
+
+    def lag(self) -> int:
+        """The slots that a message takes, at most."""
+        return 1 + int(self.radio.control.delay / self.radio.network.frame_time + 1e-3)
 
     def on_settings(self) -> None:
         super().on_settings()
@@ -60,24 +70,12 @@ class ReportingAgent(PowerAgent, ABC):
 
     def on_slot_end(self, slot: int) -> None:
         PowerAgent.on_slot_end(self, slot)
-        if self.reporter is not None:
-            if self.reporter.end_slot(slot):
-                self._report_repeater.renew()
-                if self.outgoing:
-                    self.on_reports(self.name, self.reporter.reports)
-            if self._report_repeater.is_due(slot):
-                self.radio.publish(_REPORTS, self.reporter.reports, self.report_audience())
-        if slot % BLOCK == 0:
-            for receiver in self._receivers.expire():
-                del self._reports_heard[receiver]
-                self.on_reports(receiver, [])
-
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if topic == _REPORTS and self.outgoing:
-            self._receivers.heard(sender)
-            if value != self._reports_heard.get(sender):
-                self._reports_heard[sender] = value
-                self.on_reports(sender, [Report(*fields) for fields in value])
+        if self.reporter is not None and self.reporter.end_slot(slot):
+            reports = self.reporter.reports
+            listed = [self.topology.senders[sender] for each in reports for sender in each.senders]
+            self._reports.publish(reports, self.report_audience(listed))
+            if self.outgoing:
+                self.on_reports(self.name, reports)
 
     def on_plans(self) -> None:
         """Call when `planned` has changed."""

@@ -1,6 +1,5 @@
 """What a receiver tells the senders: its noise, and their mean gains to it."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,42 +7,34 @@ import numpy as np
 
 from sdrbed import Radio
 from sdrbed_algorithms.power.agents.outside import OutsideInterference
+from sdrbed_algorithms.power.agents.plans import PHASES, SILENT
 from sdrbed_algorithms.power.agents.topology import Topology
-from sdrbed_algorithms.power.agents.turns import PHASES, SILENT
+from sdrbed_algorithms.shared.gain_changes import changed
 from sdrbed_algorithms.shared.mean_gains import MeanGains
 from sdrbed_algorithms.shared.numbers import Floats
 
 BLOCK = 20
 """The slots between updates of the mean gains."""
 STRONGEST_INTERFERERS = 10
+FEW_SENDERS = 8
+"""With no more, a report lists every sender, however faint."""
 _NEGLIGIBLE_SNR = 0.01
-_LEAST_CHANGE = 0.15
-_STANDARD_ERRORS = 5.0
+_LEAST_CHANGE = 0.1
 _AGEING = 4
 """Means are reported again when they rest on this many times more slots."""
 _LISTENING_INTERVAL = 3
 """In slots. It shares no factor with the length of a plan, so that every phase is heard."""
-_ZERO = -32000
 
 
-def packed(value: float) -> int:
-    """In hundredths of a dB, which take three bytes of a message where a float takes nine."""
-    return max(round(1000 * math.log10(value)), _ZERO) if value > 0 else _ZERO
-
-
-def unpacked(value: int) -> float:
-    return 10 ** (value / 1000) if value > _ZERO else 0.0
-
-
-class Report(NamedTuple):
-    """One channel at one receiver. Powers and gains are `packed`."""
+class GainReport(NamedTuple):
+    """One channel at one receiver."""
 
     channel: int
-    noise_w: int
+    noise_w: float
     """Interference from outside the network included."""
     senders: list[int]
-    gains: list[int]
-    far_gain: int
+    gains: Floats
+    far_gain: float
     """The sum over the senders that are not listed."""
 
 
@@ -55,7 +46,7 @@ def make_report(
     noise_w: float,
     max_powers_w: Floats,
     interferers: int,
-) -> Report:
+) -> GainReport:
     """Lists the receiver's own senders, itself if it sends, and its strongest `interferers`."""
     gains = gains * (topology.channels == channel)
     own = {link.sender for link in topology.incoming[receiver] if link.channel == channel}
@@ -63,10 +54,13 @@ def make_report(
     loudness = gains * max_powers_w
     loudness[listed] = 0.0
     strongest = np.argsort(-loudness)[:interferers]
-    listed = sorted(listed + strongest[loudness[strongest] > _NEGLIGIBLE_SNR * noise_w].tolist())
-    far_gain = float(np.delete(gains, listed).sum())
-    listed_gains = [packed(gain) for gain in gains[listed].tolist()]
-    return Report(channel, packed(noise_w), listed, listed_gains, packed(far_gain))
+    chosen = loudness[strongest] > _NEGLIGIBLE_SNR * noise_w
+    if len(gains) <= FEW_SENDERS:
+        chosen = topology.channels[strongest] == channel
+    listed = sorted({*listed, *strongest[chosen].tolist()})
+    return GainReport(
+        channel, noise_w, listed, gains[listed], float(np.delete(gains, listed).sum())
+    )
 
 
 class Reporter:
@@ -86,7 +80,7 @@ class Reporter:
     ) -> None:
         """`planned` is as in `ReportingAgent`."""
         self.meter = MeanGains(radio, memory)
-        self.reports: list[Report] = []
+        self.reports: list[GainReport] = []
         self.expected_w: dict[tuple[int, int], float] = {}
         """Interference by channel and phase. Clear it when a sender's plan changes."""
         self._radio = radio
@@ -105,12 +99,12 @@ class Reporter:
     def end_slot(self, slot: int) -> bool:
         """Whether `reports` has changed."""
         self._slots += 1
-        changed = slot % _LISTENING_INTERVAL == 0 and self._listen(slot)
+        outdated = slot % _LISTENING_INTERVAL == 0 and self._listen(slot)
         if self._slots % BLOCK == 0:
-            changed |= self._gains_changed()
-        if changed:
+            outdated |= self._gains_changed()
+        if outdated:
             self._report()
-        return changed
+        return outdated
 
     def _gains_changed(self) -> bool:
         blocks = self.meter.blocks
@@ -127,15 +121,15 @@ class Reporter:
             return True
         return False
 
-    def _is_outdated(self, report: Report) -> bool:
+    def _is_outdated(self, report: GainReport) -> bool:
         channel, listed = report.channel, report.senders
         new, old = self.meter.mean[:, channel], self._reported[:, channel]
-        slight = np.maximum(new, old) + self._noise_w[channel] / self._max_powers_w
-        moved = abs(new - old) > _LEAST_CHANGE * slight
-        if not moved.any():
-            return False
+        slight = _LEAST_CHANGE * (
+            np.maximum(new, old) + self._noise_w[channel] / self._max_powers_w
+        )
         error = np.hypot(self.meter.error()[:, channel], self._error[:, channel])
-        moved &= abs(new - old) > _STANDARD_ERRORS * error
+        if not (moved := changed(new, old, error, slight)).any():
+            return False
         weakest = min(filter(None, old[listed].tolist()), default=0.0)
         return bool(moved[listed].any() or (new[moved] > weakest).any())
 
@@ -157,7 +151,7 @@ class Reporter:
 
     def _listen(self, slot: int) -> bool:
         """Sets what was heard against what the senders planned. True if outsiders have changed."""
-        changed = False
+        outdated = False
         for report in self.reports:
             heard_w = self._radio.interference_w(self._links[report.channel])
             if heard_w is None:
@@ -166,14 +160,14 @@ class Reporter:
             if key not in self.expected_w:
                 self.expected_w[key] = self._expect(report, slot)
             outside = self._outside[report.channel]
-            changed |= outside.add(heard_w.item(report.channel), self.expected_w[key])
-        return changed
+            outdated |= outside.add(heard_w.item(report.channel), self.expected_w[key])
+        return outdated
 
-    def _expect(self, report: Report, slot: int) -> float:
+    def _expect(self, report: GainReport, slot: int) -> float:
         expected_w = sent_w = 0.0
         for sender in report.senders:
             used, power_w = self._planned(sender, slot) or (SILENT, self._max_powers_w.item(sender))
             sent_w += power_w
             if used != self._links[report.channel].index:
                 expected_w += power_w * self._reported.item(sender, report.channel)
-        return expected_w + unpacked(report.far_gain) * sent_w / len(report.senders)
+        return expected_w + report.far_gain * sent_w / len(report.senders)

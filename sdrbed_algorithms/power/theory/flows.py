@@ -27,7 +27,7 @@ _MOST_SCALE = 1e6
 
 
 @dataclass
-class Plan:
+class TimeSharing:
     """Rates are in packets a slot."""
 
     rates: dict[str, float]
@@ -83,7 +83,7 @@ class FlowProblem:
             alone = model.max_power_w * (np.arange(len(model.max_power_w)) == owner)
             self._schedules.append(self._schedule(np.eye(1, len(model.links), option)[0], alone))
 
-    def best(self, deadline: float | None, load_only: bool = False) -> Plan:
+    def best(self, deadline: float | None, load_only: bool = False) -> TimeSharing:
         """Maximises the sum of log(rate) over elastic flows, plus saturated ones' weighted goodput.
 
         With `load_only`, it maximises instead the factor by which Poisson flows could grow.
@@ -157,7 +157,9 @@ class FlowProblem:
                 programme.add(("node", name, flow.source), "scale", per_slot)
         return programme
 
-    def _plan(self, solution: dict[Hashable, float], utility: float, gap: float | None) -> Plan:
+    def _plan(
+        self, solution: dict[Hashable, float], utility: float, gap: float | None
+    ) -> TimeSharing:
         rates = {}
         for name, flow in self._scenario.routed_flows().items():
             rate = self._scenario.flows[name].rate
@@ -169,7 +171,7 @@ class FlowProblem:
             else:
                 rates[name] = rate * self._scenario.radio.frame_time
         shares = [(solution["share", i], *schedule) for i, schedule in enumerate(self._schedules)]
-        return Plan(rates, [share for share in shares if share[0] > 1e-9], utility, gap)
+        return TimeSharing(rates, [share for share in shares if share[0] > 1e-9], utility, gap)
 
 
 def _add_tangent(programme: _Programme, flow: str, rate: float) -> None:

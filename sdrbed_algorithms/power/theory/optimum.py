@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from sdrbed import array_stream
 from sdrbed_algorithms.power.agents.exact import ExactPlayer
-from sdrbed_algorithms.power.agents.turns import play_out
+from sdrbed_algorithms.power.agents.ring import play_out
 from sdrbed_algorithms.power.theory.outage import Indices, OutageModel
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -42,9 +42,9 @@ def polished(model: OutageModel, values: Floats, powers: Floats) -> Best:
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         trial = np.exp(logs)
-        rivals = couplings * trial / trial[:, None]
-        shares = rivals / (1 + rivals)
-        goodputs = scaled * np.exp(-noise_w / trial - np.log1p(rivals).sum(axis=1))
+        odds = couplings * trial / trial[:, None]
+        shares = odds / (1 + odds)
+        goodputs = scaled * np.exp(-noise_w / trial - np.log1p(odds).sum(axis=1))
         slopes = goodputs * (noise_w / trial + shares.sum(axis=1)) - goodputs @ shares
         return -goodputs.sum(), -slopes
 
@@ -68,9 +68,9 @@ def local_search(model: OutageModel, values: Floats, random_starts: int, rounds:
     if not powers.any():
         return Best(powers, 0.0, 0.0)
     if rounds:
-        outlooks = model.outlooks(values, "search")
-        choices, _ = play_out([ExactPlayer(view, True, 1e-4, rounds) for view in outlooks.values()])
-        powers[list(outlooks)] = [choice.power_w for choice in choices]
+        views = model.views(values, "search")
+        choices, _ = play_out([ExactPlayer(view, True, 1e-4, rounds) for view in views.values()])
+        powers[list(views)] = [choice.power_w for choice in choices]
     starts, random = [powers], array_stream(0, "power starts")
     for _ in range(random_starts):
         high = random.random(len(powers)) < random.uniform(0.2, 1)
@@ -130,15 +130,15 @@ def _assess(
 
     def outage(own: Floats, others: Floats) -> tuple[Floats, Floats, Floats]:
         inverse = np.exp(-own)
-        rivals = couplings * np.exp(others)[:, None, :] * inverse[:, :, None]
-        return -noise_w * inverse - np.log1p(rivals).sum(axis=2), noise_w * inverse, rivals
+        odds = couplings * np.exp(others)[:, None, :] * inverse[:, :, None]
+        return -noise_w * inverse - np.log1p(odds).sum(axis=2), noise_w * inverse, odds
 
     # First bound: each link at its own highest power, and the others at their lowest.
     corner = value * np.exp(outage(high, low)[0])
     # Second: log(success) is concave in log powers, so lies under its tangent plane, and the
     # exponential of that lies under its chord. The sum of chords is linear, so peaks at a vertex.
-    level, noise_slope, rivals = outage(centre, centre)
-    slopes = -rivals / (1 + rivals)
+    level, noise_slope, odds = outage(centre, centre)
+    slopes = -odds / (1 + odds)
     diagonal = np.arange(options.shape[1])
     slopes[:, diagonal, diagonal] = noise_slope - slopes.sum(axis=2)
     swings = slopes * half[:, None, :]

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sdrbed import Fading, Scenario, array_stream, for_link
 from sdrbed_algorithms.power.agents import policies
+from sdrbed_algorithms.power.agents.ring import Candidate, LocalView
 from sdrbed_algorithms.power.agents.sounding import relative_gains
 from sdrbed_algorithms.power.agents.topology import Topology
-from sdrbed_algorithms.power.agents.turns import Outlook, Prospect
 from sdrbed_algorithms.power.checks import settings_of
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -52,7 +52,7 @@ class OutageModel:
         rows, required_sinr = [link.index for link in self.links], np.expm1(self.rates)
         self.noise_w = required_sinr * link_noise_w[rows]
         self.couplings = required_sinr[:, None] * self._reach[rows]
-        """Indexed [option, sender]. With `noise_w`, as in `Prospect`."""
+        """Indexed [option, sender]. With `noise_w`, as in `Candidate`."""
         self.saturated_values = self.rates * [
             for_link(settings.weight, link.name, 1.0) for link in self.links
         ]
@@ -71,8 +71,8 @@ class OutageModel:
         """By option, under Rayleigh fading. `powers` may have leading axes."""
         own = powers[..., self.owners]
         inverse = np.divide(1.0, own, out=np.zeros_like(own), where=own > 0)
-        rivals = self.couplings * powers[..., None, :] * inverse[..., None]
-        success: Floats = np.exp(-self.noise_w * inverse - np.log1p(rivals).sum(axis=-1))
+        odds = self.couplings * powers[..., None, :] * inverse[..., None]
+        success: Floats = np.exp(-self.noise_w * inverse - np.log1p(odds).sum(axis=-1))
         return success * (own > 0)
 
     def actual_success(self, powers: Floats) -> Floats:
@@ -109,36 +109,36 @@ class OutageModel:
     def has_traffic(self, values: Floats) -> NDArray[np.bool_]:
         return np.array([values[options].any() for options in self.options_of])
 
-    def outlooks(self, values: Floats, policy: str | None) -> dict[int, Outlook]:
+    def views(self, values: Floats, policy: str | None) -> dict[int, LocalView]:
         """By sender, in the order of turns: what its agent would know if it measured exactly."""
         least_w, most_w = self.min_power_w.tolist(), self.max_power_w.tolist()
         if policy == "fixed":
             least_w = most_w = self.fixed_powers().tolist()
         merits = {
-            sender: max(p.merit(most_w[sender]) for p in self._prospects(sender, values, ()))
+            sender: max(p.merit(most_w[sender]) for p in self._candidates(sender, values, ()))
             for sender in np.flatnonzero(self.has_traffic(values)).tolist()
         }
-        members = policies.seating(policy, merits)
+        members = policies.turn_order(policy, merits)
         return {
-            sender: Outlook(
-                seat,
+            sender: LocalView(
+                position,
                 len(members),
-                self._prospects(sender, values, members),
+                self._candidates(sender, values, members),
                 self._reach[:, sender].tolist(),
                 least_w[sender],
                 most_w[sender],
                 policies.may_rest(policy, bool(self.needs_silence[sender])),
             )
-            for seat, sender in enumerate(members)
+            for position, sender in enumerate(members)
         }
 
     def fixed_powers(self) -> Floats:
         pairs = zip(self.topology.outgoing.values(), self.max_power_w, strict=True)
         return np.array([self.settings.power_range(out[0].name, most)[1] for out, most in pairs])
 
-    def _prospects(self, sender: int, values: Floats, members: Iterable[int]) -> list[Prospect]:
+    def _candidates(self, sender: int, values: Floats, members: Iterable[int]) -> list[Candidate]:
         return [
-            Prospect(
+            Candidate(
                 self.links[option].index,
                 self.rates.item(option),
                 values.item(option),

@@ -9,9 +9,9 @@ from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.game import GamePlayer
 from sdrbed_algorithms.power.agents.measured import replied_power
 from sdrbed_algorithms.power.agents.planner import Planner
-from sdrbed_algorithms.power.agents.plans import Plan
+from sdrbed_algorithms.power.agents.plans import LEVELS, SILENT, Plan
 from sdrbed_algorithms.power.agents.reports import STRONGEST_INTERFERERS, make_report
-from sdrbed_algorithms.power.agents.turns import SILENT, Player, play_out
+from sdrbed_algorithms.power.agents.ring import Player, play_out
 from sdrbed_algorithms.power.theory.outage import Indices, OutageModel
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -28,18 +28,17 @@ def settle(model: OutageModel) -> tuple[Floats, Indices] | None:
         return _measured(model, options)
     if settings.in_parallel:
         return _parallel(model, options)
-    powers, outlooks = np.zeros(len(options)), model.outlooks(values, settings.policy)
-    if not outlooks:
+    powers, views = np.zeros(len(options)), model.views(values, settings.policy)
+    if not views:
         return powers, options
     players: list[Player] = [
-        policies.player(settings, outlook, [0.0] * len(outlooks), steady=True)
-        for outlook in outlooks.values()
+        policies.player(settings, view, [0.0] * len(views), steady=True) for view in views.values()
     ]
     choices, turns = play_out(players)
     if isinstance(players[0], GamePlayer) and turns > policies.GAME_ROUNDS * len(players):
         return None
     numbers = {(link.index, model.rates.item(o)): o for o, link in enumerate(model.links)}
-    for sender, choice in zip(outlooks, choices, strict=True):
+    for sender, choice in zip(views, choices, strict=True):
         if choice.link != SILENT:
             powers[sender], options[sender] = choice.power_w, numbers[choice.link, choice.rate]
     return powers, options
@@ -48,14 +47,15 @@ def settle(model: OutageModel) -> tuple[Floats, Indices] | None:
 def _parallel(model: OutageModel, options: Indices) -> tuple[Floats, Indices]:
     """Senders take their turns in a random order, and every message arrives at once."""
     topology, settings, random = model.topology, model.settings, random_stream(0, "power turns")
-    planners, values = [], [model.saturated_values[own].tolist() for own in model.options_of]
+    planners = []
     plans: dict[int, Plan] = {}
     for sender, (name, links) in enumerate(topology.outgoing.items()):
         planner = Planner(topology, settings, name, model.full_duplex, random)
         planner.plans = plans
         power_range = settings.power_range(links[0].name, model.max_power_w.item(sender))
         may_rest = policies.may_rest(settings.policy, bool(model.needs_silence[sender]))
-        planner.begin(values[sender], True, *power_range, may_rest)
+        values = model.saturated_values[model.options_of[sender]].tolist()
+        planner.begin(values, True, *power_range, may_rest)
         planners.append(planner)
     reports = defaultdict(list)
     for (receiver, channel), heard in model.heard.items():
@@ -70,16 +70,16 @@ def _parallel(model: OutageModel, options: Indices) -> tuple[Floats, Indices]:
             due.remove(sender)
             planner, before = planners[sender], plans[sender]
             moved = {sender}
-            for displaced, phase in planner.reply(values[sender]):
-                planners[displaced].give_way(phase)
-                moved.add(displaced)
-            if not planner.plan.is_like(before):
+            for asked, phase, choice in planner.reply():
+                planners[asked].grant(phase, choice)
+                moved.add(asked)
+            if len(moved) > 1 or not planner.plan.is_like(before):
                 due.update(moved, *(planners[each].neighbours for each in moved))
     powers = np.zeros(len(planners))
     for sender, planner in enumerate(planners):
-        if (transmission := planner.transmission(0)) is not None:
+        if (transmission := planner.transmission(0, sender)) is not None:
             powers[sender] = transmission[2]
-            options[sender] = model.options_of[sender][planner.plan.options[0]]
+            options[sender] = model.options_of[sender][planner.plan.choices[0] // LEVELS]
     return powers, options
 
 

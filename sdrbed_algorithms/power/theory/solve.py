@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrbed import Point, Scenario, SolveOptions, Theory, for_link, geometric_mean
 from sdrbed_algorithms.power.theory import optimum
-from sdrbed_algorithms.power.theory.flows import FlowProblem, Plan
+from sdrbed_algorithms.power.theory.flows import FlowProblem, TimeSharing
 from sdrbed_algorithms.power.theory.outage import (
     RICIAN_DRAWS,
     Indices,
@@ -210,7 +210,7 @@ def _best_flows(
         theory.notes.append("The optimum drops no packet.")
 
 
-def _flow_point(scenario: Scenario, model: OutageModel, plan: Plan) -> Point:
+def _flow_point(scenario: Scenario, model: OutageModel, plan: TimeSharing) -> Point:
     rates = {name: rate / scenario.radio.frame_time for name, rate in plan.rates.items()}
     point = Point(flows={name: {"delivered_pps": rate} for name, rate in rates.items()})
     elastic = [rates[name] for name, flow in scenario.flows.items() if flow.rate == "elastic"]

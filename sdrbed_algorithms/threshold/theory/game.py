@@ -58,13 +58,13 @@ class Game:
 
     def total(self, thresholds: Floats) -> float:
         """The published model's sum of rates."""
-        return float(self._at(thresholds).rates(thresholds).sum())
+        return float(self.at(thresholds).rates(thresholds).sum())
 
     def play(self, steps: Iterator[float] | None, most: int) -> Outcome | None:
         """Pricing with these steps, or best responses without. None if it does not settle."""
         thresholds, moves = self.low, []
         for step in islice(steps or repeat(1.0), most):
-            model = self._at(thresholds)
+            model = self.at(thresholds)
             if steps is None:
                 replies = model.best_replies()
             else:
@@ -104,7 +104,7 @@ class Game:
     def edges(self, low: Floats, high: Floats) -> Floats:
         return high - low
 
-    def _at(self, thresholds: Floats) -> PublishedLinks:
+    def at(self, thresholds: Floats) -> PublishedLinks:
         if self._measured:
             mean, variance = self._true_moments(thresholds)
         else:
@@ -126,6 +126,6 @@ class Game:
         return np.asarray((slopes * emission_slopes(self._fading, thresholds)).sum(axis=0))
 
     def _loss(self, thresholds: Floats) -> tuple[float, Floats]:
-        model = self._at(thresholds)
+        model = self.at(thresholds)
         own = (model.rates(thresholds + NUDGE) - model.rates(thresholds - NUDGE)) / (2 * NUDGE)
         return -float(model.rates(thresholds).sum()), -own - self._prices(model, thresholds)

@@ -1,6 +1,6 @@
 """What a sender knows when it takes its turn, and what the turns end in.
 
-Senders sit in a ring and pass a board round it. Each writes down its own link and power, and marks
+Senders form a ring and pass a token round it. Each writes down its own link and power, and marks
 down the others' goodputs by the harm that it does them. None needs the gains between two others.
 """
 
@@ -8,11 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
-
-SILENT = -1
-"""In place of a link's index."""
-PHASES = 16
-"""Under parallel updates, the slots after which a sender's plan repeats."""
 
 
 class Choice(NamedTuple):
@@ -24,7 +19,7 @@ class Choice(NamedTuple):
 
 
 @dataclass(slots=True)
-class Prospect:
+class Candidate:
     """One link and rate that a sender could use."""
 
     link: int
@@ -34,7 +29,7 @@ class Prospect:
     noise_w: float
     """The power at which the mean SNR just meets the rate."""
     couplings: list[float]
-    """By seat: the power that it takes to match one watt from that sender, likewise."""
+    """By position: the power that it takes to match one watt from that sender, likewise."""
 
     def merit(self, power_w: float) -> float:
         """The weighted goodput without interference."""
@@ -42,10 +37,10 @@ class Prospect:
 
 
 @dataclass(slots=True)
-class Outlook:
-    seat: int
-    seats: int
-    prospects: list[Prospect]
+class LocalView:
+    position: int
+    ring_size: int
+    candidates: list[Candidate]
     reach: list[float]
     """By link: this sender's gain to its receiver, over its own gain. Ends in a 0 for `SILENT`."""
     min_power_w: float
@@ -54,18 +49,18 @@ class Outlook:
 
 
 class Player(Protocol):
-    def play(self, board: Any, turn: int) -> tuple[Any, list[Choice] | None]:
-        """The board after this turn and, if that was the last, each seat's choice.
+    def play(self, token: Any, turn: int) -> tuple[Any, list[Choice] | None]:
+        """The token after this turn and, if that was the last, each sender's choice.
 
-        The first turn gets None. A board is plain data, and the one given is left unchanged.
+        The first turn gets None. A token is plain data, and the one given is left unchanged.
         """
 
 
 def play_out(players: Sequence[Player]) -> tuple[list[Choice], int]:
     """The choices and the number of turns, with no radio in between. For theory."""
-    board, turn = None, 0
+    token, turn = None, 0
     while True:
-        board, choices = players[turn % len(players)].play(board, turn)
+        token, choices = players[turn % len(players)].play(token, turn)
         turn += 1
         if choices is not None:
             return choices, turn

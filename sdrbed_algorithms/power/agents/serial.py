@@ -1,22 +1,21 @@
 """The agent of serial updates: senders take turns, by message, to agree a schedule."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sdrbed import Radio
-from sdrbed_algorithms.power.agents import agreement, policies
+from sdrbed import Radio, Topic
+from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.agreement import Agreement, Move
-from sdrbed_algorithms.power.agents.repeating import HEARTBEAT, Repeater
+from sdrbed_algorithms.power.agents.plans import SILENT
 from sdrbed_algorithms.power.agents.reporting import ReportingAgent
-from sdrbed_algorithms.power.agents.reports import BLOCK, Report, unpacked
+from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport
+from sdrbed_algorithms.power.agents.ring import Candidate, Choice, LocalView, Player
 from sdrbed_algorithms.power.agents.sounding import relative_gains
-from sdrbed_algorithms.power.agents.turns import SILENT, Choice, Outlook, Player, Prospect
 from sdrbed_algorithms.power.settings import PowerSettings
-from sdrbed_algorithms.shared.presence import silence_timeout
 
-_BID = "bid"
+_STALL_SLOTS = 160
 _SLIGHT_CHANGE = 0.1
 """Of a relative gain. The best powers are on a flat top, so less is not worth an agreement."""
 
@@ -38,15 +37,15 @@ def _is_news(values: list[float], last: list[float] | None) -> bool:
     return not all(math.isclose(new, old, rel_tol=_SLIGHT_CHANGE) for new, old in pairs)
 
 
-class NegotiatingAgent(ReportingAgent):
+class SerialAgent(ReportingAgent):
     def __init__(self, radio: Radio, settings: PowerSettings) -> None:
         network = radio.network
         super().__init__(radio, settings, interferers=len(network.nodes))
         self._me = self.topology.numbers.get(self.name, -1)
-        self._agreement = Agreement(radio, self._me, self._join)
-        self._schedule: dict[int, Any] | None = None
+        self._agreement = Agreement(radio, self._me, self.heartbeat_s, self._join)
+        self._schedule: dict[int, Choice] | None = None
         """As it was at the last decision. None until there is one."""
-        self._on_air: dict[int, Any] | None = None
+        self._on_air: dict[int, Choice] | None = None
         self._own_links = {link.index: link for link in self.outgoing}
         self._paths: dict[int, tuple[float, list[float]]] = {}
         """For each of this sender's links: its receiver's noise and gains, over its own gain."""
@@ -54,8 +53,7 @@ class NegotiatingAgent(ReportingAgent):
         self._bid, self._news = Bid(None, True, -1), 0
         self._last_news: dict[str, list[float]] = {}
         """By receiver: what this sender kept of the last reports that were worth an agreement."""
-        self._bid_repeater = Repeater(network)
-        self._timeout_s = silence_timeout(network, HEARTBEAT * network.frame_time)
+        self._bids = Topic(radio, "b", Bid, self.heartbeat_s)
         self._slots_on = 0
         self._agreed_bids: dict[int, Bid] = {}
 
@@ -85,27 +83,20 @@ class NegotiatingAgent(ReportingAgent):
         super().on_slot_end(slot)
         self._slots_on += 1
         if self.outgoing:
-            self._publish_bid(slot)
+            self._publish_bid()
             self._lead(slot)
-            self._agreement.repeat()
 
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if topic == agreement.TOPIC:
-            self._agreement.hear(value)
-        else:
-            super().on_message(sender, topic, value)
-
-    def on_reports(self, receiver: str, reports: list[Report]) -> None:
+    def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
         """A sender keeps what reaches its own receivers, and its own gain to the others."""
         values = []
         for link in self.topology.incoming[receiver]:
             self._paths.pop(link.index, None)
             for report in (report for report in reports if report.channel == link.channel):
                 gains = np.zeros(len(self.topology.senders))
-                gains[report.senders] = list(map(unpacked, report.gains))
+                gains[report.senders] = report.gains
                 full_duplex = self.radio.network.full_duplex
                 noise_w, relative = relative_gains(
-                    link, gains, unpacked(report.noise_w), self.topology, full_duplex
+                    link, gains, report.noise_w, self.topology, full_duplex
                 )
                 self._reach[link.index] = relative.item(self._me)
                 values.append(self._reach[link.index])
@@ -124,68 +115,67 @@ class NegotiatingAgent(ReportingAgent):
 
     def price(self) -> float:
         own_w, price = self.transmission[2] if self.transmission else 0.0, 0.0
-        for sender, fields in self._agreement.schedule.items():
-            victim = Choice(*fields)
+        for sender, victim in self._agreement.schedule.items():
             harm = math.expm1(victim.rate) * self._reach[victim.link] * (sender != self._me)
             price += victim.goodput * harm / (victim.power_w + harm * own_w)
         return price
 
-    def _prospects(self, members: list[int]) -> list[Prospect]:
-        prospects = []
+    def _candidates(self, members: list[int]) -> list[Candidate]:
+        candidates = []
         for index, (noise_w, gains) in sorted(self._paths.items()):
             link = self._own_links[index]
             for rate in self.rates[link.name]:
                 if value := self.value(link, rate):
                     sinr = math.expm1(rate)
                     couplings = [sinr * gains[member] for member in members]
-                    prospects.append(Prospect(index, rate, value, sinr * noise_w, couplings))
-        return prospects
+                    candidates.append(Candidate(index, rate, value, sinr * noise_w, couplings))
+        return candidates
 
-    def _publish_bid(self, slot: int) -> None:
+    def _publish_bid(self) -> None:
         steady = self.pressure.is_steady()
         if not steady or (steady, self._news) != self._bid[1:]:
             most_w = self.power_range(self.outgoing[0])[1]
-            merit = max([prospect.merit(most_w) for prospect in self._prospects([])], default=None)
+            merit = max(
+                [candidate.merit(most_w) for candidate in self._candidates([])], default=None
+            )
             if (bid := Bid(merit, steady, self._news)) != self._bid:
                 self._bid = bid
-                self._bid_repeater.renew()
-        if self._bid_repeater.is_due(slot):
-            self.radio.publish(_BID, self._bid)
+                self._bids.publish(bid)
 
     def _lead(self, slot: int) -> None:
         """The first sender that is on the air opens each agreement. It has no other say."""
-        move, period = self._agreement.move, self.settings.period
-        if self._slots_on <= self.first_reports + 2 * self.lag:
+        move, period, lag = self._agreement.move, self.settings.period, self.lag()
+        if self._slots_on <= self.first_reports + 2 * lag or self.awaits_reports():
             return  # too soon for reports, and the bids that follow them
-        if move.members and self.radio.now() - self._agreement.moved_at < self.patience:
+        stalled_s = (_STALL_SLOTS + 4 * lag) * self.radio.network.frame_time
+        if move.members and self.radio.now() - self._agreement.moved_at < stalled_s:
             return
         due = bool(move.members) or slot - move.opened >= (
             period or (math.inf if move.steady else 1)
         )
-        if not due and (slot - 2 * self.lag) % BLOCK:
+        if not due and (slot - 2 * lag) % BLOCK:
             return
-        heard = self.radio.latest(_BID, self._timeout_s)
-        bids = {self.topology.numbers[sender]: Bid(*bid) for sender, bid in heard.items()}
+        bids = {self.topology.numbers[sender]: bid for sender, bid in self._bids.values.items()}
         bids[self._me] = self._bid
         steady = all(bid.steady for bid in bids.values())
         news = bids != self._agreed_bids and (steady or move.steady)
         if min(bids) == self._me and (due or news):
             self._agreed_bids = bids
             merits = {sender: bid.merit for sender, bid in bids.items() if bid.merit is not None}
-            self._agreement.open(slot, policies.seating(self.settings.policy, merits), steady)
+            self._agreement.open(slot, policies.turn_order(self.settings.policy, merits), steady)
 
     def _join(self, move: Move) -> Player:
         listens = self.topology.must_listen(self.name, self.radio.network.full_duplex)
-        outlook = Outlook(
+        view = LocalView(
             move.members.index(self._me),
             len(move.members),
-            self._prospects(move.members),
+            self._candidates(move.members),
             list(self._reach),
             *self.power_range(self.outgoing[0]),
             policies.may_rest(self.settings.policy, listens or not move.steady),
         )
         last_powers = [
-            Choice(*move.schedule[member]).power_w if member in move.schedule else 0.0
+            move.schedule[member].power_w if member in move.schedule else 0.0
             for member in move.members
         ]
-        return policies.player(self.settings, outlook, last_powers, move.steady)
+        return policies.player(self.settings, view, last_powers, move.steady)

@@ -1,0 +1,97 @@
+"""What a sender's queues are worth under parallel updates, where prices travel seldom.
+
+Plain back-pressure moves a packet only once a queue has built up behind it. For flows of a given
+rate, a node therefore adds its distance from the destination to its price, so that a lone packet
+takes the shortest path, and weighs a queue by its wait, so that a light flow need not grow long.
+"""
+
+import math
+from collections.abc import Callable
+
+from sdrbed import Link, Radio
+from sdrbed_algorithms.power.agents.backpressure import BackPressure, Prices
+
+Heights = dict[int, tuple[int, int]]
+"""By commodity: a backlog, and the expected transmissions to the destination, in tenths."""
+
+_PACKETS_PER_TRANSMISSION = 4
+"""More than the backlog that goes unannounced, so that a stale one blocks nothing."""
+_WORST_LINK, _FARTHEST = 50.0, 100.0
+"""In transmissions. Without a path, distances count up to the second."""
+_FAILURES_TO_DOUBT = 20
+_DOUBT_SLOTS = 400
+
+
+class Demand:
+    def __init__(self, radio: Radio, pressure: BackPressure) -> None:
+        self.prices_beyond: dict[str, Prices] = {}
+        """By next hop."""
+        self._radio, self._pressure = radio, pressure
+        self._heard: dict[str, Heights] = {}
+        self._distances = dict.fromkeys(pressure.queues, 0.0)
+        self._success: dict[Link, float] = {}
+        self._failures: dict[Link, int] = {}
+        self._doubted_until: dict[Link, float] = {}
+
+    def hear(self, node: str, heights: Heights) -> None:
+        step, self._heard[node] = self._pressure.settings.step, heights
+        self.prices_beyond[node] = {
+            commodity: step * (backlog + _PACKETS_PER_TRANSMISSION * tenths / 10)
+            for commodity, (backlog, tenths) in heights.items()
+        }
+
+    def note_outcome(self, link: Link, acknowledged: bool) -> None:
+        """A receiver that has gone shows here long before its messages expire."""
+        failures = self._failures[link] = 0 if acknowledged else self._failures.get(link, 0) + 1
+        if failures >= _FAILURES_TO_DOUBT:
+            wait = _DOUBT_SLOTS * self._radio.network.frame_time
+            self._doubted_until[link] = self._radio.now() + wait
+        elif acknowledged and self._doubted_until:
+            self._doubted_until.pop(link, None)
+
+    def is_doubted(self, link: Link) -> bool:
+        return self._doubted_until.get(link, 0.0) > self._radio.now()
+
+    def update(self, links: list[Link], success_alone: Callable[[Link], float]) -> None:
+        """Finds this node's distances, from those of its next hops."""
+        self._success = {
+            link: max(0.0 if self.is_doubted(link) else success_alone(link), 1 / _WORST_LINK)
+            for link in links
+        }
+        distances = dict.fromkeys(self._distances, _FARTHEST)
+        for link, success in self._success.items():
+            heard = self._heard.get(link.receiver, {})
+            for commodity, traffic in self._pressure.traffic[link.name].items():
+                hop = 1.0 if traffic.queues[0].link else 1 / success
+                beyond = 0.0 if traffic.arrives else heard.get(commodity, (0, math.inf))[1] / 10
+                distances[commodity] = min(distances[commodity], hop + beyond)
+        for commodity, distance in distances.items():
+            self._distances[commodity] = 0.0 if self._pressure.is_elastic(commodity) else distance
+            self._pressure.bias[commodity] = _PACKETS_PER_TRANSMISSION * self._distances[commodity]
+
+    def heights(self) -> Heights:
+        backlogs = self._pressure.backlogs().items() if self._pressure.relays else ()
+        return {c: (backlog, round(10 * self._distances[c])) for c, backlog in backlogs}
+
+    def progress(self, link: Link, rate: float) -> float:
+        """The expected drop in price from one frame. It is greatest along the shortest path."""
+        drop, _ = self._pressure.best(link, rate, self.prices_beyond.get(link.receiver, {}))
+        return drop * self._success.get(link, 1.0)
+
+    def value(self, link: Link, rate: float) -> float:
+        """The drop in price, where a wait of some slots counts as a backlog of as many packets."""
+        drop, queues = self._pressure.best(link, rate, self.prices_beyond.get(link.receiver, {}))
+        if not queues or self._pressure.is_elastic(self._pressure.commodity(queues[0])):
+            return drop
+        wait = max(queue.waited() for queue in queues) / self._radio.network.frame_time
+        backlog = sum(queue.backlog() for queue in queues)
+        return drop * max(wait, backlog) / (backlog + _PACKETS_PER_TRANSMISSION)
+
+
+def differ(new: Heights, old: Heights) -> bool:
+    """Whether by enough to tell the earlier hops. Under half a transmission makes no loop."""
+    return new.keys() != old.keys() or any(
+        abs(backlog - old[c][0]) > 2 + math.sqrt(min(backlog, old[c][0]))
+        or abs(tenths - old[c][1]) >= 5
+        for c, (backlog, tenths) in new.items()
+    )
