@@ -71,6 +71,11 @@ class RelaySettings(AlgorithmSettings):
         0.95, "solve: stop once the optimum is proved to reach this share of the bound.", gt=0
     )
 
+    @property
+    def repeats(self) -> bool:
+        """Whether a direct link that is too weak to decode sends each frame twice."""
+        return self.policy != "fixed"
+
     def relay_names(self, nodes: Iterable[str], link_ends: Iterable[str]) -> list[str]:
         if self.relays is not None:
             return self.relays

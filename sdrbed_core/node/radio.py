@@ -162,7 +162,7 @@ class Radio:
     def forward(self, frame: Frame, power_w: float) -> None:
         """From `on_slot`: repeat, on its channel, a `relayed` frame overheard in the last slot.
 
-        The link's receiver combines both copies.
+        The link's receiver combines both copies. A sender may repeat its own frame in this way.
         """
 
     # The side channel

@@ -112,7 +112,7 @@ def test_each_channel_gets_the_fastest_rate_that_its_sinr_supports():
     data["channel"] |= {"noise": [f"{BUDGET_W / 6 / sinr} W" for sinr in sinrs]}
     summary = simulate(data, {"radio.sinr_threshold": phy.RATES[1].required_sinr})
     assert summary["flows"]["f1"]["delivered_pps"] == pytest.approx(200 * (1 + 2 + 3 + 4 + 6))
-    assert summary["links"]["l1"]["success"] == pytest.approx(5 / 6)
+    assert summary["links"]["l1"]["success"] == pytest.approx(10 / 11)  # the weakest repeats
     wary = {"radio.sinr_threshold": phy.RATES[1].required_sinr, "algorithm.rate_margin": "1.5 dB"}
     assert simulate(data, wary)["flows"]["f1"]["delivered_pps"] == pytest.approx(200 * 11)
 

@@ -10,6 +10,7 @@ from sdrbed_algorithms.relay.review import objective, review
 from sdrbed_core.plugins.theory import SolveOptions
 from sim_backend.packet import Simulation
 from tests.support.command import ROOT
+from tests.support.ordinary import harness
 from tests.support.relay import (
     BANDWIDTH,
     BUDGET_W,
@@ -185,3 +186,18 @@ def test_only_links_that_deliver_next_to_nothing_are_called_undecodable(distance
 
 def test_an_unfinished_search_is_not_steady():
     assert not run(contended(duration=0.3))["steady"]
+
+
+@pytest.mark.parametrize(("snr_db", "channels"), [(-3.3, 1), (-2.5, 3)])
+def test_a_link_below_the_modems_floor_delivers_by_repeating_on_one_channel(snr_db, channels):
+    """`snr_db` is that of the whole budget on one channel. The slowest rate needs 0 dB."""
+    distance = (BUDGET_W / NOISE_W / 10 ** (snr_db / 10)) ** 0.25
+    summary = run(network([([0, 0], [distance, 0])], channels=channels, restarts=1, duration=6))
+    delivered = summary["flows"]["f1"]["delivered_pps"]
+    assert delivered > 60  # of the 100 that frames sent twice allow
+    assert delivered == pytest.approx(summary["predicted"]["flows"]["f1"]["delivered_pps"], 0.1)
+
+
+def test_a_trace_of_power_on_an_abandoned_channel_is_no_part_of_the_optimums_success():
+    optimum = solve(build(harness.scenario("relay", 40)), QUICK)["optimum"]
+    assert [link["success"] > 0.95 for link in optimum["links"].values()] == [True, True]

@@ -1,16 +1,47 @@
-"""The modem rate for a channel, and the packets that a frame at that rate holds."""
+"""What the modem makes of an SINR. Shannon's formula has no floor, but the slowest rate has."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdrbed import Network, modem
-from sdrbed.modem import required_sinr
+from sdrbed.modem import frame_error, required_sinr
 from sdrbed_algorithms.shared.numbers import Floats
 
 PACKETS_PER_FRAME = tuple(round(2 * rate.bits_per_symbol) for rate in modem.RATES)
+_HOPELESS, _SLIGHT_POWER = 0.1, 0.01
+"""Shares of the SINR that the slowest rate needs, and of a link's power."""
+_CURVE_DB = np.arange(-6.0, 3.0, 0.1)
 
 
 def fastest_rates(network: Network, sinrs: Floats, margin: float) -> NDArray[np.intp]:
     """The slowest rate where an SINR supports none."""
     steps = [margin * required_sinr(network, rate) for rate in range(1, len(modem.RATES))]
     return np.searchsorted(steps, sinrs, side="right")
+
+
+class SlowestRate:
+    def __init__(self, network: Network) -> None:
+        self.needed = required_sinr(network, 0)
+        self._sinrs = self.needed * 10 ** (_CURVE_DB / 10)
+        self._errors = list(map(frame_error(network, 0), self._sinrs.tolist()))
+
+    def error(self, sinrs: Floats) -> Floats:
+        return np.interp(sinrs, self._sinrs, self._errors, 1.0, 0.0)
+
+    def used(self, sinrs: Floats, powers_w: Floats) -> NDArray[np.bool_]:
+        """By channel: whether to send frames. `sinrs` are indexed [slot, channel].
+
+        A search leaves traces of power on channels that it has given up.
+        """
+        trace = (powers_w < _SLIGHT_POWER * powers_w.sum()) & (
+            sinrs.max(0) < _HOPELESS * self.needed
+        )
+        return (powers_w > 0) & ~trace
+
+    def repeated(self, sinrs: Floats) -> NDArray[np.bool_]:
+        """By channel: whether a direct link gets more from one frame twice than from two frames.
+
+        Its destination combines the copies, as it does a relay's, which gains 3 dB.
+        """
+        apart = (1 - self.error(sinrs)).sum(0)
+        return np.less(apart, np.maximum(1 - self.error(sinrs.sum(0)), 0.5))

@@ -8,9 +8,10 @@ cdef class Transmitter:
     cdef readonly object link
     cdef RadioType _radio
     cdef list _bursts, _due, _queues
+    cdef dict _to_repeat
     cdef double _capacity_bps, _capacity_sum
     cdef Py_ssize_t _slots, _turn
-    cdef object _roster, _state, _rivals, _due_rivals
+    cdef object _roster, _slowest, _state, _rivals, _due_rivals
 
     @cython.locals(frame=FrameType)
     cpdef send(self, slot, pairs)

@@ -6,9 +6,10 @@ import numpy as np
 
 from sdrbed import Frame, Link, Packet, Radio, State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths, bits_per_second
-from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
+from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, SlowestRate, fastest_rates
 from sdrbed_algorithms.relay.agents.responses import within
 from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Pairs, Rivals, Roster
+from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
 
@@ -17,6 +18,8 @@ class Burst(NamedTuple):
     power_w: float
     rate: int
     relayed: bool
+    repeated: bool
+    """By the source itself, in the second slot."""
 
 
 class Transmitter:
@@ -31,6 +34,9 @@ class Transmitter:
             for flow, queue in radio.queues.items()
             if link.name in radio.network.flows[flow].links
         ]
+        self._slowest = SlowestRate(radio.network)
+        self._to_repeat: dict[int, list[Frame]] = {}
+        """By pair of slots."""
         self._turn = 0
         self._bursts: list[list[Burst]] = [[], []]
         """For the first slot of a pair, and for the second."""
@@ -46,7 +52,7 @@ class Transmitter:
         row: int,
         relay: str | None,
         powers: Floats,
-        margin: float,
+        settings: RelaySettings,
         rivals: Rivals = NO_RIVALS,
     ) -> None:
         """From the next pair of slots on. `row` is the relay's in `paths`, or `DIRECT`.
@@ -59,14 +65,17 @@ class Transmitter:
         if paths is not None:
             capacity = float(paths.hops()[row].capacity(powers))
             sinrs = paths.frame_sinrs(row, powers)
-        rates = fastest_rates(network, sinrs, margin).tolist()
+        rates = fastest_rates(network, sinrs, settings.rate_margin).tolist()
+        used, twice = self._slowest.used(sinrs, powers[0]).tolist(), [False] * network.channels
+        if paths is not None and row == DIRECT and settings.repeats:
+            twice = self._slowest.repeated(sinrs).tolist()
         source_w, relay_w = powers.tolist()
         self._due, self._due_rivals = [[], []], rivals
         for slot, by_channel in enumerate(sinrs.tolist()):
             self._due[slot] = [
-                Burst(channel, source_w[channel], rates[slot][channel], relay_w[channel] > 0)
-                for channel in sorted(range(len(source_w)), key=lambda c: -by_channel[c])
-                if source_w[channel]
+                Burst(c, source_w[c], rates[slot][c], relay_w[c] > 0 or twice[c], twice[c])
+                for c in sorted(range(len(source_w)), key=lambda c: -by_channel[c])
+                if used[c] and not (slot and twice[c])
             ]
         airtime = self._roster.airtime(self.link.index, rivals)
         self._capacity_bps = bits_per_second(capacity, network.bandwidth) * airtime
@@ -88,13 +97,19 @@ class Transmitter:
         if not self._roster.sends(self.link.index, pair, self._rivals):
             return False
         sent = False
-        for channel, power_w, rate, relayed in self._bursts[half]:
+        if half and self._to_repeat:
+            for frame in self._to_repeat.pop(pair, ()):
+                self._radio.forward(frame, frame.power_w or 0.0)
+                sent = True
+        for channel, power_w, rate, relayed, repeated in self._bursts[half]:
             packets = self._take(PACKETS_PER_FRAME[rate])
             if not packets:
                 break
             frame = Frame(self.link, packets, channel, power_w)  # keywords are slow
             frame.rate, frame.relayed = rate, relayed
             self._radio.send(frame)
+            if repeated:
+                self._to_repeat.setdefault(pair, []).append(frame)
             sent = True
         return sent
 

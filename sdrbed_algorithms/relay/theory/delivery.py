@@ -9,7 +9,7 @@ import numpy as np
 from sdrbed import Point, Scenario, modem
 from sdrbed.modem import frame_error
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
-from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, fastest_rates
+from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, SlowestRate, fastest_rates
 from sdrbed_algorithms.relay.agents.roster import Ints
 from sdrbed_algorithms.relay.checks import settings_of
 from sdrbed_algorithms.relay.theory.problem import Allocation, Problem
@@ -39,7 +39,7 @@ def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Po
     if scenario.channel.fading is None and not in_turns:
         margin = settings_of(scenario).rate_margin
         rates = [fastest_rates(problem.network, each, margin) for each in sinrs]
-        _add_packets(point, scenario, problem, allocation, rates)
+        _add_packets(point, scenario, problem, allocation, sinrs, rates)
     return point
 
 
@@ -58,9 +58,15 @@ def _paths_in_use(problem: Problem, options: Ints, powers: Floats) -> list[Paths
 
 
 def _add_packets(
-    point: Point, scenario: Scenario, problem: Problem, allocation: Allocation, rates: list[Ints]
+    point: Point,
+    scenario: Scenario,
+    problem: Problem,
+    allocation: Allocation,
+    planned: list[Floats],
+    rates: list[Ints],
 ) -> None:
-    network, options = problem.network, allocation.options
+    """`planned` are the SINRs that each link expects, and `rates` follow from them."""
+    network, options, slowest = problem.network, allocation.options, SlowestRate(problem.network)
     errors = [frame_error(network, rate) for rate in range(len(modem.RATES))]
 
     def success(link: int, sinrs: Floats) -> Floats:
@@ -76,14 +82,18 @@ def _add_packets(
     for link, (name, entry) in enumerate(point.links.items()):
         powers = allocation.powers[link]
         decoded = _decoded(paths[link], min(options[link], _RELAY), powers, partial(success, link))
-        used = powers[0] > 0
-        packets = (decoded * np.take(PACKETS_PER_FRAME, rates[link]))[:, used].sum()
+        sends = np.tile(slowest.used(planned[link], powers[0]), (len(decoded), 1))
+        if options[link] == DIRECT and settings_of(scenario).repeats:
+            twice, sinrs = slowest.repeated(planned[link]), paths[link].frame_sinrs(DIRECT, powers)
+            decoded[0, twice] = success(link, sinrs + sinrs[::-1])[0, twice]
+            sends[1, twice] = False
+        packets = (decoded * np.take(PACKETS_PER_FRAME, rates[link]))[sends].sum()
         # A packet whose acknowledgement is lost is sent again.
         service_pps = packets / (2 * network.frame_time) * (1 - network.control_loss)
         flows = [flow.name for flow in network.flows.values() if name in flow.links]
         demands = {flow: scenario.flows[flow].rate for flow in flows}
-        if "saturated" in demands.values() and used.any():
-            entry["success"] = decoded[:, used].mean()
+        if "saturated" in demands.values() and sends.any():
+            entry["success"] = decoded[sends].mean()
         point.flows |= _shared(service_pps, demands)
 
 

@@ -20,7 +20,7 @@ _MOST_EXTRA_ROUNDS = 100
 def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
     roster, links = problem.roster, len(problem.links)
     sources = [
-        Source(roster, link, budget_w, problem.channels, problem.network.seed, settings)
+        Source(roster, link, budget_w, problem.network, settings)
         for link, budget_w in enumerate(problem.budgets_w[:links].tolist())
     ]
     receivers = [Receiver(roster, n, problem.budgets_w) for n in range(len(roster.receivers))]

@@ -5,12 +5,16 @@ import statistics
 
 TESTED = (3, 4)
 BOUNDS = {
+    "Deliveries over `direct_equal`'s, geometric mean": (0.95, math.inf),
+    "Share of flows that deliver nothing": (0, 0),
     "Objective over predicted": (0.9, 1.1),
     "Objective over the optimum": (0.88, 1.05),
     "Objective over `direct_equal`": (0.99, math.inf),
     "Slots until settled": (0, 1500),
 }
 FRAME_TIME = 0.005
+_FEW_PPS = 10
+"""Added to each flow's rate, so that a flow without any still has a ratio."""
 
 
 def draw(random):
@@ -64,7 +68,11 @@ def figures(run):
     baseline = [link["state"]["capacity_bps"] for link in equal["links"].values()]
     settled = [link["state"]["settled_s"] for link in default["links"].values()]
     objective = default["objective"]
+    ours, theirs = ([f["delivered_pps"] for f in s["flows"].values()] for s in (default, equal))
+    ratios = [(a + _FEW_PPS) / (b + _FEW_PPS) for a, b in zip(ours, theirs, strict=True)]
     return {
+        "Deliveries over `direct_equal`'s, geometric mean": statistics.geometric_mean(ratios),
+        "Share of flows that deliver nothing": ours.count(0) / len(ours),
         "Objective over predicted": objective / default["predicted"]["objective"],
         "Objective over the optimum": objective / default["optimum"]["objective"],
         "Objective over `direct_equal`": objective / statistics.geometric_mean(baseline),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
 from sdrbed_algorithms.relay.agents.priced.messages import PriceReport
+from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.responses import priced_response, within
 from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
 from sdrbed_algorithms.shared.numbers import Floats
@@ -20,6 +21,11 @@ _REVIVED = 1e-3
 _STEPS = 24
 _MOVED = 0.1
 _MOVED_TAX = 0.02
+_UNDECODED = 0.15
+"""The ln(capacity) that a link gives up so that its frames decode. At a low SINR the formula
+favours an even spread of power, even where that leaves every channel below the modem's floor."""
+_GATHERED = np.array([0.15, 0.3, 0.5, 0.75, 1.0])
+"""How far such a link tries moving its powers towards the whole budget on one channel."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class View:
     rivals: list[Rivals]
     time_costs: Floats
     """What this link and the relay's hosts lose of ln(capacity) by taking turns."""
+    slowest: SlowestRate
 
     @classmethod
     def of(
@@ -47,6 +54,7 @@ class View:
         option: int,
         budget_w: float,
         reports: dict[int, PriceReport],
+        slowest: SlowestRate,
     ) -> "View":
         destination = reports[link]
         senders = link, roster.number(option) if option != DIRECT else -1
@@ -83,11 +91,12 @@ class View:
         taxes[1:] /= 2
         paths = Paths(table[:, 2], from_relays, table[:, :2].swapaxes(0, 1), there_w)
         both = np.array([[budget_w] * len(budgets), budgets]).T[..., None]
-        return cls(options, paths, paths.hops(), taxes, both, np.array(rents), rivals, time_costs)
+        hops = paths.hops()
+        return cls(options, paths, hops, taxes, both, np.array(rents), rivals, time_costs, slowest)
 
     def value(self, row: int, powers: Floats) -> float:
         costs = (self.taxes[row] * powers).sum() + self.time_costs[row]
-        return float(np.log(self.hops[row].capacity(powers)) - costs)
+        return float(np.log(worth(self.hops[row], powers, self.slowest)) - costs)
 
     def differs(self, other: "View") -> bool:
         """By enough that the link's best answer may be another."""
@@ -101,6 +110,36 @@ class View:
     def _levels(self) -> Floats:
         hops, costs = self.hops, self.taxes * self.budgets + _MOVED_TAX / _MOVED
         return np.array([hops.to_relay, hops.direct, hops.from_relay, costs[:, 0], costs[:, 1]])
+
+
+def _undecoded(hops: Hops, powers: Floats, slowest: SlowestRate) -> Floats:
+    """The share of the frames lost on the best channel, where a direct link sends each twice."""
+    at_relay, at_destination = hops.sinrs(powers)
+    sinrs = np.where(hops.relayed, np.minimum(at_relay, at_destination), 2 * at_destination)
+    return slowest.error(sinrs.max(-1))
+
+
+def worth(hops: Hops, powers: Floats, slowest: SlowestRate) -> Floats:
+    """The capacity, marked down where frames are lost even at the slowest rate."""
+    marked: Floats = hops.capacity(powers) * np.exp(-_UNDECODED * _undecoded(hops, powers, slowest))
+    return marked
+
+
+def _gathered(
+    hops: Hops, powers: Floats, taxes: Floats, budgets: Floats, slowest: SlowestRate
+) -> Floats:
+    """By row: `powers`, or more of the budget on one channel if decoding there is worth it."""
+    channels = powers.shape[-1]
+    on_one = np.eye(channels)[:, None, None, :] * budgets
+    on_one[..., 1, :] *= hops.relayed
+    moved = powers + _GATHERED[:, None, None, None, None] * (on_one - powers)
+    tried = np.concatenate([powers[None], moved.reshape(-1, *powers.shape)])
+    values = np.log(worth(hops, tried, slowest)) - (taxes * tried).sum((-1, -2))
+    errors = _undecoded(hops, tried, slowest)
+    values[1:][errors[1:] > errors[0] - 0.1] = -np.inf
+    values -= 1e-5 * np.arange(len(tried))[:, None]  # so that rounding breaks no ties
+    best: Floats = tried[values.argmax(0), np.arange(len(powers))]
+    return best
 
 
 def _charges(
@@ -173,7 +212,10 @@ def answer(questions: list[Question]) -> list[Answer]:
     by_channel = hops.by_channel(powers)
     powers *= (by_channel > _NEGLIGIBLE * by_channel.sum(-1, keepdims=True))[:, None]
     powers[:, 1] *= hops.relayed
-    values = np.log(hops.capacity(powers)) - (taxes * powers).sum((1, 2))
+    slowest = questions[0].view.slowest
+    if weak := np.flatnonzero(_undecoded(hops, powers, slowest) > 0.1).tolist():
+        powers[weak] = _gathered(hops[weak], powers[weak], taxes[weak], budgets[weak], slowest)
+    values = np.log(worth(hops, powers, slowest)) - (taxes * powers).sum((1, 2))
     values -= np.concatenate([view.time_costs[rows] for _, view, rows in parts])
     edges = np.cumsum([0] + [len(each.rows) for each in questions]).tolist()
     return [Answer(powers[a:b], values[a:b]) for a, b in pairwise(edges)]

@@ -102,8 +102,8 @@ class Rounds(Protocol):
             self._measures_from = slot + unannounced
         self._sources = {
             each.link.index: Source(
-                node.roster, each.link.index, radio.node.max_power_w, network.channels,
-                network.seed, node.settings, slot // (2 * step_slots),
+                node.roster, each.link.index, radio.node.max_power_w, network, node.settings,
+                slot // (2 * step_slots),
             )
             for each in node.transmitters
         }  # fmt: skip
@@ -260,7 +260,7 @@ class Rounds(Protocol):
         source, node = self._sources[transmitter.link.index], self._node
         row, paths = source.row, source.view.paths if source.view else None
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
-        transmitter.use(paths, row, relay, source.powers, node.settings.rate_margin, source.rivals)
+        transmitter.use(paths, row, relay, source.powers, node.settings, source.rivals)
 
     def _has_waited(self) -> bool:
         """For long enough that a node which has not been heard is not there."""

@@ -5,10 +5,10 @@ from random import Random
 
 import numpy as np
 
-from sdrbed import random_stream
+from sdrbed import Network, random_stream
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
-from sdrbed_algorithms.relay.agents.priced.reply import Answer, Question, View
+from sdrbed_algorithms.relay.agents.priced.reply import Answer, Question, View, worth
 from sdrbed_algorithms.relay.agents.priced.schedule import (
     FOLLOWING,
     FOLLOWING_ROUNDS,
@@ -19,6 +19,7 @@ from sdrbed_algorithms.relay.agents.priced.schedule import (
     may_move,
     schedule,
 )
+from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.responses import random_split
 from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
 from sdrbed_algorithms.relay.settings import RelaySettings
@@ -44,18 +45,18 @@ class Source:
         roster: Roster,
         link: int,
         budget_w: float,
-        channels: int,
-        seed: int,
+        network: Network,
         settings: RelaySettings,
         round_: int = 0,
     ) -> None:
         self.link = link
+        channels, self._slowest = network.channels, SlowestRate(network)
         self.began = self._round = round_
         self.view: View | None = None
         self.moved_in = 0
         """The last round that was part of a search, or changed the link's relay or powers."""
         self.option, self.powers = DIRECT, np.zeros((2, channels))
-        self._roster, self._budget_w, self._seed = roster, budget_w, seed
+        self._roster, self._budget_w, self._seed = roster, budget_w, network.seed
         self._small = len(roster.links) <= SMALL
         self._steps = schedule(len(roster.links), settings.restarts)
         self.step = self._steps[0]
@@ -108,7 +109,9 @@ class Source:
         was_cut = self.view is None
         self.view = None
         if self.link in reports:
-            self.view = View.of(self._roster, self.link, self.option, self._budget_w, reports)
+            self.view = View.of(
+                self._roster, self.link, self.option, self._budget_w, reports, self._slowest
+            )
             if was_cut:
                 self.search_from(round_)
             elif not self._small:  # it answers prices afresh, from where it is
@@ -130,7 +133,7 @@ class Source:
         if step is not SETTLED:
             self.moved_in = self._round
         if step.action == "score":
-            capacity = view.hops[self.row].capacity(self.powers) if view else TINY
+            capacity = worth(view.hops[self.row], self.powers, self._slowest) if view else TINY
             if rivals := self.rivals:
                 roster = self._roster
                 capacity *= roster.airtime(self.link, rivals) / roster.airtimes[self.link]

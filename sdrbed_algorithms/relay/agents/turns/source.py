@@ -67,8 +67,7 @@ class Source(Peer):
         option = plan.option if offer and offer.holder == self.number else DIRECT
         relay = None if option == DIRECT else self.roster.relays[option - 1]
         self._relay_price = offer.price if offer and relay else 0.0
-        margin = self.node.settings.rate_margin
-        self._transmitter.use(self._paths(reports), option, relay, plan.powers, margin)
+        self._transmitter.use(self._paths(reports), option, relay, plan.powers, self.node.settings)
 
     def on_slot_end(self, slot: int) -> None:
         if slot % HEARTBEAT_SLOTS == HEARTBEAT_SLOTS - 1:
