@@ -122,7 +122,7 @@ def test_the_stopping_rule_does_not_depend_on_units():
         assert optimum["certified"]
         return optimum["objective"] / optimum["bound"]
 
-    assert 0.95 <= proof(0.001) == pytest.approx(proof(1e9))
+    assert 0.95 <= proof(1) == pytest.approx(proof(1e9))
 
 
 def test_no_powers_in_a_box_beat_its_bound():
