@@ -1,5 +1,6 @@
 """All that an algorithm is built from. The built-in families use nothing else."""
 
+from sdrbed_core.config.file_setting import File
 from sdrbed_core.config.settings import (
     OTHER_LINKS,
     AlgorithmSettings,
@@ -48,6 +49,7 @@ __all__ = [
     "Count",
     "Duration",
     "Fading",
+    "File",
     "Flow",
     "FlowQueue",
     "FlowRate",

@@ -200,6 +200,7 @@ def setting(default: Any, description: str, *, live: bool = False, **limits: Any
     A live setting may change during a run. `limits` are pydantic's, such as `gt` and `le`.
     """
     extra: dict[str, Any] | None = {"live": True} if live else None
+    limits.setdefault("validate_default", isinstance(default, str))  # such as a file's name
     return Field(default, description=description, json_schema_extra=extra, **limits)
 
 

@@ -12,6 +12,9 @@ from pathlib import Path
 Digests = dict[str, str]
 """By module or package."""
 
+IN_MEMORY = "memory"
+"""The entry of a registered algorithm, which has no file to compare."""
+
 _RUN_BY_NODES = (
     "flowgraphs",
     "node_daemon",
@@ -21,6 +24,7 @@ _RUN_BY_NODES = (
     "sim_backend",
 )
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+_NOT_PLUGINS = {*sys.stdlib_module_names, *_RUN_BY_NODES, "controller"}
 
 
 @cache
@@ -39,14 +43,18 @@ def plugin_digests(file: Path | None, modules: Iterable[str]) -> Digests:
     own = {name.partition(".")[0] for name in modules}
     found = {"": _digest([file])} if file else {}
     wanted = own | (_imports([file]) if file else set())
-    seen = {*sys.stdlib_module_names, *_RUN_BY_NODES, "controller"}
+    seen = set(_NOT_PLUGINS)
     while wanted := wanted - seen:
         seen.add(name := min(wanted))
         place = _locate(name)
-        if place and (name in own or not _LIBRARY_FOLDERS & set(place.parts)):
+        if place and (name in own or not is_library(name, place)):
             found[name] = _digest(files := _sources(place))
             wanted |= _imports(files)
     return found
+
+
+def is_library(package: str, place: Path) -> bool:
+    return package in _NOT_PLUGINS or bool(_LIBRARY_FOLDERS & set(place.parts))
 
 
 def differing(ours: Digests, theirs: Digests) -> list[str]:
@@ -54,8 +62,10 @@ def differing(ours: Digests, theirs: Digests) -> list[str]:
 
     With nothing in common, one side has a file and the other a package: the file is its module.
     """
+    if (IN_MEMORY in ours) != (IN_MEMORY in theirs):
+        ours, theirs = ({k: d[k] for k in d.keys() - {IN_MEMORY}} for d in (ours, theirs))
     common = sorted(ours.keys() & theirs.keys())
-    if not common and ours and not set(ours.values()) & set(theirs.values()):
+    if not common and ours and theirs and not set(ours.values()) & set(theirs.values()):
         return sorted(ours)
     return [name for name in common if ours[name] != theirs[name]]
 

@@ -54,9 +54,8 @@ def find_algorithm(word: str) -> Algorithm:
 
 
 def plugin_code(name: str) -> Digests:
-    """Empty for a built-in algorithm, and for one that children copy from this process's memory."""
-    algorithm, digests = unpackaged.digests.get(name, (None, {}))
-    return digests if algorithm is _loaded.get(name) else {}
+    """Empty for a built-in algorithm, and for one that this process has not loaded."""
+    return unpackaged.code_of(_loaded[name]) if name in _loaded else {}
 
 
 def _entry_point(name: str) -> EntryPoint:

@@ -19,7 +19,8 @@ from pathlib import Path
 
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.plugins.algorithm import Algorithm
-from sdrbed_core.plugins.digests import Digests, plugin_digests
+from sdrbed_core.plugins.digests import IN_MEMORY, Digests, plugin_digests
+from sdrbed_core.plugins.fingerprint import Fingerprint
 
 _VARIABLE = "SDRBED_PARENT_ALGORITHMS"
 _MODULE_PREFIX = "sdrbed_plugin_"
@@ -67,6 +68,21 @@ def note_code(algorithm: Algorithm, file: Path | None, *modules: str) -> None:
     digests[algorithm.name] = algorithm, plugin_digests(file, own)
 
 
+def code_of(algorithm: Algorithm) -> Digests:
+    """A registered algorithm is looked at each time, as a notebook may change what it uses."""
+    noted, found = digests.get(algorithm.name, (None, {}))
+    if noted is algorithm:
+        return found
+    if registered.get(algorithm.name) is not algorithm:
+        return {}
+    fingerprint = Fingerprint(algorithm)
+    return _with_modules(fingerprint.digest, fingerprint.modules)
+
+
+def _with_modules(in_memory: str, modules: set[str]) -> Digests:
+    return {IN_MEMORY: in_memory} | plugin_digests(None, modules)
+
+
 @contextmanager
 def shared_with_children() -> Iterator[None]:
     """Processes started in here, and theirs, can find what this one has registered."""
@@ -92,7 +108,8 @@ def _place(algorithm: Algorithm, stack: ExitStack) -> tuple[str, str]:
     import cloudpickle
 
     try:
-        data = pickle.dumps((sys.path, cloudpickle.dumps(algorithm)))
+        code = Fingerprint(algorithm)
+        data = pickle.dumps((sys.path, code.digest, code.modules, cloudpickle.dumps(algorithm)))
     except Exception as error:  # it matters only if a child asks for this one
         return "error", f"{algorithm.name} cannot be copied to another process: {error}"
     memory = stack.enter_context(os.fdopen(os.memfd_create("algorithm"), "wb", buffering=0))
@@ -105,9 +122,10 @@ def _fetch(kind: str, place: str) -> Algorithm:
         raise ScenarioProblem("algorithm.name", f"{place}; put it in a file for --plugin")
     if kind == "file":
         return from_file(Path(place))
-    folders, data = pickle.loads(Path(place).read_bytes())
+    folders, in_memory, modules, data = pickle.loads(Path(place).read_bytes())
     _extend_path(folders)
     algorithm: Algorithm = pickle.loads(data)
+    digests[algorithm.name] = algorithm, _with_modules(in_memory, modules)
     return algorithm
 
 

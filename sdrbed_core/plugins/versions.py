@@ -9,7 +9,8 @@ from msgspec import Struct
 from sdrbed_core.plugins.digests import Digests, describe, described, differing, own_digest
 from sdrbed_core.plugins.registry import plugin_code
 
-_PLUGIN = "plug-in "
+PLUGIN = "plug-in "
+OWN_SOURCE = "sdrbed source"
 
 
 class Code(Struct, frozen=True):
@@ -28,8 +29,8 @@ class Code(Struct, frozen=True):
         return cls(own_digest(), plugins, versions)
 
     def as_versions(self) -> dict[str, str]:
-        plugins = {f"{_PLUGIN}{name}": describe(each) for name, each in self.plugins.items()}
-        return self.versions | {"sdrbed source": self.sdrbed} | plugins
+        plugins = {f"{PLUGIN}{name}": describe(each) for name, each in self.plugins.items()}
+        return self.versions | {OWN_SOURCE: self.sdrbed} | plugins
 
     def plugin_mismatch(self, theirs: dict[str, Digests]) -> str | None:
         """Completes "... has"."""
@@ -51,9 +52,9 @@ class Code(Struct, frozen=True):
 def other_plugin(versions: dict[str, str]) -> str | None:
     """How a stored run's plug-ins differ from those that this process has loaded."""
     stored = {
-        key.removeprefix(_PLUGIN): described(text)
+        key.removeprefix(PLUGIN): described(text)
         for key, text in versions.items()
-        if key.startswith(_PLUGIN)
+        if key.startswith(PLUGIN)
     }
     return Code(plugins={name: plugin_code(name) for name in stored}).plugin_mismatch(stored)
 

@@ -101,7 +101,9 @@ def _resolve(
         data, own_sections = _without_node_algorithms(data)
         scenario = Scenario.model_validate(data | placeholder, context=names)
         check_sizes(scenario)
-    scenario = _with_algorithms(scenario, data["algorithm"], own_sections, names, document)
+    scenario = _with_algorithms(
+        scenario, data["algorithm"], own_sections, names | {"folder": folder}, document
+    )
     with document.blamed():
         for key in removed:
             own = key[0] == "algorithm"
