@@ -1,7 +1,7 @@
-"""CPU time of whole `sdrbed run` commands for the default policies, beside the first release.
+"""CPU time of whole `sdrbed run` commands for the default policies.
 
-The release is checked out from git, and takes turns with this tree, because a shared machine's
-speed comes and goes.
+With --beside, a revision is checked out from git, and takes turns with this tree, because a shared
+machine's speed comes and goes.
 """
 
 import argparse
@@ -19,7 +19,6 @@ sys.path.insert(0, str(ROOT))
 from tests.support.power import mesh, scattered
 from tests.support.relay import ordinary
 
-RELEASE = "7aeb05b"
 SLOW_MESSAGES = {"control": {"delay": "20 ms"}}
 BRIEF = {"duration": 2, "warmup": 1}
 ROUTED = mesh(2, 7, flows=4, seed=3) | SLOW_MESSAGES
@@ -32,7 +31,6 @@ def threshold(links):
 
 
 def power(links):
-    """Messages are instant, since with slow ones the release hardly sends a frame."""
     return scattered(links, 1) | {"duration": 14, "warmup": 8}
 
 
@@ -51,11 +49,11 @@ FAMILIES = {
     "power": (power, 50),
     "relay": (relay, 20),
 }
-"""With the links at which each is set beside the release."""
+"""With the links at which each is timed."""
 
 
-def check_out(folder):
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def check_out(revision, folder):
+    archive = subprocess.check_output(["git", "archive", revision], cwd=ROOT)
     subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
     prepare(folder)
 
@@ -66,14 +64,14 @@ def medians(runs, repeats):
     return map(statistics.median, zip(*turns, strict=True))
 
 
-def beside_release(families, repeats):
-    print("\n| Default policy | CPU-seconds | The release's | Ratio |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as release:
-        check_out(release)
+def beside(revision, families, repeats):
+    print(f"\n| Default policy | CPU-seconds | At {revision} | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as other:
+        check_out(revision, other)
         for name in families:
             scenario, links = FAMILIES[name]
             data = scenario(links)
-            before, now = medians([(data, release), (data, ROOT)], repeats)
+            before, now = medians([(data, other), (data, ROOT)], repeats)
             row = f"`{name}`, {links} links, {data['duration']} s"
             print(f"| {row} | {now:.1f} | {before:.1f} | {now / before:.2f} |", flush=True)
 
@@ -89,13 +87,15 @@ def by_size(families):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(FAMILIES), help="all by default")
-    parser.add_argument("--repeats", type=int, default=5, help="of each run beside the release")
+    parser.add_argument("--repeats", type=int, default=5, help="of each run")
+    parser.add_argument("--beside", metavar="REVISION", help="to compare with")
     options = parser.parse_args()
     if unknown := set(options.families) - set(FAMILIES):
         parser.error(f"{', '.join(sorted(unknown))}: expected some of {', '.join(FAMILIES)}")
     prepare()
     say_build()
-    beside_release(options.families, options.repeats)
+    if options.beside:
+        beside(options.beside, options.families, options.repeats)
     if "power" in options.families:
         (seconds,) = medians([(ROUTED, ROOT)], options.repeats)
         each = seconds / ROUTED["duration"]
