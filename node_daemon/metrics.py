@@ -24,6 +24,7 @@ class _JobTotals:
         self.flows: dict[str, FlowTotals] = defaultdict(FlowTotals)
         self.counts: dict[str, Counter[str]] = defaultdict(Counter)
         self.radiated_j: dict[str, float] = defaultdict(float)
+        self.control_airtime_s: dict[str, float] = defaultdict(float)
         self.latest: dict[str, Sample] = {}
         self.time = 0.0
 
@@ -34,6 +35,7 @@ class _JobTotals:
             self.flows[name].add(flow)
         self.counts[sample.node].update(sample.counts)
         self.radiated_j[sample.node] += sample.radiated_j
+        self.control_airtime_s[sample.node] += sample.control_airtime_s or 0.0
         self.latest[sample.node], self.time = sample, sample.end
 
 

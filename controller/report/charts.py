@@ -16,8 +16,8 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocat
 from numpy.typing import ArrayLike
 
 from controller.report.page import Chart, Key, Mark
-from controller.report.quantities import Quantity
 from controller.runs.headline import number_text
+from controller.runs.quantities import Quantity
 from sdrbed_core.node.radio import Floats
 
 # Okabe and Ito's colours for colour-blind readers, with the yellow darkened, and three more.

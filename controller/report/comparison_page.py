@@ -9,10 +9,10 @@ from controller.report.network_map import network_map
 from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.output import distinct_names
 from controller.report.page import Chart, Key, Page, Part, listing, table
-from controller.report.quantities import column_heading, quantity
 from controller.report.run_data import RunData
+from controller.runs.notes import split_notes
+from controller.runs.quantities import column_heading, quantity
 from controller.runs.series import flatten
-from controller.runs.trust import split_notes
 from sdrbed_core.metrics.totals import FlowTotals
 
 Runs = dict[str, RunData]
@@ -24,7 +24,7 @@ def comparison_page(listed: list[RunData]) -> Page:
     runs = dict(zip(distinct_names([run.folder for run in listed]), listed, strict=True))
     keys = charts.keys(runs)
     delays = {name: FlowTotals.of(run.flow_totals.values()) for name, run in runs.items()}
-    notes = {name: split_notes(run.summary["notes"]) for name, run in runs.items()}
+    notes = {name: split_notes(run.summary) for name, run in runs.items()}
     accounts = {name: _account(run) for name, run in runs.items()}
     return Page(
         title=f"{len(runs)} runs compared",

@@ -19,9 +19,9 @@ from matplotlib.ticker import FuncFormatter
 
 from controller.report import charts
 from controller.report.page import Key
-from controller.report.quantities import Quantity
 from controller.runs.derived_files import replacing
 from controller.runs.headline import number_text
+from controller.runs.quantities import Quantity
 from sdrbed_core.config.units import Dimension
 from sdrbed_core.errors import BadInput
 

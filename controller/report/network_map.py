@@ -24,7 +24,7 @@ _LINK, _OUTSIDE, _HELPER, _WORST = COLORS[:4]
 
 
 def network_map(run: RunData, title: str = "Network") -> Chart:
-    paths = run.stored.facts.get("paths", {})
+    paths = run.stored.facts["paths"]
     layout = lay_out(run.scenario, paths)
     large = len(layout.names) > _SMALL
     axes = new_axes(Figure((8.6, 6.2)) if large else None)

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 
 from controller.report import charts
 from controller.report.page import Chart, Key
-from controller.report.quantities import Quantity
-from sdrbed_core.metrics.delays import FINE_BOUNDS_S
-from sdrbed_core.metrics.samples import DELAY_BOUNDS_S
+from controller.runs.quantities import Quantity
+from sdrbed_core.metrics.delays import BOUNDS_S
 from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, ratio
 
 DELAYS_INTRO = "Delays are of packets delivered after the warm-up; losses cover the whole run."
 DELAY = Quantity("Delay", "s")
 DELAY_SHARE = Quantity("Share of delivered packets")
+_MARGIN = 4
 
 
 def delay_chart(
@@ -35,22 +35,15 @@ def draw_delays(
     marked: bool = False,
 ) -> list[Key]:
     """Cumulative shares, which are exact at the histogram's edges."""
-    # Runs from earlier releases have only the coarse histogram.
-    fine = all(sum(each.fine_delays.values()) == each.delivered for each in flows.values())
-    edges = FINE_BOUNDS_S if fine else DELAY_BOUNDS_S
-    counts = np.zeros((len(flows), len(edges) + 1))
+    counts = np.zeros((len(flows), len(BOUNDS_S) + 1))
     for row, totals in zip(counts, flows.values(), strict=True):
-        histogram = totals.fine_delays if fine else dict(enumerate(totals.delays))
-        row[list(histogram)] = list(histogram.values())
-    used, margin = np.flatnonzero(counts.sum(axis=0)), 4 if fine else 1
-    shown = slice(max(min(used[0], len(edges) - 1) - margin, 0), max(used[-1], 1) + margin)
+        row[list(totals.delays)] = list(totals.delays.values())
+    used = np.flatnonzero(counts.sum(axis=0))
+    shown = slice(max(used[0] - _MARGIN, 0), used[-1] + _MARGIN)
     with np.errstate(invalid="ignore"):
         shares = counts.cumsum(axis=1)[:, :-1] / counts.sum(axis=1, keepdims=True)
     lines = dict(zip(flows, shares[:, shown], strict=True))
-    legend = charts.draw_lines(axes, edges[shown], lines, kind, worst, marked)
-    if not fine:
-        for line in axes.lines:
-            line.set(marker=line.get_marker() if marked else ".", markevery=None)
+    legend = charts.draw_lines(axes, BOUNDS_S[shown], lines, kind, worst, marked)
     axes.set_ylim(-0.02, 1.02)
     charts.rescale(axes.xaxis, "log")
     charts.label_axis(axes.xaxis, DELAY)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.report.page import Key
-from controller.report.quantities import Quantity, quantity, split_column
+from controller.runs.quantities import Quantity, quantity, split_column
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
 

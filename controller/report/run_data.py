@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from controller.report.quantities import LIST_MARK
 from controller.runs import series
 from controller.runs.headline import headline, is_number
+from controller.runs.quantities import LIST_MARK
 from controller.runs.store import StoredRun
 from controller.runs.summary import Totals
-from controller.runs.trust import ranked_flows, ranked_links
+from controller.runs.trust import ranked_links
 from sdrbed_core.metrics.totals import FlowTotals
 from sdrbed_core.node.radio import Floats
 
@@ -103,7 +103,7 @@ class RunData:
             values = {n: e[field] for n, e in entries.items() if e.get(field) is not None}
             ranked = sorted(values, key=lambda name: sign * values[name])
         else:
-            ranked = (ranked_flows if kind == "flows" else ranked_links)(self.summary)
+            ranked = self.summary["worst_flows"] if kind == "flows" else ranked_links(self.summary)
         return [name for name in ranked if name in among][:3]
 
     @property

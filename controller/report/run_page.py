@@ -13,17 +13,13 @@ from controller.report.charts import COLORS, FAINT, INK, Series
 from controller.report.network_map import network_map
 from controller.report.outcomes import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.page import Chart, Key, Page, Part, Table, Tile, cell, listing, table
-from controller.report.quantities import LIST_MARK, column_heading, quantity
 from controller.report.run_data import RunData, list_name
 from controller.report.timeline import frames_part
 from controller.runs.headline import is_number, number_text, theory_points
+from controller.runs.notes import split_notes
+from controller.runs.quantities import HEADLINE, LIST_MARK, column_heading, leading, quantity
 from controller.runs.series import flatten
-from controller.runs.trust import split_notes
 
-_TILES = (
-    "delivered_pps", "delivered_bps", "mean_delay_s", "delay_p99_s", "jitter_s", "fairness",
-    "dropped_share", "energy_per_bit_j", "objective",
-)  # fmt: skip
 _OVER_TIME = {
     "flows": ("delivered_pps", "delivered_bps", "mean_delay_s"),
     "links": ("mean_queue", "airtime", "success", "mean_sinr_db"),
@@ -39,7 +35,7 @@ def run_page(run: RunData) -> Page:
     summary = run.summary
     lost = any(flow["packets"]["dropped"] for flow in summary["flows"].values())
     accounts = {n: (f["packets"]["offered"], f["losses"]) for n, f in summary["flows"].items()}
-    doubts, notes = split_notes(summary["notes"])
+    doubts, notes = split_notes(summary)
     slowest = run.worst("flows", "mean_delay_s", summary["flows"])
     return Page(
         title=run.folder.resolve().name,
@@ -93,7 +89,8 @@ def run_page(run: RunData) -> Page:
 
 
 def tiles(figures: dict[str, Any]) -> Iterator[Tile]:
-    for field in _TILES:
+    measured = leading(figures)
+    for field in HEADLINE:
         what = quantity(field)
         theory = {
             p: figures[k] for p in ("predicted", "optimum") if (k := f"{p}.{field}") in figures
@@ -101,7 +98,7 @@ def tiles(figures: dict[str, Any]) -> Iterator[Tile]:
         beside = [f"{point} {what.text(value)}" for point, value in theory.items()]
         if not what.prefixed:
             beside = [text.removesuffix(what.unit).strip() for text in beside]
-        if field in figures:
+        if field in measured:
             yield Tile(what.title, what.text(figures[field]), beside)
         elif theory:
             point, value = next(iter(theory.items()))

@@ -7,11 +7,11 @@ from controller.report import charts
 from controller.report.outcomes import DELAY, DELAY_SHARE, draw_delays
 from controller.report.page import Key
 from controller.report.plot_request import Drawing, PlotRequest, chosen_columns, shared_quantity
-from controller.report.quantities import Quantity, quantity, split_column
 from controller.report.run_data import History, RunData
 from controller.runs.headline import is_number
+from controller.runs.notes import split_notes
+from controller.runs.quantities import Quantity, quantity, split_column
 from controller.runs.series import KINDS, flatten
-from controller.runs.trust import split_notes
 from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.totals import FlowTotals
 from sdrbed_core.node.radio import Floats
@@ -37,7 +37,7 @@ def draw_runs(axes: Axes, runs: Runs, request: PlotRequest) -> Drawing:
     warnings = [
         f"{name}: {doubt}" if len(runs) > 1 else doubt
         for name, run in runs.items()
-        for doubt in [*_unfinished(run), *split_notes(run.summary["notes"])[0]]
+        for doubt in [*_unfinished(run), *split_notes(run.summary)[0]]
     ]
     return drawing._replace(keys=drawing.keys if len(drawing.keys) > 1 else [], warnings=warnings)
 

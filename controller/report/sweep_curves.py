@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from controller.report import charts
 from controller.report.page import Key, Mark
-from controller.report.quantities import Quantity
+from controller.runs.quantities import Quantity
 from controller.sweep.differences import Groups
 from controller.sweep.estimates import Estimate
 from controller.sweep.run_result import POINTS, Result, having, mean_of, theory_beside

@@ -7,19 +7,21 @@ from typing import Any
 from controller.report import charts
 from controller.report.charts import MOST_LINES
 from controller.report.page import Chart, Page, Part, listing, table
-from controller.report.quantities import Quantity, column_heading, quantity, split_column
 from controller.report.sweep_curves import Curve, Line, draw_curves, gaps, lines_along, numbers
+from controller.runs.quantities import (
+    COMPARED,
+    HEADLINE,
+    Quantity,
+    column_heading,
+    quantity,
+    split_column,
+)
 from controller.runs.store import StoredRun
 from controller.sweep.differences import Groups, less_baseline
 from controller.sweep.plan import describe
 from controller.sweep.results import SweepResults
 from controller.sweep.varied import Varied, horizontal_key, varied
 
-_COMPARED = ("delivered_pps", "mean_delay_s", "objective", "fairness", "delivered_bps")
-_MAIN = (
-    "delivered_pps", "mean_delay_s", "objective", "geomean_pps", "fairness", "dropped_share",
-    "delivered_bps", "delay_p99_s", "jitter_s", "energy_per_bit_j",
-)  # fmt: skip
 _MOST_CHARTS = 21
 _MOST_PARTS = 6
 _INTERVALS = "Means over seeds. The bars are 95% confidence intervals, by Student's t."
@@ -47,6 +49,7 @@ def sweep_page(results: SweepResults) -> Page:
         facts=[
             f"sweep of {manifest.scenario}",
             f"{manifest.radio} radio",
+            *results.turnaround,
             f"combinations: {len(results.means)}",
             f"runs of each: {results.seeds}",
             f"sdrbed {manifest.sdrbed}",
@@ -71,7 +74,13 @@ def sweep_page(results: SweepResults) -> Page:
 
 
 def _mean_rows(results: SweepResults) -> Iterator[dict[str, Any]]:
-    fields = [*_MAIN, "predicted.objective", "optimum.objective", "share_of_optimum"]
+    fields = [
+        *results.leading,
+        "geomean_pps",
+        "predicted.objective",
+        "optimum.objective",
+        "share_of_optimum",
+    ]
     for values, runs in results.completed.items():
         yield (
             dict(zip(results.manifest.vary, values, strict=True))
@@ -95,8 +104,9 @@ def _arranged(results: SweepResults, groups: Groups) -> tuple[Varied, dict[str, 
 def _chart_parts(results: SweepResults) -> Iterator[Part]:
     across, lines = _arranged(results, results.completed)
     known = dict.fromkeys(field for means in results.means.values() for field in means)
-    own = [field for field in known if "." not in field or field.startswith("link_mean.")]
-    fields = list(dict.fromkeys([*_MAIN, *own]))
+    own = [field for field in known if field.startswith(("link_mean.", "node_sum."))]
+    own += [field for field in known if "." not in field and field not in HEADLINE]
+    fields = list(dict.fromkeys([*results.leading, "geomean_pps", *own]))
     names, intro = list(lines), _INTERVALS
     if len(names) > MOST_LINES * _MOST_PARTS:
         intro += f" Only the first {MOST_LINES * _MOST_PARTS} of {len(names)} lines are drawn."
@@ -126,11 +136,11 @@ def _difference_part(results: SweepResults) -> Iterator[Part]:
             quantity(field).difference(),
             results.seeds,
         )
-        for field in (_COMPARED if len(lines) <= MOST_LINES and len(groups) > 1 else ())
+        for field in (COMPARED if len(lines) <= MOST_LINES and len(groups) > 1 else ())
     ]
     rows = (
         dict(zip(results.manifest.vary, values, strict=True))
-        | {column_heading(f): found[f].text(results.seeds) for f in _COMPARED if f in found}
+        | {column_heading(f): found[f].text(results.seeds) for f in COMPARED if f in found}
         for values, found in results.differences.items()
     )
     yield Part(

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 
 from controller.report import charts
 from controller.report.plot_request import Drawing, PlotRequest, chosen_columns, shared_quantity
-from controller.report.quantities import Quantity
 from controller.report.sweep_curves import (
     SEED,
     Curve,
@@ -16,6 +15,7 @@ from controller.report.sweep_curves import (
     lines_along,
 )
 from controller.runs.headline import is_number
+from controller.runs.quantities import Quantity
 from controller.sweep.differences import Groups, less_baseline
 from controller.sweep.results import SweepResults, doubts
 from controller.sweep.varied import horizontal_key, varied

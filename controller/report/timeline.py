@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from controller.report import charts
 from controller.report.page import Chart, Key, Part, table
-from controller.report.quantities import Quantity
 from controller.report.run_data import RunData
+from controller.runs.quantities import Quantity
 from controller.runs.trust import ranked_links
 
 _FRAME_TIMES_SHOWN = 60

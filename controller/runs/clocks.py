@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from controller.runs.notes import Note, Summary
 from sdrbed_core.config.settings import listed
 from sdrbed_core.config.units import decibels
 from sdrbed_core.metrics.samples import ClockSample
@@ -11,8 +12,6 @@ from sdrbed_core.phy import DEFAULT_RATE, RATES
 
 _UNSENT = ("late_bursts", "muted_bursts", "bursts_out_of_step", "underflows")
 _UNHEARD = ("overflows", "lost_samples", "clipped_rx_samples")
-
-Summary = dict[str, Any]
 
 
 class ClockTotals:
@@ -49,33 +48,36 @@ class ClockTotals:
         }
 
 
-def clock_notes(clocks: Mapping[str, ClockTotals]) -> Iterator[str]:
+def clock_notes(clocks: Mapping[str, ClockTotals]) -> Iterator[Note]:
     if not clocks:
         return
     nodes = {name: totals.figures() for name, totals in clocks.items()}
     symbol_s = next(iter(clocks.values())).latest.symbol_s
     timed = {name: each for name, each in nodes.items() if each["timing_error_s"] is not None}
     if lost := [f"{n} for {s:.3g} s" for n, each in nodes.items() if (s := each["out_of_step_s"])]:
-        yield f"Out of step, and so silent, having lost the beacons: {listed(lost)}."
+        yield Note("out_of_step", f"Out of step and silent, without beacons: {listed(lost)}.")
     if late := [name for name, each in timed.items() if each["timing_error_s"] > symbol_s]:
-        yield f"Bursts came more than a symbol from their time, on average, at {listed(late)}."
+        text = f"Bursts came more than a symbol from their time, on average, at {listed(late)}."
+        yield Note("poor_timing", text)
     if timed:
         worst_s = max(each["max_timing_error_s"] for each in timed.values())
         offset_hz = max(abs(each["carrier_offset_hz"]) for each in nodes.values())
         left_hz = max(each["max_carrier_error_hz"] for each in timed.values())
-        yield (
+        yield Note(
+            "remark",
             f"Beacons kept bursts within {worst_s * 1e6:.2g} µs ({worst_s / symbol_s:.2g} symbols) "
             f"of their time, and carriers that were up to {offset_hz:.0f} Hz off within "
-            f"{left_hz:.0f} Hz."
+            f"{left_hz:.0f} Hz.",
         )
     groups: dict[int, list[str]] = {}
     for name, totals in clocks.items():
         groups.setdefault(totals.latest.group, []).append(name)
     if len(groups) > 1:
         apart = [f"({listed(sorted(groups[first]))})" for first in sorted(groups)]
-        yield (
+        yield Note(
+            "remark",
             "These groups heard none of each other's beacons, so each kept a time of its own, and "
-            f"gains between them are not measured: {listed(apart)}."
+            f"gains between them are not measured: {listed(apart)}.",
         )
     corrected = [
         f"{name} by {each['gain_correction_db']:+.1f} ± {each['gain_error_db']:.1f} dB"
@@ -83,13 +85,14 @@ def clock_notes(clocks: Mapping[str, ClockTotals]) -> Iterator[str]:
         if each["gain_correction_db"] is not None
     ]
     if corrected:
-        yield (
+        yield Note(
+            "remark",
             "Receivers without tables were corrected so that gains are the same in both "
-            f"directions: {listed(corrected)}."
+            f"directions: {listed(corrected)}.",
         )
 
 
-def silence_notes(summary: Summary, scenario: dict[str, Any], sent: Mapping[str, int]) -> list[str]:
+def explain_silence(summary: Summary, scenario: dict[str, Any], sent: Mapping[str, int]) -> str:
     """For a run that decoded no frame, given the frames that each link sent."""
     causes = [
         f"on {name}, {_cause(summary['nodes'], scenario['links'][name], frames, summary['radio'])}"
@@ -100,8 +103,8 @@ def silence_notes(summary: Summary, scenario: dict[str, Any], sent: Mapping[str,
         note = "No frame was decoded, as the algorithm sent none that held a packet."
         if scenario.get("interferers"):
             note += " A sender that senses the carrier waits while it hears an interferer."
-        return [note]
-    return [f"No frame was decoded: {'; '.join(causes[:5])}."]
+        return note
+    return f"No frame was decoded: {'; '.join(causes[:5])}."
 
 
 def _cause(nodes: dict[str, Any], link: dict[str, Any], frames: int, radio: str) -> str:

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from controller.runs.series import flatten
-from sdrbed_core.metrics.totals import ratio
+from sdrbed_core.metrics.totals import jain_index, ratio
 from sdrbed_core.plugins.theory import geometric_mean
 
 _STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
@@ -35,12 +35,30 @@ def headline(summary: dict[str, Any]) -> dict[str, Any]:
     figures = _totals(summary, summary)
     packets = [flow["packets"] for flow in summary["flows"].values()]
     figures["dropped_share"] = ratio(*(sum(p[k] for p in packets) for k in ("dropped", "offered")))
-    figures |= {k: v for k, v in (summary.get("network") or {}).items() if k not in figures}
+    figures |= summary["network"] | flatten(summary["control"], "control")
+    figures |= _node_totals(summary)
     figures |= {k: v for k, v in summary.items() if is_number(v) and k not in _STANDARD}
     for name, point in theory_points(summary).items():
         own = {k: v for k, v in point.items() if isinstance(v, int | float)}
         figures |= flatten(own | _totals(point, summary), name)
     return {name: value for name, value in figures.items() if value is not None}
+
+
+def _node_totals(summary: dict[str, Any]) -> dict[str, float]:
+    """Each number of the nodes' states, such as a plug-in's counter, summed over the nodes."""
+    sums: defaultdict[str, float] = defaultdict(float)
+    for node in summary["nodes"].values():
+        for key, value in node["state"].items():
+            if is_number(value):
+                sums[f"node_sum.state.{key}"] += value
+    return sums
+
+
+def _packets_are_alike(summary: dict[str, Any]) -> bool:
+    """Theory counts packets, and only then is their Jain's index that of goodputs."""
+    flows = [flow for flow in summary["flows"].values() if flow["delivered_bps"]]
+    sizes = [flow["delivered_bps"] / flow["delivered_pps"] for flow in flows]
+    return max(sizes, default=0) <= 1.01 * min(sizes, default=0)
 
 
 def _totals(point: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
@@ -56,7 +74,8 @@ def _totals(point: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
     if rates := every("flows", "delivered_pps"):
         totals["delivered_pps"] = sum(rates)
         totals["geomean_pps"] = geometric_mean(rates)
-        totals["fairness"] = ratio(sum(rates) ** 2, len(rates) * sum(r * r for r in rates))
+        if _packets_are_alike(summary):
+            totals["jain_index"] = jain_index(rates)
         flows = [flow for flow in point["flows"].values() if flow.get("delivered_pps")]
         if all(is_number(flow.get("mean_delay_s")) for flow in flows):
             waited = sum(flow["delivered_pps"] * flow["mean_delay_s"] for flow in flows)

@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from controller.runs.identity import recording_digests
+from controller.runs.notes import add_notes, remarks
 from controller.runs.pcapng import PcapWriter
 from controller.runs.solving import solve
 from controller.runs.store import Event, RunWriter, add_failure, claim_folder
@@ -40,17 +42,17 @@ class Recorder:
         claim_folder(folder)
         self.scenario = scenario
         self.folder = folder
+        data = scenario.to_data()
         self.facts: dict[str, Any] = {
-            "scenario": scenario.to_data(),
+            "scenario": data,
             "radio": radio,
             "slotted": scenario.family.slots is not None,
-            "versions": code_of(scenario).as_versions(),
+            "versions": code_of(scenario).as_versions() | recording_digests(data),
             "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "theory": _quick_theory(scenario),
             "notes": scenario_notes(scenario, radio),
+            "paths": _paths(scenario),
         }
-        if scenario.tracks:
-            self.facts["paths"] = _paths(scenario)
         self.totals = Totals(self.facts["scenario"])
         self.lock = threading.Lock()
         """Held while `totals` changes, for those who read it from another thread."""
@@ -104,12 +106,12 @@ class Recorder:
         try:
             if self._pcap is not None:
                 self._pcap.flush()
-                summary["notes"] += self._pcap.notes()
+                add_notes(summary, remarks(self._pcap.notes()))
             if self._tracer is not None:
                 self._writer.add_frames(self._tracer.rows(last=True))
                 summary["trace"] = self._tracer.summary()
                 if self._tracer.full:
-                    summary["notes"].append(self._tracer.limit_note())
+                    add_notes(summary, remarks([self._tracer.limit_note()]))
             for event in self.facts["scenario"]["events"]:
                 if event["at"] < self.totals.time:
                     self.event(event["at"], "scheduled", _describe(event), event.get("node"))
@@ -122,28 +124,29 @@ class Recorder:
         return summary
 
 
-def review(scenario: Scenario, summary: dict[str, Any]) -> None:
-    """Add the algorithm's objective and notes.
+def review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
+    """Add the algorithm's objective, and return its notes.
 
     A mixture of algorithms has neither. Nor have packets with sizes: it counts in frames.
     """
+    if scenario.is_mixed or any(flow.is_sized for flow in scenario.flows.values()):
+        return []
     try:
-        if not (scenario.is_mixed or any(flow.is_sized for flow in scenario.flows.values())):
-            _review(in_frames(scenario), summary)
+        return _review(in_frames(scenario), summary)
     except Exception as error:
         _log.exception("the algorithm's review of the run failed")
-        summary["notes"].append(f"The algorithm's review of the run failed: {error!r}")
+        return [f"The algorithm's review of the run failed: {error!r}"]
 
 
-def _review(scenario: Scenario, summary: dict[str, Any]) -> None:
+def _review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     algorithm = scenario.family
-    if algorithm.review is not None:
-        summary["notes"] += algorithm.review(scenario, summary)
+    notes = algorithm.review(scenario, summary) if algorithm.review else []
     # Weights and kinds of flow are those that the theory takes too.
     if algorithm.objective is not None and (standing := after_warmup(scenario)) is not None:
         objective = algorithm.objective(standing, summary)
         if objective is not None and math.isfinite(objective):
             summary["objective"] = float(objective)
+    return notes
 
 
 def _paths(scenario: Scenario) -> dict[str, list[list[float]]]:

@@ -12,16 +12,13 @@ from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, coun
 
 KINDS = ("links", "flows", "nodes")
 Row = dict[str, Any]
-# Scripts such as gnuplot's take columns by number, so these keep their places before any others.
-_LINK_COLUMNS = "airtime", "success", "mean_queue", "mean_sinr_db", "mean_interference_w"
-_FLOW_COLUMNS = "offered_pps", "delivered_pps", "mean_delay_s"
 
 
 def rows(run: StoredRun, kind: str) -> Iterator[Row]:
     """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
     order = {name: index for index, name in enumerate(run.facts["scenario"][kind])}
     frame_time = run.facts["scenario"]["radio"]["frame_time"]
-    by_slots = kind == "flows" and run.facts.get("slotted", False)
+    by_slots = kind == "flows" and run.facts["slotted"]
     for end, group in groupby(run.samples(), key=lambda sample: sample.end):
         samples = list(group)
         start = min(sample.start for sample in samples)
@@ -74,7 +71,6 @@ def _links(samples: list[Sample], seconds: float) -> dict[str, Row]:
         name: {
             "frames": link.frames,
             "decoded": link.decoded,
-            **dict.fromkeys(_LINK_COLUMNS),
             **link.rates(seconds),
             **states[name],
         }
@@ -95,9 +91,8 @@ def _flows(samples: list[Sample], seconds: float) -> dict[str, Row]:
             "delivered": flow.delivered,
             "queued": sum(queued[name].values()),
         }
-        | dict.fromkeys(_FLOW_COLUMNS)
-        | {f"losses.{cause}": flow.losses[cause] for cause in LOSS_CAUSES}
         | flow.rates(seconds)
+        | {f"losses.{cause}": flow.losses[cause] for cause in LOSS_CAUSES}
         for name, flow in totals.items()
     }
 

@@ -28,7 +28,7 @@ class SteppedRun:
             self._simulation = Simulation(scenario)
         self._totals = Totals(scenario.to_data())
         self._sample_times = sample_times(self._simulation.network)
-        self._next_sample = next(self._sample_times)
+        self._last_sample, self._next_sample = 0.0, next(self._sample_times)
 
     @property
     def now(self) -> float:
@@ -63,6 +63,7 @@ class SteppedRun:
         end, samples = min(start + seconds, network.duration), []
         while self._next_sample < end + 1e-9 * seconds and not self.done:
             samples += self._run_until(self._next_sample)
+            self._last_sample = self._next_sample
             self._next_sample = next(self._sample_times, network.duration)
         if self.now < end - 1e-9 * seconds:
             samples += self._run_until(end)
@@ -75,8 +76,8 @@ class SteppedRun:
     def summary(self) -> dict[str, Any]:
         """As a run's, up to now, without theory."""
         scenario = self.scenario
-        facts = {"radio": "packet", "slotted": scenario.family.slots is not None}
-        facts["notes"] = scenario_notes(scenario, "packet")
+        facts: dict[str, Any] = {"radio": "packet", "slotted": scenario.family.slots is not None}
+        facts |= {"theory": {}, "notes": scenario_notes(scenario, "packet")}
         status = "completed" if self.done else "running"
         return self._totals.summary(facts, status, None, partial(review, scenario))
 
@@ -85,7 +86,7 @@ class SteppedRun:
             self._simulation.clock.run_until(time)
             samples = self._simulation.sample(final=self.done)
         for sample in samples:
-            self._totals.add(sample)
+            self._totals.add(sample, (self._last_sample, self._next_sample))
         return samples
 
 

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from controller.runs import store_file
+from controller.runs import store_file, upgrade
 from controller.runs.store_file import ENDING_NAME, LOG_NAME
 from controller.runs.summary import Totals
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = store_file.FILE_NAME
 
 _NO_WARNING = "The controller stopped without warning."
@@ -195,6 +195,7 @@ class StoredRun:
             if not being_written(self.folder):
                 store_file.check_length(self._path)
         ((version,),) = self._rows("PRAGMA user_version")
+        self._is_old = version < FORMAT_VERSION
         if version > FORMAT_VERSION:
             raise BadInput(f"{self._path}: format {version} needs a newer sdrbed than this")
         self.facts = self._read_facts() if self._has_table("facts") else {}
@@ -207,10 +208,10 @@ class StoredRun:
 
     def samples(self) -> Iterator[Sample]:
         """In order of time."""
-        decoder = msgspec.json.Decoder(Sample)
+        decode = upgrade.upgraded_sample if self._is_old else msgspec.json.Decoder(Sample).decode
         with self._reading():
             for (text,) in self._rows("SELECT json FROM samples ORDER BY end_s, node, start_s"):
-                yield decoder.decode(text)
+                yield decode(text)
 
     def events(self) -> list[Event]:
         return [Event(*row) for row in self._rows("SELECT * FROM events ORDER BY time_s, rowid")]
@@ -247,7 +248,8 @@ class StoredRun:
     def _read_facts(self) -> dict[str, Any]:
         with self._reading():
             rows = self._rows("SELECT name, json FROM facts")
-            return {name: json.loads(text) for name, text in rows}
+            facts = {name: json.loads(text) for name, text in rows}
+            return upgrade.upgraded_facts(facts, self.samples()) if self._is_old else facts
 
     def _has_table(self, name: str) -> bool:
         return any(self._rows("SELECT 1 FROM sqlite_master WHERE name = ?", name))

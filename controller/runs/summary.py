@@ -4,23 +4,25 @@ It reads the scenario as stored data, so that a run opens without the plug-in th
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from controller.runs import trust
-from controller.runs.clocks import ClockTotals, clock_notes, silence_notes
-from controller.runs.radio_faults import fault_notes
+from controller.runs.accounts import accounts, still_queued
+from controller.runs.clocks import ClockTotals, clock_notes, explain_silence
+from controller.runs.flow_intervals import FlowIntervals
+from controller.runs.notes import Note, Summary, add_notes, remarks
+from controller.runs.radio_faults import excessive_faults, fault_notes
 from sdrbed_core.metrics.batches import Batches
-from sdrbed_core.metrics.samples import Ledger, Sample
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.metrics.totals import (
-    LOSS_CAUSES,
     FlowTotals,
     LinkTotals,
     counting_time,
+    goodputs,
     jain_index,
     ratio,
 )
-from sdrbed_core.node.queues import PacketNumbers
 
 _MOST_AGENT_NOTES = 5
 
@@ -43,7 +45,9 @@ class Totals:
         self.time = 0.0
         self._oldest_message: dict[str, float] = {}
         self._batches = Batches(scenario["warmup"], scenario["duration"])
-        self._message_bytes = 0
+        self._measured_counts = {name: Counter[str]() for name in scenario["nodes"]}
+        self.control_airtime_s: dict[str, float] = dict.fromkeys(scenario["nodes"], 0.0)
+        self._measured_control_s: dict[str, float] = {}
         self.radiated_j: dict[str, float] = dict.fromkeys(scenario["nodes"], 0.0)
         self._measured_j = 0.0
         self._lag_s: float | None = None
@@ -60,7 +64,8 @@ class Totals:
         early = self._warmup_flows
         return {n: FlowTotals.of([early[n], flow]) for n, flow in self.measured_flows.items()}
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: Sample, within: tuple[float, float] | None = None) -> None:
+        """`within` is the regular interval, for a sample of only a part of one."""
         measured = sample.start >= self.scenario["warmup"] - 1e-9
         newest = sample.node not in self.latest or sample.end >= self.latest[sample.node].end
         links = self.measured_links if measured else self._warmup_links
@@ -77,12 +82,17 @@ class Totals:
         for name, flow in sample.flows.items():
             flows[name].add(flow)
         if measured:
-            self._batches.add(sample)
-            self._message_bytes += sample.counts.get("message_bytes", 0)
+            self._batches.add(sample, *within or (sample.start, sample.end))
+            if sample.counts:
+                self._measured_counts[sample.node].update(sample.counts)
             self._measured_j += sample.radiated_j
         else:
             self._batches.add_warmup(sample)
         self.radiated_j[sample.node] += sample.radiated_j
+        if (control_s := sample.control_airtime_s) is not None:
+            self.control_airtime_s[sample.node] += control_s
+            so_far = self._measured_control_s.get(sample.node, 0.0)
+            self._measured_control_s[sample.node] = so_far + control_s * measured
         if sample.ip is not None:
             self._lag_s = max(self._lag_s or 0.0, sample.ip.lag_s)
         if (clock := sample.clock) is not None:
@@ -104,8 +114,8 @@ class Totals:
         facts: dict[str, Any],
         status: str,
         reason: str | None,
-        review: Callable[[dict[str, Any]], None] = lambda summary: None,
-    ) -> dict[str, Any]:
+        review: Callable[[Summary], Iterable[str]] = lambda summary: (),
+    ) -> Summary:
         """`review` adds what only the algorithm knows, if there are rates to review."""
         summary = self._figures(facts, status, reason)
         growing = self._flows_whose_queues(self._batches.is_growing)
@@ -113,16 +123,23 @@ class Totals:
         unsteady = trust.unsteadiness(summary, growing, draining)
         summary["steady"] = bool(summary["measured_s"]) and not unsteady
         summary["worst_flows"] = trust.worst_flows(summary, self.scenario["flows"])
-        rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
-        if summary["measured_s"] and None not in rates:
-            review(summary)
-        summary["notes"][:0] = trust.warnings(summary, self.scenario, unsteady)
+        intervals = FlowIntervals(self.scenario, summary, self._batches, {*growing, *draining})
+        for name, flow in summary["flows"].items():
+            flow |= intervals.fields[name]
+        notes = [*remarks(facts["notes"]), *clock_notes(self._clocks), *remarks(summary["notes"])]
+        if summary["measured_s"] and all(
+            flow["delivered_pps"] is not None for flow in summary["flows"].values()
+        ):
+            notes += *remarks(review(summary)), *intervals.notes()
+        notes += trust.warnings(summary, self.scenario, unsteady, intervals.spreads)
+        notes += *excessive_faults(self._measured_counts), *fault_notes(self.counts)
+        notes += (Note("agent_mistake", text) for text in self._agent_notes)
         decoded = any(link.decoded for link in self.links.values())
         offered = any(flow.offered for flow in self.flows.values())
         if status == "completed" and offered and not decoded:
             sent = {name: link.frames for name, link in self.links.items()}
-            summary["notes"][:0] = silence_notes(summary, self.scenario, sent)
-        summary["notes"][:0] = self._agent_notes  # a mistake in the code explains all the rest
+            notes.append(Note("nothing_decoded", explain_silence(summary, self.scenario, sent)))
+        add_notes(summary, notes)
         return summary
 
     def _flows_whose_queues(self, changed: Callable[[str, int, int], bool]) -> list[str]:
@@ -135,16 +152,10 @@ class Totals:
     def _figures(self, facts: dict[str, Any], status: str, reason: str | None) -> dict[str, Any]:
         warmup, frame_time = self.scenario["warmup"], self.scenario["radio"]["frame_time"]
         seconds = max(0.0, self.time - warmup)
-        counting_s = counting_time(
-            warmup, warmup + seconds, frame_time, facts.get("slotted", False)
-        )
+        counting_s = counting_time(warmup, warmup + seconds, frame_time, facts["slotted"])
         if seconds < frame_time * (1 - 1e-6):
             counting_s = 0.0
-        delivered = sum(flow.delivered for flow in self.measured_flows.values())
-        theory = facts.get("theory") or {}
-        notes = [*facts.get("notes", ()), *fault_notes(self.counts), *clock_notes(self._clocks)]
-        notes += theory.get("notes", ())
-        queued, flows = self._queued(), self.flows
+        queued, flows = still_queued(self.latest.values()), self.flows
         return {
             "status": status,
             "reason": reason,
@@ -162,28 +173,24 @@ class Totals:
                 for name, link in self.measured_links.items()
             },
             "flows": {
-                name: flow.rates(counting_s)
-                | self._batches.intervals(name)
-                | _accounts(flows[name], queued[name])
+                name: _rates(flow, counting_s) | accounts(flows[name], queued[name])
                 for name, flow in self.measured_flows.items()
             },
             "network": self._network(counting_s),
-            "nodes": {name: self._node(name) for name in self.counts},
-            "control": {
-                "bytes_per_packet": ratio(self._message_bytes, delivered),
-                "bytes_per_s": ratio(self._message_bytes, seconds),
-            },
+            "nodes": {name: self._node(name, seconds) for name in self.counts},
+            "control": self._control(seconds),
             "objective": None,
             "predicted": None,
             "optimum": None,
-            **theory,
-            "notes": notes,
+            "notes": [],
+            **facts["theory"],
+            "findings": [],
         }
 
     def _network(self, seconds: float) -> dict[str, float | None]:
         flows = self.measured_flows.values()
         total = FlowTotals.of(flows)
-        rates = total.rates(seconds)
+        rates = _rates(total, seconds)
         if any(flow.bits is None for flow in flows):
             rates["delivered_bps"] = None
         nodes = self.scenario["nodes"].values()
@@ -191,9 +198,19 @@ class Totals:
         powered = "max_power" in self.scenario["radio"] or all("max_power" in n for n in nodes)
         known = powered and self._measured_j and rates["delivered_bps"]
         return rates | {
-            "jain_index": jain_index(flows),
+            "jain_index": jain_index(goodputs(flows)),
             "energy_per_bit_j": ratio(self._measured_j, total.bits or 0) if known else None,
             "wall_clock_lag_s": self._lag_s,
+        }
+
+    def _control(self, seconds: float) -> dict[str, float | None]:
+        sent = sum(counts["message_bytes"] for counts in self._measured_counts.values())
+        flows, airtimes = self.measured_flows.values(), self._measured_control_s.values()
+        return {
+            "bytes_per_packet": ratio(sent, sum(flow.delivered for flow in flows)),
+            "bytes_per_data_byte": ratio(sent, sum(flow.delivered_bytes for flow in flows)),
+            "bytes_per_s": ratio(sent, seconds),
+            "airtime": ratio(sum(airtimes), len(airtimes) * seconds),
         }
 
     def _states(self, link: str, seconds: float) -> dict[str, Any]:
@@ -203,43 +220,15 @@ class Totals:
             "mean_state": {key: ratio(total, seconds) for key, total in sums},
         }
 
-    def _node(self, name: str) -> dict[str, Any]:
+    def _node(self, name: str, seconds: float) -> dict[str, Any]:
+        control_s = self._measured_control_s.get(name)
         return {
             "state": self.latest[name].state if name in self.latest else {},
             "counts": dict(sorted(self.counts[name].items())),
+            "control_airtime": None if control_s is None else ratio(control_s, seconds),
             "oldest_message_s": self._oldest_message.get(name),
         } | ({"clock": self._clocks[name].figures()} if name in self._clocks else {})
 
-    def _queued(self) -> Counter[str]:
-        """Packets still on their way. Those at a node that died before the end are lost."""
-        ledgers: list[Ledger] = [s.ledger for s in self.latest.values() if s.ledger is not None]
-        queued: Counter[str] = Counter()
-        if not ledgers:
-            for sample in self.latest.values():
-                queued.update({name: flow.queued for name, flow in sample.flows.items()})
-            return queued
-        counted = {name: PacketNumbers() for name in self.measured_flows}
-        for ledger in ledgers:
-            counted |= {name: PacketNumbers(chunks) for name, chunks in ledger.delivered.items()}
-        for ledger in ledgers:
-            for name, numbers in ledger.held.items():
-                queued[name] += sum(counted[name].add(number) for number in numbers)
-        return queued
 
-
-def _accounts(flow: FlowTotals, queued: int) -> dict[str, Any]:
-    """A packet is dropped if it neither arrived nor is held anywhere.
-
-    Senders' own counts can differ from that: one that misses an acknowledgement may give up a
-    packet that did arrive, and a node that dies counts nothing.
-    """
-    offered = max(flow.offered, flow.delivered)  # a source may die before it reports
-    queued = min(queued, offered - flow.delivered)
-    dropped = unexplained = offered - flow.delivered - queued
-    losses = {}
-    for cause in LOSS_CAUSES:
-        losses[cause] = min(flow.losses[cause], unexplained)
-        unexplained -= losses[cause]
-    losses["unknown"] = unexplained
-    packets = {"offered": offered, "delivered": flow.delivered, "dropped": dropped}
-    return {"packets": packets | {"queued": queued}, "losses": losses}
+def _rates(flow: FlowTotals, seconds: float) -> dict[str, float | None]:
+    return flow.rates(seconds) | {"delivery_ratio": ratio(flow.delivered, flow.offered)}

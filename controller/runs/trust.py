@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from controller.runs.notes import Note, Summary
 from sdrbed_core.config.settings import listed
 
 _SEARCH_SHARE = 0.1
 """A search may take this share of the measured window before it spoils the rates."""
 _FEW_PACKETS = 20
+_UNDER_WAY = 2
+"""Packets that a light flow may just have sent."""
 _STARVED_OF_OFFERED = 0.5
 _STARVED_OF_MEAN = 0.05
 _MISS = 0.1
@@ -20,47 +23,12 @@ _SERVED = 0.95
 """Above this share of their due, flows are ranked by delay instead."""
 _MOST_WORST = 10
 
-Summary = dict[str, Any]
-
-DOUBTS = {
-    "This run fell behind": "fell behind the wall clock",
-    "The run did not get past": "did not get past the warm-up",
-    "The measured window holds no": "measured no whole frame",
-    "This run is not steady": "were not steady",
-    "Starved:": "starved a flow",
-    "This run misses its prediction": "missed their prediction",
-    "This run beats its optimum": "beat their optimum",
-    "The measured window is": "measured too briefly for good rates",
-    "No frame was decoded": "decoded no frame",
-    "Out of step": "had a node out of step",
-    "Bursts came more than a symbol": "kept time poorly",
-}
-"""How each of these notes begins, and what to say of several runs that have it. A stored summary
-has only the text, so the beginnings must not change."""
-
-
-def doubt_of(note: str) -> str | None:
-    """The note's entry in `DOUBTS`, if it has one."""
-    return next((doubt for start, doubt in DOUBTS.items() if note.startswith(start)), None)
-
-
-def split_notes(notes: list[str]) -> tuple[list[str], list[str]]:
-    """The doubts about the results, and the other notes."""
-    return [n for n in notes if doubt_of(n)], [n for n in notes if not doubt_of(n)]
-
 
 def worst_flows(summary: Summary, sections: dict[str, Any]) -> list[str]:
     """A few names, the worst first. There are none without rates."""
     if any(flow["delivered_pps"] is None for flow in summary["flows"].values()):
         return []
     return _worst_first(summary, sections)[:_MOST_WORST]
-
-
-def ranked_flows(summary: Summary) -> list[str]:
-    """The worst first. A summary from before `worst_flows` is ranked by throughput."""
-    flows = summary["flows"]
-    ranked: list[str] | None = summary.get("worst_flows")
-    return ranked or sorted(flows, key=lambda name: flows[name]["delivered_pps"] or 0)
 
 
 def ranked_links(summary: Summary) -> list[str]:
@@ -110,27 +78,32 @@ def unsteadiness(summary: Summary, growing: list[str], draining: list[str]) -> l
     return causes
 
 
-def warnings(summary: Summary, scenario: dict[str, Any], unsteady: list[str]) -> Iterator[str]:
+def warnings(
+    summary: Summary, scenario: dict[str, Any], unsteady: list[str], spreads: dict[str, float]
+) -> Iterator[Note]:
+    """`spreads` has each flow's 95% interval in packets/s, however rough."""
     frame_time = scenario["radio"]["frame_time"]
     frames, lag = summary["measured_s"] / frame_time, summary["network"]["wall_clock_lag_s"] or 0.0
     if lag > _LAG_S + 2 * frame_time:
-        yield (
+        yield Note(
+            "fell_behind",
             f"This run fell behind the wall clock by up to {lag:.3g} s, so programs saw longer "
-            "delays and other rates than these. Lower channel.bandwidth, or free some processors."
+            "delays and other rates than these. Lower channel.bandwidth, or free some processors.",
         )
     if not summary["measured_s"]:
-        yield "The run did not get past its warm-up, so it has no rates."
+        yield Note("within_warmup", "The run did not get past its warm-up, so it has no rates.")
         return
     if any(flow["delivered_pps"] is None for flow in summary["flows"].values()):
-        yield "The measured window holds no whole frame, so flows have no rates."
+        yield Note("no_whole_frame", "The measured window holds no whole frame, and so no rates.")
         return
     if unsteady:
-        yield f"This run is not steady: {'; '.join(unsteady)}."
+        yield Note("not_steady", f"This run is not steady: {'; '.join(unsteady)}.")
     if starved := list(_starved(summary, scenario["flows"])):
-        yield f"Starved: {listed(starved)}."
-    yield from _against_theory(summary)
+        yield Note("starved", f"Starved: {listed(starved)}.")
+    yield from _against_theory(summary, spreads)
     if frames < _FEW_FRAMES and scenario["warmup"]:
-        yield f"The measured window is {frames:.3g} frame times long, so rates are rough."
+        text = f"The measured window is {frames:.3g} frame times long, so rates are rough."
+        yield Note("short_window", text)
 
 
 def _greedy_flows(summary: Summary, sections: dict[str, Any]) -> tuple[set[str], str, float]:
@@ -138,7 +111,7 @@ def _greedy_flows(summary: Summary, sections: dict[str, Any]) -> tuple[set[str],
     flows = summary["flows"]
     greedy = {n for n, flow in sections.items() if flow.get("rate") in ("saturated", "elastic")}
     sized = any("size" in sections[name] for name in greedy)
-    in_bits = sized and all(flows[name].get("delivered_bps") is not None for name in greedy)
+    in_bits = sized and all(flows[name]["delivered_bps"] is not None for name in greedy)
     field = "delivered_bps" if in_bits else "delivered_pps"
     return greedy, field, sum(flows[name][field] for name in greedy) / max(len(greedy), 1)
 
@@ -154,36 +127,43 @@ def _starved(summary: Summary, sections: dict[str, Any]) -> Iterator[str]:
         flow = flows[name]
         delivered, offered = flow["delivered_pps"], flow["offered_pps"]
         if name not in greedy:
-            if offered * seconds >= _FEW_PACKETS and delivered < _STARVED_OF_OFFERED * offered:
+            came, due = round(delivered * seconds), round(offered * seconds)
+            if due >= _FEW_PACKETS and came < _STARVED_OF_OFFERED * due:
                 yield f"{name} delivered {delivered / offered:.0%} of its load"
+            elif came < _STARVED_OF_OFFERED * (due - _UNDER_WAY):
+                yield f"{name} delivered {came} of {due} packets"
+            elif flow["packets"]["offered"] and not flow["packets"]["delivered"]:
+                yield f"{name} delivered 0 of {flow['packets']['offered']} packets"
         elif not mean:
             yield f"{name} delivered nothing"
-        elif enough and flow[field] < _STARVED_OF_MEAN * mean:
+        elif not delivered or (enough and flow[field] < _STARVED_OF_MEAN * mean):
             yield f"{name} delivered {flow[field]:.3g} {unit}, where the mean is {mean:.3g}"
 
 
-def _against_theory(summary: Summary) -> Iterator[str]:
+def _against_theory(summary: Summary, spreads: dict[str, float]) -> Iterator[Note]:
     flows, seconds = summary["flows"], summary["measured_s"]
     predicted, optimum = summary["predicted"] or {}, summary["optimum"] or {}
     missed = {}
     for name, flow in flows.items():
         expected = predicted.get("flows", {}).get(name, {}).get("delivered_pps")
         if expected is not None:
-            chance = max(2 * (flow["delivered_pps_ci95"] or 0), 4 * math.sqrt(expected / seconds))
+            chance = max(2 * spreads[name], 4 * math.sqrt(expected / seconds))
             gap = abs(flow["delivered_pps"] - expected)
             if gap > max(_MISS * expected, chance, 4 / seconds):
                 missed[f"{name} delivered {flow['delivered_pps']:.3g} for {expected:.3g}"] = gap
     objective, expected, best = (p.get("objective") for p in (summary, predicted, optimum))
     total = sum(flow["delivered_pps"] for flow in flows.values())
-    spread = math.hypot(*(flow["delivered_pps_ci95"] or 0 for flow in flows.values()))
-    noise = 1.5 * spread / total if total else 0.0
+    noise = 1.5 * math.hypot(*spreads.values()) / total if total else 0.0
     if missed:
         worst = sorted(missed, key=missed.__getitem__, reverse=True)
-        yield f"This run misses its prediction, in packets/s: {listed(worst)}."
+        text = f"This run misses its prediction, in packets/s: {listed(worst)}."
+        yield Note("misses_prediction", text)
     elif objective is not None and expected and abs(objective / expected - 1) > _MISS + noise:
-        yield f"This run misses its prediction: its objective is {objective / expected:.0%} of it."
+        text = f"This run misses its prediction: its objective is {objective / expected:.0%} of it."
+        yield Note("misses_prediction", text)
     if objective is not None and best and objective - best > (_BEAT + noise) * abs(best):
-        yield (
+        yield Note(
+            "beats_optimum",
             f"This run beats its optimum by {(objective - best) / abs(best):.0%}, so that is no "
-            "bound here: the theory's model leaves something out, or its search fell short."
+            "bound here: the theory's model leaves something out, or its search fell short.",
         )

@@ -12,7 +12,7 @@ from sdrbed_core.metrics.endpoint import Scrape
 from sdrbed_core.metrics.radios import add_health, add_identity
 from sdrbed_core.metrics.runs import add_measurements
 from sdrbed_core.metrics.states import StateLabels
-from sdrbed_core.metrics.totals import jain_index
+from sdrbed_core.metrics.totals import goodputs, jain_index
 from sdrbed_core.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -66,7 +66,8 @@ class ControllerMetrics:
                 self._states[recorder] = StateLabels(names)
             states = self._states[recorder]
             add_measurements(scrape, run, recorder.facts["radio"], recorder.totals, states)
-            scrape.add("network_jain_index", (run,), jain_index(recorder.totals.flows.values()))
+            shares = goodputs(recorder.totals.flows.values())
+            scrape.add("network_jain_index", (run,), jain_index(shares))
             for name, point in theory_points(recorder.facts["theory"]).items():
                 _add_point(scrape, (run, name), point, states)
 

@@ -6,8 +6,8 @@ import secrets
 from msgspec.structs import astuple
 
 from controller.service.registry import Registration
-from sdrbed_core.metrics.delays import FINE_BOUNDS_S
-from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, Sample
+from sdrbed_core.metrics.delays import BOUNDS_S
+from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import Network, NodeSetup
 from sdrbed_core.plugins.versions import Code
 from sdrbed_core.wire.control import Ended, Heartbeat, Probed
@@ -87,7 +87,11 @@ def sample_fault(sample: Sample, node: str, network: Network) -> str | None:
         return "it names a link or a flow that the scenario has not"
     sums = [flow.delay_sum_s for flow in sample.flows.values()]
     sums += [flow.jitter_sum_s for flow in sample.flows.values()]
-    sums += sample.radiated_j, sample.ip.lag_s if sample.ip else 0.0
+    sums += (
+        sample.radiated_j,
+        sample.control_airtime_s or 0.0,
+        sample.ip.lag_s if sample.ip else 0.0,
+    )
     for link in sample.links.values():
         sums += link.airtime_s, link.queue_area, link.sinr_db_sum, link.interference_w_sum
     if (clock := sample.clock) is not None:
@@ -98,10 +102,10 @@ def sample_fault(sample: Sample, node: str, network: Network) -> str | None:
             return "its account of the clock is impossible"
     if not all(map(math.isfinite, sums)):
         return "it holds a number that is not finite"
-    for flow in sample.flows.values():
-        for buckets, bounds in (flow.delays, DELAY_BOUNDS_S), (flow.fine_delays, FINE_BOUNDS_S):
-            if not all(0 <= bucket <= len(bounds) for bucket in buckets):
-                return "it holds an unknown bucket of delays"
+    if not all(
+        0 <= each <= len(BOUNDS_S) for flow in sample.flows.values() for each in flow.delays
+    ):
+        return "it holds an unknown bucket of delays"
     if sample.ip and not all(0.0 <= each.time <= sample.end for each in sample.ip.datagrams):
         return "it holds a datagram of another time"
     return None

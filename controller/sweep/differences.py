@@ -46,7 +46,7 @@ def less_baseline(groups: Groups, place: int, baseline: str) -> Groups:
         values: [
             Result(
                 run.entry,
-                notes=run.notes,
+                findings=run.findings,
                 figures=_less(run.figures, base.figures, run.theory),
                 details=_less(run.details, base.details),
             )

@@ -12,10 +12,12 @@ from typing import Any
 import msgspec
 
 from controller.runs.derived_files import replacing
+from controller.runs.identity import identity
 from controller.runs.store import FILE_NAME, StoredRun, claim_folder
 from controller.sweep.plan import Job, Sweep, describe, label, varied_labels
 from sdrbed_core.errors import BadInput
-from sdrbed_core.plugins.versions import other_plugin
+from sdrbed_core.plugins.digests import own_digest
+from sdrbed_core.plugins.versions import OWN_SOURCE, other_plugin
 
 FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
@@ -56,7 +58,9 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 @contextmanager
-def claimed(folder: Path, sweep: Sweep, jobs: list[Job]) -> Iterator[Manifest]:
+def claimed(
+    folder: Path, sweep: Sweep, jobs: list[Job], runs_here: bool = True
+) -> Iterator[Manifest]:
     """Begin a sweep in `folder`, or take up the one there. The manifest's runs follow `jobs`."""
     if not (folder / MANIFEST).is_file():
         claim_folder(folder)
@@ -77,7 +81,7 @@ def claimed(folder: Path, sweep: Sweep, jobs: list[Job]) -> Iterator[Manifest]:
             [Entry(number, job.values, job.seed, job.digest) for number, job in enumerate(jobs, 1)],
         )
         if (folder / MANIFEST).is_file():
-            _continue(read_manifest(folder), manifest, folder)
+            _continue(read_manifest(folder), manifest, folder, runs_here)
         with replacing(folder / MANIFEST) as file:
             file.write(msgspec.json.encode(manifest).decode())
         yield manifest
@@ -85,7 +89,7 @@ def claimed(folder: Path, sweep: Sweep, jobs: list[Job]) -> Iterator[Manifest]:
         os.close(lock)
 
 
-def _continue(old: Manifest, new: Manifest, folder: Path) -> None:
+def _continue(old: Manifest, new: Manifest, folder: Path, runs_here: bool) -> None:
     """Give the runs their earlier numbers. The sweep may have grown, but not changed."""
 
     def refuse(difference: str) -> BadInput:
@@ -105,8 +109,14 @@ def _continue(old: Manifest, new: Manifest, folder: Path) -> None:
         if entry is None:
             raise refuse(f"it has a run with {which}, and this one has not")
         if entry.digest != earlier.digest:
-            raise refuse(f"its scenario for {which} is not the same")
+            raise refuse(f"its scenario for {which}, or a file that it reads, is not the same")
         entry.number = earlier.number
+        ran = identity_of(folder / earlier.path)
+        other = other_plugin(ran)
+        if runs_here and ran.get(OWN_SOURCE, own_digest()) != own_digest():
+            other = "another copy of sdrbed's own source"
+        if other and outcome(folder / earlier.path)["status"] == "completed":
+            raise refuse(f"its run with {which} ran {other}")
     for number, entry in enumerate(unnumbered.values(), len(old.runs) + 1):
         entry.number = number
 
@@ -124,10 +134,10 @@ def outcome(run_folder: Path) -> dict[str, Any]:
         return {"status": "interrupted", "reason": str(error)}
 
 
-def other_code(run_folder: Path) -> str | None:
+def identity_of(run_folder: Path) -> dict[str, str]:
     with suppress(BadInput):
-        return other_plugin(StoredRun(run_folder).facts["versions"])
-    return None
+        return identity(StoredRun(run_folder).facts["versions"])
+    return {}
 
 
 def record_failure(run_folder: Path, reason: str) -> None:

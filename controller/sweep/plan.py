@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import msgspec
 from pydantic import Field
 
+from controller.runs.identity import recording_digests
 from sdrbed_core.config.settings import Count, Section, setting
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import load_scenario, scenario_from_data
@@ -203,5 +204,6 @@ def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator
 def _job(labels: tuple[str, ...], data: dict[str, Any]) -> Job:
     # Neither the wording nor the place of the files changes a result.
     essence = data | {"description": None, "channel": data["channel"] | {"origin": None}}
+    essence |= recording_digests(data)
     digest = hashlib.sha256(msgspec.json.encode(essence)).hexdigest()
     return Job(labels, data["seed"], zlib.compress(msgspec.json.encode(data), 1), digest)

@@ -10,8 +10,9 @@ from typing import Any
 
 from controller.runs.derived_files import replacing
 from controller.runs.headline import number_text
+from controller.runs.notes import KINDS
+from controller.runs.quantities import HEADLINE, leading, quantity
 from controller.runs.series import Row, columns, write_csv
-from controller.runs.trust import DOUBTS, doubt_of
 from controller.sweep.differences import Difference, Groups, Values, differences
 from controller.sweep.estimates import Estimate, estimates
 from controller.sweep.folder import outcome, read_manifest
@@ -28,7 +29,7 @@ from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
 
 _ALWAYS = (
-    "offered_pps", "delivered_pps", "geomean_pps", "fairness", "mean_delay_s", "dropped_share",
+    "offered_pps", "delivered_pps", "geomean_pps", "jain_index", "mean_delay_s", "dropped_share",
     "objective", "predicted.objective", "optimum.objective",
 )  # fmt: skip
 """Columns that stand even if no run has a value for them."""
@@ -63,6 +64,16 @@ class SweepResults:
         key = compared_key(self.manifest.vary)
         self.baseline = None if key is None else (key, self.manifest.vary[key][0])
         """The key whose values are compared, and the value with which."""
+        counted = [run for run in self.runs if run.status == "completed"]
+        telling = {name for run in counted for name in leading(run.figures)}
+        self.leading = [name for name in HEADLINE if name in telling]
+        self._turnarounds = sorted({run.details["turnaround_s"] for run in counted})
+
+    @property
+    def turnaround(self) -> list[str]:
+        """A phrase, if all runs had the same one and it is not 0."""
+        common = self._turnarounds if len(self._turnarounds) == 1 else []
+        return [f"turnaround of {quantity('turnaround_s').text(each)}" for each in common if each]
 
     @cached_property
     def differences(self) -> dict[Values, dict[str, Difference]]:
@@ -107,6 +118,9 @@ class SweepResults:
     def warnings(self) -> list[str]:
         """Reasons not to quote the means as they stand."""
         lines = list(doubts(self.completed, self.manifest.vary))
+        if len(self._turnarounds) > 1 and not any("turnaround" in k for k in self.manifest.vary):
+            least, *_, most = map(quantity("turnaround_s").text, self._turnarounds)
+            lines.append(f"Turnarounds differ, from {least} to {most}; set radio.turnaround.")
         for point in POINTS:
             column = f"{point}.objective"
             counts = [(len(having(runs, column)), len(runs)) for runs in self.completed.values()]
@@ -124,10 +138,11 @@ class SweepResults:
         return self.warnings() + self.other_notes()
 
     def other_notes(self) -> list[str]:
-        """Notes that begin alike, but for their numbers, count as one."""
+        """Remarks are free text: those that begin alike, but for their numbers, count as one."""
         alike = defaultdict(list)
         for run in (run for group in self.completed.values() for run in group):
-            kinds = {_NUMBERS.sub("", n)[:_TELLING]: n for n in run.notes if not doubt_of(n)}
+            texts = (each["text"] for each in run.findings if each["code"] == "remark")
+            kinds = {_NUMBERS.sub("", text)[:_TELLING]: text for text in texts}
             for kind, note in kinds.items():
                 alike[kind].append(note)
         lines = [
@@ -135,6 +150,7 @@ class SweepResults:
             + notes[0]
             for notes in sorted(alike.values(), key=len, reverse=True)
         ]
+        lines[:0] = _tallies(self.completed, self.manifest.vary, ["radio_faults"])
         if len(lines) > _MOST_NOTES:
             lines[_MOST_NOTES:] = ["There are more; sdrbed show prints a run's own."]
         return lines
@@ -187,17 +203,24 @@ class SweepResults:
 
 def doubts(groups: Groups, keys: Iterable[str]) -> Iterator[str]:
     """How many runs had each doubt about their results, and in which combinations."""
+    return _tallies(groups, keys, [code for code, kind in KINDS.items() if kind.severity != "info"])
+
+
+def _tallies(groups: Groups, keys: Iterable[str], codes: list[str]) -> Iterator[str]:
     total = sum(map(len, groups.values()))
-    for doubt in DOUBTS.values():
-        counts = +Counter(
-            {v: sum(doubt in map(doubt_of, r.notes) for r in runs) for v, runs in groups.items()}
+    for code in codes:
+        counts = Counter(
+            values
+            for values, runs in groups.items()
+            for run in runs
+            if any(each["code"] == code for each in run.findings)
         )
         places = [f"{n} with {describe(keys, v)}" for v, n in counts.most_common(_MOST_NAMED)]
         if more := len(counts) - len(places):
             places.append(f"the rest in {more} more combination{'s' * (more > 1)}")
         if counts:
             where = f": {'; '.join(places)}" if counts.total() < total and len(groups) > 1 else ""
-            yield f"{counts.total()} of {total} runs {doubt}{where}."
+            yield f"{counts.total()} of {total} runs {KINDS[code].tally}{where}."
 
 
 def _difference_row(found: Difference) -> Row:

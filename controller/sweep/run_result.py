@@ -17,7 +17,7 @@ class Result:
     entry: Entry
     status: str = "completed"
     reason: str | None = None
-    notes: list[str] = field(default_factory=list)
+    findings: list[dict[str, str]] = field(default_factory=list)
     figures: Row = field(default_factory=dict)
     """For the whole network."""
     details: Row = field(default_factory=dict)
@@ -34,13 +34,14 @@ class Result:
 
 
 def result_of(entry: Entry, summary: dict[str, Any]) -> Result:
-    result = Result(entry, summary["status"], summary["reason"], summary.get("notes", []))
+    result = Result(entry, summary["status"], summary["reason"])
     if "flows" in summary:
+        result.findings = summary["findings"]
         figures = result.figures = headline(summary)
         for point in POINTS:
             if "objective" in figures and figures.get(f"{point}.objective", 0) > 0:
                 figures[f"share_of_{point}"] = figures["objective"] / figures[f"{point}.objective"]
-        counts = {key: summary[key] for key in ("frames_sent", "measured_s")}
+        counts = {key: summary[key] for key in ("frames_sent", "measured_s", "turnaround_s")}
         result.details = counts | _by_name(summary)
         result.theory = {name: _by_name(point) for name, point in theory_points(summary).items()}
     return result

@@ -9,7 +9,7 @@ from controller.runs.options import RunOptions
 from controller.service.client import Client
 from controller.sweep.batch import Batch, Task
 from controller.sweep.cluster import connected, run_on_cluster
-from controller.sweep.folder import claimed, other_code, outcome, set_aside
+from controller.sweep.folder import claimed, outcome, set_aside
 from controller.sweep.local import run_locally, usable_cores
 from controller.sweep.plan import Job, Sweep, describe
 from controller.sweep.testbed import run_on_testbed
@@ -45,21 +45,20 @@ def run_sweep(sweep: Sweep, jobs: list[Job], folder: Path, options: SweepOptions
         if options.scheduler is not None:
             client = stack.enter_context(connected(options.scheduler))
         stack.enter_context(shared_with_children())
-        manifest = stack.enter_context(claimed(folder, sweep, jobs))
-        tasks = [
-            Task(describe([*manifest.vary, "seed"], [*job.values, str(job.seed)]), job.packed, path)
-            for job, entry in zip(jobs, manifest.runs, strict=True)
-            if outcome(path := folder / entry.path)["status"] != "completed"
-        ]
-        done = len(jobs) - len(tasks)
+        manifest = stack.enter_context(claimed(folder, sweep, jobs, not on_testbed))
+        tasks: list[Task] = []
+        done: list[Task] = []
+        for job, entry in zip(jobs, manifest.runs, strict=True):
+            title = describe([*manifest.vary, "seed"], [*job.values, str(job.seed)])
+            task = Task(title, job.packed, folder / entry.path)
+            (done if outcome(task.folder)["status"] == "completed" else tasks).append(task)
         if done:
-            options.tell(f"Resuming: {done} of {len(jobs)} runs are complete.")
-            kept = {folder / entry.path for entry in manifest.runs} - {t.folder for t in tasks}
-            if others := list(filter(None, map(other_code, kept))):
-                options.tell(f"Warning: {len(others)} of them ran {others[0]}.")
+            options.tell(f"Resuming: {len(done)} of {len(jobs)} runs are complete.")
         if not tasks:
             return None
-        batch = Batch(tasks, sweep.radio, options.tell, lambda runs: options.progress(done + runs))
+        batch = Batch(
+            tasks, done, sweep.radio, options.tell, lambda runs: options.progress(len(done) + runs)
+        )
         try:
             with on_termination(batch.stop.set):
                 for task in tasks:

@@ -2,35 +2,70 @@
 
 import hashlib
 import time
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from controller.runs.derived_files import replacing
 from controller.runs.options import RunOptions
 from controller.service.client import Client, submission
 from controller.sweep.batch import Batch, Task
+from controller.sweep.folder import outcome
 from controller.sweep.plan import unpack
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.scenario import scenario_from_data
+from sdrbed_core.scenario import for_radio, scenario_from_data
 from sdrbed_core.wire.requests import RunInfo, ShowRun
 
 _FOLLOW_S = 0.2
 
 
 def run_on_testbed(batch: Batch, client: Client, options: RunOptions) -> None:
-    """In shuffled order, so that a drift of the room is not taken for an effect of the values."""
-    for task in sorted(batch.tasks, key=lambda task: hashlib.sha256(task.packed).digest()):
+    """In shuffled order, so that a drift of the room is not taken for an effect of the values.
+
+    USRPs measure their turnaround anew for each run, and it shapes every result. Runs that leave
+    it open get the first one's. If a later run needs a longer one, the others are done again.
+    """
+    waiting = deque(sorted(batch.tasks, key=lambda task: hashlib.sha256(task.packed).digest()))
+    kept = {t: outcome(t.folder)["turnaround_s"] for t in batch.done if _is_open(t, batch)}
+    common = max(kept.values(), default=None)
+    while waiting and not batch.stop.is_set():
+        task = waiting.popleft()
+        asked = common if _is_open(task, batch) else None
+        run = _carry_out(task, asked, batch, client, options)
+        if asked and run.bad_input and not batch.stop.is_set():
+            run = _carry_out(task, None, batch, client, options)
+        failure = run.reason if run.status in ("refused", "withdrawn", "failed") else None
+        if run.status == "completed" and _is_open(task, batch):
+            used = outcome(task.folder)["turnaround_s"]
+            common = max(used, common or 0.0)
+            if used < common:
+                failure = f"It cannot run with the sweep's turnaround of {common * 1e3:g} ms."
+            else:
+                kept[task] = used
         if batch.stop.is_set():
             return
-        name = _earlier_run(task, client) or _submit(task, batch.radio, client, options)
-        run = _follow(name, task, batch, client)
-        if run.status in ("refused", "withdrawn"):
-            failure = run.reason
-        else:
-            client.fetch(name, task.folder)
-            failure = run.reason if run.status == "failed" else None
-        _name_file(task).unlink()
-        if not batch.stop.is_set():
-            batch.finish(task, failure)
+        batch.finish(task, failure)
+        if shorter := [each for each, used in kept.items() if used != common]:
+            batch.tell(f"The radios need a longer turnaround, so {len(shorter)} runs are repeated.")
+            for each in shorter:
+                del kept[each]
+                batch.reopen(each)
+            waiting += shorter
+
+
+def _is_open(task: Task, batch: Batch) -> bool:
+    return batch.radio == "usrp" and "turnaround" not in unpack(task.packed)["radio"]
+
+
+def _carry_out(
+    task: Task, turnaround: float | None, batch: Batch, client: Client, options: RunOptions
+) -> RunInfo:
+    name = _earlier_run(task, client) or _submit(task, turnaround, batch.radio, client, options)
+    run = _follow(name, task, batch, client)
+    if run.status not in ("refused", "withdrawn"):
+        client.fetch(name, task.folder)
+    _name_file(task).unlink()
+    return run
 
 
 def _name_file(task: Task) -> Path:
@@ -46,8 +81,13 @@ def _earlier_run(task: Task, client: Client) -> str | None:
     return run.name if run.status == "completed" or not run.over else None
 
 
-def _submit(task: Task, radio: str, client: Client, options: RunOptions) -> str:
+def _submit(
+    task: Task, turnaround: float | None, radio: str, client: Client, options: RunOptions
+) -> str:
     scenario = scenario_from_data(unpack(task.packed), radio)
+    if turnaround is not None:
+        with suppress(BadInput):  # it may not fit this run's slots
+            scenario = for_radio(scenario.with_turnaround(turnaround), radio)
     try:
         name = client.ask(submission(scenario, radio, options), RunInfo).name
     except BadInput as error:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from controller.report.charts import COLORS, FAINT, INK, shortened
-from controller.report.quantities import LIST_MARK, Quantity, quantity
 from controller.report.run_page import values_of
 from controller.runs.headline import headline
+from controller.runs.quantities import LIST_MARK, Quantity, quantity
 from controller.watch.history import Line
 
 Data = dict[str, Any]

@@ -11,8 +11,6 @@ from controller.watch.history import LiveHistory
 from controller.watch.network_map import LiveMap
 from controller.watch.stored_runs import folder_name
 
-_TILES = ("delivered_pps", "mean_delay_s", "delay_p99_s", "fairness", "dropped_share")
-
 
 class LiveRun:
     """Make it before the recorder's first sample."""
@@ -41,7 +39,6 @@ class LiveRun:
         ]
         if scenario.warmup:
             facts.append(f"means leave out the shaded warm-up of {scenario.warmup:g} s")
-        figures = {k: v for k, v in headline(summary).items() if k.split(".")[-1] in _TILES}
         return {
             "name": self.name,
             "status": summary["status"],
@@ -50,6 +47,6 @@ class LiveRun:
             "reason": summary["reason"],
             # Most of a summary's notes judge a whole run.
             "notes": list((recorder.summary or recorder.facts)["notes"]),
-            "tiles": [tile._asdict() for tile in tiles(figures)],
+            "tiles": [tile._asdict() for tile in tiles(headline(summary))],
             "charts": [chart._asdict() for chart in (self._map.chart(summary), *charts)],
         }

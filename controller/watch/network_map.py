@@ -23,7 +23,7 @@ Ends = dict[str, tuple[Place, Place]]
 class LiveMap:
     def __init__(self, scenario: Scenario, facts: Data) -> None:
         self._scenario, self._tracks = facts["scenario"], scenario.tracks
-        self._layout = lay_out(self._scenario, facts.get("paths", {}))
+        self._layout = lay_out(self._scenario, facts["paths"])
 
     def chart(self, summary: Data) -> Chart:
         layout = self._layout

@@ -12,7 +12,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from controller.runs.trust import ranked_flows, ranked_links, split_notes
+from controller.runs.headline import headline
+from controller.runs.notes import split_notes
+from controller.runs.quantities import leading, quantity
+from controller.runs.trust import ranked_links
 
 _MOST_THEORY_ROWS = 60
 _FEW = 12
@@ -23,13 +26,6 @@ _PIPE_WIDTH = 200
 _PACKET_TERMS: tuple[str, ...] = ("offered_pps", "delivered_pps", "mean_delay_s")
 _LINK_TERMS: tuple[str, ...] = ("airtime", "success", "mean_queue", "mean_sinr_db")
 _USERS_TERMS = ("delivered_bps", "delay_p50_s", "delay_p95_s", "delay_p99_s", "jitter_s")
-_NETWORK_TOTALS = {
-    "delivered_pps": "{} packets/s",
-    "delivered_bps": "{} bit/s",
-    "mean_delay_s": "delay {} s",
-    "jain_index": "Jain's index {}",
-    "energy_per_bit_j": "{} J/bit radiated",
-}
 _POINT_FIELDS = ("links", "flows", "objective")
 
 Columns = list[list[str]]
@@ -94,7 +90,7 @@ def print_summary(summary: dict[str, Any], every: bool = False) -> None:
     )
     if summary["reason"]:
         console.print(summary["reason"])
-    doubts, notes = split_notes(summary["notes"])
+    doubts, notes = split_notes(summary)
     for doubt in doubts:
         console.print(f"Warning: {doubt}", style="yellow")
     console.print(
@@ -108,7 +104,7 @@ def print_summary(summary: dict[str, Any], every: bool = False) -> None:
     left_out = []
     if len(flows) > _FEW and not every:
         left_out.append(f"the {_WORST_ROWS} worst of {len(flows)} flows")
-        flows = ranked_flows(summary)[:_WORST_ROWS]
+        flows = summary["worst_flows"][:_WORST_ROWS]
     if len(links) > _FEW and not every:
         left_out.append(f"the {_WORST_ROWS} of {len(links)} links where packets waited longest")
         links = ranked_links(summary)[:_WORST_ROWS]
@@ -125,11 +121,10 @@ def print_summary(summary: dict[str, Any], every: bool = False) -> None:
 
 def _network_lines(summary: dict[str, Any], points: dict[str, Any]) -> Iterator[str]:
     flows = summary["flows"]
-    rates = [flow["delivered_pps"] for flow in flows.values()]
-    # Runs from before the summary had `network` still get a total.
-    network = summary.get("network") or {"delivered_pps": None if None in rates else sum(rates)}
-    if totals := _terms(network, _NETWORK_TOTALS):
-        yield f"All flows: {totals}"
+    figures = headline(summary)
+    for name in leading(figures):
+        if name != "objective":
+            yield f"{quantity(name).title}: {quantity(name).text(figures[name])}"
     objectives = [
         f"{label or 'measured'} {_cell(point['objective'])}"
         for label, point in points.items()
@@ -137,7 +132,7 @@ def _network_lines(summary: dict[str, Any], points: dict[str, Any]) -> Iterator[
     ]
     if objectives:
         yield f"Objective: {', '.join(objectives)}"
-    if None not in rates and (worst := ranked_flows(summary)[: min(_WORST_NAMED, len(flows) // 2)]):
+    if worst := summary["worst_flows"][: min(_WORST_NAMED, len(flows) // 2)]:
         named = (f"{name} ({_service(flows[name])})" for name in worst)
         yield f"Worst flow{'s' * (len(worst) > 1)}: {', '.join(named)}"
     losses = sum((Counter(flow["losses"]) for flow in flows.values()), Counter[str]())
@@ -154,11 +149,6 @@ def _service(flow: dict[str, Any]) -> str:
     rate = f"{_cell(delivered)} of {_cell(offered)}" if short else _cell(delivered)
     delay = "" if flow["mean_delay_s"] is None else f", delay {flow['mean_delay_s']:.3g} s"
     return f"{rate} packets/s{delay}"
-
-
-def _terms(values: dict[str, Any], forms: dict[str, str]) -> str:
-    known = (field for field in forms if values.get(field) is not None)
-    return ", ".join(forms[field].format(_cell(values[field])) for field in known)
 
 
 def print_theory(theory: dict[str, Any]) -> None:

@@ -20,17 +20,8 @@ from sdrbed.cli.common import (
 if TYPE_CHECKING:
     from controller.sweep.results import SweepResults
 
-_SHOWN = (
-    "delivered_pps",
-    "delivered_bps",
-    "mean_delay_s",
-    "fairness",
-    "objective",
-    "predicted.objective",
-    "optimum.objective",
-    "share_of_optimum",
-)
-_COMPARED = ("delivered_pps", "delivered_bps", "mean_delay_s", "fairness", "objective")
+_IN_REPORT_ONLY = "delay_p99_s", "jitter_s", "dropped_share", "energy_per_bit_j"
+_THEORY = "predicted.objective", "optimum.objective", "share_of_optimum"
 _MOST_ROWS = 100
 
 
@@ -134,19 +125,24 @@ def _write_report(results: "SweepResults") -> None:
 
 
 def _print_means(results: "SweepResults") -> None:
+    from controller.runs.quantities import COMPARED
+
     for warning in results.warnings():
         click.echo(f"Warning: {warning}")
+    for turnaround in results.turnaround:
+        click.echo(f"Every run had a {turnaround}.")
+    shown = [*(name for name in results.leading if name not in _IN_REPORT_ONLY), *_THEORY]
     seeds = results.seeds
     _print_table(
         results,
-        {v: {name: results.mean_text(v, name) for name in _SHOWN} for v in results.means},
+        {v: {name: results.mean_text(v, name) for name in shown} for v in results.means},
         "Means over seeds, ± their 95% confidence intervals:" if seeds > 1 else "",
     )
     if results.baseline:
         _print_table(
             results,
             {
-                values: {name: found[name].text(seeds) for name in _COMPARED if name in found}
+                values: {name: found[name].text(seeds) for name in COMPARED if name in found}
                 for values, found in results.differences.items()
             },
             "Differences from {}={}, seed by seed:".format(*results.baseline),
@@ -167,7 +163,7 @@ def _print_table(
     ]
     columns.append(["runs", *(str(len(results.completed[values])) for values in shown)])
     leading = len(columns)
-    for name in _SHOWN:
+    for name in dict.fromkeys(name for row in cells.values() for name in row):
         if any(cells[values].get(name) for values in shown):
             columns.append([name.replace(".", "\n"), *(cells[v].get(name) or "-" for v in shown)])
     if caption:

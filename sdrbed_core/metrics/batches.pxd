@@ -5,8 +5,5 @@ cdef class Batches:
     cdef double _warmup, _per_second
     cdef dict _spans, _sums
 
-    @cython.locals(
-        start=double, end=double, first=double, last=double, delivered=list, delays=list,
-        queued=list,
-    )
-    cpdef add(self, sample)
+    @cython.locals(first=double, last=double, waited=double, delivered=list, delays=list, queued=list)
+    cpdef add(self, sample, double start, double end)

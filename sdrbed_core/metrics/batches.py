@@ -1,12 +1,12 @@
 """The measured window in equal batches, for intervals and for the trend of queues."""
 
-import math
 from collections import Counter
 from itertools import pairwise
 
+from sdrbed_core.metrics.intervals import Interval, interval
 from sdrbed_core.metrics.samples import Sample
 
-BATCHES = 12
+BATCHES = 24
 _FEWEST = 4
 _FEW_PACKETS = 20
 _PLAIN_GROWTH = 0.05
@@ -30,25 +30,24 @@ class Batches:
         if sample.end >= self._warmup - 1e-9:
             self._inherited.update({name: flow.queued for name, flow in sample.flows.items()})
 
-    def add(self, sample: Sample) -> None:
-        start, end = sample.start, sample.end
+    def add(self, sample: Sample, start: float, end: float) -> None:
+        """A sample may be only a part of the interval from `start` to `end`."""
         batch = min(int(((start + end) / 2 - self._warmup) * self._per_second), BATCHES - 1)
         first, last = self._spans.get(batch, (start, end))
-        self._spans[batch] = min(first, start), max(last, end)
+        self._spans[batch] = min(first, start), max(last, sample.end)
+        waited = end - start if sample.end == end else 0.0
         for name, flow in sample.flows.items():
             if name not in self._sums:
                 self._sums[name] = [[0.0] * BATCHES for _ in range(3)]
             delivered, delays, queued = self._sums[name]
             delivered[batch] += flow.delivered
             delays[batch] += flow.delay_sum_s
-            queued[batch] += flow.queued * (end - start)
+            queued[batch] += flow.queued * waited
 
-    def intervals(self, flow: str) -> dict[str, float | None]:
+    def intervals(self, flow: str) -> tuple[Interval, Interval]:
+        """Of the flow's packets/s, and of its mean delay."""
         seconds, delivered, delays, _ = self._columns(flow)
-        return {
-            "delivered_pps_ci95": _half_width(delivered, seconds),
-            "mean_delay_s_ci95": _half_width(delays, delivered),
-        }
+        return interval(delivered, seconds), interval(delays, delivered, skewed=True)
 
     def is_growing(self, flow: str, offered: int, gained: int) -> bool:
         """`gained` is how many more packets the flow's queues hold than when measuring began."""
@@ -74,19 +73,3 @@ class Batches:
         used = [batch for batch, seconds in spans.items() if seconds > 0]
         sums = self._sums.get(flow) or [[0.0] * BATCHES] * 3
         return [[spans[batch] for batch in used], *([row[b] for b in used] for row in sums)]
-
-
-def _half_width(amounts: list[float], weights: list[float]) -> float | None:
-    """Of the 95% interval of sum(amounts) / sum(weights)."""
-    count, total = len(amounts), sum(weights)
-    if sum(weight > 0 for weight in weights) < _FEWEST:
-        return None
-    mean = sum(amounts) / total
-    squares = sum((amount - mean * w) ** 2 for amount, w in zip(amounts, weights, strict=True))
-    return _student_975(count - 1) * math.sqrt(squares * count / (count - 1)) / total
-
-
-def _student_975(freedom: int) -> float:
-    """Fisher's series, good to 0.2% from three degrees of freedom. scipy is slow to import."""
-    terms = 1.95996, 2.37227, 2.82250, 2.55585, 1.58953
-    return sum(term / freedom**power for power, term in enumerate(terms))

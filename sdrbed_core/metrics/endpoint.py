@@ -1,7 +1,10 @@
 """Serves metrics. Each scrape is built from the state of that moment, so nothing lingers."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.metrics_core import Metric
@@ -9,13 +12,15 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from sdrbed_core.metrics.catalogue import DELAY_HISTOGRAM, METRICS, PREFIX
-from sdrbed_core.metrics.samples import DELAY_BOUNDS_S
+from sdrbed_core.metrics.delays import BOUNDS_S
 from sdrbed_core.metrics.totals import FlowTotals
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.listening import explained
 
 _LONGEST_LABEL = 200
-_BUCKET_LABELS = (*map(floatToGoString, DELAY_BOUNDS_S), "+Inf")
+_EDGES_S = *(float(f"{digit}e{power}") for power in range(-4, 3) for digit in (1, 2, 5)), math.inf
+_BUCKET_LABELS = tuple(map(floatToGoString, _EDGES_S))
+_LAST_BUCKETS = [bisect_left(BOUNDS_S, edge) for edge in _EDGES_S]
 
 
 class Scrape:
@@ -37,11 +42,12 @@ class Scrape:
 
     def add_delays(self, labels: Sequence[str], flow: FlowTotals) -> None:
         family, name = self._family(DELAY_HISTOGRAM, "histogram"), PREFIX + DELAY_HISTOGRAM
-        named, so_far = _labels(DELAY_HISTOGRAM, labels), 0
-        for bound, count in zip(_BUCKET_LABELS, flow.delays, strict=True):
-            so_far += count
-            family.add_sample(f"{name}_bucket", named | {"le": bound}, so_far)
-        family.add_sample(f"{name}_count", named, so_far)
+        named, counts = _labels(DELAY_HISTOGRAM, labels), [0] * len(_EDGES_S)
+        for bucket, count in flow.delays.items():
+            counts[bisect_left(_LAST_BUCKETS, bucket)] += count
+        for edge, so_far in zip(_BUCKET_LABELS, accumulate(counts), strict=True):
+            family.add_sample(f"{name}_bucket", named | {"le": edge}, so_far)
+        family.add_sample(f"{name}_count", named, sum(counts))
         family.add_sample(f"{name}_sum", named, flow.delay_sum_s)
 
     def _family(self, name: str, kind: str) -> Metric:

@@ -13,6 +13,7 @@ from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, rati
 # These start at zero, since Prometheus cannot see the rise with which a series begins.
 _USUAL_FAULTS = ("late_bursts", "muted_bursts", "lost_samples", "overflows", "underflows")
 _MESSAGES = {f"messages_{outcome}": outcome for outcome in ("sent", "received", "missed")}
+_NO_FAULTS = {*_MESSAGES, "bursts", "samples"}
 _MOST_FAULTS = 32
 _STALE_S = 5.0
 
@@ -27,6 +28,7 @@ class Measurements(Protocol):
     counts: dict[str, Counter[str]]
     """By node."""
     radiated_j: dict[str, float]
+    control_airtime_s: dict[str, float]
     latest: dict[str, Sample]
     time: float
 
@@ -40,8 +42,10 @@ def add_measurements(
         scrape.add("flow_offered_packets_total", (run, name), flow.offered)
         scrape.add("flow_delivered_packets_total", (run, name), flow.delivered)
         scrape.add("flow_delivered_bytes_total", (run, name), flow.delivered_bytes)
+        scrape.add("flow_hops_total", (run, name), flow.hops)
+        scrape.add("flow_delivery_ratio", (run, name), ratio(flow.delivered, flow.offered))
         scrape.add_delays((run, name), flow)
-        for percent, delay in zip(PERCENTILES, percentiles(flow.fine_delays).values(), strict=True):
+        for percent, delay in zip(PERCENTILES, percentiles(flow.delays).values(), strict=True):
             scrape.add("flow_delay_percentile_seconds", (run, name, str(percent)), delay)
         for cause in LOSS_CAUSES:
             scrape.add("flow_lost_packets_total", (run, name, cause), flow.losses[cause])
@@ -53,6 +57,8 @@ def add_measurements(
     for node, counts in totals.counts.items():
         _add_counts(scrape, (run, node), counts, radio)
         scrape.add("node_radiated_joules_total", (run, node), totals.radiated_j[node])
+        airtime_s = totals.control_airtime_s[node]
+        scrape.add("node_control_airtime_seconds_total", (run, node), airtime_s)
         reported = totals.latest[node].end if node in totals.latest else 0.0
         scrape.add("node_lag_seconds", (run, node), totals.time - reported)
     # A node that has died must not go on showing its last values.
@@ -70,7 +76,7 @@ def _add_counts(
     for key, outcome in _MESSAGES.items():
         scrape.add("node_messages_total", (*labels, outcome), counts.get(key, 0))
     faults = dict.fromkeys(() if radio == "packet" else _USUAL_FAULTS, 0)
-    faults |= {key: count for key, count in counts.items() if key not in _MESSAGES}
+    faults |= {key: count for key, count in counts.items() if key not in _NO_FAULTS}
     for fault in list(faults)[:_MOST_FAULTS]:
         scrape.add("node_faults_total", (*labels, fault), faults[fault])
 

@@ -8,9 +8,6 @@ from msgspec import Struct
 
 from sdrbed_core.node.network import Network
 
-DELAY_BOUNDS_S = tuple(float(f"{digit}e{power}") for power in range(-4, 3) for digit in (1, 2, 5))
-"""Upper edges of the delay histogram. One more bucket takes all that is longer."""
-
 
 class LinkSample(Struct, omit_defaults=True):
     """A link as one node saw it during one interval. Each end fills in its own fields."""
@@ -40,14 +37,16 @@ class FlowSample(Struct, omit_defaults=True):
     delivered: int = 0
     delay_sum_s: float = 0.0
     delays: dict[int, int] = {}
-    """Deliveries by bucket of `DELAY_BOUNDS_S`."""
+    """Deliveries by bucket of `delays.BOUNDS_S`."""
     losses: dict[str, int] = {}
     """Packets dropped, by cause: queue_full, deadline, channel or node_off."""
     queued: int = 0
     """Held at the end of the interval, those awaiting acknowledgement included."""
     delivered_bytes: int = 0
-    fine_delays: dict[int, int] = {}
-    """Deliveries by bucket of `delays.FINE_BOUNDS_S`."""
+    delays_rounded_up: bool = False
+    """Whether only every 30th or 40th bucket is used, which is too coarse for percentiles."""
+    hops: int = 0
+    """Summed over deliveries."""
     jitter_sum_s: float = 0.0
     """Of the differences in delay between `jitter_pairs` pairs of successive deliveries."""
     jitter_pairs: int = 0
@@ -140,7 +139,7 @@ class Sample(Struct, omit_defaults=True):
     flows: dict[str, FlowSample] = {}
     state: dict[str, Any] = {}
     counts: dict[str, int] = {}
-    """Messages sent, received and missed, and the radio's faults."""
+    """Messages sent, received and missed, the radio's bursts and samples, and its faults."""
     message_age_s: float | None = None
     """The age of the oldest message that the agent used."""
     ledger: Ledger | None = None
@@ -151,6 +150,8 @@ class Sample(Struct, omit_defaults=True):
     """Only on its way to the controller, which stores frames apart."""
     radiated_j: float = 0.0
     """Each frame's power times its airtime."""
+    control_airtime_s: float | None = None
+    """Of all that the node sent that is not data."""
     ip: IpSample | None = None
     clock: ClockSample | None = None
 

@@ -3,8 +3,8 @@ cdef class LinkTotals:
     cdef public double airtime_s, control_airtime_s, queue_area, sinr_db_sum, interference_w_sum
 
 cdef class FlowTotals:
-    cdef public long long offered, delivered, delivered_bytes, jitter_pairs
+    cdef public long long offered, delivered, delivered_bytes, jitter_pairs, hops
     cdef public double delay_sum_s, jitter_sum_s
-    cdef public list delays
-    cdef public dict fine_delays
+    cdef public bint delays_rounded_up
+    cdef public dict delays
     cdef public object losses

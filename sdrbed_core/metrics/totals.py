@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 
 from sdrbed_core.metrics.delays import percentiles
-from sdrbed_core.metrics.samples import DELAY_BOUNDS_S, FlowSample, LinkSample
+from sdrbed_core.metrics.samples import FlowSample, LinkSample
 
 LOSS_CAUSES = ("queue_full", "deadline", "channel", "node_off")
 
@@ -49,10 +49,10 @@ class LinkTotals:
 
 class FlowTotals:
     def __init__(self) -> None:
-        self.offered = self.delivered = self.delivered_bytes = self.jitter_pairs = 0
+        self.offered = self.delivered = self.delivered_bytes = self.jitter_pairs = self.hops = 0
         self.delay_sum_s = self.jitter_sum_s = 0.0
-        self.delays = [0] * (len(DELAY_BOUNDS_S) + 1)
-        self.fine_delays: dict[int, int] = {}
+        self.delays: dict[int, int] = {}
+        self.delays_rounded_up = False
         self.losses: Counter[str] = Counter()
 
     @classmethod
@@ -73,12 +73,11 @@ class FlowTotals:
         self.delay_sum_s += sample.delay_sum_s
         self.jitter_sum_s += sample.jitter_sum_s
         self.jitter_pairs += sample.jitter_pairs
-        delays = sample.delays
-        for bucket, count in delays.items() if isinstance(delays, dict) else enumerate(delays):
-            self.delays[bucket] += count
-        fine = self.fine_delays
-        for bucket, count in sample.fine_delays.items():
-            fine[bucket] = fine.get(bucket, 0) + count
+        self.hops += sample.hops
+        self.delays_rounded_up |= sample.delays_rounded_up
+        delays = self.delays
+        for bucket, count in sample.delays.items():
+            delays[bucket] = delays.get(bucket, 0) + count
 
     @property
     def bits(self) -> int | None:
@@ -91,8 +90,9 @@ class FlowTotals:
             "delivered_pps": ratio(self.delivered, seconds),
             "mean_delay_s": ratio(self.delay_sum_s, self.delivered),
             "delivered_bps": None if self.bits is None else ratio(self.bits, seconds),
-            **percentiles(self.fine_delays),
+            **percentiles({} if self.delays_rounded_up else self.delays),
             "jitter_s": ratio(self.jitter_sum_s, self.jitter_pairs),
+            "mean_hops": ratio(self.hops, self.delivered) or None,
         }
 
 
@@ -108,11 +108,14 @@ def counting_time(start: float, end: float, frame_time: float, slotted: bool) ->
     return end - start
 
 
-def jain_index(flows: Collection[FlowTotals]) -> float | None:
-    """Of the flows' bits, or of their packets where sizes are not known."""
+def jain_index(shares: Collection[float]) -> float | None:
+    return ratio(sum(shares) ** 2, len(shares) * sum(share * share for share in shares))
+
+
+def goodputs(flows: Collection[FlowTotals]) -> list[int]:
+    """In bytes. Where sizes are not known, each packet fills a frame, and counts as one."""
     known = all(flow.bits is not None for flow in flows)
-    values = [flow.delivered_bytes if known else flow.delivered for flow in flows]
-    return ratio(sum(values) ** 2, len(values) * sum(value * value for value in values))
+    return [flow.delivered_bytes if known else flow.delivered for flow in flows]
 
 
 def ratio(amount: float, per: float) -> float | None:

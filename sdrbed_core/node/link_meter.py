@@ -3,29 +3,34 @@
 from math import log10
 
 from sdrbed_core.metrics.samples import LinkSample
+from sdrbed_core.node.airtime_meter import AirtimeMeter
 from sdrbed_core.node.frames import Frame
 
 
 class LinkMeter:
     __slots__ = (
-        "_counted_until", "_decoded", "_dummies", "_interference_w_sum", "_measured",
-        "_sinr_db_sum", "airtime_s", "control_airtime_s", "frames", "outgoing",
+        "_airtime", "_control_airtime", "_decoded", "_dummies", "_interference_w_sum", "_measured",
+        "_sinr_db_sum", "frames", "outgoing",
     )  # fmt: skip
 
     def __init__(self, outgoing: bool) -> None:
         self.outgoing = outgoing
-        self._counted_until = 0.0
+        self._airtime, self._control_airtime = AirtimeMeter(), AirtimeMeter()
         self._clear()
 
-    def count_sent(self, frame: Frame) -> None:
-        """Frames that share time, on several channels, count as one airtime."""
+    def count_sent(self, frame: Frame, now: float) -> None:
         if frame.packets:
             self.frames += 1
         else:
             self._dummies += 1
-        if frame.end > self._counted_until:
-            self.airtime_s += frame.end - max(frame.start, self._counted_until)
-            self._counted_until = frame.end
+        self._airtime.add(frame.start, frame.end, now)
+
+    def count_control(self, frame: Frame, now: float) -> None:
+        self._control_airtime.add(frame.start, frame.end, now)
+
+    def withdraw(self, now: float) -> None:
+        self._airtime.withdraw(now)
+        self._control_airtime.withdraw(now)
 
     def count_decoded(self, frame: Frame) -> None:
         if frame.sinr > 0.0:
@@ -35,22 +40,21 @@ class LinkMeter:
         if frame.packets:
             self._decoded += 1
 
-    def report(self) -> LinkSample:
+    def report(self, now: float) -> LinkSample:
         """What was counted since the last report."""
         sample = LinkSample(
-            airtime_s=self.airtime_s,
+            airtime_s=self._airtime.take(now),
             frames=self.frames,
             dummies=self._dummies,
             decoded=self._decoded,
             measured=self._measured,
             sinr_db_sum=self._sinr_db_sum,
             interference_w_sum=self._interference_w_sum,
-            control_airtime_s=self.control_airtime_s,
+            control_airtime_s=self._control_airtime.take(now),
         )
         self._clear()
         return sample
 
     def _clear(self) -> None:
         self.frames = self._dummies = self._decoded = self._measured = 0
-        self.airtime_s = self.control_airtime_s = 0.0
         self._sinr_db_sum = self._interference_w_sum = 0.0

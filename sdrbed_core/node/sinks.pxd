@@ -9,9 +9,9 @@ cdef class FlowSink:
     cdef public PacketNumbers numbers
     cdef double _deadline
     cdef bint _sized
-    cdef long long _bytes, _usual_size
+    cdef long long _bytes, _hops, _usual_size
     cdef list _delays, _last_delay
-    cdef object _fine, _last_shape, _last_size, _network, _sample, _usual_rate
+    cdef object _histogram, _last_shape, _last_size, _network, _sample, _usual_rate
 
     @cython.locals(delay=double)
     cpdef bint deliver(self, Packet packet, Frame frame, double now) except -1

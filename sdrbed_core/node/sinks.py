@@ -6,7 +6,7 @@ from collections import Counter
 from itertools import repeat
 from operator import sub
 
-from sdrbed_core.metrics.delays import FINE_BOUNDS_S, coarse
+from sdrbed_core.metrics.delays import BOUNDS_S
 from sdrbed_core.metrics.samples import FlowSample
 from sdrbed_core.node.frames import Frame, Packet
 from sdrbed_core.node.network import Flow, Network
@@ -25,8 +25,8 @@ class FlowSink:
     """
 
     __slots__ = (
-        "_bytes", "_deadline", "_delays", "_fine", "_last_delay", "_last_shape", "_last_size",
-        "_network", "_sample", "_sized", "_usual_rate", "_usual_size", "numbers",
+        "_bytes", "_deadline", "_delays", "_histogram", "_hops", "_last_delay", "_last_shape",
+        "_last_size", "_network", "_sample", "_sized", "_usual_rate", "_usual_size", "numbers",
     )  # fmt: skip
 
     def __init__(self, flow: Flow, network: Network) -> None:
@@ -37,10 +37,10 @@ class FlowSink:
         self._usual_rate = network.phy.default_rate
         self.numbers = PacketNumbers()
         self._sample = FlowSample()
-        self._bytes = self._last_size = 0
+        self._bytes = self._hops = self._last_size = 0
         self._last_shape: object = None
         self._delays: list[float] = []
-        self._fine: Counter[int] = Counter()
+        self._histogram: Counter[int] = Counter()
         self._last_delay: list[float] = []
         """Empty before the first packet, which has no jitter."""
 
@@ -58,6 +58,7 @@ class FlowSink:
             self._bytes += self._size(packet, frame)
         else:
             self._bytes += self._usual_size
+        self._hops += packet.hops + 1
         self._delays.append(delay)
         if len(self._delays) == _MOST_UNCOUNTED:
             self._count_delays()
@@ -66,9 +67,9 @@ class FlowSink:
     def report(self) -> FlowSample:
         self._count_delays()
         sample, self._sample = self._sample, FlowSample()
-        sample.fine_delays, sample.delays = dict(self._fine), coarse(self._fine)
+        sample.delays, sample.hops, self._hops = dict(self._histogram), self._hops, 0
         sample.delivered_bytes, self._bytes = self._bytes, 0
-        self._fine.clear()
+        self._histogram.clear()
         return sample
 
     def _count_delays(self) -> None:
@@ -78,7 +79,7 @@ class FlowSink:
             return
         sample.delivered += len(delays)
         sample.delay_sum_s += sum(delays)
-        self._fine.update(map(bisect_left, repeat(FINE_BOUNDS_S), delays))
+        self._histogram.update(map(bisect_left, repeat(BOUNDS_S), delays))
         series, self._last_delay = self._last_delay + delays, delays[-1:]
         sample.jitter_sum_s += sum(map(abs, map(sub, series[1:], series)))
         sample.jitter_pairs += len(series) - 1

@@ -1,5 +1,6 @@
 cimport cython
 
+from sdrbed_core.node.airtime_meter cimport AirtimeMeter
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.frames cimport ControlFrame, Frame, Packet
 from sdrbed_core.node.link_meter cimport LinkMeter
@@ -8,13 +9,14 @@ from sdrbed_core.node.radio cimport Radio
 from sdrbed_core.node.sinks cimport FlowSink
 
 cdef class Station(Radio):
+    cdef public AirtimeMeter control_airtime
     cdef public Clock clock
     cdef public bint on, deciding, _slotted
     cdef public long long _frames_sent
     cdef public double max_power_w, _radiated_j, _sampled_until
     cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
     cdef public object _algorithm, _ip, _log, _notes, _packing, _rates, _settings
-    cdef public object _sources, agent, counts
+    cdef public object _routed, _sources, agent, counts
 
     cpdef transmit(self, Frame frame, double power_w)
     cpdef busy(self, link)

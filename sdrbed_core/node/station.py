@@ -10,6 +10,7 @@ from sdrbed_core.config.settings import AlgorithmSettings
 from sdrbed_core.metrics.samples import Ledger, LinkSample, Sample
 from sdrbed_core.node import mistakes
 from sdrbed_core.node.agent import Agent
+from sdrbed_core.node.airtime_meter import AirtimeMeter
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.frame_log import FrameLog
 from sdrbed_core.node.frames import ControlFrame, Frame, sender_of
@@ -25,6 +26,7 @@ from sdrbed_core.node.network import (
 )
 from sdrbed_core.node.packing import Packing
 from sdrbed_core.node.radio import Floats, Radio
+from sdrbed_core.node.routed_queues import RoutedQueues
 from sdrbed_core.node.sinks import FlowSink
 from sdrbed_core.node.traffic import make_queue, make_sources
 from sdrbed_core.phy.airtime import airtime
@@ -46,33 +48,10 @@ class Station(Radio):
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_algorithm",
-        "_frames_sent",
-        "_ip",
-        "_last_relayed",
-        "_links",
-        "_log",
-        "_notes",
-        "_packing",
-        "_radiated_j",
-        "_rates",
-        "_sampled_until",
-        "_settings",
-        "_sinks",
-        "_slot_powers",
-        "_slotted",
-        "_sources",
-        "_unsettled",
-        "agent",
-        "clock",
-        "control",
-        "counts",
-        "deciding",
-        "max_power_w",
-        "network",
-        "node",
-        "on",
-        "queues",
+        "_algorithm", "_frames_sent", "_ip", "_last_relayed", "_links", "_log", "_notes",
+        "_packing", "_radiated_j", "_rates", "_routed", "_sampled_until", "_settings", "_sinks",
+        "_slot_powers", "_slotted", "_sources", "_unsettled", "agent", "clock", "control",
+        "control_airtime", "counts", "deciding", "max_power_w", "network", "node", "on", "queues",
         "random",
     )  # fmt: skip
 
@@ -99,6 +78,10 @@ class Station(Radio):
         self._packing = Packing(self.network, self.queues) if self.network.sized else None
         self._ip: IpPort | None = None
         self._radiated_j = 0.0
+        self.control_airtime = AirtimeMeter()
+        """Of all that is not data."""
+        routed = [name for name, queue in self.queues.items() if queue.link is None]
+        self._routed = RoutedQueues(routed) if routed else None
         self._sinks: dict[str, FlowSink] = {}
         self._frames_sent = 0
         self._unsettled: dict[int, Frame] = {}
@@ -255,13 +238,16 @@ class Station(Radio):
     def sample(self, final: bool = False) -> Sample:
         """Report on the time since the last sample."""
         now = self.clock.now
-        links = {name: meter.report() for name, meter in self._links.items()}
+        links = {name: meter.report(now) for name, meter in self._links.items()}
         self._carry_over(links, now)
         flows = {name: sink.report() for name, sink in self._sinks.items()}
         for name, queue in self.queues.items():
             flows[name], area = queue.report()
-            for link in (queue.link,) if queue.link else self.node.outgoing:
-                links[link.name].queue_area += area
+            if queue.link:
+                links[queue.link.name].queue_area += area
+            elif self._routed and area:
+                for link, share in self._routed.shares(name, self.node.outgoing).items():
+                    links[link].queue_area += share * area
         if self._packing:
             self._packing.report(flows)
         link_states, node_state = mistakes.reported_states(self.agent, self.network.links)
@@ -281,6 +267,7 @@ class Station(Radio):
             + (mistakes.forgotten(self, self._unsettled.values()) if final else []),
             trace=self._log.report(now + 1e-6 * self.network.frame_time) if self._log else None,
             radiated_j=self._radiated_j,
+            control_airtime_s=self.control_airtime.take(now),
             ip=self._ip.report() if self._ip else None,
         )
         self._notes, self._radiated_j = [], 0.0
@@ -325,11 +312,14 @@ class Station(Radio):
             self._log.sent(frame, power_w)
         if is_data and meter is not None:
             self._unsettled[frame.number] = frame
-            meter.count_sent(frame)
+            meter.count_sent(frame, self.clock.now)
+            if self._routed is not None:
+                self._routed.count(frame)
         else:
             self.counts["control_frames"] += 1
+            self.control_airtime.add(frame.start, frame.end, self.clock.now)
             if meter is not None:
-                meter.control_airtime_s += frame.end - frame.start
+                meter.count_control(frame, self.clock.now)
 
     def airtime(self, frame: Frame) -> float:
         return airtime(self.network, frame)
@@ -380,6 +370,9 @@ class Station(Radio):
         self.fall_silent()
         if self._log is not None:
             self._log.withdraw(self.clock.now)
+        self.control_airtime.withdraw(self.clock.now)
+        for meter in self._links.values():
+            meter.withdraw(self.clock.now)
         self._unsettled.clear()
         self.control.clear()
         if self._packing:
@@ -388,18 +381,11 @@ class Station(Radio):
             queue.clear("node_off")
 
     def _carry_over(self, links: dict[str, LinkSample], now: float) -> None:
-        """Frames are counted when sent; move what has yet to happen to the next interval."""
-        spans = set()
+        """Frames are counted when sent; move those that have yet to end to the next interval."""
         for frame in self._unsettled.values():
-            name = frame.link.name
-            if frame.end > now + 1e-6 * self.network.frame_time:
-                spans.add((name, max(frame.start, now), frame.end))
-                if frame.packets:
-                    links[name].frames -= 1
-                    self._links[name].frames += 1
-        for name, start, end in sorted(spans):
-            links[name].airtime_s -= end - start
-            self._links[name].airtime_s += end - start
+            if frame.packets and frame.end > now + 1e-6 * self.network.frame_time:
+                links[frame.link.name].frames -= 1
+                self._links[frame.link.name].frames += 1
 
     def _ledger(self) -> Ledger:
         held = {name: queue.held_numbers() for name, queue in self.queues.items()}

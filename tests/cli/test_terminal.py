@@ -24,7 +24,7 @@ def test_warnings_totals_and_the_worst_flows_come_before_the_tables(tmp_path):
     parts = (
         "Warning: This run is not steady",
         "Starved: f14",
-        "All flows:",
+        "Throughput:",
         "Worst flows: f14",
         "──",
     )

@@ -1,14 +1,10 @@
-"""Figures that could mislead, and the notes and intervals that say how far to trust a run."""
-
-import math
+"""Figures that could mislead, and the notes that say how far to trust a run."""
 
 import msgspec
 import numpy as np
 import pytest
-from scipy.stats import t as student
 
 import sdrbed
-from sdrbed_core.metrics.batches import _student_975
 from sdrbed_core.scenario import scenario_notes
 from tests.support.probes import FRAME_TIME, NOISE_W, POWER_W, EverySlot, gain, probe
 from tests.support.scenarios import build, simulate
@@ -24,16 +20,6 @@ def lone_link(rate, frames=3000, **more):
     return probe(
         snrs_db={"s1 d1": 30}, frames=frames, rates=[rate], radio={"turnaround": 0}, **more
     )
-
-
-def test_intervals_cover_the_true_rate_19_times_in_20():
-    runs = [simulate(lone_link(20, 1200, seed=seed))["flows"]["f1"] for seed in range(100)]
-    covered = [abs(run["delivered_pps"] - 20) <= run["delivered_pps_ci95"] for run in runs]
-    assert 89 <= sum(covered) <= 99
-    poisson = student.ppf(0.975, 11) * math.sqrt(20 / (1200 * FRAME_TIME))
-    assert np.mean([run["delivered_pps_ci95"] for run in runs]) == pytest.approx(poisson, rel=0.08)
-    for freedom in range(3, 12):
-        assert _student_975(freedom) == pytest.approx(student.ppf(0.975, freedom), rel=2e-3)
 
 
 @pytest.mark.parametrize(("load", "steady"), [(0.5, True), (0.9, True), (1.04, False), (2, False)])
@@ -81,7 +67,7 @@ def test_notes_lead_with_starvation_a_missed_prediction_and_a_beaten_optimum():
     measure = lambda scenario, summary: summary["flows"]["f1"]["delivered_pps"]  # noqa: E731
     section = algorithm(EverySlot, SLOTS, solve=solve, objective=measure)
     data = probe(section, {"s1 d1": 30, "s2 d2": -20}, frames=200, rates=["saturated"] * 2)
-    starved, missed, beaten = sdrbed.run(data, store=False).summary["notes"]
+    starved, missed, beaten = sdrbed.run(data, store=False).summary["notes"][:3]
     assert starved.startswith("Starved: f2 delivered 0 packets/s")
     assert missed.endswith("f2 delivered 0 for 125.")
     assert beaten.startswith("This run beats its optimum by 25%")
@@ -98,7 +84,8 @@ def test_the_side_channels_bytes_are_those_encoded_after_the_warmup():
     payload = msgspec.msgpack.encode([1.5, 1.5])
     size = len(msgspec.msgpack.encode([0, "price", 0.5, {-1: 60}, payload, 0, 0, 2]))
     expected = {"bytes_per_packet": size, "bytes_per_s": size * CAPACITY}
-    assert simulate(data)["control"] == pytest.approx(expected)
+    control = simulate(data)["control"]
+    assert {field: control[field] for field in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("warmup", "end"), [(9.9, 10.1), (9.9, 11.1), (9.1, 10.9), (8.5, 10)])

@@ -127,7 +127,7 @@ def test_a_run_is_drawn_over_time_by_name_and_as_a_distribution(run):
 
 
 def test_a_released_run_is_drawn():
-    released = ROOT / "tests/store/fixtures/format1"
+    released = ROOT / "tests/store/fixtures/format1-early"
     shares = sdrbed.plot(released, y="delay_cdf").axes[0].lines[0].get_ydata()
     assert (shares[0], shares[-1]) == (0, 1)
 

@@ -185,7 +185,7 @@ def test_totals_follow_their_definitions_and_are_never_of_only_some_flows():
         {
             "delivered_pps": 10,
             "geomean_pps": 3,
-            "fairness": 100 / 164,
+            "jain_index": 100 / 164,
             "mean_delay_s": 19,
             "dropped_share": 0.25,
             "predicted.objective": 7,

@@ -8,11 +8,12 @@ import pytest
 from controller.runs.running import new_folder
 from controller.sweep.folder import outcome
 from controller.sweep.plan import plan_jobs, read_sweep
+from controller.sweep.results import SweepResults
 from controller.sweep.running import SweepOptions, run_sweep
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.requests import RunInfo
-from tests.support.protocol_clients import usrp_scenario
+from tests.support.protocol_clients import ready, usrp_scenario
 from tests.support.served import serving
 
 
@@ -159,3 +160,28 @@ def test_a_sweep_is_shuffled_and_resumes_with_what_did_not_complete(bed, tmp_pat
     assert [(run["seed"], run["status"]) for run in stored] == [
         (n, "completed") for n in (1, 2, 3, 4)
     ]
+
+
+def test_a_sweep_keeps_one_turnaround_and_repeats_runs_if_it_must_grow(bed, tmp_path):
+    (file := tmp_path / "s.json").write_text(json.dumps(usrp_scenario()))
+    sweep, (a, b) = read_sweep(file, (), (), 3, "usrp"), bed.pair()
+    options = SweepOptions(controller=str(bed.crowd.address))
+    bed.crowd.register()
+    needs, used = iter([0.024, 0.03, 0.022, 0.022]), {}
+    a.answer = ready(0.026)
+
+    def serve():
+        if a.job and a.job not in used and a.told(control.Begin) and b.told(control.Begin):
+            used[a.job] = a.told(control.Begin)[0].start.turnaround
+            a.answer = ready(next(needs, 0.022))
+            a.finish()
+            b.finish()
+        return work.done()
+
+    with ThreadPoolExecutor() as threads:
+        work = threads.submit(run_sweep, sweep, plan_jobs(sweep), tmp_path / "sweep", options)
+        bed.crowd.until(serve)
+    assert work.result() is None
+    assert list(used.values()) == pytest.approx([0.026, 0.026, 0.03, 0.03, 0.03])
+    results = SweepResults(tmp_path / "sweep")
+    assert (results.statuses, results.turnaround) == ({"completed": 3}, ["turnaround of 30 ms"])

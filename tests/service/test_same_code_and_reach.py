@@ -9,10 +9,11 @@ import sdrbed
 from controller.runs.store import StoredRun
 from controller.service.plan import Deadlines
 from controller.sweep.batch import Batch, Task
-from controller.sweep.folder import other_code, outcome
+from controller.sweep.folder import identity_of, outcome
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins import registry, unpackaged
 from sdrbed_core.plugins.digests import differing, plugin_digests
+from sdrbed_core.plugins.versions import other_plugin
 from sdrbed_core.wire import control
 from tests.plugins.test_unpackaged import TDMA
 from tests.support.command import SDRBED
@@ -51,10 +52,10 @@ def test_a_sweep_notices_runs_of_another_plugin(tmp_path, monkeypatch):
     (file := tmp_path / "mine.py").write_text(TDMA)
     registry.register(unpackaged.from_file(file))
     sdrbed.run(probe("tdma", {"s1 d1": 30}, frames=4), out=tmp_path / "run")
-    assert other_code(tmp_path / "run") is None
+    assert other_plugin(identity_of(tmp_path / "run")) is None
     file.write_text(TDMA.replace("== 0", "== 1 - 0"))
     registry.register(unpackaged.from_file(file))
-    batch = Batch([], "packet", print, print)
+    batch = Batch([], [], "packet", print, print)
     batch.finish(Task("seed=1", b"", tmp_path / "run"), None)
     assert outcome(tmp_path / "run") == {
         "status": "failed",

@@ -8,6 +8,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sdrbed as api
@@ -58,17 +59,6 @@ def test_a_run_is_shown_again_exported_and_never_overwritten(scenario, tmp_path)
     assert "File exists" in sdrbed("export", out, "--out", scenario, status=2).stderr
 
 
-def test_the_fixed_columns_of_an_export_keep_their_places(tmp_path):
-    folder = api.run(SCENARIO, out=tmp_path).folder
-    assert ",".join(table(folder)[0]).startswith(
-        "time_s,flow,offered,delivered,queued,offered_pps,delivered_pps,mean_delay_s,"
-        "losses.queue_full,losses.deadline,losses.channel,losses.node_off,"
-    )
-    assert ",".join(table(folder, "--table", "links")[0]).startswith(
-        "time_s,link,frames,decoded,airtime,success,mean_queue,mean_sinr_db,mean_interference_w,"
-    )
-
-
 def test_a_stored_scenario_repeats_its_run(tmp_path):
     first = api.run(SCENARIO, out=tmp_path / "first")
     assert api.run(first.scenario, out=tmp_path / "again").summary == first.summary
@@ -113,12 +103,50 @@ def so_far(folder):
 def test_every_released_format_opens_whole(fixture, tmp_path):
     folder = shutil.copytree(fixture, tmp_path / "run")
     run = api.open_run(folder)
-    assert run.summary == json.loads((folder / "summary.json").read_text())
+    assert_holds(run.summary, json.loads((folder / "summary.json").read_text()))
+    today = api.run(SCENARIO, store=False).summary
+    for part in "network", "control":
+        assert run.summary[part].keys() == today[part].keys()
+    for kind in "flows", "links", "nodes":
+        assert {frozenset(each) for each in run.summary[kind].values()} == {
+            frozenset(each) for each in today[kind].values()
+        }
+    assert [each["text"] for each in run.summary["findings"]] == run.summary["notes"]
+    total = sum(flow["delivered_pps"] for flow in run.summary["flows"].values())
+    assert run.summary["network"]["delivered_pps"] == pytest.approx(total)
     assert list(api.load(run.scenario).flows) == list(run.summary["flows"])
     for name, flow in run.summary["flows"].items():
         assert run.series("flows", name)["delivered"].sum() == flow["packets"]["delivered"] > 0
     assert table(folder, "--table", "events")
     sdrbed("report", folder)
+    assert "Share delivered within a delay" in (folder / "report.html").read_text()
+    assert (folder / "run.sqlite").read_bytes() == (fixture / "run.sqlite").read_bytes()
+
+
+def assert_holds(found, stored):
+    for key, value in stored.items():
+        if isinstance(value, dict):
+            assert_holds(found[key], value)
+        else:
+            assert found[key] == value
+
+
+def test_an_old_runs_warnings_get_codes_and_its_percentiles_are_true_or_absent():
+    run = api.open_run(FIXTURES / "format1")
+    assert [each["code"] for each in run.summary["findings"][:2]] == ["not_steady", "starved"]
+    series = run.series("flows", "heavy")
+    assert series["delay_p50_s"][-1] == pytest.approx(series["mean_delay_s"][-1], rel=0.05)
+    early = api.open_run(FIXTURES / "format1-early").series("flows", "far")
+    assert np.isnan(early["delay_p50_s"]).all()
+
+
+def test_a_released_sweep_opens_whole(tmp_path):
+    sweep = api.Sweep(shutil.copytree(FIXTURES / "sweep1", tmp_path / "sweep"))
+    with (sweep.folder / "results.csv").open() as file:
+        for stored, row in zip(csv.DictReader(file), sweep.rows, strict=True):
+            stored = {key: cell for key, cell in stored.items() if "fairness" not in key}
+            assert stored == {key: "" if row.get(key) is None else str(row[key]) for key in stored}
+    assert sweep.notes[0] == "2 of 2 runs were not steady."
 
 
 def test_what_is_not_a_run_is_refused(tmp_path):

@@ -100,7 +100,8 @@ class IqRun:
         for host in self.hosts.values():
             for sample in host.samples:
                 totals.add(sample)
-        return totals.summary({"radio": "iq"}, "completed", None)
+        facts = {"radio": "iq", "slotted": False, "theory": {}, "notes": []}
+        return totals.summary(facts, "completed", None)
 
 
 def simulate_iq(data, changes=None):

@@ -18,7 +18,8 @@ def simulate(data, changes=None):
         simulation.clock.run_until(end)
         for sample in simulation.sample(final=end == scenario.duration):
             totals.add(sample)
-    return totals.summary({"radio": "packet"}, "completed", None)
+    facts = {"radio": "packet", "slotted": False, "theory": {}, "notes": []}
+    return totals.summary(facts, "completed", None)
 
 
 def single_hops(rates):

@@ -2,6 +2,7 @@
 
 import json
 
+from controller.runs.notes import finding
 from controller.runs.store import RunWriter
 from controller.sweep.folder import MANIFEST
 
@@ -9,12 +10,15 @@ from controller.sweep.folder import MANIFEST
 def summary(rate, delay=0.01, optimum=None, notes=(), status="completed", bps=None):
     """Of one flow, whose rate is also the objective."""
     packets = {"offered": 100, "dropped": 0}
-    flow = {"delivered_pps": rate, "mean_delay_s": delay, "packets": packets}
+    flow = {"delivered_pps": rate, "delivered_bps": None, "mean_delay_s": delay, "packets": packets}
     best = optimum and {"objective": optimum, "flows": {"f": {"delivered_pps": optimum}}}
     return {
         "status": status,
         "reason": None,
-        "notes": list(notes),
+        "findings": list(map(finding, notes)),
+        "turnaround_s": 0.0,
+        "control": {},
+        "nodes": {},
         "frames_sent": 100,
         "measured_s": 1.0,
         "flows": {"f": flow},

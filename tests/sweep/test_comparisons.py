@@ -6,11 +6,12 @@ import pytest
 from scipy import stats
 
 import sdrbed
+from controller.runs.notes import Note
 from controller.sweep.results import SweepResults
 from tests.support.written_sweep import summary, write_sweep
 
 OLD, NEW = [100, 250, 40, 900], [104, 251, 45, 907]
-UNSTEADY = "This run is not steady: the queues of f were still growing, and so were delays."
+UNSTEADY = Note("not_steady", "Its words do not matter.")
 
 
 def test_a_paired_difference_is_students_paired_interval_over_the_shared_seeds(tmp_path):
@@ -41,7 +42,7 @@ def test_theory_for_only_some_seeds_stands_beside_what_those_seeds_measured(tmp_
 
 def test_unsteady_runs_are_counted_first_and_notes_that_differ_in_numbers_once(tmp_path):
     def theory(seed):
-        return f"The fixed rates need 1.{seed} of the channel's time, so queues grow."
+        return Note("remark", f"The fixed rates need 1.{seed} of the channel's time.")
 
     runs = {
         ("10",): [summary(10, notes=[theory(seed)]) for seed in range(3)],
@@ -49,7 +50,7 @@ def test_unsteady_runs_are_counted_first_and_notes_that_differ_in_numbers_once(t
     }
     assert sdrbed.Sweep(write_sweep(tmp_path, ["flows.f.rate"], runs)).notes == [
         "2 of 6 runs were not steady: 2 with flows.f.rate=20.",
-        f"In 6 of 6 runs, for example: {theory(0)}",
+        f"In 6 of 6 runs, for example: {theory(0).text}",
     ]
 
 

@@ -147,17 +147,17 @@ def test_there_is_no_prediction_for_traffic_that_theory_does_not_model():
 
 def test_percentiles_and_jitter_against_numpy():
     network = build(PAIR, with_flow(rate=1)).network()
-    sink, frame = FlowSink(network.flows["f"], network), sdrbed.Frame(network.links["l"])
+    sink, frame = FlowSink(network.flows["f"], network), sdrbed.Frame(network.links["l"], rate=1)
     waits = np.random.default_rng(1).lognormal(-5, 2, 20_000)
     for number, wait in enumerate(waits.tolist()):
         sink.deliver(sdrbed.Packet("f", number, 0.0), frame, wait)
     sample = sink.report()
     exact = np.percentile(waits, delays.PERCENTILES)
-    assert list(delays.percentiles(sample.fine_delays).values()) == pytest.approx(exact, rel=0.015)
+    assert list(delays.percentiles(sample.delays).values()) == pytest.approx(exact, rel=0.015)
     assert sample.jitter_sum_s / sample.jitter_pairs == pytest.approx(np.abs(np.diff(waits)).mean())
-    assert sum(count for bucket, count in sample.delays.items() if bucket <= 6) == sum(
-        waits <= 0.01
-    )
+    assert sum(
+        count for bucket, count in sample.delays.items() if delays.BOUNDS_S[bucket] <= 0.01
+    ) == sum(waits <= 0.01)
 
 
 def test_network_totals():
@@ -213,4 +213,4 @@ def test_the_manuals_flows_reach_the_terminal_the_report_and_a_sweep(tmp_path):
     for name in "delivered_bps", "delay_p99_s", "jitter_s", "jain_index", "energy_per_bit_j":
         assert float(row[name]) > 0
     assert "Radiated energy" in (tmp_path / "sweep/report.html").read_text()
-    assert "J/bit radiated" in command.sdrbed("show", tmp_path / "sweep" / row["run"]).stdout
+    assert "Radiated energy: " in command.sdrbed("show", tmp_path / "sweep" / row["run"]).stdout
