@@ -19,7 +19,7 @@ _SECTIONS = {
     "Defining an algorithm": "Algorithm register SlotPlan ScenarioProblem suggestion listed",
     "Agents": "Agent Radio Frame ControlFrame FlowQueue Packet Network NodeSetup Link Flow",
     "Messages": "Topic ControlChannel",
-    "Settings": "AlgorithmSettings setting for_link",
+    "Settings": "AlgorithmSettings File setting for_link",
     "Theory": "Theory Point SolveOptions geometric_mean random_stream array_stream",
     "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.sounding_period",
 }
@@ -51,6 +51,7 @@ _MEMBERS = {
     "Scenario": "to_data mean_gains noise_w max_power_w network routed_flows node_indices "
     "conflict_graph with_turnaround",
     "AlgorithmSettings": "",
+    "File": "name data open",
     "ScenarioProblem": "__init__",
     "Theory": "predicted optimum extra notes",
     "Frame": "__init__ header sender receiver",

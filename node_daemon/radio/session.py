@@ -237,6 +237,7 @@ class RadioSession:
     def _hear(self, block: Block, station: StreamStation) -> None:
         assert self._expected is not None
         lost = block.start - self._expected
+        self._counts["samples"] += max(0, lost + len(block.samples))
         if lost > 0:
             self._counts["lost_samples"] += lost
         while lost > 0 and not station.finished:
@@ -250,6 +251,8 @@ class RadioSession:
 
     def _allowed(self, bursts: list[Burst], now: int, host: Host) -> list[Burst]:
         was_permitted, self._permitted = self._permitted, host.may_transmit()
+        if bursts:
+            self._counts["bursts"] += len(bursts)
         if not self._permitted:
             if was_permitted:
                 self._front_end.mute()

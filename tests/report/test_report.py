@@ -175,12 +175,14 @@ def test_totals_follow_their_definitions_and_are_never_of_only_some_flows():
     def flow(rate, delay):
         return {
             "delivered_pps": rate,
+            "delivered_bps": None,
             "mean_delay_s": delay,
             "packets": {"offered": 8, "dropped": 2},
         }
 
     partial = {"objective": 7, "flows": {"a": {"delivered_pps": 5}}}
     summary = {"flows": {"a": flow(1, 10), "b": flow(9, 20)}, "links": {}, "predicted": partial}
+    summary |= {"network": {}, "control": {}, "nodes": {}}
     assert headline(summary) == pytest.approx(
         {
             "delivered_pps": 10,
