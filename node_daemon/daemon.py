@@ -12,7 +12,7 @@ import zmq
 from msgspec.structs import replace
 
 from node_daemon.config import NodeConfig
-from node_daemon.job import Job, Patience
+from node_daemon.job import Job, Timeouts
 from node_daemon.round_trips import RoundTrips
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.system.processes import Systemd, python_module
@@ -45,7 +45,7 @@ class Daemon:
         self,
         config: NodeConfig,
         worker: Sequence[str] = tuple(python_module("node_daemon.worker")),
-        patience: Patience | None = None,
+        timeouts: Timeouts | None = None,
     ) -> None:
         self.config = config
         self.job: Job | None = None
@@ -55,7 +55,7 @@ class Daemon:
         """Called from the daemon's loop with each sample of the current job."""
         self._keys = config.read_keys()
         self._worker = worker
-        self._patience = patience or Patience()
+        self._timeouts = timeouts or Timeouts()
         self._boot = secrets.token_hex(8)
         self._version = version("sdrbed")
         self._leaving = False
@@ -161,7 +161,7 @@ class Daemon:
 
     def _follow(self, reply: Reply, name: str, now: float) -> None:
         if self.job is None:
-            self.job = Job(name, self.config, self._worker, self._patience, self._announce)
+            self.job = Job(name, self.config, self._worker, self._timeouts, self._announce)
         for item in self.job.stream.take(reply.batch, now):
             try:
                 self.job.obey(self._localised(_decode_order(item)), now)

@@ -28,7 +28,7 @@ _CLOCK_SLACK_S = 0.5
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """Deadlines, in seconds."""
 
     prepare: float = 180.0
@@ -47,7 +47,7 @@ class Job:
         name: str,
         config: NodeConfig,
         command: Sequence[str],
-        patience: Patience,
+        timeouts: Timeouts,
         on_sample: Callable[[Sample], None],
     ) -> None:
         self.name = name
@@ -60,7 +60,7 @@ class Job:
         self._permitted_until = 0.0
         self._config = config
         self._command = command
-        self._patience = patience
+        self._timeouts = timeouts
         self._on_sample = on_sample
         self._spool: CaptureSpool | None = None
         self._ending_sent = False
@@ -129,7 +129,7 @@ class Job:
 
     @property
     def _stall_limit(self) -> float:
-        return self._patience.iq_stall if self._simulated else self._patience.usrp_stall
+        return self._timeouts.iq_stall if self._simulated else self._timeouts.usrp_stall
 
     def _prepare(self, deployment: Deployment, now: float) -> None:
         if deployment.air is not None and deployment.air.startswith("tcp://"):
@@ -137,7 +137,7 @@ class Job:
             air = Address(self._config.controller.host, parse_address(deployment.air).port)
             deployment = msgspec.structs.replace(deployment, air=air.endpoint)
         self.deployment = deployment
-        self._heard, self._deadline = now, now + self._patience.prepare
+        self._heard, self._deadline = now, now + self._timeouts.prepare
         log.info("preparing as node %s of run %s", deployment.node.name, deployment.run)
         try:
             self._spool = CaptureSpool() if deployment.capture_bytes else None
@@ -167,13 +167,13 @@ class Job:
             raise RunFailed(f"the radio's process {describe_exit(status)}")
         if now > self._deadline:
             if self.phase == "preparing":
-                raise RunFailed(f"the radio was not ready within {self._patience.prepare:g} s")
+                raise RunFailed(f"the radio was not ready within {self._timeouts.prepare:g} s")
             raise RunFailed(f"the flowgraph is stuck: no samples came for {self._stall_limit:g} s")
-        if now > max(self._starts_at, self._ends_at) + self._patience.close:
+        if now > max(self._starts_at, self._ends_at) + self._timeouts.close:
             raise RunFailed("the radio went on past the end of the run")
         waiting = self.phase == "ready" or not self._simulated
-        if waiting and now - self._heard > self._patience.controller:
-            raise RunFailed(f"the controller was out of reach for {self._patience.controller:g} s")
+        if waiting and now - self._heard > self._timeouts.controller:
+            raise RunFailed(f"the controller was out of reach for {self._timeouts.controller:g} s")
         if self.stream.waiting_bytes > _MOST_BUFFERED_BYTES:
             raise RunFailed("the controller is not taking this node's samples")
 
@@ -183,7 +183,7 @@ class Job:
             if self.worker is not None and not self.worker.gauges.stopping:
                 self._report_lapse(now)
             self.ending, self.phase = ending, "ending"
-            self._deadline = now + self._patience.close
+            self._deadline = now + self._timeouts.close
             if ending.error:
                 log.info("the run ended here: %s", ending.error)
 

@@ -29,7 +29,7 @@ from sdrbed_core.system.garbage import rare_collections
 from sdrbed_core.system.requirements import require_gnu_radio
 from sdrbed_core.wire import control
 from sdrbed_core.wire.address import parse_address
-from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, Order, Probe, Report
+from sdrbed_core.wire.control import Begin, Change, Ended, Measured, Moved, NodeReport, Order, Probe
 from sdrbed_core.wire.deployment import Deployment, Peer, Start
 
 OpenSession = Callable[[Deployment, NodeConfig, CaptureSink | None], Session]
@@ -78,7 +78,7 @@ class WorkerHost:
     def moved_peers(self) -> dict[str, Peer]:
         return dict(self._moves.popleft() for _ in range(len(self._moves))) if self._moves else {}
 
-    def send(self, report: Report) -> None:
+    def send(self, report: NodeReport) -> None:
         self._outgoing.put(framed(report))
 
     def wait_for_start(self, session: Session) -> Start | None:

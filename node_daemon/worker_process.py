@@ -12,10 +12,10 @@ from node_daemon.config import NodeConfig
 from node_daemon.worker_channel import LENGTH, Gauges, framed
 from sdrbed_core.system import processes
 from sdrbed_core.system.scratch import memory_file
-from sdrbed_core.wire.control import Order, Report
+from sdrbed_core.wire.control import NodeReport, Order
 from sdrbed_core.wire.deployment import Deployment
 
-_decoder: msgpack.Decoder[Report] = msgpack.Decoder(Report)
+_decoder: msgpack.Decoder[NodeReport] = msgpack.Decoder(NodeReport)
 
 
 class WorkerProcess:
@@ -45,7 +45,7 @@ class WorkerProcess:
     def tell(self, order: Order) -> None:
         self._unsent += framed(order)
 
-    def exchange(self) -> list[Report]:
+    def exchange(self) -> list[NodeReport]:
         """Send what fits, and return the reports that have come."""
         with suppress(OSError):
             if self._unsent:

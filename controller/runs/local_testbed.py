@@ -8,7 +8,7 @@ from typing import Any
 from controller.runs.options import RunOptions
 from controller.runs.store import claim_folder
 from controller.service.coordinator import Coordinator
-from controller.service.plan import Deadlines, Plan
+from controller.service.plan import Deadlines, RunPlan
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins.unpackaged import shared_with_children
 from sdrbed_core.scenario import Scenario
@@ -29,7 +29,7 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
     claim_folder(folder)
     signals: list[None] = []
     daemons: dict[str, processes.Process] = {}
-    plan = Plan(
+    plan = RunPlan(
         name=folder.name,
         scenario=scenario,
         radio="iq",
@@ -56,9 +56,8 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
             options.progress(run.nodes.time)
             for radio, daemon in daemons.items():
                 if (status := daemon.poll()) is not None:
-                    coordinator.registry.radios[
-                        radio
-                    ].gone = f"its daemon {processes.describe_exit(status)}"
+                    cause = f"its daemon {processes.describe_exit(status)}"
+                    coordinator.registry.radios[radio].gone = cause
             if signals:
                 run.stop("stopped by a signal")
             if len(signals) > 1:

@@ -14,7 +14,7 @@ from typing import Any
 from controller.runs.recorder import Recorder
 from controller.runs.store import StoredRun
 from controller.runs.summary import Totals
-from controller.service.plan import Plan
+from controller.service.plan import RunPlan
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.scenario import Scenario
@@ -34,7 +34,7 @@ Task = Sample | Callable[[Recorder], None]
 class BackgroundRecorder:
     """Every method returns at once. `recorder`, `error` and `summary` appear as they come about."""
 
-    def __init__(self, scenario: Scenario, plan: Plan) -> None:
+    def __init__(self, scenario: Scenario, plan: RunPlan) -> None:
         self.recorder: Recorder | None = None
         self.error: BadInput | RunFailed | None = None
         self.summary: dict[str, Any] | None = None
@@ -84,7 +84,7 @@ class BackgroundRecorder:
     def finish(self, status: str, reason: str | None) -> None:
         self._tasks.put((status, reason))
 
-    def _work(self, scenario: Scenario, plan: Plan) -> None:
+    def _work(self, scenario: Scenario, plan: RunPlan) -> None:
         try:
             recorder = Recorder(scenario, plan.radio, plan.folder, plan.trace, plan.pcap_bytes)
         except Exception as error:

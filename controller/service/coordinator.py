@@ -9,9 +9,9 @@ from pathlib import Path
 from controller.runs.recorder import Recorder
 from controller.service.air import AirProcess
 from controller.service.control_socket import ControlSocket, Sender
-from controller.service.plan import Deadlines, Plan
+from controller.service.plan import Deadlines, RunPlan
 from controller.service.registry import Registration, Registry
-from controller.service.run import Run
+from controller.service.run import ActiveRun
 from controller.service.run_queue import RunQueue
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins.digests import own_digest
@@ -35,13 +35,13 @@ class Coordinator:
         self.control_socket = ControlSocket(address, keys)
         self._deadlines = deadlines or Deadlines()
         self.registry = Registry(self._deadlines.offline)
-        self.runs: dict[str, Run] = {}
+        self.runs: dict[str, ActiveRun] = {}
         """Those that are not over."""
         self.queue = RunQueue(self.registry)
         self.ended: Counter[str] = Counter()
         """How many have ended with each status."""
         self.on_request: Callable[[Sender, Request], None] = self._deny
-        self.on_over: Callable[[Run], None] = lambda run: None
+        self.on_over: Callable[[ActiveRun], None] = lambda run: None
         self.on_recorder: Callable[[Recorder], None] = lambda recorder: None
         """Given that of each submitted run, from the thread that writes it."""
         self._ticked = 0.0
@@ -57,7 +57,7 @@ class Coordinator:
         """How many messages and handshakes were turned away, by cause."""
         return dict(self.control_socket.dropped.counts)
 
-    def launch(self, plan: Plan) -> Run:
+    def launch(self, plan: RunPlan) -> ActiveRun:
         """Its radios must be free."""
         radios = self.registry.choose(plan.radios)
         air = None
@@ -65,7 +65,7 @@ class Coordinator:
             keys = {node: radio.sender.key for node, radio in radios.items() if radio.sender.key}
             air = AirProcess(plan.scenario, self.control_socket.address.host, plan.realtime, keys)
         try:
-            run = self.runs[plan.name] = Run(
+            run = self.runs[plan.name] = ActiveRun(
                 plan, radios, air, self._deadlines, self.control_socket.dropped
             )
         except BaseException:
@@ -88,9 +88,9 @@ class Coordinator:
             return
         if self._ticked and now - self._ticked > 1.0:
             # The controller was itself held up, so the radios' silence says nothing about them.
-            self.registry.excuse(now - self._ticked, now)
+            self.registry.discount_pause(now - self._ticked, now)
             for run in self.runs.values():
-                run.excuse(now - self._ticked, now)
+                run.discount_pause(now - self._ticked, now)
         self._ticked = now
         self.registry.note_revoked(self.control_socket.allowed)
         for run in list(self.runs.values()):
@@ -101,7 +101,7 @@ class Coordinator:
             run.abort(RunFailed("the controller stopped"), "interrupted")
         self.control_socket.close()
 
-    def _advance(self, run: Run, now: float) -> None:
+    def _advance(self, run: ActiveRun, now: float) -> None:
         before = run.status
         self._guarded(run, lambda: run.tick(now))
         for participant in run.nodes.participants.values():
@@ -141,7 +141,7 @@ class Coordinator:
                 reply = Reply(reply.echo, reply.time, participant.job, run.permits, batch)
         self.control_socket.send(radio.sender.route, reply)
 
-    def _guarded(self, run: Run, action: Callable[[], None]) -> None:
+    def _guarded(self, run: ActiveRun, action: Callable[[], None]) -> None:
         """A fault in one run, or in its algorithm's code, must not end the others."""
         try:
             action()

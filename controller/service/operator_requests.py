@@ -20,17 +20,17 @@ from sdrbed_core.wire.requests import Answer, Denied, Question, Request, Respons
 
 log = logging.getLogger(__name__)
 
-Errand = Generator[Callable[[], Any], Any, Answer]
+Handler = Generator[Callable[[], Any], Any, Answer]
 """Runs on the main loop. What it yields is called in a thread, and the result is sent back."""
 
-_MOST_ERRANDS = 64
+_MOST_PENDING = 64
 _REMEMBERED_ANSWERS = 1000
 _COMMANDS = requests.Submit, requests.StopRun, requests.ChangeRun
 
 
-class _Waiting(NamedTuple):
+class _Pending(NamedTuple):
     route: bytes
-    errand: Errand
+    handler: Handler
     work: Future[Any]
     remember: bool
 
@@ -40,7 +40,7 @@ class OperatorRequests:
         self._coordinator = coordinator
         self._archive = archive
         self._threads = ThreadPoolExecutor(4, "requests")
-        self._waiting: dict[tuple[str | None, str], _Waiting] = {}
+        self._waiting: dict[tuple[str | None, str], _Pending] = {}
         self._answered: OrderedDict[tuple[str | None, str], Answer] = OrderedDict()
         self.submissions = Submissions(coordinator, archive, self._threads.submit)
         coordinator.on_request = self._take
@@ -54,7 +54,7 @@ class OperatorRequests:
         for ticket, waiting in list(self._waiting.items()):
             if waiting.work.done():
                 del self._waiting[ticket]
-                self._resume(ticket, waiting.route, waiting.errand, waiting.work, waiting.remember)
+                self._resume(ticket, waiting.route, waiting.handler, waiting.work, waiting.remember)
 
     def close(self) -> None:
         self._threads.shutdown()
@@ -67,21 +67,21 @@ class OperatorRequests:
             )
         elif ticket in self._waiting:
             self._waiting[ticket] = self._waiting[ticket]._replace(route=sender.route)
-        elif len(self._waiting) < _MOST_ERRANDS or isinstance(question, requests.StopRun):
-            errand = self._errand(question, sender)
-            self._resume(ticket, sender.route, errand, None, isinstance(question, _COMMANDS))
+        elif len(self._waiting) < _MOST_PENDING or isinstance(question, requests.StopRun):
+            handler = self._handle(question, sender)
+            self._resume(ticket, sender.route, handler, None, isinstance(question, _COMMANDS))
 
     def _resume(
         self,
         ticket: tuple[str | None, str],
         route: bytes,
-        errand: Errand,
+        handler: Handler,
         done: Future[Any] | None,
         remember: bool,
     ) -> None:
         try:
-            work = self._threads.submit(errand.send(done.result() if done else None))
-            self._waiting[ticket] = _Waiting(route, errand, work, remember)
+            work = self._threads.submit(handler.send(done.result() if done else None))
+            self._waiting[ticket] = _Pending(route, handler, work, remember)
             return
         except StopIteration as end:
             answer = end.value
@@ -96,7 +96,7 @@ class OperatorRequests:
                 self._answered.popitem(last=False)
         self._coordinator.control_socket.send(route, Response(ticket[1], answer))
 
-    def _errand(self, question: Question, sender: Sender) -> Errand:
+    def _handle(self, question: Question, sender: Sender) -> Handler:
         archive, operator = self._archive, sender.party.name if sender.party else None
         if isinstance(question, requests.ListNodes):
             return requests.Nodes(self._coordinator.nodes(), self._coordinator.dropped())
@@ -123,7 +123,7 @@ class OperatorRequests:
         part = yield partial(archive.part, name, question.path, question.offset, operator)
         return requests.Bytes(part)
 
-    def _command(self, question: requests.StopRun | requests.ChangeRun, operator: str) -> Errand:
+    def _command(self, question: requests.StopRun | requests.ChangeRun, operator: str) -> Handler:
         run = self._coordinator.runs.get(question.run)
         if question.run in self._coordinator.queue.plans:
             if isinstance(question, requests.ChangeRun):

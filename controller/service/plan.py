@@ -41,7 +41,7 @@ class Deadlines:
 
 
 @dataclass(kw_only=True)
-class Plan:
+class RunPlan:
     name: str
     scenario: Scenario
     radio: Literal["iq", "usrp"]
@@ -81,10 +81,10 @@ class Plan:
     def _radio_names(self) -> frozenset[str]:
         return frozenset(self.radios.values())
 
-    def common_radio(self, other: "Plan") -> str | None:
+    def common_radio(self, other: "RunPlan") -> str | None:
         return min(self._radio_names & other._radio_names, default=None)
 
-    def overlaps(self, other: "Plan") -> bool:
+    def overlaps(self, other: "RunPlan") -> bool:
         if not self.radio == other.radio == "usrp":
             return False
         (low, high), (other_low, other_high) = self.band_hz, other.band_hz

@@ -107,7 +107,7 @@ class Registry:
             for name, radio in sorted(self.radios.copy().items())
         ]
 
-    def excuse(self, seconds: float, now: float) -> None:
+    def discount_pause(self, seconds: float, now: float) -> None:
         """Do not count the last `seconds` as anyone's silence."""
         for radio in self.radios.values():
             radio.heard = min(now, radio.heard + seconds)

@@ -11,7 +11,7 @@ from controller.runs.recorder import Recorder
 from controller.service import admission
 from controller.service.air import AirProcess
 from controller.service.background_recorder import BackgroundRecorder
-from controller.service.plan import Deadlines, Plan
+from controller.service.plan import Deadlines, RunPlan
 from controller.service.reach import ReachCheck
 from controller.service.registry import Registration
 from controller.service.run_nodes import RunNodes
@@ -28,12 +28,12 @@ _PERMIT_MARGIN_S = 0.25
 _MOST_REASONS = 5
 
 
-class Run:
+class ActiveRun:
     """A state machine: `tick` runs the current step, and each step names the next."""
 
     def __init__(
         self,
-        plan: Plan,
+        plan: RunPlan,
         radios: Mapping[str, Registration],
         air: AirProcess | None,
         deadlines: Deadlines,
@@ -114,7 +114,7 @@ class Run:
             f"Changed at {self.nodes.time:.1f} s, which the theory does not follow: {description}"
         )
 
-    def excuse(self, seconds: float, now: float) -> None:
+    def discount_pause(self, seconds: float, now: float) -> None:
         """The controller was held up, which must not count against the nodes."""
         what = f"the controller was held up for {seconds:.1f} s"
         self.nodes.last_report += seconds
@@ -126,7 +126,7 @@ class Run:
         if self.plan.radio == "usrp" and self.permits and self._recorder is not None:
             self._recorder.event(self.nodes.time, "controller_late", what)
 
-    def note_neighbour(self, other: Plan) -> None:
+    def note_neighbour(self, other: RunPlan) -> None:
         """Call while another run transmits on this one's band."""
         if self._recorder is not None and other.name not in self._neighbours:
             self._neighbours.add(other.name)
@@ -193,19 +193,19 @@ class Run:
     def _supervise(self, now: float) -> None:
         if fault := self._own_fault():
             raise fault
-        nodes, patience = self.nodes, self._deadlines
-        nodes.watch(now, patience.silence)
+        nodes, deadlines = self.nodes, self._deadlines
+        nodes.watch(now, deadlines.silence)
         if nodes.agent_failure is not None:
             self.stop(nodes.agent_failure, "failed")
         waiting = [
             participant for participant in nodes.participants.values() if participant.ending is None
         ]
         finished = any(participant.complete for participant in nodes.participants.values())
-        limit = patience.silence if finished or self._stopped else patience.everyone_silent
+        limit = deadlines.silence if finished or self._stopped else deadlines.everyone_silent
         if self._stopped:  # a backlog of samples must not put it off; a capture has a size limit
-            overdue = now > max(self._deadline, nodes.last_capture + patience.stop)
+            overdue = now > max(self._deadline, nodes.last_capture + deadlines.stop)
         else:
-            overdue = finished and now - nodes.last_report > patience.last_reports
+            overdue = finished and now - nodes.last_report > deadlines.last_reports
         # One that is still rejoining when the others end has nothing left to join.
         expected = [m for m in waiting if not m.absence(now, limit) and (m.begun or not finished)]
         if expected and not overdue:
@@ -243,8 +243,8 @@ class Run:
         self.status, self._step = "finishing", self._conclude
         # With no store yet there is nothing to lose, and the theory may never return.
         hurry = self.stopping and self.recorder is None
-        patience = self._deadlines.stop if hurry else self._deadlines.prepare
-        self._deadline = time.monotonic() + patience
+        seconds = self._deadlines.stop if hurry else self._deadlines.prepare
+        self._deadline = time.monotonic() + seconds
 
     def _conclude(self, now: float) -> None:
         recorder = self._recorder

@@ -9,14 +9,14 @@ from controller.service.admission import check_clocks, check_code, check_turnaro
 from controller.service.air import AirProcess
 from controller.service.background_recorder import BackgroundRecorder, capture_stem
 from controller.service.participant import Participant, sample_fault
-from controller.service.plan import Plan
+from controller.service.plan import RunPlan
 from controller.service.registry import Registration
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import NodeEvent
 from sdrbed_core.wire import control
 from sdrbed_core.wire.codec import Decoder, Unreadable
-from sdrbed_core.wire.control import Heartbeat, Report
+from sdrbed_core.wire.control import Heartbeat, NodeReport
 from sdrbed_core.wire.deployment import Deployment, Start
 from sdrbed_core.wire.rejections import Rejections, printable
 
@@ -24,13 +24,13 @@ log = logging.getLogger(__name__)
 
 _MOST_PROBLEMS = 100
 _CAPTURE_METADATA_BYTES = 64 << 20
-_decode: Decoder[Report] = Decoder(Report)
+_decode: Decoder[NodeReport] = Decoder(NodeReport)
 
 
 class RunNodes:
     def __init__(
         self,
-        plan: Plan,
+        plan: RunPlan,
         radios: Mapping[str, Registration],
         air: AirProcess | None,
         dropped: Rejections,
@@ -44,7 +44,7 @@ class RunNodes:
         self.last_report = self.last_capture = 0.0
         self._symptoms: dict[tuple[str, str | None], str] = {}
         """By a node, and the peer whose trouble would explain it; None stands for any node."""
-        self._troubled: set[str] = set()
+        self._faulty: set[str] = set()
         self._plan = plan
         self._air = air
         self._dropped = dropped
@@ -56,7 +56,7 @@ class RunNodes:
         self._captured = dict.fromkeys(radios, 0)
         self._nodes = {radio.name: node for node, radio in radios.items()}
         for node, radio in radios.items():
-            self._enlist(node, radio, 1)
+            self._deploy(node, radio, 1)
 
     def participant_on(self, radio: Registration) -> Participant:
         return self.participants[self._nodes[radio.name]]
@@ -115,9 +115,9 @@ class RunNodes:
 
     def conclude(self) -> None:
         """What one node noticed of others is a problem only if no other problem explains it."""
-        troubled = set(self._troubled)
+        faulty = set(self._faulty)
         for (node, peer), what in self._symptoms.items():
-            if node not in troubled and not (peer in troubled if peer else troubled):
+            if node not in faulty and not (peer in faulty if peer else faulty):
                 self.problem(self.participants[node], "node_late" if not peer else "unheard", what)
 
     def label(self, participant: Participant) -> str:
@@ -126,12 +126,12 @@ class RunNodes:
 
     def problem(self, participant: Participant, kind: str, what: str) -> None:
         self._event(kind, what, participant)
-        self._troubled.add(participant.node)
+        self._faulty.add(participant.node)
         text = f"{self.label(participant)} {what}"
         if len(self.problems) < _MOST_PROBLEMS and text not in self.problems:
             self.problems.append(text)
 
-    def _enlist(self, node: str, radio: Registration, attempt: int) -> None:
+    def _deploy(self, node: str, radio: Registration, attempt: int) -> None:
         setup = self._plan.setups[node]
         setup = replace(setup, events=(*setup.events, *self._changes[node]))
         participant = self.participants[node] = Participant(setup, radio, attempt)
@@ -152,13 +152,13 @@ class RunNodes:
         if self.stopping or self._over():
             participant.ending = participant.ending or control.Ended("its daemon restarted")
             return
-        self._enlist(participant.node, participant.radio, participant.attempt + 1)
+        self._deploy(participant.node, participant.radio, participant.attempt + 1)
         self.participants[participant.node].time = participant.time
 
     def _over(self) -> bool:
         return any(participant.complete for participant in self.participants.values())
 
-    def _take(self, participant: Participant, report: Report) -> None:
+    def _take(self, participant: Participant, report: NodeReport) -> None:
         if isinstance(report, control.Ready):
             participant.prepared, participant.code = report.prepared, report.code
             if self._start is not None and not participant.begun:
@@ -212,7 +212,7 @@ class RunNodes:
             self.problem(participant, "node_late", f"joined late, at {sample.start:.2f} s")
         if self._plan.radio != "iq" or self.stopping:
             return
-        if sample.counts.get("lost_samples") and participant.node not in self._troubled:
+        if sample.counts.get("lost_samples") and participant.node not in self._faulty:
             what = f"fell out of lockstep before {sample.end:.1f} s: the air had no answer in time"
             self.problem(participant, "node_late", what)
         if sample.counts.get("peers_unheard"):

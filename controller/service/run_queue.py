@@ -6,7 +6,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from controller.service.plan import Plan
+from controller.service.plan import RunPlan
 from controller.service.registry import Registry
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.requests import RunInfo
@@ -18,7 +18,7 @@ class RunQueue:
     """Operators take turns, and a run passes an earlier one only if it cannot delay it."""
 
     def __init__(self, registry: Registry) -> None:
-        self.plans: dict[str, Plan] = {}
+        self.plans: dict[str, RunPlan] = {}
         self.served: list[str] = []
         """The operators who have had a run; the one whose last began longest ago is first."""
         self.listing: list[RunInfo] = []
@@ -33,15 +33,15 @@ class RunQueue:
         if sum(plan.owner == owner for plan in self.plans.values()) >= MOST_FOR_ONE_OPERATOR:
             raise RunFailed(f"{owner} already has {MOST_FOR_ONE_OPERATOR} runs waiting")
 
-    def refuse_to_pass(self, plan: Plan, live: Iterable[Plan], now: float) -> None:
+    def refuse_to_pass(self, plan: RunPlan, live: Iterable[RunPlan], now: float) -> None:
         """For a run that will not wait."""
         waiting = [other for other in self._in_order() if self._keeps_place(other, now)]
         if cause := self.lack_of_room() or self._obstacle(plan, list(live), waiting, now):
             raise RunFailed(f"{cause}; --wait takes a place in the queue")
 
-    def take_next(self, live: Iterable[Plan], now: float) -> Plan | None:
+    def take_next(self, live: Iterable[RunPlan], now: float) -> RunPlan | None:
         """The first run that can start. If there is none, `listing` says why each must wait."""
-        live, ahead, listing = list(live), list[Plan](), list[RunInfo]()
+        live, ahead, listing = list(live), list[RunPlan](), list[RunInfo]()
         lack_of_room = cache(self.lack_of_room)
         for place, plan in enumerate(self._in_order(), 1):
             cause = self._obstacle(plan, live, ahead, now) or lack_of_room()
@@ -56,7 +56,7 @@ class RunQueue:
     def note_start(self, owner: str) -> None:
         self.served = [*(other for other in self.served if other != owner), owner]
 
-    def _in_order(self) -> list[Plan]:
+    def _in_order(self) -> list[RunPlan]:
         """Everyone's first run, then everyone's second, and so on."""
         recency = {owner: index for index, owner in enumerate(self.served)}
         earlier: Counter[str | None] = Counter()
@@ -66,11 +66,13 @@ class RunQueue:
             earlier[plan.owner] += 1
         return [self.plans[name] for name in sorted(turns, key=turns.__getitem__)]
 
-    def _keeps_place(self, plan: Plan, now: float) -> bool:
+    def _keeps_place(self, plan: RunPlan, now: float) -> bool:
         """One that lacks a radio holds up nobody."""
         return now < self.expect_radios_until or not self._registry.absence(plan.radios, now)
 
-    def _obstacle(self, plan: Plan, live: list[Plan], ahead: list[Plan], now: float) -> str | None:
+    def _obstacle(
+        self, plan: RunPlan, live: list[RunPlan], ahead: list[RunPlan], now: float
+    ) -> str | None:
         for other in live:
             if radio := plan.common_radio(other):
                 return f"the radio {radio} is busy: {other.owner} holds it for {other.name}"

@@ -16,7 +16,7 @@ from sdrbed_core.wire.address import Address
 log = logging.getLogger(__name__)
 
 _SWITCH_INTERVAL_S = 1e-4
-_FAREWELL_S = 1.0
+_LINGER_S = 1.0
 
 
 class Server:
@@ -56,10 +56,8 @@ class Server:
                 run.stop("the controller was shut down")
             until = 0.0
             while self.coordinator.runs or time.monotonic() < until:
-                if (
-                    self.coordinator.runs
-                ):  # afterwards, clients get a moment to learn how they ended
-                    until = time.monotonic() + _FAREWELL_S
+                if self.coordinator.runs:  # clients then get a moment to learn how they ended
+                    until = time.monotonic() + _LINGER_S
                 self._turn(systemd)
 
     def _turn(self, systemd: Systemd) -> None:

@@ -12,8 +12,8 @@ from controller.runs import pcapng
 from controller.runs.recorder import Recorder
 from controller.service.archive import Archive, Submission
 from controller.service.coordinator import Coordinator
-from controller.service.plan import Plan
-from controller.service.run import Run
+from controller.service.plan import RunPlan
+from controller.service.run import ActiveRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario import scenario_from_data
 from sdrbed_core.wire.requests import RunInfo
@@ -45,11 +45,11 @@ class Submissions:
         self._earlier_radios = {r for run in archive.newest(_REMEMBERED_RUNS) for r in run.radios}
         """A run may wait for these, though they have not registered since the restart."""
         self._look_at = 0.0
-        coordinator.on_over = self._file
+        coordinator.on_over = self._on_run_over
         self._queue.lack_of_room = archive.lack_of_room
         self._restore()
 
-    def plan(self, submission: Submission) -> Plan:
+    def plan(self, submission: Submission) -> RunPlan:
         submit = submission.submit
         scenario = scenario_from_data(submit.scenario, submit.radio)
         if any(each.recording for each in scenario.interferers.values()):
@@ -58,7 +58,7 @@ class Submissions:
             )
         if unknown := submit.capture.keys() - scenario.nodes.keys():
             raise BadInput(f"--capture {min(unknown)}: unknown node")
-        plan = Plan(
+        plan = RunPlan(
             name="",
             scenario=scenario,
             radio=submit.radio,
@@ -81,7 +81,7 @@ class Submissions:
             )
         return plan
 
-    def accept(self, plan: Plan, submission: Submission) -> RunInfo:
+    def accept(self, plan: RunPlan, submission: Submission) -> RunInfo:
         if self.closing:
             raise RunFailed("the controller is shutting down")
         expected = self._earlier_radios if submission.submit.wait else ()
@@ -95,7 +95,7 @@ class Submissions:
             self._unsaved[plan.name] = submission
             self._enqueue(plan)
         else:
-            self._queue.refuse_to_pass(plan, self._holders(), time.monotonic())
+            self._queue.refuse_to_pass(plan, self._live_plans(), time.monotonic())
             self._launch(plan)
         log.info("%s: submitted by %s, for %d radios", plan.name, plan.owner, len(plan.radios))
         self._start_due()
@@ -139,11 +139,11 @@ class Submissions:
                     RunInfo(name, "refused", owner, radio, [], submission.time, 0.0, 0.0, reason)
                 )
 
-    def _name(self, plan: Plan, name: str) -> Plan:
+    def _name(self, plan: RunPlan, name: str) -> RunPlan:
         plan.name, plan.folder = name, self._archive.folder / name
         return plan
 
-    def _enqueue(self, plan: Plan) -> None:
+    def _enqueue(self, plan: RunPlan) -> None:
         self._queue.plans[plan.name] = plan
         self._queued.add(plan.name)
 
@@ -163,7 +163,7 @@ class Submissions:
                 else:
                     self._withdraw(plan.name, reason)
 
-    def _holders(self) -> list[Plan]:
+    def _live_plans(self) -> list[RunPlan]:
         return [run.plan for run in self._coordinator.runs.values() if run.status != "finishing"]
 
     def _start_due(self) -> None:
@@ -174,13 +174,13 @@ class Submissions:
             if not self._archive.keep_waiting(name, submission):
                 break
             del self._unsaved[name]
-        while not self.closing and (plan := self._queue.take_next(self._holders(), now)):
+        while not self.closing and (plan := self._queue.take_next(self._live_plans(), now)):
             try:
                 self._launch(plan)
             except (BadInput, RunFailed) as error:
                 self._remember(plan.info("refused", str(error)))
 
-    def _launch(self, plan: Plan) -> None:
+    def _launch(self, plan: RunPlan) -> None:
         def begin(recorder: Recorder) -> None:
             self._archive.write(plan.info("preparing"))
             if plan.pcap_bytes:  # others may have a login on this host
@@ -192,7 +192,7 @@ class Submissions:
         self._queue.note_start(plan.owner or "")
         self._later(self._archive.keep_served, self._queue.served)
 
-    def _file(self, run: Run) -> None:
+    def _on_run_over(self, run: ActiveRun) -> None:
         self._look_at = 0.0
         if run.plan.name in self._queued and run.never_began and self._waits_again(run):
             shutil.rmtree(run.plan.folder, ignore_errors=True)
@@ -202,7 +202,7 @@ class Submissions:
         if run.summary is not None:
             self._later(self._write, run.info())
 
-    def _waits_again(self, run: Run) -> bool:
+    def _waits_again(self, run: ActiveRun) -> bool:
         """One that never began is left for the next controller, or for when there is room."""
         if self.closing and run.summary is None:
             return True

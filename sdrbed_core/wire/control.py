@@ -161,4 +161,4 @@ def _sendable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
-Report = Ready | Probed | Unheard | Measured | Muted | FilePart | Ended
+NodeReport = Ready | Probed | Unheard | Measured | Muted | FilePart | Ended

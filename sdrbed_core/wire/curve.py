@@ -75,7 +75,7 @@ class PeerGuard:
         self._allowed: dict[str, str | None] = {}
         self._closing = threading.Event()
         self._key_checker = KeyChecker(context, self.rejections) if keys else None
-        self._thread = threading.Thread(target=self._answer, name="doorman", daemon=True)
+        self._thread = threading.Thread(target=self._answer, name="handshakes", daemon=True)
 
     def protect(self, server: Socket) -> None:
         if self._keys:

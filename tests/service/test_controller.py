@@ -13,7 +13,7 @@ import pytest
 from controller.runs import recorder
 from controller.runs.store import StoredRun
 from controller.service.plan import Deadlines
-from controller.service.run import Run
+from controller.service.run import ActiveRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample, SentFrame, Trace
 from sdrbed_core.node.network import RateChange
@@ -115,7 +115,7 @@ def test_a_controller_that_is_held_up_at_the_start_blames_no_node(bed):
     a.confirms = False
     name = bed.submit()
     bed.crowd.until(lambda: a.told(control.Begin))
-    bed.coordinator.runs[name].excuse(300.0, time.monotonic() + 300.0)
+    bed.coordinator.runs[name].discount_pause(300.0, time.monotonic() + 300.0)
     assert bed.outcome(name)["reason"].startswith("the controller was held up for 300.0 s")
 
 
@@ -293,7 +293,7 @@ def test_runs_leave_no_descriptors_threads_or_memory_behind(bed):
                 node.finish()
             bed.outcome(run)
         gc.collect()
-        held = sum(type(item) in (Run, recorder.Recorder) for item in gc.get_objects())
+        held = sum(type(item) in (ActiveRun, recorder.Recorder) for item in gc.get_objects())
         writers = sum(thread.name == "recorder" for thread in threading.enumerate())
         return len(list(Path("/proc/self/fd").iterdir())), writers, held
 

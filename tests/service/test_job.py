@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from node_daemon.config import NodeConfig
-from node_daemon.job import Job, Patience
+from node_daemon.job import Job, Timeouts
 from sdrbed_core.scenario.deploy import node_setups
 from sdrbed_core.system.processes import python_module
 from sdrbed_core.wire import control
@@ -27,7 +27,7 @@ def prepare():
 
     def prepare(radio="usrp", command=SILENT, **changes):
         setup = node_setups(build(usrp_scenario(duration=100), radio="usrp"))["a"]
-        jobs.append(Job("job", NodeConfig(name="a"), command, Patience(), print))
+        jobs.append(Job("job", NodeConfig(name="a"), command, Timeouts(), print))
         jobs[-1].obey(control.Prepare(Deployment("run", radio, replace(setup, **changes))), 0.0)
         return jobs[-1]
 
@@ -44,7 +44,7 @@ def begin(job):
 
 
 def reports(job):
-    return list(map(Decoder(control.Report), job.stream.batch(1e9).items))
+    return list(map(Decoder(control.NodeReport), job.stream.batch(1e9).items))
 
 
 def test_a_permit_counts_from_the_heartbeat_and_ends_with_the_run(prepare):

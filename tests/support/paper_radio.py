@@ -14,7 +14,7 @@ from pathlib import Path
 from node_daemon import radio, worker
 from node_daemon.config import load_config
 from node_daemon.daemon import Daemon
-from node_daemon.job import Patience
+from node_daemon.job import Timeouts
 from sdrbed_core.errors import BadInput
 from sdrbed_core.metrics.samples import Ledger, Sample, sample_times
 from sdrbed_core.system.processes import on_termination
@@ -74,6 +74,6 @@ if __name__ == "__main__":
         worker.main(open_session)
     logging.basicConfig(level=logging.INFO)
     command = [sys.executable, "-m", __spec__.name, "worker", sys.argv[1]]
-    daemon = Daemon(load_config(Path(sys.argv[1])), command, Patience(usrp_stall=1.5))
+    daemon = Daemon(load_config(Path(sys.argv[1])), command, Timeouts(usrp_stall=1.5))
     with on_termination(daemon.leave):
         daemon.serve()

@@ -18,7 +18,7 @@ KINDS = {
     "to a daemon": control.Reply | control.Rejected,
     "to a client": requests.Response,
     "order": control.Order,
-    "report": control.Report,
+    "report": control.NodeReport,
 }
 PLAIN = st.none() | st.booleans() | st.integers(-(2**63), 2**63 - 1) | st.text(max_size=8)
 DATA = st.recursive(
@@ -88,7 +88,7 @@ def test_extreme_shapes_are_malformed(scenario):
 def test_a_field_from_a_later_release_is_ignored():
     header = encode(control.Stop())[:7]
     later = msgspec.msgpack.encode({"type": "Muted", "seconds": 2.0, "why": "new"})
-    assert Decoder(control.Report)(header + later) == control.Muted(2.0)
+    assert Decoder(control.NodeReport)(header + later) == control.Muted(2.0)
 
 
 @given(st.lists(st.tuples(st.sampled_from("pssddlrw"), st.integers(0, 1), st.integers(0, 9))))
