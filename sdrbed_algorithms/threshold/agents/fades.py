@@ -1,6 +1,7 @@
 """Tells the fade of one path from its mean gain, given a pilot in every slot."""
 
 import math
+from functools import cache
 from operator import gt, mul
 
 import numpy as np
@@ -14,6 +15,7 @@ _BATCH = 200
 _BATCHES_TO_JUDGE = 5
 _STANDARD_ERRORS = 6.0
 _DITHER = 1e-6
+_DITHER_STARTS = 2**17
 _ABOVE_NOISE = 12.0
 _DEEP_FADE = 0.02
 _FAINT_SLOTS = 3
@@ -28,6 +30,12 @@ def best_fades(fades: Floats, avoided: list[int]) -> Floats:
 def open_part(best: Floats, open_share: float) -> Floats:
     """Those of `best_fades` that are in open slots, and at least one."""
     return best[: 1 + int(open_share * len(best))]
+
+
+@cache
+def _dither_table(size: int) -> Floats:
+    """Each meter reads its own stretch, which with many channels saves gigabytes."""
+    return 1 + _DITHER * np.random.default_rng(0).random(size + _DITHER_STARTS)
 
 
 class FadeMeter:
@@ -60,8 +68,8 @@ class FadeMeter:
         self._unstored: list[float] = []
         self._until_estimate = 1
         # Breaks ties, so that on a steady path a threshold still picks slots and channels.
-        random = np.random.default_rng(radio.random.getrandbits(64))
-        self._dither = np.ascontiguousarray(1 + _DITHER * random.random((_MEMORY, channels)).T)
+        first, size = radio.random.getrandbits(64) % _DITHER_STARTS, channels * _MEMORY
+        self._dither = _dither_table(size)[first : first + size].reshape(channels, _MEMORY)
         self._scale = np.zeros((channels, 1))
         self._latest = [0.0] * channels
         self._weights: list[float] = []
