@@ -13,6 +13,8 @@ HEADLINE = (
     "energy_per_bit_j", "objective",
 )  # fmt: skip
 """The figures with which the terminal, reports, the live page and sweeps lead."""
+DETAILS = "delay_p99_s", "jitter_s", "dropped_share", "energy_per_bit_j"
+"""Those of them that the terminal leaves out."""
 _USUAL = {"mean_hops": 1, "control.bytes_per_packet": 0, "control.airtime": 0}
 COMPARED = "delivered_pps", "delivered_bps", "mean_delay_s", "jain_index", "objective"
 _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))

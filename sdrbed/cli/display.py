@@ -12,9 +12,9 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from controller.runs.headline import headline
+from controller.runs.headline import headline, number_text
 from controller.runs.notes import split_notes
-from controller.runs.quantities import leading, quantity
+from controller.runs.quantities import DETAILS, leading, quantity
 from controller.runs.trust import ranked_links
 
 _MOST_THEORY_ROWS = 60
@@ -23,9 +23,12 @@ _WORST_ROWS = 8
 _WORST_NAMED = 3
 _SECONDS_BETWEEN_LINES = 5.0
 _PIPE_WIDTH = 200
-_PACKET_TERMS: tuple[str, ...] = ("offered_pps", "delivered_pps", "mean_delay_s")
-_LINK_TERMS: tuple[str, ...] = ("airtime", "success", "mean_queue", "mean_sinr_db")
-_USERS_TERMS = ("delivered_bps", "delay_p50_s", "delay_p95_s", "delay_p99_s", "jitter_s")
+_FLOW_FIELDS: tuple[str, ...] = "offered_pps", "delivered_pps", "mean_delay_s"
+_LINK_FIELDS: tuple[str, ...] = "airtime", "success", "mean_queue", "mean_sinr_db"
+_MORE_FLOW_FIELDS = (
+    "delivered_bps", "delivery_ratio", "mean_hops", "delay_p50_s", "delay_p95_s", "delay_p99_s",
+    "jitter_s",
+)  # fmt: skip
 _POINT_FIELDS = ("links", "flows", "objective")
 
 Columns = list[list[str]]
@@ -98,32 +101,43 @@ def print_summary(summary: dict[str, Any], every: bool = False) -> None:
         f"last {summary['measured_s']:g} s; turnaround {summary['turnaround_s'] * 1e3:.4g} ms\n"
     )
     points = {"": summary, "predicted": summary["predicted"], "optimum": summary["optimum"]}
-    for line in _network_lines(summary, points):
+    for line in _network_lines(summary, points, every):
         console.print(line)
     flows, links = list(summary["flows"]), list(summary["links"])
-    left_out = []
-    if len(flows) > _FEW and not every:
-        left_out.append(f"the {_WORST_ROWS} worst of {len(flows)} flows")
-        flows = summary["worst_flows"][:_WORST_ROWS]
-    if len(links) > _FEW and not every:
-        left_out.append(f"the {_WORST_ROWS} of {len(links)} links where packets waited longest")
-        links = ranked_links(summary)[:_WORST_ROWS]
-    for fields in _PACKET_TERMS, _USERS_TERMS:
-        _print_table(console, "flows", flows, points, fields)
-    for fields in _LINK_TERMS, _state_fields(summary):
-        _print_table(console, "links", links, points, fields)
-    if left_out or notes:
+    if every:
+        _print_table(console, "flows", flows, points, (*_FLOW_FIELDS, *_MORE_FLOW_FIELDS))
+        _print_table(console, "links", links, points, (*_LINK_FIELDS, *_state_fields(summary)))
         console.print()
-    if left_out:
-        console.print(f"These are {', and '.join(left_out)}; sdrbed show --all lists every one.")
+    else:
+        _print_brief_tables(console, summary, points)
     _print_notes(console, notes)
 
 
-def _network_lines(summary: dict[str, Any], points: dict[str, Any]) -> Iterator[str]:
+def _print_brief_tables(console: Console, summary: dict[str, Any], points: dict[str, Any]) -> None:
+    """Theory stands only beside the throughput."""
+    flows, links, some = list(summary["flows"]), list(summary["links"]), []
+    if len(flows) > _FEW:
+        some.append(f"the {_WORST_ROWS} worst of {len(flows)} flows")
+        flows = summary["worst_flows"][:_WORST_ROWS]
+    if len(links) > _FEW:
+        some.append(f"the {_WORST_ROWS} of {len(links)} links where packets waited longest")
+        links = ranked_links(summary)[:_WORST_ROWS]
+    for kind, names, fields in ("flows", flows, _FLOW_FIELDS), ("links", links, _LINK_FIELDS):
+        columns = [[kind[:-1], *names]]
+        for field in fields:
+            shown = points if field == "delivered_pps" else {"": summary}
+            columns += _field_columns(kind, names, shown, field)
+        if names:
+            _print_columns(console, columns)
+    which = f"These are {', and '.join(some)}. " if some else ""
+    console.print(f"\n{which}sdrbed show --all has the rest.")
+
+
+def _network_lines(summary: dict[str, Any], points: dict[str, Any], every: bool) -> Iterator[str]:
     flows = summary["flows"]
     figures = headline(summary)
     for name in leading(figures):
-        if name != "objective":
+        if name != "objective" and (every or name not in DETAILS):
             yield f"{quantity(name).title}: {quantity(name).text(figures[name])}"
     objectives = [
         f"{label or 'measured'} {_cell(point['objective'])}"
@@ -193,17 +207,25 @@ def _print_table(
     console: Console, kind: str, names: list[str], points: dict[str, Any], fields: tuple[str, ...]
 ) -> None:
     """A column for each field at each point that has it."""
-    entries = {label: point.get(kind, {}) for label, point in points.items() if point}
-    groups = []
-    for field in fields:
-        group = []
-        for label, by_name in entries.items():
-            values = [_read(by_name.get(name, {}), field) for name in names]
-            if any(value is not None for value in values):
-                heading = f"{field.removeprefix('state.')}\n{label or 'measured'}"
-                group.append([heading, *map(_cell, values)])
-        groups.append(group)
+    groups = [_field_columns(kind, names, points, field) for field in fields]
     _print_split(console, [[kind[:-1], *names]], groups)
+
+
+def _field_columns(kind: str, names: list[str], points: dict[str, Any], field: str) -> Columns:
+    """The first is headed by the field, and the others by their points alone."""
+    columns: Columns = []
+    for label, point in points.items():
+        entries = [(point or {}).get(kind, {}).get(name, {}) for name in names]
+        cells = [_with_interval(entry, field) for entry in entries]
+        if set(cells) - {"-"}:
+            title = "" if columns else field.removeprefix("state.")
+            columns.append(["\n".join(filter(None, (title, label))), *cells])
+    return columns
+
+
+def _with_interval(entry: dict[str, Any], field: str) -> str:
+    spread = entry.get(f"{field}_ci95")
+    return _cell(_read(entry, field)) + (f" ± {number_text(spread, 2)}" if spread else "")
 
 
 def _print_split(console: Console, leading: Columns, groups: list[Columns]) -> None:

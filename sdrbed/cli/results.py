@@ -11,7 +11,9 @@ from sdrbed_core.errors import BadInput
 
 @click.command("show")
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--all", "every", is_flag=True, help="List every flow and link, not only the worst.")
+@click.option(
+    "--all", "every", is_flag=True, help="Every flow, link and figure, beside the theory."
+)
 @json_option
 def show_command(folder: Path, every: bool, as_json: bool) -> None:
     """Print a stored run's summary again."""

@@ -20,7 +20,6 @@ from sdrbed.cli.common import (
 if TYPE_CHECKING:
     from controller.sweep.results import SweepResults
 
-_IN_REPORT_ONLY = "delay_p99_s", "jitter_s", "dropped_share", "energy_per_bit_j"
 _THEORY = "predicted.objective", "optimum.objective", "share_of_optimum"
 _MOST_ROWS = 100
 
@@ -31,7 +30,7 @@ _MOST_ROWS = 100
     "--vary",
     multiple=True,
     metavar="KEY=A,B,...",
-    help="Values for a key of the scenario. May be repeated; every combination runs.",
+    help="Values for a key of the scenario, or a range FIRST..LAST..STEP. May be repeated.",
 )
 @click.option(
     "--seeds",
@@ -125,13 +124,13 @@ def _write_report(results: "SweepResults") -> None:
 
 
 def _print_means(results: "SweepResults") -> None:
-    from controller.runs.quantities import COMPARED
+    from controller.runs.quantities import COMPARED, DETAILS
 
     for warning in results.warnings():
         click.echo(f"Warning: {warning}")
     for turnaround in results.turnaround:
         click.echo(f"Every run had a {turnaround}.")
-    shown = [*(name for name in results.leading if name not in _IN_REPORT_ONLY), *_THEORY]
+    shown = [*(name for name in results.leading if name not in DETAILS), *_THEORY]
     seeds = results.seeds
     _print_table(
         results,

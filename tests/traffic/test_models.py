@@ -213,4 +213,7 @@ def test_the_manuals_flows_reach_the_terminal_the_report_and_a_sweep(tmp_path):
     for name in "delivered_bps", "delay_p99_s", "jitter_s", "jain_index", "energy_per_bit_j":
         assert float(row[name]) > 0
     assert "Radiated energy" in (tmp_path / "sweep/report.html").read_text()
-    assert "Radiated energy: " in command.sdrbed("show", tmp_path / "sweep" / row["run"]).stdout
+    assert (
+        "Radiated energy: "
+        in command.sdrbed("show", tmp_path / "sweep" / row["run"], "--all").stdout
+    )
