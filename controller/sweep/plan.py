@@ -10,25 +10,24 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from controller.runs.identity import recording_digests
+from controller.sweep.varied import MOST_RUNS, expand_range
 from sdrbed_core.config.settings import Count, Section, setting
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import load_scenario, scenario_from_data
 from sdrbed_core.scenario.document import parse_document, read_document
-from sdrbed_core.scenario.overrides import Overrides, parse_overrides
+from sdrbed_core.scenario.overrides import Overrides, parse_overrides, plain
 
-MOST_RUNS = 100_000
+_Values = Annotated[list[Any], Field(min_length=1), BeforeValidator(expand_range)]
 
 
 class SweepFile(Section):
     description: str | None = setting(None, "What the sweep shows.")
     scenario: str = setting(..., "The scenario's file, relative to this one.")
     changes: dict[str, Any] | None = setting(None, "Values for every run, by key.", alias="set")
-    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] | None = setting(
-        None, "Lists of values, by key."
-    )
+    vary: dict[str, _Values] | None = setting(None, "Lists or ranges of values, by key.")
     seeds: Count = setting(1, "Runs of each combination.", ge=1)
 
 
@@ -158,8 +157,12 @@ def _parse_vary(arguments: Iterable[str] | Mapping[str, Iterable[Any]]) -> dict[
     varied: dict[str, list[Any]] = {}
     for text in arguments:
         key, _, listed = (part.strip() for part in text.partition("="))
-        # Read as a YAML list, so that commas inside brackets and quotes do not split.
-        values = parse_document(f"[{listed}]", f"--vary {key}").data
+        try:
+            values = expand_range(listed)
+        except ValueError as error:
+            raise BadInput(f"--vary {key}: {error}") from None
+        if values is listed:  # as a YAML list, so that commas in brackets and quotes do not split
+            values = parse_document(f"[{listed}]", f"--vary {key}").data
         if not key or not values or not isinstance(values, list):
             raise BadInput(f"--vary {text}: expected KEY=A,B,..., such as duration=10s,20s")
         if key in varied:
@@ -172,7 +175,7 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
     several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
     if not several or not (listed := list(values)):
         raise BadInput(f"vary: {key} needs a list of values, not {values!r}")
-    return [value.tolist() if hasattr(value, "tolist") else value for value in listed]
+    return list(map(plain, listed))
 
 
 def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator[dict[str, Any]]:

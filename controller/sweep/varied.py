@@ -1,11 +1,14 @@
 """A varied key's values, read as numbers where they are."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 from sdrbed_core.config import units
 
+MOST_RUNS = 100_000
 _SCALED_UNITS = {"s": units.TIME, "Hz": units.FREQUENCY, "W": units.POWER, "m": units.DISTANCE}
 
 
@@ -31,6 +34,28 @@ def varied(key: str, labels: list[str]) -> Varied:
                 unit = names[0] or ("packets/s" if is_load else "")
                 return Varied(key, labels, list(map(float, numbers)), unit)
     return Varied(key, labels)
+
+
+def expand_range(text: Any) -> Any:
+    """`10..50..10 ms` or `10:50:10 ms` gives five values. Anything else stays as it is."""
+    parts = re.split(r"\.\.|:", text) if isinstance(text, str) else []
+    try:
+        numbers, names = zip(*map(units.split_quantity, parts), strict=True)
+    except ValueError:
+        return text
+    if len(parts) not in (2, 3):
+        return text
+    first, last, step = (*numbers, Decimal(1))[:3]
+    written = set(filter(None, names))
+    unit, *others = written - {"dB"} or written or {""}  # the step between two dBm is in dB
+    if others:
+        raise ValueError(f"the range {text} mixes units")
+    if not 0 < abs(step) <= abs(last - first):
+        raise ValueError(f"the range {text} has no second value; write FIRST..LAST..STEP")
+    if (count := int(abs((last - first) / step)) + 1) > MOST_RUNS:
+        raise ValueError(f"the range {text} has more than {MOST_RUNS:,} values")
+    values = (first + index * step.copy_sign(last - first) for index in range(count))
+    return [f"{v.normalize():f} {unit}" if unit else float(v) if v % 1 else int(v) for v in values]
 
 
 def horizontal_key(vary: Mapping[str, list[str]]) -> str:

@@ -16,7 +16,13 @@ from sdrbed_core.scenario.formats.names import matcher
 from sdrbed_core.scenario.measured import measured_names, with_measured_gains
 from sdrbed_core.scenario.mixtures import blamed_at
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
-from sdrbed_core.scenario.overrides import Overrides, check_known, overridden, parse_overrides
+from sdrbed_core.scenario.overrides import (
+    Overrides,
+    check_known,
+    overridden,
+    parse_overrides,
+    plain,
+)
 from sdrbed_core.scenario.placing import placed_names, with_positions
 from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
 from sdrbed_core.scenario.sections.channel import MeasuredSection
@@ -58,20 +64,7 @@ def scenario_from_data(
     origins: Mapping[str, str] | None = None,
 ) -> Scenario:
     """Like `load_scenario`. Without `folder`, the data may not refer to any file."""
-    return _resolve(Document("scenario", _plain(data, 0)), overrides, radio, folder, origins or {})
-
-
-def _plain(data: Any, depth: int) -> Any:
-    """A copy made of dicts with text keys and lists, whatever the caller built it from."""
-    if depth > limits.NESTING:
-        raise BadInput(f"scenario: nesting deeper than the limit of {limits.NESTING}")
-    if isinstance(data, Mapping):
-        return {str(key): _plain(value, depth + 1) for key, value in data.items()}
-    if hasattr(data, "tolist"):
-        return data.tolist()
-    if isinstance(data, list | tuple):
-        return [_plain(item, depth + 1) for item in data]
-    return str(data) if isinstance(data, Path) else data
+    return _resolve(Document("scenario", plain(data)), overrides, radio, folder, origins or {})
 
 
 def _resolve(
@@ -85,7 +78,7 @@ def _resolve(
         raise BadInput(f"{document.source}: expected a scenario, with keys such as duration")
     if "scenario" in document.data and "duration" not in document.data:
         raise BadInput(f"{document.source}: this is a sweep file; give it to `sdrbed sweep`")
-    changes = [(key, _plain(value, 0)) for key, value in parse_overrides(overrides)]
+    changes = parse_overrides(overrides)
     # Changes to generated nodes, links and flows have to wait until these exist.
     late = [change for change in changes if change[0].partition(".")[0] in _GENERATED]
     removed = _apply(document, [change for change in changes if change not in late], origins)

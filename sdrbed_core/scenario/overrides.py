@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
@@ -17,9 +18,22 @@ Overrides = Iterable[str] | Mapping[str, Any]
 _NAMED_SECTIONS = ("nodes", "links", "flows")
 
 
+def plain(data: Any, depth: int = 0) -> Any:
+    """A copy made of dicts with text keys and lists, whatever the caller built it from."""
+    if depth > limits.NESTING:
+        raise BadInput(f"scenario: nesting deeper than the limit of {limits.NESTING}")
+    if isinstance(data, Mapping):
+        return {str(key): plain(value, depth + 1) for key, value in data.items()}
+    if hasattr(data, "tolist"):
+        return data.tolist()
+    if isinstance(data, list | tuple):
+        return [plain(item, depth + 1) for item in data]
+    return str(data) if isinstance(data, Path) else data
+
+
 def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
     if isinstance(overrides, Mapping):
-        return list(overrides.items())
+        return [(key, plain(value)) for key, value in overrides.items()]
     pairs = []
     for text in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, value = text.partition("=")

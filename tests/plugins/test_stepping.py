@@ -33,3 +33,10 @@ def test_the_environment_passes_gymnasiums_check_and_follows_the_product_form():
     env.reset(seed=3)
     airtimes = np.mean([env.step(np.array([0, 0.25, 0]))[0] for _ in range(20)], axis=0)
     assert airtimes == pytest.approx(np.array([2, math.e, 2]) / (4 + math.e), abs=0.03)
+
+
+def test_a_change_may_be_numpys_number():
+    simulation = sdrbed.Simulation(ROOT / "examples/csma.yaml")
+    simulation.set({"flows.f1.rate": np.int64(0), "flows.f2.rate": np.float32(0)})
+    offered = {name: flow["offered"] for name, flow in simulation.step(1)["flows"].items()}
+    assert offered["f1"] == offered["f2"] == 0 < offered["f3"]

@@ -83,6 +83,9 @@ def test_each_seed_gets_its_own_layout(scenario, tmp_path):
         (["duration"], {}, "expected KEY=A,B"),
         (["duration="], {}, "expected KEY=A,B"),
         (["duration=1,,2"], {}, "--vary duration.*not valid YAML"),
+        (["duration=0:5:100"], {}, "no second value; write FIRST..LAST..STEP"),
+        (["duration=1ms..2s"], {}, "mixes units"),
+        (["duration=1..1e30"], {}, "more than 100,000"),
         (["duration=1,1"], {}, "the value 1 is repeated"),
         (["seed=1,01"], {}, "seed: a value is repeated"),
         (["duration=1", "duration=2"], {}, "given twice"),
@@ -96,6 +99,21 @@ def test_each_seed_gets_its_own_layout(scenario, tmp_path):
 def test_bad_sweeps_are_refused(scenario, vary, options, message):
     with pytest.raises(BadInput, match=message):
         plan(scenario, *vary, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1..3", [1, 2, 3]),
+        ("0.1:0.35:0.1", [0.1, 0.2, 0.3]),
+        ("20..0..10 ms", ["20 ms", "10 ms", "0 ms"]),
+        ("-90dBm..-80dBm..10dB", ["-90 dBm", "-80 dBm"]),
+        ("'1..3'", ["1..3"]),
+        ("{a: 1},{a: 2}", [{"a": "1"}, {"a": "2"}]),
+    ],
+)
+def test_a_range_has_both_its_ends(scenario, text, values):
+    assert read_sweep(scenario, [f"key={text}"], (), 1, "packet").vary == {"key": values}
 
 
 def test_a_sweep_files_fault_names_its_line(scenario, tmp_path):
