@@ -26,7 +26,7 @@ class ThresholdSettings(AlgorithmSettings):
         0.1, "The step shrinks no further, so that senders follow a changing network.", live=True
     )
     price_lifetime: Number = setting(
-        4.0, "Periods after which a silent node's messages are forgotten.", live=True, ge=1
+        6.0, "About how many periods a silent node's messages are believed.", live=True, ge=1
     )
     leave_below: Share = setting(
         0.6,

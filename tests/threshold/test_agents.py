@@ -118,8 +118,8 @@ def test_a_silent_nodes_prices_expire_and_come_back(policy):
     data = network([[1.0, 0.6], [0.6, 1.0]], [150, 150], policy=policy, period=100)
     states = history(data | {"duration": 14, "warmup": 0, "events": events})
     first = {time: state["l1"] for time, state in states.items()}
-    assert first[5]["prices_used"] == 1 and first[5]["price"] > 0
-    assert first[5.5]["prices_used"] == 0 and first[5.5]["price"] == 0
+    assert first[5.5]["prices_used"] == 1 and first[5.5]["price"] > 0
+    assert first[7]["prices_used"] == 0 and first[7]["price"] == 0
     assert first[10]["threshold"] < first[3]["threshold"] - 0.01
     assert first[14]["prices_used"] == 1 and first[14]["price"] > 0
     assert max(first[10]["interference_w"]) < 1e-12, "a sender that hears no pilot must not send"

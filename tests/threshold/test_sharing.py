@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from sdrbed_algorithms.threshold.agents.turns import TurnGroup
+from sdrbed_algorithms.threshold.agents.tdma import TurnGroup
 from sdrbed_core.errors import BadInput
 from tests.support.scenarios import build, simulate
 from tests.support.threshold import SLOT, delivered, routes, theory

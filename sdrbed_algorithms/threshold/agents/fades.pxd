@@ -1,16 +1,19 @@
 cimport cython
 
-cdef long _FAINT_SLOTS
+cdef long _BLOCK, _FAINT_SLOTS
+cdef double _TIE
 
 cdef class FadeMeter:
+    cdef public long long memory
     cdef readonly bint heard
     cdef readonly long long pilots
-    cdef readonly object path_gains
-    cdef Py_ssize_t _channels, _count, _faint_slots, _until_estimate
-    cdef list _faint, _latest, _unstored, _weights
-    cdef object _batch_means, _dither, _gains, _mean_fade, _pilot_energy, _radio, _row, _scale
+    cdef readonly Py_ssize_t channel
+    cdef readonly object path_gains, row
+    cdef Py_ssize_t _averaged, _channels, _faint_slots
+    cdef list _blocks, _faint, _latest, _scale, _unstored
+    cdef object _jumps, _pilot_energy, _radio, _random
 
     @cython.locals(gains=list)
     cpdef add(self, sounded)
-    @cython.locals(first=Py_ssize_t)
-    cpdef list latest(self)
+    @cython.locals(best=double, fade=double, first=Py_ssize_t, place=Py_ssize_t, channel=Py_ssize_t)
+    cpdef double best(self, list avoided) except? -2

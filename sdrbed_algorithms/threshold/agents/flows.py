@@ -18,12 +18,21 @@ class LinkFlows:
         self._rotation = deque(self._queues)
         self._counts: deque[tuple[float, list[int]]] = deque(maxlen=_COUNTS_AVERAGED + 1)
         self.count_arrivals()
+        self._deadlines = [
+            (queue, flow.deadline * (1 + flow.links.index(link.name)) / len(flow.links))
+            for queue in self._queues
+            if (flow := queue.flow).deadline is not None
+        ]
+        """The age by which a packet should have left here."""
 
     def ready(self) -> bool:
         for queue in self._queues:  # noqa: SIM110, as a generator costs more than the rest
             if queue.ready():
                 return True
         return False
+
+    def is_urgent(self, within_s: float) -> bool:
+        return any(queue.waited() > max(age - within_s, 0.0) for queue, age in self._deadlines)
 
     def take(self) -> Packet | None:
         for _ in self._queues:

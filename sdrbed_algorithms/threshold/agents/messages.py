@@ -1,45 +1,45 @@
-"""What threshold agents tell each other, and for how long they believe it."""
+"""What threshold agents tell each other. Shares are of the slots in a link's turn."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sdrbed import Radio
-from sdrbed_algorithms.threshold.settings import ThresholdSettings
+from sdrbed_algorithms.shared.numbers import Floats
 
 
 class Status(NamedTuple):
-    """What a sender tells all receivers of one link. Shares are of the slots in the link's turn."""
+    """From a sender to its own receiver."""
 
-    link: int
-    power_w: float
     threshold: float
     open_share: float
     activity: float
     load: float
     """Arrivals in a slot."""
     flows: int
-    turn_start: float
-    turn_end: float
     avoided: list[int]
     """The channels that the link has left."""
 
 
-class Report(NamedTuple):
-    """What a receiver tells its own sender."""
+class Usage(NamedTuple):
+    """From a sender to all receivers. It only refines their prices, so it is coarse and rare."""
 
-    assessment: Any
+    activity: float
+    turn_start: float
+    turn_end: float
+    avoided: list[int]
+
+
+class LinkReport(NamedTuple):
+    """From a receiver to its own sender."""
+
+    assessment: Floats
     """From `Policy.assess`."""
     avoided: list[int]
     """The channels to keep off."""
-    onward_pps: dict[str, float]
-    """By flow, the most that the receiver could forward."""
+    onward_pps: dict[int, float]
+    """By the index of a flow, the most that the receiver could forward."""
 
 
-def policy_topic(settings: ThresholdSettings, subject: str) -> str:
-    """Keeps one policy's reports and prices from being read as another's."""
-    return f"{settings.policy}.{subject}"
+class Prices(NamedTuple):
+    """From a receiver to the senders that harm it."""
 
-
-def fresh(radio: Radio, settings: ThresholdSettings, topic: str) -> dict[str, Any]:
-    """The messages that have not expired, by sender."""
-    lifetime = settings.price_lifetime * settings.period * radio.network.frame_time
-    return radio.latest(topic, lifetime + radio.network.control_delay)
+    links: list[int]
+    prices: Floats

@@ -1,66 +1,46 @@
-"""What a receiving node knows of all links: their gains from pilots, the rest from statuses."""
-
-from collections.abc import Iterable
-from typing import Any
+"""What a receiving node knows of all links: their gains from pilots, the rest from messages."""
 
 import numpy as np
 
-from sdrbed import Link, Radio
+from sdrbed import Radio
 from sdrbed_algorithms.shared.mean_gains import MeanGains
-from sdrbed_algorithms.threshold.agents.messages import Status
+from sdrbed_algorithms.threshold.agents.messages import Usage
 from sdrbed_algorithms.threshold.agents.policy import Interferers
-from sdrbed_algorithms.threshold.agents.receiver import PERIODS_AVERAGED, Receiver
-
-_LINKS_PER_SLOT = 8
-_LONGEST_STRIDE = 8
+from sdrbed_algorithms.threshold.agents.receiver import PERIODS_AVERAGED, LinkReceiver
 
 
 class Neighbours:
-    def __init__(self, radio: Radio, receivers: list[Receiver], period: int) -> None:
+    def __init__(self, radio: Radio, receivers: list[LinkReceiver], samples: int) -> None:
+        """`gains.add` is to be called `samples` times in a period."""
         network = radio.network
         count = len(network.links)
-        self.stride = min(1 + count // _LINKS_PER_SLOT, _LONGEST_STRIDE, period // 10)
-        """Call `gains.add` once in so many slots: in a large network, that is a large job."""
-        self.gains = MeanGains(radio, PERIODS_AVERAGED * period // self.stride)
-        self._statuses: dict[int, list[Any]] = {}
-        """As they came, by the link's index."""
+        self.gains = MeanGains(radio, PERIODS_AVERAGED * samples)
         rows = {node: row for row, node in enumerate(self.gains.sounders)}
         self._rows = np.array([rows[link.sender] for link in network.links.values()])
         self._receivers = receivers
-        self._powers_w = np.zeros((count, 1))
+        self._powers_w = np.array(network.sounder_powers_w)[self._rows, None]
         self._activities = np.zeros(count)
-        self._turns = np.zeros((2, count))
-        self._channel_shares = np.zeros((count, network.channels))
+        self._starts, self._ends = np.zeros(count), np.ones(count)
+        self._channels_used = np.ones((count, network.channels))
         self._extra_w = np.zeros((count, network.channels))
 
-    def update(self, statuses: Iterable[list[Any]]) -> None:
-        """End a period. A link without a status counts as idle."""
+    def hear(self, sender: str, usages: dict[int, Usage]) -> None:
+        """By the index of a link. One that has not been heard counts as idle."""
+        for link, usage in usages.items():
+            self._activities[link], self._starts[link], self._ends[link], avoided = usage
+            self._channels_used[link] = 1.0
+            if avoided:
+                self._channels_used[link, avoided] = 0.0
+
+    def update(self) -> None:
+        """End a period."""
         self.gains.update()
-        self._statuses = {status[0]: status for status in statuses}
-        self._activities.fill(0.0)
-        self._channel_shares.fill(1.0)
-        if self._statuses:
-            columns = zip(*self._statuses.values(), strict=True)
-            column = dict(zip(Status._fields, columns, strict=True))
-            known = np.array(column["link"])
-            self._powers_w[known, 0] = column["power_w"]
-            self._activities[known] = column["activity"]
-            self._turns[:, known] = column["turn_start"], column["turn_end"]
-            for link, avoided in zip(column["link"], column["avoided"], strict=True):
-                if avoided:
-                    self._channel_shares[link, avoided] = 0.0
-        self._channel_shares /= self._channel_shares.sum(axis=1, keepdims=True)
         for receiver in self._receivers if len(self._receivers) > 1 else ():
-            if own := self.status(receiver.link):
-                self._extra_w[own.link] = receiver.extra_w(own)
+            self._extra_w[receiver.link.index] = receiver.extra_w()
 
-    def status(self, link: Link) -> Status | None:
-        fields = self._statuses.get(link.index)
-        return None if fields is None else Status(*fields)
-
-    def interferers(self, receiver: Receiver) -> Interferers:
-        turn, (starts, ends) = receiver.turn, self._turns
-        overlap = np.maximum(np.minimum(ends, turn.end) - np.maximum(starts, turn.start), 0.0)
+    def interferers(self, receiver: LinkReceiver) -> Interferers:
+        turn, used = receiver.turn, self._channels_used
+        overlap = np.minimum(self._ends, turn.end) - np.maximum(self._starts, turn.start)
         mean_w = self._powers_w * self.gains.mean[self._rows]
         same_sender = [link.index for link in (receiver.link, *receiver.siblings)]
         mean_w[same_sender] = overlap[same_sender] = 0.0
@@ -68,5 +48,5 @@ class Neighbours:
             mean_w=mean_w,
             extra_w=self._extra_w,
             activities=self._activities,
-            exposure=overlap[:, None] / turn.share * self._channel_shares,
+            exposure=(np.maximum(overlap, 0.0) / (turn.share * used.sum(axis=1)))[:, None] * used,
         )

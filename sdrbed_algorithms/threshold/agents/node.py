@@ -1,22 +1,29 @@
 """A node's agent: a sender for each link that starts here, and a receiver for each that ends."""
 
 import math
-from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
-from sdrbed import Agent, Frame, Network, Radio, State
-from sdrbed_algorithms.threshold.agents import turns
-from sdrbed_algorithms.threshold.agents.fades import FadeMeter
-from sdrbed_algorithms.threshold.agents.messages import Report, fresh, policy_topic
+import numpy as np
+
+from sdrbed import Agent, Frame, Network, Radio, State, Topic
+from sdrbed_algorithms.threshold.agents import tdma
+from sdrbed_algorithms.threshold.agents.fades import LONG_MEMORY, FadeMeter
+from sdrbed_algorithms.threshold.agents.messages import LinkReport, Prices, Status, Usage
 from sdrbed_algorithms.threshold.agents.neighbours import Neighbours
 from sdrbed_algorithms.threshold.agents.policy import Policy
 from sdrbed_algorithms.threshold.agents.queueing import slot_load
-from sdrbed_algorithms.threshold.agents.receiver import Receiver
+from sdrbed_algorithms.threshold.agents.receiver import LinkReceiver
 from sdrbed_algorithms.threshold.agents.sampled import SampledPolicy
-from sdrbed_algorithms.threshold.agents.sender import Sender
+from sdrbed_algorithms.threshold.agents.sender import LinkSender
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
+T = TypeVar("T")
+
 _SLOTS_FOR_MESSAGES = 4
+_REPEATS_IN_A_LIFETIME = 5
+_RARE = 8
+"""Usage is repeated this many times more seldom than the rest."""
+_LINKS_PER_STRIDE, _LONGEST_STRIDE = 12, 4
 
 
 def _adaptive_policy(name: str, network: Network) -> Policy | None:
@@ -33,64 +40,72 @@ def _adaptive_policy(name: str, network: Network) -> Policy | None:
 class ThresholdAgent(Agent[ThresholdSettings]):
     def __init__(self, radio: Radio, settings: ThresholdSettings) -> None:
         super().__init__(radio, settings)
-        node, period = radio.node, settings.period
+        network, node, period = radio.network, radio.node, settings.period
+        self._stride = min(
+            1 + len(network.links) // _LINKS_PER_STRIDE, _LONGEST_STRIDE, period // 20
+        )
+        """Receivers read pilots once in so many slots: in a large network, that is a large job."""
         peers = [link.receiver for link in node.outgoing] + [link.sender for link in node.incoming]
         meters = {peer: FadeMeter(radio, peer) for peer in dict.fromkeys(peers)}
         self._meters = list(meters.values())
-        self._senders = [Sender(radio, link, meters[link.receiver]) for link in node.outgoing]
-        self._receivers = [Receiver(radio, k, meters[k.sender], period) for k in node.incoming]
-        self._neighbours = Neighbours(radio, self._receivers, period) if node.incoming else None
-        self._group = turns.TurnGroup(radio.network, node.name)
+        self._senders = [LinkSender(radio, link, meters[link.receiver]) for link in node.outgoing]
+        self._receivers = [LinkReceiver(radio, k, meters[k.sender], period) for k in node.incoming]
+        self._neighbours = None
+        if node.incoming:
+            self._neighbours = Neighbours(radio, self._receivers, period // self._stride)
+        self._group = tdma.TurnGroup(network, node.name)
         self._takes_turns = len(self._group.nodes) > 1
         self._own_loads: dict[str, float] = {}
         """Of the flows that start here, as last announced."""
         self._policy_name = ""
         self._phase = 0.0
-        self._next_chore = 0
-        self._next_update = self._update_after(int(radio.now() / radio.network.frame_time))
+        self._next_chore, self._next_update = 0.0, math.inf
+        self._topics: list[Topic[Any]] = []
 
     def on_start(self) -> None:
         if siblings := [link for receiver in self._receivers for link in receiver.siblings]:
             self.radio.listen(siblings)
-        self._announce_loads()
+        on_usage = self._neighbours.hear if self._neighbours else None
+        self._usages = Topic(self.radio, "u", dict[int, Usage], 1.0, bits=16, on_change=on_usage)
+        self._loads = Topic(self.radio, "l", dict[str, float], 1.0, on_change=self._plan_turns)
         self.on_settings()
+        self._announce_loads()
 
     def on_settings(self) -> None:
-        name, network = self.settings.policy, self.radio.network
-        if name != self._policy_name:
-            self._policy_name = name
+        settings, network = self.settings, self.radio.network
+        if settings.policy != self._policy_name:
+            self._begin(settings.policy)
+        elif settings.policy in ("fixed", "aggressive"):
             for sender in self._senders:
-                sender.begin(_adaptive_policy(name, network), self.settings)
-            for receiver in self._receivers:
-                receiver.policy = _adaptive_policy(name, network)
-        elif name in ("fixed", "aggressive"):
-            for sender in self._senders:
-                sender.preset(self.settings)
-
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if topic == "loads":
-            self._plan_turns()
+                sender.preset(settings)
+        lifetime_s = settings.price_lifetime * settings.period * network.frame_time
+        for topic in (*self._topics, self._loads):
+            topic.period = lifetime_s / _REPEATS_IN_A_LIFETIME
+        self._usages.period = _RARE * lifetime_s / _REPEATS_IN_A_LIFETIME
 
     def on_slot(self, slot: int) -> None:
         """Sends one frame at most: that of the link with the best fade."""
+        if self._takes_turns:
+            self._phase = tdma.phase(slot)
+        if self._neighbours is not None and not slot % self._stride:
+            self._neighbours.gains.add()
+        elif not self._senders:
+            return
         gains = self.radio.gains()
         for meter in self._meters:
             meter.add(gains)
-        if self._takes_turns:
-            self._phase = turns.phase(slot)
-        if self._neighbours is not None and not slot % self._neighbours.stride:
-            self._neighbours.gains.add()
-        chosen, best = None, (-1.0, 0)
+        chosen, best = None, -1.0
         for sender in self._senders:
-            if (offer := sender.offer(self._phase)) and offer > best:
-                chosen, best = sender, offer
-        if chosen and (packet := chosen.flows.take()):
+            if (fade := sender.offer(self._phase)) > best:
+                chosen, best = sender, fade
+        if chosen is not None and (packet := chosen.flows.take()):
             chosen.sent += 1
-            self.radio.send(Frame(chosen.link, (packet,), best[1], retry=False))
+            self.radio.send(Frame(chosen.link, (packet,), chosen.meter.channel, retry=False))
 
     def on_slot_end(self, slot: int) -> None:
-        for receiver in self._receivers:
-            receiver.measure(self._phase)
+        if self._stride < _LONGEST_STRIDE or slot & 1:
+            for receiver in self._receivers:
+                receiver.measure(self._phase)
         if slot >= self._next_chore:
             self._do_chores(slot)
 
@@ -98,83 +113,113 @@ class ThresholdAgent(Agent[ThresholdSettings]):
         states = {sender.link.name: sender.state(self.settings) for sender in self._senders}
         return states | {receiver.link.name: receiver.state for receiver in self._receivers}
 
+    def _begin(self, name: str) -> None:
+        """A policy's topics bear its name, so that its messages are not read as another's."""
+        self._policy_name, node, network = name, self.radio.node, self.radio.network
+        for sender in self._senders:
+            sender.begin(_adaptive_policy(name, network), self.settings)
+        for receiver in self._receivers:
+            receiver.policy = _adaptive_policy(name, network)
+        for meter in self._meters:
+            sampled = name in ("local", "priced", "fair")
+            meter.memory = self.settings.period if sampled else LONG_MEMORY
+        while self._topics:
+            self._topics.pop().close()
+        links, tag = [link.index for link in (*node.outgoing, *node.incoming)], name[0] + name[-1]
+        self._statuses = {link: self._topic(f"s{link}", Status) for link in links}
+        self._reports = {link: self._topic(f"{tag}{link}", LinkReport) for link in links}
+        self._prices = self._topic(tag, Prices)
+
+    def _topic(self, name: str, kind: type[T]) -> Topic[T]:
+        self._topics.append(topic := Topic(self.radio, name, kind, 1.0, bits=16))
+        return topic
+
     def _do_chores(self, slot: int) -> None:
-        period = self.settings.period
-        early, late, last = period // 4, period // 4 + period // 2, period - 1
+        period, together = self.settings.period, self.settings.updates == "simultaneous"
+        middle, last = period // 2, period - 1
         if slot >= self._next_update:
             self._update()
-            self._next_update = self._update_after(slot)
-        if slot % period in (early, late):
+            self._next_update = math.inf
+        if slot % period == middle:
             self._announce_loads()
-            # A link's own receiver cannot report without a status, so it gets two.
-            self._announce_statuses(to_all=slot % period == late)
+            self._announce_statuses()
         if slot % period == last:
             self._conclude()
-        due = (slot + 1 + (place - slot - 1) % period for place in (early, late, last))
+            if together:  # as soon as the reports can have arrived
+                lag = self.radio.control.delay / self.radio.network.frame_time + _SLOTS_FOR_MESSAGES
+                self._next_update = min(self._next_update, slot + 1 + lag)
+        if not together and self._next_update == math.inf:
+            self._next_update = slot + self.radio.random.randint(middle, period + middle)
+        due = (slot + 1 + (place - slot - 1) % period for place in (middle, last))
         self._next_chore = min(self._next_update, *due)
 
     def _announce_loads(self) -> None:
         if not self._takes_turns:
             return
-        frame_time = self.radio.network.frame_time
+        network, group = self.radio.network, self._group.nodes
         self._own_loads = {
-            name: slot_load(queue.rate, frame_time)
+            name: slot_load(queue.rate, network.frame_time)
             for name, queue in self.radio.queues.items()
             if queue.rate is not None
         }
         if self._own_loads:
-            self.radio.publish("loads", self._own_loads, to=self._group.nodes)
+            most = 2 * len(group) > len(network.nodes)
+            self._loads.publish(self._own_loads, None if most else group)
         self._plan_turns()
 
-    def _plan_turns(self) -> None:
+    def _plan_turns(self, *news: object) -> None:
+        if not self._takes_turns:
+            return
         loads = dict(self._own_loads)
-        for announced in fresh(self.radio, self.settings, "loads").values():
+        for announced in self._loads.values.values():
             loads |= announced
         planned = self._group.turns(loads)
-        ends: list[Sender | Receiver] = [*self._senders, *self._receivers]
+        ends: list[LinkSender | LinkReceiver] = [*self._senders, *self._receivers]
         for end in ends:
-            end.turn = planned.get(end.link.name, turns.Turn())
+            end.turn = planned.get(end.link.name, tdma.Turn())
 
-    def _announce_statuses(self, to_all: bool) -> None:
-        if self._senders:
-            own = [link.receiver for link in self.radio.node.outgoing]
-            statuses = [sender.status(self.settings) for sender in self._senders]
-            self.radio.publish("status", statuses, to=None if to_all else own)
+    def _announce_statuses(self) -> None:
+        if self._policy_name in ("fixed", "aggressive") or not self._senders:
+            return
+        for sender in self._senders:
+            status = sender.status(self.settings)
+            self._statuses[sender.link.index].publish(status, [sender.link.receiver])
+        if self._policy_name in ("pricing", "priced", "fair"):
+            self._usages.publish({sender.link.index: sender.usage for sender in self._senders})
 
     def _conclude(self) -> None:
-        """Reports to each of this node's senders, and tells all senders what they cost it."""
-        neighbours, settings = self._neighbours, self.settings
+        """Reports to each of this node's senders, and tells the others what they cost it."""
+        neighbours, network = self._neighbours, self.radio.network
         if neighbours is None:
             return
-        announced = fresh(self.radio, settings, "status").values()
-        neighbours.update(chain.from_iterable(announced))
-        onward_pps = {f: pps for sender in self._senders for f, pps in sender.onward_pps().items()}
-        flows, prices = self.radio.network.flows, []
+        for receiver in self._receivers:
+            receiver.status = self._statuses[receiver.link.index].values.get(receiver.link.sender)
+        neighbours.update()
+        onward_pps = [item for sender in self._senders for item in sender.onward_pps().items()]
+        flows, prices = network.flows, []
         for receiver in self._receivers:
             link = receiver.link
-            status = neighbours.status(link)
-            if assessed := receiver.conclude(settings, status, neighbours.interferers(receiver)):
-                onward = {f: pps for f, pps in onward_pps.items() if link.name in flows[f].links}
-                report = Report(assessed.report, assessed.avoided, onward)
-                self.radio.publish(policy_topic(settings, "report"), report, to=[link.sender])
+            if assessed := receiver.conclude(self.settings, neighbours.interferers(receiver)):
+                onward = {
+                    flows[f].index: pps for f, pps in onward_pps if link.name in flows[f].links
+                }
+                report = LinkReport(assessed.report, assessed.avoided, onward)
+                self._reports[link.index].publish(report, [link.sender])
                 prices += [] if assessed.prices is None else [assessed.prices]
-        if prices:
-            self.radio.publish(policy_topic(settings, "prices"), sum(prices))
+            else:
+                self._reports[link.index].withdraw()
+        total = np.sum(prices, axis=0) if prices else np.zeros((1, 1))
+        priced, links = np.flatnonzero(total.any(axis=1)).tolist(), list(network.links.values())
+        self._prices.publish(
+            Prices(priced, total[priced]), [links[index].sender for index in priced]
+        )
 
     def _update(self) -> None:
-        if not self._senders:
-            return
-        reports = fresh(self.radio, self.settings, policy_topic(self.settings, "report"))
-        prices = fresh(self.radio, self.settings, policy_topic(self.settings, "prices"))
+        heard = self._prices.values if self._senders else {}
         for sender in self._senders:
-            report = reports.get(sender.link.receiver)
-            own_prices = {node: by_link[sender.link.index] for node, by_link in prices.items()}
-            sender.update(self.settings, Report(*report) if report else None, own_prices)
-
-    def _update_after(self, slot: int) -> int:
-        """Simultaneous updates come as soon as the last period's reports can have arrived."""
-        network, period = self.radio.network, self.settings.period
-        if self.settings.updates == "asynchronous":
-            return slot + self.radio.random.randint(period // 2, period + period // 2)
-        lag = math.ceil(network.control_delay / network.frame_time) + _SLOTS_FOR_MESSAGES
-        return slot + 1 + (lag - slot - 1) % period
+            index = sender.link.index
+            prices = {
+                n: p.prices[p.links.index(index)] for n, p in heard.items() if index in p.links
+            }
+            report = self._reports[index].values.get(sender.link.receiver)
+            sender.update(self.settings, report, prices)

@@ -5,7 +5,7 @@ Loads, deadlines and activities count only the slots of the link's turn.
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdrbed import Network
 from sdrbed_algorithms.shared.numbers import Floats
@@ -32,6 +32,7 @@ class Heard:
 
     status: Status
     """Of its own link."""
+    turn_share: float
     signal_w: Floats
     """At a fade of 1."""
     fades: Floats
@@ -61,16 +62,16 @@ class Situation:
     """The share of the link's chances to send that its node did not give to another link."""
     best_fades: Floats
     """Highest first."""
-    report: Any
+    report: Floats
     """From its own receiver."""
-    prices: list[Any]
+    prices: list[Floats]
     """This link's entry in each receiver's prices."""
 
 
 class Assessment(NamedTuple):
-    report: Any
+    report: Floats
     prices: Floats | None
-    """By link, if the policy has any."""
+    """A row for each link, if the policy has any. One of zeros is not sent."""
     avoided: list[int]
 
 
@@ -79,6 +80,10 @@ class Update(NamedTuple):
     price: float
     saturated_pps: float = math.inf
     """What the link would choose to send if it never lacked packets."""
+    chance: float | None = None
+    """Where fades make no difference, slots are open at random with this chance instead."""
+    last_resort: tuple[float, float] | None = None
+    """The least fade, and the chance, with which a packet is sent that is about to expire."""
 
 
 class Policy:

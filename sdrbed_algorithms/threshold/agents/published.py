@@ -21,6 +21,8 @@ NUDGE = 1e-5
 """For derivatives by central differences."""
 
 _NOTHING = 1e-30
+_HOPELESS_SNR = 1e-6
+"""A weaker link counts as this strong, so that its report fits the numbers of a message."""
 _GRID_POINTS = (49, 13, 13, 13, 13)
 
 
@@ -124,13 +126,12 @@ class PublishedPolicy(Policy):
 
     def assess(self, heard: Heard) -> Assessment:
         """A price is a pair: this link's slopes against another's emitted mean and variance."""
-        to_fade = self.needed_sinr / max(heard.signal_w.mean(), _NOTHING)
+        signal_w = max(heard.signal_w.mean(), _HOPELESS_SNR * heard.noise_w.mean())
+        to_fade = self.needed_sinr / signal_w
         variance_w2 = heard.interference_variance_w2.mean() + heard.interference_w.var()
-        report = [
-            to_fade * heard.noise_w.mean(),
-            to_fade * heard.interference_w.mean(),
-            to_fade**2 * variance_w2,
-        ]
+        report = to_fade * np.array(
+            [heard.noise_w.mean(), heard.interference_w.mean(), to_fade * variance_w2]
+        )
         if not self._priced:
             return Assessment(report, None, [])
         # The deadline has no part in these slopes.
@@ -151,8 +152,8 @@ class PublishedPolicy(Policy):
         threshold += step * (link.priced_replies(threshold, price) - threshold)
         return Update(threshold.item(), price.item())
 
-    def _link(self, load: float, deadline: float, report: list[float]) -> PublishedLinks:
-        noise, mean, variance = np.array(report)[:, None]
+    def _link(self, load: float, deadline: float, report: Floats) -> PublishedLinks:
+        noise, mean, variance = report[:, None]
         return PublishedLinks(
             fading=self._fading,
             frame_time=self.network.frame_time,

@@ -18,6 +18,8 @@ LEAST_SHARE = 0.001
 _EXACT_STATES = 96
 _ALWAYS_BACKLOGGED = 30.0
 _ROUNDING = 1e-13
+_PATIENCE, _DELAY_EXPONENT = 10.0, 0.02
+"""Beyond a wait of the first, in slots, twice the wait is worth 1.4% of the packets."""
 
 
 def candidate_shares(count: int) -> Floats:
@@ -51,6 +53,12 @@ def activity(open_shares: Floats, load: float, deadline: float) -> Floats:
 def planned_activities(load: float, deadline: float, availability: float) -> Floats:
     """At `PLANNED_SHARES`, if the link gets only a share of its open slots. Do not write to it."""
     return activity(availability * PLANNED_SHARES, load, deadline)
+
+
+def promptness(open_shares: Floats, load: float | Floats, deadline: float | Floats) -> Floats:
+    """What packets are worth after their wait. Without it, a link would wait to no purpose."""
+    wait = 1 / np.maximum(open_shares - load, 1 / deadline)
+    return np.asarray(np.where(np.isinf(load), 1.0, 1 + wait / _PATIENCE) ** -_DELAY_EXPONENT)
 
 
 def _work(open_shares: Floats, load: float, longest: int) -> Floats:

@@ -9,7 +9,7 @@ from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, open_part
 from sdrbed_algorithms.threshold.agents.messages import Status
 from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Interferers, Policy
-from sdrbed_algorithms.threshold.agents.turns import Turn
+from sdrbed_algorithms.threshold.agents.tdma import Turn
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
 PERIODS_AVERAGED = 4
@@ -17,17 +17,19 @@ _MOST_LINKS_LISTED = 64
 _LINKS_MEASURED_PER_SLOT = 4
 
 
-class Receiver:
+class LinkReceiver:
     def __init__(self, radio: Radio, link: Link, meter: FadeMeter, period: int) -> None:
         self.link = link
         self.turn = Turn()
         self.policy: Policy | None = None
+        self.status: Status | None = None
         self.state: State = {}
         links = radio.network.links.values()
         self.siblings = [other for other in links if other.sender == link.sender and other != link]
         """Its sender's other links, whose frames never meet this one's."""
         self._radio = radio
         self._meter = meter
+        self._power_w = radio.network.sounder_powers_w[meter.row]
         self._pilots_before = 0
         self._stride = 1 + len(self.siblings) // _LINKS_MEASURED_PER_SLOT
         self._unwanted_w = np.zeros((period, radio.network.channels))
@@ -52,17 +54,15 @@ class Receiver:
         self._unwanted_w[self._samples % len(self._unwanted_w)] = unwanted_w
         self._samples += 1
 
-    def extra_w(self, status: Status) -> Floats:
+    def extra_w(self) -> Floats:
         """By channel, how far this link's frames exceed its mean power, as they use high fades."""
-        if not self._meter.pilots:
+        if (status := self.status) is None or not self._meter.pilots:
             return np.zeros_like(self._meter.path_gains)
         fade = open_part(best_fades(self._meter.fades(), status.avoided), status.open_share).mean()
         extra: float = max(fade - self._radio.network.fading_mean_power, 0.0)
-        return extra * status.power_w * self._meter.path_gains
+        return extra * self._power_w * self._meter.path_gains
 
-    def conclude(
-        self, settings: ThresholdSettings, status: Status | None, interferers: Interferers
-    ) -> Assessment | None:
+    def conclude(self, settings: ThresholdSettings, interferers: Interferers) -> Assessment | None:
         """End a period. None if the policy has nothing to go on."""
         heard_sender = self._meter.pilots > self._pilots_before
         self._pilots_before = self._meter.pilots
@@ -76,11 +76,12 @@ class Receiver:
         }
         if len(interferers.mean_w) <= _MOST_LINKS_LISTED:
             self.state["interferers_w"] = interferers.mean_w.mean(axis=1).tolist()
-        if self.policy is None or status is None:
+        if self.policy is None or self.status is None:
             return None
         heard = Heard(
-            status=status,
-            signal_w=status.power_w * self._meter.path_gains,
+            status=self.status,
+            turn_share=self.turn.share,
+            signal_w=self._power_w * self._meter.path_gains,
             fades=self._meter.fades() if heard_sender else np.zeros((len(noise_w), 1)),
             noise_w=noise_w,
             unwanted_w=unwanted_w,

@@ -11,13 +11,21 @@ from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.channels import to_avoid
 from sdrbed_algorithms.threshold.agents.fades import best_fades, open_part
 from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Policy, Situation, Update
-from sdrbed_algorithms.threshold.agents.queueing import PLANNED_SHARES, planned_activities
+from sdrbed_algorithms.threshold.agents.queueing import (
+    PLANNED_SHARES,
+    planned_activities,
+    promptness,
+)
 
 LONGEST_STEP = 0.5
 """With longer ones, a crowd that updates together swings between all sending and none."""
 
-_RESOLUTION = 1e-4
-"""Reports and prices are sent as whole numbers of this, which take a third of the bytes."""
+_REPORTED_SHARES = PLANNED_SHARES[::3]
+_LEAST_SUCCESS = 1e-4
+_LEAST_PRICE = 0.002
+"""Of a log, or of a packet in every slot. A lower one is not worth a message."""
+_NO_DIFFERENCE = 0.98
+_NEARLY_ALL = 0.8
 _PRICED_FADES = 16
 _PRICED_LEVELS = 256
 _MARGIN_BINS = 32
@@ -39,11 +47,11 @@ class SampledPolicy(Policy):
         super().__init__(network)
         self._priced = priced
         self._fair = fair
-        self._price_unit = _RESOLUTION if fair else _RESOLUTION / network.frame_time
+        self._least_price = _LEAST_PRICE if fair else _LEAST_PRICE / network.frame_time
         self._open_share: float | None = None
 
     def assess(self, heard: Heard) -> Assessment:
-        """Reports the share of frames that would decode at each candidate share of open slots."""
+        """Reports the log of the share of frames that would decode, by the share of open slots."""
         with np.errstate(divide="ignore", invalid="ignore"):
             needed_fades = self.needed_sinr * heard.unwanted_w / heard.signal_w
         fades = best_fades(heard.fades, [])
@@ -54,30 +62,37 @@ class SampledPolicy(Policy):
         ordered = np.sort(needed_fades, axis=None)
         decodes = np.searchsorted(ordered, fades, side="right") / len(ordered)
         counts = np.arange(1, len(decodes) + 1)
-        success = np.interp(PLANNED_SHARES, counts / len(decodes), decodes.cumsum() / counts)
+        success = np.interp(_REPORTED_SHARES, counts / len(decodes), decodes.cumsum() / counts)
         prices = self._prices(heard, fades, needed_fades, used) if self._priced else None
-        return Assessment(_in_units(success, _RESOLUTION), prices, avoided)
+        return Assessment(np.log(np.maximum(success, _LEAST_SUCCESS)), prices, avoided)
 
     def update(self, situation: Situation, step: float) -> Update:
-        price, loads = self._price_unit * sum(situation.prices), situation.loads
+        price, loads = float(np.sum(situation.prices)), situation.loads
+        load, available = loads.sum(), situation.availability
         slots_per_s = situation.turn_share / self.network.frame_time
-        delivered_pps = _RESOLUTION * np.array(situation.report) * slots_per_s
+        success = np.interp(PLANNED_SHARES, _REPORTED_SHARES, np.exp(situation.report))
 
-        def best_reply(activities: Floats, loads: Floats) -> int:
-            rates = np.minimum(_shared(activities, loads) * delivered_pps, situation.onward_pps)
-            return int(np.argmax(utility(rates, self._fair).sum(axis=0) - price * activities))
+        def best_reply(activities: Floats, loads: Floats, worth: Floats | float) -> float:
+            rates = _shared(activities, loads) * (success * slots_per_s)
+            values = utility(np.minimum(rates, situation.onward_pps) * worth, self._fair)
+            return float(PLANNED_SHARES[np.argmax(values.sum(axis=0) - price * activities)])
 
-        available = situation.availability
-        activities = planned_activities(loads.sum(), situation.deadline, available)
-        reply = float(PLANNED_SHARES[best_reply(activities, loads)])
         saturated = available * PLANNED_SHARES
-        most = saturated[best_reply(saturated, np.ones_like(loads))]
+        activities = planned_activities(load, situation.deadline, available)
+        reply = best_reply(activities, loads, promptness(saturated, load, situation.deadline))
+        most = best_reply(saturated, np.ones_like(loads), 1.0)
+        fades = situation.best_fades
         if self._open_share is None:
-            self._open_share = float(np.mean(situation.best_fades >= situation.threshold**2))
+            self._open_share = float(np.mean(fades >= situation.threshold**2))
         self._open_share += min(step, LONGEST_STEP) * (reply - self._open_share)
-        fades = np.append(situation.best_fades, 0.0)
-        fade = np.interp(self._open_share * (len(fades) - 1), np.arange(len(fades)), fades)
-        return Update(float(fade) ** 0.5, price, float(most) * slots_per_s)
+        share = self._open_share
+        at_random = success[-1] >= _NO_DIFFERENCE * np.interp(share, PLANNED_SHARES, success)
+        # Slow fades and bursts strand packets that the plan meant to send, and has paid for.
+        last_resort = None
+        if most > share and np.interp(share, PLANNED_SHARES, activities) >= _NEARLY_ALL * load:
+            last_resort = (0.0, most) if at_random else (_least_open(fades, most), 1.0)
+        threshold, chance = _least_open(fades, share) ** 0.5, share if at_random else None
+        return Update(threshold, price, available * most * slots_per_s, chance, last_resort)
 
     def _prices(self, heard: Heard, fades: Floats, needed_fades: Floats, used: Any) -> Any:
         """The utility that this link loses for each unit of another link's activity.
@@ -95,14 +110,15 @@ class SampledPolicy(Policy):
         absent = np.maximum(1 - others.activities[:, None] * exposure, 0.05)
         reach_w = np.maximum(absent * others.mean_w[:, channels], 1e-200)
         lost = (np.exp(-margins_w / reach_w) * exposure / absent) @ shares
-        turn_share = status.turn_end - status.turn_start
-        sent_pps = status.activity * turn_share / self.network.frame_time
+        sent_pps = status.activity * heard.turn_share / self.network.frame_time
         flow_pps = sent_pps * shares.sum() / max(status.flows, 1)
-        return _in_units(sent_pps * lost * marginal_utility(flow_pps, self._fair), self._price_unit)
+        prices = sent_pps * lost * marginal_utility(flow_pps, self._fair)
+        return np.where(prices > self._least_price, prices, 0.0)[:, None]
 
 
-def _in_units(values: Floats, unit: float) -> Any:
-    return np.rint(values / unit).astype(int)
+def _least_open(best_fades: Floats, open_share: float) -> float:
+    place = open_share * len(best_fades)
+    return float(np.interp(place % 1, [0, 1], [*best_fades[int(place) :][:2], 0.0, 0.0][:2]))
 
 
 def _shared(activities: Floats, loads: Floats) -> Floats:

@@ -1,39 +1,42 @@
 """A link's sender: offers the slots that its threshold opens, and updates that threshold."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from sdrbed import Link, Radio, State, for_link
+from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents import queueing
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades
 from sdrbed_algorithms.threshold.agents.flows import LinkFlows
-from sdrbed_algorithms.threshold.agents.messages import Report, Status
+from sdrbed_algorithms.threshold.agents.messages import LinkReport, Status, Usage
 from sdrbed_algorithms.threshold.agents.policy import Policy, Situation, Update
 from sdrbed_algorithms.threshold.agents.rayleigh import Rayleigh
 from sdrbed_algorithms.threshold.agents.steps import step_sizes
-from sdrbed_algorithms.threshold.agents.turns import Turn
+from sdrbed_algorithms.threshold.agents.tdma import Turn
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
 _KEPT_PER_UPDATE = 0.5
 """Of the counts of offers."""
 _SMALL_MOVE = 0.1
 """Of the root of the mean fade."""
+_LAST_CHANCES = 2
+_SLIGHT_ACTIVITY = 0.05
 _FULLEST = 0.95
 """The share of a link's slots that an earlier hop may fill, so that its queue still drains."""
 
 
-class Sender:
+class LinkSender:
     def __init__(self, radio: Radio, link: Link, meter: FadeMeter) -> None:
         self.link = link
         self.flows = LinkFlows(radio, link)
         self.turn = Turn()
         self.sent = 0.0
         self._offered = 0.0
-        self._radio = radio
-        self._meter = meter
+        self._radio, self._random = radio, radio.random.random
+        self.meter = meter
         self._threshold = 0.0
+        self.usage = Usage(0.0, *self.turn, [])
 
     def begin(self, policy: Policy | None, settings: ThresholdSettings) -> None:
         """A policy takes over, at the start or later."""
@@ -55,38 +58,43 @@ class Sender:
             fading = Rayleigh(network.fading_mean_power, network.channels)
             self._threshold = float(fading.lowest_threshold(sum(self._loads().values())))
 
-    def offer(self, phase: float) -> tuple[float, int] | None:
-        """The best fade and its channel, if this slot is open and a packet waits."""
+    def offer(self, phase: float) -> float:
+        """The best fade, if this slot is open and a packet waits; else -1."""
         start, end = self.turn
-        if not (start <= phase < end and self._meter.heard):
-            return None
-        fades = self._meter.latest()
-        for channel in self._avoided:
-            fades[channel] = -1.0
-        fade = max(fades)
-        if fade < self._threshold**2 or not self.flows.ready():
-            return None
+        if not (start <= phase < end and self.meter.heard and self.flows.ready()):
+            return -1.0
+        fade, chance = self.meter.best(self._avoided), self._last.chance
+        is_open = fade >= self._threshold**2 if chance is None else self._random() < chance
+        if not is_open:
+            resort = self._last.last_resort
+            if resort is None or fade < resort[0] or self._random() >= resort[1]:
+                return -1.0
+            if not self.flows.is_urgent(
+                _LAST_CHANCES * self._radio.network.frame_time / (end - start)
+            ):
+                return -1.0
         self._offered += 1
-        return fade, fades.index(fade)
+        return fade
 
     def update(
-        self, settings: ThresholdSettings, report: Report | None, prices: dict[str, Any]
+        self, settings: ThresholdSettings, report: LinkReport | None, prices: dict[str, Floats]
     ) -> None:
         """`prices` has this link's entry from each receiving node."""
         before = self._threshold
         self.flows.count_arrivals()
         if self._policy is None:
             self.preset(settings)
-        elif report is not None and self._meter.pilots:
+        elif report is not None and self.meter.pilots:
             loads, self._avoided = self._loads(), report.avoided
+            indices = [self._radio.network.flows[flow].index for flow in loads]
             situation = Situation(
                 threshold=self._threshold,
                 loads=np.array([*loads.values()]),
-                onward_pps=np.array([report.onward_pps.get(f, math.inf) for f in loads])[:, None],
+                onward_pps=np.array([report.onward_pps.get(f, math.inf) for f in indices])[:, None],
                 deadline=self._deadline(settings),
                 turn_share=self.turn.share,
                 availability=self._availability(),
-                best_fades=best_fades(self._meter.fades(), self._avoided),
+                best_fades=best_fades(self.meter.fades(), self._avoided),
                 report=report.assessment,
                 prices=list(prices.values()),
             )
@@ -100,24 +108,20 @@ class Sender:
         self._offered *= _KEPT_PER_UPDATE
 
     def status(self, settings: ThresholdSettings) -> Status:
-        fades = np.delete(self._meter.fades(), self._avoided, axis=0).max(axis=0)
-        share = np.count_nonzero(fades >= self._threshold**2) / max(len(fades), 1)
+        """Brings `usage` up to date too."""
+        fades = best_fades(self.meter.fades(), self._avoided)
+        share = self._last.chance or np.count_nonzero(fades >= self._threshold**2) / max(
+            len(fades), 1
+        )
         loads = self._loads().values()
         planned = queueing.planned_activities(
             sum(loads), self._deadline(settings), self._availability()
         )
-        return Status(
-            link=self.link.index,
-            power_w=self._radio.node.max_power_w,
-            threshold=self._threshold,
-            open_share=share,
-            activity=float(np.interp(share, queueing.PLANNED_SHARES, planned)),
-            load=sum(loads),
-            flows=sum(load > 0 for load in loads),
-            turn_start=self.turn.start,
-            turn_end=self.turn.end,
-            avoided=self._avoided,
-        )
+        activity = float(np.interp(share, queueing.PLANNED_SHARES, planned))
+        slight = abs(activity - self.usage.activity) < _SLIGHT_ACTIVITY
+        self.usage = Usage(self.usage.activity if slight else activity, *self.turn, self._avoided)
+        flows = sum(load > 0 for load in loads)
+        return Status(self._threshold, share, activity, sum(loads), flows, self._avoided)
 
     def onward_pps(self) -> dict[str, float]:
         """By flow, the most that this link would carry: an equal part, or what the others leave."""

@@ -1,14 +1,15 @@
 """Searches of the exact model, over a table of shares of open slots."""
 
-from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdrbed_algorithms.shared.numbers import Floats
-from sdrbed_algorithms.threshold.agents.queueing import candidate_shares
+from sdrbed_algorithms.threshold.agents.queueing import candidate_shares, promptness
 from sdrbed_algorithms.threshold.agents.sampled import LONGEST_STEP, marginal_utility, utility
+from sdrbed_algorithms.threshold.agents.steps import step_sizes
+from sdrbed_algorithms.threshold.settings import ThresholdSettings
 from sdrbed_algorithms.threshold.theory.exact import (
     NEGLECTED_SHARE,
     Complexes,
@@ -47,15 +48,17 @@ class Table:
         return np.asarray(transforms.view(float) @ weights).swapaxes(0, 1)
 
 
-def settle(table: Table, policy: str, start: Floats, steps: Iterator[float], count: int) -> Floats:
+def settle(table: Table, settings: ThresholdSettings, start: Floats, count: int) -> Floats:
     """The thresholds after `count` updates of `local`, `priced` or `fair`, without noise."""
-    links, fair = table.links, policy == "fair"
+    links, fair = table.links, settings.policy == "fair"
+    waits = np.where(np.isinf(links.deadline), settings.period, links.deadline)
+    worth_on_arrival = promptness(SHARES, links.load[:, None], waits[:, None])
     shares = links.fading.open_share(start)
     activities = np.zeros(len(links))
     transforms = np.ones_like(table.effects[:, 0])
     relative = table.effects.copy()
     """Each effect over the factor that its sender gives the transform."""
-    for step in islice(steps, count):
+    for step in islice(step_sizes(settings), count):
         now = table.each, table.nearest(shares)
         # Most links soon stay where they are, and cost nothing here.
         for link in np.flatnonzero(table.activities[now] != activities):
@@ -66,8 +69,8 @@ def settle(table: Table, policy: str, start: Floats, steps: Iterator[float], cou
             relative[:, link] = effects / factor
         success = np.maximum(_products(table.weights, transforms), 0.0)
         rates = table.activities * success / links.frame_time
-        values = utility(rates, fair)
-        if policy != "local":
+        values = utility(rates * worth_on_arrival, fair)
+        if settings.policy != "local":
             slopes = _products(relative, table.weights[now] * transforms.conj())
             worth = activities / links.frame_time * marginal_utility(rates[now], fair)
             values += (worth @ slopes / links.fading.channels)[:, None] * table.activities
@@ -109,14 +112,14 @@ def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices
 
 
 def multistart(table: Table, starts: list[Floats], sweeps: int) -> Floats:
-    """The best shares found from `starts`, then from random points and from upsets of the best."""
+    """The best shares found from `starts`, then from random points and from changes to the best."""
     random, count = np.random.default_rng(0), len(table.links)
     results = [climb(table, table.nearest(start), table.each) for start in starts]
     while sum(result[2] for result in results) < sweeps:
         best = max(results, key=lambda result: result[0])[1]
         fresh = random.integers(len(SHARES), size=count) * (random.random(count) < 0.6)
-        upset = random.random(count) < (1.0 if len(results) % 3 == 0 else 0.3)
-        results.append(climb(table, np.where(upset, fresh, best), random.permutation(count)))
+        redrawn = random.random(count) < (1.0 if len(results) % 3 == 0 else 0.3)
+        results.append(climb(table, np.where(redrawn, fresh, best), random.permutation(count)))
     return np.asarray(SHARES[max(results, key=lambda result: result[0])[1]])
 
 

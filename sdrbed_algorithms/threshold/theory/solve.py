@@ -103,7 +103,7 @@ class _Solver:
             self._play("with_measured_moments", Game(self._links, True), policy == "pricing")
         elif self._table is not None:
             self._thresholds["predicted"] = exact_search.settle(
-                self._table, policy, lowest, step_sizes(settings), _UPDATES
+                self._table, settings, lowest, _UPDATES
             )
 
     def _play(self, name: str, game: Game, priced: bool) -> None:
