@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import stat
 import subprocess
 import sys
@@ -10,15 +11,27 @@ from pathlib import Path
 
 from node_daemon.doctor.finding import Finding
 from node_daemon.usrp.config import UsrpConfig, dbm
+from sdrbed_core import compiled
 from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.keys import CONTROLLER_FILE, read_allow_list, read_keys
 
 SOCKET_BUFFER_BYTES = 50_000_000
 """The limit commonly set for the N210 and X310."""
-_USB_MODELS = {"2500": ("0020", "0021", "0022"), "3923": ("7813", "7814")}
+_USB_MODELS = {"2500": ("0020", "0021", "0022", "0023"), "3923": ("7813", "7814")}
 _USB_3_MBPS = 5000
 _ROOT = Path("/")
 _TIME_ERROR = 5
+
+
+def compilation() -> Finding:
+    if compiled.IN_USE:
+        return Finding("compiled", "ok", "the hot modules are compiled")
+    if not compiled.WANTED:
+        return Finding("compiled", "skipped", "SDRBED_COMPILE is 0")
+    remedy = "install a C compiler and Python's headers, then install sdrbed again"
+    return Finding(
+        "compiled", "warning", "sdrbed runs as plain Python, at a third of the speed", remedy
+    )
 
 
 def socket_buffers(root: Path = _ROOT) -> Finding:
@@ -50,29 +63,30 @@ def usb(root: Path = _ROOT) -> list[Finding]:
             if product in _USB_MODELS.get(vendor, ()):
                 node = root / f"dev/bus/usb/{int(bus):03}/{int(number):03}"
                 findings.append(_usb_device(node, float(speed)))
-    if findings and not ((images := _images_folder()) and (images / "usrp_b200_fw.hex").exists()):
-        remedy = "sudo apt install uhd-host && sudo uhd_images_downloader -t b2xx"
-        detail = f"there is no B200 firmware in {images or 'a folder that UHD names'}"
-        findings.append(Finding("usb", "warning", detail, remedy))
+    if findings and not ((images := _images_folder()) / "usrp_b200_fw.hex").exists():
+        # Left alone, Debian 13's downloader writes to a folder in which UHD does not look.
+        remedy = f"with uhd-host installed: sudo uhd_images_downloader -t b2xx -i {images}"
+        findings.append(Finding("usb", "warning", f"there is no B200 firmware in {images}", remedy))
     return findings
 
 
-def _images_folder() -> Path | None:
-    """Distributions keep UHD's images in different places, so ask it."""
-    try:
-        command = ["uhd_config_info", "--images-dir"]
-        said = subprocess.run(
-            command, capture_output=True, text=True, timeout=20, check=True
-        ).stdout
-    except (OSError, subprocess.SubprocessError):
-        return None
-    folder = said.rpartition("Images directory:")[2].strip()
-    return Path(folder) if folder else None
+def _images_folder() -> Path:
+    """UHD names its folder only if that exists, and otherwise expects one under its prefix."""
+    said = ""
+    with suppress(OSError, subprocess.SubprocessError):
+        command = ["uhd_config_info", "--images-dir", "--install-prefix"]
+        said = subprocess.run(command, capture_output=True, text=True, timeout=20).stdout
+    facts = dict(re.findall(r"^([\w ]+): *(.*)$", said, re.MULTILINE))
+    usual = Path(facts.get("Install prefix", "/usr"), "share/uhd/images")
+    return Path(facts.get("Images directory") or usual)
 
 
 def _usb_device(node: Path, speed_mbps: float) -> Finding:
     if not os.access(node, os.R_OK | os.W_OK):
-        remedy = "sudo apt install uhd-host, for its udev rules, then plug the USRP in again"
+        remedy = (
+            "on a testbed's host, be the user sdrbed-node; elsewhere, sudo apt install uhd-host "
+            "for its udev rules, then plug the USRP in again"
+        )
         return Finding("usb", "fault", f"this user may not open the USRP at {node}", remedy)
     if speed_mbps < _USB_3_MBPS:
         detail = f"the USRP at {node} runs at {speed_mbps:g} Mbit/s"

@@ -32,6 +32,12 @@
     argv: [/usr/bin/python3, -m, venv, --system-site-packages, "{{ sdrbed_venv }}"]
     creates: "{{ sdrbed_venv }}/bin/pip"
 
+- name: Replace a pip that would build with the system's old setuptools, as Ubuntu 22.04's does
+  ansible.builtin.command:
+    argv: ["{{ sdrbed_venv }}/bin/python", -m, pip, install, pip>=23]
+  register: sdrbed_pip
+  changed_when: "'Successfully installed' in sdrbed_pip.stdout"
+
 - name: Find the major version of numpy that GNU Radio was built with
   ansible.builtin.command:
     argv: [/usr/bin/python3, -I, -c, "import numpy; print(numpy.__version__.split('.')[0])"]

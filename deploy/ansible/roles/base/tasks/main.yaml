@@ -10,7 +10,10 @@
 
 - name: Install the distribution's packages
   ansible.builtin.apt:
-    name: "{{ ['python3-venv'] + sdrbed_time_packages + (['gnuradio', 'uhd-host'] if sdrbed_radios else []) }}"
+    name: >-
+      {{ ['python3-venv'] + sdrbed_time_packages
+         + (['gnuradio', 'uhd-host'] if sdrbed_radios else [])
+         + (['gcc', 'libc6-dev', 'python3-dev'] if sdrbed_compile | bool else []) }}
     install_recommends: false
     cache_valid_time: 3600
   when: sdrbed_live

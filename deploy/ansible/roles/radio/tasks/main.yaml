@@ -8,17 +8,11 @@
     shell: /usr/sbin/nologin
   when: sdrbed_live
 
-- name: Ask UHD where it keeps its images
-  ansible.builtin.command:
-    argv: [uhd_config_info, --images-dir]
-  register: sdrbed_uhd_images
-  changed_when: false
-  when: sdrbed_live and sdrbed_b200_images
-
 - name: Download the firmware that a B200 loads from its host
   ansible.builtin.command:
-    argv: [uhd_images_downloader, --types, b2xx]
-    creates: "{{ sdrbed_uhd_images.stdout | default('') | split(':') | last | trim }}/usrp_b200_fw.hex"
+    # Left alone, Debian 13's downloader writes to a folder in which UHD does not look.
+    argv: [uhd_images_downloader, --types, b2xx, --install-location, /usr/share/uhd/images]
+    creates: /usr/share/uhd/images/usrp_b200_fw.hex
   when: sdrbed_live and sdrbed_b200_images
 
 - name: Make the radios' folders
@@ -38,7 +32,7 @@
     mode: "0644"
   loop:
     - {file: sdrbed-node@.service, folder: systemd/system}
-    - {file: 70-sdrbed-usrp.rules, folder: udev/rules.d}
+    - {file: 50-sdrbed-usrp.rules, folder: udev/rules.d}
     - {file: 70-sdrbed-usrp.conf, folder: sysctl.d}
   notify:
     - Apply the rules for USB
