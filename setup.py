@@ -6,10 +6,17 @@ Everything else about the package is in pyproject.toml.
 import os
 import runpy
 import sys
+import tempfile
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, __version__, errors, setup
 from setuptools.command.build_ext import build_ext
+
+# Ubuntu 22.04's pip builds with the system's setuptools, which would install UNKNOWN-0.0.0.
+if int(__version__.partition(".")[0]) < 77:
+    sys.exit(
+        f"setuptools {__version__} is too old for sdrbed: run `pip install --upgrade pip` first"
+    )
 
 COMPILED = runpy.run_path("sdrbed_core/compiled.py")
 # Types come from the .pxd files alone. Taken from annotations, they would refuse a plug-in's
@@ -28,22 +35,40 @@ def extension(declarations: Path) -> Extension:
 
 
 class BuildAllOrNone(build_ext):
-    """The compiled modules use each other's C types, so only the whole set is of any use."""
+    """The compiled modules use each other's C types, so only the whole set is of any use.
+
+    pip shows a build's messages only if it fails. So where there is a compiler, an error is fatal.
+    """
 
     def run(self) -> None:
         record = Path(self.get_ext_fullpath("sdrbed_core.any")).with_name(COMPILED["RECORD"].name)
         record.unlink(missing_ok=True)
         sources = [source for each in self.extensions for source in each.sources]
         fingerprints = COMPILED["fingerprints"](sources)
+        super().run()
+        if self.extensions:
+            record.write_text(fingerprints)
+
+    def build_extensions(self) -> None:
+        if not self._has_compiler():
+            print("sdrbed will run as plain Python: no C compiler, or no Python.h", file=sys.stderr)
+            self.extensions = []
+            return
         try:
             self._translate()
             self.parallel = os.cpu_count()
-            super().run()
+            super().build_extensions()
         except Exception as error:
-            print(f"sdrbed will run as plain Python; it did not compile: {error}", file=sys.stderr)
-            self.extensions = []
-        else:
-            record.write_text(fingerprints)
+            sys.exit(f"sdrbed did not compile: {error}\nSDRBED_COMPILE=0 installs plain Python.")
+
+    def _has_compiler(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            (source := Path(folder, "probe.c")).write_text("#include <Python.h>\n")
+            try:
+                self.compiler.compile([str(source)], folder)
+            except (errors.CCompilerError, errors.ExecError, OSError):
+                return False
+        return True
 
     def _translate(self) -> None:
         from Cython.Build import cythonize

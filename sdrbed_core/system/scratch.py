@@ -1,5 +1,6 @@
 """Temporary files that do not outlive their process, even after `kill -9`."""
 
+import ctypes
 import os
 import shutil
 import subprocess
@@ -10,12 +11,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+_CLOSE_ON_EXEC = 1
+
 
 def memory_file(data: bytes = b"") -> IO[bytes]:
     """It has no name. On Linux it never reaches a disk, which may be full or read by others."""
     file: IO[bytes]
     if sys.platform == "linux":
-        file = os.fdopen(os.memfd_create("sdrbed"), "r+b")
+        # conda's Python is built for an older C library, and so lacks os.memfd_create.
+        descriptor = ctypes.CDLL(None, use_errno=True).memfd_create(b"sdrbed", _CLOSE_ON_EXEC)
+        if descriptor < 0:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        file = os.fdopen(descriptor, "r+b")
     else:
         file = tempfile.TemporaryFile()  # noqa: SIM115 - the caller closes it
     file.write(data)

@@ -1,10 +1,12 @@
 """The distribution's Chromium, without a screen and off the network."""
 
 import os
+import platform
 import shutil
 from contextlib import contextmanager
 from unittest.mock import patch
 
+import pytest
 from selenium import webdriver
 
 _FLAGS = (
@@ -18,7 +20,9 @@ _FLAGS = (
 @contextmanager
 def chromium(profile):
     browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    assert browser and driver, "scripts/setup installs chromium and chromium-driver"
+    if not (browser and driver) and platform.freedesktop_os_release()["ID"] != "debian":
+        pytest.skip("there is no Chromium, which Ubuntu has only as a snap")
+    assert browser and driver, "scripts/setup --tests installs chromium and chromium-driver"
     options = webdriver.ChromeOptions()
     options.binary_location = browser
     for flag in *_FLAGS, f"--user-data-dir={profile}":
