@@ -29,6 +29,8 @@ _SIOCGIFFLAGS = 0x8913
 _REQUEST = struct.Struct("16sH22x")
 """The kernel's ifreq, with a name and flags."""
 _IFA_F_NODAD = 0x2
+_WAY_BACK = 100
+"""A routing table."""
 _NO_LINK_LOCAL_ADDRESS = {"attrs": [("AF_INET6", {"attrs": [("IFLA_INET6_ADDR_GEN_MODE", 1)]})]}
 
 
@@ -128,6 +130,12 @@ def _configure(tun: int, node: NodeSetup) -> None:
                     prefixlen=length,
                     flags=_IFA_F_NODAD,
                 )
+            # A host's rp_filter is inherited, and drops what comes from an address that has no
+            # route back. This route serves only lookups that already name one of our addresses.
+            netlink.route("add", dst="0.0.0.0/0", oif=index, table=_WAY_BACK)
+            for address in own:
+                if address.version == 4:
+                    netlink.rule("add", src=str(address.ip), src_len=32, table=_WAY_BACK)
             for peer in map(ip_address, node.ip_routes):
                 if not any(peer in address.network for address in own):
                     netlink.route("add", dst=f"{peer}/{peer.max_prefixlen}", oif=index)

@@ -3,16 +3,19 @@
 import json
 import random
 import signal
+import socket
 import subprocess
 import time
 from collections import Counter
 from ipaddress import ip_address
+from pathlib import Path
 
 import pytest
 
 from controller.runs.recorder import Recorder
 from controller.runs.store import StoredRun
 from sdrbed_core.errors import BadInput
+from sdrbed_core.ip import namespaces
 from sdrbed_core.ip.device import open_device
 from sdrbed_core.scenario.deploy import node_setups
 from sim_backend.packet import Simulation
@@ -100,6 +103,31 @@ def test_a_node_must_allow_ip():
     node = node_setups(build(ip.two_hops()))[A]
     with pytest.raises(BadInput, match="allow_ip: true"), open_device(node, allowed=False):
         pass
+
+
+@needs_root
+@pytest.mark.parametrize("mode", ["1", "2"])
+def test_a_datagram_from_another_prefix_passes_a_hosts_reverse_path_filter(monkeypatch, mode):
+    """A new namespace inherits the filter, which Ubuntu switches on."""
+    unshare, sockets = namespaces.unshare, []
+
+    def filtering():
+        namespace = unshare()
+        Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text(mode)
+        sockets.append(socket.socket(socket.AF_INET, socket.SOCK_RAW, 0xFD))
+        return namespace
+
+    monkeypatch.setattr(namespaces, "unshare", filtering)
+    one_way = ip.two_hops()
+    one_way["nodes"][C]["address"] = "198.51.100.3/24"
+    del one_way["flows"]["back"]
+    with open_device(node_setups(build(one_way))[C]) as device, sockets[0] as receiver:
+        device.set_carrier(True)
+        device.write(sent := datagram("198.51.100.3"))
+        receiver.settimeout(2)
+        assert receiver.recv(1000) == sent
+        with pytest.raises(OSError, match="unreachable"):
+            receiver.connect(("192.0.2.1", 0))
 
 
 def test_the_packet_radio_asks_for_realtime(tmp_path):
