@@ -4,15 +4,16 @@ import json
 import os
 import re
 import signal
+import subprocess
 import time
 from itertools import combinations
 
 import pytest
 
 from sdrbed_core.system import processes
-from tests.support.command import sdrbed, sdrbed_json
+from tests.support.command import SDRBED, sdrbed, sdrbed_json
 from tests.support.scenarios import build
-from tests.support.service_rig import Rig, descendants, eventually
+from tests.support.service_rig import descendants, eventually
 from tests.support.usrp import (
     PULSED,
     first_run_radios,
@@ -21,6 +22,7 @@ from tests.support.usrp import (
     one_link,
     thirty_millisecond_link,
 )
+from tests.support.usrp_rig import UsrpRig
 
 pytestmark = pytest.mark.realtime
 
@@ -31,20 +33,8 @@ SLOTTED = {
 }
 
 
-class Bench(Rig):
-    def __init__(self, medium, folder):
-        super().__init__(folder)
-        self.medium = medium
-        self.coordinator = None
-        self._runs = 0
-
-    def up(self, **radios):
-        self.coordinator = self.coordinator or self.controller()
-        self.daemons = {
-            name: self.node(name, paper=False, usrp=self.medium.section(name, **changes))
-            for name, changes in radios.items()
-        }
-        self.await_idle(radios)
+class Bench(UsrpRig):
+    _runs = 0
 
     def arguments(self, changes):
         self._runs += 1
@@ -52,6 +42,14 @@ class Bench(Rig):
         options = ["--radio", "usrp", "--controller", self.address]
         options += ["--out", self.folder / f"run{self._runs}"]
         return ["run", file, *options, *(f"--set={key}={value}" for key, value in changes.items())]
+
+    def by_command(self, changes):
+        command = [*SDRBED, *map(str, self.arguments(changes)), "--json"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert done.stdout, done.stderr
+        summary = self.judged(json.loads(done.stdout), build(one_link(), changes, "usrp"))
+        assert done.returncode == 0, done.stderr
+        return summary
 
     def under_way(self, changes):
         run = self.submit(build(one_link(), changes | {"duration": "60 s"}, "usrp").to_data())
@@ -76,23 +74,14 @@ def bench(medium, tmp_path):
         yield rig
 
 
-def on_time(summary):
-    """The share of a's frames that its host did not hold up. The benchmarks count all frames."""
-    counts = summary["nodes"]["a"]["counts"]
-    late = counts.get("late_bursts", 0) + counts.get("underflows", 0)
-    assert late < summary["frames_sent"] / 2
-    return 1 - late / summary["frames_sent"]
-
-
 def test_csma_delivers_packets_on_host_time(medium, bench):
     """Both are B200s, so their workers race for the bus as they open them."""
     bench.up(a={}, b={"allow": None, "calibration": {}, "fake": {"model": "b200"}})
-    summary = sdrbed_json(*bench.arguments({}))
+    summary = bench.by_command({})
     finished = time.time()
 
     sent = [write for write in medium.writes("a") if write["outcome"] == "sent"]
     delivered = summary["flows"]["f"]["packets"]["delivered"]
-    assert summary["status"] == "completed"
     assert 10 <= delivered <= sum(write["opens"] for write in sent)
     assert max(write["peak"] for write in sent) < 1
     assert all(write["power_w"] < 1.2e-3 for write in sent if write["end"] > write["start"] + 0.03)
@@ -105,13 +94,12 @@ def test_rts_cts_and_acknowledgements_cross_the_air_as_short_bursts(medium, benc
     bench.up(a={}, b={})
     dcf = {"name": "csma", "policy": "dcf", "rts_cts": True, "min_window": 2}
     changes = {"algorithm": dcf, "radio.turnaround": "80 ms", "duration": "4 s"}
-    summary = bench.summary(bench.submit(build(one_link(), changes, "usrp").to_data()))
+    summary = bench.completed(build(one_link(), changes, "usrp"))
 
     def lengths(name):
         return [write["end"] - write["start"] for write in medium.writes(name) if write["opens"]]
 
     delivered = summary["flows"]["f"]["packets"]["delivered"]
-    assert summary["status"] == "completed"
     assert delivered >= 2  # of 7 exchanges
     assert sum(length < 0.01 for length in lengths("a")) >= delivered
     assert len(lengths("b")) >= 2 * delivered - 1
@@ -123,11 +111,10 @@ def test_the_manuals_first_run_delivers_when_saturated_on_free_running_devices(m
     bench.up(**first_run_radios())
     for frequency in "2.45 GHz", "5.8 GHz":
         scenario = build(first_run_saturated(frequency), {"duration": "4 s"}, "usrp")
-        summary = bench.summary(bench.submit(scenario.to_data()))
+        summary = bench.completed(scenario)
 
-        assert summary["status"] == "completed"
         assert summary["turnaround_s"] >= 0.01
-        assert summary["links"]["l"]["success"] >= 0.97 * on_time(summary)
+        assert summary["links"]["l"]["success"] >= 0.97
         assert summary["flows"]["f"]["delivered_pps"] > 15  # of 50 frame times a second
 
 
@@ -145,9 +132,8 @@ def test_a_slotted_family_delivers_packets_with_the_delays_that_the_doctor_measu
         a={"tx_advance": advice[0], **PULSED},
         b={"tx_advance": advice[1], "rx_delay": advice[2], **PULSED},
     )
-    summary = sdrbed_json(*bench.arguments(SLOTTED))
+    summary = bench.by_command(SLOTTED)
 
-    assert summary["status"] == "completed"
     assert summary["flows"]["f"]["packets"]["delivered"] >= 5  # of 9 slots
     delays = [summary["nodes"][name]["clock"]["delay_s"] * 1e6 for name in "ab"]  # at 1 MS/s
     assert delays == pytest.approx([20.4 + 14.6, 7.3 + 10.7], abs=1)
@@ -162,11 +148,10 @@ def test_radios_on_desks_fill_thirty_millisecond_slots(medium, bench):
     bench.up(a=on_a_desk("b200"), b=on_a_desk("n210") | {"allow": None})
     changes = {"duration": "4 s", "warmup": "1 s"}
     scenario = build(thirty_millisecond_link("power", "5.8 GHz"), changes, "usrp")
-    summary = bench.summary(bench.submit(scenario.to_data()))
+    summary = bench.completed(scenario)
 
-    assert summary["status"] == "completed"
-    assert summary["flows"]["f"]["delivered_pps"] >= 28 * on_time(summary)
-    assert summary["links"]["l"]["success"] >= 0.9 * on_time(summary)
+    assert summary["flows"]["f"]["delivered_pps"] >= 28
+    assert summary["links"]["l"]["success"] >= 0.9
     a, b = (summary["nodes"][name]["clock"] for name in "ab")
     assert a["crystal_ppm"] - b["crystal_ppm"] == pytest.approx(5, abs=0.1)
     assert a["carrier_offset_hz"] - b["carrier_offset_hz"] == pytest.approx(29e3, abs=50)
