@@ -2,6 +2,9 @@
 
 GNU Radio's scheduler gives each block a thread, and waking them costs far more than filtering a
 millisecond of samples. These blocks have fixed rates, so the caller can schedule them itself.
+
+GNU Radio documents no way to do that from Python. All that sdrbed assumes of its bindings beyond
+their documentation is here, and is tried as this module is imported.
 """
 
 import ctypes
@@ -10,16 +13,16 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from flowgraphs.arrays import SampleHistory, Samples, aligned_zeros
+from sdrbed_core.errors import RunFailed
+from sdrbed_core.system.requirements import GNU_RADIO_REMEDY
 
-_ANY_LENGTH = ctypes.c_char * (2**31 - 1)
+VERSION: str = gr.version()
+
 _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
     ("PyCapsule_New", ctypes.pythonapi)
-)
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 
 
@@ -27,13 +30,6 @@ _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
 def pointer(address: int) -> Any:
     """A bare pointer, as GNU Radio's bindings take it."""
     return _capsule(address, None, None)
-
-
-def pointed_at(pointer: Any, count: int) -> Samples:
-    """A view of the samples at such a pointer."""
-    memory: Any = _ANY_LENGTH.from_address(_address(pointer, None))
-    samples: Samples = np.frombuffer(memory, np.complex64, count)
-    return samples
 
 
 def plain_block(block: Any) -> Any:
@@ -50,9 +46,13 @@ class StockBlock:
         """How many earlier samples it reads of each input."""
         self.interpolation: int = block.relative_rate_i()
         self.decimation: int = block.relative_rate_d()
-        plain = plain_block(block)
-        plain.set_detail(gr.make_block_detail(0, 0))
-        self._work = plain.general_work
+        if hasattr(gr, "make_block_detail"):
+            # Only 3.10 has this. It saves up to 25 µs a call, by letting us use the plain block.
+            plain = plain_block(block)
+            plain.set_detail(gr.make_block_detail(0, 0))
+            self._work = plain.general_work
+        else:
+            self._work = lambda count, _, inputs, outputs: block.work(count, inputs, outputs)
 
     def work(self, count: int, inputs: list[int], output: int) -> None:
         """Write `count` samples. The arguments are addresses, of which nothing is checked."""
@@ -122,3 +122,19 @@ class FftStage(Stage):
             scratch[padded + len(samples) : room] = 0
             self._block.work(padded, [self._address + padded * scratch.itemsize], self._address)
             self.output.extend(end - start)[:] = scratch[self._settling : count]
+
+
+def check_bindings() -> None:
+    try:
+        works = (StockBlock(blocks.conjugate_cc()).burst(np.full(3, 1j, np.complex64)) == -1j).all()
+        cause = "" if works else "it gives wrong samples"
+    except (AttributeError, TypeError) as error:
+        cause = str(error).partition("\n")[0]
+    if cause:
+        raise RunFailed(
+            f"GNU Radio {VERSION} cannot run a block as sdrbed needs ({cause}); "
+            f"for 3.10.1 to 3.10.12, which can, {GNU_RADIO_REMEDY}"
+        )
+
+
+check_bindings()

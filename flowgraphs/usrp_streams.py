@@ -20,7 +20,7 @@ import pmt
 from gnuradio import gr
 
 from flowgraphs.arrays import Samples
-from flowgraphs.stock import plain_block, pointed_at
+from flowgraphs.stock import plain_block
 from flowgraphs.usrp_device import Device
 from sdrbed_core.errors import RunFailed
 
@@ -69,18 +69,14 @@ class _PythonBlock(gr.basic_block):  # type: ignore[misc]
     def forecast(self, outputs: int, inputs: int) -> list[int]:
         return [1] * inputs
 
-    def handle_general_work(
-        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
-    ) -> int:
-        """GNU Radio's own version of this defines a class for each call, to make its arrays."""
+    def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         try:
             if not self._settled:
                 # Without a lasting claim, the block's thread gets a new interpreter state for each
                 # call, and mapping its memory takes longer than the work.
                 ctypes.pythonapi.PyGILState_Ensure()
                 self._settled = True
-            buffer = (inputs[0], available[0]) if inputs else (outputs[0], room)
-            return self._move(pointed_at(*buffer))
+            return self._move((inputs or outputs)[0])
         except Exception as error:
             self.error = error
             return _DONE
@@ -111,7 +107,7 @@ class _Collector(_PythonBlock):
 
     def _move(self, buffer: Samples) -> int:
         samples, first, done = buffer.copy(), self._plain.nitems_read(0), 0
-        tags = self.gateway.get_tags_in_range(0, first, first + len(samples), _RX_TIME)
+        tags = self.get_tags_in_range(0, first, first + len(samples), _RX_TIME)
         self._plain.consume_each(len(samples))
         with self.lock:
             for tag in sorted(tags, key=lambda tag: tag.offset):
@@ -220,23 +216,24 @@ class Streams:
     def __init__(self, device: Device, block_s: float) -> None:
         """Received samples are handed on in blocks of about `block_s`, or else by the packet."""
         rate = device.rx.rate
-        # Setting a buffer's size is otherwise announced on standard output.
-        gr.logging().set_default_level(gr.log_levels.warn)
         self._top = gr.top_block("usrp")
         self._collector = _Collector(rate)
         self._feeder = _Feeder(rate)
         buffer = max(round(_BUFFER_S * rate), 1 << 14)
-        device.rx.block.set_min_output_buffer(buffer)
+        device.rx.block.set_min_output_buffer(0, buffer)
         if (packets := round(block_s * rate / _PACKET)) > 1:
             # By itself the source hands on each packet, and each would wake Python.
             device.rx.block.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
             device.rx.block.set_max_noutput_items(packets * _PACKET)
         self._top.connect(device.rx.block, self._collector)
         if device.tx:
-            self._feeder.set_min_output_buffer(buffer)
+            self._feeder.set_min_output_buffer(0, buffer)
             self._top.connect(self._feeder, device.tx.block)
             self._top.msg_connect(device.tx.block, "async_msgs", self._collector, "events")
         self._top.start()
+        ends = self._collector, self._feeder, *(chain.block for chain in device.chains)
+        self.thread_names: tuple[str, ...] = tuple(block.name() for block in ends)
+        """GNU Radio names each block's thread after it, and adds a number."""
 
     @property
     def newest(self) -> float:

@@ -63,3 +63,9 @@ def test_the_hardwares_fft_filters_agree_with_the_simulators_fir_filters(band):
         for channel in channels:
             first, second = (getattr(each, stream)[channel] for each in (exact, fast))
             assert second.read(0, second.end) == pytest.approx(first.read(0, first.end), abs=1e-5)
+
+
+def test_a_gnu_radio_without_block_details_gives_the_same_bits(monkeypatch):
+    usual = StockBlock(filters.fir_filter_ccf(3, TAPS)).burst(SAMPLES)
+    monkeypatch.delattr(gr, "make_block_detail", raising=False)
+    assert StockBlock(filters.fir_filter_ccf(3, TAPS)).burst(SAMPLES).tobytes() == usual.tobytes()
