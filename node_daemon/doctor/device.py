@@ -1,4 +1,4 @@
-"""Checks that find and open a USRP. Only the echo transmits."""
+"""Checks that find and open a USRP. Only the echo sends a burst."""
 
 import time
 from collections import Counter
@@ -27,7 +27,7 @@ def device_findings(
     check = "device"
     try:
         yield (found := _find(usrp))
-        if usrp is None or found.status != "ok":
+        if usrp is None or found.status == "fault":
             return
         if node is None:
             check = "setup"
@@ -46,9 +46,13 @@ def device_findings(
 
 def _find(usrp: UsrpConfig | None) -> Finding:
     arguments = usrp.device if usrp else ""
+    if (devices := find_devices(arguments)) is None:
+        return Finding(
+            "device", "skipped", "this GNU Radio cannot list USRPs; uhd_find_devices can"
+        )
     names = [
         ",".join(f"{key}={device[key]}" for key in ("type", "addr", "serial") if key in device)
-        for device in find_devices(arguments)
+        for device in devices
     ]
     if not names:
         detail = f"no USRP answers to {arguments!r}" if arguments else "no USRP answers"
@@ -66,10 +70,10 @@ def _find(usrp: UsrpConfig | None) -> Finding:
 def _open(usrp: UsrpConfig) -> Finding:
     with uhd_errors("open the USRP"):
         device = Device(usrp.device, _ANY_RATE, transmits=usrp.allow is not None)
-        device.select(usrp.subdevice, usrp.rx_antenna, usrp.tx_antenna)
+        device.select(usrp.subdevice, usrp.rx_antenna, usrp.tx_antenna, full_duplex=False)
         lock_reference(device, usrp)
         Timebase(device, usrp, 0.0, HostClock())
-        sources = f"its {usrp.clock_source} reference and {usrp.time_source} time"
+        sources = f"its {usrp.clock_source} reference and {usrp.pulse or 'host'} time"
         return Finding("setup", "ok", f"{device.model} opens, on {sources}")
 
 

@@ -17,7 +17,8 @@ def examine(
     findings = run_probe(Request(usrp, devices or usrp is not None, node, echo))
     if devices or usrp:
         findings += host.usb()
-    findings += [host.socket_buffers(), host.clock(usrp), host.keys(keys or config.keys)]
+    findings += [host.compilation(), host.socket_buffers(), host.clock(usrp)]
+    findings.append(host.keys(keys or config.keys))
     if usrp:
         findings += host.limits(usrp)
     return findings

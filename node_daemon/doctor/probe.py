@@ -7,21 +7,21 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.metadata import distributions
 from importlib.util import find_spec
+from pathlib import Path
 
 import msgspec
 
 from node_daemon.doctor.finding import Finding
 from node_daemon.usrp.config import UsrpConfig
+from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.system import processes
+from sdrbed_core.system.requirements import GNU_RADIO_REMEDY
 
 _PATIENCE_S = 180.0
 """A USRP may have to load its FPGA first."""
-_ENVIRONMENT = (
-    "sudo apt install gnuradio, and install sdrbed in an environment made by "
-    "`/usr/bin/python3 -m venv --system-site-packages`; scripts/setup does both"
-)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _findings(request: Request) -> Iterator[Finding]:
         from gnuradio import uhd
     except ImportError as error:
         detail = f"gr-uhd does not load, so the usrp radio cannot run: {error}"
-        yield Finding("uhd", "fault" if request.devices else "warning", detail, _ENVIRONMENT)
+        yield Finding("uhd", "fault" if request.devices else "warning", detail, GNU_RADIO_REMEDY)
         return
     yield Finding("uhd", "ok", f"UHD {uhd.get_version_string()}")
     if request.devices:
@@ -72,29 +72,36 @@ def _findings(request: Request) -> Iterator[Finding]:
 
 
 def _numpy() -> Finding:
-    """GNU Radio's bindings load only under the major version that they were built with."""
+    """Bindings that were built with numpy 1 do not load under numpy 2."""
     import numpy
 
-    if find_spec("gnuradio") is None:
-        return Finding("numpy", "ok", f"numpy {numpy.__version__}")
     try:
         from gnuradio import gr  # noqa: F401
     except ImportError as error:
-        if numpy.__version__.startswith("1."):
-            return Finding("numpy", "ok", f"numpy {numpy.__version__}")
-        detail = f"GNU Radio does not load under numpy {numpy.__version__}: {error}"
-        return Finding("numpy", "fault", detail, f"{sys.executable} -m pip install 'numpy<2'")
-    return Finding("numpy", "ok", f"numpy {numpy.__version__}, which GNU Radio accepts")
+        if not numpy.__version__.startswith("1.") and _has_numpy_1_beside_gnu_radio():
+            detail = f"GNU Radio does not load under numpy {numpy.__version__}: {error}"
+            return Finding("numpy", "fault", detail, f"{sys.executable} -m pip install 'numpy<2'")
+    return Finding("numpy", "ok", f"numpy {numpy.__version__}")
+
+
+def _has_numpy_1_beside_gnu_radio() -> bool:
+    if (package := find_spec("gnuradio")) is None:
+        return False
+    folders = [str(Path(each).parent) for each in package.submodule_search_locations or ()]
+    return any(each.version.startswith("1.") for each in distributions(name="numpy", path=folders))
 
 
 def _gnu_radio() -> Finding:
     try:
         from gnuradio import blocks, gr
+
+        from flowgraphs.stock import VERSION
     except ImportError as error:
         detail = f"{sys.executable} cannot import it, so only the packet radio runs: {error}"
-        return Finding("gnuradio", "fault", detail, _ENVIRONMENT)
-    if not gr.version().lstrip("v").startswith("3.10."):
-        return Finding("gnuradio", "fault", f"version {gr.version()} is not 3.10", _ENVIRONMENT)
+        return Finding("gnuradio", "fault", detail, GNU_RADIO_REMEDY)
+    except RunFailed as error:
+        detail, _, remedy = str(error).rpartition("; ")
+        return Finding("gnuradio", "fault", detail, remedy)
     graph = gr.top_block()
     graph.connect(blocks.vector_source_f([1.0]), blocks.null_sink(gr.sizeof_float))
     try:
@@ -102,7 +109,7 @@ def _gnu_radio() -> Finding:
     except RuntimeError as error:
         remedy = "set HOME to a folder in which this user can write"
         return Finding("gnuradio", "fault", f"a flowgraph does not start: {error}", remedy)
-    return Finding("gnuradio", "ok", f"GNU Radio {gr.version()} runs a flowgraph")
+    return Finding("gnuradio", "ok", f"GNU Radio {VERSION} runs a flowgraph")
 
 
 def main() -> None:

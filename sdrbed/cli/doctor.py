@@ -11,6 +11,16 @@ if TYPE_CHECKING:
     from node_daemon.doctor.finding import Finding
     from sdrbed_core.node.network import NodeSetup
 
+_TRIAL = {
+    "duration": "0.5 s",
+    "nodes": {"a": {}, "b": {}},
+    "links": {"l": {"from": "a", "to": "b"}},
+    "flows": {"f": {"path": ["a", "b"], "rate": "saturated"}},
+    "channel": {"gains": {"a": {"b": "-60 dB"}, "b": {"a": "-60 dB"}}, "noise": "-100 dBm"},
+    "radio": {"frame_time": "20 ms", "turnaround": "4 ms", "max_power": "1 mW"},
+    "algorithm": {"name": "csma"},
+}
+
 
 @click.command("doctor")
 @click.argument("config", type=PATH, required=False)
@@ -75,7 +85,26 @@ def _check_machine(
     if scenario and settings.usrp is None:
         raise click.UsageError("--scenario needs a CONFIG with a usrp section")
     node = _part_of(settings.name, scenario) if scenario else None
-    return examine(settings, keys, devices, node, echo)
+    findings = examine(settings, keys, devices, node, echo)
+    if {each.status for each in findings if each.check == "gnuradio"} == {"ok"}:
+        findings.append(_trial_run())
+    return findings
+
+
+def _trial_run() -> "Finding":
+    """Through a controller, two daemons and their flowgraphs, on loopback and without a device."""
+    from node_daemon.doctor.finding import Finding
+    from sdrbed.api import run
+    from sdrbed_core.errors import BadInput, RunFailed
+
+    try:
+        summary = run(_TRIAL, radio="iq", store=False).summary
+        if not (delivered := summary["flows"]["f"]["packets"]["delivered"]):
+            raise RunFailed("it delivered nothing over a strong link")
+    except (BadInput, RunFailed, OSError) as error:
+        remedy = "mend that cause, or install again as docs/install.md says"
+        return Finding("run", "fault", f"a run on the iq radio fails: {error}", remedy)
+    return Finding("run", "ok", f"a run on the iq radio delivers {delivered} packets")
 
 
 def _check_link(

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 
 import pytest
 
@@ -27,7 +28,7 @@ def written(path, data):
 
 def test_a_sound_machine_passes_and_a_missing_device_or_pulse_does_not(medium, tmp_path):
     found = checks()
-    assert [found[name]["status"] for name in ("numpy", "gnuradio", "uhd")] == ["ok"] * 3
+    assert [found[name]["status"] for name in ("numpy", "gnuradio", "uhd", "run")] == ["ok"] * 4
     assert found["device"]["status"] == "skipped"
     assert "To mend: check its power" in sdrbed("doctor", "--devices", status=1).stdout
 
@@ -38,28 +39,58 @@ def test_a_sound_machine_passes_and_a_missing_device_or_pulse_does_not(medium, t
     assert found["transmit"]["status"] == "warning"
 
 
+NUMPY_2 = {"sitecustomize.py": "import numpy; numpy.__version__ = '2.1.0'"}
+BESIDE_NUMPY_1 = {"numpy-1.24.2.dist-info/METADATA": "Name: numpy\nVersion: 1.24.2"}
+HOLLOW = {"gnuradio/__init__.py": ""}
+OTHER_BINDINGS = """
+import sys
+if "node_daemon.doctor.probe" in sys.orig_argv:
+    from gnuradio import gr
+    del gr.cast_to_block_sptr
+"""
+NO_WORKER = "import os, sys; 'node_daemon.worker' in sys.orig_argv and os._exit(7)"
+
+
+def on_a_path(folder, files):
+    for name, text in files.items():
+        written(folder / "path" / name, text)
+    return os.environ | {"PYTHONPATH": str(folder / "path")}
+
+
 @pytest.mark.parametrize(
-    ("files", "check", "remedy"),
+    ("files", "check", "words"),
     [
-        ({"numpy": "__version__ = '2.1.0'", "gnuradio": ""}, "numpy", "install 'numpy<2'"),
-        ({"gnuradio": ""}, "gnuradio", "apt install gnuradio"),
-        ({"gnuradio": "import os; os._exit(9)"}, "gnuradio", "reinstall gnuradio"),
+        (NUMPY_2 | HOLLOW | BESIDE_NUMPY_1, "numpy", "install 'numpy<2'"),
+        (NUMPY_2 | HOLLOW, "gnuradio", "apt install gnuradio"),
+        ({"gnuradio/__init__.py": "import os; os._exit(9)"}, "gnuradio", "reinstall gnuradio"),
+        ({"sitecustomize.py": OTHER_BINDINGS}, "gnuradio", "GNU Radio 3.* for 3.10.1 to 3.10.12"),
+        ({"sitecustomize.py": NO_WORKER}, "run", "status 7"),
     ],
 )
-def test_a_broken_installation_is_named(medium, tmp_path, files, check, remedy):
-    for package, code in files.items():
-        written(tmp_path / "broken" / package / "__init__.py", code)
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "broken")}
-    found = checks(status=1, env=environment)
-    assert found[check]["status"] == "fault"
-    assert remedy in found[check]["remedy"]
+def test_a_broken_installation_is_named(medium, tmp_path, files, check, words):
+    found = checks(status=1, env=on_a_path(tmp_path, files))[check]
+    assert found["status"] == "fault"
+    assert re.search(words, f"{found['detail']} {found['remedy']}")
+
+
+LEAST_BINDINGS = """
+import os, sys
+del os.memfd_create  # conda's Python
+if {"node_daemon.doctor.probe", "node_daemon.worker"} & set(sys.orig_argv):
+    from gnuradio import gr, uhd
+    vars(gr).pop("make_block_detail", None)  # GNU Radio's main branch
+    del gr.logging, uhd.find  # Ubuntu 22.04
+"""
 
 
 @pytest.mark.realtime
 def test_the_echo_measures_the_filters_delay_with_one_burst(medium, tmp_path):
+    """It does so without the functions that some systems lack."""
     section = medium.section("a", clock_source="external", time_source="external")
     config = written(tmp_path / "a.yaml", {"name": "a", "usrp": section | {"tx_advance": 10}})
-    found = checks(config, "--scenario", written(tmp_path / "s.json", one_link()), "--echo")
+    options = "--scenario", written(tmp_path / "s.json", one_link()), "--echo"
+    found = checks(config, *options, env=on_a_path(tmp_path, {"sitecustomize.py": LEAST_BINDINGS}))
+    assert (found["device"]["status"], found["run"]["status"]) == ("skipped", "ok")
     advice = float(found["echo"]["remedy"].removeprefix("set usrp.tx_advance to "))
     assert advice == pytest.approx(35, abs=1)
     assert found["turnaround"]["status"] == "ok"
@@ -80,18 +111,18 @@ def test_small_socket_buffers_are_named(tmp_path):
 
 
 def test_a_usb_device_needs_access_speed_and_firmware(tmp_path, monkeypatch):
-    images = tmp_path / "usr/share/uhd/4.6.0/images"
-    tool = written(
-        tmp_path / "bin/uhd_config_info", f"#!/bin/sh\necho 'Images directory: {images}'"
-    )
+    images = tmp_path / "usr/share/uhd/images"
+    said = f"Install prefix: {tmp_path}/usr\nImages directory: "  # until that folder is made
+    tool = written(tmp_path / "bin/uhd_config_info", f"#!/bin/sh\necho '{said}'")
     tool.chmod(0o755)
     monkeypatch.setenv("PATH", str(tool.parent))
     assert host.usb(tmp_path) == []
-    facts = {"idVendor": "2500", "idProduct": "0020", "busnum": "2", "devnum": "7", "speed": "480"}
+    facts = {"idVendor": "2500", "idProduct": "0023", "busnum": "2", "devnum": "7", "speed": "480"}
     for name, value in facts.items():
         written(tmp_path / "sys/bus/usb/devices/2-1" / name, value)
     access, firmware = host.usb(tmp_path)
-    assert (access.status, "uhd_images_downloader" in firmware.remedy) == ("fault", True)
+    assert access.status == "fault"
+    assert firmware.remedy.endswith(f"uhd_images_downloader -t b2xx -i {images}")
     written(tmp_path / "dev/bus/usb/002/007", "")
     written(images / "usrp_b200_fw.hex", "")
     assert [finding.status for finding in host.usb(tmp_path)] == ["warning"]
