@@ -65,11 +65,14 @@ def _when_free(make: Callable[[], Any]) -> Any:
     raise failure
 
 
-def find_devices(arguments: str) -> list[dict[str, str]]:
-    """This broadcasts on every network interface, as opening a device does.
+def find_devices(arguments: str) -> list[dict[str, str]] | None:
+    """None before GNU Radio 3.10.5, which cannot look.
 
-    It waits for a device that `arguments` name, in case that is still claimed.
+    This broadcasts on every network interface, as opening a device does. It waits for a device
+    that `arguments` name, in case that is still claimed.
     """
+    if not hasattr(uhd, "find"):
+        return None
     with uhd_errors("look for USRPs"):
         for _ in _attempts(_CLAIM_S if arguments else 0.0):
             if found := uhd.find(uhd.device_addr_t(arguments)):  # find_devices is broken in 3.10.5
@@ -89,17 +92,21 @@ class Chain:
     def __init__(self, block: Any, direction: str) -> None:
         self.block = block
         self.direction = direction
+        self.antenna = ""
 
-    def select(self, subdevice: str | None, antenna: str) -> None:
+    def select(self, subdevice: str | None, *preferred: str) -> None:
+        """The first of these antennas that the device has."""
         if subdevice:
             self.block.set_subdev_spec(subdevice, 0)
         choices = self.block.get_antennas(0)
+        antenna = next((each for each in preferred if each in choices), preferred[0])
         if antenna not in choices:
             raise BadInput(
                 f"usrp.{self.direction}_antenna: this device has no {antenna!r}; "
                 f"choose from {', '.join(choices)}"
             )
         self.block.set_antenna(antenna, 0)
+        self.antenna = antenna
 
     @property
     def rate(self) -> float:
@@ -160,9 +167,13 @@ class Device:
     def master_clock_rate(self) -> float:
         return float(self._board.get_clock_rate(0))
 
-    def select(self, subdevice: str | None, rx_antenna: str, tx_antenna: str) -> None:
-        for chain, antenna in zip(self.chains, (rx_antenna, tx_antenna), strict=False):
-            chain.select(subdevice, antenna)
+    def select(
+        self, subdevice: str | None, rx_antenna: str | None, tx_antenna: str, full_duplex: bool
+    ) -> None:
+        usual = ["RX2"] if full_duplex else [tx_antenna, "RX2"]
+        self.rx.select(subdevice, *([rx_antenna] if rx_antenna else usual))
+        if self.tx:
+            self.tx.select(subdevice, tx_antenna)
 
     def set_sources(self, clock: str, pulse: str | None) -> None:
         choices = self._board.get_clock_sources(0)
@@ -178,6 +189,10 @@ class Device:
         if name not in self._board.get_mboard_sensor_names(0):
             return True
         return bool(self._board.get_mboard_sensor(name, 0).to_bool())
+
+    def is_locked(self, clock: str) -> bool:
+        cabled = clock != "mimo" or self.sensor_holds("mimo_locked")
+        return cabled and self.sensor_holds("ref_locked")
 
     def now(self) -> float:
         return float(self._board.get_time_now(0).get_real_secs())

@@ -17,6 +17,9 @@ from node_daemon.clocks.reports import Equipment
 from sdrbed_core.phy.band import Band
 
 Samples = NDArray[np.complex64]
+BURST_GAP = 32
+"""The band's samples that a USRP needs after a burst. One that starts sooner is late, unless it
+came before the first had left."""
 
 
 class Round(NamedTuple):

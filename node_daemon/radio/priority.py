@@ -3,7 +3,9 @@
 import os
 import resource
 import threading
+from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
 from typing import ClassVar
 
 _RADIO, _OTHERS = 10, 11
@@ -11,6 +13,16 @@ _RADIO, _OTHERS = 10, 11
 _WATCH_S = 0.5
 _LEAST_IDLE = 0.05
 _LONGEST_SPIN_US = 5_000_000
+_ZEROMQ = "ZMQbg/"
+
+
+def threads() -> dict[int, str]:
+    """The names of this process's threads, by id."""
+    names = {}
+    for task in Path("/proc/self/task").glob("*"):
+        with suppress(OSError):  # it has ended
+            names[int(task.name)] = (task / "comm").read_text(errors="replace").strip()
+    return names
 
 
 class RealTimePriority:
@@ -20,17 +32,27 @@ class RealTimePriority:
     lapses for half a second after one in which the radio was hardly idle, and for as long as the
     radio takes no samples, as when its agent loops. Lapsing takes the interpreter's lock; if a loop
     in C holds that for 5 s, the kernel ends the process.
+
+    It goes only to threads that are known to wait: Python's, ZeroMQ's, and those given by their
+    `ids` or the start of their `names`. UHD has one for an X310 that sleeps 1 ns between polls,
+    which under this priority is no sleep at all.
     """
 
     idle_s: ClassVar[float] = 0.0
     """Radios add the time that they wait for samples. Like the priority, it is the process's."""
 
-    def __init__(self) -> None:
+    def __init__(self, names: tuple[str, ...] = (), ids: Collection[int] = ()) -> None:
         self.lapses = 0
         self._radio = threading.get_native_id()
         self._released = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._watcher.start()
+        known = {*ids, *(thread.native_id for thread in threading.enumerate())}
+        self._threads = [
+            thread
+            for thread, name in threads().items()
+            if thread in known or name.startswith((_ZEROMQ, *names))
+        ]
         self.granted = self._set(real_time=True)
         if not self.granted:
             self.release()
@@ -54,13 +76,14 @@ class RealTimePriority:
         self._set(real_time=False)
 
     def _set(self, real_time: bool) -> bool:
-        """For every thread. Threads and processes that they start are ordinary ones."""
+        """Threads and processes that these start are ordinary ones."""
         try:
             policy = (os.SCHED_FIFO if real_time else os.SCHED_OTHER) | os.SCHED_RESET_ON_FORK
-            for thread in map(int, os.listdir("/proc/self/task")):  # noqa: PTH208
+            for thread in self._threads:
                 level = _RADIO if thread == self._radio else _OTHERS
-                with suppress(ProcessLookupError):
-                    os.sched_setscheduler(thread, policy, os.sched_param(level * real_time))
+                if Path(f"/proc/self/task/{thread}").exists():  # or its id may be another's
+                    with suppress(ProcessLookupError):
+                        os.sched_setscheduler(thread, policy, os.sched_param(level * real_time))
         except (AttributeError, OSError):  # not Linux, or not allowed
             return False
         return True

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from flowgraphs.sense import CarrierSense
+from node_daemon.radio.front_end import BURST_GAP
 from node_daemon.radio.phy import Packed, Reception
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.frames import Frame, receiver_of, sender_of
@@ -50,7 +51,8 @@ class UnslottedStation(StreamStation):
         network, packed = self.network, self.chain.pack(frame)
         frame.start = self.clock.now + network.turnaround
         if self._pending:
-            frame.start = max(frame.start, self._pending[-1].end)
+            gap = 0.0 if self.around.simulated else BURST_GAP / self.chain.band.sample_rate
+            frame.start = max(frame.start, self._pending[-1].end + gap)
         airtime = self.airtime(frame)
         if self.keeper is not None:
             frame.start = (

@@ -18,7 +18,7 @@ def usrp_section(config: "NodeConfig") -> UsrpConfig:
 
 
 def open_front_end(deployment: Deployment, config: "NodeConfig") -> "FrontEnd":
-    """Open, tune and time the node's USRP, or refuse. Nothing is transmitted."""
+    """Open, tune and time the node's USRP, or refuse. No burst is sent."""
     section = usrp_section(config)
     from node_daemon.usrp.front_end import UsrpFrontEnd
 

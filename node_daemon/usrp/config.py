@@ -92,14 +92,14 @@ class UsrpConfig(Section):
     device: str = setting("", "UHD's device arguments, such as type=b200,serial=30AD2C5.")
     subdevice: str | None = setting(None, "UHD's subdevice specification, such as A:A.")
     tx_antenna: str = setting("TX/RX", "The connector that transmits.")
-    rx_antenna: str = setting("RX2", "The connector that receives.")
+    rx_antenna: str | None = setting(None, "Left out, tx_antenna, or RX2 for full duplex.")
     tx_gain: Gain | None = setting(None, "Left out, the least that calibration.tx says will do.")
     rx_gain: Gain = setting(30.0, "Fixed for the run.")
     lo_offset: Offset | None = setting(None, "Left out, one that keeps the LO off the channels.")
-    clock_source: Literal["internal", "external", "gpsdo"] = setting(
+    clock_source: Literal["internal", "external", "gpsdo", "mimo"] = setting(
         "internal", "The frequency reference."
     )
-    time_source: Literal["host", "external", "gpsdo"] = setting(
+    time_source: Literal["host", "external", "gpsdo", "mimo"] = setting(
         "host", "The host's clock, or a pulse per second."
     )
     host_clock_error: Duration | None = setting(
@@ -114,6 +114,16 @@ class UsrpConfig(Section):
     min_turnaround: Duration = setting(0.0, "A floor under the measured turnaround.")
     allow: Allowance | None = setting(None, "Left out, the node never transmits.")
     calibration: Calibration = setting(Calibration(), "What the gains mean in dBm.")
+
+    @property
+    def referenced(self) -> bool:
+        """A MIMO cable does not count, as its other end may run free."""
+        return self.clock_source in ("external", "gpsdo")
+
+    @property
+    def pulse(self) -> str | None:
+        """A MIMO cable's time is never taken: it would jump when the other radio sets its own."""
+        return self.time_source if self.time_source in ("external", "gpsdo") else None
 
     @model_validator(mode="after")
     def _power_is_bounded(self) -> "UsrpConfig":

@@ -110,7 +110,7 @@ class UsrpFrontEnd:
             pulse = (pulse - self._zero) * self._rate / self.band.sample_rate
         return Equipment(
             transmits=usrp.allowance is not None,
-            referenced=config.clock_source != "internal",
+            referenced=config.referenced,
             pulse=pulse,
             rx_table=bool(config.calibration.rx),
             tx_table=bool(config.calibration.tx),
@@ -183,7 +183,8 @@ class UsrpFrontEnd:
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        self._priority = RealTimePriority()
+        assert self._streams is not None
+        self._priority = RealTimePriority(self._streams.thread_names, self.usrp.usb_threads)
         return self._priority
 
     def _dry_run(self) -> Turnaround:

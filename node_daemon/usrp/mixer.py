@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowgraphs.arrays import Samples, mean_power
-from node_daemon.radio.front_end import Burst
+from node_daemon.radio.front_end import BURST_GAP, Burst
 from sdrbed_core.errors import RunFailed
 
 _NOTABLE_EXCESS = 1.1
@@ -20,6 +20,9 @@ _NOTABLE_EXCESS = 1.1
 GAP = 4
 """Samples between two spans. A USRP is idle only two ticks after one ends, and finds a span that
 starts sooner late. What the gap takes from a burst is the first, faint part of its pulse."""
+TAIL = BURST_GAP - GAP
+"""Zeros that end a span. They push out the 20 or so samples in a USRP's interpolators, which a
+B200 would otherwise send before its next span, and an X310 discard."""
 
 
 class Piece(NamedTuple):
@@ -48,6 +51,8 @@ class Mixer:
         self._counts = counts
         self._held: list[_Held] = []
         self._sent = -(1 << 62)
+        self._flushed = self._sent
+        """The end of the tail of all that has been sent."""
         self._open = False
 
     def add(self, burst: Burst) -> None:
@@ -83,7 +88,7 @@ class Mixer:
         """Drop every burst. Returns the silence that closes an open span."""
         self._held.clear()
         was_open, self._open = self._open, False
-        return Piece(self._mix(self._sent + 1), None, True) if was_open else None
+        return Piece(self._mix(self._sent + TAIL), None, True) if was_open else None
 
     def _next_start(self, now: int) -> int | None:
         """Drops the bursts whose time has passed."""
@@ -96,10 +101,11 @@ class Mixer:
         return None
 
     def _end_of_overlap(self, start: int) -> int:
-        end = start + 1
+        """A burst that would start in the span's tail, or the gap after it, joins the span."""
+        end = max(start + 1, self._flushed)
         for held in self._held:
-            if held.start < end:
-                end = max(end, held.end)
+            if held.start < end + GAP:
+                end = max(end, held.end + TAIL)
         return end
 
     def _mix(self, stop: int, opening: bool = False) -> Samples:
@@ -113,6 +119,7 @@ class Mixer:
                 place = slice(first - start, last - start)
                 samples[place] += held.samples[first - held.start : last - held.start]
                 power_w[place] += held.power_w
+                self._flushed = max(self._flushed, last + TAIL)
                 if held.start >= start - GAP * opening:
                     beginnings.append(place.start)
         self._held = [held for held in self._held if held.end > stop]

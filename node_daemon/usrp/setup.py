@@ -4,6 +4,7 @@ import math
 import time
 
 from flowgraphs.usrp_device import Chain, Device, uhd_errors
+from node_daemon.radio.priority import threads
 from node_daemon.usrp import levels, tuning
 from node_daemon.usrp.config import UsrpConfig
 from node_daemon.usrp.permission import check_oscillator, lo_offset, permission
@@ -17,7 +18,7 @@ _LOCK_CHECK_S = 1.0
 
 
 class Usrp:
-    """A device that is ready to stream. Making one transmits nothing."""
+    """A device that is ready to stream. Making one sends no burst."""
 
     def __init__(self, node: NodeSetup, config: UsrpConfig, host_clock: HostClock) -> None:
         network = node.network
@@ -29,10 +30,15 @@ class Usrp:
         self._node, self._config, self._centre = node, config, network.frequency
         self._lo_offset = lo_offset(config, band, network.frequency)
         self._lock_check_at = 0.0
+        earlier = threads()
         with uhd_errors(f"open the USRP {config.device!r} (try `sdrbed doctor`)"):
             self.device = Device(config.device, band.sample_rate, self.allowance is not None)
         with uhd_errors("set up the USRP"):
-            self.device.select(config.subdevice, config.rx_antenna, config.tx_antenna)
+            self.is_b200 = self.device.model.startswith("B2")
+            self.usb_threads = threads().keys() - earlier if self.is_b200 else set()
+            """They carry a B200's samples, and wait on libusb."""
+            antennas = config.rx_antenna, config.tx_antenna
+            self.device.select(config.subdevice, *antennas, network.full_duplex)
             lock_reference(self.device, config)
             self.device_rate, self.rate = tuning.set_rate(self.device, band)
             """They differ if the device's samples must be resampled to give the band's."""
@@ -57,7 +63,7 @@ class Usrp:
             return
         self._lock_check_at = time.monotonic() + _LOCK_CHECK_S
         with uhd_errors("read the USRP's lock sensor"):
-            locked = self.device.sensor_holds("ref_locked")
+            locked = self.device.is_locked(self._config.clock_source)
         if not locked:
             raise RunFailed(f"the USRP lost its {self._config.clock_source} reference")
 
@@ -65,7 +71,8 @@ class Usrp:
         rates = f"{self.device_rate / 1e3:g} kS/s"
         if self.device_rate != self.rate:
             rates += f", resampled to {self.rate / 1e3:g} kS/s"
-        self.notes.append(f"{self.device.model} at {self._centre / 1e6:.9g} MHz and {rates}.")
+        tuned = f"{self.device.model} at {self._centre / 1e6:.9g} MHz and {rates}"
+        self.notes.append(f"{tuned}, receiving on {self.device.rx.antenna}.")
 
     def _set_up_receiver(self) -> float:
         config, chain = self._config, self.device.rx
@@ -82,7 +89,7 @@ class Usrp:
         gain = self._set_gain(chain, levels.transmit_gain(config, self._centre, power_w))
         level = levels.transmit_level(config, self._centre, gain, power_w)
         self.notes += level.notes
-        if not config.calibration.tx and self.device.model.startswith("B2"):
+        if not config.calibration.tx and self.is_b200:
             self.notes.append(levels.b200_estimate(gain, power_w, level.full_scale_w))
         return level.full_scale_w
 
@@ -113,7 +120,7 @@ class Usrp:
                 "The oscillator lies among the channels, so each gets an image of the one "
                 "opposite, some 30 to 40 dB down; set a usrp.lo_offset that usrp.allow covers."
             )
-        one_antenna = config.rx_antenna == config.tx_antenna
+        one_antenna = self.device.rx.antenna == config.tx_antenna
         if one_antenna and network.full_duplex:
             self.notes.append(
                 "This radio sends and receives on one antenna, so it hears no other while it "

@@ -33,16 +33,15 @@ def wait_until(condition: Callable[[], bool], seconds: float, failure: str) -> N
 
 def lock_reference(device: Device, config: UsrpConfig) -> None:
     """Before tuning, as the oscillators follow the reference."""
-    pulse = None if config.time_source == "host" else config.time_source
-    device.set_sources(config.clock_source, pulse)
+    device.set_sources(config.clock_source, config.pulse)
     if config.clock_source != "internal":
         wait_until(
-            lambda: device.sensor_holds("ref_locked"),
+            lambda: device.is_locked(config.clock_source),
             _LOCK_WAIT_S,
-            f"the USRP does not lock to its {config.clock_source} reference; check the 10 MHz "
+            f"the USRP does not lock to its {config.clock_source} reference; check that "
             "input, or set usrp.clock_source to internal",
         )
-    if "gpsdo" in (config.clock_source, pulse) and not device.sensor_holds("gps_locked"):
+    if "gpsdo" in (config.clock_source, config.pulse) and not device.sensor_holds("gps_locked"):
         raise RunFailed("the GPSDO has no fix; check its antenna, and give it some minutes")
 
 
@@ -63,7 +62,7 @@ class Timebase:
         for_beacons: bool = False,
     ) -> None:
         self._device = device
-        self._source = config.time_source
+        self._source = config.pulse or "host"
         self._pulse_ns: int | None = None
         self._host_offset = 0.0
         """What the daemon has not already added to the start time."""
@@ -83,7 +82,7 @@ class Timebase:
                 f"Beacons set the time, from within {self.uncertainty * 1e6:.0f} µs: {basis}."
             )
             return
-        if config.clock_source == "internal":
+        if not config.referenced:
             drift = OSCILLATOR_ERROR * duration
             self.uncertainty += drift
             basis += f"; the internal oscillator may drift by {drift * 1e6:.3g} µs in the run"

@@ -22,13 +22,13 @@ class Rates(NamedTuple):
 def set_rate(device: Device, band: Band) -> Rates:
     """The band's own rate if the device has it, or else the nearest above, to resample from."""
     wanted = band.sample_rate
-    if _same(actual := _ask(device, wanted), wanted):
+    if _same(actual := _ask(device, wanted), wanted) and _is_flat(device, actual):
         return Rates(actual, actual)
     clock = device.master_clock_rate
-    # Even decimations have the flatter filters. Large ones must be multiples of 4 or 8.
+    # Large decimations must be multiples of 4 or 8.
     nearest = [clock / max(clock // wanted // step * step, 1) for step in (2, 4, 8)]
     for rate in *nearest, *(wanted * factor for factor in (1.25, 1.5, 2, 4)):
-        if (actual := _ask(device, rate)) > wanted:
+        if (actual := _ask(device, rate)) > wanted and _is_flat(device, actual):
             return Rates(actual, wanted)
     most = min(chain.rate for chain in device.chains)
     raise BadInput(
@@ -44,6 +44,12 @@ def _ask(device: Device, rate: float) -> float:
         chain.set_rate(rate)
     actual = device.rx.rate  # read last: on a B200, setting one rate can move the other
     return actual if all(_same(chain.rate, actual) for chain in device.chains) else 0.0
+
+
+def _is_flat(device: Device, rate: float) -> bool:
+    """An odd decimation has no half-band filter, and loses 3.6 dB at a quarter of the rate."""
+    decimation = round(device.master_clock_rate / rate)
+    return decimation == 1 or decimation % 2 == 0
 
 
 def _same(one: float, other: float) -> bool:

@@ -1,4 +1,4 @@
-"""Measures how soon this host can answer what it hears, by a dry run that transmits nothing."""
+"""Measures how soon this host can answer what it hears, by a dry run that sends no burst."""
 
 import math
 import statistics

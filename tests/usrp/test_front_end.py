@@ -1,5 +1,6 @@
 """The front end through real gr-uhd and libuhd, against what the fake device radiates."""
 
+import os
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from node_daemon.radio.front_end import Burst
+from node_daemon.radio.priority import threads
 from node_daemon.usrp.config import UsrpConfig
 from node_daemon.usrp.front_end import COMMITTED_S, UsrpFrontEnd
 from sdrbed_core.errors import BadInput, RunFailed
@@ -44,7 +46,7 @@ class Listener:
         self.step()
 
     def step(self, *bursts):
-        start, samples = self.front_end.receive(5.0)
+        start, samples, _ = self.front_end.receive(5.0)
         self.lost += 0 if self.end is None else start - self.end
         self.end = start + len(samples)
         self.heard[max(start, 0) : max(self.end, 0)] = samples[max(-start, 0) :]
@@ -157,8 +159,9 @@ def test_overflows_late_bursts_and_underflows_are_counted_and_survived(medium, o
     assert radio.counts["underflows"] == 1
 
     start = send_and_wait()
-    first, _, gain_db = arrival(radio.heard[start - 100 : start + 11_000], 1e-3)
-    assert first == pytest.approx(135, abs=1)
+    first, end, gain_db = arrival(radio.heard[start - 100 : start + 11_000], 1e-3)
+    # The underflow left 20 samples in the device, which come first.
+    assert (first, end) == pytest.approx((135 - 20, 10_135), abs=1)
     assert gain_db == pytest.approx(-70, abs=0.1)
     assert all(write["timed"] for write in medium.writes("a") if write["opens"])
 
@@ -193,7 +196,7 @@ def test_touching_bursts_and_a_long_one_leave_whole_until_a_mute(medium, open_ra
     run_until(start + RATE * 5 // 4, radio)
     writes = medium.writes("a")
     assert {write["outcome"] for write in writes} == {"sent"}
-    assert sum(write["opens"] for write in writes) == 3
+    assert sum(write["opens"] for write in writes) == 1
     assert muted < writes[-1]["end"] < muted + COMMITTED_S + 0.001
 
     medium.cause("a", "unlocked")
@@ -217,6 +220,58 @@ def test_a_rate_that_neither_device_has_is_resampled_in_time_and_power(open_radi
     delay = 47e3 * (20.4 / 94e3 + 10.7 / 195_312.5)
     assert (first - delay, end - delay) == pytest.approx((1000, 3000), abs=1.5)
     assert (gain_db, receiver.lost) == (pytest.approx(-60, abs=0.05), 0)
+
+
+@pytest.mark.realtime
+@pytest.mark.parametrize("sender", ["a", "c"])
+def test_a_burst_leaves_to_its_last_sample_and_none_of_it_before_the_next(open_radio, sender):
+    """A B200 would keep its end for the next burst, and an X310 discard it."""
+    radio = Listener(open_radio(sender, node="a"), time.time())
+    starts = radio.end + 60_000, radio.end + 61_000
+    radio.step(*(Burst(start, 0, tone(500, 1e-3)) for start in starts))
+    run_until(starts[1] + 1000, radio)
+    for start in starts:
+        first, end, _ = arrival(radio.heard[start - 100 : start + 800], 1e-3)
+        assert end - first == pytest.approx(500, abs=1)
+
+
+@pytest.mark.realtime
+def test_the_streams_get_real_time_priority_and_the_poller_of_an_x310_does_not(open_radio):
+    Listener(radio := open_radio("c", node="a"), time.time())
+    if "The radio has real-time priority." not in radio.notes:
+        pytest.skip("this user may not take real-time priority")
+    raised = {}
+    for thread, name in threads().items():
+        raised[name.rstrip("0123456789")] = os.sched_getparam(thread).sched_priority > 0
+    assert not raised["uhd_ctrl_ep"]
+    assert all(raised[name] for name in ("usrp_source", "collector", "feeder", "usrp_sink"))
+
+
+@pytest.mark.realtime
+def test_two_channels_of_a_megahertz_on_an_n210_keep_their_power(open_radio):
+    """Their 4 MS/s would be a decimation of 25, which has no half-band filter."""
+    wide = {"channel.count": 2, "channel.bandwidth": "1 MHz", "radio.frame_time": "5 ms"}
+    radio = Listener(open_radio("b", wide, node="a"), time.time())
+    burst = (0.03 * 1j ** np.arange(8000)).astype(np.complex64)
+    radio.step(Burst(start := radio.end + 1_000_000, 1, burst))
+    run_until(start + 20_000, radio)
+    assert arrival(radio.heard[start : start + 20_000], 0.03**2)[2] == pytest.approx(-70, abs=0.2)
+
+
+def test_half_duplex_listens_where_it_sends_and_full_duplex_on_rx2(medium, open_radio):
+    half, full = open_radio("a"), open_radio("b", {"radio.duplex": "full"})
+    assert [each.usrp.device.rx.block.get_antenna(0) for each in (half, full)] == ["TX/RX", "RX2"]
+    # A B200 emits as it calibrates, so that must wait until it is tuned within its allowance.
+    assert (medium.folder / "a.calibrations").read_text().split() == [f"{FREQUENCY + RATE:.0f}"]
+
+
+def test_an_n210_takes_its_clock_from_a_mimo_cable(medium, open_radio):
+    radio = open_radio("b", clock_source="mimo", time_source="mimo")
+    assert radio.usrp.device.rx.block.get_clock_source(0) == "mimo"
+    assert not radio.equipment().referenced, "the other end of the cable may run free"
+    medium.cause("b", "uncabled")
+    with pytest.raises(RunFailed, match="lost its mimo reference"):
+        eventually(radio.usrp.check_reference, 3)
 
 
 def test_the_oscillator_stays_at_the_centre_where_the_device_cannot_shift(open_radio):
@@ -246,6 +301,7 @@ def test_what_the_device_cannot_do_is_refused_by_name(medium, open_radio):
         with pytest.raises((BadInput, RunFailed), match=message):
             open_radio(name, node="a", **changes)
         assert medium.writes(name) == []
+        assert not (medium.folder / f"{name}.calibrations").exists()
 
 
 def test_a_pulse_that_hosts_could_number_differently_is_worth_a_second(open_radio):

@@ -16,19 +16,22 @@
 //   bare=1          no sensors, and no stream argument is heeded
 //   master_clock_rate, num_recv_frames: as in UHD
 //
-// Full scale coming in is (-10 - gain) dBm. Every write is logged to NAME.log. A test causes a
-// fault by making a file:
+// Full scale coming in is (-10 - gain) dBm. Every write is logged to NAME.log, and the frequency of
+// each calibration of a B200's transmitter to NAME.calibrations. A test causes a fault by making a
+// file:
 //   NAME.overflow   loses 50 ms of received samples, once
 //   NAME.slow       holds the next burst back until it is 1 ms late, once
 //   NAME.unlocked   makes the lock sensors read false
+//   NAME.uncabled   makes the MIMO cable's sensor alone read false
 //   NAME.stale      gives it the FPGA image of another UHD
 
 #include <SoapySDR/Registry.hpp>
 #include <condition_variable>
 #include <cstdio>
+#include <fstream>
 #include <queue>
 
-#include "air.hpp"
+#include "chain.hpp"
 #include "claim.hpp"
 #include "settings.hpp"
 
@@ -46,6 +49,7 @@ public:
                 arguments.number("dc", -45)}),
           log_(std::fopen(arguments.file(".log").c_str(), "a")) {
         std::setvbuf(log_, nullptr, _IOLBF, 0);
+        if (model_.rfnoc) poller_.emplace();
     }
 
     ~Device() override { std::fclose(log_); }
@@ -58,8 +62,11 @@ public:
         const Arguments heeded{bare_ ? SoapySDR::Kwargs{} : given};
         if (direction == SOAPY_SDR_RX)
             rxPacket_ = heeded.number("spp", model_.packet);
-        else if (model_.takesUnderflowPolicy)
+        else if (!model_.rfnoc)
             dropsWholeBursts_ = heeded.text("underflow_policy", "") == "next_burst";
+        if (direction == SOAPY_SDR_TX && model_.usb)
+            std::ofstream(arguments_.file(".calibrations"), std::ios::app)
+                << std::llround(tx_.oscillator) << "\n";
         return reinterpret_cast<SoapySDR::Stream *>(&sides_[direction]);
     }
     size_t getStreamMTU(SoapySDR::Stream *stream) const override {
@@ -101,6 +108,7 @@ public:
             truly(start - model_.rxDelay / rate, rate, rx_.oscillator - rx_.shift, rx_.oscillator);
         air_.listen(tuning, rootWatts(-10 - rx_.gain), rx_.antenna == "TX/RX",
                     static_cast<Sample *>(buffers[0]), count);
+        if (isOdd(rate)) rxRolloff_.apply(static_cast<Sample *>(buffers[0]), count);
         flags = SOAPY_SDR_HAS_TIME;
         time = clock_.deviceTime(start);
         read_ += count;
@@ -164,6 +172,11 @@ private:
     }
     double onTick(double crystal) const { return std::round(crystal * masterClock_) / masterClock_; }
 
+    bool isOdd(double rate) const {
+        const long decimation = std::lround(masterClock_ / rate);
+        return decimation > 1 && decimation % 2;
+    }
+
     Tuning truly(double crystal, double rate, double centre, double oscillator) const {
         const double speed = clock_.speed();
         return {crystal / speed, 1 / (rate * speed), centre * speed, oscillator * speed};
@@ -178,11 +191,17 @@ private:
     void radiate(bool timed, const Sample *samples, size_t count) {
         const double rate = getSampleRate(SOAPY_SDR_TX);
         const double scale = rootWatts(model_.txFullScaleDbm + tx_.gain + fade_);
-        if (!radiating_)
-            air_.own->begin(truly(nextWrite_ + model_.txDelay / rate, rate,
+        if (!radiating_) {
+            if (model_.rfnoc) pipeline_.assign(model_.held, 0);
+            air_.own->begin(truly(nextWrite_ + (model_.txDelay - model_.held) / rate, rate,
                                   tx_.oscillator + tx_.shift, tx_.oscillator));
+        }
         radiating_ = true;
-        air_.own->append(samples, count, scale);
+        // Samples leave the interpolators only as others push them out.
+        pipeline_.insert(pipeline_.end(), samples, samples + count);
+        if (isOdd(rate)) txRolloff_.apply(pipeline_.data(), count);
+        air_.own->append(pipeline_.data(), count, scale);
+        pipeline_.erase(pipeline_.begin(), pipeline_.begin() + count);
         record("sent", timed, samples, count, scale);
         idleFrom_ = nextWrite_ + 2 / masterClock_;  // so a burst that touches this one is late
     }
@@ -212,16 +231,20 @@ private:
     Claim claim_;
     Air air_;
     std::FILE *const log_;
+    std::optional<Poller> poller_;
 
     // The receiving thread's. Times are the crystal's.
     const double usbFrames_ = arguments_.number("num_recv_frames", 16);
     size_t rxPacket_ = model_.packet;
     double rxStart_ = 0, nextLook_ = 0;
     long long read_ = 0;
+    Rolloff rxRolloff_;
     std::atomic<bool> receiving_ = false;
 
     // The sending thread's.
     double nextWrite_ = 0, idleFrom_ = 0, fade_ = 0;
+    std::vector<Sample> pipeline_ = std::vector<Sample>(model_.held);
+    Rolloff txRolloff_;
     std::mt19937 random_{std::hash<std::string>()(arguments_.at("serial"))};
     std::bernoulli_distribution blocked_{arguments_.number("blocked", 0)};
     bool dropsWholeBursts_ = false, inBurst_ = false, radiating_ = false, discarding_ = false;

@@ -20,7 +20,8 @@ struct Model {
     double txFullScaleDbm;    // at a gain of 0 dB
     double txDelay, rxDelay;  // of the filters, in samples
     size_t packet;            // in samples
-    bool takesUnderflowPolicy;
+    size_t held;              // of a burst's last samples, which stay in the interpolators
+    bool rfnoc;               // it discards those, takes no underflow policy, and polls in a thread
 
     double clockFor(double rate) const {
         return clock ? clock : rate * std::exp2(std::floor(std::log2(61.44e6 / rate)));
@@ -36,12 +37,13 @@ struct Model {
 
 inline const Model &modelNamed(const std::string &name) {
     static const std::map<std::string, Model> models = {
-        {"b200", {"B200", true, 0, 1, 512, 89.75, 76, 0.25, 1, -75, 20.4, 14.6, 2040, true}},
+        {"b200", {"B200", true, 0, 1, 512, 89.75, 76, 0.25, 1, -75, 20.4, 14.6, 2040, 20, false}},
         {"b200mini",
-         {"B200mini", true, 0, 1, 512, 89.75, 76, 0.25, 1, -75, 20.4, 14.6, 2040, true}},
-        {"n210", {"N210", false, 100e6, 4, 512, 31.5, 31.5, 0.5, 0.5, -15, 7.3, 10.7, 363, true}},
+         {"B200mini", true, 0, 1, 512, 89.75, 76, 0.25, 1, -75, 20.4, 14.6, 2040, 20, false}},
+        {"n210",
+         {"N210", false, 100e6, 4, 512, 31.5, 31.5, 0.5, 0.5, -15, 7.3, 10.7, 363, 7, false}},
         {"x310",
-         {"X310", false, 200e6, 1, 1024, 31.5, 31.5, 0.5, 0.5, -15, 31.5, 24.2, 1996, false}},
+         {"X310", false, 200e6, 1, 1024, 31.5, 31.5, 0.5, 0.5, -15, 31.5, 24.2, 1996, 20, true}},
     };
     return models.at(name);
 }

@@ -105,10 +105,13 @@ public:
         return sides_[direction].antenna;
     }
 
-    Names listClockSources() const override { return {"internal", "external", "gpsdo"}; }
+    Names listClockSources() const override {
+        if (model_.name == "N210") return {"internal", "external", "gpsdo", "mimo"};
+        return {"internal", "external", "gpsdo"};
+    }
     void setClockSource(const std::string &source) override { clock_.clockSource = source; }
     std::string getClockSource() const override { return clock_.clockSource; }
-    Names listTimeSources() const override { return {"internal", "external", "gpsdo"}; }
+    Names listTimeSources() const override { return listClockSources(); }
     void setTimeSource(const std::string &source) override {
         if (model_.name == "B200mini" && source == "external" && clock_.clockSource == source)
             throw std::runtime_error("the one input cannot be both 10 MHz and a pulse");
@@ -117,7 +120,7 @@ public:
     std::string getTimeSource() const override { return clock_.timeSource; }
 
     Names listSensors() const override {
-        return bare_ ? Names{} : Names{"ref_locked", "gps_locked"};
+        return bare_ ? Names{} : Names{"ref_locked", "gps_locked", "mimo_locked"};
     }
     Names listSensors(int, size_t) const override { return bare_ ? Names{} : Names{"lo_locked"}; }
     SoapySDR::ArgInfo getSensorInfo(const std::string &name) const override {
@@ -129,7 +132,8 @@ public:
     SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &name) const override {
         return getSensorInfo(name);
     }
-    std::string readSensor(const std::string &) const override {
+    std::string readSensor(const std::string &name) const override {
+        if (name == "mimo_locked" && fs::exists(arguments_.file(".uncabled"))) return "false";
         return fs::exists(arguments_.file(".unlocked")) ? "false" : "true";
     }
     std::string readSensor(int, size_t, const std::string &name) const override {
