@@ -146,6 +146,7 @@ def _review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
         objective = algorithm.objective(standing, summary)
         if objective is not None and math.isfinite(objective):
             summary["objective"] = float(objective)
+            summary["objective_meaning"] = algorithm.objective_meaning
     return notes
 
 

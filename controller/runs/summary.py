@@ -180,6 +180,7 @@ class Totals:
             "nodes": {name: self._node(name, seconds) for name in self.counts},
             "control": self._control(seconds),
             "objective": None,
+            "objective_meaning": None,
             "predicted": None,
             "optimum": None,
             "notes": [],

@@ -145,7 +145,8 @@ def _network_lines(summary: dict[str, Any], points: dict[str, Any], every: bool)
         if point and point["objective"] is not None
     ]
     if objectives:
-        yield f"Objective: {', '.join(objectives)}"
+        meaning = f" ({summary['objective_meaning']})" if summary.get("objective_meaning") else ""
+        yield f"Objective{meaning}: {', '.join(objectives)}"
     if worst := summary["worst_flows"][: min(_WORST_NAMED, len(flows) // 2)]:
         named = (f"{name} ({_service(flows[name])})" for name in worst)
         yield f"Worst flow{'s' * (len(worst) > 1)}: {', '.join(named)}"

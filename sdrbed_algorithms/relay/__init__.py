@@ -23,6 +23,7 @@ ALGORITHM = Algorithm(
     check=checks.check,
     solve=_solve,
     objective=review.objective,
+    objective_meaning="geometric-mean Shannon capacity in bit/s, not what was delivered",
     review=review.review,
     same_on="network",
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),

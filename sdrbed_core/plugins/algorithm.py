@@ -43,3 +43,5 @@ class Algorithm:
     """Given a finished run's summary, returns notes to add to it."""
     starter: str | None = None
     """The commented scenario that `sdrbed init` prints."""
+    objective_meaning: str | None = None
+    """Shown beside the objective, where that could be taken for what was delivered."""

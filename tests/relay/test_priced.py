@@ -1,5 +1,6 @@
 """The default policy on larger networks, under a jammer, and with shared nodes."""
 
+import json
 import math
 
 import pytest
@@ -9,6 +10,7 @@ from controller.runs.solving import solve
 from sdrbed_algorithms.relay.review import objective, review
 from sdrbed_core.plugins.theory import SolveOptions
 from sim_backend.packet import Simulation
+from tests.support import command
 from tests.support.command import ROOT
 from tests.support.ordinary import harness
 from tests.support.relay import (
@@ -201,3 +203,10 @@ def test_a_link_below_the_modems_floor_delivers_by_repeating_on_one_channel(snr_
 def test_a_trace_of_power_on_an_abandoned_channel_is_no_part_of_the_optimums_success():
     optimum = solve(build(harness.scenario("relay", 40)), QUICK)["optimum"]
     assert [link["success"] > 0.95 for link in optimum["links"].values()] == [True, True]
+
+
+def test_the_terminal_leads_with_deliveries_and_says_what_the_objective_is(tmp_path):
+    path = tmp_path / "weak.json"
+    path.write_text(json.dumps(network([([0, 0], [600, 0])], restarts=1, duration=1.5)))
+    text = " ".join(command.sdrbed("run", path, "--out", tmp_path / "run").stdout.split())
+    assert text.index("Delivered") < text.index("Shannon capacity in bit/s, not what was delivered")
