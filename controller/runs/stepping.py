@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from controller.runs import series
+from controller.runs.memory import built_with_room
 from controller.runs.recorder import review
 from controller.runs.summary import Totals
 from sdrbed_core.errors import BadInput, RunFailed
@@ -25,7 +26,7 @@ class SteppedRun:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         with _agents_errors():
-            self._simulation = Simulation(scenario)
+            self._simulation = built_with_room(scenario, partial(Simulation, scenario))
         self._totals = Totals(scenario.to_data())
         self._sample_times = sample_times(self._simulation.network)
         self._last_sample, self._next_sample = 0.0, next(self._sample_times)

@@ -15,7 +15,7 @@ OWN_SOURCE = "sdrbed source"
 
 class Code(Struct, frozen=True):
     sdrbed: str = ""
-    """The digest of its source. Releases that did not compare code leave it empty."""
+    """The digest of its source."""
     plugins: dict[str, Digests] = {}
     """By algorithm."""
     versions: dict[str, str] = {}
@@ -43,8 +43,6 @@ class Code(Struct, frozen=True):
     def mismatch(self, theirs: "Code") -> str | None:
         if theirs.sdrbed == self.sdrbed:
             return self.plugin_mismatch(theirs.plugins)
-        if not theirs.sdrbed:
-            return "an older sdrbed"
         own, other = (f"{code.versions.get('sdrbed')} ({code.sdrbed})" for code in (self, theirs))
         return f"another sdrbed, {other} for {own}"
 
