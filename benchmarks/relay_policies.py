@@ -14,7 +14,7 @@ import numpy as np
 import sdrbed
 from sdrbed_algorithms.relay.theory.problem import Problem
 from sdrbed_algorithms.relay.theory.search import best_allocation
-from sdrbed_algorithms.relay.theory.turns import Game
+from sdrbed_algorithms.relay.theory.sequential import Game
 
 PAPERS = Path(__file__).resolve().parents[1] / "examples" / "papers"
 NETWORKS = {1: 30, 2: 30, 3: 30, 4: 20, 5: 20}

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrbed import Scenario, geometric_mean
 from sdrbed.modem import PILOT_SYMBOLS, sounding_period
-from sdrbed_algorithms.relay.agents.hearing import MEMORY
+from sdrbed_algorithms.relay.agents.measurements import MEMORY
 from sdrbed_algorithms.relay.checks import settings_of, undecodable
 from sdrbed_algorithms.relay.theory.problem import Problem
 from sdrbed_algorithms.shared.checks import listed

@@ -209,4 +209,4 @@ def test_the_terminal_leads_with_deliveries_and_says_what_the_objective_is(tmp_p
     path = tmp_path / "weak.json"
     path.write_text(json.dumps(network([([0, 0], [600, 0])], restarts=1, duration=1.5)))
     text = " ".join(command.sdrbed("run", path, "--out", tmp_path / "run").stdout.split())
-    assert text.index("Throughput") < text.index("Shannon capacity in bit/s, not what was delivered")
+    assert text.index("Throughput") < text.index("capacity in bit/s, not what was delivered")

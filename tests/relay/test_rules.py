@@ -12,7 +12,7 @@ from sdrbed_algorithms.relay.agents.responses import (
     priced_response,
     water_fill,
 )
-from sdrbed_algorithms.relay.agents.turns.selection import choose_shares
+from sdrbed_algorithms.relay.agents.sequential.selection import choose_shares
 
 BUDGETS = np.array([[0.5], [0.2]])
 

@@ -1,10 +1,10 @@
 """One node: it sends, forwards and measures, while its policy's protocol chooses how."""
 
 from sdrbed import Agent, Frame, Radio, State
-from sdrbed_algorithms.relay.agents.hearing import BLOCK_SLOTS
+from sdrbed_algorithms.relay.agents.measurements import BLOCK_SLOTS
 from sdrbed_algorithms.relay.agents.priced.rounds import Rounds
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
-from sdrbed_algorithms.relay.agents.turns.turns import Turns
+from sdrbed_algorithms.relay.agents.sequential.updates import SequentialUpdates
 from sdrbed_algorithms.relay.settings import RelaySettings
 
 
@@ -31,12 +31,12 @@ class RelayAgent(Agent[RelaySettings]):
             busy |= transmitter.send(slot, node.pairs)
         node.frames += busy
         if node.receivers:
-            node.hearing.meter.add()
+            node.tracker.meter.add()
             node.forwarder.send(busy)
 
     def on_slot_end(self, slot: int) -> None:
         if slot % BLOCK_SLOTS == BLOCK_SLOTS - 1:
-            self._node.hearing.end_block()
+            self._node.tracker.end_block()
         self._protocol.on_slot_end(slot)
 
     def on_frame(self, frame: Frame) -> None:
@@ -65,4 +65,8 @@ class RelayAgent(Agent[RelaySettings]):
         return state
 
     def _new_protocol(self) -> Protocol:
-        return Rounds(self._node) if self.settings.policy == "priced" else Turns(self._node)
+        return (
+            Rounds(self._node)
+            if self.settings.policy == "priced"
+            else SequentialUpdates(self._node)
+        )

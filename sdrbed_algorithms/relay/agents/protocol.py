@@ -1,8 +1,8 @@
 """What a node has, whatever the policy, and what a policy's protocol must do with it."""
 
 from sdrbed import Radio, State
-from sdrbed_algorithms.relay.agents.hearing import Background, Hearing
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Pairs, Rivals, Roster
+from sdrbed_algorithms.relay.agents.measurements import Background, GainTracker
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Pairs, Roster
 from sdrbed_algorithms.relay.agents.traffic import Forwarder, Transmitter
 from sdrbed_algorithms.relay.settings import RelaySettings
 
@@ -24,17 +24,17 @@ class Node:
         self.is_relay = radio.node.name in roster.relays
         if self.is_relay:
             self.receivers.append(len(roster.links) + roster.relays.index(radio.node.name))
-        self.hearing = Hearing(radio, roster, settings.averaging)
+        self.tracker = GainTracker(radio, roster, settings.averaging)
 
     def measure(
-        self, background: Background, receiver: int, slot: int, rivals: Rivals = NO_RIVALS
+        self, background: Background, receiver: int, slot: int, conflicts: Conflicts = NO_CONFLICTS
     ) -> None:
         """The interference in the slot just ended, unless that was not the link's to send in."""
         if slot >= background.resumes_in:
             links = self.roster.links
             link = links[receiver] if receiver < len(links) else self.forwarder.link
             pair, half = self.pairs.place(slot)
-            if link is None or self.roster.sends(link.index, pair, rivals):
+            if link is None or self.roster.sends(link.index, pair, conflicts):
                 background.add(slot, self.radio.interference_w(link), half)
 
 

@@ -3,8 +3,8 @@
 *Senders* are numbered: each link's source, then the relays. So are *receivers*, with destinations
 in place of sources. A node that is on several links has several numbers.
 
-A relay that is an end of some links, its *hosts*, cannot forward while they send. The link that it
-serves is their *guest*. Guest and host are *rivals*, and halve the turns that they have in common.
+A relay that is an end of some links cannot forward while they send. So they *conflict* with the
+link that it serves, and two that conflict halve the turns that they have in common.
 """
 
 from collections import defaultdict
@@ -18,8 +18,8 @@ from sdrbed import Link, Network
 from sdrbed_algorithms.relay.settings import RelaySettings
 
 Ints = NDArray[np.intp]
-Rivals = frozenset[int]
-NO_RIVALS: Rivals = frozenset()
+Conflicts = frozenset[int]
+NO_CONFLICTS: Conflicts = frozenset()
 
 
 class Pairs:
@@ -61,14 +61,14 @@ class Roster:
         for link in links:
             for node in link.sender, link.receiver:
                 at[node].add(link.index)
-        self.hosts = (NO_RIVALS, *(frozenset(at[relay]) for relay in relays))
+        self.own_links = (NO_CONFLICTS, *(frozenset(at[relay]) for relay in relays))
         """By option."""
-        self.has_hosts = any(self.hosts)
-        self.hosted: list[list[int]] = [[] for _ in links]
+        self.relays_have_links = any(self.own_links)
+        self.relays_at_ends: list[list[int]] = [[] for _ in links]
         """By link: the numbers of the relays at its own ends, which it cannot use."""
-        for option, hosts in enumerate(self.hosts):
-            for host in hosts:
-                self.hosted[host].append(self.number(option))
+        for option, own_links in enumerate(self.own_links):
+            for own_link in own_links:
+                self.relays_at_ends[own_link].append(self.number(option))
 
     @staticmethod
     def of(network: Network, settings: RelaySettings) -> "Roster":
@@ -76,41 +76,43 @@ class Roster:
         ends = (node for link in links for node in (link.sender, link.receiver))
         return _cached(links, tuple(settings.relay_names(network.nodes, ends)))
 
-    def rivals(self, link: int, option: int, guests: Iterable[int]) -> Rivals:
-        return frozenset(o for o in (*self.hosts[option], *guests) if self.together[link, o])
+    def conflicts(self, link: int, option: int, served: Iterable[int]) -> Conflicts:
+        return frozenset(o for o in (*self.own_links[option], *served) if self.together[link, o])
 
-    def concurrent(self, link: int, rivals: Rivals) -> NDArray[np.bool_]:
+    def concurrent(self, link: int, conflicts: Conflicts) -> NDArray[np.bool_]:
         """By link: whether it ever sends while this one does."""
         row: NDArray[np.bool_] = self.together[link]
-        if rivals:
+        if conflicts:
             row = row.copy()
-            row[list(rivals)] = False
+            row[list(conflicts)] = False
         return row
 
-    def sends(self, link: int, pair: int, rivals: Rivals) -> bool:
-        if not (self.shares_nodes or rivals):
+    def sends(self, link: int, pair: int, conflicts: Conflicts) -> bool:
+        if not (self.shares_nodes or conflicts):
             return True
         cycle, turn = divmod(pair, self.active.shape[1])
         sides = cycle ^ -(cycle & 1) << 1  # every bit flips at least once in two cycles
-        return bool(self.active[link, turn]) and not (sides ^ link) & self._bits(link, turn, rivals)
+        return bool(self.active[link, turn]) and not (sides ^ link) & self._bits(
+            link, turn, conflicts
+        )
 
-    def airtime(self, link: int, rivals: Rivals) -> float:
+    def airtime(self, link: int, conflicts: Conflicts) -> float:
         """The share of the pairs in which the link `sends`."""
-        if not rivals:
+        if not conflicts:
             return float(self.airtimes[link])
         turns = np.flatnonzero(self.active[link]).tolist()
-        kept = sum(0.5 ** self._bits(link, turn, rivals).bit_count() for turn in turns)
+        kept = sum(0.5 ** self._bits(link, turn, conflicts).bit_count() for turn in turns)
         return float(kept / self.active.shape[1])
 
-    def _bits(self, link: int, turn: int, rivals: Rivals) -> int:
-        """The lowest bit in which two rivals' numbers differ decides whose a cycle is.
+    def _bits(self, link: int, turn: int, conflicts: Conflicts) -> int:
+        """The lowest bit in which two links' numbers differ decides whose a cycle is.
 
-        So each pair of rivals agrees without knowing the other's rivals, and no link is starved.
+        So two that conflict agree without knowing each other's conflicts, and no link is starved.
         """
         bits = 0
-        for rival in rivals:
-            if self.active[rival, turn]:
-                bits |= (link ^ rival) & -(link ^ rival)
+        for other in conflicts:
+            if self.active[other, turn]:
+                bits |= (link ^ other) & -(link ^ other)
         return bits
 
     def number(self, option: int) -> int:

@@ -11,7 +11,7 @@ cdef class Transmitter:
     cdef dict _to_repeat
     cdef double _capacity_bps, _capacity_sum
     cdef Py_ssize_t _slots, _turn
-    cdef object _roster, _slowest, _state, _rivals, _due_rivals
+    cdef object _roster, _slowest, _state, _conflicts, _due_conflicts
 
     @cython.locals(frame=FrameType)
     cpdef send(self, slot, pairs)

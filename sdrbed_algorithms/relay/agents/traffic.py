@@ -8,7 +8,7 @@ from sdrbed import Frame, Link, Packet, Radio, State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths, bits_per_second
 from sdrbed_algorithms.relay.agents.rates import PACKETS_PER_FRAME, SlowestRate, fastest_rates
 from sdrbed_algorithms.relay.agents.responses import within
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Pairs, Rivals, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Pairs, Roster
 from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -41,7 +41,7 @@ class Transmitter:
         self._bursts: list[list[Burst]] = [[], []]
         """For the first slot of a pair, and for the second."""
         self._due: list[list[Burst]] = self._bursts
-        self._rivals = self._due_rivals = NO_RIVALS
+        self._conflicts = self._due_conflicts = NO_CONFLICTS
         self._state: State = {}
         self._capacity_bps = self._capacity_sum = 0.0
         self._slots = 0
@@ -53,7 +53,7 @@ class Transmitter:
         relay: str | None,
         powers: Floats,
         settings: RelaySettings,
-        rivals: Rivals = NO_RIVALS,
+        conflicts: Conflicts = NO_CONFLICTS,
     ) -> None:
         """From the next pair of slots on. `row` is the relay's in `paths`, or `DIRECT`.
 
@@ -70,14 +70,14 @@ class Transmitter:
         if paths is not None and row == DIRECT and settings.repeats:
             twice = self._slowest.repeated(sinrs).tolist()
         source_w, relay_w = powers.tolist()
-        self._due, self._due_rivals = [[], []], rivals
+        self._due, self._due_conflicts = [[], []], conflicts
         for slot, by_channel in enumerate(sinrs.tolist()):
             self._due[slot] = [
                 Burst(c, source_w[c], rates[slot][c], relay_w[c] > 0 or twice[c], twice[c])
                 for c in sorted(range(len(source_w)), key=lambda c: -by_channel[c])
                 if used[c] and not (slot and twice[c])
             ]
-        airtime = self._roster.airtime(self.link.index, rivals)
+        airtime = self._roster.airtime(self.link.index, conflicts)
         self._capacity_bps = bits_per_second(capacity, network.bandwidth) * airtime
         self._state = {
             "relay": relay,
@@ -91,10 +91,10 @@ class Transmitter:
         """True if it sent a frame."""
         pair, half = pairs.place(slot)
         if pairs.none_open(slot):
-            self._bursts, self._rivals = self._due, self._due_rivals
+            self._bursts, self._conflicts = self._due, self._due_conflicts
         self._capacity_sum += self._capacity_bps
         self._slots += 1
-        if not self._roster.sends(self.link.index, pair, self._rivals):
+        if not self._roster.sends(self.link.index, pair, self._conflicts):
             return False
         sent = False
         if half and self._to_repeat:

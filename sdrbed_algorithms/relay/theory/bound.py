@@ -17,7 +17,7 @@ from scipy.optimize import linear_sum_assignment
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, Hops
 from sdrbed_algorithms.relay.agents.responses import best_response, within
 from sdrbed_algorithms.relay.agents.roster import Ints
-from sdrbed_algorithms.relay.theory.air import Air
+from sdrbed_algorithms.relay.theory.interference import ExactInterference
 from sdrbed_algorithms.relay.theory.problem import Allocation, Assignments, Problem
 from sdrbed_algorithms.relay.theory.search import climb, polish
 from sdrbed_algorithms.shared.numbers import Floats
@@ -88,7 +88,7 @@ class BranchAndBound:
         self._problem = problem
         self._links = links = len(problem.links)
         self._gap = links * math.log(1 / precision)
-        self._silence = Air(problem)
+        self._silence = ExactInterference(problem)
         self._alone = np.array([self._utilities_alone(link) for link in range(links)])
         self._regions: list[tuple[float, int, _Region]] = []
         self._order = itertools.count()
@@ -164,10 +164,10 @@ class BranchAndBound:
     def _can_help(self, link: int, option: int) -> bool:
         """Through a relay that cannot reach the destination, half the power direct does as well.
 
-        One that has hosts may still help by making them take turns with the link.
+        One that has links of its own may still help by making them take turns with the link.
         """
-        if hosts := self._problem.roster.hosts[option]:
-            return link not in hosts
+        if own_links := self._problem.roster.own_links[option]:
+            return link not in own_links
         return bool(self._problem.gains[self._links + option - 1, link].any())
 
     def _halves(self, region: _Region) -> list[Floats]:

@@ -35,7 +35,7 @@ def describe(scenario: Scenario, problem: Problem, allocation: Allocation) -> Po
         }
         point.links[problem.links[index].name] = {"state": state}
     # The model has only mean gains, and one level of interference for all of a link's turns.
-    in_turns = problem.roster.shares_nodes or any(problem.rivals(allocation.options))
+    in_turns = problem.roster.shares_nodes or any(problem.conflicts(allocation.options))
     if scenario.channel.fading is None and not in_turns:
         margin = settings_of(scenario).rate_margin
         rates = [fastest_rates(problem.network, each, margin) for each in sinrs]
@@ -49,8 +49,8 @@ def _paths_in_use(problem: Problem, options: Ints, powers: Floats) -> list[Paths
     relayed = (options != DIRECT)[:, None, None]
     by_slot_w = np.where(relayed, powers, powers[:, :1])[:, :, None]
     paths = []
-    for link, (own, rivals) in enumerate(zip(ends, problem.rivals(options), strict=True)):
-        others = problem.roster.concurrent(link, rivals)
+    for link, (own, conflicts) in enumerate(zip(ends, problem.conflicts(options), strict=True)):
+        others = problem.roster.concurrent(link, conflicts)
         heard_w = (by_slot_w[others] * gains[ends[others, :, None], own]).sum(0)
         from_relay = gains[own, link] * [[0.0], [1.0]]
         paths.append(Paths(gains[link, own], from_relay, heard_w + problem.noise_w[own]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrbed import Scenario, geometric_mean
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, bits_per_second
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Ints, Rivals, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Ints, Roster
 from sdrbed_algorithms.relay.checks import settings_of
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -48,16 +48,16 @@ class Problem:
         own = np.broadcast_to(np.arange(len(self.links)), options.shape)
         return np.stack([own, np.where(options == DIRECT, own, len(self.links) + options - 1)], -1)
 
-    def rivals(self, options: Ints) -> list[Rivals]:
+    def conflicts(self, options: Ints) -> list[Conflicts]:
         """By link."""
         roster, chosen = self.roster, options.tolist()
-        if not roster.has_hosts:
-            return [NO_RIVALS] * len(chosen)
-        guests: list[list[int]] = [[] for _ in chosen]
+        if not roster.relays_have_links:
+            return [NO_CONFLICTS] * len(chosen)
+        served: list[list[int]] = [[] for _ in chosen]
         for link, option in enumerate(chosen):
-            for host in roster.hosts[option]:
-                guests[host].append(link)
-        return [roster.rivals(link, option, guests[link]) for link, option in enumerate(chosen)]
+            for own_link in roster.own_links[option]:
+                served[own_link].append(link)
+        return [roster.conflicts(link, option, served[link]) for link, option in enumerate(chosen)]
 
     def allocation(self, options: Ints, powers: Floats) -> Allocation:
         utility = Assignments(self, options[None]).utility(powers[None])
@@ -94,16 +94,18 @@ class Assignments:
         self._to_relay = problem.gains[own, relay] * self.relayed
         self._from_relay = problem.gains[relay, own] * self.relayed
         self.kept = np.ones(options.shape)
-        """The share of its turns that each link's rivals leave it."""
+        """The share of its turns that each link's conflicts leave it."""
         roster = problem.roster
         self._together = roster.together[None]
-        if roster.has_hosts:
+        if roster.relays_have_links:
             self._together = self._together.repeat(len(options), 0)
             for row, each in enumerate(options):
-                for link, rivals in enumerate(problem.rivals(each)):
-                    if rivals:
-                        self._together[row, link, list(rivals)] = False
-                        self.kept[row, link] = roster.airtime(link, rivals) / roster.airtimes[link]
+                for link, conflicts in enumerate(problem.conflicts(each)):
+                    if conflicts:
+                        self._together[row, link, list(conflicts)] = False
+                        self.kept[row, link] = (
+                            roster.airtime(link, conflicts) / roster.airtimes[link]
+                        )
 
     @cached_property
     def coupling(self) -> Floats:

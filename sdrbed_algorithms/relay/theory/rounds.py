@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
-from sdrbed_algorithms.relay.agents.priced.receiver import Receiver
+from sdrbed_algorithms.relay.agents.priced.receiver import PriceReporter
 from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.schedule import schedule
 from sdrbed_algorithms.relay.agents.priced.source import Source
@@ -23,7 +23,7 @@ def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
         Source(roster, link, budget_w, problem.network, settings)
         for link, budget_w in enumerate(problem.budgets_w[:links].tolist())
     ]
-    receivers = [Receiver(roster, n, problem.budgets_w) for n in range(len(roster.receivers))]
+    receivers = [PriceReporter(roster, n, problem.budgets_w) for n in range(len(roster.receivers))]
     distant = problem.gains.copy()
     for receiver in receivers:
         receiver.see(problem.gains[:, receiver.number].copy())

@@ -125,9 +125,9 @@ def _disturbed(
     for link in sorted(changed):
         if random.random() < 0.6:
             option = _promising_option(problem, link, random)
-            for rival in np.flatnonzero((options == option) & (options != DIRECT)).tolist():
-                options[rival] = options[link] if random.random() < 0.5 else DIRECT
-                changed.add(rival)
+            for other in np.flatnonzero((options == option) & (options != DIRECT)).tolist():
+                options[other] = options[link] if random.random() < 0.5 else DIRECT
+                changed.add(other)
             options[link] = option
     budgets = problem.budgets_w[problem.ends(options)][..., None]
     # Leave every channel a little power, or the climb would take long to bring it back.
@@ -146,4 +146,4 @@ def _promising_option(problem: Problem, link: int, random: np.random.Generator) 
     if random.random() < 0.15:
         return DIRECT
     option = int(ranked[int(len(ranked) * random.random() ** 2.5)])
-    return DIRECT if link in problem.roster.hosts[option] else option
+    return DIRECT if link in problem.roster.own_links[option] else option

@@ -11,7 +11,7 @@ from sdrbed_algorithms.relay.theory.delivery import describe
 from sdrbed_algorithms.relay.theory.problem import Allocation, Prediction, Problem
 from sdrbed_algorithms.relay.theory.rounds import play_rounds
 from sdrbed_algorithms.relay.theory.search import best_allocation
-from sdrbed_algorithms.relay.theory.turns import Game
+from sdrbed_algorithms.relay.theory.sequential import Game
 from sdrbed_algorithms.shared.checks import listed
 
 # Sizes are links × (links + relays) × channels, and work is in `Game`'s units.
@@ -167,7 +167,7 @@ def _limits(
             "as always interfering. The optimum holds for those turns; no packet rates are "
             "predicted."
         )
-    if problem.roster.has_hosts:
+    if problem.roster.relays_have_links:
         notes.append(
             "The paper has no theory for a relay that is an end of a link. While it serves another "
             "link, the two halve the turns that they have in common. The optimum holds for that "

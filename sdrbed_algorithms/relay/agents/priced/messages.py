@@ -31,7 +31,7 @@ class PriceReport(Struct, frozen=True, array_like=True):
 
     link: int | None
     """The one that it receives."""
-    upset: int
+    last_change: int
     """The last round in which it saw a reason to search again."""
     neighbours: list[int]
     """The senders that it hears best."""
@@ -41,7 +41,7 @@ class PriceReport(Struct, frozen=True, array_like=True):
     """A destination's useful relays, or the links that asked a relay."""
     rows: Floats
     """A destination's interference in each slot, its own gain, and each subject's gain;
-    then, for each subject that has hosts, its interference in each slot without those.
+    then, for each subject that has links of its own, its interference in each slot without them.
     A relay has four for each subject: interference in each slot, gain, and the relay's tax."""
     budget_w: float = 0.0
     claim: float = 0.0

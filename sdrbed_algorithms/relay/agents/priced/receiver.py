@@ -4,7 +4,7 @@ import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, smoothed_slopes
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 NEIGHBOURS = 16
@@ -16,11 +16,11 @@ _USEFUL = 0.3
 """A relay can help only if it reaches the destination about as well as the source does."""
 
 
-class Receiver:
+class PriceReporter:
     def __init__(self, roster: Roster, number: int, budgets_w: Floats) -> None:
         """`budgets_w` go by sender."""
         self.number = number
-        self.upset = 0
+        self.last_change = 0
         self._roster = roster
         self._budgets_w = budgets_w
         self.is_relay = number >= len(roster.links)
@@ -31,7 +31,7 @@ class Receiver:
         """The most that the senders who are not neighbours could add, by channel."""
         self.announced_w = np.zeros((2, 0))
         """The neighbours' signals by [slot, channel], as of the last report."""
-        self.rivals = NO_RIVALS
+        self.conflicts = NO_CONFLICTS
         """Of the link that it receives, as of the last report."""
         self.recipients: list[str] = []
 
@@ -41,11 +41,11 @@ class Receiver:
         strengths = gains.max(1) * self._budgets_w
         if not self.is_relay:
             useful = strengths[links:] * (strengths[links:] > _USEFUL * strengths[own])
-            useful[[number - links for number in self._roster.hosted[own]]] = 0.0
+            useful[[number - links for number in self._roster.relays_at_ends[own]]] = 0.0
             self._relays = [links + relay for relay in _greatest(useful, _RELAYS)]
             strengths[:links] *= self._roster.together[own]
         strengths[own] = 0.0
-        count = _MESH_NEIGHBOURS if self._roster.has_hosts else NEIGHBOURS
+        count = _MESH_NEIGHBOURS if self._roster.relays_have_links else NEIGHBOURS
         self.neighbours = _greatest(strengths, count)
         self._gains, self._near_gains = gains, gains[self.neighbours]
         strengths[self.neighbours] = 0.0
@@ -60,7 +60,7 @@ class Receiver:
         sources = [*self.neighbours, *(link for link in links if intents[link].option != DIRECT)]
         if self.is_relay:
             report = self._as_relay(background_w, intents, others, links, heard)
-            sources += sorted(roster.hosts[roster.option(own)])
+            sources += sorted(roster.own_links[roster.option(own)])
         else:
             report = self._as_destination(background_w, intents, links, heard)
             sources.append(own)
@@ -86,36 +86,38 @@ class Receiver:
         heard = self._gains[senders] * np.array(powers).reshape(-1, channels) * counted
         return links, heard.reshape(-1, 2, channels)
 
-    def _rivals(self, link: int, option: int, intents: dict[int, Intent]) -> Rivals:
+    def _conflicts(self, link: int, option: int, intents: dict[int, Intent]) -> Conflicts:
         roster = self._roster
-        if not roster.has_hosts:
-            return NO_RIVALS
-        guests = (other for other, each in intents.items() if link in roster.hosts[each.option])
-        return roster.rivals(link, option, guests)
+        if not roster.relays_have_links:
+            return NO_CONFLICTS
+        served = (other for other, each in intents.items() if link in roster.own_links[each.option])
+        return roster.conflicts(link, option, served)
 
     def _as_destination(
         self, background_w: Floats, intents: dict[int, Intent], links: list[int], heard: Floats
     ) -> PriceReport:
         roster, own = self._roster, self.number
 
-        def signals_w(rivals: Rivals) -> Floats:
-            total: Floats = heard[roster.concurrent(own, rivals)[links]].sum(0)
+        def signals_w(conflicts: Conflicts) -> Floats:
+            total: Floats = heard[roster.concurrent(own, conflicts)[links]].sum(0)
             return total
 
-        self.rivals = self._rivals(own, intents[own].option if own in intents else DIRECT, intents)
-        self.announced_w = signals_w(self.rivals)
+        self.conflicts = self._conflicts(
+            own, intents[own].option if own in intents else DIRECT, intents
+        )
+        self.announced_w = signals_w(self.conflicts)
         unwanted_w = self.announced_w + background_w
         rows = [unwanted_w, self._gains[[own, *self._relays]]]
-        if roster.has_hosts:
-            options = [each for each in map(roster.option, self._relays) if roster.hosts[each]]
+        if roster.relays_have_links:
+            options = [each for each in map(roster.option, self._relays) if roster.own_links[each]]
             rows[0], *others = (
-                signals_w(self._rivals(own, option, intents)) + background_w
+                signals_w(self._conflicts(own, option, intents)) + background_w
                 for option in (DIRECT, *options)
             )
             rows += others
         taxes = self._taxes(intents[own], unwanted_w) if own in intents else None
         table = np.concatenate(rows)
-        return PriceReport(own, self.upset, self.neighbours, taxes, self._relays, table)
+        return PriceReport(own, self.last_change, self.neighbours, taxes, self._relays, table)
 
     def _as_relay(
         self,
@@ -135,12 +137,12 @@ class Receiver:
             if report.taxes is not None and report.link is not None:
                 victims.append(report.link)
                 charges.append(report.taxes[report.neighbours.index(own)])
-        together, self.rivals = roster.together[clients], NO_RIVALS
-        for row, client in enumerate(clients) if roster.has_hosts else ():
-            rivals = self._rivals(client, roster.option(own), intents)
-            together[row] = roster.concurrent(client, rivals)
+        together, self.conflicts = roster.together[clients], NO_CONFLICTS
+        for row, client in enumerate(clients) if roster.relays_have_links else ():
+            conflicts = self._conflicts(client, roster.option(own), intents)
+            together[row] = roster.concurrent(client, conflicts)
             if client == holder:
-                self.rivals = rivals
+                self.conflicts = conflicts
         rows = np.empty((len(clients), 4, channels))
         signals_w = (together[:, links] @ heard.reshape(-1, 2 * channels)).reshape(-1, 2, channels)
         rows[:, :2] = signals_w + background_w
@@ -152,7 +154,7 @@ class Receiver:
             taxes = self._taxes(intents[holder], self.announced_w + background_w, holder)
         budget_w = float(self._budgets_w[own])
         return PriceReport(
-            holder, self.upset, self.neighbours, taxes, clients, rows.reshape(-1, channels),
+            holder, self.last_change, self.neighbours, taxes, clients, rows.reshape(-1, channels),
             budget_w, claim, audience,
         )  # fmt: skip
 

@@ -11,7 +11,7 @@ from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
 from sdrbed_algorithms.relay.agents.priced.messages import PriceReport
 from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.responses import priced_response, within
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 _NEGLIGIBLE = 1e-4
@@ -41,9 +41,9 @@ class View:
     """Indexed [row, source or relay, 1]."""
     rents: Floats
     """The claim of the other link, if any, that holds each relay."""
-    rivals: list[Rivals]
+    conflicts: list[Conflicts]
     time_costs: Floats
-    """What this link and the relay's hosts lose of ln(capacity) by taking turns."""
+    """What this link and the relay's own links lose of ln(capacity) by taking turns."""
     slowest: SlowestRate
 
     @classmethod
@@ -58,8 +58,10 @@ class View:
     ) -> "View":
         destination = reports[link]
         senders = link, roster.number(option) if option != DIRECT else -1
-        guests = [reports[number].link for number in roster.hosted[link] if number in reports]
-        present = roster.rivals(link, DIRECT, (guest for guest in guests if guest is not None))
+        served = [
+            reports[number].link for number in roster.relays_at_ends[link] if number in reports
+        ]
+        present = roster.conflicts(link, DIRECT, (each for each in served if each is not None))
         charges = _charges(reports, senders, roster.concurrent(link, present))
         options, places, budgets, rents = [DIRECT], [2], [budget_w], [0.0]
         rows = [np.concatenate([destination.rows[:3], charges[:1]])]
@@ -77,11 +79,11 @@ class View:
         taxes = np.stack([np.broadcast_to(charges[0], from_relays.shape), table[:, 3]], 1)
         if option in options[1:]:  # what comes by way of the relay is a round older
             taxes[options.index(option), 1] = charges[1]
-        rivals, time_costs, there_w = [NO_RIVALS] * len(options), np.zeros(len(options)), None
-        if roster.has_hosts:
-            rivals = [roster.rivals(link, each, present) for each in options]
+        conflicts, time_costs, there_w = [NO_CONFLICTS] * len(options), np.zeros(len(options)), None
+        if roster.relays_have_links:
+            conflicts = [roster.conflicts(link, each, present) for each in options]
             there_w = _at_destination_w(roster, destination, options)
-            for row, each in enumerate(rivals):
+            for row, each in enumerate(conflicts):
                 time_costs[row] = _time_cost(roster, link, present, each)
                 if each != present:
                     charges = _charges(reports, senders, roster.concurrent(link, each))
@@ -92,7 +94,9 @@ class View:
         paths = Paths(table[:, 2], from_relays, table[:, :2].swapaxes(0, 1), there_w)
         both = np.array([[budget_w] * len(budgets), budgets]).T[..., None]
         hops = paths.hops()
-        return cls(options, paths, hops, taxes, both, np.array(rents), rivals, time_costs, slowest)
+        return cls(
+            options, paths, hops, taxes, both, np.array(rents), conflicts, time_costs, slowest
+        )
 
     def value(self, row: int, powers: Floats) -> float:
         costs = (self.taxes[row] * powers).sum() + self.time_costs[row]
@@ -102,7 +106,7 @@ class View:
         """By enough that the link's best answer may be another."""
         if self.options != other.options or (abs(self.rents - other.rents) > _MOVED_TAX).any():
             return True
-        if self.rivals != other.rivals:
+        if self.conflicts != other.conflicts:
             return True
         new, old = self._levels(), other._levels()
         return bool((abs(new - old) > _MOVED * np.minimum(new, old)).any())
@@ -157,18 +161,20 @@ def _charges(
 
 
 def _at_destination_w(roster: Roster, report: PriceReport, options: list[int]) -> Floats:
-    hosted = [each for each in map(roster.option, report.subjects) if roster.hosts[each]]
-    first = {option: 3 + len(report.subjects) + 2 * n for n, option in enumerate(hosted)}
+    relays_at_ends = [
+        each for each in map(roster.option, report.subjects) if roster.own_links[each]
+    ]
+    first = {option: 3 + len(report.subjects) + 2 * n for n, option in enumerate(relays_at_ends)}
     starts = np.array([first.get(option, 0) for option in options])
     by_slot: Floats = report.rows[np.array([starts, starts + 1])]
     return by_slot
 
 
-def _time_cost(roster: Roster, link: int, present: Rivals, rivals: Rivals) -> float:
-    """Of gaining rivals. It takes each to have no others, which its source alone would know."""
-    cost = math.log(roster.airtime(link, present) / roster.airtime(link, rivals))
-    for host in sorted(rivals - present):
-        cost += math.log(roster.airtimes[host] / roster.airtime(host, frozenset([link])))
+def _time_cost(roster: Roster, link: int, present: Conflicts, conflicts: Conflicts) -> float:
+    """Of new conflicts. It takes each other link to have no more, which only its source knows."""
+    cost = math.log(roster.airtime(link, present) / roster.airtime(link, conflicts))
+    for own_link in sorted(conflicts - present):
+        cost += math.log(roster.airtimes[own_link] / roster.airtime(own_link, frozenset([link])))
     return cost
 
 

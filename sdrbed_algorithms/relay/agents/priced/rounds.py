@@ -8,15 +8,15 @@ from msgspec.structs import replace
 
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
-from sdrbed_algorithms.relay.agents.hearing import BLOCK_SLOTS, Background, Picture
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
+from sdrbed_algorithms.relay.agents.measurements import BLOCK_SLOTS, Background, GainEstimate
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
-from sdrbed_algorithms.relay.agents.priced.receiver import Receiver
+from sdrbed_algorithms.relay.agents.priced.receiver import PriceReporter
 from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.schedule import START_ROUNDS
 from sdrbed_algorithms.relay.agents.priced.source import Source
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS
 from sdrbed_algorithms.relay.agents.traffic import Transmitter
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -36,45 +36,47 @@ class _Listening:
 
     def __init__(self, node: Node, number: int) -> None:
         budgets_w = np.array(node.radio.network.sounder_powers_w)[node.roster.pilot_rows]
-        self.receiver = Receiver(node.roster, number, budgets_w)
+        self.receiver = PriceReporter(node.roster, number, budgets_w)
         self.background = Background(node.radio.noise_w())
-        self.picture: Picture | None = None
+        self.estimate: GainEstimate | None = None
         self.level_w = self.background.level_w
         self.served_w = np.zeros_like(self.level_w)
         self.report: PriceReport | None = None
-        self.rivals = NO_RIVALS
+        self.conflicts = NO_CONFLICTS
         self.soon_on_air: tuple[Floats, Floats | float] | None = None
         """What to expect after the slot that was already decided."""
-        self._hearing = node.hearing
+        self._tracker = node.tracker
         self._beats = 0
         """Since the last plain change."""
-        self._checked: tuple[Picture | None, Any] = None, None
-        self._searched: tuple[Picture, Any] | None = None
+        self._checked: tuple[GainEstimate | None, Any] = None, None
+        self._searched: tuple[GainEstimate, Any] | None = None
 
     def refresh(self, round_: int, beat: bool) -> bool:
         """Take up the latest measurements if they matter, and at some beats. True if it did."""
         self._beats += beat
         anyway = beat and (self._beats.bit_count() == 1 or self._beats % _LONGEST_REFRESH == 0)
-        hearing, background = self._hearing, self.background
-        picture, level_w = hearing.picture, background.level_w
-        checked, self._checked = self._checked, (picture, level_w)
-        if picture is None or (not anyway and picture is checked[0] and level_w is checked[1]):
+        tracker, background = self._tracker, self.background
+        estimate, level_w = tracker.estimate, background.level_w
+        checked, self._checked = self._checked, (estimate, level_w)
+        if estimate is None or (not anyway and estimate is checked[0] and level_w is checked[1]):
             return False
-        then, upset = self._searched, self.receiver.upset
-        if hearing.ready and (
-            then is None or background.differs(then[1]) or picture.differs(then[0], hearing.faint)
+        then, last_change = self._searched, self.receiver.last_change
+        if tracker.ready and (
+            then is None or background.differs(then[1]) or estimate.differs(then[0], tracker.faint)
         ):
-            self._searched, self.receiver.upset = (picture, background.outside_w), round_
+            self._searched, self.receiver.last_change = (estimate, background.outside_w), round_
             self._beats = 0
         elif not (
-            anyway or self.picture is None or (abs(level_w / self.level_w - 1) > _NOTICED).any()
+            anyway or self.estimate is None or (abs(level_w / self.level_w - 1) > _NOTICED).any()
         ):
             return False
-        if picture is not self.picture:
-            self.receiver.see(picture.gains)
-        elif upset == self.receiver.upset and np.allclose(level_w, self.level_w, 1e-3, 0.0):
+        if estimate is not self.estimate:
+            self.receiver.see(estimate.gains)
+        elif last_change == self.receiver.last_change and np.allclose(
+            level_w, self.level_w, 1e-3, 0.0
+        ):
             return False
-        self.picture, self.level_w = picture, level_w
+        self.estimate, self.level_w = estimate, level_w
         return True
 
 
@@ -96,7 +98,7 @@ class Rounds(Protocol):
         self._step_slots = self._longest_step = step_slots
         self._heartbeat_rounds = max(_HEARTBEAT_SLOTS // (2 * step_slots), 1)
         self._measures_from = 0
-        if node.roster.has_hosts:
+        if node.roster.relays_have_links:
             # A link with few turns would long remember the signals that nobody had announced yet.
             unannounced = BLOCK_SLOTS * radio.sounding_period() + START_ROUNDS * 2 * step_slots
             self._measures_from = slot + unannounced
@@ -111,7 +113,7 @@ class Rounds(Protocol):
         self._listening: list[_Listening] = []
         self._news = {Intent: True, PriceReport: True}
         """Whether a message has come since the node last worked out each kind of its own."""
-        self._aired = True
+        self._applied = True
         for transmitter in node.transmitters:
             self._steer(transmitter)
 
@@ -158,7 +160,7 @@ class Rounds(Protocol):
             self._listening = [_Listening(node, number) for number in node.receivers]
         for each in self._listening:
             if slot >= self._measures_from:
-                node.measure(each.background, each.receiver.number, slot, each.rivals)
+                node.measure(each.background, each.receiver.number, slot, each.conflicts)
             if each.soon_on_air:
                 each.background.expect(*each.soon_on_air)
                 each.soon_on_air = None
@@ -174,7 +176,7 @@ class Rounds(Protocol):
         if reporting:
             self._report(round_, beat)
         else:
-            self._air()
+            self._apply_intents()
             self._move(round_, beat)
 
     def search_state(self, link: int) -> State:
@@ -205,7 +207,7 @@ class Rounds(Protocol):
             return
         news, self._news[PriceReport] = self._news[PriceReport], False
         for each in self._listening:
-            if (each.refresh(round_, beat) or news) and each.picture is not None:
+            if (each.refresh(round_, beat) or news) and each.estimate is not None:
                 receiver, intents = each.receiver, self._read(self._intents)
                 others = self._read(self._reports) if receiver.is_relay else {}
                 each.report = report = receiver.report(each.level_w, intents, others)
@@ -213,20 +215,20 @@ class Rounds(Protocol):
                     each.served_w = intents[report.link].powers[1]
                 report = replace(report, step_slots=self._step_slots)
                 self._reports.post(receiver.number, report, receiver.recipients)
-                self._aired = False
-                if receiver.is_relay:  # no message tells the node's own sources of a guest
+                self._applied = False
+                if receiver.is_relay:  # no message tells the node's own sources whom it serves
                     self._news[Intent] = True
         self._reports.flush()
 
-    def _air(self) -> None:
+    def _apply_intents(self) -> None:
         """Intents go on the air a round late, together, and at the rates that the reports allow."""
-        if self._aired:
+        if self._applied:
             return
-        self._aired = True
+        self._applied = True
         for each in self._listening:
             if each.report is not None:
                 receiver, link = each.receiver, each.report.link
-                each.rivals = receiver.rivals
+                each.conflicts = receiver.conflicts
                 if self._ahead:
                     each.soon_on_air = receiver.announced_w, receiver.most_distant_w
                 else:
@@ -260,7 +262,7 @@ class Rounds(Protocol):
         source, node = self._sources[transmitter.link.index], self._node
         row, paths = source.row, source.view.paths if source.view else None
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
-        transmitter.use(paths, row, relay, source.powers, node.settings, source.rivals)
+        transmitter.use(paths, row, relay, source.powers, node.settings, source.conflicts)
 
     def _has_waited(self) -> bool:
         """For long enough that a node which has not been heard is not there."""

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from sdrbed import random_stream
 from sdrbed_algorithms.relay.agents.responses import PRICE_EXPONENT
 
-Action = Literal["start", "price", "score", "wait", "shake", "recall", "refine", "settled"]
+Action = Literal["start", "price", "score", "wait", "perturb", "recall", "refine", "settled"]
 
 SMALL = 12
 """Up to this many links tell each other their capacities, and so can keep their best trial."""
@@ -31,7 +31,11 @@ def schedule(links: int, restarts: int) -> tuple[Step, ...]:
     else:
         steps += [Step("price")] * _FIRST + [Step("score")]
         for trial in range(1, restarts + 1):
-            steps += [Step("shake", trial), *[Step("price", trial)] * _TRIAL, Step("score", trial)]
+            steps += [
+                Step("perturb", trial),
+                *[Step("price", trial)] * _TRIAL,
+                Step("score", trial),
+            ]
         # An extra round, so that a lost score does not leave the links with different bests.
         steps += [Step("wait"), Step("recall", restarts + 1, REFINED_EXPONENT)]
     return (*steps, *[Step("refine", 0, REFINED_EXPONENT)] * _REFINE)

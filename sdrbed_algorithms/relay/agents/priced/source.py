@@ -21,7 +21,7 @@ from sdrbed_algorithms.relay.agents.priced.schedule import (
 )
 from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.responses import random_split
-from sdrbed_algorithms.relay.agents.roster import NO_RIVALS, Rivals, Roster
+from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Roster
 from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -31,7 +31,7 @@ _WORTH_MOVING = 0.03
 _CAUTION, _CALMING = 1.5, 0.98
 """Each such move raises that bar, which ends cycles, and each round lowers it again."""
 _CALM_ROUNDS = 4
-_SHAKEN, _GO_DIRECT, _TRY_RELAY = 0.4, 0.35, 0.4
+_PERTURBED, _GO_DIRECT, _TRY_RELAY = 0.4, 0.35, 0.4
 """The chance that a restart moves a link, and then that it drops its relay or tries another."""
 _INSISTING_ROUNDS = 2
 _FORCED_CLAIM = 1e3
@@ -61,7 +61,7 @@ class Source:
         self._steps = schedule(len(roster.links), settings.restarts)
         self.step = self._steps[0]
         self._allowance = Allowance(len(self._steps), round_)
-        self._upset = self._follows_until = 0
+        self._last_change = self._follows_until = 0
         self._spread = 0.0 if settings.start == "equal" else 0.1
         self.claim, self._sinrs = 0.0, np.zeros((2, channels))
         self._reports: dict[int, PriceReport] = {}
@@ -93,8 +93,8 @@ class Source:
         return self.view.options.index(self.option) if relay and relay.link == self.link else DIRECT
 
     @property
-    def rivals(self) -> Rivals:
-        return self.view.rivals[self.row] if self.view else NO_RIVALS
+    def conflicts(self) -> Conflicts:
+        return self.view.conflicts[self.row] if self.view else NO_CONFLICTS
 
     def search_from(self, round_: int) -> None:
         if round_ > self.began:
@@ -115,14 +115,14 @@ class Source:
             if was_cut:
                 self.search_from(round_)
             elif not self._small:  # it answers prices afresh, from where it is
-                self.began = max(self.began, reports[self.link].upset + 1 - START_ROUNDS)
+                self.began = max(self.began, reports[self.link].last_change + 1 - START_ROUNDS)
         if self._small:
             members = {link for link in intents if link != self.link}
             members |= {self.link} if self.view else set()
             if self._members - members:
                 self.search_from(round_)
             self._members = members
-            self._heed(max([0, *(report.upset + 1 for report in reports.values())]))
+            self._heed(max([0, *(report.last_change + 1 for report in reports.values())]))
             self.search_from(max([0, *(intent.began for intent in intents.values())]))
 
     def consider(self) -> Question | None:
@@ -134,18 +134,18 @@ class Source:
             self.moved_in = self._round
         if step.action == "score":
             capacity = worth(view.hops[self.row], self.powers, self._slowest) if view else TINY
-            if rivals := self.rivals:
+            if conflicts := self.conflicts:
                 roster = self._roster
-                capacity *= roster.airtime(self.link, rivals) / roster.airtimes[self.link]
+                capacity *= roster.airtime(self.link, conflicts) / roster.airtimes[self.link]
             missed = step.trial + 1 - len(self._scores)
             self._trials += [(self.option, self.powers, self.claim)] * missed
             self._scores = self._scores + [math.log(capacity)] * missed
         if view is None:
             return None
-        if step.action in ("shake", "recall"):
+        if step.action in ("perturb", "recall"):
             self._recall()
-            if step.action == "shake":
-                self._shake(view, step.trial)
+            if step.action == "perturb":
+                self._perturb(view, step.trial)
         if step.action not in ("price", "refine", "settled"):
             return None
         row = view.options.index(self.option) if self.option in view.options else None
@@ -201,14 +201,14 @@ class Source:
         )  # fmt: skip
         return intent, nodes
 
-    def _heed(self, upset: int) -> None:
-        """`upset` is the round after the latest change that a receiver has noticed."""
+    def _heed(self, last_change: int) -> None:
+        """`last_change` is the round after the latest change that a receiver has noticed."""
         self._allowance.update(self._round, self.began)
-        if upset <= self._upset:
+        if last_change <= self._last_change:
             return
-        self._upset = upset
+        self._last_change = last_change
         if self._allowance.is_left():
-            self.search_from(upset)
+            self.search_from(last_change)
         else:
             self._follows_until = self._round + FOLLOWING_ROUNDS
 
@@ -229,7 +229,7 @@ class Source:
             best = next(trial for trial, total in enumerate(totals) if total > max(totals) - 1e-4)
             self._use(*self._trials[best])
 
-    def _shake(self, view: View, trial: int) -> None:
+    def _perturb(self, view: View, trial: int) -> None:
         """Leave the best state so far: at first every link a little, later a few links by far."""
         random, channels = self._random(trial), self.powers.shape[1]
         row = view.options.index(self.option) if self.option in view.options else DIRECT
@@ -237,7 +237,7 @@ class Source:
             powers = view.budgets[row] * random_split(random, channels, 0.9)
             self._use(view.options[row], powers, self.claim)
             return
-        if random.random() >= _SHAKEN:
+        if random.random() >= _PERTURBED:
             return
         draw, claim = random.random(), self.claim
         if draw < _GO_DIRECT:

@@ -73,16 +73,16 @@ def test_a_host_gets_its_turns_back_under_another_policy():
     assert summary["nodes"]["d2"]["state"]["serves"] is None
 
 
-def test_rivals_never_send_at_once_and_each_gets_the_airtime_that_it_counts_on():
+def test_conflicting_links_never_send_at_once_and_each_gets_the_airtime_that_it_counts_on():
     ends = [([n, 0], [n, 1]) for n in range(7)]
     data = network(ends) | {"flows": {}}
     data["links"]["l7"]["from"] = "s1"
     scenario = build(data)
     roster = Roster.of(scenario.network(), scenario.algorithm)
-    rivals = [roster.rivals(link, 0, range(7)) for link in range(7)]
-    sends = [[roster.sends(link, pair, rivals[link]) for pair in range(32)] for link in range(7)]
+    conflicts = [roster.conflicts(link, 0, range(7)) for link in range(7)]
+    sends = [[roster.sends(link, pair, conflicts[link]) for pair in range(32)] for link in range(7)]
     for link, each in enumerate(sends):
-        assert 0 < sum(each) / 32 == roster.airtime(link, rivals[link])
+        assert 0 < sum(each) / 32 == roster.airtime(link, conflicts[link])
     for first, second in itertools.combinations(sends, 2):
         assert not any(map(min, first, second))
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.roster import Ints
-from sdrbed_algorithms.relay.agents.turns.search_stage import (
+from sdrbed_algorithms.relay.agents.sequential.search_stage import (
     Outcome,
     SearchStage,
     next_search_stage,
 )
-from sdrbed_algorithms.relay.agents.turns.selection import Market, Offer
-from sdrbed_algorithms.relay.agents.turns.strategy import Strategy, View
+from sdrbed_algorithms.relay.agents.sequential.selection import Market, Offer
+from sdrbed_algorithms.relay.agents.sequential.strategy import Strategy, View
 from sdrbed_algorithms.relay.settings import RelaySettings
-from sdrbed_algorithms.relay.theory.air import Air
+from sdrbed_algorithms.relay.theory.interference import ExactInterference
 from sdrbed_algorithms.relay.theory.problem import Prediction, Problem
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -22,7 +22,7 @@ class Game:
     def __init__(self, problem: Problem, settings: RelaySettings) -> None:
         self._problem = problem
         self._settings = settings
-        self._air = Air(problem)
+        self._interference = ExactInterference(problem)
         budgets, channels = problem.budgets_w.tolist(), problem.channels
         self._strategies = [
             Strategy(link, problem.roster, problem.network, budgets[link.index], settings)
@@ -31,7 +31,7 @@ class Game:
         self._markets = {
             option: Market(option, budget_w, channels, settings.as_printed)
             for option, budget_w in enumerate(budgets[len(problem.links) :], 1)
-            if not problem.roster.hosts[option]
+            if not problem.roster.own_links[option]
         }
 
     def play(self, most_work: float = float("inf")) -> Prediction | None:
@@ -59,8 +59,10 @@ class Game:
 
     def _sweep(self, search_stage: SearchStage) -> bool:
         for link, strategy in enumerate(self._strategies):
-            strategy.take_turn(search_stage, View(self._air.paths(link), self._offers(None)))
-            self._air.announce(link, strategy.plan)
+            strategy.take_turn(
+                search_stage, View(self._interference.paths(link), self._offers(None))
+            )
+            self._interference.announce(link, strategy.plan)
         repriced = any(offer.moved for offer in self._offers(search_stage).values())
         return repriced or any(strategy.plan.moved for strategy in self._strategies)
 

@@ -26,7 +26,7 @@ class Bid(Struct, frozen=True):
         return cls(shares, mean)
 
 
-class Plan(Struct, frozen=True, dict=True):
+class LinkPlan(Struct, frozen=True, dict=True):
     options: int
     """How many there are."""
     option: int

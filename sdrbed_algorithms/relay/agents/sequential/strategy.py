@@ -14,9 +14,13 @@ from sdrbed_algorithms.relay.agents.responses import (
     within,
 )
 from sdrbed_algorithms.relay.agents.roster import Roster
-from sdrbed_algorithms.relay.agents.turns.plan import Bid, Plan
-from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
-from sdrbed_algorithms.relay.agents.turns.selection import SHARE_TOLERANCE, Offer, choose_shares
+from sdrbed_algorithms.relay.agents.sequential.plan import Bid, LinkPlan
+from sdrbed_algorithms.relay.agents.sequential.search_stage import SearchStage
+from sdrbed_algorithms.relay.agents.sequential.selection import (
+    SHARE_TOLERANCE,
+    Offer,
+    choose_shares,
+)
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -46,7 +50,7 @@ class Strategy:
         settings: RelaySettings,
     ) -> None:
         self.settings = settings
-        self.plan = Plan(len(roster.relays) + 1, DIRECT, np.zeros((2, network.channels)))
+        self.plan = LinkPlan(len(roster.relays) + 1, DIRECT, np.zeros((2, network.channels)))
         self._link = link
         self._relays = roster.relays
         self._channels = network.channels
@@ -55,7 +59,7 @@ class Strategy:
         which = (link.name,) if roster.shares_nodes else ()
         self._random = random = random_stream(network.seed, "agent", link.sender, *which)
         self._first_draws = random.getstate()
-        self._best: Plan | None = None
+        self._best: LinkPlan | None = None
         self._claims: list[tuple[tuple[float, ...], int, Floats]] = []
 
     def take_turn(self, search_stage: SearchStage, view: View) -> None:
@@ -87,7 +91,7 @@ class Strategy:
     def fall_silent(self) -> None:
         self._best, self.plan = None, self._use(DIRECT, np.zeros_like(self.plan.powers))
 
-    def _start(self, view: View) -> Plan:
+    def _start(self, view: View) -> LinkPlan:
         settings, option = self.settings, DIRECT
         relay = settings.assignment.get(self._link.name)
         if relay is not None and settings.policy in TAKE_ASSIGNMENT:
@@ -98,13 +102,13 @@ class Strategy:
         even = settings.start == "equal" or settings.as_printed or settings.policy == "direct_equal"
         return self._use(option, budgets * self._random_split(0.0 if even else 0.1))
 
-    def _open(self) -> Plan:
+    def _open(self) -> LinkPlan:
         """Withdraw all bids. What is on the air stays there until the claims."""
         shares = [1.0] + [0.0] * len(self._relays)
         powers = np.repeat(self.plan.powers[None], len(shares), axis=0)
         return replace(self.plan, claim=(), bid=Bid.of(shares, powers), moved=False)
 
-    def _bid(self, view: View) -> Plan:
+    def _bid(self, view: View) -> LinkPlan:
         hops, powers = view.paths.hops(planned=True), self._powers_on_offer(view)
         capacities = self._selfish_capacity(hops, powers).tolist()
         old = self.plan.bid.shares if self.plan.bid else [0.0] * self.plan.options
@@ -143,7 +147,7 @@ class Strategy:
             powers[option, 1] = self._given_powers(budgets[option])[1] if given else offer.power_w
         return powers
 
-    def _claim(self, view: View) -> Plan:
+    def _claim(self, view: View) -> LinkPlan:
         """Take the best relay that no stronger claim holds.
 
         Claims have one order for all, so this ends where greedy assignment in that order would.
@@ -155,7 +159,7 @@ class Strategy:
                 return replace(self._use(option, powers, moved), claim=claim)
         return self._use(DIRECT, self.plan.powers)
 
-    def _control_power(self, search_stage: SearchStage, view: View) -> Plan:
+    def _control_power(self, search_stage: SearchStage, view: View) -> LinkPlan:
         option, old = self.plan.option, self.plan.powers
         hops, budgets = view.paths.hops()[option], self._budgets(view)[option]
         powers = self._selfish_response(hops, budgets)
@@ -185,9 +189,9 @@ class Strategy:
     def _may_use(self, offer: Offer) -> bool:
         return offer.holder in (None, self._link.index)
 
-    def _use(self, option: int, powers: Floats, moved: bool = False) -> Plan:
+    def _use(self, option: int, powers: Floats, moved: bool = False) -> LinkPlan:
         sent = powers * [[1.0], [float(option != DIRECT)]]
-        return Plan(self.plan.options, option, sent, moved=moved)
+        return LinkPlan(self.plan.options, option, sent, moved=moved)
 
     def _budgets(self, view: View) -> Floats:
         """Indexed [option, source or relay, 1]."""

@@ -29,13 +29,13 @@ _UNSURPRISING, _REST_SLOTS = 0.02, 64
 
 
 @dataclass(frozen=True)
-class Picture:
+class GainEstimate:
     """Mean gains to one node and their standard errors, indexed [sender, channel]."""
 
     gains: Floats
     errors: Floats | float = 0.0
 
-    def differs(self, other: "Picture", faint: Floats) -> bool:
+    def differs(self, other: "GainEstimate", faint: Floats) -> bool:
         """By more than noise explains, in a gain that is not far below `faint`."""
         if self is other:
             return False
@@ -45,11 +45,11 @@ class Picture:
         return bool((abs(self.gains - other.gains) > bar + 0.01 * scale).any())
 
 
-class Hearing:
+class GainTracker:
     """One node's mean gains from all senders."""
 
     def __init__(self, radio: Radio, roster: Roster, averaging: int) -> None:
-        self.picture: Picture | None = None
+        self.estimate: GainEstimate | None = None
         self.ready = False
         """Whether the means are steady, or have had `averaging` slots."""
         self.faint = np.zeros(radio.network.channels)
@@ -63,21 +63,21 @@ class Hearing:
 
     def end_block(self) -> None:
         meter = self.meter
-        if not meter.update() and (self.picture is not None or not meter.blocks):
+        if not meter.update() and (self.estimate is not None or not meter.blocks):
             return
         noise_w = self._radio.noise_w()
         self.faint = noise_w * len(noise_w) / self._radio.node.max_power_w
         if meter.exact:
-            self.picture, self.ready = Picture(meter.mean[self._rows]), True
+            self.estimate, self.ready = GainEstimate(meter.mean[self._rows]), True
             return
         self._noisy_blocks += 1
         if self._noisy_blocks < _LEAST_BLOCKS:
-            self.picture = Picture(meter.mean[self._rows], np.inf)
+            self.estimate = GainEstimate(meter.mean[self._rows], np.inf)
             return
         gains, errors = pooled(meter.unclipped, meter.error())
         # Errors that are judged from a few blocks may be far too small.
         doubt = 1 + (_DOUBTFUL_BLOCKS / self._noisy_blocks) ** 2
-        self.picture = Picture(gains[self._rows], errors[self._rows] * doubt)
+        self.estimate = GainEstimate(gains[self._rows], errors[self._rows] * doubt)
         if not self.ready:
             steady = errors <= _STEADY * (gains + np.minimum(self.faint, gains.max(0)))
             self.ready = bool(steady.all()) or self._noisy_blocks >= self._most_blocks

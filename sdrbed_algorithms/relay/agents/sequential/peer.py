@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from sdrbed_algorithms.relay.agents.protocol import Node
-from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Mail, Search, Stamp
-from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
+from sdrbed_algorithms.relay.agents.sequential.messages import Announcement, Mail, Search, Stamp
+from sdrbed_algorithms.relay.agents.sequential.search_stage import SearchStage
 
 _RETRY_SLOTS = 2
 
@@ -47,7 +47,7 @@ class Peer:
         self.node, self.radio, self.roster = node, node.radio, node.roster
         self.mail = mail
         self.number = number
-        self.born = self.upset = node.radio.now()
+        self.born = self.last_change = node.radio.now()
         self.progress = Progress.of({})
         self._quiet_slots = 0
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
-from sdrbed_algorithms.relay.agents.hearing import Background, Picture
+from sdrbed_algorithms.relay.agents.measurements import Background, GainEstimate
 from sdrbed_algorithms.relay.agents.protocol import Node
-from sdrbed_algorithms.relay.agents.turns.messages import (
+from sdrbed_algorithms.relay.agents.sequential.messages import (
     HEARTBEAT_SLOTS,
+    GainReport,
     Mail,
-    Report,
     Search,
     Status,
 )
-from sdrbed_algorithms.relay.agents.turns.peer import Peer
-from sdrbed_algorithms.relay.agents.turns.plan import Plan
-from sdrbed_algorithms.relay.agents.turns.selection import Market, Offer
+from sdrbed_algorithms.relay.agents.sequential.peer import Peer
+from sdrbed_algorithms.relay.agents.sequential.plan import LinkPlan
+from sdrbed_algorithms.relay.agents.sequential.selection import Market, Offer
 from sdrbed_algorithms.shared.numbers import Floats
 
 
@@ -26,15 +26,15 @@ class Measured(NamedTuple):
     """What a node had measured when a search began."""
 
     search: Search | None
-    picture: Picture
+    estimate: GainEstimate
     background_w: Floats
 
 
-class Receiver(Peer):
+class GainReporter(Peer):
     def __init__(self, node: Node, mail: Mail, number: int) -> None:
         super().__init__(node, mail, number)
-        self.plans: dict[int, Plan] = {}
-        self.report: Report | None = None
+        self.plans: dict[int, LinkPlan] = {}
+        self.report: GainReport | None = None
         self.background = Background(node.radio.noise_w())
         self.partner: int | None = None
         """The relay whose report a destination waits for."""
@@ -77,7 +77,7 @@ class Receiver(Peer):
         self.plans = {link: each.plan for link, each in announcements.items()}
         if (measured := self._measured()) is None:
             return
-        gains = measured.picture.gains
+        gains = measured.estimate.gains
         self._emissions_w.fill(0.0)
         for link, plan in self.plans.items():
             self._emissions_w[link] = plan.emissions_w
@@ -88,46 +88,48 @@ class Receiver(Peer):
     def post_status(self) -> None:
         if self.report is not None:
             stamp, utility = self.assess()
-            status = Status(stamp, self.node.hearing.ready, self.upset, utility)
+            status = Status(stamp, self.node.tracker.ready, self.last_change, utility)
             self.mail.statuses.post(
                 self.number, status, self.roster.senders[: len(self.roster.links)]
             )
 
     def _measured(self) -> Measured | None:
-        """A search runs on one picture throughout, or noise would decide which pass is best."""
-        hearing = self.node.hearing
-        if hearing.picture is None:
+        """A search runs on one estimate throughout, or noise would decide which pass is best."""
+        tracker = self.node.tracker
+        if tracker.estimate is None:
             return None
-        present = Measured(self.progress.search, hearing.picture, self.background.level_w)
+        present = Measured(self.progress.search, tracker.estimate, self.background.level_w)
         if self._searched is not None and self._searched.search == present.search:
             return present if self.progress.settled else self._searched
-        if hearing.ready:
+        if tracker.ready:
             self._searched = present
         return present
 
     def _watch(self) -> None:
         """Ask for a new search if a node has restarted, or the last one's gains no longer hold."""
-        hearing, then = self.node.hearing, self._searched
+        tracker, then = self.node.tracker, self._searched
         births = {link: each.born for link, each in self.mail.plans.read().items()}
         births |= {n: each.born for n, each in self.mail.reports.read().items() if each.offer}
         late = self.born + self.radio.network.frame_time
         changed = any(born > late and self._births.get(n) != born for n, born in births.items())
         self._births |= births
-        if then and then.search and then.search.began >= self.upset and hearing.picture:
+        if then and then.search and then.search.began >= self.last_change and tracker.estimate:
             changed |= self.background.differs(then.background_w)
-            changed |= hearing.picture.differs(then.picture, hearing.faint)
+            changed |= tracker.estimate.differs(then.estimate, tracker.faint)
         if changed:
-            self.upset = self.radio.now()
+            self.last_change = self.radio.now()
 
 
-class Destination(Receiver):
+class Destination(GainReporter):
     def make_report(self, gains: Floats, heard_w: Floats, background_w: Floats) -> None:
         own, roster = self.number, self.roster
         signals_w = heard_w[roster.together[own]].sum(0)
         self.background.expect(signals_w)
         from_relays = np.concatenate([np.zeros_like(gains[:1]), gains[len(roster.links) :]])
         unwanted_w = signals_w + background_w
-        self.report = Report(self.progress.stamp, self.born, gains[[own]], unwanted_w, from_relays)
+        self.report = GainReport(
+            self.progress.stamp, self.born, gains[[own]], unwanted_w, from_relays
+        )
         self.mail.reports.post(own, self.report, [roster.senders[own]])
         plan = self.plans.get(own)
         self.partner = None if plan is None or plan.option == DIRECT else roster.number(plan.option)
@@ -149,7 +151,7 @@ class Destination(Receiver):
         return stamp, math.log(paths.hops()[int(served)].capacity(plan.powers))
 
 
-class Relay(Receiver):
+class Relay(GainReporter):
     def __init__(self, node: Node, mail: Mail, number: int) -> None:
         super().__init__(node, mail, number)
         budget_w, channels = node.radio.node.max_power_w, node.radio.network.channels
@@ -168,7 +170,7 @@ class Relay(Receiver):
         self.background.expect(heard_w.sum(0) if offer.holder is None else signals_w[offer.holder])
         unwanted_w = (signals_w + background_w).reshape(-1, len(background_w))
         stamp, from_sources = self.progress.stamp, gains[: len(links)]
-        self.report = Report(stamp, self.born, from_sources, unwanted_w, offer=offer)
+        self.report = GainReport(stamp, self.born, from_sources, unwanted_w, offer=offer)
         self.mail.reports.post(self.number, self.report)
 
     def state(self) -> State:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
-from sdrbed_algorithms.relay.agents.turns.plan import Plan
+from sdrbed_algorithms.relay.agents.sequential.plan import LinkPlan
 from sdrbed_algorithms.relay.theory.problem import Problem
 
 
-class Air:
+class ExactInterference:
     """What every receiver would hear of the links' plans."""
 
     def __init__(self, problem: Problem) -> None:
@@ -16,7 +16,7 @@ class Air:
         self._nodes = [[link, *range(count, count + relays)] for link in range(count)]
         self._heard = np.zeros((count, 3, count + relays, problem.channels))
 
-    def announce(self, link: int, plan: Plan) -> None:
+    def announce(self, link: int, plan: LinkPlan) -> None:
         gains = self._problem.gains[self._nodes[link]]
         self._heard[link] = np.einsum("ksc,src->krc", plan.emissions_w, gains)
 

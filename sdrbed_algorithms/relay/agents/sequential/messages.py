@@ -12,9 +12,9 @@ from msgspec import Struct
 
 from sdrbed import Radio
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
-from sdrbed_algorithms.relay.agents.turns.plan import Plan
-from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
-from sdrbed_algorithms.relay.agents.turns.selection import Offer
+from sdrbed_algorithms.relay.agents.sequential.plan import LinkPlan
+from sdrbed_algorithms.relay.agents.sequential.search_stage import SearchStage
+from sdrbed_algorithms.relay.agents.sequential.selection import Offer
 from sdrbed_algorithms.shared.numbers import Floats
 
 HEARTBEAT_SLOTS = 16
@@ -31,16 +31,16 @@ class Search(Struct, frozen=True):
 
 
 class Announcement(Struct, frozen=True):
-    plan: Plan
+    plan: LinkPlan
     search_stage: SearchStage | None
     """That of the link's last turn."""
     search: Search | None
     born: float
-    upset: float
+    last_change: float
     """When the node last saw a reason to search again."""
 
 
-class Report(Struct, frozen=True):
+class GainReport(Struct, frozen=True):
     """A destination has one row, for its link. A relay has a row for every link."""
 
     stamp: Stamp
@@ -57,7 +57,7 @@ class Status(Struct, frozen=True):
     stamp: Stamp
     ready: bool
     """Whether the node has measured for long enough."""
-    upset: float
+    last_change: float
     utility: float = 0.0
     """From a destination: ln(capacity)."""
 
@@ -67,7 +67,7 @@ class Mail:
         """`on_news` is called with the kind of message and its sender."""
         slots = HEARTBEAT_SLOTS
         self.plans = Mailbox(radio, "plan", Announcement, slots, 64, partial(on_news, Announcement))
-        self.reports = Mailbox(radio, "report", Report, slots, 64, partial(on_news, Report))
+        self.reports = Mailbox(radio, "report", GainReport, slots, 64, partial(on_news, GainReport))
         self.statuses = Mailbox(radio, "status", Status, slots, 64, partial(on_news, Status))
         self.topics = self.plans.topic, self.reports.topic, self.statuses.topic
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdrbed_algorithms.relay.agents.hearing import Background, pooled
+from sdrbed_algorithms.relay.agents.measurements import Background, pooled
 
 
 def feed(background, measured_w, slots=400):

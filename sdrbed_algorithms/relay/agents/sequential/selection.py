@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from msgspec import Struct
 
-from sdrbed_algorithms.relay.agents.turns.plan import Plan
-from sdrbed_algorithms.relay.agents.turns.search_stage import SearchStage
+from sdrbed_algorithms.relay.agents.sequential.plan import LinkPlan
+from sdrbed_algorithms.relay.agents.sequential.search_stage import SearchStage
 from sdrbed_algorithms.shared.numbers import Floats
 
 SHARE_TOLERANCE = 0.01
@@ -46,7 +46,7 @@ class Market:
         self._price, self._penalty, self._moved = 0.0, self._first_penalty, False
         self._priced_sweep: int | None = None
 
-    def offer(self, plans: Mapping[int, Plan], finished: SearchStage | None) -> Offer:
+    def offer(self, plans: Mapping[int, LinkPlan], finished: SearchStage | None) -> Offer:
         """`plans` go by link index. `finished` is given once every link has had its turn in it."""
         load, holder = 0.0, None
         for link, plan in sorted(plans.items()):

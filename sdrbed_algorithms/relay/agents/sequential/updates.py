@@ -4,18 +4,18 @@ import numpy as np
 
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
-from sdrbed_algorithms.relay.agents.turns.messages import Announcement, Mail, Report
-from sdrbed_algorithms.relay.agents.turns.receivers import Destination, Receiver, Relay
-from sdrbed_algorithms.relay.agents.turns.source import Source
+from sdrbed_algorithms.relay.agents.sequential.messages import Announcement, GainReport, Mail
+from sdrbed_algorithms.relay.agents.sequential.receivers import Destination, GainReporter, Relay
+from sdrbed_algorithms.relay.agents.sequential.source import Source
 
 
-class Turns(Protocol):
+class SequentialUpdates(Protocol):
     def __init__(self, node: Node) -> None:
         self._node = node
         self._mail = mail = Mail(node.radio, self._on_news)
         self._born = node.radio.now()
         self._sources = {each.link.index: Source(node, mail, each) for each in node.transmitters}
-        self._receivers: list[Receiver] = []
+        self._receivers: list[GainReporter] = []
         self._numbers = node.receivers
         if node.is_relay and (node.radio.node.incoming or node.transmitters):
             self._numbers = node.receivers[:-1]  # in these policies a link's end makes no offer
@@ -37,7 +37,7 @@ class Turns(Protocol):
             for receiver in self._receivers:
                 if kind is Announcement:
                     receiver.on_plans()
-                elif kind is Report and self._is_partner(receiver, sender):
+                elif kind is GainReport and self._is_partner(receiver, sender):
                     receiver.post_status()
             self._mail.flush()
 
@@ -78,5 +78,5 @@ class Turns(Protocol):
     def _stalled(self) -> bool:
         return sum(role.stalled() for role in (*self._sources.values(), *self._receivers)) > 0
 
-    def _is_partner(self, receiver: Receiver, node: str) -> bool:
+    def _is_partner(self, receiver: GainReporter, node: str) -> bool:
         return receiver.partner is not None and receiver.roster.receivers[receiver.partner] == node

@@ -5,23 +5,23 @@ import numpy as np
 from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, Paths
 from sdrbed_algorithms.relay.agents.protocol import Node
-from sdrbed_algorithms.relay.agents.traffic import Transmitter
-from sdrbed_algorithms.relay.agents.turns.messages import (
+from sdrbed_algorithms.relay.agents.sequential.messages import (
     HEARTBEAT_SLOTS,
     Announcement,
+    GainReport,
     Mail,
-    Report,
     Search,
     Status,
 )
-from sdrbed_algorithms.relay.agents.turns.peer import Peer
-from sdrbed_algorithms.relay.agents.turns.search_stage import (
+from sdrbed_algorithms.relay.agents.sequential.peer import Peer
+from sdrbed_algorithms.relay.agents.sequential.search_stage import (
     Outcome,
     SearchStage,
     next_search_stage,
 )
-from sdrbed_algorithms.relay.agents.turns.selection import Offer
-from sdrbed_algorithms.relay.agents.turns.strategy import Strategy, View
+from sdrbed_algorithms.relay.agents.sequential.selection import Offer
+from sdrbed_algorithms.relay.agents.sequential.strategy import Strategy, View
+from sdrbed_algorithms.relay.agents.traffic import Transmitter
 
 
 class Source(Peer):
@@ -45,7 +45,7 @@ class Source(Peer):
     def on_settings(self, search_again: bool) -> None:
         self._strategy.settings, self._stale = self.node.settings, True
         if search_again:
-            self.upset = self.radio.now()
+            self.last_change = self.radio.now()
             self._announce(self._own.search_stage, self._own.search)
 
     def state(self) -> State:
@@ -87,11 +87,12 @@ class Source(Peer):
             return
         reports, statuses = self.mail.reports.read(), self.mail.statuses.read()
         members = sorted(announcements), sorted(statuses)
-        upset = max(
-            [a.upset for a in announcements.values()] + [t.upset for t in statuses.values()]
+        last_change = max(
+            [a.last_change for a in announcements.values()]
+            + [t.last_change for t in statuses.values()]
         )
         search = progress.search
-        outdated = search is None or search.members != members or upset > search.began
+        outdated = search is None or search.members != members or last_change > search.began
         # The first turn only sets starting powers, so traffic need not wait for steady means.
         ready = self._own.search_stage is None or all(each.ready for each in statuses.values())
         if (progress.settled and not outdated) or not ready:
@@ -115,7 +116,7 @@ class Source(Peer):
         self._announce(search_stage, search)
         self.follow(announcements | {self.number: self._own})
 
-    def _informed(self, reports: dict[int, Report], statuses: dict[int, Status]) -> bool:
+    def _informed(self, reports: dict[int, GainReport], statuses: dict[int, Status]) -> bool:
         """Whether every report and status allows for the turns taken so far."""
         stamps = [report.stamp for report in reports.values()] + [
             t.stamp for t in statuses.values()
@@ -127,7 +128,7 @@ class Source(Peer):
         self,
         last: SearchStage,
         announcements: dict[int, Announcement],
-        reports: dict[int, Report],
+        reports: dict[int, GainReport],
         statuses: dict[int, Status],
     ) -> SearchStage:
         plans = [announcements[link].plan for link in sorted(announcements)]
@@ -138,16 +139,18 @@ class Source(Peer):
         return next_search_stage(last, self.node.settings, outcome, moved or repriced)
 
     def _announce(self, search_stage: SearchStage | None, search: Search | None) -> None:
-        self._own = Announcement(self._strategy.plan, search_stage, search, self.born, self.upset)
+        self._own = Announcement(
+            self._strategy.plan, search_stage, search, self.born, self.last_change
+        )
         self.mail.plans.post(self.number, self._own)
 
     # What the link knows
 
-    def _offers(self, reports: dict[int, Report]) -> dict[int, Offer]:
+    def _offers(self, reports: dict[int, GainReport]) -> dict[int, Offer]:
         offers = ((number, report.offer) for number, report in sorted(reports.items()))
         return {self.roster.option(number): offer for number, offer in offers if offer}
 
-    def _paths(self, reports: dict[int, Report]) -> Paths | None:
+    def _paths(self, reports: dict[int, GainReport]) -> Paths | None:
         """None while the destination is silent. A silent relay has no gain."""
         destination = reports.get(self.number)
         if destination is None or destination.from_relays is None:
