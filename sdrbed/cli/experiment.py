@@ -48,6 +48,8 @@ def check_command(file: Path, radio: str, overrides: tuple[str, ...], as_json: b
         f"{kind}: {len(getattr(scenario, kind))}" for kind in ("nodes", "links", "flows")
     )
     click.echo(f"{file} is valid for the {radio} radio ({scenario.algorithm.name}; {sizes}).")
+    for source in scenario.sources or ():
+        click.echo(f"{source}.")
     if scenario.channel.origin:
         click.echo(f"Gains are from {scenario.channel.origin}.")
     if scenario.channel.origin or not scenario.links:

@@ -17,6 +17,13 @@ _AMBIGUOUS = {
     **{unit: f"{unit!r} could be bits; write B for bytes" for unit in ("b", "kb", "Kb", "Mb")},
     "mHz": "'mHz' is millihertz; write MHz for megahertz",
 }
+_SYMBOLS = {"nano": "n", "micro": "u", "milli": "m", "centi": "c", "kilo": "k"}
+_SYMBOLS |= {"second": "s", "sec": "s", "minute": "min", "hour": "h", "meter": "m", "metre": "m"}
+_SYMBOLS |= {"feet": "ft", "byte": "b", "octet": "b", "degree": "deg"}
+_SPELT_OUT = re.compile(
+    r"(nano|micro|milli|centi|kilo|[num])??"
+    r"(second|sec|minute|hour|meter|metre|feet|byte|octet|degree)s?([nesw]?)"
+)
 
 
 def split_quantity(text: str, *, may_be_thousands: bool = True) -> tuple[Decimal, str]:
@@ -32,7 +39,7 @@ def split_quantity(text: str, *, may_be_thousands: bool = True) -> tuple[Decimal
     return Decimal(sign + digits.replace(",", ".")), unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dimension:
     name: str
     example: str
@@ -56,29 +63,42 @@ class Dimension:
             raise ValueError(f"{value} is too large")
         return result
 
-    def _convert(self, number: Decimal, unit: str) -> float:
+    def scale(self, unit: str) -> Decimal:
+        """The size of a linear unit."""
         if unit in _AMBIGUOUS:
             raise ValueError(_AMBIGUOUS[unit])
-        folded = unit.casefold().replace("μ", "u").replace(" ", "")
+        folded = _folded(unit)
         for name, scale in self.scales.items():
             if name.casefold() == folded:
-                return float(number * Decimal(scale))  # exact, so that 5 ms equals 0.005
-        for name, reference in self.decibels.items():
-            if name.casefold() == folded:
-                return math.pow(10.0, float((number + reference) / 10))
+                return Decimal(scale)
         known = ", ".join(name for name in (*self.decibels, *self.scales) if name)
         if not unit:
             raise ValueError(f"{self.name} needs its unit ({known}), such as {self.example}")
         advice = f"use {known}" if known else "it takes none"
         raise ValueError(f"{unit!r} is not a unit of {self.name}; {advice}")
 
+    def takes(self, unit: str) -> bool:
+        return _folded(unit) in map(str.casefold, self.scales)
+
+    def _convert(self, number: Decimal, unit: str) -> float:
+        for name, reference in self.decibels.items():
+            if name.casefold() == _folded(unit):
+                return math.pow(10.0, float((number + reference) / 10))
+        return float(number * self.scale(unit))  # exact, so that 5 ms equals 0.005
+
+
+def _folded(unit: str) -> str:
+    folded = unit.casefold().replace("μ", "u").replace(" ", "")
+    if spelt := _SPELT_OUT.fullmatch(folded):
+        return _SYMBOLS.get(spelt[1], spelt[1] or "") + _SYMBOLS[spelt[2]] + spelt[3]
+    return folded
+
 
 NUMBER = Dimension("a number", "2.5", {"": "1"})
 TIME = Dimension(
     "a time",
     "5 ms",
-    {"": "1", "ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "sec": "1"}
-    | {"min": "60", "h": "3600"},
+    {"": "1", "ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1"} | {"min": "60", "h": "3600"},
 )
 FREQUENCY = Dimension(
     "a frequency", "500 kHz", {"": "1", "Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"}
@@ -91,7 +111,20 @@ POWER = Dimension(
 )
 RATIO = Dimension("a ratio", "10 dB or 0.1", {"": "1"}, {"dB": 0})
 SHARE = Dimension("a share", "0.2 or 20 %", {"": "1", "%": "0.01"})
-DISTANCE = Dimension("a distance", "60 m", {"": "1", "cm": "0.01", "m": "1", "km": "1e3"})
+DISTANCE = Dimension(
+    "a distance",
+    "60 m",
+    {"": "1", "mm": "1e-3", "cm": "0.01", "m": "1", "km": "1e3", "ft": "0.3048"},
+)
+DEGREES = Dimension(
+    "an angle",
+    "48.1 N",
+    {
+        deg + side: "-1" if side in ("S", "W") else "1"
+        for deg in ("", "deg")
+        for side in ("", *"NESW")
+    },
+)
 SPEED = Dimension("a speed", "1.5 m/s", {"": "1", "m/s": "1", "km/h": str(1 / 3.6)})
 DECIBELS = Dimension("decibels", "8 dB", {"": "1", "dB": "1"})
 PACKET_RATE = Dimension(

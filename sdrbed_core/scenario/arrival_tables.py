@@ -1,84 +1,60 @@
-"""Reads a flow's arrivals from a table with the column time_s, and optionally bytes."""
+"""Reads a flow's arrivals from a table with a column of times, and optionally one of sizes."""
 
-import re
-from itertools import islice
 from pathlib import Path
+
+import numpy as np
 
 from sdrbed_core.config import units
 from sdrbed_core.errors import BadInput
 from sdrbed_core.node.pieces import LARGEST_PACKET
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.formats import tables
-from sdrbed_core.scenario.formats.names import column_name
-from sdrbed_core.scenario.sections.flows import read_size
-from sdrbed_core.scenario.text import read_text
+from sdrbed_core.scenario.formats.cells import TIMES, Column
+from sdrbed_core.scenario.formats.sheets import Sheet
+from sdrbed_core.scenario.formats.tables import Table
+from sdrbed_core.scenario.text import as_text, read_bytes
 
-_NAMES = dict.fromkeys(("time_s", "time", "frame_time_relative"), "time_s")
-_NAMES |= dict.fromkeys(("bytes", "size", "size_b", "size_bytes", "length", "frame_len"), "bytes")
-_ROWS_SEARCHED = 50
+_COLUMNS = {
+    "time": TIMES,
+    "size": Column(
+        "bytes|octets (packet|pkt|frame)?(sizeb?|length|len|bytes) ip(len|length) "
+        "(udp|payload|data)(size|length|len|bytes)",
+        units.SIZE,
+    ),
+    "source": Column("source|src|sender|from (ip|ipv6|eth)?(source|src)(ip|addr|address)?"),
+    "destination": Column("destination|dst|receiver|to (ip|ipv6|eth)?dst(ip|addr|address)?"),
+    "flow": Column("flow(id)?"),
+}
 
 
-def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | None]:
+def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | None, Table]:
     """The times before `until`, in the table's order, and their sizes if it has any."""
-    columns, rows, decimal_commas = _header(read_text(path, limits.TABLE_BYTES), path)
-    times, sizes, earliest = [], [], float("inf")
-    for line, cells in rows:
-        tables.refuse_totals(cells, f"{path}, line {line}")
-        try:
-            if any(cells[len(columns) :]):
-                raise ValueError("more cells than the header has; quote decimal commas")
-            row = dict(zip(columns, cells + [""] * len(columns), strict=False))
-            if decimal_commas:
-                tables.refuse_thousands(row["time_s"], f"{path}, line {line}")
-            time = _time(row["time_s"], decimal_commas)
-            size = _size(row["bytes"]) if "bytes" in row else 0
-        except ValueError as error:
-            raise BadInput(f"{path}, line {line}: {error}") from None
-        earliest = min(earliest, time)
-        if time < until:
-            times.append(time)
-            sizes.append(size)
-        if len(times) > limits.ARRIVALS:
-            raise BadInput(f"{path}: more arrivals than the limit of {limits.ARRIVALS:,}")
-    if earliest == float("inf"):
+    table = _table(path)
+    times, sizes, sized = table.times(), table.numbers("size"), "size" in table.headings
+    table.refuse(np.isnan(times), "the time is missing")
+    table.refuse(times < 0, "a time cannot be negative")
+    if sized:
+        whole = (sizes >= 1) & (sizes <= LARGEST_PACKET) & (abs(sizes - sizes.round()) < 1e-6)
+        table.refuse(~whole, f"a size is a whole number of bytes, from 1 to {LARGEST_PACKET:,}")
+    if not len(times):
         raise BadInput(f"{path}: has no rows under its header")
-    if not times:
-        cause = (
-            f"its first arrival, at {earliest:g} s, is after the run; times count from its start"
-        )
-        raise BadInput(f"{path}: {cause}")
-    return times, sizes if "bytes" in columns else None
+    if not (within := times < until).any():
+        cause = f"the first arrival, at {times.min():g} s, is after the run"
+        raise table.refusal(int(times.argmin()), f"{cause}; times count from its start")
+    if within.sum() > limits.ARRIVALS:
+        raise BadInput(f"{path}: more arrivals than the limit of {limits.ARRIVALS:,}")
+    times, sizes = table.keep(within, times, sizes)
+    for role in "source", "destination", "flow":
+        if (count := len({*map(str.strip, table.cells(role))} - {""})) > 1:
+            heading = table.headings[role].text
+            table.note(f"the column {heading} has {count:,} {role}s, but all rows go into one flow")
+            break
+    table.note_unread(r"size|len|byte|bits|octet|\bk?b\b|count|packets|date|direction")
+    return times.tolist(), sizes.round().astype(int).tolist() if sized else None, table
 
 
-def _header(text: str, path: Path) -> tuple[list[str], tables.Rows, bool]:
-    """Of the delimiters that show the column of times, the one that shows most known columns."""
-    found = []
-    for delimiter in ";,\t| ":
-        rows = tables.without_comments(tables.split_rows(text, delimiter, str(path)))
-        for line, cells in islice(rows, _ROWS_SEARCHED):
-            columns = [_NAMES.get(column_name(cell), "") for cell in cells]
-            if "time_s" in columns:
-                found.append((line, columns, rows, delimiter))
-                break
-    if not found:
+def _table(path: Path) -> Table:
+    text, _ = as_text(read_bytes(path, limits.TABLE_BYTES), path)
+    sheet = Sheet(text, path, _COLUMNS, lambda found: "time" in found)
+    if not sheet.found:
         raise BadInput(f"{path}: found no header with the column time_s")
-    line, columns, rows, delimiter = max(found, key=lambda header: len(set(header[1]) - {""}))
-    for name in "time_s", "bytes":
-        if columns.count(name) > 1:
-            raise BadInput(f"{path}, line {line}: several columns could be {name}")
-    return columns, rows, tables.has_decimal_commas(text, delimiter)
-
-
-def _time(cell: str, decimal_commas: bool) -> float:
-    number, unit = units.split_quantity(cell, may_be_thousands=not decimal_commas)
-    time = units.TIME.read(f"{number} {unit}")
-    if time < 0:
-        raise ValueError(f"a time cannot be negative, but is {cell}")
-    return time
-
-
-def _size(cell: str) -> int:
-    size = read_size(re.sub(r"(?<=\d),(?=\d{3}\b)", "", cell))
-    if size > LARGEST_PACKET:
-        raise ValueError(f"a packet may have {LARGEST_PACKET:,} bytes, not {cell}")
-    return size
+    return sheet.table("a table", {role: role for role in _COLUMNS})

@@ -87,14 +87,9 @@ def _problem(details: ErrorDetails, prefix: Key) -> ScenarioProblem:
 
 
 def read_document(path: Path) -> Document:
-    text, guessed = as_text(read_bytes(path, limits.SCENARIO_BYTES), path)
+    text, notes = as_text(read_bytes(path, limits.SCENARIO_BYTES), path)
     document = parse_document(_unfenced(text, path), str(path))
-    word = re.search(r"[\w-]*[^\0-\x7f]+[^\s'\",]*", repr(document.data)) if guessed else None
-    if word:
-        document.notes.append(
-            f"{path.name} is not UTF-8, so it was read as Windows-1252. If {word[0][:40]!r} looks "
-            "wrong, save the file as UTF-8."
-        )
+    document.notes += notes if not repr(document.data).isascii() else []
     return document
 
 

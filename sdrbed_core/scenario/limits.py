@@ -3,6 +3,12 @@
 SCENARIO_BYTES = 4 * 2**20
 TABLE_BYTES = 256 * 2**20
 """After decompression."""
+TABLE_ROWS = 5_000_000
+"""Lines of a file, and readings of a matrix or a log."""
+TABLE_LINE = 2_000_000
+"""Characters."""
+TABLE_NAMES = 100_000
+"""Different ones in a table's columns of nodes."""
 NESTING = 32
 ALIASED_VALUES = 200_000
 REPEATED_CHARACTERS = 2**24

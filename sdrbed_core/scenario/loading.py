@@ -12,8 +12,9 @@ from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.checks import check_scenario, for_radio
 from sdrbed_core.scenario.document import Document, Key, read_document
+from sdrbed_core.scenario.formats.gains import GainFile
 from sdrbed_core.scenario.formats.names import matcher
-from sdrbed_core.scenario.measured import measured_names, with_measured_gains
+from sdrbed_core.scenario.measured import with_measured_gains
 from sdrbed_core.scenario.mixtures import blamed_at
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import (
@@ -23,7 +24,7 @@ from sdrbed_core.scenario.overrides import (
     parse_overrides,
     plain,
 )
-from sdrbed_core.scenario.placing import placed_names, with_positions
+from sdrbed_core.scenario.placing import PlaceFile, with_positions
 from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
 from sdrbed_core.scenario.sections.channel import MeasuredSection
 from sdrbed_core.scenario.sections.layout import LayoutSection
@@ -84,7 +85,7 @@ def _resolve(
     removed = _apply(document, [change for change in changes if change not in late], origins)
     with document.blamed():
         _expand_layout(document)
-    _add_nodes_of_files(document, folder)
+    places, gains = _add_nodes_of_files(document, folder)
     removed += _apply(document, late, origins)
     data = {key: value for key, value in document.data.items() if value is not None}
     names = {kind: _names(data.get(f"{kind}s")) for kind in ("node", "link", "flow")}
@@ -101,13 +102,13 @@ def _resolve(
         for key in removed:
             own = key[0] == "algorithm"
             check_known(type(scenario.algorithm) if own else Scenario, key, int(own))
-        if scenario.channel.measured is not None:
+        if measured := scenario.channel.measured:
             place = _readable(folder, "channel.measured")
-            scenario = with_measured_gains(scenario, scenario.channel.measured, place)
+            gains = gains or GainFile(measured, place, list(scenario.nodes))
+            scenario = with_measured_gains(scenario, gains)
         if scenario.positions_file is not None:
-            scenario = with_positions(
-                scenario, scenario.positions_file, _readable(folder, "positions")
-            )
+            places = places or PlaceFile(scenario.positions_file, _readable(folder, "positions"))
+            scenario = with_positions(scenario, places)
         if recorded := [name for name, each in scenario.interferers.items() if each.recording]:
             scenario = with_whole_paths(scenario, folder or Path())
             for name in recorded if folder is not None and radio == "iq" else ():
@@ -140,27 +141,30 @@ def _readable(folder: Path | None, key: str) -> Path:
     return folder
 
 
-def _add_nodes_of_files(document: Document, folder: Path | None) -> None:
-    """Before the rest is checked, since links name them."""
-    data = document.data
+def _add_nodes_of_files(
+    document: Document, folder: Path | None
+) -> tuple[PlaceFile | None, GainFile | None]:
+    """Before the rest is checked, since links name them. Returns the files that it read."""
+    data, places, gains = document.data, None, None
     typed, channel = data.get("nodes") or {}, data.get("channel")
     measured = channel.get("measured") if isinstance(channel, dict) else None
     if folder is None or not isinstance(typed, dict):
-        return
+        return None, None
     found: list[str] = []
     if data.get("positions") is not None:
         with document.blamed(("positions",)):
             positions = PositionsSection.model_validate(data["positions"])
-            found += placed_names(positions, folder) if positions.all_nodes or not typed else ()
+            if positions.all_nodes or not typed:
+                found += (places := PlaceFile(positions, folder)).names()
     if measured is not None:
         with document.blamed(("channel", "measured")):
-            gains = MeasuredSection.model_validate(measured)
-            found += (
-                measured_names(gains, folder) if gains.all_nodes or not (typed or found) else ()
-            )
+            section = MeasuredSection.model_validate(measured)
+            if section.all_nodes or not (typed or found):
+                found += (gains := GainFile(section, folder, [])).names()
     if found:
         node_of = matcher(typed)
         data["nodes"] = {node_of(name) or name: {} for name in found} | typed
+    return places, gains
 
 
 def _expand_layout(document: Document) -> None:

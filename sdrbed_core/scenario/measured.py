@@ -1,200 +1,108 @@
 """Turns a file's readings into gains between a scenario's nodes: fixed, or changing in time."""
 
-import hashlib
-from collections.abc import Iterator
 from itertools import groupby
-from pathlib import Path
-from statistics import fmean
 
-from sdrbed_core.config.settings import listed, suggestion
-from sdrbed_core.errors import BadInput, ScenarioProblem
+import numpy as np
+
+from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.formats import logs, matrices
-from sdrbed_core.scenario.formats.names import NodeOf, distinct, located, matcher
-from sdrbed_core.scenario.formats.readings import Readings, Value, check_unit, decibels, seconds
-from sdrbed_core.scenario.formats.tables import Table, matrix_names, read_table
+from sdrbed_core.scenario.formats.gains import KEY, GainFile
+from sdrbed_core.scenario.formats.names import matcher
+from sdrbed_core.scenario.formats.readings import channel_ranks, gains_db, node_pairs, runs
 from sdrbed_core.scenario.model import Scenario
-from sdrbed_core.scenario.sections.channel import MeasuredSection
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.nodes import NodeSection
-from sdrbed_core.scenario.text import as_text, read_bytes
 
-Gains = dict[str, dict[str, list[float]]]
-ByChannel = dict[tuple[str, str], list[list[Value]]]
-"""For each pair, the readings of each of the scenario's channels."""
-
-_KEY = "channel.measured"
+_Change = tuple[float, int, int, float]
+"""The time, the path, the channel and the gain."""
 
 
-def measured_names(section: MeasuredSection, folder: Path) -> list[str]:
-    path = located(folder, section.file)
-    table, _ = _read(path, section, None)
-    pairs = ((reading.sender, reading.receiver) for reading in table.readings)
-    # A footnote or a row of units names no pair.
-    ends = (name for pair in pairs if not {*pair} & {"", "-"} for name in pair)
-    names = distinct(dict.fromkeys(ends), str(path))
-    return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
-
-
-def with_measured_gains(scenario: Scenario, section: MeasuredSection, folder: Path) -> Scenario:
+def with_measured_gains(scenario: Scenario, file: GainFile) -> Scenario:
     """A copy that holds the gains themselves, and so needs the file no more."""
-    path, node_of = located(folder, section.file), matcher(scenario.nodes)
-    (table, digest), source = _read(path, section, list(scenario.nodes)), str(path)
-    readings = Readings(table, source, section, node_of)
-    _check_names(scenario, readings.names - {""}, node_of, source)
-    channels = _wanted_channels(readings.channels, scenario.channel.count, section, source)
-    quantity = readings.convert(
-        {frozenset((k.sender, k.receiver)) for k in scenario.links.values()}
-    )
-    # A reading that is for fewer channels says more about each; one that names none, the least.
-    by_channel: ByChannel = {
-        pair: [_most_exact(groups, channel) for channel in channels]
-        for pair, groups in sorted(readings.gains.items())
-    }
-    remarks = [*readings.notes[:1], *_remarks(table, readings, by_channel, section)]
-    events: list[EventSection] = []
-    if section.replay:
-        gains, events = _replay(by_channel, table, section, scenario.duration, source)
-    else:
-        gains = {}
-        for (sender, receiver), row in by_channel.items():
-            if any(row):
-                kept = [values[:1] if table.holds_changes else values for values in row]
-                gains.setdefault(sender, {})[receiver] = list(map(_mean_gain, kept))
-    nodes = _with_noise(scenario, table, node_of, source, remarks)
+    table, section, names = file.table, file.section, list(scenario.nodes)
+    pairs = node_pairs(file, scenario)
+    ranks, groups, first_channel = channel_ranks(file, scenario.channel, pairs)
+    pairs, groups = table.keep(pairs >= 0, pairs, groups)
+    decibels = gains_db(file, scenario, pairs, groups)
+    pairs, groups, decibels = table.keep(~np.isnan(decibels), pairs, groups, decibels)
+    pairs, paths = np.unique(pairs, return_inverse=True)
+    times, start, changes = _times(file), np.zeros((len(pairs), len(ranks))), list[_Change]()
+    for channel, rank in enumerate(ranks):
+        # A better rank shuts out the others: in a log from then on, and in a trace throughout.
+        rows = np.flatnonzero((rank > 0)[groups])
+        rows = rows[np.lexsort(((times if file.is_log else rank[groups])[rows], paths[rows]))]
+        order = rank[groups[rows]] - paths[rows] * 2 * limits.CHANNELS
+        rows = rows[order == np.minimum.accumulate(order)]
+        rows = rows[np.lexsort((times[rows], paths[rows]))]
+        starts, counts = runs(paths[rows], at := times[rows].clip(0) / section.replay_speed)
+        means = np.add.reduceat(decibels[rows], starts) / counts
+        gain = 10 ** ((decibels[rows[starts + counts - 1]] if file.is_log else means) / 10)
+        path, at = paths[rows[starts]], at[starts]
+        new = np.diff(path, prepend=-1) != 0
+        # A measured path holds its first reading from the start. A log's has none until it is set.
+        first = at == 0 if file.is_log and section.replay else new
+        start[path[first], channel] = gain[first]
+        later = np.flatnonzero(~first & (new | (gain != np.roll(gain, 1))))
+        if len(later) and not section.replay:
+            table.note(f"gains change, but only the first are used; {KEY}.replay follows them")
+        for step in later[at[later] <= scenario.duration] if section.replay else ():
+            changes.append((at.item(step), path.item(step), channel, gain.item(step)))
+            _check_changes(len(changes) / len(ranks))
 
-    count = sum(len(values) for groups in readings.gains.values() for values in groups.values())
-    found = f"{count:,} readings of {quantity} on {sum(map(len, gains.values())):,} paths"
-    found += f", from channel {channels[0]}" if readings.channels else ""
-    found += f", with {len(events):,} changes" if section.replay else ""
-    origin = f"{path.name}, {digest}: {table.kind}, with {found}"
-    channel = scenario.channel.model_copy(
-        update={"measured": None, "gains": gains, "origin": origin}
-    )
-    update = {"channel": channel, "nodes": nodes, "events": [*scenario.events, *events]}
-    return scenario.model_copy(update=update).with_notes([f"In {path.name}, {r}." for r in remarks])
-
-
-def _read(path: Path, section: MeasuredSection, nodes: list[str] | None) -> tuple[Table, str]:
-    """Without `nodes`, every name in the file is one. Also returns a hash of the file."""
-    source = str(path)
-    try:
-        raw = read_bytes(path, limits.TABLE_BYTES)
-        if table := matrices.binary_table(raw, source, section.variable, nodes):
-            return table, f"sha256 {hashlib.sha256(raw).hexdigest()[:16]}"
-        text = as_text(raw, path, nodes or ()).text
-    except BadInput as error:
-        raise ScenarioProblem(f"{_KEY}.file", str(error)) from None
-    node_of: NodeOf = (lambda cell: cell) if nodes is None else matcher(nodes)
-    table = logs.emane_table(text, source) if logs.is_emane(text) else None
-    table = table or logs.tossim_table(text, source, node_of)
-    table = table or matrices.bare_table(text, source, nodes, node_of)
-    if table is None:
-        node_of = node_of if nodes is not None else matcher(matrix_names(text, source))
-        table = read_table(text, source, section.values, node_of)
-    return table, f"sha256 of its text {hashlib.sha256(text.encode()).hexdigest()[:16]}"
-
-
-def _most_exact(groups: dict[tuple[int, ...], list[Value]], channel: int) -> list[Value]:
-    fewest = min((len(channels) for channels in groups if channel in channels), default=0)
-    fitting = (c for c in groups if len(c) == fewest and (channel in c or not c))
-    return [value for channels in fitting for value in groups[channels]]
-
-
-def _mean_gain(values: list[Value]) -> float:
-    return 10 ** (fmean(value.decibels for value in values) / 10) if values else 0.0
-
-
-def _remarks(
-    table: Table, readings: Readings, by_channel: ByChannel, section: MeasuredSection
-) -> Iterator[str]:
-    if not readings.gains:
-        yield "no reading is between two of the scenario's nodes"
-    if table.ignored:
-        yield f"the column {listed(table.ignored)} is not read, so readings are averaged over it"
-    if lines := sorted(readings.skipped):
-        yield f"readings that cannot be right were skipped, on line {listed(map(str, lines))}"
-    changing = table.holds_changes and any(len(row[0]) > 1 for row in by_channel.values())
-    if changing and not section.replay:
-        yield f"gains change later, but only the first are used; {_KEY}.replay follows them"
-
-
-def _replay(
-    by_channel: ByChannel, table: Table, section: MeasuredSection, duration: float, source: str
-) -> tuple[Gains, list[EventSection]]:
-    """A measured path holds its first reading from the start. A log's has none until it is set."""
-    timed = {
-        pair: sorted(
-            (seconds(v, table, source), c, v) for c, values in enumerate(row) for v in values
-        )
-        for pair, row in by_channel.items()
-        if any(row)
-    }
-    zero = 0.0 if table.holds_changes else min((own[0][0] for own in timed.values()), default=0.0)
-    if timed and not table.in_seconds:
-        check_unit(min(own[0] for own in timed.values())[2], source)
-    gains: Gains = {}
+    ends = [(names[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    gains: dict[str, dict[str, list[float]]] = {}
+    for (sender, receiver), row in zip(ends, start.tolist(), strict=True):
+        if section.replay or any(row):
+            gains.setdefault(sender, {})[receiver] = row
     events = []
-    for (sender, receiver), own in timed.items():
-        row = [0.0] * len(by_channel[sender, receiver])
-        same_times = groupby(own, lambda each: (each[0], each[1]))
-        steps = [(time, channel, [v for *_, v in same]) for (time, channel), same in same_times]
-        for _, channel, values in () if table.holds_changes else reversed(steps):
-            row[channel] = _mean_gain(values)
-        at_start = row
-        for time, changes in groupby(steps, lambda step: step[0]):
-            before, row, at = row, list(row), (time - zero) / section.replay_speed
-            for _, channel, values in changes:
-                row[channel] = _mean_gain(values)
-            if at <= 0:
-                at_start = row
-            elif at <= duration and row != before:
-                change = {"at": at, "sender": sender, "receiver": receiver, "gain": row}
-                events.append(EventSection.model_construct(None, **change))
-        gains.setdefault(sender, {})[receiver] = at_start
-    if len(events) > limits.REPLAYED_CHANGES:
-        cause = (
-            f"{len(events):,} changes in this run, above the limit of {limits.REPLAYED_CHANGES:,}"
-        )
-        raise ScenarioProblem(f"{_KEY}.replay", f"{cause}; use fewer nodes or less of the file")
-    return gains, sorted(events, key=lambda event: event.at)
+    for (time, index), same in groupby(sorted(changes), lambda change: change[:2]):
+        for *_, channel, value in same:
+            start[index, channel] = value
+        (sender, receiver), row = ends[index], start[index].tolist()
+        change = {"at": time, "sender": sender, "receiver": receiver, "gain": row}
+        events.append(EventSection.model_construct(None, **change))
+        _check_changes(len(events))
+    if not gains:
+        table.note("no reading is between two of the scenario's nodes")
+    origin = f"{table.path.name}, {file.digest}: {table.description()}, with {len(paths):,} "
+    origin += f"readings of {file.quantity} on {sum(map(len, gains.values())):,} paths"
+    origin += "" if first_channel is None else f", from channel {first_channel}"
+    origin += f", with {len(events):,} changes" if section.replay else ""
+    resolved = {"measured": None, "gains": gains, "origin": origin}
+    medium, nodes = scenario.channel.model_copy(update=resolved), _with_noise(scenario, file)
+    update = {"channel": medium, "nodes": nodes, "events": [*scenario.events, *events]}
+    return scenario.model_copy(update=update).with_notes([*table.notes])
 
 
-def _with_noise(
-    scenario: Scenario, table: Table, node_of: NodeOf, source: str, remarks: list[str]
-) -> dict[str, NodeSection]:
+def _times(file: GainFile) -> Floats:
+    """A log's own, or from a trace's first. All are 0 where readings are to be averaged."""
+    table = file.table
+    if not (file.is_log or file.section.replay) or not len(table.lines):
+        return np.zeros(len(table.lines))
+    times = table.times()
+    table.refuse(np.isnan(times), "replay needs a column datetime or time_s, with a time in it")
+    if file.is_log:
+        return times
+    if (30_000 <= times.min() < 80_000 or times.min() > 1e11) and not table.headings["time"].unit:
+        cause = "the time may be a spreadsheet's count of days, or in milliseconds since 1970"
+        remedy = "write times as 2031-05-04 09:00:00, or name the unit, as in time_s"
+        raise table.refusal(int(times.argmin()), f"{cause}; {remedy}")
+    return np.asarray(times - times.min())
+
+
+def _check_changes(count: float) -> None:
+    if count > limits.REPLAYED_CHANGES:
+        cause = f"more changes in this run than the limit of {limits.REPLAYED_CHANGES:,}"
+        raise ScenarioProblem(f"{KEY}.replay", f"{cause}; use fewer nodes or less of the file")
+
+
+def _with_noise(scenario: Scenario, file: GainFile) -> dict[str, NodeSection]:
     """The file's noise floors serve where the scenario gives none."""
-    nodes = dict(scenario.nodes)
-    if table.noise_dbm and scenario.channel.noise is not None:
-        remarks.append("the noise floors are not used, since channel.noise is given")
-        return nodes
-    for name, (line, cell) in table.noise_dbm.items():
-        if (node := node_of(name)) and nodes[node].noise is None:
-            try:
-                nodes[node] = nodes[node].model_copy(
-                    update={"noise": 10 ** (decibels(cell) / 10 - 3)}
-                )
-            except ValueError as error:
-                raise BadInput(f"{source}, line {line}: {error}") from None
+    nodes, node_of = dict(scenario.nodes), matcher(scenario.nodes)
+    for name, level_dbm in file.noise_dbm.items():
+        if scenario.channel.noise is not None:
+            file.table.note("the noise floors are not used, since channel.noise is given")
+        elif (node := node_of(name)) and nodes[node].noise is None:
+            nodes[node] = nodes[node].model_copy(update={"noise": 10 ** (level_dbm / 10 - 3)})
     return nodes
-
-
-def _check_names(scenario: Scenario, names: set[str], node_of: NodeOf, source: str) -> None:
-    found = set(map(node_of, names))
-    for link in scenario.links.values():
-        for node in link.sender, link.receiver:
-            if node not in found:
-                cause = f"{source} never mentions {node!r}; {suggestion(node, sorted(names))}"
-                raise ScenarioProblem(("nodes", node), cause)
-
-
-def _wanted_channels(numbers: set[int], count: int, section: MeasuredSection, source: str) -> range:
-    if section.first_channel and not numbers:
-        raise ScenarioProblem(f"{_KEY}.first_channel", f"{source} has no column of channels")
-    first = min(numbers, default=0) if section.first_channel is None else section.first_channel
-    wanted = range(first, first + count)
-    if numbers and not numbers.issuperset(wanted):
-        missing = next(number for number in wanted if number not in numbers)
-        cause = f"{source} has no channel {missing}, only {', '.join(map(str, sorted(numbers)))}"
-        raise ScenarioProblem(f"{_KEY}.first_channel", cause)
-    return wanted

@@ -80,6 +80,7 @@ class Scenario(Section):
     algorithm: SerializeAsAny[AlgorithmSettings] = setting(..., "The algorithm and its settings.")
     events: list[EventSection] = setting([], "Timed changes.")
     notes: list[str] | None = setting(None, "Remarks for the summary; filled in for files read.")
+    sources: list[str] | None = setting(None, "How tables were read; filled in for files read.")
 
     _families: dict[str, Algorithm] = PrivateAttr()
     _had_sizes: bool = PrivateAttr(False)

@@ -11,6 +11,7 @@ from sdrbed_core.phy.room import modem_fits, usual_room
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.arrival_tables import read_arrivals
 from sdrbed_core.scenario.document import Key
+from sdrbed_core.scenario.formats.names import located
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.flows import ArrivalsSection, BitRate, FlowSection, is_ip
@@ -29,7 +30,7 @@ def with_traffic(scenario: Scenario, folder: Path | None) -> Scenario:
         if isinstance(flow.rate, BitRate):
             flows[name] = flow.model_copy(update={"rate": _in_packets(flow, flow.rate)})
         elif flow.arrivals and flow.model == "table":
-            table = _with_rows(flow.arrivals, name, scenario.duration, folder)
+            table, scenario = _with_rows(flow.arrivals, name, scenario, folder)
             flows[name] = flow.model_copy(update={"arrivals": table})
             if (rows := rows + len(table.times or ())) > limits.ALL_ARRIVALS:
                 cause = (
@@ -155,19 +156,19 @@ def _in_packets(flow: FlowSection, bits_per_second: float) -> float:
 
 
 def _with_rows(
-    table: ArrivalsSection, flow: str, duration: float, folder: Path | None
-) -> ArrivalsSection:
-    times, sizes = table.times or [], table.sizes
+    table: ArrivalsSection, flow: str, scenario: Scenario, folder: Path | None
+) -> tuple[ArrivalsSection, Scenario]:
+    """The scenario gains a record of how a file was read."""
+    times, sizes, duration = table.times or [], table.sizes, scenario.duration
     if table.file is not None:
         place = "flows", flow, "arrivals", "file"
         if folder is None:
             raise ScenarioProblem(place, "files cannot be read here; give times")
-        path = folder / table.file
         try:
-            path = path if path.exists() else folder / table.file.replace("\\", "/")
-            times, sizes = read_arrivals(path, duration)
-        except (BadInput, OSError) as error:
+            times, sizes, read = read_arrivals(located(folder, table.file), duration)
+        except BadInput as error:
             raise ScenarioProblem(place, str(error)) from None
+        scenario = read.recorded_in(scenario, f"The arrivals of {flow}")
     rows = sorted((r for r, time in enumerate(times) if time < duration), key=times.__getitem__)
     update = {"times": [times[row] for row in rows], "sizes": sizes and [sizes[r] for r in rows]}
-    return table.model_copy(update=update | {"file": None})
+    return table.model_copy(update=update | {"file": None}), scenario

@@ -40,6 +40,7 @@ def world_notes(scenario: Scenario, radio: str) -> Iterator[str]:
     if radio == "usrp":
         return
     if scenario.channel.path_loss is not None:
+        yield from _shared_starts(scenario)
         yield from _impossible_gains(scenario)
     fading = scenario.channel.fading
     if fading and fading.doppler and fading.doppler * scenario.radio.frame_time > _FAST_FADING:
@@ -131,6 +132,16 @@ def _check_interferers(scenario: Scenario) -> None:
             raise ScenarioProblem((*place, "on_time"), cause)
 
 
+def _shared_starts(scenario: Scenario) -> Iterator[str]:
+    first: dict[tuple[float, ...], str] = {}
+    for name, place in zip(scenario.nodes, scenario.positions().tolist(), strict=True):
+        other = first.setdefault(spot(place), name)
+        if other != name and {name, other} & scenario.tracks.keys():
+            apart = f"{scenario.nearest_m:g} m apart until they part"
+            yield f"Nodes {other} and {name} start at the same place, and count as {apart}."
+            return
+
+
 def _impossible_gains(scenario: Scenario) -> Iterator[str]:
     """Shadowing is left out, since it is no slip of the user's."""
     channel, places, names = scenario.channel, scenario.positions(), list(scenario.nodes)
@@ -140,6 +151,8 @@ def _impossible_gains(scenario: Scenario) -> Iterator[str]:
     for first in range(0, len(names), _ROWS_AT_ONCE):
         rows = places[first : first + _ROWS_AT_ONCE]
         gains = path_gains(unshadowed, scenario.seed, rows, places[first:], nearest=1e-9)
+        if scenario.tracks:  # a shared start has its own note
+            gains[(rows[:, None] == places[first:]).all(axis=2)] = 0.0
         np.fill_diagonal(gains, 0.0)
         if gains.max() > 1 + 1e-9:
             one, other = (first + int(at) for at in np.unravel_index(gains.argmax(), gains.shape))

@@ -1,7 +1,6 @@
 """The samples of an outside interferer: noise that fills its channels, or a recording."""
 
 from bisect import bisect_right
-from fractions import Fraction
 
 import numpy as np
 
@@ -23,7 +22,10 @@ class OutsideSignal:
         self._noise = Noise(band, levels, array_stream(scenario.seed, "outside", interferer.name))
         self._recording = None
         if interferer.section.recording is not None:
-            self._recording = _resampled(*read_recording(scenario, interferer.name), band)
+            from scipy.signal import resample_poly
+
+            narrow = read_recording(scenario, interferer.name)
+            self._recording = resample_poly(narrow, band.bins, 1, padtype="wrap")
 
     def add_to(self, block: Samples, start: int) -> None:
         """`block` is indexed [node, sample]."""
@@ -41,12 +43,3 @@ class OutsideSignal:
             carriers = np.exp(2j * np.pi * np.outer(centres, positions % bins)).sum(axis=0)
             signal[:] = self._recording.take(positions, mode="wrap") * carriers
         block += np.outer(np.sqrt(self._interferer.received_w).astype(np.float32), signal * on)
-
-
-def _resampled(samples: Samples, rate: float, band: Band) -> Samples:
-    """What lies beyond the simulated band is filtered out."""
-    from scipy.signal import resample_poly
-
-    ratio = Fraction(band.sample_rate / rate).limit_denominator(2000) or Fraction(1, 2000)
-    resampled = resample_poly(samples, ratio.numerator, ratio.denominator, padtype="wrap")
-    return np.asarray(resampled, np.complex64)

@@ -60,7 +60,11 @@ FORMATS = {
     "TOSSIM": ("# made up\n\n" + rows("gain\t{}\t{}\t{}") + "noise 1 -98 4.0\n", {}, 0),
     "bare TOSSIM": (rows("{} {} {}"), {}, 0),
     "TOSSIM by numpy": (rows("gain {}.00e+00 {}.00e+00 {}"), {}, 0),
-    "EMANE": (rows("0.0  nem:{} pathLoss nem:{},{} # x").replace(",-", ","), {}, 0),
+    "EMANE": (
+        "0  nem:1 pathLoss nem:2,60,62 nem:5,85.5,86 # x\n0 nem:5 pathloss nem:2,71,70",
+        {},
+        0,
+    ),
     "bare matrix": ("Site A\n0;-60;-85,5\n-62;0;-70\n-86;-71;0\n", {}, 0),
     "savetxt": (saved(lambda file: np.savetxt(file, 10 ** (MATRIX / 10))), {"values": "gain"}, 0),
     "npy": (gzip.compress(saved(lambda f: np.save(f, -MATRIX))), {"values": "path_loss_db"}, 0),
@@ -91,14 +95,14 @@ def test_an_error_code_is_refused_with_its_line_or_skipped_with_a_note(load, cod
         load(table, DBM)
     scenario = load(table, DBM | {"invalid": "skip"})
     assert gains_db(scenario) == pytest.approx([-92])
-    assert "skipped, on line 4" in scenario_notes(scenario, "packet")[0]
+    assert "skipped, on line 4" in scenario.notes[-1]
 
 
 def test_what_is_left_unread_is_noted_and_tossims_noise_serves(load):
     banded = load("from,to,gain_db,band\n1,2,-60,2.4 GHz\n1,2,-90,5 GHz\n", {})
     assert "the column band is not read" in banded.notes[0]
     log = load("0 nem:1 pathloss nem:2,60\n5 nem:1 pathloss nem:2,90\n", {})
-    assert (gains_db(log), "replay follows them" in log.notes[0]) == ([-60], True)
+    assert (gains_db(log), "replay follows them" in log.notes[-1]) == ([-60], True)
     floors = "gain 1 2 -60\n" + "".join(f"noise {node} -9{node} 4\n" for node in NODES)
     noise_w = load(floors, {}, channel={}).noise_w()[:, 0]
     assert 10 * np.log10(noise_w) + 30 == pytest.approx([-91, -92, -95])
@@ -139,7 +143,7 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
         (saved(lambda f: savemat(f, {"a": MATRIX, "b": MATRIX})), {}, "holds a, b; name the"),
         (pickle.dumps(MATRIX), {}, "not a text file"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(1, 256)), {}, "not a text file"),
-        (b"from,to,gain_db\n\x81\x8d,2,-60\n", {}, "line 2: in an unknown encoding"),
+        (b"from,to,gain_db\n\x81\x8d,2,-60\n", {}, "save it as UTF-8"),
         ("gain 1 2 -60\ngain 1 5\n", {}, "line 2: expected gain FROM TO dB"),
         ("gian 1 2 -60\ngain 1 5 -70\n", {}, "line 1: expected gain FROM TO dB"),
         ("0,-60,-70\n-60,0,#DIV/0!\n-70,-70,0\n", {}, "line 2: '#DIV/0!' is not a number"),
@@ -149,12 +153,23 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
         ("time_s;from;to;gain_db\n1.250;1;2;-60,5\n", REPLAY, "line 2: '1.250' is ambiguous"),
         ("name;x;y\n1;0;0\n2;20,25;0\n5;1.200;0\n", None, "line 4: '1.200' .* write 1200"),
         ("name,x,y\n1,0,0\n2,9,0\n5,0,9\nTotal,9,9\n", None, "line 5: 'Total' looks like"),
+        (b"\xd4\xc3\xb2\xa1\x02\x00", {}, "packet capture; convert it with `tshark"),
+        ('<?xml version="1.0"?>\n<fcd-export>', None, "traceExporter.py"),
+        ("0.0 10.5 20.5 8.0 30.5 40.5\n", None, "bm NSFile"),
+        ("name,t,lat,lon\n1,0,48,9\n2,0,48.1,9\n5,0,48,9.1\n1,5,0,0", None, "line 5: 0,0 .* fix"),
+        ("name,t,x,y\n1,0,0,0\n2,0,1,0\n5,2e9,2,0\n5,3e9,9,0", None, "line 4: .* after the run"),
+        ("name,t,x,y,z\n1,0,0,0,9\n2,0,1,0,9\n5,0,2,0,9\n5,1,3,0,", None, "line 5: the height"),
+        ("name;x;y\n1;0;0\n2;20;0\n5;1.200;0\n", None, "line 4: '1.200' is ambiguous"),
+        ("name,x,x (ft),y,X [m]\n", None, "could each be x"),
+        ("0 nem:1 pathlossex nem:2,2400000000:95", {}, "channel.frequency: is required"),
+        ("a,b,c\n1,2,-60\n2,1,-61\n", {}, "neither a header"),
+        ("from,to,gain_db\n1,2," + "-6," * 700_000, {}, "line 2: a line is longer than the limit"),
         ("0 nem:1 pathloss nem:2\n", {}, "line 1: expected nem:ID,dB"),
         ("from,to,gain_db\n1,2,-60\n", {"replay": True}, "replay needs a column"),
         ("name,x,y\n1,0,0\n2,5,0\n", None, "no position for '5'"),
         ("name,x,y\n1,0,0\n2,5,0\n5,9,0\n1,3,3\n", None, "line 5: '1' is somewhere else in line 2"),
         ("name,lat,lon\n1,500,0\n2,5,0\n5,9,0\n", None, "line 2: this is no latitude"),
-        ("name,x (miles),y\n1,0,0\n", None, "the unit of 'x \\(miles\\)'"),
+        ("name,x (miles),y\n1,0,0\n", None, "'x \\(miles\\)', 'miles' is not a unit"),
         ('$node_(1) set X_ 0\n$ns_ at 1 "$node_(1) setdest 5 5"', None, "line 2: expected setdest"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
@@ -180,10 +195,58 @@ def test_a_file_gives_each_node_once_and_no_others(load):
 
 
 def test_a_compressed_matrix_is_held_to_the_limit_on_size(load, monkeypatch):
-    monkeypatch.setattr(limits, "TABLE_BYTES", 2**20)
+    monkeypatch.setattr(limits, "TABLE_ROWS", 900_000)
     large = saved(lambda file: savemat(file, {"m": np.zeros((999, 999))}, do_compression=True))
-    with pytest.raises(sdrbed.BadInput, match="over the limit"):
+    with pytest.raises(sdrbed.BadInput, match="than the limit of 900,000"):
         load(large, {})
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Name,X [km],Y (meters),Elevation (ft)", "1.2505,2,10"),
+        ("id,pos_x,pos_y,Height AGL (m),z_vel", '"1,250.5",2,3.048,7'),
+        ("Node;x_mm;y in cm;Antenna height", "1.250.500;200;3,0480"),
+        ("node\tx\ty\tele", "1.250,5\t200 cm\t3,048"),
+        ("# name x (m) y (m) altitude (m AGL)", "1250.5 2 3.048"),
+    ],
+)
+def test_a_heading_is_a_name_and_a_unit(load, header, row):
+    mark = next(mark for mark in ";\t, " if mark in header)
+    scenario = load(f"{header}\n1{mark}{row}\n", nodes={"1": {}, "2": {"position": [0, 0, 0]}})
+    assert scenario.positions()[0] == pytest.approx([1250.5, 2, 3.048])
+    assert scenario.notes is None and "as height" in scenario.sources[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("X,Y,name\n9.2,48.1,1\n9.25,48.13,2\n9.3,48.1,5\n", "look like degrees"),
+        ("name,x,y,Höhe (m)\n1,0,0,1\n2,5,0,1\n5,9,0,1\n", "the column Höhe (m) is not read"),
+        ("name,x,y,lat,lon\n1,0,0,48,9\n2,0,0,48.1,9\n5,0,0,48.1,9\n", "so 5 went 1 m up"),
+        ("name,t,x,y\n1,0,0,0\n2,0,0,0\n2,5,9,9\n5,0,3,3\n", "1 and 2 start at the same place"),
+        ("name,t,x,y\n1,0,0,0\n2,50,4,0\n2,55,9,9\n5,0,3,3\n", "starts at 50 s, after the run"),
+    ],
+)
+def test_what_may_be_a_slip_in_positions_is_noted(load, content, words):
+    notes = scenario_notes(load(content), "packet")
+    assert any(words in note for note in notes)
+    assert any("more arrives" in note for note in notes) == ("degrees" in words)
+
+
+def test_emanes_later_lines_and_losses_by_frequency(load):
+    log = """0 nem:1 pathloss nem:2,50,55
+-Inf nem:1 pathloss nem:2,200
+0 nem:2 pathloss nem:1,70
+2 nem:1 pathlossex nem:2,2400000000:95:96,5800000000:120
+4 nem:1 pathloss nem:2,80
+"""
+    channel = {"noise": "1 pW", "count": 2, "frequency": "2.4 GHz"}
+    scenario = load(log, REPLAY, channel=channel)
+    assert gains_db(scenario) == gains_db(scenario, 1, 0) == pytest.approx([-70, -70])
+    changes = [[e.at, *10 * np.log10(e.gain)] for e in scenario.events if e.sender == "2"]
+    assert changes == pytest.approx(np.array([[2, -70, -96], [4, -80, -96]]))
+    assert any("no channel is centred" in note for note in scenario.notes)
 
 
 def test_positions_come_from_tables_and_lists(load):

@@ -48,7 +48,8 @@ def test_names_stay_as_typed(load):
 @pytest.mark.parametrize(
     "content",
     [
-        *(TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-32", "cp1252")),
+        *(f"# In €\n{TEXT}".encode(code) for code in ("utf-8", "utf-8-sig", "cp1252")),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
         TEXT.replace("è", "e\u0300", 1),

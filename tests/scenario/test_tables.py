@@ -42,7 +42,7 @@ def gains_db(tmp_path):
     "content",
     [
         PAIRS,
-        *(PAIRS.encode(code) for code in ("utf-8-sig", "utf-16", "cp1252", "mac_roman", "cp850")),
+        *(PAIRS.encode(code) for code in ("utf-8-sig", "utf-16", "utf-32", "cp1252")),
         PAIRS.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
         PAIRS.replace(",", "\t").replace("-", "−"),
         "sep=;\n" + PAIRS.replace(",", ";"),
@@ -53,14 +53,16 @@ def gains_db(tmp_path):
         "from,to,gain_db\nMalmö,7,-70\n7,Malmö,-75\n",
         "from,to,path_loss_db\nMalmö,7,70\n7,Malmö,75\n",
         MATRIX,
-        "7,Malmö,gain_db\n-70,,Malmö\n,-75,7\n",
+        ",gain_db,7,Malmö\n,Malmö,-70\n,7,,-75\n",
         '"Malmö","7"\n"Malmö",NA,-60\n"7",-65,NA\n',
         "x,Malmö,7\nx,,-1,-1\nMalmö,-1,,-60\n7,-1,-65,\n",
         "gain,Malmö,7\nMalmö,,-70\n7,-75,\n",
         "Attenuation between the rooms\n,Malmö,7\nMalmö,inf,70\n7,75,inf\n",
         "From,Monday,To,Friday\n" + PAIRS + "Taken in rooms 1, 2, 3, 4\n",
         'from,to,gain_db,note\nMalmö,7,-70,"door\nopen, then shut"\n7,Malmö,-75,\n',
-        *(PAIRS.encode(code) for code in ("utf-32-le", "utf-32-be")),
+        PAIRS + PAIRS.partition("\n")[0] + "\nTotal,,-186\n",
+        "# Sender  Receiver  Path loss (dB)\n".replace("Path loss", "PathLoss")
+        + "Malmö 7 70 # at noon\n7\tMalmö 75\n",
         "Path loss (dB)\nfrom\\to;7;Malmö;x\nMalmö;70,0;0;1\nx;1;1;0\n7;0;75;1\n",
     ],
     ids=lambda content: "",
@@ -69,11 +71,10 @@ def test_the_way_it_was_saved_changes_nothing(gains_db, content):
     assert gains_db(content) == [[-70], [-75]]
 
 
-@pytest.mark.parametrize(
-    ("name", "page"), [("Київ", "cp1251"), ("крыша", "cp866"), ("Łódź", "cp852")]
-)
-def test_the_code_page_is_the_one_that_shows_the_nodes(gains_db, name, page):
-    assert gains_db(PAIRS.replace("Malmö", name).encode(page), sender=name) == [[-70], [-75]]
+@pytest.mark.parametrize("name", ["€", "ÅÄÖ", "São João", "a °C"])
+@pytest.mark.parametrize("code", ["utf-8", "cp1252"])
+def test_a_few_letters_do_not_mislead_the_decoder(gains_db, name, code):
+    assert gains_db(PAIRS.replace("Malmö", name).encode(code), sender=name) == [[-70], [-75]]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,11 @@ def test_k7_means_are_in_decibels_and_by_channel(gains_db):
         (PAIRS, {"file": "absent.csv"}, r"absent.csv: No such file"),
         (K7, {"first_channel": 13}, r"no channel 13, only 11, 12"),
         (",Malmö,7\nMalmö,,60\n7,65,\n", {}, r"does not say what it holds"),
-        (PAIRS.encode() + b"\xff", {}, r"line 6: not valid utf-8"),
+        (PAIRS.encode("cp850"), {}, r"never mentions 'Malmö'; did you mean 'Malm”'"),
+        (PAIRS.encode("utf-16-le"), {}, r"not a text file .* save it as UTF-8"),
+        (PAIRS + "to,from,rssi_dbm\n7,Malmö,-50\n", {}, r"line 6: a second header"),
+        (PAIRS.replace("rssi_dbm", "RSSI (mW)"), {}, r"'RSSI \(mW\)', 'mW' is not a unit"),
+        ("from to ch gain_db\n7 Malmö 1 -75\nMalmö 7 -70\n", {}, r"line 3: a cell is missing"),
         (f"RSSI{MATRIX}\nDeviation,Malmö,7\nMalmö,,2\n", {}, r"line 6: 'Malmö' is on this edge"),
         (",Malmö,7,,Malmö,7\nMalmö,,-60,,,-70\n", {}, r"line 1: 'Malmö' is on this edge"),
         ("Channel gains\n" + MATRIX, {}, r"does not say what it holds"),
@@ -121,7 +126,7 @@ def test_k7_means_are_in_decibels_and_by_channel(gains_db):
         (PAIRS.replace("-65", "65"), {}, r"line 4: from 7 to Malmö: at 65 far more would arrive"),
         ('from,to,gain_db,note\nMalmö,7,-70,"door\n7,Malmö,-75,\n', {}, r"line 2: a quotation"),
         ("nothing here\n", {}, r"neither a header"),
-        (gzip.compress(K7.encode())[:-20], {}, r"cut short"),
+        (gzip.compress(K7.encode())[:-20], {}, r"g.csv: Compressed file ended"),
     ],
     ids=lambda value: "",
 )

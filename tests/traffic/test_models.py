@@ -72,6 +72,8 @@ def test_on_off_keeps_its_mean_rate(on, off):
         '"No.","Time","Info","Length"\n"1","0.5","a, b","60"\n2,0.5,,40\n3,2.25,,"1,500"\n',
         'time_s,bytes\n"0,500",60\n"0,500",40\n"2,250",1500\n',
         "# made by a script\ntime_s   bytes\n0.5  60\n0.5 40\n2250ms   1500",
+        "Time (ms),Length (bytes)\n500,60\n500,40\n2250,1500\n",
+        "ip.len\tTime [µs]\n60\t500000\n40\t500000\n1500\t2250000\n",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, text):
@@ -84,8 +86,27 @@ def test_tables_as_people_save_them(tmp_path, text):
 
 
 @pytest.mark.parametrize(
+    "times",
+    [
+        ("9:15:01.000000", "9:15:01.250000"),
+        ("23:59:59.9", "00:00:00.15"),
+        ("2031-05-04 23:59:59.900000000", "2031-05-05T01:00:00.15+01:00"),
+    ],
+)
+def test_a_captures_clock_counts_from_its_first_row_and_its_senders_are_noted(tmp_path, times):
+    (tmp_path / "t.csv").write_text("No.,Time,Source,Length\n1,{},a,60\n2,{},b,90".format(*times))
+    scenario = scenario_from_data(PAIR, "packet", with_flow(arrivals={"file": "t.csv"}), tmp_path)
+    assert scenario.flows["f"].arrivals.times == [0, 0.25]
+    assert "the column Source has 2 sources" in scenario.notes[0]
+    assert "'Time' as time, 'Length' as size" in scenario.sources[0]
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("Time (days),bytes\n1,2\n", "'days' is not a unit"),
+        ("time_s,Size (bits)\n1,16\n", "'bits' is not a unit"),
+        ("Time,bytes\n15:01.3,2\n", "line 2: cannot read the time"),
         ("when,bytes\n1,2\n", "no header with the column time_s"),
         ("time_s,bytes\n1,2\n2,\n", "line 3"),
         ("time_s,bytes\n-1,2\n", "line 2: a time cannot be negative"),

@@ -1,1 +1,1 @@
-"""Other tools' files of gains and positions, each told by its content."""
+"""Users' files of gains, positions and arrivals. Every format becomes a `Table`."""

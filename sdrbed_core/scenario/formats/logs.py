@@ -1,93 +1,78 @@
-"""Gains in the files of other simulators: TOSSIM's lists and EMANE's event logs."""
+"""Other simulators' files, as rows: EMANE's event logs and TOSSIM's lists."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 
-from sdrbed_core.errors import BadInput
-from sdrbed_core.scenario.formats.names import NodeOf
-from sdrbed_core.scenario.formats.tables import Reading, Table
+from sdrbed_core.scenario.formats.cells import is_number
+from sdrbed_core.scenario.formats.sheets import Sheet
+from sdrbed_core.scenario.formats.tables import Row, check_size
 
-_EMANE_EVENT = re.compile(r'^[ \t"]*(\S+)\s+nem:(\d+)\s+([a-z]+)\s+(.*?)[\s"]*$', re.IGNORECASE)
-_TOSSIM_ROW = re.compile(r'^[ \t"]*gain"?[ \t,;]+"?\d', re.IGNORECASE | re.MULTILINE)
-
-
-def words_by_line(text: str) -> Iterator[tuple[int, list[str]]]:
-    """Without comments. A comma separates only on a line in which nothing else does."""
-    for line, row in enumerate(text.split("\n"), 1):
-        row = (
-            unicodedata.normalize("NFKC", row)
-            .partition("#")[0]
-            .replace('"', "")
-            .strip()
-            .strip(",;|")
-            .strip()
-        )
-        apart = r"[\s;|]+" if re.search(r"[^,][\s;|]", row) else r"[\s,]+"
-        if row:
-            yield line, re.split(apart, row)
-
-
-def emane_events(text: str, source: str, kind: str) -> Iterator[tuple[int, float, str, list[str]]]:
-    """The line, time, node and arguments of each event of one kind."""
-    for line, row in enumerate(text.split("\n"), 1):
-        event = _EMANE_EVENT.match(row.partition("#")[0])
-        if event is None and kind in row.partition("#")[0].casefold():
-            raise BadInput(f"{source}, line {line}: expected TIME nem:ID {kind} ...")
-        if event and event[3].casefold() == kind:
-            try:
-                time = max(float(event[1].replace(",", ".")), 0.0)  # -Inf is before the start
-            except ValueError:
-                raise BadInput(f"{source}, line {line}: {event[1]!r} is not a time") from None
-            yield line, time, event[2], re.sub(r"\s*,\s*", ",", event[4]).split()
+_EVENT = re.compile(r"(\S+)\s+nem:(\d+)\s+([a-z]+)\s+(.*)")
+_BEFORE_ALL = "-1e300"
 
 
 def is_emane(text: str) -> bool:
-    return re.search(r"^[^#\n]*\snem:\d+\s", text, re.IGNORECASE | re.MULTILINE) is not None
+    return re.search(r"(?im)^[^#\n]*\snem:\d+\s", text[:1_000_000]) is not None
 
 
-def emane_table(text: str, source: str) -> Table:
-    """One loss serves both directions, unless the other is given for the same time."""
-    stated: dict[tuple[float, str, str], Reading] = {}
-    implied: dict[tuple[float, str, str], Reading] = {}
-    for line, time, node, targets in emane_events(text, source, "pathloss"):
+def _events(sheet: Sheet, kind: str) -> Iterator[tuple[int, str, str, str, list[str]]]:
+    """The line, time, node, kind and arguments of the events whose kinds begin so."""
+    check_size(sheet.text.count("nem:"), sheet.path)
+    for line, row in sheet.lines():
+        if kind in (row := row.strip().strip('"').casefold()):
+            if not (event := _EVENT.fullmatch(row)):
+                raise sheet.refusal(line, f"expected TIME nem:ID {kind} ...")
+            time = _BEFORE_ALL if event[1] == "-inf" else repr(sheet.number(event[1], line))
+            if event[3].startswith(kind):
+                yield line, time, event[2], event[3], re.sub(r"\s?,\s*", ",", event[4]).split()
+
+
+def locations(sheet: Sheet) -> Iterator[Row]:
+    """The name, time, latitude, longitude and height."""
+    for line, time, node, _, words in _events(sheet, "location"):
+        parts = words[1].split(",") if len(words) > 1 and words[0] == "gps" else []
+        if len(parts) < 3 or any(map(is_number, parts[3:])):
+            raise sheet.refusal(line, "expected location gps LAT,LON,ALT")
+        yield line, [node, "0" if time.startswith("-") else time, *parts[:3]]
+
+
+def losses(sheet: Sheet) -> Iterator[Row]:
+    """From, to, loss, frequency (0 for any) and time. Each sets both directions."""
+    for line, time, node, kind, targets in _events(sheet, "pathloss"):
         for target in targets:
-            parts = re.fullmatch(r"nem:(\d+),([^,]+)(?:,([^,]+))?,*", target, re.IGNORECASE)
-            if parts is None:
-                raise BadInput(
-                    f"{source}, line {line}: expected nem:ID,dB or nem:ID,dB,dB: {target}"
-                )
-            other, there, back = parts.groups()
-            stated[time, node, other] = Reading(line, node, other, None, there, repr(time))
-            reverse = Reading(line, other, node, None, back or there, repr(time))
-            (stated if back else implied)[time, other, node] = reverse
-    if not stated:
-        raise BadInput(f"{source}: this event log has no pathloss; is it meant for positions?")
-    readings = [reading for _, reading in sorted((implied | stated).items())]
-    return Table("path_loss_db", iter(readings), kind="an EMANE event log", holds_changes=True)
+            other, *entries = target.rstrip(",").split(",")
+            by_frequency = kind == "pathlossex"
+            losses = [entry.split(":") for entry in entries] if by_frequency else [["0", *entries]]
+            if not re.fullmatch(r"nem:\d+", other) or {*map(len, losses)} - {2, 3}:
+                form = "HZ:dB[:back],..." if by_frequency else "dB[,back]"
+                raise sheet.refusal(line, f"expected nem:ID,{form}, not {target}")
+            for frequency, *both in losses:
+                frequency = repr(sheet.number(frequency, line))
+                yield line, (node, other[4:], both[0], frequency, time)
+                yield line, (other[4:], node, both[-1], frequency, time)
 
 
-def tossim_table(text: str, source: str, node_of: NodeOf) -> Table | None:
-    """Rows are `gain FROM TO dB` and `noise NODE dBm spread`, or else just `FROM TO dB`."""
-    labelled = _TOSSIM_ROW.search(text) is not None
-    readings, noise_dbm = list[Reading](), {}
-    for line, words in words_by_line(text):
-        label = words[0].casefold() if labelled else None
-        if label == "noise" and len(words) in (3, 4):
-            noise_dbm[words[1]] = line, words[2]
-        elif label == "gain" and len(words) == 4:
-            readings.append(Reading(line, words[1], words[2], None, words[3]))
-        elif not labelled and len(words) == 3 and words[0].isdigit() and words[1].isdigit():
-            readings.append(Reading(line, words[0], words[1], None, words[2]))
-        elif not labelled and len(readings) < 2:
-            return None
-        elif readings or label in ("gain", "noise") or re.fullmatch(r"-[\d.,]+", words[-1]):
-            form = "gain FROM TO dB, or noise NODE dBm spread" if labelled else "FROM TO dB"
-            raise BadInput(f"{source}, line {line}: expected {form}")
-    if not labelled:
-        ours = [each for each in readings if node_of(each.sender) and node_of(each.receiver)]
-        # Three rows of three numbers can also be a matrix, whose first row begins with a 0.
-        if not ours or (len(readings) == 3 and readings[0].sender == "0" and len(ours) < 3):
-            return None
-    quantity = "gain_db" if labelled else None
-    return Table(quantity, iter(readings), kind="a TOSSIM file", noise_dbm=noise_dbm)
+def is_tossim(sheet: Sheet) -> bool:
+    """A matrix's corner may say gain too, but its top row is alone in that, and has no minus."""
+    rows = [_words(cells) for _, cells in sheet.head]
+    own = [row for row in rows if row[0] in ("gain", "noise") and any(map(is_number, row[1:2]))]
+    return len(own) > 1 or any(len(row) == 4 and not row[3].isalnum() for row in own)
+
+
+def tossim_gains(sheet: Sheet, noise_dbm: dict[str, float]) -> Iterator[Row]:
+    """From, to and gain. The rows of noise go into `noise_dbm`."""
+    begun = False
+    for line, cells in sheet.rows():
+        label, *words = _words(cells)
+        if label == "noise" and len(words) in (2, 3) and -400 < sheet.number(words[1], line) < 0:
+            noise_dbm[words[0]] = sheet.number(words[1], line)
+        elif label == "gain" and len(words) == 3:
+            begun = True
+            yield line, (*words, "")
+        elif begun or label == "noise" or (len(words) > 1 and all(map(is_number, words))):
+            raise sheet.refusal(line, "expected gain FROM TO dB, or noise NODE dBm spread")
+
+
+def _words(cells: list[str]) -> list[str]:
+    first, *others = filter(None, cells)
+    return [first.casefold(), *others]

@@ -1,9 +1,10 @@
 """Matches the names in a file to a scenario's nodes, and finds the file."""
 
+import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -14,12 +15,7 @@ NodeOf = Callable[[str], str | None]
 
 
 def located(folder: Path, written: str) -> Path:
-    path = folder / written
-    return path if path.exists() or "\\" not in written else folder / written.replace("\\", "/")
-
-
-def column_name(cell: str) -> str:
-    return re.sub(r"[\W_]+", "_", cell.casefold()).strip("_")
+    return folder / (written if os.path.lexists(folder / written) else written.replace("\\", "/"))
 
 
 def loose(name: str) -> str:
@@ -28,10 +24,10 @@ def loose(name: str) -> str:
     if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d\d?", name):  # as numpy's savetxt writes a whole number
         name = f"{Decimal(name):f}"
     number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
-    return number[1] if number else " ".join(name.casefold().split())
+    return number[1] if number else " ".join(name.casefold().split()).rstrip(".")
 
 
-def distinct(names: Collection[str], source: str) -> list[str]:
+def distinct(names: Iterable[str], source: Path) -> list[str]:
     """A file's names as nodes. Two spellings of one would split its readings between two."""
     first: dict[str, str] = {}
     for name in (unicodedata.normalize("NFC", name) for name in names):

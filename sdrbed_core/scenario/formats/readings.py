@@ -1,249 +1,181 @@
-"""From a table's cells to gains in decibels, without those that cannot be right."""
+"""From a file's rows to nodes, channels and gains, without the readings that cannot be right."""
 
-import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Collection
-from datetime import datetime, timezone
-from functools import lru_cache
-from statistics import median
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sdrbed_core.config import units
+from sdrbed_core.config.settings import listed, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
-from sdrbed_core.scenario.formats.names import NodeOf
-from sdrbed_core.scenario.formats.tables import (
-    NO_READING,
-    QUANTITIES,
-    Reading,
-    Table,
-    refuse_thousands,
-)
-from sdrbed_core.scenario.sections.channel import MeasuredSection
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.formats.cells import is_number
+from sdrbed_core.scenario.formats.gains import KEY, GainFile
+from sdrbed_core.scenario.formats.names import matcher
+from sdrbed_core.scenario.formats.tables import Integers
+from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.sections.channel import ChannelSection
 
 _LARGEST_DB = 400
 _FAR_FROM_ZERO_DB = 20
 _FAR_FROM_OTHERS_DB = 60
 _ERROR_CODES = (127, 128, 253, 254, 255)
 _CODE_FROM_OTHERS_DB = 25
-_MOST_CHANNELS = 4096
-_OTHER_TIMES = {
-    (30_000, 80_000): "a spreadsheet's count of days",
-    (1e11, math.inf): "in milliseconds or less since 1970",
-}
-_KEY = "channel.measured"
-
-Pair = tuple[str, str]
 
 
-class Value(NamedTuple):
-    line: int
-    decibels: float
-    """As written; in `Readings.gains`, as a gain."""
-    time: str | None
-    tx_power_dbm: str | None
+def node_pairs(file: GainFile, scenario: Scenario) -> Integers:
+    """By row: the sender's index × the number of nodes + the receiver's, or -1 for others."""
+    table, node_of, index = file.table, matcher(scenario.nodes), scenario.node_indices()
+    names, codes = table.labels("from", "to")
+    found = set(map(node_of, names))
+    absent = [node for node in scenario.nodes if node not in found]
+    linked = {end for link in scenario.links.values() for end in (link.sender, link.receiver)}
+    for node in filter(linked.__contains__, absent):
+        cause = f"never mentions {node!r}; {suggestion(node, sorted(filter(None, names)))}"
+        raise ScenarioProblem(("nodes", node), f"{table.path} {cause}")
+    if absent:
+        table.note(f"no row names {listed(absent)}, so it gives no gain to or from there")
+    ends = np.array([index.get(node_of(n) or "", -1 if n else -2) for n in names], int)[codes]
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    if (unnamed := (low == -2) & (high != -1)).any():
+        given = np.array(list(map(is_number, table.cells("reading"))))
+        table.refuse(unnamed & given, "a reading needs both from and to")
+    return np.where((low >= 0) & (low != high), ends[0] * len(index) + ends[1], -1)
 
 
-class Readings:
-    """Those between the scenario's nodes. `gains` is by pair, then by the channels of a row."""
+def channel_ranks(
+    file: GainFile, medium: ChannelSection, pairs: Integers
+) -> tuple[Integers, Integers, int | None]:
+    """Ranks by [channel, group], each row's group, and the file's number for channel 0.
 
-    def __init__(
-        self, table: Table, source: str, section: MeasuredSection, node_of: NodeOf
-    ) -> None:
-        self.names: set[str] = set()
-        self.channels: set[int] = set()
-        self.skipped: list[int] = []
-        self.notes: list[str] = []
-        self.gains: dict[Pair, dict[tuple[int, ...], list[Value]]] = {}
-        self._table, self._source, self._section = table, source, section
-        self._written: defaultdict[Pair, defaultdict[tuple[int, ...], list[Value]]]
-        self._written = defaultdict(lambda: defaultdict(list))
-        for reading in table.readings:
-            self.names.update((reading.sender, reading.receiver))
-            self.channels.update(_channels(reading.channel) or ())
-            if reading.value.casefold() not in NO_READING:
-                self._add(reading, node_of(reading.sender), node_of(reading.receiver))
-
-    def convert(self, links: Collection[frozenset[str]]) -> str:
-        """Fills `gains`, and returns what the file holds."""
-        every = [v for pair in self._written.values() for part in pair.values() for v in part]
-        numbers = [value.decibels for value in every]
-        quantity = self._quantity(numbers)
-        if quantity == "path_loss_db" and numbers and max(numbers) <= 0 > min(numbers):
-            raise BadInput(f"{self._source}: every path loss is negative; are these gain_db?")
-        to_gain = self._gain_reader(quantity, every)
-        if every and median(map(to_gain, every)) > _FAR_FROM_ZERO_DB:
-            cause = f"as {quantity}, far more arrives than was sent"
-            raise BadInput(
-                f"{self._source}: {cause}; is a minus missing, or are these path_loss_db?"
-            )
-        # Loggers write 0 for a node that was not heard. A link's own gain may really be 0 dB.
-        lone_zero = min(map(abs, filter(None, numbers)), default=0) > _FAR_FROM_ZERO_DB
-        typical = median(numbers or [0.0])
-        for pair, by_channels in self._written.items():
-            no_zero = lone_zero and (quantity == "rssi_dbm" or frozenset(pair) not in links)
-            for channels, values in by_channels.items():
-                # Of two readings that disagree, the one nearer to the file's others is believed.
-                middle = median([*(v.decibels for v in values), *[typical] * (len(values) == 2)])
-                for value in values:
-                    gain = to_gain(value)
-                    if fault := self._fault(value.decibels, gain, middle, no_zero, quantity):
-                        self._reject(value.line, f"from {pair[0]} to {pair[1]}: {fault}")
-                    else:
-                        kept = self.gains.setdefault(pair, {}).setdefault(channels, [])
-                        kept.append(value._replace(decibels=gain))
-        return quantity
-
-    def _add(self, reading: Reading, sender: str | None, receiver: str | None) -> None:
-        place = f"{self._source}, line {reading.line}"
-        if (sender and not reading.receiver) or (receiver and not reading.sender):
-            raise BadInput(f"{place}: a reading needs both from and to")
-        if not (sender and receiver) or sender == receiver:
-            return
-        channels = _channels(reading.channel)
-        if channels is None:
-            raise BadInput(f"{place}: the channel {reading.channel!r} is not a whole number")
-        try:
-            number = (_linear if self._section.values == "gain" else decibels)(reading.value)
-        except ValueError as error:
-            self._reject(reading.line, str(error))
-            return
-        if number > -math.inf:
-            value = Value(reading.line, number, reading.time, reading.tx_power_dbm)
-            self._written[sender, receiver][channels].append(value)
-
-    def _reject(self, line: int, cause: str) -> None:
-        if self._section.invalid == "refuse":
-            remedy = f"{_KEY}.invalid: skip passes over such readings"
-            raise BadInput(f"{self._source}, line {line}: {cause}; {remedy}")
-        self.skipped.append(line)
-
-    def _fault(
-        self, number: float, gain: float, middle: float, no_zero: bool, quantity: str
-    ) -> str | None:
-        if gain > _FAR_FROM_ZERO_DB:
-            return f"at {number:g} far more would arrive than was sent"
-        if quantity == "gain" or self._table.holds_changes:
-            return None
-        if number == 0 and no_zero:
-            return "a reading of 0 would be by far the strongest (for no path, leave it empty)"
-        limit = _CODE_FROM_OTHERS_DB if abs(number) in _ERROR_CODES else _FAR_FROM_OTHERS_DB
-        if abs(number - middle) > limit and not (
-            self._section.replay and limit > _CODE_FROM_OTHERS_DB
-        ):
-            return f"{number:g} is far from the other readings, at {middle:g}, like an error code"
-        return None
-
-    def _quantity(self, numbers: list[float]) -> str:
-        table, section = self._table, self._section
-        # A matrix whose corner only says gain may be linear.
-        linear = (table.quantity, table.kind, section.values) == ("gain_db", "a matrix", "gain")
-        if table.quantity and section.values not in (None, table.quantity) and not linear:
-            cause = f"{self._source} says that it holds {table.quantity}"
-            raise ScenarioProblem(f"{_KEY}.values", cause)
-        if stated := section.values or table.quantity:
-            return stated
-        if all(number <= 0 for number in numbers):
-            guess = "gain_db" if section.tx_power is None else "rssi_dbm"
-            if table.mentioned == {"rssi_dbm"}:
-                return "rssi_dbm"
-            if table.mentioned <= {guess}:
-                return guess
-        elif table.mentioned == {"path_loss_db"}:
-            return "path_loss_db"
-        cause = f"{self._source} does not say what it holds; set this to one of "
-        raise ScenarioProblem(f"{_KEY}.values", cause + ", ".join(QUANTITIES))
-
-    def _gain_reader(self, quantity: str, values: list[Value]) -> Callable[[Value], float]:
-        if quantity != "rssi_dbm":
-            sign = -1 if quantity == "path_loss_db" else 1
-            return lambda value: sign * value.decibels
-        given = self._section.tx_power and units.decibels(self._section.tx_power) + 30
-        sent_dbm: dict[str | None, float] = {}
-        for cell, line in {value.tx_power_dbm: value.line for value in values}.items():
-            try:
-                written = decibels(cell) if cell else None
-            except ValueError as error:
-                if given is None:
-                    raise BadInput(
-                        f"{self._source}, line {line}: the power sent: {error}"
-                    ) from None
-                written = math.inf
-            if given is not None and written is not None and abs(given - written) > 0.01:
-                self.notes.append(f"its power sent is {cell}, but tx_power, {given:g} dBm, is used")
-            power = written if given is None else given
-            if power is None:
-                cause = f"is required, since {self._source} holds received powers"
-                raise ScenarioProblem(f"{_KEY}.tx_power", cause)
-            sent_dbm[cell] = power
-        return lambda value: value.decibels - sent_dbm[value.tx_power_dbm]
+    The fewer channels a reading is for, the lower and better its rank. 0 means that it has none.
+    """
+    table, first = file.table, file.section.first_channel
+    labels, (groups,) = table.labels("channel")
+    parsed = [_at_frequency(file, n, medium) if file.is_log else _channels(n) for n in labels]
+    unreadable = np.array([each is None for each in parsed], bool)[groups] & (pairs >= 0)
+    table.refuse(unreadable, lambda row: f"the channel {labels[groups[row]]!r} is not a number")
+    numbers = set() if file.is_log else {number for each in parsed for number in each or ()}
+    if first and not numbers:
+        raise ScenarioProblem(f"{KEY}.first_channel", f"{table.path} has no column of channels")
+    first = min(numbers, default=0) if first is None else first
+    ranks = np.zeros((medium.count, len(labels)), int)
+    for number, own in enumerate(ranks, first):
+        if numbers and number not in numbers:
+            cause = f"has no channel {number}, only {', '.join(map(str, sorted(numbers)[:64]))}"
+            raise ScenarioProblem(f"{KEY}.first_channel", f"{table.path} {cause}")
+        own[:] = [len(each) * (number in each) if each else limits.CHANNELS + 1 for each in parsed]
+    return ranks, groups, first if numbers else None
 
 
-@lru_cache(maxsize=4096)
-def _channels(cell: str | None) -> tuple[int, ...] | None:
+def _channels(cell: str) -> Sequence[int] | None:
     """From 11, [11;12] or 11-26. Empty for a reading that has none, and None if unreadable."""
-    text = (cell or "").strip("[] ")
-    if single := re.fullmatch(r"(\d{1,9})(?:[.,]0+)?", text):
-        return (int(single[1]),)
-    if span := re.fullmatch(r"(\d{1,9}) ?[-–] ?(\d{1,9})", text):
-        numbers = range(int(span[1]), int(span[2]) + 1)
-        return tuple(numbers) if 0 < len(numbers) <= _MOST_CHANNELS else None
-    apart = r"[;, ]+" if (cell or "").startswith("[") else r"; *"
-    parts = re.split(apart, text) if text else []
-    readable = all(re.fullmatch(r"\d{1,9}", part) for part in parts)
-    return tuple(sorted(set(map(int, parts)))) if readable else None
+    text = cell.strip("[] ")
+    if span := re.fullmatch(r"(\d{1,9})(?:[.,]0+| ?[-–] ?(\d{1,9}))?", text):
+        numbers = range(int(span[1]), int(span[2] or span[1]) + 1)
+        return numbers if 0 < len(numbers) <= limits.CHANNELS else None
+    parts = re.split(r"[;, ]+" if cell.startswith("[") else r"; *", text) if text else []
+    readable = len(parts) <= limits.CHANNELS and all(re.fullmatch(r"\d{1,9}", p) for p in parts)
+    return sorted(set(map(int, parts))) if readable else None
 
 
-def decibels(cell: str) -> float:
-    text = re.sub(r"^\((.*)\)$", r"-\1", cell.lstrip("'"))  # accounting's minus
-    number, unit = units.split_quantity(text, may_be_thousands=False)
-    if unit.casefold() not in ("", "db", "dbm") or abs(number) > _LARGEST_DB:
-        raise ValueError(f"{cell!r} is not a reading in decibels")
-    return float(number)
+def _at_frequency(file: GainFile, cell: str, medium: ChannelSection) -> Sequence[int] | None:
+    """As in EMANE, a loss holds at its very frequency, and one at 0 Hz at any."""
+    if not (hertz := float(cell)):
+        return ()
+    if medium.frequency is None:
+        cause = f"is required, since {file.table.path} gives losses by frequency"
+        raise ScenarioProblem("channel.frequency", cause)
+    lowest = medium.frequency - medium.count // 2 * medium.bandwidth
+    found = [c for c in range(medium.count) if abs(lowest + c * medium.bandwidth - hertz) < 1]
+    if not found:
+        file.table.note("losses at frequencies on which no channel is centred are not used")
+    return found or [-1]
 
 
-def _linear(cell: str) -> float:
-    number, unit = units.split_quantity(cell.lstrip("'"), may_be_thousands=False)
-    if unit or number < 0:
-        raise ValueError(f"{cell!r} is not a linear gain")
-    return units.decibels(float(number)) if float(number) else -math.inf
+def runs(*keys: NDArray[Any]) -> tuple[Integers, Integers]:
+    """Where each run of equal keys starts, and its length. No key is negative."""
+    starts = np.flatnonzero(np.any([np.diff(key, prepend=-1) != 0 for key in keys], axis=0))
+    return starts, np.diff(starts, append=len(keys[0]))
 
 
-def check_unit(first: Value, source: str) -> None:
-    """For the earliest time in a column without a unit, which is taken for seconds."""
-    try:
-        number = units.TIME.read(first.time)
-    except ValueError:
-        return
-    for (least, most), kind in _OTHER_TIMES.items():
-        if least <= number < most:
-            raise BadInput(
-                f"{source}, line {first.line}: the time {first.time} may be {kind}; "
-                "write times as 2031-05-04 09:00:00, or as seconds in a column time_s"
+def gains_db(file: GainFile, scenario: Scenario, pairs: Integers, groups: Integers) -> Floats:
+    """By row, and NaN where there is no reading or a skipped one."""
+    table, section, quantity = file.table, file.section, file.quantity
+    skipped: list[int] | None = [] if section.invalid == "skip" else None
+    remedy = f"; {KEY}.invalid: skip passes over such readings"
+    written = table.numbers("reading", skipped, remedy)
+    if not len(given := written[~np.isnan(written)]):
+        return written
+    if quantity == "gain":
+        gains = 10 * np.log10(np.where(written > 0, written, np.nan))
+        faults = {"{0:g} is not a linear gain": written < 0}
+    else:
+        gains = -written if quantity == "path_loss_db" else written - _sent_dbm(file)
+        faults = {}
+        if file.is_guessed and given.max() > 0:
+            cause = (
+                "does not say what it holds; set this to rssi_dbm, gain_db, path_loss_db or gain"
             )
-
-
-def seconds(value: Value, table: Table, source: str) -> float:
-    """From a number of seconds, or an ISO date and time."""
-    if not value.time:
-        raise BadInput(f"{source}, line {value.line}: replay needs a column datetime or time_s")
-    if table.decimal_commas:
-        refuse_thousands(value.time, f"{source}, line {value.line}")
-    try:
-        return units.TIME.read(value.time)
-    except ValueError:
-        found = re.fullmatch(
-            r"(\d{4}-\d\d-\d\d)[T _](\d\d)[:.](\d\d)[:.](\d\d)([.,]\d+)?(.*)", value.time
+            raise ScenarioProblem(f"{KEY}.values", f"{table.path} {cause}")
+        if quantity == "path_loss_db" and given.max() <= 0 > given.min():
+            raise BadInput(f"{table.path}: every path loss is negative; are these gain_db?")
+    if (gains > _FAR_FROM_ZERO_DB).sum() > len(given) / 2:
+        cause = f"as {quantity}, far more arrives than was sent; is a minus missing"
+        raise BadInput(f"{table.path}: {cause}, or are these path_loss_db?")
+    faults["at {0:g} far more would arrive than was sent"] = gains > _FAR_FROM_ZERO_DB
+    middles = written
+    if quantity != "gain" and not file.is_log:
+        # Loggers write 0 for a node that was not heard. A link's own gain may really be 0 dB.
+        zeros = (written == 0) & given.any() & (abs(given[given != 0]) > _FAR_FROM_ZERO_DB).all()
+        index, links = scenario.node_indices(), scenario.links.values()
+        ends = [(index[k.sender], index[k.receiver]) for k in links if quantity != "rssi_dbm"]
+        own = [a * len(index) + b for pair in ends for a, b in (pair, pair[::-1])]
+        zeros[zeros] = ~np.isin(pairs[zeros], own)
+        faults["a reading of 0 would be by far the strongest (for no path, leave it empty)"] = zeros
+        faults["{0:g} is not a reading in decibels"] = abs(written) > _LARGEST_DB
+        middles = _medians(written, pairs * limits.TABLE_NAMES + groups)
+        far = abs(written - middles) > (_LARGEST_DB if section.replay else _FAR_FROM_OTHERS_DB)
+        far |= np.isin(abs(written), _ERROR_CODES) & (abs(written - middles) > _CODE_FROM_OTHERS_DB)
+        faults["{0:g} is far from the other readings, at {1:g}, like an error code"] = far
+    bad, names = np.any([*faults.values()], axis=0), list(scenario.nodes)
+    for row in np.flatnonzero(bad)[:1] if skipped is None else ():
+        cause = next(text for text in faults if faults[text][row]).format(
+            written[row], middles[row]
         )
-    try:
-        if found:
-            day, hour, minute, second, fraction, zone = found.groups("")
-            time = datetime.fromisoformat(
-                f"{day}T{hour}:{minute}:{second}{zone.replace('Z', '+00:00')}"
-            )
-            whole = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()
-            return whole + float(fraction.replace(",", ".") or 0)
-    except ValueError:
-        pass
-    cause = f"{value.time!r} is neither seconds nor a time such as 2031-05-04 09:00:00"
-    raise BadInput(f"{source}, line {value.line}: {cause}")
+        sender, receiver = divmod(pairs[row], len(names))
+        raise table.refusal(row, f"from {names[sender]} to {names[receiver]}: {cause}{remedy}")
+    if lines := listed(map(str, sorted({*(skipped or ()), *table.lines[bad].tolist()}))):
+        table.note(f"readings that cannot be right were skipped, on line {lines}")
+    return np.where(bad, np.nan, gains)
+
+
+def _medians(values: Floats, keys: Integers) -> Floats:
+    """For each value, that of all with its key."""
+    order = np.lexsort((values, keys))
+    order = order[~np.isnan(values[order])]
+    (starts, counts), middles = runs(keys[order]), values.copy()
+    low, high = (values[order[starts + (counts - odd) // 2]] for odd in (1, 0))
+    # Of two readings that disagree, the one nearer to the file's others is believed.
+    of_two = np.clip(np.nanmedian(values), low, high)
+    middles[order] = np.repeat(np.where(counts == 2, of_two, (low + high) / 2), counts)
+    return middles
+
+
+def _sent_dbm(file: GainFile) -> Floats | float:
+    table, given_w = file.table, file.section.tx_power
+    if file.quantity != "rssi_dbm":
+        return 0.0
+    written = np.array([file.power_dbm])
+    if "power" in table.headings:
+        written = table.numbers("power", [] if given_w else None)
+    if given_w is None and np.isnan(written).any():
+        cause = f"is required, since {table.path} holds received powers"
+        raise ScenarioProblem(f"{KEY}.tx_power", cause)
+    sent = written if given_w is None else units.decibels(given_w) + 30
+    for other in written[abs(written - sent) > 0.01][:1]:
+        table.note(f"its power sent is {other:g} dBm, but tx_power, {sent:g} dBm, is used")
+    return sent
