@@ -13,6 +13,7 @@ from sdrbed_algorithms.relay.agents.responses import within
 from sdrbed_algorithms.relay.theory.bound import BranchAndBound, capacity_bounds
 from sdrbed_algorithms.relay.theory.problem import Assignments, Problem
 from sdrbed_core.plugins.theory import SolveOptions
+from tests.support import relay_theorem
 from tests.support.relay import (
     BANDWIDTH,
     BUDGET_W,
@@ -166,3 +167,11 @@ def test_the_quick_theory_repeats_and_declines_a_huge_network():
     assert solve(scenario, QUICK) == solve(scenario, QUICK)
     theory = solve(build(scattered(1, links=900, relays=50, channels=4)), QUICK)
     assert theory["optimum"] is None and "too large" in theory["notes"][0]
+
+
+@pytest.mark.parametrize(("spacing", "applies"), [(150, False), (10_000, True)])
+def test_the_papers_theorem_1_holds_but_only_speaks_of_distant_links(spacing, applies):
+    random = np.random.default_rng(1)
+    for gains in [relay_theorem.draw(random, spacing) for _ in range(3)]:
+        assert relay_theorem.premises(gains, random)[1] == applies
+        assert relay_theorem.converges(gains, random)
