@@ -64,7 +64,8 @@ def _second_derivative(gains, powers, link, one, other):
 def premises(gains, random):
     """Whether Lemma 2 and (21) hold: as printed, and with the true smallest eigenvalue for (22)."""
     full = np.full((LINKS, 2, CHANNELS), BUDGET_W)
-    weakest = np.array([np.minimum(a, b).min() for a, b, _ in (_per_watt(gains, full, k) for k in range(LINKS))])  # fmt: skip
+    paths = [_per_watt(gains, full, link) for link in range(LINKS)]
+    weakest = np.array([np.minimum(a, b).min() for a, b, _ in paths])
     least_w = (_LEAST_SINR / weakest)[:, None, None]
     if (CHANNELS * least_w >= BUDGET_W).any():
         return False, False
