@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 _INFO_FILE = "submission.json"
 _QUEUE = ".queue"
 _TURNS_FILE = ".turns.json"
+_TRAFFIC = pcapng.FILE_NAME, ".sigmf-data", ".sigmf-meta"
+"""Recorded samples can be decoded into datagrams."""
 _PART_BYTES = 1 << 20
 _ROOM_BYTES = 64 << 20
 
@@ -170,7 +172,7 @@ class Archive:
             if path.is_file() and not path.is_symlink() and not path.name.endswith("-shm")
         }
         if not info or operator not in (None, info.owner):
-            sizes.pop(pcapng.FILE_NAME, None)
+            return {path: size for path, size in sizes.items() if not path.endswith(_TRAFFIC)}
         return sizes
 
     def part(self, name: str, path: str, offset: int, operator: str | None) -> bytes:

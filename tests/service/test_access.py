@@ -121,6 +121,7 @@ def test_only_its_owner_gets_a_runs_ip_traffic(keyed, tmp_path):
     keyed.outcome(run, tmp_path / "ada")
     assert b"mine" in (tmp_path / "ada/ip.pcapng").read_bytes()
     assert (keyed.runs / run / "ip.pcapng").stat().st_mode & 0o077 == 0
+    (keyed.runs / run / "a.sigmf-data").write_bytes(b"mine")
     with as_bob(keyed) as bob:
         bob.fetch(run, tmp_path / "bob")
         with pytest.raises(BadInput, match="has no file"):
