@@ -21,6 +21,7 @@ from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.plugins.digests import IN_MEMORY, Digests, plugin_digests
 from sdrbed_core.plugins.fingerprint import Fingerprint
+from sdrbed_core.system.scratch import memory_file
 
 _VARIABLE = "SDRBED_PARENT_ALGORITHMS"
 _MODULE_PREFIX = "sdrbed_plugin_"
@@ -112,8 +113,7 @@ def _place(algorithm: Algorithm, stack: ExitStack) -> tuple[str, str]:
         data = pickle.dumps((sys.path, code.digest, code.modules, cloudpickle.dumps(algorithm)))
     except Exception as error:  # it matters only if a child asks for this one
         return "error", f"{algorithm.name} cannot be copied to another process: {error}"
-    memory = stack.enter_context(os.fdopen(os.memfd_create("algorithm"), "wb", buffering=0))
-    memory.write(data)
+    memory = stack.enter_context(memory_file(data))
     return "pickle", f"/proc/{os.getpid()}/fd/{memory.fileno()}"
 
 
