@@ -3,8 +3,8 @@
 import time
 from collections import deque
 
+from node_daemon.clocks.beacon_receiver import BeaconReceiver
 from node_daemon.clocks.estimates import ClockEstimates, Heard, Window
-from node_daemon.clocks.listener import Listener
 from node_daemon.clocks.reports import Equipment, Opening, Sent
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.beacon_plan import OPENING_NOTICE_S, BeaconPlan
@@ -24,11 +24,11 @@ class OpeningRounds:
         node: NodeSetup,
         plan: BeaconPlan,
         equipment: Equipment,
-        listener: Listener,
+        receiver: BeaconReceiver,
         simulated: bool,
         now: float,
     ) -> None:
-        self._index, self._plan, self._listener = node.index, plan, listener
+        self._index, self._plan, self._receiver = node.index, plan, receiver
         self._simulated = simulated
         self._own = Opening(equipment, node.max_power_w, [], [])
         self._estimates = ClockEstimates(node.network, -plan.lead, plan.uncertainty)
@@ -45,7 +45,7 @@ class OpeningRounds:
                     self._due.append(Sent(round_, turn, 0.0))
                 # A device hears its own leakage, which shows its filters' delay.
                 if sender != node.index or not simulated:
-                    listener.book(sender, round_, Window(turn, plan.opening_reach, 0.0, 0.0))
+                    receiver.book(sender, round_, Window(turn, plan.opening_reach, 0.0, 0.0))
 
     def next_beacon(self, now: float) -> Sent | None:
         due = self._due
@@ -58,7 +58,7 @@ class OpeningRounds:
         """Now and then, once the turns are searched. Searching sooner could delay a beacon."""
         if now < self._report_at:
             return None
-        recorded, began = self._listener.recorded, time.monotonic()
+        recorded, began = self._receiver.recorded, time.monotonic()
         while recorded and not self._searched and now < self._plan.searched_by:
             if not self._simulated and time.monotonic() > began + _SEARCHING_S:
                 return None
@@ -68,7 +68,7 @@ class OpeningRounds:
         return self._own
 
     def _search(self) -> None:
-        recording, estimates = self._listener.recorded.popleft(), self._estimates
+        recording, estimates = self._receiver.recorded.popleft(), self._estimates
         attempt = recording.round - self._plan.opening_rounds[0]
         if recording.sender not in self._found and attempt not in _WIDE_ATTEMPTS:
             return
@@ -76,7 +76,7 @@ class OpeningRounds:
         sent = Sent(recording.round, turn, 0.0)
         estimates.advance(turn)
         window = estimates.window(recording.sender, self._index, turn, sent)
-        if sighting := self._listener.search(recording, window):
+        if sighting := self._receiver.search(recording, window):
             self._found.add(recording.sender)
             self._own.sightings.append(sighting)
             estimates.take([Heard(turn, self._index, sent, sighting)])

@@ -4,7 +4,7 @@ Positions count samples at `band.sample_rate` from the run's time zero, and are 
 it. Samples are complex64 in root watts at the antenna: a burst's mean squared magnitude is its
 power. A front end scales to and from its converters, leaving room for `phy.band.CREST_FACTOR`.
 
-Its clock and carrier are the device's own. Where nodes must agree on them, a `Timekeeper` follows.
+Its clock and carrier are the device's own. Where nodes must agree, a `Synchroniser` follows.
 """
 
 from collections import Counter

@@ -38,7 +38,7 @@ from sdrbed_core.wire.curve import Context
 from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
 
 if TYPE_CHECKING:
-    from node_daemon.clocks.keeper import Timekeeper
+    from node_daemon.clocks.synchroniser import Synchroniser
 
 _POLL_S = 0.05
 _BLOCKS_TO_A_GREETING = 16
@@ -59,8 +59,8 @@ class RadioSession:
         self._capture: Capture | None = None
         self._tap: Tap | None = None
         self._station: StreamStation | None = None
-        self._keeper_class: type[Timekeeper] | None = None
-        self._keeper: Timekeeper | None = None
+        self._sync_class: type[Synchroniser] | None = None
+        self._sync: Synchroniser | None = None
         self._received = 0
         self._expected: int | None = None
         """The position in the band at which the next block should start."""
@@ -91,9 +91,11 @@ class RadioSession:
         opened.callback(self._chain.phy.close)
         opened.callback(front_end.mute)
         if node.network.free_clocks if front_end.simulated else node.network.common_time:
-            from node_daemon.clocks.keeper import Timekeeper  # a third of a worker's imports
+            from node_daemon.clocks.synchroniser import (
+                Synchroniser,
+            )  # a third of a worker's imports
 
-            self._keeper_class = Timekeeper
+            self._sync_class = Synchroniser
         turnaround = max(front_end.turnaround, minimum_turnaround(node.network))
         return Prepared(
             self._prices.endpoint, turnaround, front_end.clock_uncertainty, front_end.notes
@@ -114,10 +116,10 @@ class RadioSession:
         if simulated:
             self._prices.await_greetings(host.stopping)
         self._front_end.start(start.time, start.turnaround, self._counts)
-        if self._keeper_class is not None:
+        if self._sync_class is not None:
             front_end, key = self._front_end, None if simulated else self._deployment.run
             facts = front_end.band, start.clock_uncertainty, front_end.equipment()
-            self._keeper = self._keeper_class(self._node, *facts, self._counts, key)
+            self._sync = self._sync_class(self._node, *facts, self._counts, key)
         blocks = 0
         while not (host.stopping() or (self._station and self._station.finished)):
             if moved := host.moved_peers():
@@ -152,7 +154,7 @@ class RadioSession:
         return AirFrontEnd(context, self._node, self._deployment.air, keys, air_key)
 
     def _step(self, block: Block, host: Host) -> None:
-        round_, prices, station, keeper = block.round, self._prices, self._station, self._keeper
+        round_, prices, station, sync = block.round, self._prices, self._station, self._sync
         if round_:
             batches = prices.of_round(round_.number - 1, round_.publishers)
         else:
@@ -161,10 +163,10 @@ class RadioSession:
             self._capture.write(block)
         if self._tap is not None:
             self._tap.write(block)
-        if keeper is not None:
-            block = self._keep_time(keeper, block, batches, host)
+        if sync is not None:
+            block = self._keep_time(sync, block, batches, host)
         if station is None:
-            if keeper is None or keeper.in_step:
+            if sync is None or sync.in_step:
                 station = self._station = self._lead_in(block, host)
         else:
             for batch in batches:
@@ -179,26 +181,26 @@ class RadioSession:
             bursts, station.bursts = station.bursts, []
             messages, acknowledgements = station.wire.take()
         clocks: list[ClockReport] = []
-        if keeper is not None:
-            bursts, clocks = keeper.outgoing(bursts)
+        if sync is not None:
+            bursts, clocks = sync.outgoing(bursts)
         told = prices.publish(round_.number if round_ else 0, messages, acknowledgements, clocks)
         end = None
         if round_:
             network = self._node.network
             instant = bool(messages and network.slots and not network.control_delay)
-            shift = (station or keeper).shift() * self._front_end.band.bins if keeper else 0
+            shift = (station or sync).shift() * self._front_end.band.bins if sync else 0
             end = RoundEnd(told, instant, shift)
         self._front_end.send(self._allowed(bursts, block.start + len(block.samples), host), end)
 
     def _keep_time(
-        self, keeper: "Timekeeper", block: Block, batches: list[Batch], host: Host
+        self, sync: "Synchroniser", block: Block, batches: list[Batch], host: Host
     ) -> Block:
-        block, was_in_step = keeper.hear(block), keeper.in_step
+        block, was_in_step = sync.hear(block), sync.in_step
         for batch in batches:
             for report in batch.clocks:
-                keeper.take(batch.sender, report)
-        keeper.step(host.may_transmit() and (self._station is None or self._station.on))
-        if was_in_step and not keeper.in_step:
+                sync.take(batch.sender, report)
+        sync.step(host.may_transmit() and (self._station is None or self._station.on))
+        if was_in_step and not sync.in_step:
             self._front_end.mute()
         return block
 
@@ -214,7 +216,7 @@ class RadioSession:
         self._expected = block.start + len(block.samples)
         chain.hear(samples)
         chain.catch_up()
-        nearly = -3 * turnaround_samples(network) + (self._keeper.shift() if self._keeper else 0)
+        nearly = -3 * turnaround_samples(network) + (self._sync.shift() if self._sync else 0)
         if chain.position < max(self._lead_in_start + LEAD_IN_SAMPLES, nearly):
             return None
         simulated, mute = self._front_end.simulated, self._front_end.mute
@@ -227,7 +229,7 @@ class RadioSession:
             host.report,
             mute,
             self._capture,
-            self._keeper,
+            self._sync,
         )
         station = (SlottedStation if network.slots else UnslottedStation)(self._node, around)
         station.attach(self._ip)

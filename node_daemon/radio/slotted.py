@@ -84,7 +84,7 @@ class SlottedStation(StreamStation):
             self.chain.catch_up()
             if ahead:
                 self._meter.pilots_are_in(self._slot, start)
-            beacon_slot = self.keeper is not None and self.keeper.plan.takes_silence(self._slot)
+            beacon_slot = self.sync is not None and self.sync.plan.takes_silence(self._slot)
             self._meter.data_is_in(start, not beacon_slot)
             self._heard_data = self.network.full_duplex or self._slot not in self._sending_in
             self._heard_tones = self.network.full_duplex or self._slot not in self._tones_in
@@ -103,7 +103,7 @@ class SlottedStation(StreamStation):
         shift = self.shift()
         self._slot += 1
         self._start = self.own_position(self._timing.start(self._slot))
-        if self.keeper and (not self.keeper.in_step or shift - self.shift() > 2 * SLACK_SYMBOLS):
+        if self.sync and (not self.sync.in_step or shift - self.shift() > 2 * SLACK_SYMBOLS):
             # Also after a step back, which may lead to samples that are no longer kept.
             end = max(self._start + self._timing.decode, self.chain.position)
             self.chain.disregard(self._start, end)
@@ -257,8 +257,8 @@ class SlottedStation(StreamStation):
             return None
         self._place_in_slot(frame, self._slot)
         self.annotate(frame, self._start + self._timing.data, reception.length)
-        if self.keeper is not None and not math.isnan(reception.delay):
+        if self.sync is not None and not math.isnan(reception.delay):
             bandwidth = self.network.bandwidth
             offset_hz = reception.carrier_offset * bandwidth / 2
-            self.keeper.note_arrival(reception.delay / bandwidth, offset_hz)
+            self.sync.note_arrival(reception.delay / bandwidth, offset_hz)
         return frame

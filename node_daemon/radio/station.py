@@ -22,7 +22,7 @@ from sdrbed_core.phy.timing import PULSE_SYMBOLS
 from sdrbed_core.plugins.algorithm import Algorithm
 
 if TYPE_CHECKING:
-    from node_daemon.clocks.keeper import Timekeeper
+    from node_daemon.clocks.synchroniser import Synchroniser
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Surroundings:
     report: Callable[[Sample], None]
     mute: Callable[[], None]
     capture: Capture | None
-    keeper: "Timekeeper | None" = None
+    sync: "Synchroniser | None" = None
     """Given where the node's own clock, which the chain's positions follow, is not the run's."""
 
 
@@ -46,7 +46,7 @@ class StreamStation(Station):
 
     def __init__(self, node: NodeSetup, around: Surroundings) -> None:
         network, self.chain = node.network, around.chain
-        self.keeper, self._bandwidth = around.keeper, network.bandwidth
+        self.sync, self._bandwidth = around.sync, network.bandwidth
         now = min(max(0.0, self.run_time(self.chain.position)), network.duration)
         super().__init__(node, Clock(now), around.algorithm, around.settings)
         self.around = around
@@ -71,12 +71,12 @@ class StreamStation(Station):
         self.counts.update(self.around.counts)
         self.around.counts.clear()
         sample = super().sample(final)
-        sample.clock = self.keeper.sample() if self.keeper else None
+        sample.clock = self.sync.sample() if self.sync else None
         return sample
 
     def shift(self) -> int:
         """By how much the chain's positions are now ahead of the run's."""
-        return self.keeper.shift() if self.keeper else 0
+        return self.sync.shift() if self.sync else 0
 
     def listen(self, links: Iterable[Link]) -> None:
         self.listened = list(links)
@@ -89,10 +89,10 @@ class StreamStation(Station):
     # For the two kinds of station
 
     def own_position(self, position: int) -> int:
-        return self.keeper.own_position(position) if self.keeper else position
+        return self.sync.own_position(position) if self.sync else position
 
     def run_time(self, own_position: int) -> float:
-        return self.keeper.run_time(own_position) if self.keeper else own_position / self._bandwidth
+        return self.sync.run_time(own_position) if self.sync else own_position / self._bandwidth
 
     def run_until(self, time: float) -> None:
         while not self.finished and self._next_sample <= time:

@@ -54,9 +54,9 @@ class UnslottedStation(StreamStation):
             gap = 0.0 if self.around.simulated else BURST_GAP / self.chain.band.sample_rate
             frame.start = max(frame.start, self._pending[-1].end + gap)
         airtime = self.airtime(frame)
-        if self.keeper is not None:
+        if self.sync is not None:
             frame.start = (
-                self.keeper.plan.window_end(frame.start, frame.start + airtime) or frame.start
+                self.sync.plan.window_end(frame.start, frame.start + airtime) or frame.start
             )
         frame.end = frame.start + airtime
         self._pending.append(frame)
@@ -69,7 +69,7 @@ class UnslottedStation(StreamStation):
         self._wake(True)
 
     def reserved(self, start: float, end: float) -> bool:
-        return self.keeper is not None and self.keeper.plan.window_end(start, end) is not None
+        return self.sync is not None and self.sync.plan.window_end(start, end) is not None
 
     def busy(self, link: Link) -> bool:
         return bool(self._pending) or self._carrier[link.channel]

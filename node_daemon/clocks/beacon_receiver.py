@@ -24,7 +24,7 @@ class Recording(NamedTuple):
     """Those that were lost stay zero."""
 
 
-class Listener:
+class BeaconReceiver:
     """Works on the node's own clock and carrier."""
 
     def __init__(self, band: Band, plan: BeaconPlan, beacons: list[TimingBeacon]) -> None:

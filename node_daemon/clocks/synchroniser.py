@@ -7,7 +7,7 @@ from flowgraphs.carrier import carrier
 from flowgraphs.timing_beacon import TimingBeacon, search_cells
 from flowgraphs.transmit import Transmitter
 from node_daemon.clocks.alignment import beacon_snrs_db
-from node_daemon.clocks.listener import Listener
+from node_daemon.clocks.beacon_receiver import BeaconReceiver
 from node_daemon.clocks.opening import OpeningRounds
 from node_daemon.clocks.reports import ClockReport, Equipment, Opening, Sent, Steering, is_sound
 from node_daemon.clocks.retuning import Retuner
@@ -29,7 +29,7 @@ _PAUSE_FOR_A_CELL_S = 1e-7
 _WAIT_FOR_REPORTS_S = 15.0
 
 
-class Timekeeper:
+class Synchroniser:
     """Give it each block and the others' reports, then call `step` and `outgoing`.
 
     The stream is never resampled. A station finds the run's times in it by `own_position`.
@@ -57,7 +57,7 @@ class Timekeeper:
             TimingBeacon(band, array_stream(seed, "beacon", key or "", n)) for n in names
         ]
         self._transmitter = Transmitter(band)
-        self._listener = Listener(band, self.plan, self._beacons)
+        self._receiver = BeaconReceiver(band, self.plan, self._beacons)
         self._random = random_stream(seed, "searches", node.name)
         self._opening: OpeningRounds | None = None
         self._openings: dict[int, Opening] = {}
@@ -93,10 +93,10 @@ class Timekeeper:
         rate = self._band.sample_rate
         if self._opening is None:
             self._began = block.start / rate
-            surroundings = self._equipment, self._listener, self._simulated, self._began
+            surroundings = self._equipment, self._receiver, self._simulated, self._began
             self._opening = OpeningRounds(self._node, self.plan, *surroundings)
         self._own_time = max(self._own_time, (block.start + len(block.samples)) / rate)
-        self._listener.record(block)
+        self._receiver.record(block)
         if self._has_been_in_step and not self.in_step:
             self._tally.out_of_step_s += len(block.samples) / rate
         return self._retuner.apply(block, self._steering.carrier_hz) if self._tracker else block
@@ -196,12 +196,12 @@ class Timekeeper:
         self._next_turn = self._next_report * len(self._network.nodes)
 
     def _track(self, tracker: Tracker, sending: bool) -> None:
-        now, recorded, was_in_step = self._now, self._listener.recorded, tracker.in_step
+        now, recorded, was_in_step = self._now, self._receiver.recorded, tracker.in_step
         while recorded:
             recording = recorded.popleft()
             if recording.round < 0:
                 continue
-            if sighting := self._listener.search(recording, recording.window):
+            if sighting := self._receiver.search(recording, recording.window):
                 tracker.sighted(sighting)
                 if was_in_step and tracker.is_on_time(sighting.sender):
                     turn, steering = self.plan.turn(sighting.round, sighting.sender), self._steering
@@ -253,7 +253,7 @@ class Timekeeper:
             # Of uneven length, or every such search might be for a node that is out of range.
             pause = cells * _PAUSE_FOR_A_CELL_S * self._random.uniform(1, 3)
             self._next_wide_search = window.time + pause
-        self._listener.book(sender, round_, window)
+        self._receiver.book(sender, round_, window)
 
     def _send(self, due: Sent) -> Sent:
         """Returns it with the time of the sample on which it does start."""
