@@ -28,7 +28,11 @@ _COLUMNS = {
 
 def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | None, Table]:
     """The times before `until`, in the table's order, and their sizes if it has any."""
-    table = _table(path)
+    text, _ = as_text(read_bytes(path, limits.TABLE_BYTES), path)
+    sheet = Sheet(text, path, _COLUMNS, [{"time"}])
+    if not sheet.found:
+        raise BadInput(f"{path}: found no header with the column time_s")
+    table = sheet.table("a table", {role: role for role in _COLUMNS})
     times, sizes, sized = table.times(), table.numbers("size"), "size" in table.headings
     table.refuse(np.isnan(times), "the time is missing")
     table.refuse(times < 0, "a time cannot be negative")
@@ -50,11 +54,3 @@ def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | No
             break
     table.note_unread(r"size|len|byte|bits|octet|\bk?b\b|count|packets|date|direction")
     return times.tolist(), sizes.round().astype(int).tolist() if sized else None, table
-
-
-def _table(path: Path) -> Table:
-    text, _ = as_text(read_bytes(path, limits.TABLE_BYTES), path)
-    sheet = Sheet(text, path, _COLUMNS, lambda found: "time" in found)
-    if not sheet.found:
-        raise BadInput(f"{path}: found no header with the column time_s")
-    return sheet.table("a table", {role: role for role in _COLUMNS})

@@ -18,6 +18,7 @@ from sdrbed_core.scenario.text import as_text, read_bytes
 _EQUATOR_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 0.00669437999
 """These two are WGS 84's."""
+_RELATED = r"he?i.ht|alt|elev|agl|^z_(?!v|acc|speed)|time|date|\b(lat|lon)|\W(m|ft)\W?$"
 _UNIX_TIME_S = 1e8
 
 
@@ -42,9 +43,7 @@ class PlaceFile:
                 raise BadInput(f"{path}: must hold from 1 to {limits.CHANGES:,} positions")
         except BadInput as error:
             raise ScenarioProblem("positions.file", str(error)) from None
-        table.note_unread(
-            r"he?i.ht|alt|elev|agl|^z_(?!v|acc|speed)|time|date|\b(lat|lon)|\W(m|ft)\W?$"
-        )
+        table.note_unread(_RELATED)
 
     def names(self) -> list[str]:
         self.table.notes |= dict.fromkeys(self.text_notes)
@@ -63,7 +62,8 @@ def with_positions(scenario: Scenario, file: PlaceFile) -> Scenario:
             cause = f"{table.path} has no position for {name!r}; {suggestion(name, file.labels)}"
             raise ScenarioProblem(("nodes", name), cause)
     owners = np.array([index[name] if name else -1 for name in found])[file.codes]
-    (owners, places), times = table.keep(owners >= 0, owners, file.places), table.times()
+    owners, places = table.keep(owners >= 0, owners, file.places)
+    times, file.places = table.times(), places
     table.refuse(times < 0, "a time cannot be negative")
     level = np.isnan(places[:, 2])
     table.refuse(level & np.isin(owners, owners[~level]), "the height is missing")
@@ -105,9 +105,7 @@ def _way(
     """A node's rows, up to the first at or after the end of the run; only one if it stays."""
     elsewhere, start = (places[rows] != places[rows[0]]).any(axis=1), times[rows[0]]
     if elsewhere.any():
-        if np.isnan(times[rows]).any() or (
-            start == times[rows[-1]] > -1 and table.kind == "a table"
-        ):
+        if np.isnan(times[rows]).any() or (start == times[rows[-1]] and table.header):
             cause = f"{node!r} is somewhere else in {table.row_word} {table.lines[rows[0]]}"
             raise table.refusal(rows[elsewhere][0], f"{cause}; to move it, give each row a time_s")
         if start >= duration:

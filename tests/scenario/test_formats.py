@@ -66,6 +66,7 @@ FORMATS = {
         0,
     ),
     "bare matrix": ("Site A\n0;-60;-85,5\n-62;0;-70\n-86;-71;0\n", {}, 0),
+    "bare matrix with margins": ("Site A,,,\n,-60,-85.5,\n-62,,-70,\n-86,-71,,\n", {}, 0),
     "savetxt": (saved(lambda file: np.savetxt(file, 10 ** (MATRIX / 10))), {"values": "gain"}, 0),
     "npy": (gzip.compress(saved(lambda f: np.save(f, -MATRIX))), {"values": "path_loss_db"}, 0),
     "mat": (saved(lambda file: savemat(file, {"x": np.eye(3), "chMatrix": MATRIX})), {}, 0),
@@ -103,6 +104,8 @@ def test_what_is_left_unread_is_noted_and_tossims_noise_serves(load):
     assert "the column band is not read" in banded.notes[0]
     log = load("0 nem:1 pathloss nem:2,60\n5 nem:1 pathloss nem:2,90\n", {})
     assert (gains_db(log), "replay follows them" in log.notes[-1]) == ([-60], True)
+    misspelt = load(",1,2,5\n1,,-60,-70\n2,-60,,-70\nS,-70,-70,\n", {})
+    assert "only one edge of the matrix" in misspelt.notes[0]
     floors = "gain 1 2 -60\n" + "".join(f"noise {node} -9{node} 4\n" for node in NODES)
     noise_w = load(floors, {}, channel={}).noise_w()[:, 0]
     assert 10 * np.log10(noise_w) + 30 == pytest.approx([-91, -92, -95])
@@ -162,6 +165,8 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
         ("name;x;y\n1;0;0\n2;20;0\n5;1.200;0\n", None, "line 4: '1.200' is ambiguous"),
         ("name,x,x (ft),y,X [m]\n", None, "could each be x"),
         ("0 nem:1 pathlossex nem:2,2400000000:95", {}, "channel.frequency: is required"),
+        ("0,-60\n-60,0\n-70,-71\n", {}, "line 1: 2 cells, in 3 rows"),
+        ("gain 1 about 2 -60\ngain 2 1 -60\ngain 1 5 -70\n", {}, "line 1: expected gain"),
         ("a,b,c\n1,2,-60\n2,1,-61\n", {}, "neither a header"),
         ("from,to,gain_db\n1,2," + "-6," * 700_000, {}, "line 2: a line is longer than the limit"),
         ("0 nem:1 pathloss nem:2\n", {}, "line 1: expected nem:ID,dB"),
@@ -188,6 +193,8 @@ def test_times_that_can_only_be_seconds_are_replayed(load, column, start):
 def test_a_file_gives_each_node_once_and_no_others(load):
     table = "from,to,gain_db\n-,-,\nroof,mast,-60\nmast,roof,-61\nMeasured in May\n"
     assert list(load(table, {}, nodes=None).nodes) == ["roof", "mast"]
+    with pytest.raises(sdrbed.BadInput, match="may be names or path losses"):
+        load(",60,85\n60,,70\n85,70,\n", {"values": "path_loss_db"}, nodes=None)
     twice = [(table + "Roof,mast,-70", {}), (",Roof,b\nroof,,-60\nb,-61,\n", {})]
     for content, measured in *twice, ("name,x,y\nroof,0,0\nRoof,1,1", None):
         with pytest.raises(sdrbed.BadInput, match="'roof' and 'Roof' may be one node"):
@@ -206,7 +213,8 @@ def test_a_compressed_matrix_is_held_to_the_limit_on_size(load, monkeypatch):
     [
         ("Name,X [km],Y (meters),Elevation (ft)", "1.2505,2,10"),
         ("id,pos_x,pos_y,Height AGL (m),z_vel", '"1,250.5",2,3.048,7'),
-        ("Node;x_mm;y in cm;Antenna height", "1.250.500;200;3,0480"),
+        ("Node;x_mm;y in cm;Antenna height", "1.250.500;200;3,048"),
+        ("name,x,y (mm),z", '"1,250.5","2,000",3.048'),
         ("node\tx\ty\tele", "1.250,5\t200 cm\t3,048"),
         ("# name x (m) y (m) altitude (m AGL)", "1250.5 2 3.048"),
     ],

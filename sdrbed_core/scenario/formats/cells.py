@@ -20,6 +20,7 @@ TOTALS = {case(word) + end for word in _TOTALS for case in _CASES for end in (""
 _DATETIME = TypeAdapter(datetime, config={"defer_build": True})
 _NUMBER = re.compile(r"['(]?[-+−]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?\)?( ?dbm?)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}((?:\1\d{3})*(?:(?!\1)[.,]\d+)?)(?![\d.,eE])")
+_CLOCK = re.compile(r"(?:(\S{10})[T _])?(\d\d?)[:.](\d\d)[:.](\d\d.*?)(?: ?UTC)?")
 _NOT_A_UNIT = re.compile(r"\b(in(?= )|agl|a?msl|asl|utc)\b", re.IGNORECASE)
 
 
@@ -32,6 +33,8 @@ class Column(NamedTuple):
     """None for a column of text."""
 
 
+Columns = dict[str, Column]
+"""By role."""
 CHANNELS = Column("ch|chan|channel(no|number)? channels")
 TIMES = Column(
     "datetime time (frame|arrival|relative)?time(relative|stamp|epoch)? t|seconds", units.TIME
@@ -64,20 +67,19 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
 
 
-def decimal_marks(texts: Sequence[str]) -> str:
-    """Those of the point and the comma that stand somewhere where thousands cannot."""
-    sure = r"[{0}](?:(?!\d{{3}}(?!\d))\d|(?<=\d{{4}}.)|(?<=\b0.)|(?<=[{1}]\d{{3}}.))"
-    patterns = {mark: re.compile(sure.format(mark, other)) for mark, other in (".,", ",.")}
-    return "".join(mark for mark in ".," if any(map(patterns[mark].search, texts)))
+def number_marks(texts: Sequence[str], usual: str) -> tuple[str, str]:
+    """A table's marks for decimals and for thousands, each "" where that is in doubt."""
+    sure = r"[{0}](?:(?!\d{{3}}(?!\d))\d|(?<=\d{{4}}.)|(?<=\b0.))"
+    decimal = {m for m in ".," if any(map(re.compile(sure.format(m)).search, texts))}
+    grouping = {found[1] for found in map(re.compile(r"([.,])\d{3}[.,]\d").search, texts) if found}
+    decimal |= {".,".replace(mark, "") for mark in grouping}
+    return ("", "") if len(decimal) > 1 else ("".join(decimal) or usual, "".join(grouping))
 
 
 def number_reader(
-    dimension: units.Dimension, unit: str = "", decimal: str = "."
+    dimension: units.Dimension, unit: str, decimal: str, thousands: str
 ) -> Callable[[str], float]:
-    """NaN for an empty cell. A unit in a cell replaces the column's.
-
-    `decimal` is the table's decimal mark, or "" if that is in doubt. It decides about 1,250.
-    """
+    """NaN for an empty cell. A unit in a cell replaces the column's."""
     up, down = dimension.scale(unit).as_integer_ratio()
     may_be_large = dimension in (units.TIME, units.DISTANCE, units.SIZE)
     doubtful = re.compile(rf"[{'.,'.replace(decimal, '')}]\d{{3}}(?!\d)")
@@ -89,7 +91,8 @@ def number_reader(
             return math.nan
         if found := _GROUPED.match(text):
             mark, whole = found[1], text.replace(found[1], "")
-            if found[2] or (dimension is units.SIZE and decimal not in ("", mark)):
+            is_whole = dimension is units.SIZE and decimal not in ("", mark)
+            if found[2] or is_whole or (may_be_large and mark == thousands):
                 text = whole
             elif may_be_large and mark != decimal:
                 cause = f"is ambiguous; if the {mark!r} separates thousands, write {whole}"
@@ -114,12 +117,8 @@ def read_clock(cell: str) -> float:
     if (text := cell.strip()).casefold() in EMPTY:
         return math.nan
     with suppress(ValidationError):
-        if found := re.fullmatch(
-            r"(?:(\S{10})[T _])?(\d\d?)[:.](\d\d)[:.](\d\d.*?)(?: ?UTC)?", text
-        ):
+        if found := _CLOCK.fullmatch(text.replace("/", "-")):
             day, hour, minute, second = found.groups("1970-01-01")
-            time = _DATETIME.validate_python(
-                f"{day.replace('/', '-')} {hour:0>2}:{minute}:{second}"
-            )
+            time = _DATETIME.validate_python(f"{day} {hour:0>2}:{minute}:{second}")
             return time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()
     raise ValueError(f"cannot read the time {cell!r}; write it as 09:00:00 or 2031-05-04 09:00:00")

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from sdrbed_core.scenario.formats import logs, matrices
 from sdrbed_core.scenario.formats.cells import CHANNELS, TIMES, TOTALS, Column
 from sdrbed_core.scenario.formats.names import distinct, located, matcher
 from sdrbed_core.scenario.formats.sheets import Sheet
-from sdrbed_core.scenario.formats.tables import Table
+from sdrbed_core.scenario.formats.tables import Row, Table
 from sdrbed_core.scenario.sections.channel import MeasuredSection
 from sdrbed_core.scenario.text import as_text, read_bytes
 
@@ -23,15 +24,15 @@ _ENDS = {
     "from": Column("from(node)? src source|sender|transmitter srcmac tx"),
     "to": Column("to(node)? dst destination|receiver mac rx"),
 }
-_QUANTITIES = {
+QUANTITIES = {
     "rssi_dbm": Column("(mean)?rssi", _LEVEL),
-    "gain_db": Column("gaindb", _LEVEL),
-    "path_loss_db": Column("pathloss", _LEVEL),
+    "gain_db": Column("gaindb", units.DECIBELS),
+    "path_loss_db": Column("pathloss", units.DECIBELS),
     "gain": Column("gain", units.NUMBER),
 }
 _OPTIONAL = {"channel": CHANNELS, "time": TIMES, "power": Column("txpower", _LEVEL)}
 _MENTIONS = {
-    "rssi_dbm": r"rssi|received|rx.?power",
+    "rssi_dbm": r"rssi|received|rx.?power|^\W*dbm",
     "gain_db": r"(?<![a-z])gain",
     "path_loss_db": r"path.?loss|attenuation",
 }
@@ -47,18 +48,17 @@ class GainFile:
         self.is_log = False
         """Whether a later reading replaces an earlier one, instead of being averaged with it."""
         self.power_dbm, self.noise_dbm = np.nan, dict[str, float]()
-        columns = _ENDS | {"reading": _QUANTITIES[self.quantity], "channel": CHANNELS}
         try:
             raw = read_bytes(path, limits.TABLE_BYTES)
             if raw.startswith(matrices.BINARY):
                 rows = matrices.binary_rows(raw, path, section.variable, nodes)
-                self.table = Table(path, "a matrix", rows, columns)
+                self.table = self._table(path, "a matrix", rows)
                 self.digest = f"sha256 {hashlib.sha256(raw).hexdigest()[:16]}"
                 return
             text, notes = as_text(raw, path)
             del raw
             self.digest = f"sha256 of its text {hashlib.sha256(text.encode()).hexdigest()[:16]}"
-            self.table = self._from_text(text, path, columns)
+            self.table = self._from_text(text, path)
             if not len(self.table.lines):
                 raise BadInput(f"{path}: this is {self.table.kind}, but holds no gains")
         except BadInput as error:
@@ -73,36 +73,33 @@ class GainFile:
         names = distinct(map(labels.__getitem__, used), self.table.path)
         return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
 
-    def _from_text(self, text: str, path: Path, columns: dict[str, Column]) -> Table:
-        known = _ENDS | _QUANTITIES | _OPTIONAL
+    def _from_text(self, text: str, path: Path) -> Table:
+        known = _ENDS | QUANTITIES | _OPTIONAL
         if "srcmac" in text[:10_000].casefold():  # Mercator's frequency is a channel
             known["channel"] = Column(CHANNELS.names + " frequency")
-        sheet = Sheet(text, path, known, lambda found: found >= {*_ENDS})
+        sheet = Sheet(text, path, known, [{*_ENDS}])
         if logs.is_emane(text):
             self.is_log = True
             self._holds("path_loss_db", path)
-            return Table(path, "an EMANE event log", logs.losses(sheet), columns | {"time": TIMES})
+            return self._table(path, "an EMANE event log", logs.losses(sheet))
         if logs.is_tossim(sheet):
             self._holds("gain_db", path)
-            return Table(path, "a TOSSIM file", logs.tossim_gains(sheet, self.noise_dbm), columns)
+            return self._table(path, "a TOSSIM file", logs.tossim_gains(sheet, self.noise_dbm))
         if sheet.found:
             return self._list_of_pairs(sheet)
-        kind, title, corner, rows = matrices.text_rows(sheet, self._nodes)
-        table, wanted = Table(path, kind, rows, columns), self.section.values
-        said, hinted = (
-            [name for name in _MENTIONS if re.search(_MENTIONS[name], words, re.IGNORECASE)]
-            for words in (corner, title)
-        )
-        if len(said) == 1 and (said, wanted) != (["gain_db"], "gain"):
-            self._holds(said[0], path)
-        elif not wanted:  # a title can as well describe the set-up
-            if any("dbm" in cell.casefold() for cell in (corner, *table.cells("reading"))):
-                hinted.append("rssi_dbm")
-            if len({*said, *hinted}) > 1 or (hinted == ["gain_db"] and self.section.tx_power):
+        title, corner, rows = matrices.text_rows(sheet, self._nodes)
+        said = _mentioned(corner)
+        if not (said or self.section.values):  # a title can as well describe the set-up
+            said = _mentioned(title)
+            if len(said) > 1 or (said == ["gain_db"] and self.section.tx_power):
                 raise BadInput(f"{path} does not say what it holds; set {KEY}.values")
-            if hinted and hinted != ["gain_db"]:
-                self._holds(hinted[0], path)
-        return table
+        if len(said) == 1 and (said, self.section.values) != (["gain_db"], "gain"):
+            self._holds(said[0], path)
+        return self._table(path, "a matrix or bare list", rows)
+
+    def _table(self, path: Path, kind: str, rows: Iterable[Row]) -> Table:
+        columns = _ENDS | {"reading": QUANTITIES[self.quantity], "channel": CHANNELS}
+        return Table(path, kind, rows, columns | ({"time": TIMES} if self.is_log else {}))
 
     def _holds(self, quantity: str, path: Path) -> None:
         if self.section.values not in (None, quantity):
@@ -126,3 +123,7 @@ class GainFile:
         if power := re.search(r'"txpower"+\s*:\s*"*([-+]?\d+\.?\d*)', sheet.text[:4000]):
             self.power_dbm = float(power[1])
         return table
+
+
+def _mentioned(words: str) -> list[str]:
+    return [name for name in _MENTIONS if re.search(_MENTIONS[name], words, re.IGNORECASE)]

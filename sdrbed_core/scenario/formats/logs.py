@@ -69,7 +69,7 @@ def tossim_gains(sheet: Sheet, noise_dbm: dict[str, float]) -> Iterator[Row]:
         elif label == "gain" and len(words) == 3:
             begun = True
             yield line, (*words, "")
-        elif begun or label == "noise" or (len(words) > 1 and all(map(is_number, words))):
+        elif begun or label == "noise" or re.fullmatch(r"-[\d.,]+", [label, *words][-1]):
             raise sheet.refusal(line, "expected gain FROM TO dB, or noise NODE dBm spread")
 
 

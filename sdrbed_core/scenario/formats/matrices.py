@@ -2,8 +2,9 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
-from itertools import islice
+import re
+from collections.abc import Iterator
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ import numpy as np
 
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario.formats.cells import CHANNELS, EMPTY, is_number, match_heading
-from sdrbed_core.scenario.formats.names import loose, matcher
-from sdrbed_core.scenario.formats.sheets import TOO_WIDE, Sheet
+from sdrbed_core.scenario.formats.names import NodeOf, loose, matcher
+from sdrbed_core.scenario.formats.sheets import TOO_WIDE, Sheet, width
 from sdrbed_core.scenario.formats.tables import Row, check_size
 
 BINARY = b"\x93NUMPY", b"MATLAB "
 _COLOSSEUM = "chMatrix"
-_LEAST_LOSS_DB = 20
+_TITLE_ROWS = 50
 
 
 def binary_rows(raw: bytes, path: Path, variable: str | None, nodes: list[str]) -> Iterator[Row]:
@@ -33,9 +34,7 @@ def binary_rows(raw: bytes, path: Path, variable: str | None, nodes: list[str]) 
         cause = "its Python objects are never loaded" if "pickle" in str(error) else error
         raise BadInput(f"{path}: cannot be read as a matrix: {cause}") from None
     if not isinstance(matrix, np.ndarray) or matrix.dtype.kind not in "fiu":
-        raise BadInput(
-            f"{path}: must hold a full matrix of real numbers; for amplitudes, save |h|²"
-        )
+        raise BadInput(f"{path}: must hold a matrix of real numbers; for amplitudes h, save |h|²")
     if matrix.ndim not in (2, 3) or matrix.shape[0] != matrix.shape[1]:
         raise BadInput(f"{path}: its shape is {matrix.shape}, not N × N or N × N × channels")
     check_size(matrix.size, path)
@@ -44,79 +43,65 @@ def binary_rows(raw: bytes, path: Path, variable: str | None, nodes: list[str]) 
         yield row + 1, (names[row], names[column], repr(float(value)), str(*channel))
 
 
-def text_rows(sheet: Sheet, nodes: list[str]) -> tuple[str, str, str, Iterator[Row]]:
-    """The kind, the title, the corner, and rows of from, to, value and channel."""
-    node_of, title, above = matcher(nodes), "", 0
-    for top, (line, cells) in enumerate(sheet.head, 1):
+def text_rows(sheet: Sheet, nodes: list[str]) -> tuple[str, str, Iterator[Row]]:
+    """The title, the corner, and rows of from, to, value and channel."""
+    node_of, title, above = matcher(nodes) if nodes else _as_name, "", 0
+    for top, (line, cells) in enumerate(sheet.head[:_TITLE_ROWS], 1):
         below, rows = [row for _, row in sheet.head[top:]], sheet.rows(line)
-        side = [loose(row[0]) for row in below]
-        if not nodes:  # names are what stands on both edges
-            both = {
-                *side,
-                *(loose(cell) for row in below for cell in row[1:2] if not _is_value(cell)),
-            }
-            node_of = matcher([c for c in cells if loose(c) in both and c[:1] not in "-−("])
-        named, values = sum(bool(node_of(c)) for c in cells), sum(map(_is_value, cells))
-        alike = sorted(map(loose, cells[1:])) == sorted(side)
-        if named > 1 and not (nodes or cells[0]) and min(cells[1:]).isdigit():
-            may_be_losses = min(map(int, filter(str.isdigit, cells))) >= _LEAST_LOSS_DB
-            if may_be_losses and not any(cell[:1] == "-" for row in below for cell in row):
-                raise sheet.refusal(line, "these may be names or path losses; list the nodes")
-        no_corner = side[:1] == [loose(cells[0])] and max(map(len, below)) > len(
-            cells
-        )  # as R writes
-        if named > 1 and (no_corner or not is_number(cells[0]) or (nodes and alike)):
-            header = ["", *cells] if no_corner else cells
-            edge = int(bool(match_heading(header[0], CHANNELS)))
-            return "a matrix", title, header[edge], _named(sheet, header, edge, rows, nodes)
-        if len(cells) > 1 and values >= max(2, len(cells) - 1):
+        if below and below[0][0] == cells[0] != "" and len(below[0]) == len(cells) + 1:
+            cells = ["", *cells]  # R writes no corner
+        names, numbers = {*map(node_of, cells)} - {None, ""}, sum(map(is_number, cells))
+        sides = list(zip_longest(*below, fillvalue=""))[: len(cells) * (len(names) > 1)]
+        shared = [len(names.intersection(map(node_of, side))) for side in sides]
+        if max(shared, default=0) > (not nodes):
+            edge = shared.index(max(shared))
+            if not is_number(cells[edge]) or (nodes and shared[0] == len(below) == len(cells) - 1):
+                # Losses that are the same both ways stand on both edges too.
+                losses = all(re.fullmatch(r"([2-9]\d|[12]\d\d)?", cell) for cell in cells)
+                if losses and not nodes and "-" not in "".join(chain(*below)):
+                    raise sheet.refusal(line, "these may be names or path losses; list the nodes")
+                return title, cells[edge], _named(sheet, cells, edge, rows, node_of)
+        others = sum(cell.casefold() not in EMPTY for cell in cells) - numbers
+        if len(cells) > 1 and numbers > others <= 1:
             if above == len(cells):
                 break  # under a header that is not understood
-            three = [cells, *below[:3]]
-            ends = [loose(cell) for row in three for cell in row[:2]]
-            # Three rows of three numbers can also be a matrix.
-            sure = (
-                len(three) != 3
-                or all(r[-1][0] == "-" for r in three)
-                or all(map(matcher(nodes), ends))
-            )
-            if len(cells) == 3 and all(map(str.isdigit, ends)) and sure:
-                return "a list of pairs", title, "", _pairs(sheet, rows)
-            return "a matrix", title, "", _bare(sheet, rows, nodes)
-        title, above = f"{title} {' '.join(cells)}", len(cells)
+            return title, "", _bare(sheet, rows, nodes)
+        title, above = f"{title} {' '.join(cells)}", len(cells) * all(cells)
     raise BadInput(
         f"{sheet.path}: found neither a header with the columns from, to and one of rssi_dbm, "
         "gain_db or path_loss_db, nor a matrix, nor any other format that docs/files.md lists"
     )
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.casefold() in EMPTY
-
-
-def _pairs(sheet: Sheet, rows: Iterator[Row]) -> Iterator[Row]:
-    for line, cells in rows:
-        if len(cells) != 3:
-            raise sheet.refusal(line, "expected FROM TO dB")
-        yield line, (*cells, "")
+def _as_name(cell: str) -> str | None:
+    return loose(cell) if loose(cell).isdigit() or not is_number(cell) else None
 
 
 def _bare(sheet: Sheet, rows: Iterator[Row], nodes: list[str]) -> Iterator[Row]:
-    square = [next(rows)]
-    check_size(len(square[0][1]) ** 2, sheet.path)
-    square += islice(rows, len(square[0][1]) + 1)
+    """A square, or else a list of FROM TO dB."""
+    first = list(islice(rows, 4))
+    ends = [loose(cell) for _, cells in first for cell in cells[:2]]
+    if all(map(str.isdigit, ends)) and all(width(cells) == 3 for _, cells in first):
+        negative = all(cells[2].startswith("-") for _, cells in first)
+        if len(first) != 3 or negative or all(map(matcher(nodes), ends)):
+            for line, cells in chain(first, rows):
+                if width(cells) != 3:
+                    raise sheet.refusal(line, "expected FROM TO dB")
+                yield line, (*cells[:3], "")
+            return
+    check_size(width(first[0][1]) ** 2, sheet.path)
+    square = [*first, *islice(rows, len(first[0][1]))]
     names = _names(len(square), nodes, sheet.path)
     for sender, (line, cells) in zip(names, square, strict=True):
-        if len(cells) > len(names) or len(cells) < len(names) - (sheet.separator != " "):
+        if not width(cells) <= len(names) <= len(cells) + (sender == names[-1]):
             raise sheet.refusal(line, f"{len(cells)} cells, in {len(names)} rows without a header")
         yield from ((line, (sender, *each, "")) for each in zip(names, cells, strict=False))
 
 
 def _named(
-    sheet: Sheet, header: list[str], edge: int, rows: Iterator[Row], nodes: list[str]
+    sheet: Sheet, header: list[str], edge: int, rows: Iterator[Row], node_of: NodeOf
 ) -> Iterator[Row]:
     """Senders are down the column `edge`, and receivers along the top."""
-    node_of = matcher(nodes) if nodes else loose
     channel = next((at for at, c in enumerate(header) if match_heading(c, CHANNELS)), None)
     named = [at for at, cell in enumerate(header) if at not in (edge, channel) and node_of(cell)]
     seen = set[tuple[str | None, str | None]]()
@@ -131,19 +116,17 @@ def _named(
     for at in named:
         once(top, header[at], None)
     for line, cells in rows:
-        if len(cells) > len(header):
+        if width(cells) > len(header):
             raise sheet.refusal(line, TOO_WIDE)
         row = [*cells, *[""] * (len(header) - len(cells))]
         once(line, row[edge], number := "" if channel is None else row[channel])
         yield from ((line, (row[edge], header[at], row[at], number)) for at in named if cells[1:])
 
 
-def _names(size: int, nodes: Sequence[str], path: Path) -> Sequence[str]:
+def _names(size: int, nodes: list[str], path: Path) -> list[str]:
     if nodes and size != len(nodes):
-        raise BadInput(
-            f"{path}: a matrix without names needs a row and a column for each node, in order; "
-            f"it has {size}, and the scenario has {len(nodes)} nodes"
-        )
+        cause = "a matrix without names needs a row and a column for each node, in order"
+        raise BadInput(f"{path}: {cause}; it has {size}, and the scenario has {len(nodes)} nodes")
     return nodes or [str(number) for number in range(1, size + 1)]
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from sdrbed_core.errors import BadInput
@@ -18,6 +18,7 @@ def located(folder: Path, written: str) -> Path:
     return folder / (written if os.path.lexists(folder / written) else written.replace("\\", "/"))
 
 
+@lru_cache(maxsize=2**16)
 def loose(name: str) -> str:
     """The same for all spellings of a name."""
     name = unicodedata.normalize("NFKC", name)

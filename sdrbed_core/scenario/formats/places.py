@@ -4,17 +4,19 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from sdrbed_core.config import units
 from sdrbed_core.errors import BadInput
-from sdrbed_core.scenario.formats.cells import TIMES, Column, is_number
+from sdrbed_core.scenario.formats.cells import TIMES, Column, Columns, is_number
 from sdrbed_core.scenario.formats.logs import is_emane, locations
 from sdrbed_core.scenario.formats.sheets import Sheet, find_headings
 from sdrbed_core.scenario.formats.tables import Row, Table
 
 _AXIS = "(pos|position|coord)?{0}|{0}(pos|position|coord|coordinate)"
+_HEIGHTS = " (antenna)?height altitude|alt elevation|elev|ele"
+_AXES = ("latitude", "longitude"), ("x", "y")
 _COLUMNS = {
     "name": Column("(node)?name node station networkaddress mac nodeid id uid label site"),
     "time": TIMES,
@@ -22,9 +24,7 @@ _COLUMNS = {
     "y": Column(_AXIS.format("y") + " northing", units.DISTANCE),
     "latitude": Column("lat|latitude", units.DEGREES),
     "longitude": Column("lon|long|lng|longitude", units.DEGREES),
-    "height": Column(
-        _AXIS.format("z") + " (antenna)?height altitude|alt elevation|elev|ele", units.DISTANCE
-    ),
+    "height": Column(_AXIS.format("z") + _HEIGHTS, units.DISTANCE),
 }
 _NS2_LINE = re.compile(
     r'\s*(?:\$ns_?\s+at\s+(\S+)\s+["“]?\s*)?\\?\$node_?\((\d+)\)\s+(setdest|set\s+[XYZ]_)\s+([^"”;#]*)'
@@ -33,16 +33,16 @@ _NS2_LINE = re.compile(
 
 def read_places(text: str, path: Path) -> Table:
     """With a name, and either x and y or latitude and longitude."""
-    sheet = Sheet(text, path, _COLUMNS, lambda found: bool(_roles(found)))
+    sheet = Sheet(text, path, _COLUMNS, [{"name", *axes} for axes in _AXES])
     start = text[:1_000_000].lstrip()
     if re.search(r"\$node_?\(\d+\)", start):
-        return Table(path, "an ns-2 script", _ns2(sheet), _only("x", "y"))
+        return Table(path, "an ns-2 script", _ns2(sheet), _roles({"name", "x", "y"}))
     if is_emane(start):
-        return Table(path, "an EMANE event log", locations(sheet), _only("latitude", "longitude"))
+        return Table(path, "an EMANE event log", locations(sheet), _roles(_COLUMNS))
     if re.match(r'\[\s*[{\]]|{\s*"', start):
         return _json(text, path)
     if sheet.found:
-        return sheet.table("a table", {role: role for role in _roles({*sheet.found})})
+        return sheet.table("a table", {role: role for role in _roles(sheet.found)})
     cause = "found no header with a name, and either x and y or latitude and longitude"
     if start.startswith("<"):
         cause = "this is XML; convert SUMO's with `traceExporter.py --ns2mobility-output`"
@@ -51,16 +51,10 @@ def read_places(text: str, path: Path) -> Table:
     raise BadInput(f"{path}: {cause}")
 
 
-def _roles(found: set[str]) -> list[str]:
+def _roles(found: Collection[str]) -> Columns:
     """Those to read, or none if these make no position."""
-    for axes in ("latitude", "longitude"), ("x", "y"):
-        if found >= {"name", *axes}:
-            return [*_only(*axes)]
-    return []
-
-
-def _only(*axes: str) -> dict[str, Column]:
-    return {role: _COLUMNS[role] for role in ("name", "time", *axes, "height")}
+    axes = next((axes for axes in _AXES if {"name", *axes} <= {*found}), None)
+    return {role: _COLUMNS[role] for role in ("name", "time", *axes, "height")} if axes else {}
 
 
 def _json(text: str, path: Path) -> Table:
@@ -73,10 +67,10 @@ def _json(text: str, path: Path) -> Table:
         entries = []
     keys = list({key: None for entry in entries for key in entry})[:1000]
     found = find_headings(keys, _COLUMNS)
-    if not (headings := {role: found[role][0] for role in _roles({*found}) if role in found}):
+    if not (headings := {role: found[role][0] for role in _roles(found) if role in found}):
         raise BadInput(f"{path}: expected a list of nodes, each with a name, x and y")
     cells = ([str(entry.get(key, "")).replace("\0", "") for key in keys] for entry in entries)
-    table = Table(path, "a JSON list", enumerate(cells, 1), _COLUMNS, headings)
+    table = Table(path, "a JSON list", enumerate(cells, 1), _COLUMNS, **headings)
     table.row_word, table.header = "entry", keys
     return table
 
@@ -112,9 +106,8 @@ def _ns2_way(orders: list[tuple[float, int, str, list[float]]]) -> list[tuple[fl
         if time > way[-1][0]:
             way.append((time, here))
         if verb != "setdest":
-            here = [
-                numbers[0] if axis == verb[-2] else at for axis, at in zip("XYZ", here, strict=True)
-            ]
+            here = [*here]
+            here["XYZ".index(verb[-2])] = numbers[0]
             way[-1 if time == 0 else len(way) :] = [(time, here)]
         elif numbers[2] > 0:
             goal = [*numbers[:2], here[2]]

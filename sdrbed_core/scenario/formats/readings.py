@@ -13,7 +13,7 @@ from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.formats.cells import is_number
-from sdrbed_core.scenario.formats.gains import KEY, GainFile
+from sdrbed_core.scenario.formats.gains import KEY, QUANTITIES, GainFile
 from sdrbed_core.scenario.formats.names import matcher
 from sdrbed_core.scenario.formats.tables import Integers
 from sdrbed_core.scenario.model import Scenario
@@ -30,14 +30,16 @@ def node_pairs(file: GainFile, scenario: Scenario) -> Integers:
     """By row: the sender's index × the number of nodes + the receiver's, or -1 for others."""
     table, node_of, index = file.table, matcher(scenario.nodes), scenario.node_indices()
     names, codes = table.labels("from", "to")
-    found = set(map(node_of, names))
-    absent = [node for node in scenario.nodes if node not in found]
+    senders, receivers = ({node_of(names[at]) for at in np.unique(side)} for side in codes)
+    absent = [node for node in index if node not in senders and node not in receivers]
     linked = {end for link in scenario.links.values() for end in (link.sender, link.receiver)}
     for node in filter(linked.__contains__, absent):
         cause = f"never mentions {node!r}; {suggestion(node, sorted(filter(None, names)))}"
         raise ScenarioProblem(("nodes", node), f"{table.path} {cause}")
     if absent:
         table.note(f"no row names {listed(absent)}, so it gives no gain to or from there")
+    if "matrix" in table.kind and None in senders ^ receivers:
+        table.note("some names are on only one edge of the matrix, and are not read")
     ends = np.array([index.get(node_of(n) or "", -1 if n else -2) for n in names], int)[codes]
     low, high = ends.min(axis=0), ends.max(axis=0)
     if (unnamed := (low == -2) & (high != -1)).any():
@@ -117,9 +119,7 @@ def gains_db(file: GainFile, scenario: Scenario, pairs: Integers, groups: Intege
         gains = -written if quantity == "path_loss_db" else written - _sent_dbm(file)
         faults = {}
         if file.is_guessed and given.max() > 0:
-            cause = (
-                "does not say what it holds; set this to rssi_dbm, gain_db, path_loss_db or gain"
-            )
+            cause = f"does not say what it holds; set this to one of {listed(QUANTITIES)}"
             raise ScenarioProblem(f"{KEY}.values", f"{table.path} {cause}")
         if quantity == "path_loss_db" and given.max() <= 0 > given.min():
             raise BadInput(f"{table.path}: every path loss is negative; are these gain_db?")
@@ -143,9 +143,8 @@ def gains_db(file: GainFile, scenario: Scenario, pairs: Integers, groups: Intege
         faults["{0:g} is far from the other readings, at {1:g}, like an error code"] = far
     bad, names = np.any([*faults.values()], axis=0), list(scenario.nodes)
     for row in np.flatnonzero(bad)[:1] if skipped is None else ():
-        cause = next(text for text in faults if faults[text][row]).format(
-            written[row], middles[row]
-        )
+        fault = next(text for text in faults if faults[text][row])
+        cause = fault.format(written[row], middles[row])
         sender, receiver = divmod(pairs[row], len(names))
         raise table.refusal(row, f"from {names[sender]} to {names[receiver]}: {cause}{remedy}")
     if lines := listed(map(str, sorted({*(skipped or ()), *table.lines[bad].tolist()}))):

@@ -4,13 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import dropwhile, islice
+from itertools import islice
 from pathlib import Path
 
 from sdrbed_core.config import units
 from sdrbed_core.errors import BadInput
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.formats.cells import TOTALS, Column, Heading, is_number, match_heading
+from sdrbed_core.scenario.formats.cells import TOTALS, Columns, Heading, is_number, match_heading
 from sdrbed_core.scenario.formats.tables import Row, Table, check_size
 
 TOO_WIDE = "more cells than the header has; quote decimal commas, or separate cells by semicolons"
@@ -21,7 +21,7 @@ _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 """A spreadsheet's errors begin with # too."""
 
 
-def find_headings(cells: Sequence[str], columns: Mapping[str, Column]) -> dict[str, list[Heading]]:
+def find_headings(cells: Sequence[str], columns: Columns) -> dict[str, list[Heading]]:
     """For each column that the row has, the best heading, and any that are as good."""
     texts = [(at, cell) for at, cell in enumerate(cells) if re.match(r"\W*[^\W\d].{,80}$", cell)]
     found = {}
@@ -33,48 +33,36 @@ def find_headings(cells: Sequence[str], columns: Mapping[str, Column]) -> dict[s
 
 
 class Sheet:
-    """The header is the row that names most of the `columns`, and has what `is_whole` asks for.
+    """The header is the row that names most of the `columns`, and has one of the `needs`.
 
     The separator is the header's, or without one, that which sets most numbers apart.
     """
 
-    def __init__(
-        self,
-        text: str,
-        path: Path,
-        columns: Mapping[str, Column],
-        is_whole: Callable[[set[str]], bool],
-    ) -> None:
+    def __init__(self, text: str, path: Path, columns: Columns, needs: list[set[str]]) -> None:
         check_size(text.count("\n"), path)
         self.text, self.path, self._columns = text, path, columns
         start = "".join(islice(io.StringIO(text[:_HEAD_LETTERS]), _HEAD_LINES))
         heads = {mark: list(self._split(start, mark, _HEAD_LINES + 1)) for mark in _SEPARATORS}
-        headers = []
+        numbers = {m: sum(is_number(c) for _, row in heads[m] for c in row) for m in heads}
+        self.separator, self.header_line = max(numbers, key=numbers.__getitem__), 0
+        self.found: dict[str, list[Heading]] = {}
+        best: tuple[int, ...] = ()
         for mark, head in heads.items():
             for (line, cells), (_, below) in zip(head, [*head[1:], *head[-1:]], strict=True):
-                cells = _header_cells(cells, mark)
+                cells = [" ".join(cell.split()) for cell in cells]
+                if mark == " ":  # any sentence splits so, but is not as wide as the next row
+                    cells = re.findall(r"[^\s#]+(?: [(\[].{,20}?[)\]])?", " ".join(cells))
+                    cells *= len(cells) == width(_before_comment(below))
                 found = find_headings(cells, columns)
-                # Any sentence splits at spaces, so the next row must bear such a header out.
-                borne_out = mark != " " or len(cells) == _width(_before_comment(below))
-                if is_whole({*found}) and borne_out:
-                    rank = len(found), not any(map(is_number, cells)), mark != " ", len(cells) > 1
-                    headers.append((rank, mark, line, cells, found))
-        self.header_line, self._header, self.found = 0, list[str](), dict[str, list[Heading]]()
-        if headers:
-            best = max(headers, key=lambda header: header[0])
-            _, self.separator, self.header_line, self._header, self.found = best
-        else:
-            self.separator = max(
-                heads, key=lambda mark: sum(is_number(c) for _, row in heads[mark] for c in row)
-            )
-        head = heads[self.separator]
-        self._margin = min((len(row) - _width(row[::-1]) for _, row in head), default=0)
-        self.head = list(self._plain(head))
+                rank = len(found), not any(map(is_number, cells)), mark != " ", len(cells) > 1
+                if rank > best and any(found.keys() >= each for each in needs):
+                    best, self.found, self._header = rank, found, cells
+                    self.separator, self.header_line = mark, line
+        self.head = list(_plain(heads[self.separator]))
 
     def rows(self, first_line: int = 0) -> Iterator[tuple[int, list[str]]]:
         """Of a file without a header."""
-        rows = self._split(self.text, self.separator, 0)
-        return self._plain(dropwhile(lambda row: row[0] < first_line, rows))
+        return _plain(row for row in self._split(self.text, self.separator) if row[0] >= first_line)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Of a script or a log: its lines, without comments."""
@@ -96,7 +84,7 @@ class Sheet:
             raise self.refusal(self.header_line, f"{both} could each be {role}; keep one")
         columns = {roles[role]: self._columns[role] for role in roles}
         named = any(each.place == 0 and not columns[r].dimension for r, each in headings.items())
-        table = Table(self.path, kind, self._body(named, matters), columns, headings)
+        table = Table(self.path, kind, self._body(named, matters), columns, **headings)
         table.header, table.semicolons = self._header, self.separator == ";"
         return table
 
@@ -104,32 +92,25 @@ class Sheet:
         return BadInput(f"{self.path}, line {line}: {cause}")
 
     def _body(self, names_first: bool, matters: Callable[[str], object] | None) -> Iterator[Row]:
-        width, spaced = _width(self._header), self.separator == " "
+        size, spaced = width(self._header), self.separator == " "
         comment, words = re.compile(r"#(\s|$)") if names_first else _COMMENT, {*self._header} - {""}
         for line, cells in self._split(self.text, self.separator, self.header_line):
             if line <= self.header_line or (cells[0][:1] == "#" and comment.match(cells[0])):
                 continue
             if cells[0] in words and words <= {*cells}:
-                if cells[:width] != self._header[:width]:
+                if cells[:size] != self._header[:size]:
                     raise self.refusal(line, "a second header, in another order; split the file")
                 continue
             if not (matters or TOTALS.isdisjoint(cells)):
                 label = TOTALS.intersection(cells).pop()
                 raise self.refusal(line, f"{label!r} looks like a spreadsheet's summary; delete it")
-            if len(cells) != width:
-                given = _width(_before_comment(cells) if spaced else cells)
-                wrong = given > width or (spaced and given < width)
+            if len(cells) != size:
+                given = width(_before_comment(cells) if spaced else cells)
+                wrong = given > size or (spaced and given < size)
                 if wrong and (not matters or any(matters(cell.strip()) for cell in cells)):
-                    raise self.refusal(line, TOO_WIDE if given > width else "a cell is missing")
-                cells = [*cells[:width], *[""] * (width - len(cells))]
+                    raise self.refusal(line, TOO_WIDE if given > size else "a cell is missing")
+                cells = [*cells[:size], *[""] * (size - len(cells))]
             yield line, cells
-
-    def _plain(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-        """Without comments, and the empty columns on either side."""
-        for line, cells in rows:
-            cells = _before_comment(cells) if "#" in "".join(cells) else cells
-            if cells := list(map(str.strip, cells[self._margin : _width(cells)])):
-                yield line, cells
 
     def _lines(self, text: str) -> Iterator[str]:
         """A block at a time, since a whole file's lines take several times its memory."""
@@ -139,7 +120,9 @@ class Sheet:
                 raise self.refusal(text.count("\n", 0, block.end() - 1) + 1, cause)
             yield from io.StringIO(block[0])
 
-    def _split(self, text: str, mark: str, checked_from: int) -> Iterator[tuple[int, list[str]]]:
+    def _split(
+        self, text: str, mark: str, checked_from: int = 0
+    ) -> Iterator[tuple[int, list[str]]]:
         """The rows that are not empty."""
         every = self._lines(text)
         if mark == " ":
@@ -156,18 +139,17 @@ class Sheet:
             raise self.refusal(line + 1, f"{error}; is a quotation mark not closed?") from None
 
 
-def _header_cells(cells: list[str], mark: str) -> list[str]:
-    if mark == " ":  # a unit in brackets belongs to the word before it
-        return re.findall(r"[^\s#]+(?: [(\[].{,20}?[)\]])?", " ".join(cells))
-    return [" ".join(cell.split()) for cell in cells]
+def _plain(rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+    stripped = ((line, [cell.strip() for cell in _before_comment(cells)]) for line, cells in rows)
+    return (row for row in stripped if any(row[1]))
 
 
-def _width(cells: Sequence[str]) -> int:
+def width(cells: Sequence[str]) -> int:
     return next((at + 1 for at in reversed(range(len(cells))) if cells[at].strip()), 0)
 
 
 def _before_comment(cells: list[str]) -> list[str]:
-    return cells[: next((at for at, cell in enumerate(cells) if _COMMENT.match(cell)), None)]
+    return cells[: next((at for at, c in enumerate(cells) if "#" in c and _COMMENT.match(c)), None)]
 
 
 def _swallows_rows(cells: list[str], mark: str) -> bool:

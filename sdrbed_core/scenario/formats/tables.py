@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, compress, count, islice
 from operator import itemgetter
 from pathlib import Path
@@ -16,8 +16,13 @@ from sdrbed_core.config.settings import listed
 from sdrbed_core.errors import BadInput
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.formats import cells as cell_rules
-from sdrbed_core.scenario.formats.cells import Column, Heading
+from sdrbed_core.scenario.formats.cells import (
+    Columns,
+    Heading,
+    number_marks,
+    number_reader,
+    read_clock,
+)
 from sdrbed_core.scenario.model import Scenario
 
 Row = tuple[int, Sequence[str]]
@@ -31,16 +36,11 @@ class Table:
     """Columns by their roles. Cells stay text, packed into long strings, until they are read."""
 
     def __init__(
-        self,
-        path: Path,
-        kind: str,
-        rows: Iterable[Row],
-        columns: Mapping[str, Column],
-        headings: Mapping[str, Heading] | None = None,
+        self, path: Path, kind: str, rows: Iterable[Row], columns: Columns, **headings: Heading
     ) -> None:
         """Without `headings`, the rows hold just the `columns`, in order."""
         self.path, self.kind, self._columns = path, kind, columns
-        self.headings = dict(headings or {r: Heading(at, "") for at, r in enumerate(columns)})
+        self.headings = headings or {role: Heading(at, "") for at, role in enumerate(columns)}
         self.header: list[str] = []
         self.notes: dict[str, None] = {}
         self.row_word, self.semicolons = "line", False
@@ -86,27 +86,12 @@ class Table:
         if heading is None or dimension is None:
             return np.full(len(self.lines), np.nan)
         numeric = (self._packed[each] for each in self._packed if self._columns[each].dimension)
-        marks = cell_rules.decimal_marks([*chain(*numeric)]) or ("" if self.semicolons else ".")
+        marks = number_marks([*chain(*numeric)], "" if self.semicolons else ".")
         try:
-            read = cell_rules.number_reader(dimension, heading.unit, marks * (len(marks) == 1))
+            clock = role == "time" and self._has_clock_times()
+            read = read_clock if clock else number_reader(dimension, heading.unit, *marks)
         except ValueError as error:
             raise BadInput(f"{self.path}: in the heading {heading.text!r}, {error}") from None
-        return self._read(role, read, skipped, remedy)
-
-    def times(self) -> Floats:
-        """Seconds as they are, and clock times from the earliest."""
-        if not re.search(r"\d:\d|\d{4}-\d\d-", next(filter(str.strip, self.cells("time")), "")):
-            return self.numbers("time")
-        times = self._read("time", cell_rules.read_clock, None, "")
-        given = ~np.isnan(times)
-        if np.nanmax(times) < _DAY_S and (np.diff(times[given]) < -_DAY_S / 2).any():  # midnight
-            times[given] = np.unwrap(times[given], period=_DAY_S)
-        self.refuse((times < 2 * _DAY_S) & (np.nanmax(times) > 1e8), "this time has no date")
-        return np.asarray(np.round(times - np.nanmin(times), 6))
-
-    def _read(
-        self, role: str, read: Callable[[str], float], skipped: list[int] | None, remedy: str
-    ) -> Floats:
         values = array("d")
         for cell in self.cells(role):
             try:
@@ -117,6 +102,20 @@ class Table:
                 skipped.append(int(self.lines[len(values)]))
                 values.append(np.nan)
         return np.where(np.isfinite(values), values, np.nan)
+
+    def times(self) -> Floats:
+        """Seconds as they are, and clock times from the earliest."""
+        times = self.numbers("time")
+        if not self._has_clock_times():
+            return times
+        given, dated = ~np.isnan(times), np.nanmax(times) > 2 * _DAY_S
+        self.refuse((times < 2 * _DAY_S) & dated, "this time has no date")
+        if not dated and (np.diff(times[given]) < -_DAY_S / 2).any():  # it passes midnight
+            times[given] = np.unwrap(times[given], period=_DAY_S)
+        return np.asarray(np.round(times - np.nanmin(times), 6))
+
+    def _has_clock_times(self) -> bool:
+        return bool(re.search(r"\d:\d|\d-\d", next(filter(str.strip, self.cells("time")), "")))
 
     def refusal(self, row: int, cause: str) -> BadInput:
         return BadInput(f"{self.path}, {self.row_word} {self.lines[row]}: {cause}")
