@@ -22,7 +22,7 @@ from flowgraphs.modem.signature import (
     SENDER_KEYS,
     Signature,
 )
-from flowgraphs.modem.tracking import AMPLE_SINR, OFFSET_BIN, derotation, peak_offset
+from flowgraphs.modem.tracking import AMPLE_SINRS, OFFSET_BIN, derotation, peak_offset
 from sdrbed_core.phy import RATES
 from sdrbed_core.phy.layout import BODY_START, PREAMBLE_SYMBOLS, SEARCH_LAG
 from sdrbed_core.phy.pulse_shape import MEAN_POWER
@@ -117,13 +117,13 @@ def preamble_noise(undone: Samples, signature: Signature) -> float:
     return _fit(heard[:, None], signature)[2]
 
 
-def _echo_powers(undone: Samples, signature: Signature) -> tuple[float, float, float] | None:
+def _echo_powers(undone: Samples, signature: Signature, rate: int) -> tuple[float, float, float] | None:
     """Of the strongest path, the echoes and the noise, if the preamble shows echoes that matter."""
     fitted = undone[:FITTED_SYMBOLS]
     gain = fitted.sum() / np.float32(FITTED_SYMBOLS)
     rest = fitted - gain
     path_w, rest_w = float(abs(gain)) ** 2, mean_power(rest)
-    if path_w > AMPLE_SINR * rest_w:
+    if path_w > AMPLE_SINRS[rate] * rest_w:
         return None
     noise_w = preamble_noise(undone, signature)
     echoes_w = rest_w - noise_w
@@ -137,7 +137,7 @@ def _read_marker(head: Samples, signature: Signature) -> Marker:
 
 
 def _for_echoes(
-    samples: Samples, offset: float, signature: Signature
+    samples: Samples, offset: float, signature: Signature, rate: int
 ) -> tuple[Samples, float, tuple[float, float]]:
     """Taps, a better offset, and the powers of signal and interference."""
     pairs = samples[: 2 * FITTED_SYMBOLS].reshape(-1, 2)
@@ -154,7 +154,7 @@ def _for_echoes(
     power = np.convolve(np.abs(response) ** 2, np.full(5, 0.2), "same")
     response *= np.maximum(1 - (1.5 * error / power) ** 2, 0.01)
     signal_w = float(np.vdot(response, response).real) / (2 * MEAN_POWER)
-    enough = min(AMPLE_SINR, 0.9 * signal_w / noise_w)
+    enough = min(AMPLE_SINRS[rate], 0.9 * signal_w / noise_w)
     taps = echo_taps(response, 2 * ECHO_SYMBOLS, noise_w + 1e-4 * signal_w, enough)
     return taps, offset, (signal_w, noise_w)
 
@@ -184,12 +184,12 @@ def _read_head(samples: Samples, first: int, offset: float, signature: Signature
     taps, powers_w = choices[step], None
     head = taps @ timings * undo
     marker = _read_marker(head, signature)
-    echoed = _echo_powers(head, signature)
+    echoed = _echo_powers(head, signature, marker.rate)
     if echoed is not None:
         path_w, echoes_w, noise_w = echoed
         powers_w = path_w + echoes_w, noise_w
         if path_w < _MARGIN * RATES[marker.rate].required_sinr * (echoes_w + noise_w):
-            taps, offset, powers_w = _for_echoes(samples[ECHO_REACH:], offset, signature)
+            taps, offset, powers_w = _for_echoes(samples[ECHO_REACH:], offset, signature, marker.rate)
             head = equalise(samples[ECHO_REACH - len(taps) // 2 :], taps, BODY_START).ravel()
             head *= signature.undo[:BODY_START] * derotation(offset, BODY_START)
             marker = _read_marker(head, signature)

@@ -17,7 +17,17 @@ _PUNCTURING = {0.5: [True], 0.75: [True, True, True, False, False, True]}
 _SOFT_UNIT = 48.0
 """A clean decision's distance from the decoder's neutral 128, leaving room for noise."""
 _MOST_WEIGHT = 1.5
-_QAM_STEP = 1 / math.sqrt(10)
+
+
+def _gray_levels(bits: int) -> Reals:
+    """Along one axis of a QAM of unit power, by the bits as a number, of which the first is the sign.
+
+    Each further bit says whether the level is on the inner side of the last one's boundary.
+    """
+    levels = np.array([-1.0, 1.0])
+    for done in range(1, bits):
+        levels = np.concatenate([levels - 2**done, 2**done - levels])
+    return np.asarray(levels / math.sqrt(2 * np.mean(levels**2)), np.float32)
 
 
 class Codec:
@@ -26,6 +36,8 @@ class Codec:
     def __init__(self, frame_symbols: int, rate: int) -> None:
         self.payload_bytes = frame_bytes(frame_symbols, rate)
         self._coded_bits = RATES[rate].coded_bits
+        self._axis_bits = max(self._coded_bits // 2, 1)
+        self._levels = _gray_levels(self._axis_bits)
         bits = 8 * (self.payload_bytes + CHECK_BYTES)
         self._encoder = fec.cc_encoder_make(bits, *_CODE, 0, fec.CC_TERMINATED, False)
         self._decoder = fec.cc_decoder.make(bits, *_CODE, 0, -1, fec.CC_TERMINATED, False)
@@ -49,14 +61,13 @@ class Codec:
         block = payload + zlib.crc32(payload).to_bytes(CHECK_BYTES, "little")
         self._plain[:] = np.unpackbits(np.frombuffer(block, np.uint8) ^ self._whitening)
         self._encoder.generic_work(*self._pointers)
-        signs: Reals = self._coded.take(self._order).astype(np.float32) * 2 - 1
+        index, *planes = self._coded.take(self._order).reshape(self._axis_bits, -1)
         if self._coded_bits == 1:
-            return signs.astype(np.complex64)
-        if self._coded_bits == 2:
-            return (signs * np.float32(math.sqrt(0.5))).view(np.complex64)
-        side, inner = signs.reshape(2, -1)
-        levels: Reals = side * (2 - inner) * np.float32(_QAM_STEP)
-        return levels.view(np.complex64)
+            return (index.astype(np.float32) * 2 - 1).astype(np.complex64)
+        for plane in planes:
+            index += index
+            index += plane
+        return self._levels.take(index).view(np.complex64)
 
     def decode(self, symbols: Samples, reliability: Reals) -> bytes | None:
         """From soft symbols of unit gain, and each group's SINR. None if the CRC fails."""
@@ -79,7 +90,12 @@ class Codec:
         levels: Reals = symbols.view(np.float32)
         if self._coded_bits == 2:
             return levels * np.float32(_SOFT_UNIT * math.sqrt(2))
-        unit = _SOFT_UNIT * 0.75
-        levels = levels * np.float32(unit / _QAM_STEP)
-        side = 2 * levels - np.minimum(np.maximum(levels, -2 * unit), 2 * unit)
-        return np.concatenate([side, 2 * unit - np.abs(levels)], dtype=np.float32)
+        unit, soft = _SOFT_UNIT * 0.75, np.empty((self._axis_bits, len(levels)), np.float32)
+        np.multiply(levels, unit / np.abs(self._levels).min(), out=soft[0])
+        for bit in range(1, self._axis_bits):
+            distance = soft[bit - 1]
+            np.abs(distance, out=soft[bit])
+            np.subtract(unit * 2 ** (self._axis_bits - bit), soft[bit], out=soft[bit])
+            if self._axis_bits == 2:  # in larger ones, the sign's steeper outer part gains nothing
+                distance += distance - np.minimum(np.maximum(distance, -2 * unit), 2 * unit)
+        return soft.ravel()

@@ -81,7 +81,7 @@ def _follow(samples: Samples, found: Acquisition) -> tuple[Samples, Track]:
     blocks = equalise(samples, found.taps, length)
     undone = blocks.ravel()[:length]
     undone *= found.signature.undo[:length]
-    return blocks, track(found.head, undone[PILOTS], found.offset)
+    return blocks, track(found.head, undone[PILOTS], found.offset, found.marker.rate)
 
 
 def complete(filtered: SampleHistory, found: Acquisition, first: int) -> Reception | None:

@@ -64,15 +64,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Measure the modem's frame errors against SINR.")
     parser.add_argument("--frames", type=int, default=4000, help="the most at any one SINR")
     parser.add_argument("--out", type=Path, default=CURVES_FILE)
+    names = [scheme.name for scheme in RATES]
+    parser.add_argument("--rates", nargs="+", choices=names, help="keep the other curves")
     arguments = parser.parse_args()
-    bench = Bench(SYMBOLS, seed=1)
-    search = measure_search(bench, arguments.frames)
-    rates = {
-        scheme.name: measure_rate(bench, rate, arguments.frames, search)
-        for rate, scheme in enumerate(RATES)
-    }
-    curves = {"gnuradio": gr.version(), "symbols": SYMBOLS, "sinr_db_sent_missed": search}
-    text = json.dumps(curves | {"rates": rates}, indent=1)
+    bench, curves = Bench(SYMBOLS, seed=1), json.loads(CURVES_FILE.read_text())
+    if not arguments.rates:
+        search = measure_search(bench, arguments.frames)
+        curves |= {"gnuradio": gr.version(), "symbols": SYMBOLS, "sinr_db_sent_missed": search}
+    for name in arguments.rates or names:
+        search = curves["sinr_db_sent_missed"]
+        curves["rates"][name] = measure_rate(bench, names.index(name), arguments.frames, search)
+    text = json.dumps(curves, indent=1)
     row_to_a_line = re.sub(r"\[[-\d.,\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
     arguments.out.write_text(row_to_a_line + "\n")
 

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowgraphs.arrays import Samples, mean_power
+from sdrbed_core.phy import RATES
 from sdrbed_core.phy.layout import BODY_START, PILOT_SPACING, PREAMBLE_SYMBOLS
 
-AMPLE_SINR = 200.0
-"""No rate loses frames at this SINR, so distortion that leaves it is not worth mending."""
+AMPLE_SINRS = tuple(max(200.0, 10 * rate.required_sinr) for rate in RATES)
+"""By rate. No frames are lost at this SINR, so distortion that leaves it is not worth mending."""
 OFFSET_BIN = 1 / (2 * PREAMBLE_SYMBOLS)
 """The step of the preamble's search for the carrier offset, and the most that it is wrong by."""
 _HEAD_BLOCKS = BODY_START // PILOT_SPACING
@@ -97,7 +98,7 @@ def _smoothed(blocks: Samples, least_noise: float) -> tuple[Samples, int] | None
     return np.fft.ifft(spectrum)[:count].astype(np.complex64), terms
 
 
-def track(head: Samples, pilots: Samples, offset: float) -> Track:
+def track(head: Samples, pilots: Samples, offset: float, rate: int) -> Track:
     """From the undone head, with `offset` taken out, and the undone pilots, with it left in."""
     places = _known_places(len(pilots))
     known = np.concatenate([head, pilots * _phasors(places[BODY_START:] * -offset)])
@@ -110,7 +111,7 @@ def track(head: Samples, pilots: Samples, offset: float) -> Track:
         mean_power(known - gains) * len(known) / (len(known) - 2),
     )
     head, pilots = known[:BODY_START], known[BODY_START:]
-    if not signal > AMPLE_SINR * error:
+    if not signal > AMPLE_SINRS[rate] * error:
         rows = head.reshape(_HEAD_BLOCKS, -1)
         means = rows.sum(1) / np.float32(PILOT_SPACING)
         scatter = mean_power((rows - means[:, None]).ravel()) * PILOT_SPACING / (PILOT_SPACING - 1)

@@ -52,6 +52,8 @@ RATES = (
     _load("qpsk-3/4", 2, 0.75),
     _load("16qam-1/2", 4, 0.5),
     _load("16qam-3/4", 4, 0.75),
+    _load("64qam-3/4", 6, 0.75),
+    _load("256qam-3/4", 8, 0.75),
 )
 """Slowest first."""
 DEFAULT_RATE = 1
