@@ -28,6 +28,8 @@ def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
     if unlike := [name for name, flow in scenario.flows.items() if not is_plain(flow)]:
         cause = "it assumes Poisson or greedy packets that each fill a frame"
         return Theory(notes=[f"There is no theory for the traffic of {listed(unlike)}: {cause}."])
+    if scenario.radio.modulation == "auto":
+        return Theory(notes=["There is no theory for radio.modulation: auto; name a rate."])
     standing = after_warmup(scenario)
     if standing is None:
         return Theory(notes=["There is no theory for a network in which a node is off."])

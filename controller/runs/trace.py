@@ -105,7 +105,8 @@ class Tracer:
     def _row(self, frame: _Frame, overlapping: list[_Frame]) -> FrameRow:
         sent = frame.sent
         heard = {} if sent.kind == "copy" else self._heard.pop((frame.sender, sent.number), {})
-        rate = self._phy.default_rate if sent.rate is None else sent.rate % len(self._phy.rates)
+        usual = self._network.control_rate if sent.kind == "control" else self._network.data_rate
+        rate = usual if sent.rate is None else sent.rate
         sinr, interferer, outcome = sent.sinr, None, "decoded" if heard else "unheard"
         if sent.receiver is not None:
             rivals = [other for other in overlapping if other.sent.channel == sent.channel]

@@ -117,7 +117,9 @@ def preamble_noise(undone: Samples, signature: Signature) -> float:
     return _fit(heard[:, None], signature)[2]
 
 
-def _echo_powers(undone: Samples, signature: Signature, rate: int) -> tuple[float, float, float] | None:
+def _echo_powers(
+    undone: Samples, signature: Signature, rate: int
+) -> tuple[float, float, float] | None:
     """Of the strongest path, the echoes and the noise, if the preamble shows echoes that matter."""
     fitted = undone[:FITTED_SYMBOLS]
     gain = fitted.sum() / np.float32(FITTED_SYMBOLS)
@@ -189,7 +191,9 @@ def _read_head(samples: Samples, first: int, offset: float, signature: Signature
         path_w, echoes_w, noise_w = echoed
         powers_w = path_w + echoes_w, noise_w
         if path_w < _MARGIN * RATES[marker.rate].required_sinr * (echoes_w + noise_w):
-            taps, offset, powers_w = _for_echoes(samples[ECHO_REACH:], offset, signature, marker.rate)
+            taps, offset, powers_w = _for_echoes(
+                samples[ECHO_REACH:], offset, signature, marker.rate
+            )
             head = equalise(samples[ECHO_REACH - len(taps) // 2 :], taps, BODY_START).ravel()
             head *= signature.undo[:BODY_START] * derotation(offset, BODY_START)
             marker = _read_marker(head, signature)

@@ -20,9 +20,9 @@ _MOST_WEIGHT = 1.5
 
 
 def _gray_levels(bits: int) -> Reals:
-    """Along one axis of a QAM of unit power, by the bits as a number, of which the first is the sign.
+    """Along one axis of a QAM of unit power, by the bits read as a number.
 
-    Each further bit says whether the level is on the inner side of the last one's boundary.
+    The first is the sign. Each further bit says whether a level is inside the last one's boundary.
     """
     levels = np.array([-1.0, 1.0])
     for done in range(1, bits):
@@ -63,11 +63,12 @@ class Codec:
         self._encoder.generic_work(*self._pointers)
         index, *planes = self._coded.take(self._order).reshape(self._axis_bits, -1)
         if self._coded_bits == 1:
-            return (index.astype(np.float32) * 2 - 1).astype(np.complex64)
+            return np.asarray(index * np.float32(2) - 1, np.complex64)
         for plane in planes:
             index += index
             index += plane
-        return self._levels.take(index).view(np.complex64)
+        levels: Reals = self._levels.take(index)
+        return levels.view(np.complex64)
 
     def decode(self, symbols: Samples, reliability: Reals) -> bytes | None:
         """From soft symbols of unit gain, and each group's SINR. None if the CRC fails."""

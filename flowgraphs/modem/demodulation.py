@@ -51,6 +51,10 @@ class Reception:
     def sinr(self) -> float:
         return self.signal_w / self.interference_w
 
+    def decoding_sinr(self) -> float:
+        """What the decoder had: `sinr`, less the harm of fades, echoes and the radios' flaws."""
+        return len(self.reliability) / float((1 / self.reliability).sum())
+
     def combined(self, other: "Reception") -> "Reception":
         """Maximal ratio combining. The SINRs add; the interference stays this copy's.
 

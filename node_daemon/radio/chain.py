@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from flowgraphs.arrays import Samples
+from flowgraphs.modem import demodulation
 from flowgraphs.modem.search import history
 from flowgraphs.modem.signature import COMMON_PREAMBLE, Role
 from flowgraphs.pulse import FIRST_PEAK
@@ -15,6 +16,7 @@ from node_daemon.radio.modem_phy import ModemPhy
 from node_daemon.radio.phy import Packed, Phy, Reception
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network, NodeSetup
+from sdrbed_core.node.rate_control import sinr_report
 from sdrbed_core.phy.airtime import modem_symbols, rate_of
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, frame_symbols, whole_samples
@@ -69,6 +71,9 @@ class SignalChain:
         if frame is not None:
             frame.rate, frame.relayed = reception.rate, reception.role != Role.DIRECT
             frame.sinr, frame.signal_w = reception.sinr, reception.signal_w
+            if self._network.auto_rate and not frame.is_control:
+                assert isinstance(reception, demodulation.Reception)  # other PHYs have one rate
+                frame.sinr_report = sinr_report(reception.decoding_sinr())
         return frame
 
     def begin(self, band_position: int) -> None:

@@ -1,8 +1,9 @@
 """A frame as bytes.
 
-First come its link and flags, its number and its count of packets. Then, as far as it has them:
-the node that sent a control frame, the agent's header after its length, the identity of each packet
-without a size, and pieces of the others. Filler makes up the rest.
+First come its link and flags, its number, and its count of packets or a control frame's
+`sinr_report`. Then, as far as it has them: the node that sent a control frame, the agent's header
+after its length, the identity of each packet without a size, and pieces of the others. Filler makes
+up the rest.
 """
 
 import hashlib
@@ -42,7 +43,8 @@ class Framing:
         flags = _CONTROL * frame.is_control | _AUTO_ACK * frame.auto_ack
         flags |= _HAS_HEADER * bool(frame.header)
         count = MOST_PACKETS if frame.pieces else len(packets)
-        data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, count)
+        last = frame.sinr_report if frame.is_control else count
+        data = _HEAD.pack(frame.link.index & _LINK | flags, frame.number, last)
         if count == MOST_PACKETS:
             data += _CONTENTS.pack(len(packets), len(frame.pieces))
         if frame.is_control:
@@ -62,13 +64,13 @@ class Framing:
             flags, number, count = _HEAD.unpack_from(payload)
             link, rest = self._links[flags & _LINK], payload[HEADER_BYTES:]
             length = 0
-            if count == MOST_PACKETS:
-                (count, length), rest = _CONTENTS.unpack_from(rest), rest[_CONTENTS.size :]
             if flags & _CONTROL:
                 frame: Frame = (control := ControlFrame(link, channel=channel))
                 control.origin = self._network.nodes[_ORIGIN.unpack_from(rest)[0]]
-                rest = rest[_ORIGIN.size :]
+                control.sinr_report, count, rest = count, 0, rest[_ORIGIN.size :]
             else:
+                if count == MOST_PACKETS:
+                    (count, length), rest = _CONTENTS.unpack_from(rest), rest[_CONTENTS.size :]
                 frame = Frame(link, (), channel, auto_ack=bool(flags & _AUTO_ACK))
             if flags & _HAS_HEADER:
                 frame.header, rest = rest[1 : 1 + rest[0]], rest[1 + rest[0] :]

@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Annotated
 
 import msgspec
 import zmq
@@ -11,6 +12,7 @@ import zmq
 from node_daemon.clocks.reports import ClockReport
 from node_daemon.config import NodeConfig
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.node.frames import UNMEASURED
 from sdrbed_core.node.messages import MALFORMED, Message, node_indices
 from sdrbed_core.wire.curve import Context, PeerGuard, Socket
 from sdrbed_core.wire.deployment import Peer
@@ -31,6 +33,7 @@ class Acknowledgement(msgspec.Struct, frozen=True, array_like=True):
     time: float
     number: int
     """As in `Message.numbers`."""
+    sinr_report: Annotated[int, msgspec.Meta(ge=0, le=UNMEASURED)] = UNMEASURED
 
 
 class Batch(msgspec.Struct, frozen=True, array_like=True):

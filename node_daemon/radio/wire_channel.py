@@ -41,7 +41,7 @@ class WireChannel(ControlChannel):
         self._acknowledged[sender] += 1
         number = self._acknowledged[sender] % NUMBERS
         self._acknowledgements.append(
-            Acknowledgement(sender, frame.number, self.station.now(), number)
+            Acknowledgement(sender, frame.number, self.station.now(), number, frame.sinr_report)
         )
 
     def expect(self, frame: Frame, decoded_by: float) -> None:
@@ -85,4 +85,4 @@ class WireChannel(ControlChannel):
             if not self._clocks_agree:
                 sent = self._frame_ends.get(acknowledgement.frame, station.now() - self.delay)
             self.measure(station.now() - sent, missed)
-            station.acknowledged_by(receiver, acknowledgement.frame)
+            station.acknowledged_by(receiver, acknowledgement.frame, acknowledgement.sinr_report)

@@ -98,6 +98,11 @@ class PowerSettings(AlgorithmSettings):
 
 
 def nearest_modem_rate(network: Network, rate: float) -> int:
-    """The index of the modem's rate whose required SINR is nearest, in dB, to this rate's."""
-    distances = [abs(math.log(each.required_sinr / math.expm1(rate))) for each in network.phy.rates]
+    """The index of the modem's rate whose required SINR is nearest, in dB, to this rate's.
+
+    Those beyond 16-QAM lie far apart, so they count only once that SINR is about reached.
+    """
+    sinr = math.expm1(rate)
+    rates = [r for r in network.phy.rates if r.bits_per_symbol <= 3 or r.required_sinr < 1.2 * sinr]
+    distances = [abs(math.log(each.required_sinr / sinr)) for each in rates or network.phy.rates]
     return distances.index(min(distances))

@@ -6,7 +6,8 @@ cdef class Packet:
 
 cdef class Frame:
     cdef public object link, packets, power_w, rate, min_sinr, duration, header, pieces
-    cdef public Py_ssize_t channel
+    cdef public object chosen_rate, chosen_duration
+    cdef public Py_ssize_t channel, sinr_report
     cdef public long long number
     cdef public bint retry, relayed, auto_ack
     cdef public double start, end, sinr, signal_w

@@ -4,6 +4,8 @@ from sdrbed_core.node.network import BROADCAST, Link
 from sdrbed_core.node.signature import SourceSignature
 
 MOST_HEADER_BYTES = 255
+UNMEASURED = 255
+"""The highest `sinr_report`, which also stands for none: then only trying rules a rate out."""
 
 
 class Packet:
@@ -26,11 +28,12 @@ class Frame:
         channel: The link's own by default.
         power_w: The node's whole budget by default.
         retry: Whether unacknowledged packets return to the head of their queue, or are dropped.
-        rate: An index into the modem's rates; coded QPSK by default.
+        rate: An index into `network.phy.rates`. By default `radio.modulation` decides.
         min_sinr: On the packet radio, decode exactly when the SINR reaches this, whatever
             `sinr_threshold` or the modem's curve say.
         duration: In an unslotted run, a length other than `frame_time`. Only on the packet
-            radio, and without a header or a second packet, can it be longer.
+            radio, and without a header or a second packet, can it be longer. By default a frame
+            of packets with sizes ends when their bytes do.
         relayed: A relay will repeat the frame in the next slot, so its outcome comes a slot later.
         header: The agent's own bytes, which whoever decodes the frame can read.
         auto_ack: Whether the radios acknowledge the frame by the side channel. If not, the
@@ -47,6 +50,8 @@ class Frame:
     __slots__ = (
         "auto_ack",
         "channel",
+        "chosen_duration",
+        "chosen_rate",
         "duration",
         "end",
         "header",
@@ -61,6 +66,7 @@ class Frame:
         "retry",
         "signal_w",
         "sinr",
+        "sinr_report",
         "start",
     )
 
@@ -91,6 +97,11 @@ class Frame:
         self.auto_ack = auto_ack
         self.pieces = b""
         """Pieces of packets that have sizes. The radio fills it in."""
+        self.chosen_rate: int | None = None
+        self.chosen_duration: float | None = None
+        """What the radio last filled in."""
+        self.sinr_report = UNMEASURED
+        """A decoded frame's SINR as it is acknowledged, or as a control frame brings it back."""
         self.number = 0
         self.start = 0.0
         self.end = 0.0
@@ -134,6 +145,15 @@ class ControlFrame(Frame):
         self.auto_ack = False
         self.origin = link.sender
         """The radio sets this to the node that sends the frame."""
+
+
+def forget_choices(frame: Frame) -> None:
+    """Before a frame is sent again, take back what the radio filled in and the agent has left."""
+    if frame.rate == frame.chosen_rate:
+        frame.rate = None
+    if frame.duration == frame.chosen_duration:
+        frame.duration = None
+    frame.chosen_rate = frame.chosen_duration = None
 
 
 def sender_of(frame: Frame) -> str:

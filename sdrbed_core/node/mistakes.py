@@ -11,7 +11,7 @@ from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.clock import TIMER_OWNER
 from sdrbed_core.node.frames import MOST_HEADER_BYTES, ControlFrame, Frame, Packet
 from sdrbed_core.node.messages import as_sent
-from sdrbed_core.node.network import BROADCAST
+from sdrbed_core.node.network import BROADCAST, Network
 from sdrbed_core.node.radio import Radio
 
 _OURS = ("sdrbed", "sdrbed_core", "sim_backend", "node_daemon", "controller", "flowgraphs")
@@ -155,6 +155,16 @@ def check_frame(frame: Frame, node: str) -> None:
         frame.origin = node
     else:
         raise ValueError(f"link {link.name} neither starts nor ends at {node}")
+
+
+def check_rate(frame: Frame, network: Network) -> list[str]:
+    """For a frame that names its rate. Returns a note if that goes against `radio.modulation`."""
+    count = len(network.phy.rates)
+    if frame.rate not in range(count):
+        raise ValueError(f"a frame's rate is from 0 to {count - 1}, not {frame.rate!r}")
+    if frame.is_control or not (network.auto_rate or network.fixed_rate not in (None, frame.rate)):
+        return []
+    return ["The algorithm names its frames' rates itself, and radio.modulation yields to that."]
 
 
 def forgotten(radio: Radio, frames: Collection[Frame]) -> list[str]:

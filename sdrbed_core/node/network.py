@@ -108,6 +108,19 @@ class Network(Struct, frozen=True):
     gain_errors: bool = False
     """On the `iq` radio: whether receivers are uncalibrated."""
     phy: ModemProfile = MODEM
+    fixed_rate: int | None = None
+    """The index of the rate that `radio.modulation` names, if it names one."""
+    auto_rate: bool = False
+
+    @property
+    def data_rate(self) -> int:
+        """Of a `Frame` that names none. With `auto_rate`, the first that a link tries."""
+        return self.phy.default_rate if self.fixed_rate is None else self.fixed_rate
+
+    @property
+    def control_rate(self) -> int:
+        """Of a `ControlFrame` that names none: never faster than the default, so all hear it."""
+        return min(self.data_rate, self.phy.default_rate)
 
     def hops_to(self, destination: str, without: Container[int] = ()) -> dict[str, int]:
         """The fewest hops from each node that has a way there, leaving out links by index."""

@@ -1,16 +1,20 @@
 """Fills frames with pieces of packets, and finds whole packets in the frames that arrive."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from sdrbed_core.metrics.samples import FlowSample
+from sdrbed_core.node.frame_size import content_bytes
 from sdrbed_core.node.frames import Frame, Packet
 from sdrbed_core.node.network import Network
 from sdrbed_core.node.pieces import PIECE_BYTES, Reassembly, empty_piece, pieces_in
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.sized_queue import Share, SizedQueue
+from sdrbed_core.phy.airtime import rate_of
 from sdrbed_core.phy.layout import PACKET_BYTES
-from sdrbed_core.phy.room import frame_room
+from sdrbed_core.phy.room import frame_room, modem_fits
+from sdrbed_core.phy.timing import burst_time, frame_symbols, symbols_for
 
 
 class Packing:
@@ -19,6 +23,8 @@ class Packing:
         self._flows = list(network.flows.values())
         self._queues = {name: q for name, q in queues.items() if isinstance(q, SizedQueue)}
         self._reassemblies: dict[int, Reassembly] = {}
+        self._shortens = network.slots is None and modem_fits(network)
+        self._full_symbols = frame_symbols(network)
 
     def fill(self, frame: Frame) -> None:
         """Each of a frame's packets has an equal share of it, and leaves what it cannot use."""
@@ -50,6 +56,17 @@ class Packing:
             self._queues[share.flow].usual_room = each
             if share.cuts != cuts:
                 share.first_frame = frame.number
+        # A packet without a size fills its share, whatever its identity takes.
+        if self._shortens and frame.duration is None and len(shares) == count:
+            self._shorten(frame, room - len(frame.pieces))
+
+    def waiting_for(self, frame: Frame) -> float:
+        """The most bytes that the frame could be filled with, given the room."""
+        if not frame.packets or not all(isinstance(packet, Share) for packet in frame.packets):
+            return math.inf
+        if any(share.cuts for share in frame.packets if isinstance(share, Share)):
+            return math.inf
+        return sum(self._queues[flow].unsent() for flow in {p.flow for p in frame.packets})
 
     def settled_by(self, frame: Frame, number: int) -> list[Packet]:
         return [p for p in frame.packets if not isinstance(p, Share) or p.first_frame <= number]
@@ -76,3 +93,10 @@ class Packing:
                 losses = flows.setdefault(self._flows[index].name, FlowSample()).losses
                 losses["node_off"] = losses.get("node_off", 0) + reassembly.lost
                 reassembly.lost = 0
+
+    def _shorten(self, frame: Frame, spare_bytes: int) -> None:
+        if spare_bytes > PIECE_BYTES:
+            network = self._network
+            symbols = symbols_for(network, content_bytes(frame), rate_of(network, frame))
+            if symbols < self._full_symbols:
+                frame.duration = frame.chosen_duration = burst_time(network, symbols)

@@ -42,9 +42,9 @@ class PacketNumbers:
 class FlowQueue:
     """One flow's packets at one node, first in, first out.
 
-    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `waiting`, `waited`, `ready`, `take`,
-    `discard` and `admit`. The rest belongs to the radio. Where packets have sizes, each that an
-    agent sees is a frame's worth of their bytes.
+    Agents use `flow`, `link`, `rate`, `arrivals`, `backlog`, `waiting`, `waiting_bytes`, `waited`,
+    `ready`, `take`, `discard` and `admit`. The rest belongs to the radio. Where packets have
+    sizes, each that an agent sees is a frame's worth of their bytes.
     """
 
     __slots__ = (
@@ -93,6 +93,10 @@ class FlowQueue:
     def waiting(self) -> int:
         """Packets that have not been taken."""
         return self.backlog() - len(self._taken)
+
+    def waiting_bytes(self) -> int:
+        """Of packets with sizes, the bytes that are in no frame yet. 0 for other flows."""
+        return 0
 
     def waited(self) -> float:
         """The age of the oldest of those, in seconds, or 0."""

@@ -34,7 +34,7 @@ class FlowSink:
         self._network = network
         self._sized = flow.sized
         self._usual_size = usual_room(network) - WHOLE_PACKET_BYTES if modem_fits(network) else 0
-        self._usual_rate = network.phy.default_rate
+        self._usual_rate = network.data_rate
         self.numbers = PacketNumbers()
         self._sample = FlowSample()
         self._bytes = self._hops = self._last_size = 0

@@ -9,6 +9,7 @@ from sdrbed_core.node.deadlines import Lifetimes
 from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.network import Flow, Link
 from sdrbed_core.node.pieces import (
+    DESCRIPTION_BYTES,
     LONGEST_PIECE,
     PIECE_BYTES,
     WHOLE_PACKET_BYTES,
@@ -41,7 +42,7 @@ class SizedQueue(FlowQueue):
 
     __slots__ = (
         "_arrived", "_bytes", "_credit", "_packets", "_room", "_shares", "_unfilled", "_unsent",
-        "usual_room",
+        "_waiting_bytes", "usual_room",
     )  # fmt: skip
 
     def __init__(
@@ -55,20 +56,28 @@ class SizedQueue(FlowQueue):
     ) -> None:
         super().__init__(flow, link, clock, limit, lifetimes)
         self._room = room
-        """At the default rate. Backlogs are in this unit at every node, so that they compare."""
+        """At the run's rate. Backlogs are in this unit at every node, so that they compare."""
         self.usual_room = room
         """Of a share in the last frame. Arrivals are in this unit, to compare with service."""
         self._packets: OrderedDict[SizedPacket, None] = OrderedDict()
         self._bytes = 0
         self._unsent = 0
         """Bytes, with a header for each span."""
-        self._unfilled = self._shares = 0
+        self._waiting_bytes = self._unfilled = self._shares = 0
         self._arrived = self._credit = 0.0
 
     def backlog(self) -> int:
         self._expire()
         waiting = max(-(-self._unsent // self._room), self._unfilled)
         return waiting + len(self._taken) - self._unfilled
+
+    def waiting_bytes(self) -> int:
+        self._expire()
+        return self._waiting_bytes
+
+    def unsent(self) -> float:
+        """What frames have yet to carry, headers included."""
+        return math.inf if self.rate == "saturated" else self._unsent
 
     def waited(self) -> float:
         self._expire()
@@ -172,7 +181,7 @@ class SizedQueue(FlowQueue):
     def clear(self, cause: str) -> None:
         super().clear(cause)
         self._packets.clear()
-        self._bytes = self._unsent = self._unfilled = 0
+        self._bytes = self._unsent = self._waiting_bytes = self._unfilled = 0
 
     def held_numbers(self) -> list[int]:
         return [packet.number for packet in self._packets]
@@ -210,8 +219,10 @@ class SizedQueue(FlowQueue):
     def _set_unsent(self, packet: SizedPacket, spans: list[Span]) -> None:
         for start, end in packet.unsent:
             self._unsent -= end - start + PIECE_BYTES
+            self._waiting_bytes -= max(end - max(start, DESCRIPTION_BYTES), 0)
         for start, end in spans:
             self._unsent += end - start + PIECE_BYTES
+            self._waiting_bytes += max(end - max(start, DESCRIPTION_BYTES), 0)
         packet.unsent = spans
 
     def _remove(self, packet: SizedPacket) -> bool:

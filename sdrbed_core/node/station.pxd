@@ -15,7 +15,7 @@ cdef class Station(Radio):
     cdef public long long _frames_sent
     cdef public double max_power_w, _radiated_j, _sampled_until
     cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
-    cdef public object _algorithm, _ip, _log, _notes, _packing, _rates, _settings
+    cdef public object _algorithm, _ip, _log, _notes, _packing, _auto, _known_rates, _settings
     cdef public object _routed, _sources, agent, counts
 
     cpdef transmit(self, Frame frame, double power_w)
@@ -27,7 +27,7 @@ cdef class Station(Radio):
     @cython.locals(total=double, other_w=double)
     cpdef claim(self, channel, double power_w)
     @cython.locals(frame=Frame, packet=Packet, queue=FlowQueue)
-    cpdef conclude(self, number, acknowledged)
+    cpdef conclude(self, number, acknowledged, sinr_report=*)
     @cython.locals(packet=Packet, queue=FlowQueue, sink=FlowSink, meter=LinkMeter)
     cpdef frame_decoded(self, Frame frame)
     cpdef now(self)

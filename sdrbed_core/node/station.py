@@ -13,10 +13,11 @@ from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.airtime_meter import AirtimeMeter
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.frame_log import FrameLog
-from sdrbed_core.node.frames import ControlFrame, Frame, sender_of
+from sdrbed_core.node.frames import UNMEASURED, ControlFrame, Frame, forget_choices, sender_of
 from sdrbed_core.node.ip_port import Device, IpPort
 from sdrbed_core.node.link_meter import LinkMeter
 from sdrbed_core.node.messages import UNTYPED, encode
+from sdrbed_core.node.modulation import AutoModulation
 from sdrbed_core.node.network import (
     Link,
     NodeEvent,
@@ -48,10 +49,36 @@ class Station(Radio):
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_algorithm", "_frames_sent", "_ip", "_last_relayed", "_links", "_log", "_notes",
-        "_packing", "_radiated_j", "_rates", "_routed", "_sampled_until", "_settings", "_sinks",
-        "_slot_powers", "_slotted", "_sources", "_unsettled", "agent", "clock", "control",
-        "control_airtime", "counts", "deciding", "max_power_w", "network", "node", "on", "queues",
+        "_algorithm",
+        "_auto",
+        "_frames_sent",
+        "_ip",
+        "_known_rates",
+        "_last_relayed",
+        "_links",
+        "_log",
+        "_notes",
+        "_packing",
+        "_radiated_j",
+        "_routed",
+        "_sampled_until",
+        "_settings",
+        "_sinks",
+        "_slot_powers",
+        "_slotted",
+        "_sources",
+        "_unsettled",
+        "agent",
+        "clock",
+        "control",
+        "control_airtime",
+        "counts",
+        "deciding",
+        "max_power_w",
+        "network",
+        "node",
+        "on",
+        "queues",
         "random",
     )  # fmt: skip
 
@@ -62,7 +89,6 @@ class Station(Radio):
         self.network = node.network
         self.max_power_w = node.max_power_w
         self._slotted = node.network.slots is not None
-        self._rates = range(len(node.network.phy.rates))
         self.clock = clock
         self.random = random_stream(self.network.seed, "agent", node.name)
         self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
@@ -76,6 +102,7 @@ class Station(Radio):
         self.agent: Agent[Any] = Agent(self, self._settings)
         self._sources = make_sources(self, self._announce)
         self._packing = Packing(self.network, self.queues) if self.network.sized else None
+        self._auto = AutoModulation(self.network, self._packing) if self.network.auto_rate else None
         self._ip: IpPort | None = None
         self._radiated_j = 0.0
         self.control_airtime = AirtimeMeter()
@@ -84,6 +111,7 @@ class Station(Radio):
         self._routed = RoutedQueues(routed) if routed else None
         self._sinks: dict[str, FlowSink] = {}
         self._frames_sent = 0
+        self._known_rates: tuple[int, ...] = ()
         self._unsettled: dict[int, Frame] = {}
         self._links = {
             link.name: LinkMeter(link.sender == node.name)
@@ -188,11 +216,13 @@ class Station(Radio):
         if not (power_w >= 0.0 and total <= self.max_power_w * _POWER_SLACK):
             raise ValueError(f"{self.node.name} may send {self.node.max_power_w} W, not {total} W")
 
-    def conclude(self, number: int, acknowledged: bool) -> None:
+    def conclude(self, number: int, acknowledged: bool, sinr_report: int = UNMEASURED) -> None:
         """Settle a frame of this node's. Only the first call for a frame counts."""
         frame = self._unsettled.pop(number, None)
         if frame is None:
             return
+        if self._auto is not None:
+            self._auto.learn(frame, number, acknowledged, sinr_report)
         for packet in self._packing.settled_by(frame, number) if self._packing else frame.packets:
             queue = self.queues[packet.flow]
             queue.note_airtime(frame.end - frame.start)
@@ -204,17 +234,19 @@ class Station(Radio):
                 queue.give_up(packet, "channel")
         self.agent.on_outcome(frame, acknowledged)
 
-    def acknowledged_by(self, receiver: str, number: int) -> None:
+    def acknowledged_by(self, receiver: str, number: int, sinr_report: int) -> None:
         frame = self._unsettled.get(number)
         if frame is None:
             self.counts["late_acknowledgements"] += 1
         elif frame.link.receiver == receiver:
-            self.conclude(number, True)
+            self.conclude(number, True, sinr_report)
 
     def frame_decoded(self, frame: Frame) -> None:
         """Take in a frame for this node or for all. The backend heeds its `auto_ack`."""
         if self._log is not None:
             self._log.heard(frame)
+        if self._auto is not None:
+            self._auto.heard(frame)
         if isinstance(frame, ControlFrame):
             self.agent.on_control(frame)
             return
@@ -253,6 +285,8 @@ class Station(Radio):
         link_states, node_state = mistakes.reported_states(self.agent, self.network.links)
         for name, state in link_states.items():
             links.setdefault(name, LinkSample()).state = state
+        if self._auto is not None:
+            self._auto.report(links)
         sample = Sample(
             node=self.node.name,
             start=self._sampled_until,
@@ -295,15 +329,20 @@ class Station(Radio):
         is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
         if not is_data or frame.header != b"" or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
-        if frame.rate is not None and frame.rate not in self._rates:
-            raise ValueError(f"a frame's rate is from 0 to {self._rates[-1]}, not {frame.rate!r}")
+        if frame.number:  # it has been sent before
+            forget_choices(frame)
+        if frame.rate is not None and frame.rate not in self._known_rates:
+            self._notes += mistakes.check_rate(frame, self.network)
+            self._known_rates += (frame.rate,)
         frame.channel = int(frame.channel)  # numpy's numbers cannot be stored or sent
         power_w = self.max_power_w if frame.power_w is None else float(frame.power_w)
         if frame.power_w is not None or frame.channel or self._slotted:
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
-        frame.pieces = b""
+        frame.pieces, frame.sinr_report = b"", UNMEASURED
+        if self._auto is not None:
+            self._auto.prepare(frame)
         if self._packing:
             self._packing.fill(frame)
         self.transmit(frame, power_w)
@@ -377,6 +416,8 @@ class Station(Radio):
         self.control.clear()
         if self._packing:
             self._packing.forget()
+        if self._auto is not None:
+            self._auto.forget()
         for queue in self.queues.values():
             queue.clear("node_off")
 

@@ -1,5 +1,7 @@
 """How long a frame is, on every radio."""
 
+from bisect import bisect_right
+
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Network
 from sdrbed_core.phy.layout import HEADER_BYTES
@@ -19,7 +21,9 @@ that count from their own frames' ends gather rounding errors, so no fixed numbe
 
 
 def rate_of(network: Network, frame: Frame) -> int:
-    return network.phy.default_rate if frame.rate is None else frame.rate
+    if frame.rate is not None:
+        return frame.rate
+    return network.control_rate if frame.is_control else network.data_rate
 
 
 def control_symbols(network: Network, frame: Frame) -> int:
@@ -39,8 +43,19 @@ def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:
             f"{network.frame_time:.6g} s, not {frame.duration:.6g} s"
         )
     room = whole_samples(network, frame.duration) // 2 - PULSE_SYMBOLS
-    length = max(each for each in (*network.phy.lengths, full) if each <= min(room, full))
+    lengths = network.phy.lengths
+    length = full if room >= full else lengths[bisect_right(lengths, room) - 1]
     return length, room - length
+
+
+def symbols_within(network: Network, duration: float) -> int:
+    """The PHY's length that is nearest to a duration on the packet radio, which takes any."""
+    full, lengths = frame_symbols(network), network.phy.lengths
+    if duration >= network.frame_time:
+        return full
+    # One more, since `frame_time` need not be whole symbols.
+    room = duration / network.frame_time * (full + PULSE_SYMBOLS) - PULSE_SYMBOLS + 1
+    return lengths[max(bisect_right(lengths, room) - 1, 0)]
 
 
 def airtime(network: Network, frame: Frame) -> float:

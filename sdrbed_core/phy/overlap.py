@@ -21,7 +21,15 @@ from sdrbed_core.phy.rates import RATES
 
 OUT_OF_STEP = (0.87, 0.89, 0.85, 0.88, 0.85, 0.89, 0.89)
 """By rate, an interferer's harm over that of noise. It is weaker between its symbols' peaks."""
-_HARM = ((1.35, 19.0), (1.3, 26.0), (1.75, 23.0), (1.4, 33.0), (1.8, 56.0), (1.7, 22.0), (1.6, 26.0))
+_HARM = (
+    (1.35, 19.0),
+    (1.3, 26.0),
+    (1.75, 23.0),
+    (1.4, 33.0),
+    (1.8, 56.0),
+    (1.7, 22.0),
+    (1.6, 26.0),
+)
 """By rate. A symbol's harm grows as this power of its interference, and levels off at this many
 times what the rate can stand, because the decoder's soft decisions are clipped."""
 _ESTIMATION = 1.2

@@ -11,18 +11,19 @@ _OWN_BYTES = HEADER_BYTES + 4
 
 
 def usual_room(network: Network) -> int:
-    """At the default rate, and without a header of the agent's."""
-    return payload_bytes(network, network.phy.default_rate) - _OWN_BYTES
+    """At the run's rate, and without a header of the agent's."""
+    return payload_bytes(network, network.data_rate) - _OWN_BYTES
 
 
-def frame_room(network: Network, frame: Frame) -> int:
+def frame_room(network: Network, frame: Frame, rate: int | None = None) -> int:
+    """At this rate, or else the frame's."""
     symbols = frame_symbols(network)
     if network.slots is None and (duration := frame.duration) is not None:
         if burst_time(network, network.phy.lengths[0]) <= duration < network.frame_time:
             symbols, _ = modem_symbols(network, frame)
         else:  # the packet radio takes any duration
             symbols = int(symbols * duration / network.frame_time + 1e-6)
-    payload = network.phy.frame_bytes(symbols, rate_of(network, frame))
+    payload = network.phy.frame_bytes(symbols, rate_of(network, frame) if rate is None else rate)
     return payload - _OWN_BYTES - len(frame.header)
 
 

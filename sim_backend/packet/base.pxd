@@ -16,12 +16,14 @@ cdef class World:
     cdef readonly dict stations, everyone, links, listeners
     cdef readonly double turnaround, frame_time
     cdef Frame acknowledged
-    cdef bint _modem_fits
+    cdef bint _modem_fits, auto_rate
+    cdef object _short_error
     cdef list _errors, _full_bytes
-    cdef readonly object default_rate
+    cdef readonly object data_rate, control_rate
 
     cdef check_fit(self, Frame signal)
     cpdef double error_probability(self, Frame frame, double sinr) except? -1
+    cdef deliver(self, PacketStation receiver, Frame signal)
     @cython.locals(receiver=PacketStation)
     cpdef acknowledge(self, PacketStation sender, Frame frame, bint decoded)
 
@@ -35,7 +37,7 @@ cdef class SimulatedChannel(ControlChannel):
     cpdef acknowledge(self, Frame frame)
     @cython.locals(sender=PacketStation, arrives=bint)
     cpdef expect(self, Frame frame, double decoded_by)
-    cpdef _conclude(self, number, bint acknowledged, double sent)
+    cpdef _conclude(self, number, bint acknowledged, report, double sent)
     @cython.locals(station=PacketStation, world=World, loss=double)
     cpdef _deliver(self, message)
 

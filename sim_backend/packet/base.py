@@ -1,7 +1,7 @@
 """What the packet radio's media share: the side channel, decoding, and a station's base."""
 
 from collections.abc import Collection, Iterable
-from functools import partial
+from functools import lru_cache, partial
 from random import Random
 
 from msgspec.structs import replace
@@ -12,10 +12,12 @@ from sdrbed_core.node.frame_size import MOST_PACKETS, PLAIN_BYTES, check_fit, co
 from sdrbed_core.node.frames import ControlFrame, Frame, Packet, receiver_of
 from sdrbed_core.node.messages import EVERYONE, UNTYPED, Message
 from sdrbed_core.node.network import BROADCAST, Link, Network, NodeSetup
+from sdrbed_core.node.rate_control import sinr_report
 from sdrbed_core.node.sized_queue import Share
 from sdrbed_core.node.station import Station
-from sdrbed_core.phy.airtime import control_symbols, modem_symbols
+from sdrbed_core.phy.airtime import control_symbols, modem_symbols, symbols_within
 from sdrbed_core.phy.decoding import frame_error
+from sdrbed_core.phy.profile import Curve
 from sdrbed_core.phy.room import modem_fits
 from sdrbed_core.phy.timing import payload_bytes
 from sdrbed_core.randomness import random_stream
@@ -42,12 +44,16 @@ def as_received(frame: Frame) -> Frame:
         flows = {packet.flow: None for packet in frame.packets if isinstance(packet, Share)}
         packets += [Share(flow, 0, 0.0) for flow in flows]
     twin.link, twin.packets, twin.channel = frame.link, tuple(packets), frame.channel
-    twin.power_w = twin.min_sinr = None
+    twin.power_w = twin.min_sinr = twin.chosen_rate = twin.chosen_duration = None
     twin.rate, twin.relayed, twin.auto_ack = frame.rate, frame.relayed, frame.auto_ack
-    twin.header, twin.pieces = frame.header, frame.pieces
+    twin.header, twin.pieces, twin.sinr_report = frame.header, frame.pieces, frame.sinr_report
     twin.duration, twin.start, twin.end = frame.duration, frame.start, frame.end
     twin.number, twin.sinr, twin.signal_w = frame.number, frame.sinr, frame.signal_w
     return twin
+
+
+def _short_error(network: Network, rate: int, duration: float) -> Curve:
+    return frame_error(network, rate, symbols_within(network, duration))
 
 
 class World:
@@ -65,7 +71,9 @@ class World:
         self.listeners: dict[str, dict[PacketStation, None]] = {}
         """By link, those who overhear it, as an ordered set."""
         self._errors = [frame_error(network, rate) for rate in range(len(network.phy.rates))]
-        self.default_rate = network.phy.default_rate
+        self.data_rate, self.control_rate = network.data_rate, network.control_rate
+        self.auto_rate = network.auto_rate
+        self._short_error = lru_cache(maxsize=1024)(partial(_short_error, network))
         self.links = network.links | {BROADCAST.name: BROADCAST}
         self._modem_fits = modem_fits(network)
         self._full_bytes = [payload_bytes(network, rate) for rate in range(len(self._errors))]
@@ -88,10 +96,17 @@ class World:
     def error_probability(self, frame: Frame, sinr: float) -> float:
         if frame.min_sinr is not None:
             return 0.0 if sinr >= frame.min_sinr else 1.0
-        rate = self.default_rate if frame.rate is None else frame.rate
+        assert frame.rate is not None
         if isinstance(frame, ControlFrame) and self.network.slots is None:
-            return frame_error(self.network, rate, control_symbols(self.network, frame))(sinr)
-        return self._errors[rate](sinr)
+            return frame_error(self.network, frame.rate, control_symbols(self.network, frame))(sinr)
+        if frame.pieces and frame.duration is not None and self._modem_fits:
+            return self._short_error(frame.rate, frame.duration)(sinr)
+        return self._errors[frame.rate](sinr)
+
+    def deliver(self, receiver: "PacketStation", signal: Frame) -> None:
+        if self.auto_rate and not isinstance(signal, ControlFrame):
+            signal.sinr_report = sinr_report(signal.sinr)
+        receiver.frame_decoded(as_received(signal))
 
     def audience(self, frame: Frame) -> Collection["PacketStation"]:
         """Who would take a frame, besides its receiver. The sender may be among them."""
@@ -132,19 +147,21 @@ class SimulatedChannel(ControlChannel):
             self._lost_acknowledgements += 1
             arrives = False
         if not self._added_delay:
-            self._conclude(frame.number, arrives, decoded_by)
+            self._conclude(frame.number, arrives, frame.sinr_report, decoded_by)
             return
         time = decoded_by + self._added_delay
         if self._unslotted_delay:
             # Only a few floats early: senders count on from an outcome, so hairs would add up.
             time = (decoded_by + self._unslotted_delay) * (1 - 2.0**-50)
-        sender.at(time, partial(self._conclude, frame.number, arrives, decoded_by))
+        sender.at(
+            time, partial(self._conclude, frame.number, arrives, frame.sinr_report, decoded_by)
+        )
 
-    def _conclude(self, number: int, acknowledged: bool, sent: float) -> None:
+    def _conclude(self, number: int, acknowledged: bool, report: int, sent: float) -> None:
         if acknowledged:
             self.measure(self._world.clock.now - sent, self._lost_acknowledgements)
             self._lost_acknowledgements = 0
-        self._own.conclude(number, acknowledged)
+        self._own.conclude(number, acknowledged, report)
 
     def _deliver(self, message: Message) -> None:
         world, loss, names = self._world, self._added_loss, self._world.network.nodes
@@ -182,7 +199,12 @@ class PacketStation(Station):
         """The medium's own copy of a frame that is being sent. No agent ever holds it."""
         signal = as_received(frame)
         signal.link, signal.min_sinr = self.world.links[frame.link.name], frame.min_sinr
-        signal.rate = self.world.default_rate if frame.rate is None else int(frame.rate)
+        if frame.rate is not None:
+            signal.rate = int(frame.rate)
+        elif isinstance(frame, ControlFrame):
+            signal.rate = self.world.control_rate
+        else:
+            signal.rate = self.world.data_rate
         signal.sinr = signal.signal_w = 0.0
         if type(frame.header) is not bytes:
             signal.header = bytes(memoryview(frame.header))

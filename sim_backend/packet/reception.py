@@ -5,11 +5,9 @@ threshold judges it by that. Without one, a frame that would fail so is judged b
 by one.
 """
 
-from bisect import bisect_right
-
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.phy.airtime import control_symbols, rate_of
-from sdrbed_core.phy.timing import PULSE_SYMBOLS, frame_symbols
+from sdrbed_core.phy.airtime import control_symbols, rate_of, symbols_within
+from sdrbed_core.phy.timing import frame_symbols
 from sim_backend.packet.band import Band
 from sim_backend.packet.base import PacketStation
 
@@ -88,17 +86,9 @@ class Reception:
         if frame.is_control:
             symbols = control_symbols(network, frame)
         elif frame.duration is not None:
-            symbols = _symbols_within(frame.duration / network.frame_time, symbols, phy.lengths)
+            symbols = symbols_within(network, frame.duration)
         if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
             return steady_error  # all in step with this frame, as the curves assume
         overlaps.append((-1.0, 2.0, faint_mean_w))
         noise_w, noises = self.band.noise_w.at[place], self.band.outside_overlaps(place, frame)
         return phy.overlap_error(symbols, rate, self.signal_w, noise_w, overlaps, noises)
-
-
-def _symbols_within(share: float, full: int, lengths: tuple[int, ...]) -> int:
-    """The modem's length for a frame that lasts this share of a full one."""
-    if share >= 1.0:
-        return full
-    room = share * (full + PULSE_SYMBOLS) - PULSE_SYMBOLS
-    return lengths[max(bisect_right(lengths, room) - 1, 0)]

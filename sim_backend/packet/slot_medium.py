@@ -168,7 +168,7 @@ class SlotMedium:
     def _receive(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> None:
         if not reception.decoded and self._decodes(sent, receiver, reception):
             reception.decoded = True
-            receiver.frame_decoded(as_received(reception.frame))
+            self.world.deliver(receiver, reception.frame)
 
     def _decodes(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> bool:
         frame, at = reception.frame, receiver.index

@@ -2,7 +2,7 @@ cimport cython
 
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.frames cimport ControlFrame, Frame, receiver_of
-from sim_backend.packet.base cimport PacketStation, as_received
+from sim_backend.packet.base cimport PacketStation
 
 cdef double _JUST_UNDER_ONE, _TOUCHING
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
 from sdrbed_core.phy.airtime import TOUCHING, airtime
-from sim_backend.packet.base import PacketStation, as_received
+from sim_backend.packet.base import PacketStation
 
 # Whoever acts just as a frame ends must find it gone, however the times were rounded. So each ends
 # a few floats early, and the ends at an instant come before its starts.
@@ -78,7 +78,7 @@ class Transmission:
             if station.on:
                 station.overhear(own)
         if decoded and receiver is not None and receiver.on:
-            receiver.frame_decoded(as_received(frame))
+            sender.world.deliver(receiver, frame)
         else:
             decoded = False
         sender.world.acknowledge(sender, frame, decoded)

@@ -6,12 +6,12 @@ from gnuradio import blocks, channels, gr
 
 from flowgraphs.modem.bench import Bench
 from flowgraphs.sounding import pilot_powers, pilot_symbols, tone_power, tone_symbols
-from sdrbed_core.phy import DEFAULT_RATE, RATES
+from sdrbed_core.phy import DEFAULT_RATE
 from sdrbed_core.phy.layout import LONGEST_FRAME
 from sdrbed_core.phy.multipath import PROFILES
 from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET, MAX_CLOCK_ERROR, PULSE_SYMBOLS
 
-FASTEST = len(RATES) - 1
+QAM16, QAM64, QAM256 = 4, 5, 6
 
 
 def run_block(block, samples):
@@ -71,7 +71,7 @@ CONDITIONS = {
 }
 
 
-@pytest.mark.parametrize(("rate", "most_lost"), [(DEFAULT_RATE, 3), (FASTEST, 15)])
+@pytest.mark.parametrize(("rate", "most_lost"), [(DEFAULT_RATE, 3), (QAM16, 15)])
 @pytest.mark.parametrize("condition", CONDITIONS)
 def test_frames_at_30_db_get_through(condition, rate, most_lost):
     bandwidth, frame_time, *channel = CONDITIONS[condition]
@@ -82,8 +82,22 @@ def test_frames_at_30_db_get_through(condition, rate, most_lost):
     assert len(set(decoded)) == len(decoded)
 
 
+@pytest.mark.parametrize(("rate", "snr_db"), [(QAM64, 23), (QAM256, 30)])
+@pytest.mark.parametrize(("bandwidth", "frame_time"), [(500e3, 20e-3), (10e6, 5e-3)])
+def test_the_fastest_rates_get_through_two_typical_usrps(bandwidth, frame_time, rate, snr_db):
+    def two_usrps(rows, bandwidth, random):
+        image = 10 ** (-35 / 20)
+        samples = mistuned(rows + image * rows.conj(), bandwidth, random, 12_250, 5)
+        samples = wandering(samples, bandwidth, random, 2)
+        return samples + image * samples.conj()
+
+    with Bench(round(frame_time * bandwidth / 2) - PULSE_SYMBOLS, seed=4) as bench:
+        sent, heard = send(bench, rate, snr_db, 20, bandwidth, two_usrps)
+        assert len(set(sent) - set(map(bench.decode, heard))) <= 1
+
+
 @pytest.mark.parametrize(("symbols", "frames"), [(5000, 10), (LONGEST_FRAME, 2)])
-@pytest.mark.parametrize(("rate", "snr_db"), [(DEFAULT_RATE, 6), (FASTEST, 17)])
+@pytest.mark.parametrize(("rate", "snr_db"), [(DEFAULT_RATE, 6), (QAM16, 17)])
 @pytest.mark.parametrize("share", [-1, 0.1, 1])
 def test_a_long_frame_follows_the_sample_clock(symbols, frames, rate, snr_db, share):
     with Bench(symbols, seed=5) as bench:

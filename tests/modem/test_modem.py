@@ -69,7 +69,7 @@ def test_interference_harms_as_much_as_noise(bench, rate):
 @pytest.mark.parametrize("symbols", [SHORTEST_FRAME, LONGEST_FRAME])
 def test_an_isolated_frame_comes_out_at_once_and_names_its_rate(symbols, rate):
     with Bench(symbols, seed=1) as bench:
-        payload, burst = bench.burst(rate, 25)
+        payload, burst = bench.burst(rate, max(25, decibels(RATES[rate].required_sinr) + 5))
         (reception,) = bench.hear(bench.noisy(bench.impair(burst, 0.01, gap=16)))
         assert (reception.rate, bench.decode(reception)) == (rate, payload)
         assert reception.carrier_offset == pytest.approx(0.01, abs=1e-4)

@@ -56,4 +56,4 @@ def test_real_frames_use_the_nearest_modem_rate_and_say_so():
             assert nearest_modem_rate(network, math.log1p(modem.required_sinr * factor)) == index
     notes = scenario_notes(build(saturated([[1, 0], [0, 1]], [0.1, 5])), "iq")
     assert "(l1) is sent as bpsk" in notes[0]
-    assert "(l2) is sent as 16qam-3/4" in notes[1]
+    assert "(l2) is sent as 64qam-3/4" in notes[1]

@@ -107,7 +107,7 @@ def test_receivers_measure_the_interference_that_was_announced():
 
 
 def test_each_channel_gets_the_fastest_rate_that_its_sinr_supports():
-    sinrs = [phy.RATES[0].required_sinr / 10] + [1.3 * rate.required_sinr for rate in phy.RATES]
+    sinrs = [phy.RATES[0].required_sinr / 10] + [1.3 * r.required_sinr for r in phy.RATES[:5]]
     data = network([([0, 0], [1, 0])], channels=6, policy="direct_equal", duration=1.5)
     data["channel"] |= {"noise": [f"{BUDGET_W / 6 / sinr} W" for sinr in sinrs]}
     summary = simulate(data, {"radio.sinr_threshold": phy.RATES[1].required_sinr})

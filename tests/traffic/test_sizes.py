@@ -148,10 +148,11 @@ def test_every_family_carries_the_load(algorithm, size):
     assert flow["packets"]["dropped"] == 0
 
 
-def test_faster_rates_carry_more_bytes():
-    summary = simulate(PAIR, SATURATED | {"algorithm": {"name": "relay"}})
-    network = build(PAIR, {"algorithm": {"name": "relay"}}).network()
-    payload_bps = 8 * payload_bytes(network, len(phy.RATES) - 1) / 0.02
+@pytest.mark.parametrize(("modulation", "rate"), [(None, 4), ("auto", 6), ("qpsk-3/4", 2)])
+def test_faster_rates_carry_more_bytes(modulation, rate):
+    relay = {"algorithm": {"name": "relay"}, "radio.modulation": modulation}
+    summary = simulate(PAIR, SATURATED | relay)
+    payload_bps = 8 * payload_bytes(build(PAIR, relay).network(), rate) / 0.02
     assert 0.93 < summary["flows"]["f"]["delivered_bps"] / payload_bps < 1
 
 

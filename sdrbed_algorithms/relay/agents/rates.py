@@ -8,14 +8,19 @@ from sdrbed.modem import frame_error, required_sinr
 from sdrbed_algorithms.shared.numbers import Floats
 
 PACKETS_PER_FRAME = tuple(round(2 * rate.bits_per_symbol) for rate in modem.RATES)
+_USUAL_RATES = 5
+"""Up to 16-QAM. Pilots do not show the flaws of a radio that can spoil the faster ones."""
 _HOPELESS, _SLIGHT_POWER = 0.1, 0.01
 """Shares of the SINR that the slowest rate needs, and of a link's power."""
 _CURVE_DB = np.arange(-6.0, 3.0, 0.1)
 
 
 def fastest_rates(network: Network, sinrs: Floats, margin: float) -> NDArray[np.intp]:
-    """The slowest rate where an SINR supports none."""
-    steps = [margin * required_sinr(network, rate) for rate in range(1, len(modem.RATES))]
+    """Of those that `radio.modulation` allows. The slowest where an SINR supports none."""
+    if network.fixed_rate is not None:
+        return np.full(np.shape(sinrs), network.fixed_rate)
+    count = len(modem.RATES) if network.auto_rate else _USUAL_RATES
+    steps = [margin * required_sinr(network, rate) for rate in range(1, count)]
     return np.searchsorted(steps, sinrs, side="right")
 
 

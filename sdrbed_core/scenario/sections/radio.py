@@ -17,6 +17,9 @@ from sdrbed_core.config.settings import (
     setting,
 )
 from sdrbed_core.config.units import Dimension
+from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.phy.modem_profile import MODEM
+from sdrbed_core.phy.profile import PhyProfile
 from sdrbed_core.scenario.sections.quantities import PositivePower, PositiveRatio
 
 DEFAULT_FREQUENCY_HZ = 2.45e9
@@ -93,11 +96,22 @@ Hardware = Annotated[
 ]
 
 
+_MODULATIONS = ["auto", *(rate.name for rate in MODEM.rates)]
+Modulation = Annotated[
+    str,
+    BeforeValidator(lambda word: choose(word, _MODULATIONS, "modulation")),
+    WithJsonSchema({"enum": _MODULATIONS}),
+]
+
+
 class RadioSection(Section):
     frame_time: Duration = setting(..., "One packet; the slot of slotted algorithms.", gt=0)
     max_power: PositivePower | None = setting(None, "A node's budget over all channels.")
+    modulation: Modulation | None = setting(
+        None, "A rate's name, or auto for each link's best; qpsk-1/2 by default."
+    )
     sinr_threshold: PositiveRatio | None = setting(
-        None, "Packet radio; left out, the real modem's error curve applies."
+        None, "Packet radio, for qpsk-1/2; left out, the real modem's error curve applies."
     )
     carrier_sense: PositivePower | None = setting(
         None, "Signal plus noise that counts as busy; 10 dB above the noise by default."
@@ -116,6 +130,15 @@ class RadioSection(Section):
     hardware: Hardware | None = setting(
         None, "The iq radio's flaws: usrp for a typical one's, or a mapping. Off unless given."
     )
+
+    def fixed_rate(self, phy: PhyProfile) -> int | None:
+        if self.modulation in (None, "auto"):
+            return None
+        names = [rate.name for rate in phy.rates]
+        if self.modulation not in names:
+            cause = f"the PHY {phy.name} has no {self.modulation}; leave this out"
+            raise ScenarioProblem("radio.modulation", cause)
+        return names.index(self.modulation)
 
     def flaws(self) -> HardwareSection | None:
         if isinstance(self.hardware, str):
