@@ -6,7 +6,7 @@ cdef long long _DELAYS_REMEMBERED
 cdef double _LOSSES_REMEMBERED
 
 cdef class ControlChannel:
-    cdef public object station, oldest_used
+    cdef public object station, joined_late, oldest_used
     cdef public dict subscribers
     cdef object _index, _indices
     cdef dict _topics, _sent, _received

@@ -32,6 +32,8 @@ class ControlChannel:
         self.oldest_used: float | None = None
         self._index = station.node.index
         self._indices: dict[str, int] | None = None
+        self.joined_late = station.clock.now > 0
+        """Whether the others may have spoken while this node was away."""
         self._topics: dict[str, dict[str, Message]] = {}
         self._sent: dict[int, int] = {}
         self._received: dict[int, int] = {}
@@ -116,6 +118,7 @@ class ControlChannel:
 
     def clear(self) -> None:
         """The node is off."""
+        self.joined_late = True
         self._topics.clear()
         self._received.clear()
         self.subscribers.clear()

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections import deque
 from collections.abc import Callable, Collection
 from typing import Any, Generic, Literal, TypeVar
 
@@ -71,7 +72,7 @@ class Topic(Generic[T]):
         if name in radio.control.subscribers:
             raise ValueError(f"this node already has a Topic named {name!r}: close that first")
         self.period = period
-        """It may be changed, and holds from the next message on, which tells its recipients."""
+        """It may be changed: each message tells its recipients."""
         self._radio, self._control = radio, radio.control
         self._name, self._kind, self._bits, self._hops = name, kind, bits, hops
         self._on_change = self._on_expiry = None
@@ -84,6 +85,8 @@ class Topic(Generic[T]):
         self._dropped: dict[str, int] = {}
         """Former recipients, and how many more messages each gets, so that it learns of that."""
         self._copies_left, self._checksums_left, self._gap = 0, 0, 0.0
+        self._periods: deque[float] = deque(maxlen=_MOST_COPIES)
+        """Those last announced. A longer one holds only once every recipient will have heard it."""
         self._repeat_at = self._expire_at = self._timer_at = math.inf
         self._timer: Timer | None = None
         self._control.subscribers[name] = self._receive
@@ -91,6 +94,8 @@ class Topic(Generic[T]):
             if self._deadline(message) > radio.now():
                 self._receive(sender, message)
         self._on_change, self._on_expiry = on_change, on_expiry
+        if period is not None and self._control.joined_late:
+            self._control.send(name, encode(None), None, ONCE, hops, WANTED)
 
     @property
     def values(self) -> dict[str, T]:
@@ -156,7 +161,8 @@ class Topic(Generic[T]):
         self._control.send(self._name, payload, to, period_code(self.period), self._hops, form)
         self._dropped = {name: left - 1 for name, left in self._dropped.items() if left > 1}
         self._copies_left -= 1
-        wait = self.period
+        self._periods.append(self.period)
+        wait = min(self._periods)
         if self._copies_left > 0 and self._control.likely_loss() > _UNHEARD:
             wait = min(self._gap, wait)
             if self._control.loss:
@@ -182,10 +188,11 @@ class Topic(Generic[T]):
         return max(1.99 * self._radio.network.frame_time, self._control.delay)
 
     def _receive(self, sender: str, message: Message) -> None:
-        if message.form == WANTED:  # one answer serves all who ask at about this time
-            self._checksums_left = 0
-            self._repeat_at = min(self._repeat_at, self._radio.now() + self._soon() / 4)
-            self._arm()
+        if message.form == WANTED:
+            if self._to is None or sender in self._to:  # one answer serves all who ask about now
+                self._checksums_left = 0
+                self._repeat_at = min(self._repeat_at, self._radio.now() + self._soon() / 4)
+                self._arm()
             return
         last, known = self._heard.get(sender), self._payloads.get(sender)
         news = message.form == WHOLE and known != message.payload

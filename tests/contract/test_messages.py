@@ -135,5 +135,18 @@ def test_a_long_value_is_confirmed_by_a_checksum_and_fetched_by_a_node_that_lack
 
     events = [{"at": 1, "node": "d1", "switch": "off"}, {"at": 2, "node": "d1", "switch": "on"}]
     summary = simulate(probe(algorithm(Probe), BOTH_WAYS, frames=375, events=events))
-    assert got == [(0, 1000), (pytest.approx(2.06, abs=0.06), 1000)]
+    assert got == [(0, 1000), (pytest.approx(2, abs=0.01), 1000)]
     assert summary["nodes"]["s1"]["counts"]["message_bytes"] < 3200
+
+
+def test_a_value_does_not_expire_because_the_news_of_a_longer_period_was_lost():
+    gone = []
+
+    def script(radio, topic):
+        topic.publish(1)
+        for second in range(2, 200, 4):
+            radio.at(second, lambda: setattr(topic, "period", 2.0))
+            radio.at(second + 2, lambda: setattr(topic, "period", 0.02))
+
+    play(script, frames=25_000, period=0.02, control={"loss": 0.2}, on_expiry=gone.append)
+    assert gone == []

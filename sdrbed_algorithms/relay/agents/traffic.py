@@ -12,6 +12,10 @@ from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Pairs
 from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.shared.numbers import Floats
 
+_ROBUST_RATE = 1
+"""A frame that is not full goes at the slowest rate that holds it, down to this one."""
+_BACKLOG = 16
+
 
 class Burst(NamedTuple):
     channel: int
@@ -105,6 +109,8 @@ class Transmitter:
             packets = self._take(PACKETS_PER_FRAME[rate])
             if not packets:
                 break
+            while rate > _ROBUST_RATE and PACKETS_PER_FRAME[rate - 1] >= len(packets):
+                rate -= 1
             frame = Frame(self.link, packets, channel, power_w)  # keywords are slow
             frame.rate, frame.relayed = rate, relayed
             self._radio.send(frame)
@@ -112,6 +118,9 @@ class Transmitter:
                 self._to_repeat.setdefault(pair, []).append(frame)
             sent = True
         return sent
+
+    def is_backlogged(self) -> bool:
+        return any(q.rate == "saturated" or q.waiting() > _BACKLOG for q in self._queues)
 
     def sample(self) -> State:
         """The link's state, with its mean capacity since the last sample."""

@@ -8,8 +8,9 @@ MARGINS = ("1 dB", "5 dB")
 
 
 def draw(random):
-    data = everyday.draw(random, "relay", frames=3000, without=("routed",))
+    data = everyday.draw(random, "relay", without=("routed",))
     data["channel"]["count"] = random.choice([1, 2, 2, 3])
+    data["channel"]["bandwidth"] = "1 MHz"  # a packet is half a frame, and then holds 80 bytes
     places = [node["position"] for node in data["nodes"].values()]
     for number in range(random.randint(0, 2)):
         x, y = random.choice(places)

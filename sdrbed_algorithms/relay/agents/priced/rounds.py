@@ -28,6 +28,11 @@ _NOTICED = 0.1
 _LONGEST_REFRESH = 32
 """In heartbeats. Slight changes are reported at intervals that double up to this."""
 
+_FRAMES_PER_MEASUREMENT, _SLOTS_PER_MEASUREMENT, _MEASUREMENTS_SAVED = 64, 400, 8
+"""Where gains keep changing, a node earns a report of them with so many frames or slots."""
+_FIRST_SLOTS = 128
+"""Beyond those of `averaging`. Until then nothing is held back, so the first search is whole."""
+
 MessageT = TypeVar("MessageT", Intent, PriceReport)
 
 
@@ -113,6 +118,9 @@ class Rounds(Protocol):
         self._listening: list[_Listening] = []
         self._news = {Intent: True, PriceReport: True}
         """Whether a message has come since the node last worked out each kind of its own."""
+        self._starts_until = slot + _FIRST_SLOTS + 2 * START_ROUNDS * step_slots
+        self._starts_until += node.settings.averaging * radio.sounding_period()
+        self._slot, self._measurements = slot, -math.inf
         self._applied = True
         for transmitter in node.transmitters:
             self._steer(transmitter)
@@ -167,6 +175,7 @@ class Rounds(Protocol):
         step, rest = divmod(slot + 1 + self._ahead, self._step_slots)
         if rest:
             return
+        self._slot = slot
         round_, reporting = divmod(step, 2)
         beat = round_ % self._heartbeat_rounds == 0
         if self._news[PriceReport if reporting and self._listening else Intent]:
@@ -206,8 +215,14 @@ class Rounds(Protocol):
         if not self._listening:
             return
         news, self._news[PriceReport] = self._news[PriceReport], False
+        earned = self._node.frames / _FRAMES_PER_MEASUREMENT + self._slot / _SLOTS_PER_MEASUREMENT
+        if self._slot <= self._starts_until or self._measurements < earned - _MEASUREMENTS_SAVED:
+            self._measurements = earned - _MEASUREMENTS_SAVED
+        due = self._measurements + 1 <= earned
         for each in self._listening:
-            if (each.refresh(round_, beat) or news) and each.estimate is not None:
+            if measured := due and each.refresh(round_, beat):
+                self._measurements += 1
+            if (measured or news) and each.estimate is not None:
                 receiver, intents = each.receiver, self._read(self._intents)
                 others = self._read(self._reports) if receiver.is_relay else {}
                 each.report = report = receiver.report(each.level_w, intents, others)
@@ -241,9 +256,10 @@ class Rounds(Protocol):
         news, self._news[Intent] = self._news[Intent], False
         for transmitter in self._node.transmitters:
             source = self._sources[transmitter.link.index]
-            if source.idle and not (news or (beat and source.view is None)):
+            if source.idle and not (news or (beat and (source.view is None or source.holds_back))):
                 continue
-            source.hear(round_, self._read(self._reports), self._read(self._intents))
+            wants_more = self._slot <= self._starts_until or transmitter.is_backlogged()
+            source.hear(round_, self._read(self._reports), self._read(self._intents), wants_more)
             if source.view is None and self._has_waited():
                 source.fall_silent()
             self._steer(transmitter)

@@ -31,6 +31,8 @@ _WORTH_MOVING = 0.03
 _CAUTION, _CALMING = 1.5, 0.98
 """Each such move raises that bar, which ends cycles, and each round lowers it again."""
 _CALM_ROUNDS = 4
+_REST_ROUNDS = 10 * FOLLOWING_ROUNDS
+"""Between two spells of following prices, in which every node sends in every round."""
 _PERTURBED, _GO_DIRECT, _TRY_RELAY = 0.4, 0.35, 0.4
 """The chance that a restart moves a link, and then that it drops its relay or tries another."""
 _INSISTING_ROUNDS = 2
@@ -73,6 +75,8 @@ class Source:
         self._answered: View | None = None
         self._bar = _WORTH_MOVING
         self._pending = False
+        self._noticed = 0
+        """The round after the latest change that a receiver has reported."""
         self._start()
 
     @property
@@ -83,6 +87,11 @@ class Source:
     def idle(self) -> bool:
         """Whether there is nothing to do until a message comes."""
         return self.settled and not self._pending
+
+    @property
+    def holds_back(self) -> bool:
+        """Whether it has yet to act on a change."""
+        return self._noticed > self._last_change
 
     @property
     def row(self) -> int:
@@ -102,8 +111,13 @@ class Source:
             self._start()
 
     def hear(
-        self, round_: int, reports: dict[int, PriceReport], intents: dict[int, Intent]
+        self,
+        round_: int,
+        reports: dict[int, PriceReport],
+        intents: dict[int, Intent],
+        wants_more: bool = True,
     ) -> None:
+        """Only a link that `wants_more` capacity takes a change as a reason to search."""
         self._bar = max(_WORTH_MOVING, self._bar * _CALMING ** (round_ - self._round))
         self._round, self._reports, self._intents = round_, reports, intents
         was_cut = self.view is None
@@ -114,15 +128,15 @@ class Source:
             )
             if was_cut:
                 self.search_from(round_)
-            elif not self._small:  # it answers prices afresh, from where it is
-                self.began = max(self.began, reports[self.link].last_change + 1 - START_ROUNDS)
+            elif not self._small:
+                self._heed(reports[self.link].last_change + 1, wants_more)
         if self._small:
             members = {link for link in intents if link != self.link}
             members |= {self.link} if self.view else set()
             if self._members - members:
                 self.search_from(round_)
             self._members = members
-            self._heed(max([0, *(report.last_change + 1 for report in reports.values())]))
+            self._heed(max([0, *(each.last_change + 1 for each in reports.values())]), wants_more)
             self.search_from(max([0, *(intent.began for intent in intents.values())]))
 
     def consider(self) -> Question | None:
@@ -201,16 +215,21 @@ class Source:
         )  # fmt: skip
         return intent, nodes
 
-    def _heed(self, last_change: int) -> None:
+    def _heed(self, last_change: int, wants_more: bool) -> None:
         """`last_change` is the round after the latest change that a receiver has noticed."""
         self._allowance.update(self._round, self.began)
-        if last_change <= self._last_change:
+        self._noticed = last_change
+        if last_change <= self._last_change or not wants_more:
+            return
+        if not self._allowance.is_left():
+            if self._round >= self._follows_until + _REST_ROUNDS:
+                self._last_change, self._follows_until = last_change, self._round + FOLLOWING_ROUNDS
             return
         self._last_change = last_change
-        if self._allowance.is_left():
+        if self._small:
             self.search_from(last_change)
-        else:
-            self._follows_until = self._round + FOLLOWING_ROUNDS
+        else:  # it answers prices afresh, from where it is
+            self.began = max(self.began, last_change - START_ROUNDS)
 
     def _start(self) -> None:
         split = random_split(self._random(0), self.powers.shape[1], self._spread)
