@@ -36,6 +36,12 @@ def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
     # The matrices are small; threads would only slow them and make results vary.
     with threadpool_limits(1):
         theory = algorithm.solve(standing, options)
+    if scenario.control.via == "air":
+        theory.predicted = None
+        theory.notes.append(
+            "Theory leaves out the side channel's airtime and delay, so nothing is predicted with "
+            "control.via: air. The optimum is that with a perfect wire."
+        )
     if any(event.at > scenario.warmup for event in scenario.events):
         theory.notes.append("Theory is for the network at the warm-up's end, before later events.")
     theory.notes += left_out_of_theory(scenario)

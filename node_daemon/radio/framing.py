@@ -22,6 +22,8 @@ _HEAD = struct.Struct("<HIB")
 _ORIGIN = struct.Struct("<H")
 _PACKET = struct.Struct("<H6sdH")
 _CONTROL, _AUTO_ACK, _HAS_HEADER = 1 << 15, 1 << 14, 1 << 13
+_SIDE_CHANNEL = _CONTROL | _AUTO_ACK
+"""Marks a control frame that has pieces. No control frame is acknowledged."""
 _LINK = _HAS_HEADER - 1
 """The bits that hold the link's index. All of them are set for `BROADCAST`."""
 _CONTENTS = struct.Struct("<BH")
@@ -41,6 +43,7 @@ class Framing:
         check_fit(frame, size)
         packets = [packet for packet in frame.packets if not isinstance(packet, Share)]
         flags = _CONTROL * frame.is_control | _AUTO_ACK * frame.auto_ack
+        flags |= _SIDE_CHANNEL * bool(frame.is_control and frame.pieces)
         flags |= _HAS_HEADER * bool(frame.header)
         count = MOST_PACKETS if frame.pieces else len(packets)
         last = frame.sinr_report if frame.is_control else count
@@ -64,6 +67,8 @@ class Framing:
             flags, number, count = _HEAD.unpack_from(payload)
             link, rest = self._links[flags & _LINK], payload[HEADER_BYTES:]
             length = 0
+            if flags & _SIDE_CHANNEL == _SIDE_CHANNEL:
+                (_, length), rest = _CONTENTS.unpack_from(rest), rest[_CONTENTS.size :]
             if flags & _CONTROL:
                 frame: Frame = (control := ControlFrame(link, channel=channel))
                 control.origin = self._network.nodes[_ORIGIN.unpack_from(rest)[0]]
@@ -83,7 +88,7 @@ class Framing:
             if length:
                 rest = rest[count * PACKET_BYTES :]
                 frame.pieces = _scrambled(rest[:length], payload[: -len(rest)])
-                frame.packets += self._shares(frame.pieces)
+                frame.packets += () if frame.is_control else self._shares(frame.pieces)
         except (LookupError, ValueError, struct.error):
             return None
         frame.number = number

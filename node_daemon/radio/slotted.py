@@ -215,6 +215,8 @@ class SlottedStation(StreamStation):
 
     def _control_sources(self) -> list[tuple[Link, str]]:
         """Each takes a search of its own, which is spared if nothing would come of it."""
+        if self.air_slots and (senders := self.air_slots.possible_senders(self._slot)):
+            return [(BROADCAST, name) for name in senders if name != self.node.name]
         handler = getattr(self.agent.on_control, "__func__", None)
         if handler is Agent.on_control and not self.node.traced:
             return []

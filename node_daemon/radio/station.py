@@ -54,7 +54,8 @@ class StreamStation(Station):
         self.finished = False
         self.listened: list[Link] = []
         self.bursts: list[Burst] = []
-        self.control = self.wire = WireChannel(self, around.simulated)
+        self.wire = WireChannel(self, around.simulated)
+        self.control = self.air or self.wire
         self._sample_times = sample_times(network, now)
         self._next_sample = next(self._sample_times, network.duration)
 

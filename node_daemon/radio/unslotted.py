@@ -49,7 +49,7 @@ class UnslottedStation(StreamStation):
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         network, packed = self.network, self.chain.pack(frame)
-        frame.start = self.clock.now + network.turnaround
+        frame.start = max(self.clock.now + network.turnaround, self.clear_from)
         if self._pending:
             gap = 0.0 if self.around.simulated else BURST_GAP / self.chain.band.sample_rate
             frame.start = max(frame.start, self._pending[-1].end + gap)
@@ -105,7 +105,7 @@ class UnslottedStation(StreamStation):
     def _sent(self) -> None:
         frame = self._pending.popleft()
         self._wake(False)
-        self.agent.on_sent(frame)
+        self.frame_sent(frame)
 
     def _sensed(self, channel: int, busy: bool) -> None:
         self._carrier[channel] = busy
@@ -135,4 +135,4 @@ class UnslottedStation(StreamStation):
             self.acknowledge(frame)
             self.frame_decoded(frame)
         else:
-            self.agent.on_overheard(frame)
+            self.frame_overheard(frame)

@@ -84,5 +84,6 @@ class WireChannel(ControlChannel):
             sent = acknowledgement.time
             if not self._clocks_agree:
                 sent = self._frame_ends.get(acknowledgement.frame, station.now() - self.delay)
-            self.measure(station.now() - sent, missed)
+            self.measure_delay(station.now() - sent)
+            self.measure_loss(missed)
             station.acknowledged_by(receiver, acknowledgement.frame, acknowledgement.sinr_report)

@@ -55,7 +55,7 @@ def slots(scenario: Scenario) -> SlotPlan:
 def check(scenario: Scenario, radio: str) -> list[str]:
     require_gains(scenario)
     require_links(scenario)
-    if scenario.control.loss == 1:
+    if scenario.control.via == "wire" and scenario.control.loss == 1:
         raise ScenarioProblem("control.loss", "sources cannot send without reports on their gains")
     refuse_elastic_flows(scenario)
     _check_relays(scenario)

@@ -2,12 +2,13 @@ cimport cython
 
 from sdrbed_core.node.frames cimport Frame
 
-cdef long long _DELAYS_REMEMBERED
+cdef long long _DELAYS_REMEMBERED, _DELAYS_AVERAGED
 cdef double _LOSSES_REMEMBERED
 
 cdef class ControlChannel:
     cdef public object station, joined_late, oldest_used
     cdef public dict subscribers
+    cdef public double least_delay
     cdef object _index, _indices
     cdef dict _topics, _sent, _received
     cdef double _arrived, _missed, _delay, _earlier_delay, _mean_delay
@@ -16,10 +17,12 @@ cdef class ControlChannel:
     cpdef post(self, message)
     cpdef acknowledge(self, Frame frame)
     cpdef expect(self, Frame frame, double decoded_by)
-    cpdef measure(self, double delay, long long missed)
+    cpdef measure_delay(self, double delay)
+    cpdef measure_loss(self, long long missed)
     cpdef missed_before(self, stream, number)
-    @cython.locals(senders=dict)
     cpdef receive(self, message)
+    @cython.locals(senders=dict)
+    cpdef accept(self, message)
     cpdef dict newest(self, topic)
     @cython.locals(age=double, now=double, values=dict)
     cpdef dict latest(self, topic, double max_age)

@@ -18,7 +18,7 @@ from sdrbed_core.node.messages import (
 if TYPE_CHECKING:
     from sdrbed_core.node.station import Station
 
-_DELAYS_REMEMBERED = 64
+_DELAYS_REMEMBERED, _DELAYS_AVERAGED = 64, 512
 _LOSSES_REMEMBERED = 1000.0
 
 
@@ -30,6 +30,8 @@ class ControlChannel:
         self.subscribers: dict[str, Callable[[str, Message], None]] = {}
         """By topic."""
         self.oldest_used: float | None = None
+        self.least_delay = 0.0
+        """What the channel's own schedule adds, which every node knows."""
         self._index = station.node.index
         self._indices: dict[str, int] | None = None
         self.joined_late = station.clock.now > 0
@@ -44,12 +46,12 @@ class ControlChannel:
     @property
     def delay(self) -> float:
         """The longest that a recent message or acknowledgement took, in seconds. 0 before any."""
-        return round(max(self._delay, self._earlier_delay), 6)
+        return round(max(self._delay, self._earlier_delay, self.least_delay), 6)
 
     @property
     def mean_delay(self) -> float:
         """Of the recent ones, in seconds. One that was held up hardly moves it."""
-        return round(self._mean_delay, 6)
+        return round(max(self._mean_delay, self.least_delay), 6)
 
     @property
     def loss(self) -> float:
@@ -60,7 +62,7 @@ class ControlChannel:
 
     @abstractmethod
     def post(self, message: Message) -> None:
-        """Carry a message to the `receive` of each recipient's channel."""
+        """Carry a message to each recipient's channel."""
 
     @abstractmethod
     def acknowledge(self, frame: Frame) -> None:
@@ -72,14 +74,16 @@ class ControlChannel:
 
     # What a backend calls
 
-    def measure(self, delay: float, missed: int) -> None:
-        """Something has come, after `missed` others were lost."""
+    def measure_delay(self, delay: float) -> None:
         self._delays += 1
-        if self._delays > _DELAYS_REMEMBERED:
-            self._earlier_delay, self._delay, self._delays = self._delay, 0.0, 1
+        if self._delays % _DELAYS_REMEMBERED == 0:
+            self._earlier_delay, self._delay = self._delay, 0.0
         self._delay = max(self._delay, delay)
+        self._mean_delay += (delay - self._mean_delay) / min(self._delays, _DELAYS_AVERAGED)
+
+    def measure_loss(self, missed: int) -> None:
+        """Something has come, after `missed` others were lost."""
         self._arrived += 1.0
-        self._mean_delay += (delay - self._mean_delay) / self._arrived
         self._missed += missed
         if self._arrived + self._missed > _LOSSES_REMEMBERED:
             self._arrived, self._missed = self._arrived / 2, self._missed / 2
@@ -93,19 +97,23 @@ class ControlChannel:
         return gap
 
     def receive(self, message: Message) -> None:
+        """Take a message off a wire, where its number shows how many were lost before it."""
+        if self.station.on:
+            broadcast = EVERYONE in message.numbers
+            number = message.numbers[EVERYONE if broadcast else self._index]
+            missed = self.missed_before(2 * message.sender + broadcast, number)
+            self.measure_loss(missed)
+            if missed:
+                self.station.counts["messages_missed"] += missed
+            self.accept(message)
+
+    def accept(self, message: Message) -> None:
         station = self.station
-        if not station.on:
-            return
         sender, algorithms = station.network.nodes[message.sender], station.network.algorithms
         if algorithms and algorithms[sender] != algorithms[station.node.name]:
             return  # the same topic may mean something else there
-        broadcast = EVERYONE in message.numbers
-        number = message.numbers[EVERYONE if broadcast else self._index]
-        missed = self.missed_before(2 * message.sender + broadcast, number)
-        self.measure(station.clock.now - message.time, missed)
+        self.measure_delay(station.clock.now - message.time)
         station.counts["messages_received"] += 1
-        if missed:
-            station.counts["messages_missed"] += missed
         senders = self.newest(message.topic)
         if message.form == WHOLE:
             if sender in senders and senders[sender].time > message.time:

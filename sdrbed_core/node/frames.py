@@ -96,7 +96,7 @@ class Frame:
         self.header = header
         self.auto_ack = auto_ack
         self.pieces = b""
-        """Pieces of packets that have sizes. The radio fills it in."""
+        """The radio's own: pieces of packets that have sizes, or what the side channel sends."""
         self.chosen_rate: int | None = None
         self.chosen_duration: float | None = None
         """What the radio last filled in."""

@@ -25,6 +25,10 @@ class LinkMeter:
             self._dummies += 1
         self._airtime.add(frame.start, frame.end, now)
 
+    def count_repeat(self, start: float, end: float, now: float) -> None:
+        """The sender's own copy of a frame takes airtime, but is no second frame."""
+        self._airtime.add(start, end, now)
+
     def count_control(self, frame: Frame, now: float) -> None:
         self._control_airtime.add(frame.start, frame.end, now)
 

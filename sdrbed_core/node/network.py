@@ -95,6 +95,9 @@ class Network(Struct, frozen=True):
     slots: SlotPlan | None
     sounder_powers_w: tuple[float, ...] = ()
     """The budget of each of `slots.sounders`, which its pilots share among the channels."""
+    control_via: Literal["wire", "air"] = "wire"
+    control_share: float = 0.0
+    """With `control_via` air: the share of the slots that are the side channel's."""
     algorithms: dict[str, str] = {}
     """Each node's, by name, if they are not all the same."""
     sized: bool = False

@@ -13,10 +13,10 @@ cdef class Station(Radio):
     cdef public Clock clock
     cdef public bint on, deciding, _slotted
     cdef public long long _frames_sent
-    cdef public double max_power_w, _radiated_j, _sampled_until
+    cdef public double clear_from, max_power_w, _radiated_j, _sampled_until
     cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
     cdef public object _algorithm, _ip, _log, _notes, _packing, _auto, _known_rates, _settings
-    cdef public object _routed, _sources, agent, counts
+    cdef public object _routed, _sources, agent, air, air_slots, counts
 
     cpdef transmit(self, Frame frame, double power_w)
     cpdef busy(self, link)
@@ -24,6 +24,7 @@ cdef class Station(Radio):
     cpdef when_busy(self, link, callback)
     cpdef begin_slot(self, slot)
     cpdef end_slot(self, slot)
+    cpdef frame_sent(self, Frame frame)
     @cython.locals(total=double, other_w=double)
     cpdef claim(self, channel, double power_w)
     @cython.locals(frame=Frame, packet=Packet, queue=FlowQueue)

@@ -25,6 +25,9 @@ from sdrbed_core.node.network import (
     RateChange,
     SettingsChange,
 )
+from sdrbed_core.node.over_air.channel import AirChannel
+from sdrbed_core.node.over_air.slotted import SlottedAirChannel
+from sdrbed_core.node.over_air.unslotted import UnslottedAirChannel
 from sdrbed_core.node.packing import Packing
 from sdrbed_core.node.radio import Floats, Radio
 from sdrbed_core.node.routed_queues import RoutedQueues
@@ -43,7 +46,7 @@ class Station(Radio):
     """A backend subclasses this with the physical half of `Radio`, `transmit` and `control`.
 
     It then runs `clock`, and reports what happens: `control` hears of each frame with `auto_ack`,
-    and this of `frame_decoded`, and either `agent.on_sent` or `begin_slot` and `end_slot`. While
+    and this of `frame_decoded`, and either `frame_sent` or `begin_slot` and `end_slot`. While
     `on` is false it reports nothing. At each of `sample_times` it collects a `sample`.
     """
 
@@ -69,6 +72,9 @@ class Station(Radio):
         "_sources",
         "_unsettled",
         "agent",
+        "air",
+        "air_slots",
+        "clear_from",
         "clock",
         "control",
         "control_airtime",
@@ -90,7 +96,9 @@ class Station(Radio):
         self.max_power_w = node.max_power_w
         self._slotted = node.network.slots is not None
         self.clock = clock
-        self.random = random_stream(self.network.seed, "agent", node.name)
+        self.random = random_stream(
+            self.network.seed, "agent", "air", "air_slots", "clear_from", node.name
+        )
         self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
         self.counts: Counter[str] = Counter()
         """A backend adds its faults here."""
@@ -122,6 +130,15 @@ class Station(Radio):
         self._sampled_until = clock.now
         self._notes: list[str] = []
         self._log = FrameLog() if node.traced else None
+        self.clear_from = 0.0
+        """In an unslotted run, the next frame starts no sooner."""
+        self.air: AirChannel | None = None
+        """If there is one, it is the backend's `control`."""
+        self.air_slots: SlottedAirChannel | None = None
+        if self.network.control_via == "air" and self._slotted:
+            self.air = self.air_slots = SlottedAirChannel(self)
+        elif self.network.control_via == "air":
+            self.air = UnslottedAirChannel(self)
 
     # What a backend provides
 
@@ -196,11 +213,25 @@ class Station(Radio):
         """Have the agent decide what to send in this slot."""
         self._slot_powers.clear()
         self.deciding = True
-        self.agent.on_slot(slot)
+        if self.air_slots is None:
+            self.agent.on_slot(slot)
+        else:
+            self.air_slots.begin_slot(slot)
         self.deciding = False
 
     def end_slot(self, slot: int) -> None:
-        self.agent.on_slot_end(slot)
+        if self.air_slots is None:
+            self.agent.on_slot_end(slot)
+        else:
+            self.air_slots.end_slot(slot)
+
+    def frame_sent(self, frame: Frame) -> None:
+        if self.air is None or not (frame.is_control and frame.pieces):
+            self.agent.on_sent(frame)
+
+    def frame_overheard(self, frame: Frame) -> None:
+        if self.air is None or not (frame.is_control and frame.pieces):
+            self.agent.on_overheard(frame)
 
     def claim(self, channel: int, power_w: float) -> None:
         """Check one transmission against the channels, the slot and the power budget."""
@@ -248,7 +279,10 @@ class Station(Radio):
         if self._auto is not None:
             self._auto.heard(frame)
         if isinstance(frame, ControlFrame):
-            self.agent.on_control(frame)
+            if self.air is not None and frame.pieces:
+                self.air.hear(frame)
+            else:
+                self.agent.on_control(frame)
             return
         if frame.relayed:
             key = frame.link.name, frame.channel
@@ -340,7 +374,9 @@ class Station(Radio):
             self.claim(frame.channel, power_w)
         self._frames_sent += 1
         frame.number = self._frames_sent
-        frame.pieces, frame.sinr_report = b"", UNMEASURED
+        frame.sinr_report = UNMEASURED
+        if is_data:
+            frame.pieces = b""
         if self._auto is not None:
             self._auto.prepare(frame)
         if self._packing:
@@ -373,8 +409,11 @@ class Station(Radio):
         self.claim(frame.channel, power_w)
         self.transmit_copy(frame, power_w)
         self._radiated_j += power_w * self.network.frame_time
+        start = frame.end + self.slots_ahead() * self.network.frame_time
+        if frame.link.sender == self.node.name:
+            meter = self._links[frame.link.name]
+            meter.count_repeat(start, start + self.network.frame_time, self.clock.now)
         if self._log is not None:
-            start = frame.end + self.slots_ahead() * self.network.frame_time
             self._log.sent(frame, power_w, (start, start + self.network.frame_time))
 
     def publish(self, topic: str, value: Any, to: Iterable[str] | None = None) -> None:
@@ -397,7 +436,9 @@ class Station(Radio):
         if self._ip:
             self._ip.on = on
         if on:
-            self.agent = self._algorithm.agent(self, self._settings)
+            self.agent = self._algorithm.agent(
+                self.air.start() if self.air else self, self._settings
+            )
             if not self._slotted and (note := mistakes.unused_slot_handler(self.agent)):
                 self._notes.append(note)
             self.agent.on_start()

@@ -15,6 +15,8 @@ from sdrbed_core.phy.timing import (
 
 CONTROL_BYTES = HEADER_BYTES + 3
 """What a control frame holds besides the agent's header."""
+CHANNEL_FRAME_BYTES = CONTROL_BYTES + 2
+"""What one of the side channel's own frames holds besides its `pieces`."""
 TOUCHING = 1e-4
 """Frames that overlap by less than this share of each, and of `frame_time`, only touch. Senders
 that count from their own frames' ends gather rounding errors, so no fixed number of floats does."""
@@ -27,7 +29,8 @@ def rate_of(network: Network, frame: Frame) -> int:
 
 
 def control_symbols(network: Network, frame: Frame) -> int:
-    return symbols_for(network, CONTROL_BYTES + len(frame.header), rate_of(network, frame))
+    size = CHANNEL_FRAME_BYTES + len(frame.pieces) if frame.pieces else CONTROL_BYTES
+    return symbols_for(network, size + len(frame.header), rate_of(network, frame))
 
 
 def modem_symbols(network: Network, frame: Frame) -> tuple[int, int]:

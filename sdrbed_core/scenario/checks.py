@@ -5,6 +5,7 @@ from itertools import combinations, islice, pairwise
 
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.node.over_air.channel import LEAST_ROOM, control_rate, room
 from sdrbed_core.phy.timing import (
     check_timing,
     minimum_turnaround,
@@ -74,6 +75,7 @@ def for_radio(scenario: Scenario, radio: str) -> Scenario:
         elif scenario.radio.turnaround < least * (1 - 1e-9):
             cause = f"the iq radio needs at least {least * 1e3:.6g} ms; leave it out to get that"
             raise ScenarioProblem("radio.turnaround", cause)
+    _check_control(scenario)
     scenario_notes(scenario, radio)
     if radio != "packet":
         check_timing(scenario.network())
@@ -106,6 +108,17 @@ def _notes(scenario: Scenario, radio: str) -> list[str]:
     if radio == "packet" and scenario.average_below():
         notes.append("Weak paths count at their mean; radio.average_below: 0 is exact but slower.")
     return notes + algorithm_notes(in_frames(scenario), radio)
+
+
+def _check_control(scenario: Scenario) -> None:
+    if scenario.control.via == "air":
+        network = scenario.network()
+        if (size := room(network, control_rate(network))) < LEAST_ROOM:
+            raise ScenarioProblem(
+                "control.via",
+                f"a frame has room for {max(size, 0)} bytes of messages, and air needs "
+                f"{LEAST_ROOM}: lengthen radio.frame_time, or widen channel.bandwidth",
+            )
 
 
 def _real_slot(scenario: Scenario) -> list[str]:

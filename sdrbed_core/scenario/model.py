@@ -186,8 +186,10 @@ class Scenario(Section):
             carrier_sense_w=self.radio.carrier_sense,
             fading_mean_power=self.channel.fading.mean_power if self.channel.fading else 1.0,
             queue_limit=self.radio.queue_limit,
-            control_delay=self.control.delay,
-            control_loss=self.control.loss,
+            control_delay=self.control.delay if self.control.via == "wire" else 0.0,
+            control_loss=self.control.loss if self.control.via == "wire" else 0.0,
+            control_via=self.control.via,
+            control_share=self.control.share,
             slots=slots,
             sounder_powers_w=tuple(map(self.max_power_w, slots.sounders)) if slots else (),
             algorithms={n: self.algorithm_at(n)[0].name for n in self.nodes}

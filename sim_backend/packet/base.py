@@ -159,7 +159,8 @@ class SimulatedChannel(ControlChannel):
 
     def _conclude(self, number: int, acknowledged: bool, report: int, sent: float) -> None:
         if acknowledged:
-            self.measure(self._world.clock.now - sent, self._lost_acknowledgements)
+            self.measure_delay(self._world.clock.now - sent)
+            self.measure_loss(self._lost_acknowledgements)
             self._lost_acknowledgements = 0
         self._own.conclude(number, acknowledged, report)
 
@@ -182,7 +183,7 @@ class PacketStation(Station):
     def __init__(self, node: NodeSetup, world: World) -> None:
         super().__init__(node, world.clock, *world.scenario.algorithm_at(node.name))
         self.world = world
-        self.control = SimulatedChannel(self)
+        self.control = self.air or SimulatedChannel(self)
         self.index = node.index
         world.stations[node.name] = self
         world.everyone[self] = None
@@ -234,4 +235,4 @@ class PacketStation(Station):
         if receiver_of(frame) is None:
             self.frame_decoded(frame)
         else:
-            self.agent.on_overheard(frame)
+            self.frame_overheard(frame)

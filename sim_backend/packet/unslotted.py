@@ -45,7 +45,7 @@ class Transmission:
     def schedule(self, free_from: float) -> None:
         """`free_from` is when the transmitter ends what it still has to send, or 0."""
         frame, world, clock = self.frame, self.sender.world, self.sender.clock
-        start = clock.now + world.turnaround
+        start = max(clock.now + world.turnaround, self.sender.clear_from)
         frame.start = start = start if start > free_from else free_from
         plain = frame.duration is None and not isinstance(frame, ControlFrame)
         end = start + (world.frame_time if plain else airtime(world.network, frame))
@@ -82,4 +82,4 @@ class Transmission:
         else:
             decoded = False
         sender.world.acknowledge(sender, frame, decoded)
-        sender.agent.on_sent(self.original)
+        sender.frame_sent(self.original)

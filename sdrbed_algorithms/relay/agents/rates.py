@@ -41,7 +41,8 @@ class SlowestRate:
         trace = (powers_w < _SLIGHT_POWER * powers_w.sum()) & (
             sinrs.max(0) < _HOPELESS * self.needed
         )
-        return (powers_w > 0) & ~trace
+        used: NDArray[np.bool_] = (powers_w > 0) & ~trace
+        return used
 
     def repeated(self, sinrs: Floats) -> NDArray[np.bool_]:
         """By channel: whether a direct link gets more from one frame twice than from two frames.

@@ -147,5 +147,11 @@ class RadioSection(Section):
 
 
 class ControlSection(Section):
-    delay: Duration = setting(0.0, "Of the side channel, when simulated.")
-    loss: Share = setting(0.0, "The share of messages and acknowledgements lost, when simulated.")
+    via: Literal["wire", "air"] = setting(
+        "wire", "What carries messages and acknowledgements. On the air they are frames."
+    )
+    delay: Duration = setting(0.0, "Of the wire, when simulated.")
+    loss: Share = setting(0.0, "The share of its traffic that the wire loses, when simulated.")
+    share: Share = setting(
+        0.125, "On the air, in a slotted run: the share of the slots kept for it.", ge=0.01, le=0.75
+    )

@@ -1,0 +1,1 @@
+"""`control.via: air`: messages and acknowledgements as frames, built on `Radio` alone."""
