@@ -16,8 +16,11 @@ Heights = dict[int, tuple[int, int]]
 
 _PACKETS_PER_TRANSMISSION = 4
 """More than the backlog that goes unannounced, so that a stale one blocks nothing."""
+_DEADLINE_SLOTS = 100
+"""A wait until a shorter deadline counts as this long."""
 _WORST_LINK, _FARTHEST = 50.0, 100.0
 """In transmissions. Without a path, distances count up to the second."""
+_FAILURES_TO_BACK_OFF, _LEAST_CHANCE = 2.5, 0.125
 _FAILURES_TO_DOUBT = 20
 _DOUBT_SLOTS = 400
 
@@ -48,6 +51,12 @@ class Demand:
             self._doubted_until[link] = self._radio.now() + wait
         elif acknowledged and self._doubted_until:
             self._doubted_until.pop(link, None)
+
+    def backs_off(self, link: Link) -> bool:
+        """After more failures than noise explains. Senders that collide would do so for ever."""
+        failures = self._failures.get(link, 0) * self._success.get(link, 1.0)
+        chance = max(_FAILURES_TO_BACK_OFF / (1 + failures), _LEAST_CHANCE)
+        return chance < 1 and self._radio.random.random() > chance
 
     def is_doubted(self, link: Link) -> bool:
         return self._doubted_until.get(link, 0.0) > self._radio.now()
@@ -83,7 +92,11 @@ class Demand:
         drop, queues = self._pressure.best(link, rate, self.prices_beyond.get(link.receiver, {}))
         if not queues or self._pressure.is_elastic(self._pressure.commodity(queues[0])):
             return drop
-        wait = max(queue.waited() for queue in queues) / self._radio.network.frame_time
+        frame_time = self._radio.network.frame_time
+        wait = max(
+            queue.waited() / min(frame_time, (queue.flow.deadline or math.inf) / _DEADLINE_SLOTS)
+            for queue in queues
+        )
         backlog = sum(queue.backlog() for queue in queues)
         return drop * max(wait, backlog) / (backlog + _PACKETS_PER_TRANSMISSION)
 

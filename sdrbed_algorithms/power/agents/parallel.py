@@ -27,12 +27,15 @@ _LONGEST_PAUSE = 3.0
 _NEW_VALUE_SHARE, _NEW_ACTIVITY_SHARE = 0.5, 0.2
 _IDLE_BACKLOG, _ACTIVE_BACKLOG = 0.1, 8.0
 """The least value, in packets: of an idle queue, which so holds free phases, and of a busy one."""
-_SHORT_WAIT = 8.0
+_SHORT_WAIT = 24.0
 """In slots. A sender whose packets wait less is lightly loaded."""
 _MOST_WEIGHT = 8.0
 """An overloaded flow counts as so many elastic ones. Its wait alone would starve all others."""
 _SLIGHT_VALUE, _SLIGHT_ACTIVITY = 0.3, 25
-_LIKELY_SUCCESS = 30
+_PACKETS_PER_MESSAGE, _SLOTS_PER_MESSAGE, _MOST_CREDIT = 4, 100, 24.0
+"""A sender with queues earns a message with so many packets, or so many slots while they wait."""
+_LIGHT_THRIFT = 4
+_LIKELY_SUCCESS = 70
 _MOST_LISTENERS = 40
 """In a network of no more nodes, a broadcast is shorter than a list of recipients."""
 
@@ -56,9 +59,9 @@ class ParallelAgent(ReportingAgent):
         self._queues = list(radio.queues.values())
         self._next_hops = {link.receiver for link in self.outgoing}
         self._next_turn = math.inf
-        self._pause = 1.0
+        self._pause, self._credit, self._last_turn = 1.0, _MOST_CREDIT, 0
         self._slot = self._since = -1
-        self._steady = self._light = self._has_news = False
+        self._steady = self._elastic = self._light = self._has_news = False
         self._terms: tuple[bool, bool, tuple[float, float]] | None = None
         self._values: list[float] = []
         self._activity, self._chances, self._sent = 0.0, 0, 0
@@ -108,6 +111,7 @@ class ParallelAgent(ReportingAgent):
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         if not self._steady:
+            self._credit += acknowledged / _PACKETS_PER_MESSAGE
             self._demand.note_outcome(frame.link, acknowledged)
 
     def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
@@ -137,13 +141,11 @@ class ParallelAgent(ReportingAgent):
 
     def _send_queued(self, planned: Transmission) -> bool:
         """A phase goes to the best link if its own has nothing to send, or the load is light."""
-        if not (self._light and len(self._options) > 1) and self.send_packet():
-            return True
-        if len(self._options) == 1:
-            return False
-        link, rate = max(self._options, key=lambda option: self._demand.progress(*option))
-        self.transmission = link, rate, planned[2]
-        return self.send_packet()
+        link, rate, power_w = planned
+        if len(self._options) > 1 and (self._light or not self.value(link, rate)):
+            link, rate = max(self._options, key=lambda option: self._demand.progress(*option))
+            self.transmission = link, rate, power_w
+        return (self._elastic or not self._demand.backs_off(link)) and self.send_packet()
 
     def _on_plan(self, sender: str, heard: Announcement) -> None:
         planner, number = self._planner, self.topology.numbers[sender]
@@ -156,10 +158,11 @@ class ParallelAgent(ReportingAgent):
         if self._joined.get(sender, self._since) < heard.since:
             self._joined[sender] = heard.since
             self._plans.repeat()
-        if mine := [request[1:] for request in heard.requests if request[0] == planner.me]:
-            for phase, choice in mine:
-                planner.grant(phase, choice)
-            self._announce([])
+        for request in heard.requests:
+            planner.grant(*request)
+        if any(request[0] == planner.me for request in heard.requests):
+            self._adopt_plan()
+            self._await_turn()
         if number in planner.neighbours and not (last and heard.plan.is_like(last)):
             self._await_turn()
 
@@ -195,10 +198,12 @@ class ParallelAgent(ReportingAgent):
 
     def _begin(self) -> None:
         """An elastic sender that must also listen starts by doing so half of the time."""
-        self._terms = self._steady, elastic, power_range = self._current_terms()
+        self._terms = self._steady, self._elastic, power_range = self._current_terms()
+        elastic = self._elastic
         self._light, self._activity, self._pause = not elastic, float(elastic), 1.0
         listens = self.topology.must_listen(self.name, self.radio.network.full_duplex)
-        may_rest = policies.may_rest(self.settings.policy, listens or not self._steady)
+        queued = not self._steady or bool(self.topology.given_rates)
+        may_rest = policies.may_rest(self.settings.policy, listens or queued)
         self._values = self._current_values()
         self._planner.begin(self._values, self._steady, *power_range, may_rest)
         self._planner.revise(activity=round(PERCENT * self._activity))
@@ -209,6 +214,7 @@ class ParallelAgent(ReportingAgent):
         planner, self._next_turn, requests = self._planner, math.inf, []
         if self._current_terms() != self._terms:
             self._begin()
+            self._announce([])
         before = planner.plan
         if self.awaits_reports():
             self._await_turn()
@@ -221,26 +227,36 @@ class ParallelAgent(ReportingAgent):
             if requests or not planner.plan.is_like(before):
                 self._await_turn()
             return
-        moved = self._follow_queues()
-        has_all = all(choice >= 0 and not choice % LEVELS for choice in before.choices)
-        if (moved or self._has_news) and not (self._light and has_all):
-            requests = planner.reply()
         assert self._announced is not None
-        changed = bool(requests) or planner.plan.choices != self._announced.plan.choices
-        if moved or changed or differ(self._demand.heights(), self._announced.heights):
-            self._announce(requests)
-        self._pause = (
-            1.0 if moved or self.settings.period else min(1.2 * self._pause, _LONGEST_PAUSE)
+        moved, elapsed, self._last_turn = (
+            self._follow_queues(),
+            self._slot - self._last_turn,
+            self._slot,
         )
+        earned = elapsed / _SLOTS_PER_MESSAGE / (_LIGHT_THRIFT if self._light else 1)
+        self._credit = min(self._credit + earned, _MOST_CREDIT)
+        # Half of the credit is kept for when packets begin to wait.
+        may_send = self._credit > (_MOST_CREDIT / 2 if self._light else 1) or self.settings.period
+        has_all = all(choice >= 0 and not choice % LEVELS for choice in before.choices)
+        if may_send and (moved or self._has_news) and not (self._light and has_all):
+            requests = planner.reply()
+        changed = bool(requests) or planner.plan.choices != before.choices
+        rerouted = self._credit > 1 and differ(self._demand.heights(), self._announced.heights)
+        if rerouted or (may_send and (moved or changed)):
+            self._credit = max(self._credit - 1, 0.0)
+            self._announce(requests)
+        elif changed:
+            self._adopt_plan()
+        hurried = (moved and may_send) or self.settings.period
+        self._pause = 1.0 if hurried else min(1.2 * self._pause, _LONGEST_PAUSE)
         self.settle_on(None, steady=False)
         self._await_turn()
-        self._has_news = changed or not self._light
+        self._has_news = changed or not (self._light and may_send)
 
     def _follow_queues(self) -> bool:
         """Brings the plan's values and activity up to date. True if the others should be told."""
-        assert self._terms is not None
         assert self._announced is not None
-        elastic, told, step = self._terms[1], self._announced.plan, self.settings.step
+        elastic, told, step = self._elastic, self._announced.plan, self.settings.step
         if self._chances and not elastic:
             self._activity += _NEW_ACTIVITY_SHARE * (self._sent / self._chances - self._activity)
         self._chances = self._sent = 0
@@ -254,7 +270,7 @@ class ParallelAgent(ReportingAgent):
         least = step * max(_IDLE_BACKLOG, _ACTIVE_BACKLOG * self._activity * (not elastic))
         values = [value and max(value, least) for value in self._values]
         self._planner.revise(values=values, activity=round(PERCENT * self._activity))
-        slight = _SLIGHT_VALUE * max(*values, *told.values) + step * _SHORT_WAIT * (not elastic)
+        slight = _SLIGHT_VALUE * max(*values, *told.values) + step * _SHORT_WAIT / 2 * (not elastic)
         return abs(self._planner.plan.activity - told.activity) > _SLIGHT_ACTIVITY or any(
             abs(new - old) > slight for new, old in zip(values, told.values, strict=True)
         )
@@ -281,6 +297,10 @@ class ParallelAgent(ReportingAgent):
         planner = self._planner
         self._announced = Announcement(planner.plan, requests, self._demand.heights(), self._since)
         self._plans.publish(self._announced, self._plan_audience())
+        self._adopt_plan()
+
+    def _adopt_plan(self) -> None:
+        planner = self._planner
         length = len(planner.plan.choices)
         transmissions = [planner.transmission(phase, planner.me) for phase in range(length)]
         self._transmissions = transmissions * (PHASES // length)

@@ -138,12 +138,11 @@ class Planner:
     def revise(self, **fields: Any) -> None:
         self.plans[self.me] = self.plan._replace(**fields)
 
-    def grant(self, phase: int | None, choice: int) -> None:
-        """A request may rest on a plan from before this sender's traffic changed."""
-        if choice != SILENT or self.plan.may_rest:
-            self.plans[self.me] = self.plan.changed(
-                None if self.plan.usual is None and not self.follows_queues() else phase, choice
-            )
+    def grant(self, sender: int, phase: int | None, choice: int) -> None:
+        """All who hear a request take it as granted, which spares the answer."""
+        plan = self.plans.get(sender)
+        if plan is not None and (choice != SILENT or plan.may_rest):
+            self.plans[sender] = plan.changed(phase, choice)
 
     def reply(self) -> list[Request]:
         """Takes a turn, at the plan's values. Returns what it asks of the others."""
@@ -167,6 +166,8 @@ class Planner:
                 requests = self._restart(senders, row_options)
             service[useful] = success[: len(useful)].mean(axis=1)
         self._usual += (service - self._usual) / _USUAL_TURNS
+        for request in requests:
+            self.grant(*request)
         used = [choice // LEVELS for choice in self.plan.choices]
         shares = [used.count(option) / len(used) or 1.0 for option in range(len(options))]
         # Tenths are exact enough, and spare a message whenever a neighbour moves a little.

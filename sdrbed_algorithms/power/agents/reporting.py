@@ -1,5 +1,6 @@
 """What serial and parallel updates share: receivers' reports, and when a sender has settled."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 
@@ -8,6 +9,8 @@ from sdrbed_algorithms.power.agents.agent import PowerAgent, Transmission
 from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport, Reporter
 from sdrbed_algorithms.power.settings import PowerSettings
 
+_REPORTS_IN_A_BURST = 4
+"""After so many they come twice a heartbeat at most, for slow fades look like changes of gain."""
 _SLIGHT_MOVE = 2.0
 """A link counts as settled while its power stays within this factor."""
 
@@ -34,6 +37,7 @@ class ReportingAgent(PowerAgent, ABC):
             on_change=self.on_reports if self.outgoing else None,
             on_expiry=(lambda receiver: self.on_reports(receiver, [])) if self.outgoing else None,
         )
+        self._report_due, self._next_report = False, -math.inf
         self._began, self._patient = radio.now(), True
         self._settled: tuple[float, Transmission | None] | None = None
 
@@ -70,7 +74,13 @@ class ReportingAgent(PowerAgent, ABC):
 
     def on_slot_end(self, slot: int) -> None:
         PowerAgent.on_slot_end(self, slot)
-        if self.reporter is not None and self.reporter.end_slot(slot):
+        if self.reporter is None:
+            return
+        self._report_due |= self.reporter.end_slot(slot)
+        if self._report_due and (now := self.radio.now()) >= self._next_report:
+            gap = self.heartbeat_s / 2
+            self._next_report = max(self._next_report, now - _REPORTS_IN_A_BURST * gap) + gap
+            self._report_due = False
             reports = self.reporter.reports
             listed = [self.topology.senders[sender] for each in reports for sender in each.senders]
             self._reports.publish(reports, self.report_audience(listed))

@@ -19,6 +19,8 @@ STRONGEST_INTERFERERS = 10
 FEW_SENDERS = 8
 """With no more, a report lists every sender, however faint."""
 _NEGLIGIBLE_SNR = 0.01
+_FATAL = 0.2
+"""Of a link's signal. A flow of a given rate must be able to ask all such senders to give way."""
 _LEAST_CHANGE = 0.1
 _AGEING = 4
 """Means are reported again when they rest on this many times more slots."""
@@ -52,7 +54,10 @@ def make_report(
     own = {link.sender for link in topology.incoming[receiver] if link.channel == channel}
     listed = [topology.numbers[node] for node in own | {receiver} if node in topology.numbers]
     loudness = gains * max_powers_w
+    weakest = max(loudness[[topology.numbers[sender] for sender in own]].min(), noise_w)
     loudness[listed] = 0.0
+    if receiver in topology.given_rates:
+        interferers = max(interferers, np.count_nonzero(loudness > _FATAL * weakest))
     strongest = np.argsort(-loudness)[:interferers]
     chosen = loudness[strongest] > _NEGLIGIBLE_SNR * noise_w
     if len(gains) <= FEW_SENDERS:

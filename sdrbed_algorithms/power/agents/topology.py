@@ -28,6 +28,13 @@ class Topology:
         self.numbers = {sender: number for number, sender in enumerate(self.senders)}
         self.channels = np.array([links[0].channel for links in self.outgoing.values()])
         """By sender."""
+        self.given_rates = {
+            link.receiver
+            for name, f in flows.items()
+            if not f.elastic
+            for link in self.routes[name]
+        }
+        """The nodes that a flow of a given rate may come to."""
         first_to: dict[str, int] = {}
         self.commodities = {
             name: flow.index if flow.links else first_to.setdefault(flow.destination, flow.index)

@@ -69,10 +69,7 @@ def _parallel(model: OutageModel, options: Indices) -> tuple[Floats, Indices]:
         for sender in random.sample(sorted(due), len(due)):
             due.remove(sender)
             planner, before = planners[sender], plans[sender]
-            moved = {sender}
-            for asked, phase, choice in planner.reply():
-                planners[asked].grant(phase, choice)
-                moved.add(asked)
+            moved = {sender, *(asked for asked, _, _ in planner.reply())}
             if len(moved) > 1 or not planner.plan.is_like(before):
                 due.update(moved, *(planners[each].neighbours for each in moved))
     powers = np.zeros(len(planners))

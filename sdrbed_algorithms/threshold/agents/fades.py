@@ -30,6 +30,13 @@ def open_part(best: Floats, open_share: float) -> Floats:
     return best[: 1 + int(open_share * len(best))]
 
 
+def coherence(fades: Floats) -> float:
+    """The slots for which a fade lasts: 1 if they cross their mean as often as independent ones."""
+    above = fades[0] > fades[0].mean()
+    share, crossings = above.mean(), np.count_nonzero(above[1:] != above[:-1])
+    return max(float(2 * share * (1 - share) * len(above) / (1 + crossings)), 1.0)
+
+
 class FadeMeter:
     """A fade is a gain over its channel's mean, scaled to the network's `fading_mean_power`.
 

@@ -62,6 +62,8 @@ class Situation:
     """The share of the link's chances to send that its node did not give to another link."""
     best_fades: Floats
     """Highest first."""
+    coherence: float
+    """The slots for which a fade lasts."""
     report: Floats
     """From its own receiver."""
     prices: list[Floats]

@@ -55,9 +55,15 @@ def planned_activities(load: float, deadline: float, availability: float) -> Flo
     return activity(availability * PLANNED_SHARES, load, deadline)
 
 
-def promptness(open_shares: Floats, load: float | Floats, deadline: float | Floats) -> Floats:
-    """What packets are worth after their wait. Without it, a link would wait to no purpose."""
+def promptness(
+    open_shares: Floats, load: float | Floats, deadline: float | Floats, coherence: float = 1.0
+) -> Floats:
+    """What packets are worth after their wait. Without it, a link would wait to no purpose.
+
+    A fade lasts for `coherence` slots.
+    """
     wait = 1 / np.maximum(open_shares - load, 1 / deadline)
+    wait += (coherence - 1) * (1 - open_shares) ** 2 / open_shares
     return np.asarray(np.where(np.isinf(load), 1.0, 1 + wait / _PATIENCE) ** -_DELAY_EXPONENT)
 
 

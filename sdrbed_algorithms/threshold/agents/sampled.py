@@ -79,7 +79,8 @@ class SampledPolicy(Policy):
 
         saturated = available * PLANNED_SHARES
         activities = planned_activities(load, situation.deadline, available)
-        reply = best_reply(activities, loads, promptness(saturated, load, situation.deadline))
+        worth = promptness(saturated, load, situation.deadline, situation.coherence)
+        reply = best_reply(activities, loads, worth)
         most = best_reply(saturated, np.ones_like(loads), 1.0)
         fades = situation.best_fades
         if self._open_share is None:

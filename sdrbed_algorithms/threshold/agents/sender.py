@@ -7,7 +7,7 @@ import numpy as np
 from sdrbed import Link, Radio, State, for_link
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents import queueing
-from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades
+from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, coherence
 from sdrbed_algorithms.threshold.agents.flows import LinkFlows
 from sdrbed_algorithms.threshold.agents.messages import LinkReport, Status, Usage
 from sdrbed_algorithms.threshold.agents.policy import Policy, Situation, Update
@@ -85,7 +85,7 @@ class LinkSender:
         if self._policy is None:
             self.preset(settings)
         elif report is not None and self.meter.pilots:
-            loads, self._avoided = self._loads(), report.avoided
+            loads, fades, self._avoided = self._loads(), self.meter.fades(), report.avoided
             indices = [self._radio.network.flows[flow].index for flow in loads]
             situation = Situation(
                 threshold=self._threshold,
@@ -94,7 +94,8 @@ class LinkSender:
                 deadline=self._deadline(settings),
                 turn_share=self.turn.share,
                 availability=self._availability(),
-                best_fades=best_fades(self.meter.fades(), self._avoided),
+                best_fades=best_fades(fades, self._avoided),
+                coherence=max(coherence(fades) * self.turn.share, 1.0),
                 report=report.assessment,
                 prices=list(prices.values()),
             )

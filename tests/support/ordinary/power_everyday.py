@@ -10,7 +10,8 @@ POWERS = ("10 dBm", "4 dBm")
 
 
 def draw(random):
-    data = everyday.draw(random, "power", 4500, capacity=0.8)
+    data = everyday.draw(random, "power", 3600, capacity=0.7)
+    data["algorithm"]["rate"] = 1.8  # about what the modem's default rate needs
     if random.random() < 0.8:
         data["channel"].setdefault("fading", {"model": "rayleigh"})
     return data

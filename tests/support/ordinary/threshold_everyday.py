@@ -18,6 +18,8 @@ def draw(random):
 
 def figures(run):
     default = run(theory=False)
+    for flow in default["flows"].values():
+        flow["delivered_bps"] = flow["delivered_bps"] or 0.0  # a crowd's pilots can fill the slot
     settings = [{"algorithm.policy": "fixed", "algorithm.threshold": each} for each in THRESHOLDS]
     baselines = [run(changes, theory=False) for changes in settings]
     return comparison.against_tuned(default["scenario"], default, baselines)
