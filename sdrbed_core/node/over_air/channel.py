@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 
 from sdrbed_core.node.control import ControlChannel
-from sdrbed_core.node.frames import UNMEASURED, ControlFrame
+from sdrbed_core.node.frames import ControlFrame
 from sdrbed_core.node.messages import (
     EVERYONE,
     MALFORMED,
@@ -20,6 +20,7 @@ from sdrbed_core.node.messages import (
     encode,
 )
 from sdrbed_core.node.network import Network
+from sdrbed_core.node.over_air.block_acks import BlockAck
 from sdrbed_core.node.over_air.neighbours import Neighbours
 from sdrbed_core.node.radio import Radio
 from sdrbed_core.phy.airtime import CHANNEL_FRAME_BYTES
@@ -35,9 +36,6 @@ _MOST_QUEUED = 64
 _PART_HEADER_BYTES = 3
 _CONTINUES, _UNFINISHED = 1, 2
 _Count = Annotated[int, msgspec.Meta(ge=0, lt=2**32)]
-BlockAck = tuple[_Count, _Count, bytes, Annotated[int, msgspec.Meta(ge=0, le=UNMEASURED)]]
-"""A sender, the number of a frame of its, a bit for that frame and for each that follows, and
-the `sinr_report` of the latest."""
 
 
 class Contents(msgspec.Struct, array_like=True):

@@ -11,7 +11,8 @@ import msgspec
 from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.messages import ONCE, Message, encode
 from sdrbed_core.node.network import BROADCAST
-from sdrbed_core.node.over_air.channel import AirChannel, BlockAck, control_rate, room
+from sdrbed_core.node.over_air.block_acks import HEADER_BYTES, BlockAck
+from sdrbed_core.node.over_air.channel import AirChannel, control_rate, room
 
 if TYPE_CHECKING:
     from sdrbed_core.node.station import Station
@@ -26,8 +27,6 @@ _LINKS_PER_TURN = 4
 _CYCLES_FOR_ACKNOWLEDGEMENT = 3.25
 """One may be lost and the next forwarded. Turns that are drawn get twice as long."""
 _CYCLES_UNTIL_GONE, _TURNS_PER_GREETING = 12, 4
-_BLOCK_BYTES = 15
-"""The most that a block of acknowledgements takes besides its bits, or a frame besides those."""
 _ACKNOWLEDGEMENTS = ""
 """The topic of those that must be forwarded."""
 
@@ -153,14 +152,15 @@ class SlottedAirChannel(AirChannel):
 
     def _blocks(self, size: int) -> list[BlockAck]:
         """Those that have waited longest, in two thirds of a frame or what messages leave."""
-        left = size * 2 // 3 if self.has_messages() else size - _BLOCK_BYTES
+        left = size * 2 // 3 if self.has_messages() else size - HEADER_BYTES
         earlier, self._acknowledged = self._acknowledged, {}
         blocks: dict[int, BlockAck] = {}
         for sender in list(self._decoded):
-            if left <= _BLOCK_BYTES:
+            if left <= HEADER_BYTES:
                 break
             numbers = self._decoded.pop(sender)
-            end = min(numbers) + 8 * (left - _BLOCK_BYTES)
+            fits = len(encode(self._block(sender, numbers))) <= left
+            end = max(numbers) + 1 if fits else min(numbers) + 8 * (left - HEADER_BYTES)
             if later := [number for number in numbers if number >= end]:
                 self._decoded[sender] = later
             self._acknowledged[sender] = [number for number in numbers if number < end]
@@ -180,10 +180,7 @@ class SlottedAirChannel(AirChannel):
         return list(blocks.values())
 
     def _block(self, sender: int, numbers: list[int]) -> BlockAck:
-        first = min(numbers)
-        bits = sum(1 << (number - first) for number in set(numbers))
-        bitmap = bits.to_bytes((bits.bit_length() + 7) // 8, "little")
-        return sender, first, bitmap, self._sinr_reports[sender]
+        return BlockAck.of(sender, numbers, self._sinr_reports[sender])
 
     def accept(self, message: Message) -> None:
         if message.topic != _ACKNOWLEDGEMENTS or message.period != ONCE:
@@ -199,9 +196,9 @@ class SlottedAirChannel(AirChannel):
     def take_acknowledgements(self, receiver: int, blocks: list[BlockAck]) -> None:
         """A frame that a block passes over is lost. One before the block may yet be in another."""
         awaited = self._awaited.get(self.network.nodes[receiver])
-        for sender, first, bitmap, report in blocks:
-            if sender == self.index and awaited:
-                bits = int.from_bytes(bitmap, "little")
+        for block in blocks:
+            if block.sender == self.index and awaited:
+                first, bits, report = block.first, block.bits(), block.sinr_report
                 for number in [n for n in awaited if 0 <= n - first < bits.bit_length()]:
                     awaited.remove(number)
                     self.station.conclude(number, bool(bits >> (number - first) & 1), report)

@@ -23,6 +23,7 @@ from sdrbed_algorithms.shared.numbers import Floats
 _HEARTBEAT_SLOTS, _SLOWEST_HEARTBEAT_SLOTS = 64, 1024
 _FRAMES_PER_HEARTBEAT = 32
 """Between those limits. A node that carries little is slow to be missed, and so costs little."""
+_SLOW_STEP_SLOTS = 24
 _NOTICED = 0.1
 """A change of the background by this share is reported at once."""
 _LONGEST_REFRESH = 32
@@ -92,7 +93,6 @@ class Rounds(Protocol):
         self._intents = Mailbox(radio, "intent", Intent, slots, 32, self._on_news)
         self._reports = Mailbox(radio, "price", PriceReport, slots, 32, self._on_news)
         self._ahead = radio.slots_ahead()
-        self._born = radio.now()
         self._running = False
         self._frames_at_beat, self._frames_per_slot = node.frames, 1.0
         self._begin(0, 1 + self._ahead)
@@ -100,6 +100,7 @@ class Rounds(Protocol):
     def _begin(self, slot: int, step_slots: int) -> None:
         """Search afresh. A round has two steps, each long enough for a message to arrive."""
         node, radio, network = self._node, self._node.radio, self._node.radio.network
+        self._born = radio.now()
         self._step_slots = self._longest_step = step_slots
         self._heartbeat_rounds = max(_HEARTBEAT_SLOTS // (2 * step_slots), 1)
         self._measures_from = 0
@@ -110,7 +111,7 @@ class Rounds(Protocol):
         self._sources = {
             each.link.index: Source(
                 node.roster, each.link.index, radio.node.max_power_w, network, node.settings,
-                slot // (2 * step_slots),
+                slot // (2 * step_slots), step_slots > _SLOW_STEP_SLOTS,
             )
             for each in node.transmitters
         }  # fmt: skip
@@ -284,7 +285,7 @@ class Rounds(Protocol):
         """For long enough that a node which has not been heard is not there."""
         radio = self._node.radio
         first_heartbeats = 4.5 * _HEARTBEAT_SLOTS * radio.network.frame_time
-        return radio.now() > self._born + first_heartbeats + 4 * radio.control.delay
+        return radio.now() > self._born + first_heartbeats + 16 * radio.control.delay
 
     def _pace_heartbeats(self) -> None:
         node = self._node

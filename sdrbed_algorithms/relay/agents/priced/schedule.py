@@ -25,8 +25,9 @@ class Step(NamedTuple):
 
 @lru_cache(maxsize=8)
 def schedule(links: int, restarts: int) -> tuple[Step, ...]:
-    steps = [Step("start")] * START_ROUNDS
-    if links > SMALL:
+    """Without `restarts` it is for slow rounds, and so begins to move as soon as it can."""
+    steps = [Step("start")] * (START_ROUNDS if restarts else 2)
+    if links > SMALL or not restarts:
         steps += [Step("price")] * _ALONE
     else:
         steps += [Step("price")] * _FIRST + [Step("score")]

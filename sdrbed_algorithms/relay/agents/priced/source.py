@@ -50,7 +50,9 @@ class Source:
         network: Network,
         settings: RelaySettings,
         round_: int = 0,
+        slow: bool = False,
     ) -> None:
+        """If rounds are `slow`, restarts would spoil minutes of traffic, so there are none."""
         self.link = link
         channels, self._slowest = network.channels, SlowestRate(network)
         self.began = self._round = round_
@@ -59,8 +61,8 @@ class Source:
         """The last round that was part of a search, or changed the link's relay or powers."""
         self.option, self.powers = DIRECT, np.zeros((2, channels))
         self._roster, self._budget_w, self._seed = roster, budget_w, network.seed
-        self._small = len(roster.links) <= SMALL
-        self._steps = schedule(len(roster.links), settings.restarts)
+        self._small = len(roster.links) <= SMALL and not slow
+        self._steps = schedule(len(roster.links), 0 if slow else settings.restarts)
         self.step = self._steps[0]
         self._allowance = Allowance(len(self._steps), round_)
         self._last_change = self._follows_until = 0
