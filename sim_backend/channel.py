@@ -1,21 +1,20 @@
 """Mean gains, fades and outside interference over time. Both simulated radios see the same."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.events import in_order
-from sdrbed_core.scenario.model import NEAREST_M
 from sdrbed_core.scenario.movement import in_space
 from sdrbed_core.scenario.propagation import path_gains
 from sdrbed_core.scenario.sections.events import EventSection
 from sim_backend.fading import Complexes, Fading
 from sim_backend.interferers import Interferer
-
-_ROWS_AT_ONCE = 512
-"""Working out gains takes many times their own memory."""
+from sim_backend.motion import Motion, Rows
 
 
 class Channel:
@@ -36,18 +35,18 @@ class Channel:
         self._index = scenario.node_indices()
         self._positions = scenario.positions()
         self.interferers = [Interferer(n, scenario, self._positions) for n in scenario.interferers]
-        self._tracks = {self._index[name]: track for name, track in scenario.tracks.items()}
-        self._moving_until = max((track.times[-1] for track in self._tracks.values()), default=0.0)
+        self._motion = Motion(scenario) if scenario.tracks else None
+        self._pinned: dict[tuple[int, int], float | list[float] | None] = {}
         self._step = 0
         changes = [e for _, e in in_order(scenario) if e.position is not None or e.gain is not None]
         self._changes = changes[::-1]
         # Multiplying by a broadcast array is several times as slow.
-        if changes or self._tracks or (self.fading and scenario.family.slots):
+        if changes or self._motion or (self.fading and scenario.family.slots):
             self.mean_gains = self.mean_gains.copy()
 
     def advance(self, time: float) -> bool:
         """Apply the moves and gain changes that are due. Returns whether there were any."""
-        changed = bool(self._tracks) and self._follow_tracks(time)
+        changed = self._motion is not None and self._follow_tracks(self._motion, time)
         while self._changes and self._changes[-1].at <= time:
             self._apply(self._changes.pop())
             changed = True
@@ -59,7 +58,7 @@ class Channel:
         if self._changes:
             times.append(self._changes[-1].at)
         frame_time = self._scenario.radio.frame_time
-        if self._step * frame_time < self._moving_until:
+        if self._motion is not None and self._step < self._motion.last_step:
             times.append((self._step + 1 - 5e-7) * frame_time)  # ahead of frames that start then
         return min(times, default=math.inf)
 
@@ -84,34 +83,44 @@ class Channel:
         mean: Complexes = np.sqrt(self.mean_gains[sender]).astype(complex)
         return mean if self.fading is None else mean * self.fading.amplitudes(sender, time)
 
-    def _follow_tracks(self, time: float) -> bool:
-        frame_time = self._scenario.radio.frame_time
-        step = int(time / frame_time + 1e-6)
+    def _follow_tracks(self, motion: Motion, time: float) -> bool:
+        step = int(time / self._scenario.radio.frame_time + 1e-6)
         if step <= self._step:
             return False
-        self._step = step
-        places = {node: track.at(step * frame_time) for node, track in self._tracks.items()}
-        moved = {n: place for n, place in places.items() if place != self._positions[n].tolist()}
-        if moved:
-            self._move(moved, NEAREST_M)
-        return bool(moved)
+        self._step, before = step, self._positions.copy()
+        if not motion.advance(step, self._positions):
+            return False
+        self._set(motion.gains(self._positions), (before != self._positions).any(axis=1))
+        return True
 
     def _apply(self, event: EventSection) -> None:
+        scenario, positions = self._scenario, self._positions
         if event.sender is not None and event.receiver is not None:
-            self.mean_gains[self._index[event.sender], self._index[event.receiver]] = event.gain
+            pair = self._index[event.sender], self._index[event.receiver]
+            self.mean_gains[pair] = self._pinned[pair] = event.gain
         elif event.node is not None:
-            self._move(
-                {self._index[event.node]: in_space(event.position)}, self._scenario.nearest_m
+            rows = np.array([self._index[event.node]])
+            positions[rows] = in_space(event.position)
+            gains = path_gains(
+                scenario.channel, scenario.seed, positions[rows], positions, scenario.nearest_m
             )
+            self._set([(rows, gains)], np.isin(range(len(positions)), rows))
+            if self._motion is not None:
+                self._motion.forget_shadowing()
 
-    def _move(self, places: dict[int, list[float]], nearest: float) -> None:
-        scenario, nodes, positions = self._scenario, list(places), self._positions
-        positions[nodes] = list(places.values())
-        for first in range(0, len(nodes), _ROWS_AT_ONCE):
-            rows = nodes[first : first + _ROWS_AT_ONCE]
-            gains = path_gains(scenario.channel, scenario.seed, positions[rows], positions, nearest)
-            gains[range(len(rows)), rows] = 0.0
-            self.mean_gains[rows] = gains[:, :, None]
-            self.mean_gains[:, rows] = gains.T[:, :, None]
+    def _set(self, blocks: Iterable[tuple[Rows, Floats]], moved: NDArray[np.bool_]) -> None:
+        """New gains from and to some nodes. One that an event set holds until either end moves."""
+        for rows, gains in blocks:
+            gains[np.arange(len(rows)), rows] = 0.0
+            if len(rows) == len(moved):
+                self.mean_gains[:] = gains[:, :, None]
+            else:
+                self.mean_gains[rows] = gains[:, :, None]
+                self.mean_gains[:, rows] = gains.T[:, :, None]
+        for pair, gain in list(self._pinned.items()):
+            if moved[pair[0]] or moved[pair[1]]:
+                del self._pinned[pair]
+            else:
+                self.mean_gains[pair] = gain
         for each in self.interferers:
-            each.follow(positions)
+            each.follow(self._positions)

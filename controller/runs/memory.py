@@ -18,6 +18,8 @@ _FADE = 40
 _SLOTS = 75
 _LISTED = 130
 """Theory takes gains that an event has set as Python lists."""
+_SHADOWING = 8
+"""For each path of a moving node, on all channels together."""
 _EACH_STEP = 24
 """Of the above, what is taken only once the run is going."""
 _AGENTS_GROWTH = 0.2
@@ -45,6 +47,8 @@ def check_memory(scenario: Scenario, radio: str) -> None:
         each += _LISTED * any(
             e.gain is not None and e.at <= scenario.warmup for e in scenario.events
         )
+        if channel.path_loss and channel.path_loss.shadowing:
+            each += math.ceil(_SHADOWING * len(scenario.tracks) / nodes / channel.count)
         needed = nodes**2 * channel.count * each
         most = math.isqrt(int(room / (channel.count * each)))
         advice = "it grows with nodes × nodes × channels"

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.randomness import array_stream
@@ -21,22 +21,40 @@ def path_gains(
 
     Infinite where a power law meets a distance of 0.
     """
-    model = channel.path_loss
-    assert model is not None
     squared = sum((senders[:, None, axis] - receivers[None, :, axis]) ** 2 for axis in range(3))
     squared = np.maximum(squared, nearest**2)
-    loss = np.power(squared, (model.exponent or 2.0) / 2) + (model.model == "nonsingular")
+    return gains_at(channel, squared, shadowing(channel, seed, senders, receivers, squared))
+
+
+def gains_at(channel: ChannelSection, squared: Floats, shadows: Floats | None) -> Floats:
+    """From squared distances and `shadowing`, and in their precision."""
+    model = channel.path_loss
+    assert model is not None
     at_one_metre = model.reference_gain
     if model.model == "free_space" and channel.frequency:
         at_one_metre *= (_LIGHT_SPEED / channel.frequency / (4 * math.pi)) ** 2
-    with np.errstate(divide="ignore"):
-        gains: Floats = at_one_metre / loss
-    if model.shadowing:
-        field = _shadowing(seed, model.shadowing_distance)
-        gains *= 10 ** (model.shadowing / 10 * field.between(senders, receivers, np.sqrt(squared)))
+    with np.errstate(divide="ignore", over="ignore"):
+        gains: Floats = np.power(squared, (model.exponent or 2.0) / 2)
+        if model.model == "nonsingular":
+            gains += 1
+        np.divide(at_one_metre, gains, out=gains)
+    if shadows is not None:
+        gains *= np.exp(shadows)
     if model.max_range is not None:
         gains[squared > model.max_range**2] = 0.0
     return gains
+
+
+def shadowing(
+    channel: ChannelSection, seed: int, senders: Floats, receivers: Floats, squared: Floats
+) -> Floats | None:
+    """The natural logarithm of each path's factor, in the precision of the squared distances."""
+    model = channel.path_loss
+    if model is None or not model.shadowing:
+        return None
+    field = _shadowing(seed, model.shadowing_distance).between(senders, receivers, np.sqrt(squared))
+    field *= model.shadowing * math.log(10) / 10
+    return field
 
 
 class _Shadowing:
@@ -49,19 +67,29 @@ class _Shadowing:
     def __init__(self, seed: int, distance: float) -> None:
         random = array_stream(seed, "shadowing")
         scales = distance * abs(random.standard_normal((2, 1, _WAVES)))
-        self._vectors = random.standard_normal((2, 3, _WAVES)) / scales
-        self._phases = np.exp(2j * np.pi * random.random(_WAVES))
+        self._vectors = random.standard_normal((2, 3, _WAVES)) / scales / (2 * np.pi)
+        self._phases = random.random(_WAVES)
+        """These two are in turns."""
         self._distance = distance
 
     def between(self, senders: Floats, receivers: Floats, distances: Floats) -> Floats:
-        both_ways = self._waves(senders, 0) @ self._waves(receivers, 1).T
-        both_ways += self._waves(senders, 1) @ self._waves(receivers, 0).T
+        first, second = self._waves(senders, distances.dtype)
+        if receivers is senders:
+            field: Floats = first @ second.T
+            field = field + field.T
+        else:
+            other_first, other_second = self._waves(receivers, distances.dtype)
+            field = first @ other_second.T + second @ other_first.T
         # The two ways are alike where the ends are close.
-        variance = _WAVES * (1 + np.exp(-2 * distances / self._distance))
-        return np.asarray(both_ways.real / np.sqrt(variance))
+        field /= np.sqrt(_WAVES * (1 + np.exp(distances * (-2 / self._distance))))
+        return field
 
-    def _waves(self, places: Floats, end: int) -> NDArray[np.complex128]:
-        return np.asarray(np.exp(1j * (places @ self._vectors[end])) * (self._phases if end else 1))
+    def _waves(self, places: Floats, precision: DTypeLike) -> Floats:
+        """Indexed [end, place, term]. The product of two ends sums cos(a + b) over the waves."""
+        turns = places @ self._vectors
+        turns[1] = -turns[1] - self._phases
+        angles = (turns - np.rint(turns)).astype(precision) * (2 * math.pi)
+        return np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
 
 
 _shadowing = lru_cache(maxsize=4)(_Shadowing)

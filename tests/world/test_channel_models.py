@@ -63,6 +63,44 @@ def test_shadowing_is_log_normal_reciprocal_and_correlated_as_gudmundson_says():
     assert np.std([draw(seed // 100, 2)[0] for seed in range(600)]) == pytest.approx(8, rel=0.1)
 
 
+def walkers(speed, **more):
+    data = line_of(30).to_data() | more
+    data["channel"]["path_loss"] |= {"exponent": 3, "shadowing": "8 dB"}
+    movement = {"model": "random_waypoint", "area": [3000, 300], "speed": speed}
+    return build(data | {"movement": movement | {"nodes": [f"n{n}" for n in range(2, 30)]}})
+
+
+@pytest.mark.parametrize("speed", [30, 1000])
+def test_moving_gains_are_those_of_the_places_however_seldom_they_are_asked_for(speed):
+    scenario, errors_db = walkers(speed), []
+    channel, apart = Channel(scenario), ~np.eye(30, dtype=bool)
+    for time in np.arange(1, 161) * FRAME_TIME:
+        channel.advance(time)
+        places = scenario.positions()
+        places[2:] = [track.at(time) for track in scenario.tracks.values()]
+        exact = path_gains(scenario.channel, scenario.seed, places, places, 0.1)
+        errors_db.append(10 * np.log10(channel.mean_gains[apart, 0] / exact[apart]))
+    # Shadowing is exact every half metre, and between these as near as a Brownian bridge allows.
+    assert abs(np.array(errors_db[15::16] if speed == 30 else errors_db)).max() < 1e-3
+    assert np.std(errors_db) < 8 * math.sqrt(4 * 0.5 / 20 / 6)
+    once = Channel(scenario)
+    for each in channel, once:
+        each.advance(0.1655)
+    assert (once.mean_gains == channel.mean_gains).all()
+
+
+def test_a_gain_that_an_event_set_holds_until_either_end_moves():
+    events = [{"at": 0.01, "from": "n0", "to": to, "gain": 0.5} for to in ("n1", "n2", "n3")]
+    way = [{"at": 0.05, "position": [200, 0]}, {"at": 0.06, "position": [201, 0]}]
+    data = walkers(3, events=events).to_data()
+    data["movement"]["nodes"].remove("n2")
+    channel, held = Channel(build(data, {"nodes.n2.waypoints": way})), []
+    for time in 0.01, 0.05, 0.051:
+        channel.advance(time)
+        held.append((channel.mean_gains[0, 1:4, 0] == 0.5).tolist())
+    assert held == [[True, True, True], [True, True, False], [True, False, False]]
+
+
 def test_doppler_fading_has_bessels_autocorrelation_and_rices_crossing_rate():
     doppler = 20
     paths = fades(line_of(4, fading={"model": "rayleigh", "doppler": doppler}), 30_000)[..., 0]

@@ -1,0 +1,43 @@
+"""What movement and events cost at 200 links, as multiples of a still run's CPU time."""
+
+import sys
+
+from whole_command import prepare, say_build, timed_run
+
+LINKS, SECONDS, EVENTS, SIDE = 200, 20, 1000, 1400
+PATH_LOSS = {"model": "power_law", "exponent": 3.5, "shadowing": "6 dB"}
+STILL = {
+    "duration": SECONDS,
+    "layout": {"links": LINKS, "area": [SIDE, SIDE], "link_length": [20, 40], "rate": 40},
+    "channel": {"noise": "-90 dBm", "path_loss": PATH_LOSS},
+    "radio": {"frame_time": "5 ms", "max_power": "0 dBm"},
+    "algorithm": {"name": "csma"},
+}
+
+
+def moving(speed):
+    return {"movement": {"model": "random_waypoint", "area": [SIDE, SIDE], "speed": speed}}
+
+
+def setting(key):
+    times = [SECONDS * n / EVENTS for n in range(EVENTS)]
+    changes = [{key.format(n % LINKS + 1): 1 + n % 3} for n in range(EVENTS)]
+    return {"events": [{"at": at, "set": each} for at, each in zip(times, changes, strict=True)]}
+
+
+CASES = {
+    "All walk, at 1 to 3 m/s": moving([1, 3]),
+    "All drive, at 10 to 30 m/s": moving([10, 30]),
+    "1,000 events for one link each": setting("algorithm.aggressiveness.l{}"),
+    "1,000 events for all links": setting("algorithm.aggressiveness"),
+}
+
+if __name__ == "__main__":
+    prepare()
+    say_build()
+    still, _ = timed_run(STILL)
+    print(f"Still: {still:.1f} s")
+    for name, changes in CASES.items():
+        if all(word in name for word in sys.argv[1:]):
+            seconds, _ = timed_run(STILL | changes)
+            print(f"{name}: {seconds:.1f} s, {seconds / still:.1f} times")
