@@ -59,8 +59,9 @@ class Motion:
         self._samples = {key: each for key, each in self._samples.items() if key[0] >= sampled}
         for block, rows in enumerate(self._blocks):
             shadows = self._sample(sampled, block, positions)
-            if shadows is not None and past:
-                change = self._sample(sampled + self._stride, block, positions) - shadows
+            later = self._sample(sampled + self._stride, block, positions) if past else None
+            if shadows is not None and later is not None:
+                change = later - shadows
                 change *= past / self._stride
                 shadows = np.add(change, shadows, out=change)
             yield rows, gains_at(self._scenario.channel, _squared(positions, rows), shadows)

@@ -4,7 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -72,7 +72,7 @@ def clean_name(value: object) -> str:
     name = unicodedata.normalize("NFC", str(value)).strip()
     if not 0 < len(name) <= MAX_NAME_LENGTH or name == OTHER_LINKS:
         raise ValueError(f"a name needs 1 to {MAX_NAME_LENGTH} characters, and cannot be '*'")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+    if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
         raise ValueError(f"the name {name!r} holds a control character")
     return name
 
@@ -254,6 +254,13 @@ class Section(BaseModel):
 SettingsT = TypeVar("SettingsT", bound="AlgorithmSettings")
 
 
+class SharedChanges(dict[str, Any]):
+    """Changes that many nodes in one process make to equal settings, and so are validated once."""
+
+    before: Section | None = None
+    after: Section | None = None
+
+
 class AlgorithmSettings(Section):
     """The `algorithm` section. Each algorithm subclasses it with its own settings."""
 
@@ -268,10 +275,15 @@ class AlgorithmSettings(Section):
         self: SettingsT, changes: Mapping[str, Any], context: dict[str, Any] | None = None
     ) -> SettingsT:
         """A copy with new values. A mapping by link changes only the links that it names."""
+        shared = changes if isinstance(changes, SharedChanges) else SharedChanges()
+        if shared.before is self or shared.before == self:
+            return cast(SettingsT, shared.after)
         data = self.to_data()
         for key, value in changes.items():
             old = data.get(key)
             if isinstance(value, dict) and old is not None:
                 value = (old if isinstance(old, dict) else {OTHER_LINKS: old}) | value
             data[key] = value
-        return self.model_validate(data, context=context)
+        after = self.model_validate(data, context=context)
+        shared.before, shared.after = self, after
+        return after

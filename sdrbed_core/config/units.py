@@ -51,6 +51,8 @@ class Dimension:
     def read(self, value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise ValueError(f"expected {self.name}, such as {self.example}")
+        if type(value) is float and "" in self.scales and math.isfinite(value):
+            return value
         try:
             number, unit = split_quantity(str(value))
         except ValueError as error:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from sdrbed_core.config.settings import SharedChanges
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.network import (
     Flow,
@@ -116,7 +117,8 @@ def _by_node(
         elif event.node is not None and event.switch is not None:
             told[event.node].append(Switch(event.at, event.switch == "on"))
         elif event.changes is not None:
-            change = SettingsChange(event.at, settings_changes(scenario, event.changes, ()))
+            changes = SharedChanges(settings_changes(scenario, event.changes, ()))
+            change = SettingsChange(event.at, changes)
             for node, node_events in told.items():
                 if scenario.nodes[node].algorithm is None:
                     node_events.append(change)
