@@ -5,7 +5,8 @@ cdef Py_ssize_t _SAMPLE_BYTES, _ALIGNMENT
 @cython.final
 cdef class SampleHistory:
     cdef readonly long long end
-    cdef long long _keep, _origin
+    cdef readonly long long kept
+    cdef long long _origin
     cdef size_t _address
     cdef object _buffer
     cdef float[::1] parts

@@ -37,12 +37,12 @@ class SampleHistory:
     """
 
     def __init__(self, keep: int, start: int) -> None:
-        self._keep = keep
+        self.kept = keep
         self.restart(start)
 
     def restart(self, start: int) -> None:
         self.end = start
-        self._origin = (start - self._keep) // _ALIGNMENT * _ALIGNMENT
+        self._origin = (start - self.kept) // _ALIGNMENT * _ALIGNMENT
         self._allocate(0)
 
     def extend(self, count: int) -> Samples:
@@ -54,7 +54,7 @@ class SampleHistory:
         """Like `extend`, but gives the room's address."""
         used = self.end - self._origin
         if 2 * (used + count) > len(self.parts):
-            dropped = (used - self._keep) // _ALIGNMENT * _ALIGNMENT
+            dropped = (used - self.kept) // _ALIGNMENT * _ALIGNMENT
             kept = self._buffer[dropped:used]
             if 2 * (len(kept) + count) > len(self._buffer):
                 self._allocate(count)
@@ -83,7 +83,7 @@ class SampleHistory:
         return IndexError(f"{start}:{end} is outside {self._origin}:{self.end}")
 
     def _allocate(self, count: int) -> None:
-        self._buffer = aligned_zeros(4 * (self._keep + _ALIGNMENT + count))
+        self._buffer = aligned_zeros(4 * (self.kept + _ALIGNMENT + count))
         self._address: int = self._buffer.ctypes.data
         self.parts: memoryview[float] = self._buffer.view(np.float32).data  # type: ignore[assignment]
         """Real and imaginary parts in turn. Compiled code loops, as a call to numpy costs more."""

@@ -5,7 +5,8 @@ from flowgraphs.stock cimport Stage
 
 @cython.final
 cdef class Receiver:
-    cdef object _band, _keep
+    cdef readonly object band
+    cdef object _keep
     cdef SampleHistory _input
     cdef list _filters, _correlators
     cdef readonly long long searched_to

@@ -47,7 +47,7 @@ class Receiver:
         preamble: Samples | None = None,
         repeatable: bool = True,
     ) -> None:
-        self._band = band
+        self.band = band
         self._keep = keep
         self._input = SampleHistory(len(pulse(band.bins)) + band.bins, 0)
         self._filters: list[Stage] = []
@@ -60,7 +60,7 @@ class Receiver:
         for channel in range(len(band.offsets)):
             filtered = self.filtered[channel] = SampleHistory(keep + GRAIN + 2 * SEARCH_LAG, 0)
             self._filters.append(
-                _filter(self._pulse(channel), band.bins, self._input, filtered, repeatable)
+                fir_stage(self._pulse(channel), band.bins, self._input, filtered, repeatable)
             )
             if channel in sensed or channel in searched:
                 mean = np.full(POWER_WINDOW, 1 / POWER_WINDOW, np.float32)
@@ -78,11 +78,15 @@ class Receiver:
     @property
     def end(self) -> int:
         """The position up to which every channel is filtered."""
-        return self._input.end // self._band.bins
+        return self._input.end // self.band.bins
+
+    @property
+    def band_end(self) -> int:
+        return self._input.end
 
     def begin(self, position: int) -> None:
         """Start the histories afresh, at a position in the band that is a whole `GRAIN`."""
-        assert position % (GRAIN * self._band.bins) == 0
+        assert position % (GRAIN * self.band.bins) == 0
         self._input.restart(position)
         for stage in self._filters:
             stage.output.restart(self.end)
@@ -107,7 +111,7 @@ class Receiver:
                 total.output.extend(end // 2 - total.output.end).fill(0)
 
     def _pulse(self, channel: int) -> NDArray[Any]:
-        bins, offset = self._band.bins, self._band.offsets[channel]
+        bins, offset = self.band.bins, self.band.offsets[channel]
         taps = pulse(bins) / math.sqrt(2 * bins)
         # Decimating by the number of bins folds the centre of each onto zero.
         return taps * np.exp(2j * np.pi * offset / bins * np.arange(len(taps))) if offset else taps
@@ -119,11 +123,11 @@ class Receiver:
         taps = np.repeat(weights[::-1] / 2, 2)
         products, sums = SampleHistory(len(taps), 0), SampleHistory(self._keep // 2 + 1, 0)
         product = Stage(blocks.multiply_conjugate_cc(), [(samples, 0), (samples, delay)], products)
-        self._correlators.append((product, _filter(taps, 2, products, sums, exact)))
+        self._correlators.append((product, fir_stage(taps, 2, products, sums, exact)))
         return sums
 
 
-def _filter(
+def fir_stage(
     taps: NDArray[Any], decimation: int, source: SampleHistory, output: SampleHistory, exact: bool
 ) -> Stage:
     if not exact:

@@ -10,6 +10,7 @@ cdef class CarrierSense:
     cdef SampleHistory _power
     cdef long long _scanned
     cdef bint _busy
+    cdef double _share
 
     @cython.locals(start=cython.longlong, level=double, above_noise=double, was_busy=bint)
     cpdef list edges(self, double threshold_w, double noise_w, bint deaf=*)

@@ -2,14 +2,15 @@
 
 from flowgraphs.arrays import SampleHistory
 from sdrbed_core.compiled import IN_USE
-from sdrbed_core.phy.pulse_shape import MEAN_POWER
 
 _LOOPS = IN_USE
 _HYSTERESIS = 10 ** (0.5 / 10)
 
 
 class CarrierSense:
-    def __init__(self, power: SampleHistory) -> None:
+    def __init__(self, power: SampleHistory, sensed_share: float) -> None:
+        """So large a share of a burst's power shows in `power`."""
+        self._share = sensed_share
         self._power = power
         self._scanned = power.end
         self._busy = False
@@ -25,7 +26,7 @@ class CarrierSense:
         if deaf:
             was_busy, self._busy = self._busy, True
             return [] if was_busy else [(2 * start, True)]
-        level = (threshold_w - noise_w) * MEAN_POWER
+        level = (threshold_w - noise_w) * self._share
         edges: list[tuple[int, bool]] = []
         while True:
             above_noise = level / _HYSTERESIS if self._busy else level * _HYSTERESIS

@@ -22,6 +22,10 @@ class Transmitter:
     def shape(self, symbols: Samples, channel: int, power_w: float) -> Samples:
         """The whole burst, tails included, for symbols of unit mean power."""
         burst = self._shaper.burst(symbols * np.float32(math.sqrt(power_w)), PULSE_SYMBOLS)
+        return self.place(burst, channel)
+
+    def place(self, burst: Samples, channel: int) -> Samples:
+        """Moves it from the band's centre to the channel's, in place."""
         if self._band.offsets[channel]:
             burst *= self._carrier(channel, len(burst))
         return burst

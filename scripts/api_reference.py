@@ -16,7 +16,8 @@ _INDENT = "    "
 _SECTIONS = {
     "Experiments": "load run sweep solve plot open_run Run Sweep Simulation Scenario BadInput "
     "RunFailed",
-    "Defining an algorithm": "Algorithm register SlotPlan ScenarioProblem suggestion listed",
+    "Defining an algorithm": "Algorithm register register_phy SlotPlan ScenarioProblem "
+    "suggestion listed",
     "Agents": "Agent Radio Frame ControlFrame FlowQueue Packet Network NodeSetup Link Flow",
     "Messages": "Topic ControlChannel",
     "Settings": "AlgorithmSettings File setting for_link",

@@ -31,6 +31,7 @@ from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
 from sdrbed_core.node.topic import Topic
 from sdrbed_core.plugins.algorithm import Algorithm
+from sdrbed_core.plugins.phy_files import register_phy
 from sdrbed_core.plugins.registry import register
 from sdrbed_core.plugins.theory import Point, SolveOptions, Theory, geometric_mean
 from sdrbed_core.randomness import array_stream, random_stream
@@ -83,6 +84,7 @@ __all__ = [
     "listed",
     "random_stream",
     "register",
+    "register_phy",
     "setting",
     "suggestion",
 ]

@@ -31,7 +31,8 @@ def survey_scenario(scenario: Scenario, radio: str, slots: int) -> Scenario:
     data = scenario.to_data()
     kept = {key: data[key] for key in ("seed", "duration", "nodes", "radios", "channel", "radio")}
     kept["algorithm"] = {"name": "survey"}
-    kept["radio"].pop("sinr_threshold", None)
+    for key in "sinr_threshold", "phy":
+        kept["radio"].pop(key, None)
     network = scenario_from_data(kept).network()
     if radio == "usrp":
         kept["radio"].setdefault("turnaround", _USRP_TURNAROUND_S)

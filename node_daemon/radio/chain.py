@@ -1,6 +1,7 @@
 """One node's flowgraphs and PHY, built for a run."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,11 +20,18 @@ from sdrbed_core.node.network import Network, NodeSetup
 from sdrbed_core.node.rate_control import sinr_report
 from sdrbed_core.phy.airtime import modem_symbols, rate_of
 from sdrbed_core.phy.band import Band
+from sdrbed_core.phy.modem_profile import ModemProfile
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, PULSE_SYMBOLS, frame_symbols, whole_samples
 
 _LEAST_PUSH = 1024
 _TOUCHING = 4
 _FILTER_MEMORY = FIRST_PEAK + 2 * POWER_WINDOW
+
+
+def _flowgraph_phy() -> Callable[[NodeSetup, Receiver, Transmitter, bool], Phy]:
+    from node_daemon.radio.flowgraph_phy import FlowgraphPhy  # most runs need none of its imports
+
+    return FlowgraphPhy
 
 
 class SignalChain:
@@ -39,15 +47,19 @@ class SignalChain:
         self._band_position = 0
         self._gaps: deque[tuple[int, int]] = deque(maxlen=256)
         self._sending: deque[tuple[int, int]] = deque()
+        built_in = isinstance(network.phy, ModemProfile)
         if network.slots is not None:
             keep = 2 * whole_samples(network, network.frame_time) + _LEAST_PUSH
             self.receiver = Receiver(band, max(keep, LEAD_IN_SAMPLES), repeatable=repeatable)
         else:
-            keep = max(history(frame_symbols(network)), LEAD_IN_SAMPLES)
+            keep = max(history(frame_symbols(network) + network.phy.latency), LEAD_IN_SAMPLES)
             channels = range(network.channels)
-            self.receiver = Receiver(band, keep, (), channels, COMMON_PREAMBLE, repeatable)
+            searched = channels if built_in else ()
+            self.receiver = Receiver(band, keep, channels, searched, COMMON_PREAMBLE, repeatable)
         self.transmitter = Transmitter(band)
-        self.phy: Phy = ModemPhy(node, self.receiver, self.transmitter, repeatable)
+        self.phy: Phy = (ModemPhy if built_in else _flowgraph_phy())(
+            node, self.receiver, self.transmitter, repeatable
+        )
         self.retime(network)
 
     def retime(self, network: Network) -> None:
@@ -105,7 +117,7 @@ class SignalChain:
                 covered |= began < start and end < ended
             samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
             self.receiver.push(samples, not covered)
-            self.phy.hear(samples)
+            self.phy.hear(samples, not covered)
 
     def talk_over(self, start: int, end: int) -> None:
         """No frame is heard that overlaps this stretch, which is later than the last."""

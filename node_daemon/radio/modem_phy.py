@@ -11,10 +11,12 @@ from flowgraphs.modem.search import FrameSearch
 from flowgraphs.modem.signature import Role, Signature
 from flowgraphs.pulse import FIRST_PEAK
 from flowgraphs.receive import Receiver
+from flowgraphs.sounding import window_power
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.phy import Arrival, Packed, Reception
 from sdrbed_core.node.frames import receiver_of, sender_of
 from sdrbed_core.node.network import Link, Network, NodeSetup
+from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols
 from sdrbed_core.randomness import array_stream
 
@@ -52,13 +54,13 @@ class ModemPhy:
             symbols = np.concatenate([np.exp(2j * np.pi * turns), symbols], dtype=np.complex64)
         return self._transmitter.shape(symbols, frame.channel, power_w)
 
-    def begin(self) -> None:
+    def begin(self, noise_w: Floats | float = 1.0) -> None:
         self._searches = {
             channel: FrameSearch(self._receiver, channel, self._modem, self._node.index)
             for channel in self._receiver.correlation
         }
 
-    def hear(self, samples: Samples) -> None:
+    def hear(self, samples: Samples, listening: bool) -> None:
         """The receiver's matched filter is the modem's own."""
 
     def arrivals(self, wanted: Callable[[int, int], bool]) -> Iterator[Arrival]:
@@ -74,6 +76,10 @@ class ModemPhy:
             demodulation.demodulate(history, start + FIRST_PEAK, _REACH, signature)
             for history in self._receiver.filtered.values()
         ]
+
+    def slot_power_w(self, channel: int, start: int) -> float:
+        symbols = self._modem.symbols - 2 * SLACK_SYMBOLS
+        return window_power(self._receiver.filtered[channel], start, symbols)
 
     def decode(self, reception: demodulation.Reception) -> bytes | None:
         return self._modem.decode(reception)

@@ -10,6 +10,7 @@ from flowgraphs.arrays import Samples
 from flowgraphs.modem.signature import Role
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import Link, Network
+from sdrbed_core.node.radio import Floats
 
 
 class Packed(NamedTuple):
@@ -65,17 +66,20 @@ class Phy(Protocol):
     def modulate(self, packed: Packed, power_w: float, role: Role) -> Samples:
         """The whole burst, at its channel's place in the band."""
 
-    def begin(self) -> None:
-        """In an unslotted run: look for frames from here on."""
+    def begin(self, noise_w: Floats | float = 1.0) -> None:
+        """Receive from here on, with this noise on each channel."""
 
-    def hear(self, samples: Samples) -> None:
-        """The band's next samples."""
+    def hear(self, samples: Samples, listening: bool) -> None:
+        """The band's next samples. A half-duplex node is not `listening` while it sends."""
 
     def arrivals(self, wanted: Callable[[int, int], bool]) -> Iterator[Arrival]:
         """In an unslotted run: new frames, if `wanted` takes their `start` and `whole`."""
 
     def in_slot(self, link: Link, sender: str, start: int) -> list[Reception | None]:
         """In a slotted run: on each channel, what the sender sent on the link from `start`."""
+
+    def slot_power_w(self, channel: int, start: int) -> float:
+        """Of all the frames sent from `start`, and the noise."""
 
     def decode(self, reception: Any) -> bytes | None:
         """The payload of one of its own receptions, if that is intact."""

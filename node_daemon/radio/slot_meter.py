@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from flowgraphs.arrays import SampleHistory
 from flowgraphs.pulse import FIRST_PEAK
-from flowgraphs.sounding import pilot_powers, shared_pilot_powers, tone_power, window_power
+from flowgraphs.sounding import pilot_powers, shared_pilot_powers, tone_power
 from node_daemon.radio.chain import SignalChain
 from node_daemon.radio.noise_floor import NoiseFloor
 from node_daemon.radio.phy import Reception
@@ -118,11 +118,11 @@ class SlotMeter:
         if self._data is None:
             return None
         receptions = self.receptions(link, link.sender) if link else [None] * len(self._histories)
-        symbols = self._chain.symbols - 2 * SLACK_SYMBOLS
+        phy, start = self._chain.phy, self._data
         return np.array(
             [
-                wanted.interference_w if wanted else window_power(history, self._data, symbols)
-                for history, wanted in zip(self._histories, receptions, strict=True)
+                wanted.interference_w if wanted else phy.slot_power_w(channel, start)
+                for channel, wanted in enumerate(receptions)
             ]
         )
 

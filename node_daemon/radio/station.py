@@ -51,6 +51,7 @@ class StreamStation(Station):
         super().__init__(node, Clock(now), around.algorithm, around.settings)
         self.around = around
         self.noise = NoiseFloor(self.chain.receiver)
+        self.chain.phy.begin(self.noise.watts)
         self.finished = False
         self.listened: list[Link] = []
         self.bursts: list[Burst] = []

@@ -22,13 +22,15 @@ class UnslottedStation(StreamStation):
     def __init__(self, node: NodeSetup, around: Surroundings) -> None:
         super().__init__(node, around)
         receiver = self.chain.receiver
-        self._senses = {channel: CarrierSense(power) for channel, power in receiver.power.items()}
+        self._senses = {
+            channel: CarrierSense(power, node.network.phy.sensed_share)
+            for channel, power in receiver.power.items()
+        }
         self._carrier = dict.fromkeys(self._senses, False)
         self._pending: deque[Frame] = deque()
         self._waiting: dict[bool, dict[Link, Callable[[], None]]] = {False: {}, True: {}}
         """By the value of `busy` that is awaited, then by link."""
         self._heard = self._noise_checked = self.chain.position
-        self.chain.phy.begin()
 
     def advance(self) -> None:
         chain, run_time = self.chain, self.run_time

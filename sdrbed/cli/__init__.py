@@ -25,6 +25,7 @@ COMMANDS = {
     "report": "report",
     "plot": "plot",
     "export": "results",
+    "phy": "phy",
     "algorithms": "reference",
     "schema": "reference",
     "controller": "service",

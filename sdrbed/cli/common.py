@@ -50,7 +50,23 @@ def _load_plugins(ctx: click.Context, param: click.Parameter, files: tuple[Path,
             registry.register(unpackaged.from_file(file))
 
 
-plugin_option = click.option(
+def _load_phys(ctx: click.Context, param: click.Parameter, files: tuple[Path, ...]) -> None:
+    for file in files:
+        from sdrbed_core.plugins.phy_files import register_phy
+
+        register_phy(file)
+
+
+phy_option = click.option(
+    "--phy",
+    type=PATH,
+    multiple=True,
+    expose_value=False,
+    callback=_load_phys,
+    metavar="FILE",
+    help="Load a hier block, from a .grc or .py file, for radio.phy to name. May be repeated.",
+)
+_plugin_option = click.option(
     "--plugin",
     type=PATH,
     multiple=True,
@@ -66,6 +82,11 @@ radio_option = click.option(
     show_default=True,
     help="Discrete events, GNU Radio on a simulated air, or real USRPs.",
 )
+
+
+def plugin_option(command: Callable[..., None]) -> Callable[..., None]:
+    """Both kinds of users' code: algorithms and PHYs."""
+    return _plugin_option(phy_option(command))
 
 
 def scenario_argument(command: Callable[..., None]) -> Callable[..., None]:

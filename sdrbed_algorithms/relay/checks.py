@@ -53,6 +53,9 @@ def slots(scenario: Scenario) -> SlotPlan:
 
 
 def check(scenario: Scenario, radio: str) -> list[str]:
+    if not (phy := scenario.network().phy).combines:
+        cause = f"relay adds up the samples of two copies, and {phy.name} gives bytes alone"
+        raise ScenarioProblem("radio.phy", cause)
     require_gains(scenario)
     require_links(scenario)
     if scenario.control.via == "wire" and scenario.control.loss == 1:

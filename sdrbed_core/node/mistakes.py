@@ -157,6 +157,11 @@ def check_frame(frame: Frame, node: str) -> None:
         raise ValueError(f"link {link.name} neither starts nor ends at {node}")
 
 
+def check_relaying(network: Network) -> None:
+    if not network.phy.combines:
+        raise ValueError(f"the PHY {network.phy.name} gives bytes alone, so it cannot relay copies")
+
+
 def check_rate(frame: Frame, network: Network) -> list[str]:
     """For a frame that names its rate. Returns a note if that goes against `radio.modulation`."""
     count = len(network.phy.rates)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
 from sdrbed_core.phy.modem_profile import MODEM, ModemProfile
 
 Rate = float | Literal["saturated", "elastic"]
@@ -110,7 +111,7 @@ class Network(Struct, frozen=True):
     """On the `iq` radio: whether they must find that time themselves, as on USRPs."""
     gain_errors: bool = False
     """On the `iq` radio: whether receivers are uncalibrated."""
-    phy: ModemProfile = MODEM
+    phy: ModemProfile | FlowgraphProfile = MODEM
     fixed_rate: int | None = None
     """The index of the rate that `radio.modulation` names, if it names one."""
     auto_rate: bool = False

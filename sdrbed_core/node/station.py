@@ -363,6 +363,8 @@ class Station(Radio):
         is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
         if not is_data or frame.header != b"" or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
+        if frame.relayed:
+            mistakes.check_relaying(self.network)
         if frame.number:  # it has been sent before
             forget_choices(frame)
         if frame.rate is not None and frame.rate not in self._known_rates:
@@ -405,6 +407,7 @@ class Station(Radio):
         self.conclude(frame.number, acknowledged)
 
     def forward(self, frame: Frame, power_w: float) -> None:
+        mistakes.check_relaying(self.network)
         power_w = float(power_w)
         self.claim(frame.channel, power_w)
         self.transmit_copy(frame, power_w)

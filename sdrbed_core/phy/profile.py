@@ -37,6 +37,8 @@ class PhyProfile(Struct, frozen=True, tag_field="kind"):
     """Of a burst's power, what passes the filter in which nodes sense and measure."""
     latency: int = 0
     """From a frame's end until the receiver gives up its bytes, at most."""
+    slot_overhead: int = 0
+    """What it takes of a slot besides the frame."""
     interference_weight: float = 1.0
     """The harm that other frames do, over that of as much noise."""
     combines: bool = False

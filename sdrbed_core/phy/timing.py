@@ -68,7 +68,7 @@ _PROMPTLY = 2
 
 
 def _slot_tail(network: Network) -> int:
-    return 2 * (PULSE_SYMBOLS + GUARD_SYMBOLS + network.phy.latency)
+    return 2 * (PULSE_SYMBOLS + GUARD_SYMBOLS + network.phy.slot_overhead)
 
 
 class PilotTurn(NamedTuple):
@@ -263,16 +263,17 @@ def check_timing(network: Network) -> None:
     """Refuse what the real modem cannot send. A turnaround below the minimum counts as that."""
     samples = whole_samples(network, network.frame_time)
     where = f"at a bandwidth of {network.bandwidth / 1e3:g} kHz"
+    phy = "the modem" if network.phy.name == "modem" else network.phy.name
     if samples > _longest_samples(network):
         most = _milliseconds((_longest_samples(network) - 1) / network.bandwidth, upward=False)
-        cause = f"a frame of {frame_symbols(network)} symbols is too large for the modem"
+        cause = f"a frame of {frame_symbols(network)} symbols is too large for {phy}"
         raise ScenarioProblem("radio.frame_time", f"{cause}: {where}, use at most {most}")
     if samples < _shortest_samples(network):
         least = _milliseconds(shortest_frame_time(network), upward=True)
         raise ScenarioProblem(
             "radio.frame_time",
-            f"{network.frame_time * 1e3:g} ms is too short for {_slot_contents(network)}the "
-            f"modem's shortest frame: {where}, use at least {least}",
+            f"{network.frame_time * 1e3:g} ms is too short for {_slot_contents(network)}"
+            f"{phy}'s shortest frame: {where}, use at least {least}",
         )
 
 

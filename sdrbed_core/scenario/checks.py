@@ -19,6 +19,7 @@ from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
+from sdrbed_core.scenario.own_phy import phy_notes
 from sdrbed_core.scenario.traffic import check_rates, in_frames, traffic_notes
 from sdrbed_core.scenario.world_checks import check_world, refuse_on_testbed, world_notes
 
@@ -98,11 +99,12 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)]
     notes += world_notes(scenario, radio)
+    notes += phy_notes(scenario, radio)
     notes += scenario.notes or ()
     notes += _likely_slips(scenario) + air_notes(scenario, radio) + traffic_notes(scenario)
     notes += one_way_notes(scenario)[:_MOST_NOTES]
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
-        notes.append(f"On the {radio} radio the modem decides what decodes, not sinr_threshold.")
+        notes.append(f"On the {radio} radio the PHY decides what decodes, not sinr_threshold.")
     if radio == "packet" and scenario.family.slots:
         notes += _real_slot(scenario)
     if radio == "packet" and scenario.average_below():

@@ -24,6 +24,7 @@ from sdrbed_core.scenario.overrides import (
     parse_overrides,
     plain,
 )
+from sdrbed_core.scenario.own_phy import with_phy
 from sdrbed_core.scenario.placing import PlaceFile, with_positions
 from sdrbed_core.scenario.recordings import read_recording, with_whole_paths
 from sdrbed_core.scenario.sections.channel import MeasuredSection
@@ -95,6 +96,7 @@ def _resolve(
         data, own_sections = _without_node_algorithms(data)
         scenario = Scenario.model_validate(data | placeholder, context=names)
         check_sizes(scenario)
+        scenario = with_phy(scenario, may_measure=folder is not None)
     scenario = _with_algorithms(
         scenario, data["algorithm"], own_sections, names | {"folder": folder}, document
     )

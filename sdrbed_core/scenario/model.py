@@ -20,7 +20,6 @@ from sdrbed_core.config.settings import (
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.node.network import Flow, Link, Network, SlotPlan
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.phy.modem_profile import MODEM
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import limits
@@ -167,7 +166,7 @@ class Scenario(Section):
             for index, (name, link) in enumerate(self.links.items())
         }
         slots, steered = self._slot_plan(), has_free_clocks(self)
-        frame_time = self.radio.frame_time
+        frame_time, phy = self.radio.frame_time, self.radio.profile()
         return Network(
             seed=self.seed,
             duration=self.duration,
@@ -200,8 +199,9 @@ class Scenario(Section):
             common_time=needs_common_time(self),
             free_clocks=steered,
             gain_errors=has_gain_errors(self),
-            fixed_rate=self.radio.fixed_rate(MODEM),
-            auto_rate=self.radio.modulation == "auto" and len(MODEM.rates) > 1,
+            phy=phy,
+            fixed_rate=self.radio.fixed_rate(phy),
+            auto_rate=self.radio.modulation == "auto" and len(phy.rates) > 1,
         )
 
     def carrier_offset(self) -> float:

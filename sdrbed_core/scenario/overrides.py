@@ -77,9 +77,9 @@ def _replaced(data: Any, parts: list[str], value: Any, above: Key) -> tuple[Any,
         items[index], key = _replaced(data[index], parts[1:], value, (*above, index))
         return items, key
     if data is not None and not isinstance(data, dict):
-        if above[:1] != ("algorithm",):
+        if above[:1] != ("algorithm",) and above != ("radio", "phy"):
             raise ScenarioProblem(above, f"is a single value, so it has no {parts[0]!r}")
-        data = {OTHER_LINKS: data}
+        data = {"name" if above[0] == "radio" else OTHER_LINKS: data}
     entries = dict(data or {})
     named = len(above) == 1 and above[0] in _NAMED_SECTIONS
     if named and parts[0] == "*":

@@ -62,6 +62,9 @@ class World:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network = network
         self.turnaround, self.frame_time = network.turnaround, network.frame_time
+        self.interference_weight = (
+            1.0 if network.sinr_threshold else network.phy.interference_weight
+        )
         self.scenario = scenario
         self.clock = Clock()
         self.stations: dict[str, PacketStation] = {}

@@ -25,6 +25,7 @@ cdef class Reception:
     @cython.locals(other=Reception)
     cdef _begin(self, double start)
     @cython.locals(
-        signal_w=double, peak=double, interference=double, noise_w=double, error=double, draw=double
+        signal_w=double, peak=double, interference=double, noise_w=double, error=double,
+        draw=double, sinr=double, weight=double
     )
     cdef bint decodes(self, Frame frame) except -1

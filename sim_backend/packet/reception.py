@@ -67,7 +67,10 @@ class Reception:
         interference = (peak if peak > self.peak else self.peak) - signal_w
         noise_w = band.noise_w.at[antenna.place]
         frame.sinr = signal_w / (noise_w + interference if interference > 0.0 else noise_w)
-        error = station.world.error_probability(frame, frame.sinr)
+        sinr, weight = frame.sinr, station.world.interference_weight
+        if weight > 1.0 and interference > 0.0 and frame.min_sinr is None:
+            sinr = signal_w / (noise_w + weight * interference)
+        error = station.world.error_probability(frame, sinr)
         if error <= 0.0:
             return True
         draw = station.draw("decoding")
@@ -87,8 +90,9 @@ class Reception:
             symbols = control_symbols(network, frame)
         elif frame.duration is not None:
             symbols = symbols_within(network, frame.duration)
-        if overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps):
-            return steady_error  # all in step with this frame, as the curves assume
+        in_step = overlaps and all(start == 0.0 and end >= 1.0 for start, end, _ in overlaps)
+        if in_step and phy.interference_weight == 1.0:
+            return steady_error  # as the curves assume
         overlaps.append((-1.0, 2.0, faint_mean_w))
         noise_w, noises = self.band.noise_w.at[place], self.band.outside_overlaps(place, frame)
         return phy.overlap_error(symbols, rate, self.signal_w, noise_w, overlaps, noises)

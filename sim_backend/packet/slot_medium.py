@@ -184,7 +184,11 @@ class SlotMedium:
         frame.sinr = reception.sinr = reception.sinr + signal_w / unwanted_w
         frame.signal_w = frame.sinr * unwanted_w
         original = frame if sent.is_copy else sent.frame  # which alone has `min_sinr`
-        return reception.draw >= self.world.error_probability(original, frame.sinr)
+        sinr, weight = frame.sinr, self.world.interference_weight
+        if weight != 1.0 and original.min_sinr is None:
+            frames_w = interference - self.outside_w.item(at, frame.channel)
+            sinr = signal_w / (unwanted_w + (weight - 1.0) * frames_w)
+        return reception.draw >= self.world.error_probability(original, sinr)
 
     def _is_unrivalled(self, sent: _Sent, graph: dict[str, list[str]]) -> bool:
         # A broadcast has no place in the graph, so it conflicts with every frame.

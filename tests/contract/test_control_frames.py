@@ -3,10 +3,10 @@
 import pytest
 
 from sdrbed import BROADCAST, Agent, ControlFrame, Frame, SlotPlan
-from tests.support.probes import FRAME_TIME, TURNAROUND, decibels, probe
+from tests.support.probes import FRAME_TIME, TURNAROUND, decibels, on_any_phy, probe
 from tests.support.scripted import algorithm
 
-BOTH_WAYS = {"s1 d1": 30, "d1 s1": 20}
+BOTH_WAYS = {"s1 d1": 30, "d1 s1": 25}
 
 
 class Logging(Agent):
@@ -28,6 +28,7 @@ class Logging(Agent):
         self.note(acknowledged, frame)
 
 
+@on_any_phy
 def test_a_handshake_over_the_air_delivers_and_releases_a_packet(run):
     frames = {}
 
@@ -60,7 +61,7 @@ def test_a_handshake_over_the_air_delivers_and_releases_a_packet(run):
             super().on_frame(frame)
             self.radio.send(ControlFrame(frame.link, b"ACK"))
 
-    summary = run(probe(algorithm(Handshake), BOTH_WAYS | {"d1 x": 20}, frames=6, nodes=["x"]))
+    summary = run(probe(algorithm(Handshake), BOTH_WAYS | {"d1 x": 25}, frames=6, nodes=["x"]))
     assert [entry for entry in Handshake.log if entry[0] != "x"] == [
         ("d1", "control", b"RTS", "s1", "d1"),
         ("s1", "control", b"CTS", "d1", "s1"),
@@ -74,7 +75,7 @@ def test_a_handshake_over_the_air_delivers_and_releases_a_packet(run):
     assert cts.end - cts.start == pytest.approx(airtime)
     assert airtime < FRAME_TIME / 4
     assert heard_at == pytest.approx(2 * (TURNAROUND + airtime), abs=2e-4)
-    assert decibels(heard.sinr) == pytest.approx(20, abs=2)
+    assert decibels(heard.sinr) == pytest.approx(25, abs=2)
     packets = summary["flows"]["f1"]["packets"]
     assert packets == {"offered": 1, "delivered": 1, "dropped": 0, "queued": 0}
     link, seconds = summary["links"]["l1"], summary["measured_s"]
@@ -84,6 +85,7 @@ def test_a_handshake_over_the_air_delivers_and_releases_a_packet(run):
 
 
 @pytest.mark.parametrize("slots", [None, SlotPlan()], ids=["unslotted", "slotted"])
+@on_any_phy
 def test_a_broadcast_reaches_those_in_range_and_a_reply_its_sender(run, slots):
     class Hello(Logging):
         log = []  # noqa: RUF012
@@ -98,7 +100,7 @@ def test_a_broadcast_reaches_those_in_range_and_a_reply_its_sender(run, slots):
             if (self.radio.node.name, slot) == ("d1", 2):
                 self.radio.send(ControlFrame(self.radio.node.incoming[0], b"back"))
 
-    paths = BOTH_WAYS | {"x s1": 20, "x d1": 15, "x far": -15}
+    paths = BOTH_WAYS | {"x s1": 30, "x d1": 25, "x far": -15}
     run(probe(algorithm(Hello, slots), paths, frames=5, nodes=["x", "far"]))
     assert sorted(Hello.log) == [
         ("d1", "control", b"hello", "x", None),
@@ -107,6 +109,7 @@ def test_a_broadcast_reaches_those_in_range_and_a_reply_its_sender(run, slots):
     ]
 
 
+@on_any_phy
 def test_the_side_channel_does_not_settle_a_frame_without_auto_ack(run):
     class Impatient(Logging):
         log = []  # noqa: RUF012
@@ -122,6 +125,7 @@ def test_the_side_channel_does_not_settle_a_frame_without_auto_ack(run):
     assert summary["links"]["l1"]["mean_queue"] == pytest.approx(1)
 
 
+@on_any_phy
 def test_a_shortened_frame_frees_the_channel_sooner_and_a_receiver_can_sense_it(run):
     edges = []
 

@@ -8,7 +8,16 @@ import pytest
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import SlotPlan
-from tests.support.probes import FRAME_TIME, NOISE_W, POWER_W, EverySlot, decibels, gain, probe
+from tests.support.probes import (
+    FRAME_TIME,
+    NOISE_W,
+    POWER_W,
+    EverySlot,
+    decibels,
+    gain,
+    on_any_phy,
+    probe,
+)
 from tests.support.scripted import algorithm, send_next
 
 TWO = ("saturated", "saturated")
@@ -18,6 +27,7 @@ SLOW = {"turnaround": 0.75 * FRAME_TIME}
 MEANS_ONLY = SlotPlan(mean_gains_only=True)
 
 
+@on_any_phy
 def test_a_slots_steps_come_in_order_and_on_time(run):
     log = []
 
@@ -44,7 +54,7 @@ def test_a_slots_steps_come_in_order_and_on_time(run):
                 self.radio.publish("count", value + 1)
 
     events = [{"at": FRAME_TIME, "from": "s1", "to": "d1", "gain": 0}]
-    run(probe(algorithm(Probe, SlotPlan()), {"s1 d1": 20}, frames=2, events=events))
+    run(probe(algorithm(Probe, SlotPlan()), {"s1 d1": 25}, frames=2, events=events))
     steps = [("end", 0), ("message", 2), ("message", 4)]
     assert log == [
         (0, "slot", 0),
@@ -78,6 +88,7 @@ def test_gains_are_within_1_db_at_10_db_and_right_on_average_when_weak(run, impa
     assert np.array(noise) / [NOISE_W, 2 * NOISE_W] == pytest.approx(1, abs=0.05)
 
 
+@on_any_phy
 def test_pilots_and_frames_share_a_fade_that_is_the_same_both_ways(run):
     predicted, heard = {}, {}
 
@@ -98,6 +109,7 @@ def test_pilots_and_frames_share_a_fade_that_is_the_same_both_ways(run):
 
 
 @pytest.mark.parametrize("wanted_db", [0, 20, 65])
+@on_any_phy
 def test_interference_leaves_out_the_wanted_link_whether_or_not_it_sends(run, wanted_db):
     seen = defaultdict(list)
 

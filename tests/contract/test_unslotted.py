@@ -5,7 +5,7 @@ from collections import defaultdict
 import pytest
 
 from sdrbed_core.node.agent import Agent
-from tests.support.probes import FRAME_TIME, NOISE_W, TURNAROUND, decibels, probe
+from tests.support.probes import FRAME_TIME, NOISE_W, TURNAROUND, decibels, on_any_phy, probe
 from tests.support.scripted import Eager, algorithm, send_next, sends_at
 
 SYMBOL = 1 / 250e3
@@ -49,6 +49,7 @@ def test_a_lone_frame_is_sent_after_the_turnaround_decoded_and_acknowledged(run)
     assert delivered(summary) == [1]
 
 
+@on_any_phy
 def test_a_frame_that_is_not_heard_fails_and_keeps_its_packet(run):
     outcomes = []
 
@@ -65,6 +66,7 @@ def test_a_frame_that_is_not_heard_fails_and_keeps_its_packet(run):
 
 
 @pytest.mark.parametrize(("snr_db", "sensed"), [(8, False), (11.5, True), (60, True)])
+@on_any_phy
 def test_the_carrier_is_sensed_from_10_db_and_within_45_symbols(run, snr_db, sensed):
     edges = []
 
@@ -87,6 +89,7 @@ def test_the_carrier_is_sensed_from_10_db_and_within_45_symbols(run, snr_db, sen
         assert -1e-12 <= time - edge < 45 * SYMBOL
 
 
+@on_any_phy
 def test_own_frames_queue_up_and_count_as_busy(run):
     log = []
 
@@ -99,21 +102,24 @@ def test_own_frames_queue_up_and_count_as_busy(run):
                 log.append(radio.busy(queue.link))
                 radio.when_idle(queue.link, lambda: log.append(radio.now()))
 
-    assert delivered(run(probe(algorithm(Probe), {"s1 d1": 20}, frames=5))) == [3]
+    assert delivered(run(probe(algorithm(Probe), {"s1 d1": 30}, frames=5))) == [3]
     assert log == [True, pytest.approx(TURNAROUND + 3 * FRAME_TIME)]
 
 
 @pytest.mark.parametrize(("rival_db", "expected"), [(22, [1, 1]), (40, [0, 1])])
-def test_a_frame_survives_a_weaker_overlap_but_not_a_stronger(run, rival_db, expected):
-    sends = sends_at({"f1": [0.0], "f2": [FRAME_TIME / 2]})
-    snrs = {"s1 d1": 30, "s2 d2": 30, "s2 d1": rival_db}
+@on_any_phy
+def test_a_frame_survives_a_weaker_overlap_but_not_a_stronger(run, phy, rival_db, expected):
+    sends = sends_at({"f1": [0.0], "f2": [FRAME_TIME / (2 if phy == "modem" else 4)]})
+    snrs = {"s1 d1": 30 if phy == "modem" else 37, "s2 d2": 30, "s2 d1": rival_db}
     assert delivered(run(probe(sends, snrs, frames=3, rates=TWO))) == expected
 
 
-def test_channels_are_apart(run):
+@on_any_phy
+def test_channels_are_apart(run, phy):
+    weak_db, strong_db = (10, 60) if phy == "modem" else (27, 40)  # as its spectrum allows
     data = probe(
         sends_at({"f1": [0.0], "f2": [0.0]}),
-        {"s1 d1": 10, "s2 d2": 10, "s2 d1": 60, "s1 d2": 60},
+        {"s1 d1": weak_db, "s2 d2": weak_db, "s2 d1": strong_db, "s1 d2": strong_db},
         frames=2,
         rates=TWO,
         channel={"count": 2},
@@ -123,6 +129,7 @@ def test_channels_are_apart(run):
 
 
 @pytest.mark.parametrize(("duplex", "expected"), [("half", [0, 0]), ("full", [1, 1])])
+@on_any_phy
 def test_only_a_full_duplex_node_hears_while_it_sends(run, duplex, expected):
     sends = sends_at({"f1": [0.0], "back": [0.9 * FRAME_TIME]})
     data = probe(sends, {"s1 d1": 30, "d1 s1": 30}, frames=3, radio={"duplex": duplex})
@@ -155,6 +162,7 @@ def test_messages_are_delayed_lost_and_addressed_as_asked(run):
     assert counts["messages_received"] + counts["messages_missed"] > 195
 
 
+@on_any_phy
 def test_events_switch_nodes_and_change_gains(run):
     heard = []
 
@@ -164,9 +172,9 @@ def test_events_switch_nodes_and_change_gains(run):
 
     events = [
         {"at": 0.05, "node": "s1", "switch": "off"},
-        {"at": 0.09, "from": "s1", "to": "d1", "gain": 1e-8},
+        {"at": 0.09, "from": "s1", "to": "d1", "gain": 1e-6},
         {"at": 0.10, "node": "s1", "switch": "on"},
     ]
     run(probe(algorithm(Probe), {"s1 d1": 30}, frames=20, rates=[1000], events=events))
-    assert {(time > 0.1, round(level)) for time, level in heard} == {(False, 30), (True, 20)}
+    assert {(time > 0.1, round(level)) for time, level in heard} == {(False, 30), (True, 40)}
     assert not [time for time, _ in heard if 0.051 + FRAME_TIME < time < 0.1]

@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 from sdrbed import BROADCAST, Agent, ControlFrame, Frame, SlotPlan
-from tests.support.probes import FRAME_TIME, TURNAROUND, probe
+from tests.support.probes import FRAME_TIME, TURNAROUND, on_any_phy, probe
 from tests.support.scenarios import simulate
 from tests.support.scripted import algorithm
 
@@ -52,7 +52,8 @@ def tagged(queue):
 
 @both_kinds
 @pytest.mark.parametrize("size", [None, "40 B"])
-def test_each_receiver_gets_a_frame_of_its_own_without_the_senders_settings(run, slots, size):
+@on_any_phy
+def test_each_receiver_gets_a_frame_of_its_own_without_the_senders_settings(run, phy, slots, size):
     sent, heard = [], []
     data = once(tagged, slots, sent, heard)
     if size:
@@ -61,7 +62,7 @@ def test_each_receiver_gets_a_frame_of_its_own_without_the_senders_settings(run,
     assert len({id(frame) for frame in sent + heard}) == 3
     assert len({id(frame.packets[0]) for frame in sent + heard}) == 3
     for frame in heard:
-        assert (type(frame), frame.header, frame.rate) == (Frame, b"hi", 1)
+        assert (type(frame), frame.header, frame.rate) == (Frame, b"hi", phy == "modem")
         assert (frame.power_w, frame.min_sinr, frame.retry) == (None, None, True)
         assert not getattr(frame.packets[0], "cuts", None)
         assert frame.sinr > 100

@@ -17,7 +17,7 @@ from flowgraphs.modem.bench import Bench
 from flowgraphs.sense import CarrierSense
 
 bench = Bench(600, seed=1)
-sense, heard = CarrierSense(bench.receiver.power[0]), {"edges": [], "frames": []}
+sense, heard = CarrierSense(bench.receiver.power[0], 0.9), {"edges": [], "frames": []}
 bursts = [bench.impair(bench.burst(0, snr_db)[1], 0.05, gap=300) for snr_db in range(-8, 22)]
 for block in np.array_split(bench.noisy(np.concatenate(bursts)), 101):
     bench.receiver.push(block)

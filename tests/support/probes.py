@@ -2,6 +2,8 @@
 
 import math
 
+import pytest
+
 from sdrbed_core.node.agent import Agent
 from tests.support.scenarios import single_hops
 from tests.support.scripted import send_next
@@ -10,6 +12,9 @@ NOISE_W = 1e-13
 POWER_W = 1e-3
 FRAME_TIME = 0.008
 TURNAROUND = 0.002
+
+on_any_phy = pytest.mark.parametrize("phy", ["modem", "flowgraph"])
+"""For a contract test. The flowgraph needs 22 dB to lose nothing, where the modem needs 6."""
 
 
 def decibels(ratio):

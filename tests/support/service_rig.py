@@ -74,7 +74,7 @@ class Rig:
         self.address = eventually(listening)[1]
         return process
 
-    def node(self, name, paper=True, inside=(), **config):
+    def node(self, name, paper=True, inside=(), options=(), **config):
         config = {"name": name, "controller": self.address} | config
         if self.keys:
             config["keys"] = str(self.keys / "nodes" / f"{name}.secret")
@@ -83,7 +83,7 @@ class Rig:
         program = (
             [sys.executable, "-m", "tests.support.paper_radio"] if paper else [*SDRBED, "node"]
         )
-        return self.start(name, [*inside, *program, file])
+        return self.start(name, [*inside, *program, file, *options])
 
     def client(self):
         return Client(self.address, self.keys and self.keys / "operators" / "ada.secret")

@@ -18,8 +18,10 @@ from sdrbed_core.config.settings import (
 )
 from sdrbed_core.config.units import Dimension
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.phy.modem_profile import MODEM
+from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
+from sdrbed_core.phy.modem_profile import MODEM, ModemProfile
 from sdrbed_core.phy.profile import PhyProfile
+from sdrbed_core.scenario.sections.phy import Phy, PhySection
 from sdrbed_core.scenario.sections.quantities import PositivePower, PositiveRatio
 
 DEFAULT_FREQUENCY_HZ = 2.45e9
@@ -127,6 +129,9 @@ class RadioSection(Section):
         "Unslotted packet radio, for speed: paths weaker than this, relative to the noise, may "
         "count at their recent mean. 0 is exact, and the default up to 500 nodes; then it is 0 dB.",
     )
+    phy: Phy | None = setting(
+        None, "A flowgraph's name or a mapping, in place of the built-in modem."
+    )
     hardware: Hardware | None = setting(
         None, "The iq radio's flaws: usrp for a typical one's, or a mapping. Off unless given."
     )
@@ -139,6 +144,9 @@ class RadioSection(Section):
             cause = f"the PHY {phy.name} has no {self.modulation}; leave this out"
             raise ScenarioProblem("radio.modulation", cause)
         return names.index(self.modulation)
+
+    def profile(self) -> ModemProfile | FlowgraphProfile:
+        return self.phy.profile if isinstance(self.phy, PhySection) else MODEM
 
     def flaws(self) -> HardwareSection | None:
         if isinstance(self.hardware, str):

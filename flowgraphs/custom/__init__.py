@@ -1,0 +1,1 @@
+"""Users' own flowgraphs as the PHY, under GNU Radio's scheduler."""

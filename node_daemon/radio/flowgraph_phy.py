@@ -1,0 +1,238 @@
+"""A user's flowgraph as a `Phy`. It gives bytes alone, so times and powers are measured here."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from flowgraphs.arrays import Samples
+from flowgraphs.custom import pdus
+from flowgraphs.custom.channels import Channels
+from flowgraphs.custom.process import Flowgraph
+from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise
+from flowgraphs.modem.demodulation import demodulate
+from flowgraphs.modem.signature import Role, Signature
+from flowgraphs.pulse import FIRST_PEAK
+from flowgraphs.receive import POWER_WINDOW, Receiver
+from flowgraphs.sounding import window_power
+from flowgraphs.transmit import Transmitter
+from node_daemon.radio.phy import Arrival, Packed, Reception
+from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.node.frames import sender_of
+from sdrbed_core.node.network import Link, Network, NodeSetup
+from sdrbed_core.node.radio import Floats
+from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
+from sdrbed_core.phy.layout import PULSE_SYMBOLS, data_symbols
+from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols
+from sdrbed_core.plugins.phy_files import PhyFile, registered_phys
+from sdrbed_core.randomness import array_stream
+
+_REACH = 2 * SLACK_SYMBOLS + 1
+_LEAD_SAMPLES = 400
+"""Of a slot's silence, which the flowgraph hears before the data."""
+_ALWAYS_FOUND = 6.0
+"""The SINR from which known symbols are not missed. A flowgraph may work below it."""
+_LEAST_SINR = 1e-3
+_CLEAR_RISE = 0.7
+"""Of a burst's power. One that follows another closely rises by less."""
+
+
+@dataclass(slots=True)
+class _Heard:
+    length: int
+    signal_w: float
+    interference_w: float
+    payload: Callable[[], bytes | None]
+    carrier_offset: float = math.nan
+    delay: float = math.nan
+    rate: int = 0
+    role: Role = Role.DIRECT
+
+    @property
+    def sinr(self) -> float:
+        return self.signal_w / self.interference_w
+
+    def combined(self, other: Any) -> Reception:
+        return self
+
+
+def _own_file(profile: FlowgraphProfile) -> PhyFile:
+    """A host that lacks it must refuse now, not fail once the others are transmitting."""
+    file = registered_phys().get(profile.name)
+    if file is None:
+        raise RunFailed(f"this host lacks the PHY {profile.name}; start its node with --phy FILE")
+    if (digest := file.digest()) != profile.request.digest:
+        raise RunFailed(
+            f"this host has another version of the PHY {profile.name}: {file.path} is {digest}, "
+            f"and the run's is {profile.request.digest}"
+        )
+    return file
+
+
+class FlowgraphPhy:
+    """In a slotted run, known symbols of sdrbed's follow each burst, to measure its SINR by."""
+
+    def __init__(
+        self, node: NodeSetup, receiver: Receiver, transmitter: Transmitter, repeatable: bool
+    ) -> None:
+        network = node.network
+        assert isinstance(network.phy, FlowgraphProfile)
+        self.overhear = False
+        self._profile, self._wiring = network.phy, network.phy.wiring
+        self._receiver, self._transmitter = receiver, transmitter
+        self._slotted = network.slots is not None
+        self._random = array_stream(network.seed, "filler", node.name)
+        self._capacity = partial(self._profile.frame_bytes, rate=0)
+        self._channels = Channels(receiver, transmitter, repeatable)
+        self._signatures: dict[str, Signature] = {}
+        self._known_symbols = self._profile.slot_overhead - PULSE_SYMBOLS
+        self._levels: list[Level] = []
+        self._decoded: list[tuple[int, Arrival]] = []
+        """Until their frames have ended. Each comes with how much later it may have begun."""
+        self._in_slot: dict[tuple[int, int], bytes | None] = {}
+        self._unheard = 0
+        ports = self._wiring.pdu_in, self._wiring.pdu_out
+        path = _own_file(self._profile).path
+        with self._blamed():
+            self._graph = Flowgraph(
+                path, self._profile.request, ports, network.channels, repeatable
+            )
+            example = pdus.wrap(self._random.bytes(self._profile.payloads[-1]), 0)
+            self._padding = Padding(self._graph.modulate(example), self._random)
+
+    def retime(self, network: Network) -> None:
+        self._symbols = frame_symbols(network)
+
+    def modulate(self, packed: Packed, power_w: float, role: Role) -> Samples:
+        frame, payload, _, length, filler = packed
+        with self._blamed():
+            burst = self._graph.modulate(pdus.wrap(payload, length + filler))
+            if not len(burst):
+                raise RunFailed(self._graph.with_log("its transmitter has stopped"))
+        samples = self._padding.frame(burst, length + filler, self._wiring)
+        burst = self._channels.burst(samples * np.float32(math.sqrt(power_w)), frame.channel)
+        if not self._slotted:
+            return burst
+        data = np.exp(2j * np.pi * self._random.random(data_symbols(self._known_symbols)))
+        known = self._signature(frame.link, sender_of(frame)).frame(data.astype(np.complex64), 0)
+        return np.concatenate([burst, self._transmitter.shape(known, frame.channel, power_w)])
+
+    def begin(self, noise_w: Floats | float = 1.0) -> None:
+        self._noise_w: list[float] = np.broadcast_to(noise_w, len(self._channels.heard)).tolist()
+        self._levels = [Level(self._wiring, each) for each in self._noise_w]
+        self._fed = self._receiver.end
+
+    def hear(self, samples: Samples, listening: bool) -> None:
+        self._channels.push(samples)
+        if self._slotted or not self._levels:
+            return
+        start, self._fed = self._fed, self._receiver.end
+        skipped = not listening and self._unheard > 2 * self._profile.latency
+        self._unheard = 0 if listening else self._unheard + self._fed - start
+        if not skipped:
+            streams = [history.read(start, self._fed) for history in self._channels.heard]
+            for channel, (payload, length) in self._decode(streams):
+                first, doubt, signal_w = self._locate(channel, start, length)
+                noise_w, whole = self._noise_w[channel], first + 2 * (length + FIRST_PEAK)
+                signal_w = max(signal_w, _LEAST_SINR * noise_w)
+                heard = _Heard(length, signal_w, noise_w, partial(bytes, payload))
+                self._decoded.append((doubt, Arrival(channel, first, whole, heard)))
+
+    def arrivals(self, wanted: Callable[[int, int], bool]) -> Iterator[Arrival]:
+        decoded, self._decoded = self._decoded, []
+        for doubt, arrival in decoded:
+            if arrival.whole > self._fed:
+                self._decoded.append((doubt, arrival))
+            elif wanted(arrival.start + doubt, arrival.whole):
+                yield arrival
+
+    def in_slot(self, link: Link, sender: str, start: int) -> list[Reception | None]:
+        first = self._known_start(start) + FIRST_PEAK
+        receptions: list[Reception | None] = []
+        for channel, history in self._receiver.filtered.items():
+            payload = partial(self._decode_slot, channel, start)
+            if known := demodulate(history, first, _REACH, self._signature(link, sender)):
+                facts = known.signal_w, known.interference_w, payload, known.carrier_offset
+                receptions.append(_Heard(self._symbols, *facts, known.delay))
+            elif self._profile.rates[0].required_sinr < _ALWAYS_FOUND:
+                total_w, noise_w = self.slot_power_w(channel, start), self._noise_w[channel]
+                signal_w = max(total_w - noise_w, _LEAST_SINR * noise_w)
+                receptions.append(_Heard(self._symbols, signal_w, total_w, payload))
+            else:
+                receptions.append(None)
+        return receptions
+
+    def slot_power_w(self, channel: int, start: int) -> float:
+        symbols = self._known_symbols - 2 * SLACK_SYMBOLS
+        return window_power(self._receiver.filtered[channel], self._known_start(start), symbols)
+
+    def decode(self, reception: _Heard) -> bytes | None:
+        return reception.payload()
+
+    def close(self) -> None:
+        self._graph.close()
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except (RunFailed, BadInput) as fault:
+            raise RunFailed(f"the PHY {self._profile.name}: {fault}") from None
+
+    def _decode(self, streams: list[Any]) -> list[tuple[int, tuple[bytes, int]]]:
+        """From each channel's next samples, or None: the channel of each intact frame."""
+        pairs = zip(self._levels, streams, strict=True)
+        with self._blamed():
+            found = self._graph.hear([s if s is None else level.apply(s) for level, s in pairs])
+        stripped = self._wiring.strips_check
+        frames = ((pdu.channel, pdus.unwrap(pdu.data, self._capacity, stripped)) for pdu in found)
+        return [(channel, frame) for channel, frame in frames if frame is not None]
+
+    def _decode_slot(self, channel: int, start: int) -> bytes | None:
+        """Noise stands in for what follows the slot, so that its frame need not wait for that."""
+        if (channel, start) not in self._in_slot:
+            end = self._known_start(start) + FIRST_PEAK
+            noise_w = NOISE_PER_SAMPLE * self._noise_w[channel]
+            after = complex_noise(self._random, 2 * self._profile.latency + _REACH, noise_w)
+            window = self._channels.heard[channel].read(start - _LEAD_SAMPLES, end)
+            streams: list[Samples | None] = [None] * len(self._levels)
+            streams[channel] = np.concatenate([window, after])
+            frames = self._decode(streams)
+            self._in_slot = {key: each for key, each in self._in_slot.items() if key[1] == start}
+            self._in_slot[channel, start] = frames[-1][1][0] if frames else None
+        return self._in_slot[channel, start]
+
+    def _locate(self, channel: int, block_start: int, length: int) -> tuple[int, int, float]:
+        """From the block that completed a PDU: its burst's start, how much later that may have
+        been, and its power.
+
+        It began where the power rose. If that does not show, it is taken to be the earliest that
+        could be, which is within a block and keeps its acknowledgement in time.
+        """
+        profile, power = self._profile, self._receiver.power[channel]
+        own = profile.lengths[max(profile.step(length), 0)]
+        earliest = block_start // 2 - profile.latency - own - 2 * PULSE_SYMBOLS
+        earliest = max(earliest, power.end - power.kept)
+        latest = power.end - max(profile.least_latency + own, 2 * POWER_WINDOW)
+        count = max(latest - earliest, 1)
+        # The two filters delay a burst by a pulse, and the running mean then takes a window.
+        levels = power.read(earliest + PULSE_SYMBOLS, power.end).real - self._noise_w[channel]
+        after = levels[POWER_WINDOW:]
+        rises = after[:count] - levels[:count]
+        place = int(rises.argmax())
+        power_w = float(after[place : place + max(own - 2 * POWER_WINDOW, 1)].mean())
+        if rises[place] > _CLEAR_RISE * power_w:
+            return 2 * (earliest + place), 0, power_w / profile.sensed_share
+        return 2 * earliest, 2 * count, power_w / profile.sensed_share
+
+    def _known_start(self, start: int) -> int:
+        return start + 2 * (self._symbols + PULSE_SYMBOLS)
+
+    def _signature(self, link: Link, sender: str) -> Signature:
+        if (key := f"{link.name}\0{sender}") not in self._signatures:
+            self._signatures[key] = Signature(self._known_symbols, key)
+        return self._signatures[key]
