@@ -1,8 +1,13 @@
 """What movement and events cost at 200 links, as multiples of a still run's CPU time."""
 
+import cmath
+import math
+import random
 import sys
 
 from whole_command import prepare, say_build, timed_run
+
+import sdrbed
 
 LINKS, SECONDS, EVENTS, SIDE = 200, 20, 1000, 1400
 PATH_LOSS = {"model": "power_law", "exponent": 3.5, "shadowing": "6 dB"}
@@ -13,10 +18,20 @@ STILL = {
     "radio": {"frame_time": "5 ms", "max_power": "0 dBm"},
     "algorithm": {"name": "csma"},
 }
+WANDERING = {"model": "random_waypoint", "area": [SIDE, SIDE], "speed": [1, 3]}
 
 
 def moving(speed):
-    return {"movement": {"model": "random_waypoint", "area": [SIDE, SIDE], "speed": speed}}
+    """The ends of each link go together, so that it carries what it did."""
+    nodes, draw = sdrbed.load(STILL).nodes, random.Random(1)
+    ways = {}
+    for link in range(1, LINKS + 1):
+        shift = cmath.rect(draw.uniform(*speed) * SECONDS, draw.uniform(0, math.tau))
+        for name in f"s{link}", f"d{link}":
+            x, y = nodes[name].position[:2]
+            end = {"at": SECONDS, "position": [x + shift.real, y + shift.imag]}
+            ways[name] = {"waypoints": [end]}
+    return {"nodes": ways}
 
 
 def setting(key):
@@ -26,8 +41,9 @@ def setting(key):
 
 
 CASES = {
-    "All walk, at 1 to 3 m/s": moving([1, 3]),
-    "All drive, at 10 to 30 m/s": moving([10, 30]),
+    "Links walk, at 1 to 3 m/s": moving([1, 3]),
+    "Links drive, at 10 to 30 m/s": moving([10, 30]),
+    "Nodes walk at random, and links break": {"movement": WANDERING},
     "1,000 events for one link each": setting("algorithm.aggressiveness.l{}"),
     "1,000 events for all links": setting("algorithm.aggressiveness"),
 }

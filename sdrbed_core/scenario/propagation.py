@@ -21,8 +21,8 @@ def path_gains(
 
     Infinite where a power law meets a distance of 0.
     """
-    squared = sum((senders[:, None, axis] - receivers[None, :, axis]) ** 2 for axis in range(3))
-    squared = np.maximum(squared, nearest**2)
+    apart = ((senders[:, None, axis] - receivers[None, :, axis]) ** 2 for axis in range(3))
+    squared: Floats = np.maximum(sum(apart, np.zeros(())), nearest**2)
     return gains_at(channel, squared, shadowing(channel, seed, senders, receivers, squared))
 
 
@@ -89,7 +89,7 @@ class _Shadowing:
         turns = places @ self._vectors
         turns[1] = -turns[1] - self._phases
         angles = (turns - np.rint(turns)).astype(precision) * (2 * math.pi)
-        return np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
+        return np.asarray(np.concatenate([np.cos(angles), np.sin(angles)], axis=2))
 
 
 _shadowing = lru_cache(maxsize=4)(_Shadowing)

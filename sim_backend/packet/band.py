@@ -110,7 +110,8 @@ class Band:
     def footprint(self, node: int, power_w: float, receivers: list[int]) -> Footprint:
         """Work out a sender's footprint. It always covers the places of its own `receivers`."""
         mean = power_w * self._channel.mean_gains[node, self.node_at, self._number]
-        covered = [*(mean > self._weak_w).nonzero()[0].tolist(), *receivers]
+        reached = (mean > self._weak_w).nonzero()[0]
+        covered = [*reached[:1].tolist(), *reached[-1:].tolist(), *receivers]
         span = slice(min(covered), max(covered) + 1)
         footprint = self.footprints[node] = Footprint(self, mean, span)
         if len(self._far):
