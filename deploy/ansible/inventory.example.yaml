@@ -13,7 +13,6 @@ all:
             device: type=b200
             tx_gain: 77 dB          # about -10 dBm
             rx_gain: 30 dB
-            rx_antenna: TX/RX
             # A radio stays silent until you state what it may transmit:
             # allow: {bands: [[2400 MHz, 2483.5 MHz]], max_power: -10 dBm}
     bench2:
@@ -24,7 +23,6 @@ all:
             device: addr=192.168.10.2
             tx_gain: 15 dB
             rx_gain: 20 dB
-            rx_antenna: TX/RX
   children:
     controller:                     # exactly one host, with or without radios
       hosts:

@@ -1,7 +1,7 @@
 FROM debian:bookworm-slim
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        gnuradio python3-venv \
+        gnuradio python3-venv gcc libc6-dev python3-dev \
     && rm -rf /var/lib/apt/lists/*
 COPY . /src
 # Debian 12's GNU Radio loads only under numpy 1.
