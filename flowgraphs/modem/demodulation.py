@@ -7,10 +7,9 @@ import numpy as np
 
 from flowgraphs.arrays import Reals, SampleHistory, Samples
 from flowgraphs.modem.acquisition import Acquisition, acquire, preamble_noise
-from flowgraphs.modem.equaliser import equalise
+from flowgraphs.modem.equaliser import equalise, retimed
 from flowgraphs.modem.signature import PILOTS, Role, Signature, despread, group_centres
 from flowgraphs.modem.tracking import Track, clock_drift, derotation, track
-from flowgraphs.resampling import Resampler
 from sdrbed_core.phy import RATES
 from sdrbed_core.phy.layout import PILOT_SPACING, SPREAD
 from sdrbed_core.phy.timing import MAX_CLOCK_ERROR
@@ -21,8 +20,9 @@ _LONGEST_WAIT = 20
 """Samples after the last symbol: what a slot's guard leaves to a frame that came late."""
 _DRIFTING = 2048
 """Symbols. Over fewer, the sample clocks' drift cannot be measured well."""
-_MARGIN = 4.0
-"""A frame that is this far above its rate's SINR, as it is, is not retimed."""
+_FRAMES_TO_A_DRIFT, _MARGIN, _WORSE = 16, 4.0, 0.8
+"""The drift is measured sooner for a frame whose SINR is within this margin of what its rate needs,
+and below this share of what the last measurement gave."""
 _HARMLESS_SLIP = 0.03
 """The square of the symbols slipped in a frame, times its rate's SINR. It costs 0.1 dB."""
 
@@ -80,29 +80,42 @@ def frame_end(found: Acquisition) -> int:
     return found.first + span - 1 + wait
 
 
-def _follow(samples: Samples, found: Acquisition) -> tuple[Samples, Track]:
+def _follow(filtered: SampleHistory, found: Acquisition, drift: float) -> tuple[Samples, Track]:
     length = found.marker.length
-    blocks = equalise(samples, found.taps, length)
+    slip = 2 * length * drift
+    taps = retimed(found.taps, slip) if slip else found.taps
+    samples = filtered.read(found.first - taps.shape[-1] // 2, frame_end(found))
+    blocks = equalise(samples, taps, length)
     undone = blocks.ravel()[:length]
     undone *= found.signature.undo[:length]
     return blocks, track(found.head, undone[PILOTS], found.offset, found.marker.rate)
 
 
+def _follow_clock(filtered: SampleHistory, found: Acquisition) -> tuple[Samples, Track]:
+    """Two crystals keep their ratio, so the sender's last drift serves until it does less well."""
+    needed, length = RATES[found.marker.rate].required_sinr, found.marker.length
+    harmless, clock = math.sqrt(_HARMLESS_SLIP / needed) / length, found.signature.clock
+    drift = clock.drift if abs(clock.drift) > harmless else 0.0
+    blocks, followed = _follow(filtered, found, drift)
+    if harmless > MAX_CLOCK_ERROR or length < _DRIFTING:
+        return blocks, followed
+    clock.frames_left -= 1
+    in_doubt = followed.signal < min(_MARGIN * needed, _WORSE * clock.sinr) * followed.error
+    if in_doubt or clock.frames_left < 0:
+        measured = clock_drift(filtered.read(found.first, frame_end(found)))
+        if abs(measured - drift) > harmless / 2 and abs(measured) < 4 * MAX_CLOCK_ERROR:
+            again = _follow(filtered, found, measured)
+            if again[1].signal * followed.error > followed.signal * again[1].error:
+                (blocks, followed), clock.drift = again, measured
+        clock.frames_left = _FRAMES_TO_A_DRIFT
+        clock.sinr = followed.signal / (followed.error or math.inf)
+    return blocks, followed
+
+
 def complete(filtered: SampleHistory, found: Acquisition, first: int) -> Reception | None:
     """The rest of a frame that was expected at `first`. None if its samples are not numbers."""
     rate, length, tag = found.marker
-    samples = filtered.read(found.first - len(found.taps) // 2, frame_end(found))
-    blocks, followed = _follow(samples, found)
-    needed = RATES[rate].required_sinr
-    harmless = math.sqrt(_HARMLESS_SLIP / needed) / length
-    in_doubt = followed.signal < _MARGIN * needed * followed.error
-    if in_doubt and harmless < MAX_CLOCK_ERROR and length >= _DRIFTING:
-        drift = clock_drift(samples)
-        if abs(drift) > harmless:
-            retimed = _follow(Resampler(1 + drift, 1).push(samples, last=True), found)
-            if retimed[1].signal * followed.error > followed.signal * retimed[1].error:
-                blocks, followed = retimed
-
+    blocks, followed = _follow_clock(filtered, found)
     signal_w, interference_w = found.powers_w or (followed.signal, followed.error)
     if found.powers_w is None and signal_w > _STRONG * interference_w:
         interference_w = preamble_noise(followed.head, found.signature)

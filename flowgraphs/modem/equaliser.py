@@ -4,9 +4,11 @@ The taps leave the carrier offset on the symbols, but make up for what it costs 
 filter, which is centred on the channel and not on the frame.
 """
 
+import math
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from flowgraphs.arrays import Samples
@@ -20,6 +22,7 @@ FLAT_REACH = 5
 ECHO_REACH = 32
 """The same, for several paths."""
 _SHORT_REACH = 10
+_INTERPOLATOR_REACH = 4
 TIMING_STEPS = 32
 """To a sample."""
 _OFFSET_STEP = 0.01
@@ -101,18 +104,38 @@ def _band(taps: int) -> NDArray[np.intp]:
     return np.where((places >= 0) & (places < taps), places, taps)
 
 
+def slip_reach(slip: float) -> int:
+    """The samples that `retimed` adds to either side of taps, for a frame that slips so many."""
+    return _INTERPOLATOR_REACH + math.ceil(abs(slip)) if slip else 0
+
+
+def retimed(taps: Samples, slip: float) -> Samples:
+    """A row of taps for each of several equal parts of a frame, whose end is `slip` samples late."""
+    parts, reach = math.ceil(abs(slip) * TIMING_STEPS), slip_reach(slip)
+    delays = (np.arange(parts) + 0.5) * (slip / parts)
+    lags = np.arange(-reach, reach + 1) - delays[:, None]
+    window = np.cos(np.pi / 2 * np.minimum(np.abs(lags) / (_INTERPOLATOR_REACH + 1), 1)) ** 2
+    padded = np.concatenate([np.zeros(2 * reach), taps, np.zeros(2 * reach)])
+    shifted = sliding_window_view(padded, len(taps) + 2 * reach)[::-1]
+    return np.asarray(np.sinc(lags) * window @ shifted, np.complex64)
+
+
 def equalise(samples: Samples, taps: Samples, symbols: int) -> Samples:
     """A row for each block of `PILOT_SPACING` symbols. Samples past the end count as silence.
 
-    The first symbol peaks under the middle tap when the taps lie on the first samples.
+    The first symbol peaks under the middle tap when the taps lie on the first samples. Several rows
+    of taps each serve an equal part of the symbols.
     """
-    matrix = np.concatenate([taps, np.zeros(1, np.complex64)])[_band(len(taps))]
+    padded = np.zeros((*taps.shape[:-1], taps.shape[-1] + 1), np.complex64)
+    padded[..., :-1] = taps
+    matrices = padded.take(_band(taps.shape[-1]), axis=-1)
+    parts, width = taps.size // taps.shape[-1], matrices.shape[-2]
     blocks, stride = -(-symbols // PILOT_SPACING), 2 * PILOT_SPACING
-    missing = (blocks - 1) * stride + len(matrix) - len(samples)
+    each = -(-blocks // parts)
+    missing = (parts * each - 1) * stride + width - len(samples)
     if missing > 0:
         samples = np.concatenate([samples, np.zeros(missing, np.complex64)])
     size = samples.itemsize
-    rows: Samples = np.ndarray(
-        (blocks, len(matrix)), samples.dtype, samples.data, 0, (stride * size, size)
-    )
-    return np.asarray(rows.copy() @ matrix)
+    steps = each * stride * size, stride * size, size
+    rows: Samples = np.ndarray((parts, each, width), samples.dtype, samples.data, 0, steps)
+    return np.asarray(rows.copy() @ matrices).reshape(-1, PILOT_SPACING)[:blocks]

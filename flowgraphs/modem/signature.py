@@ -5,6 +5,7 @@ makes another key's data look like Gaussian noise, so that one error curve holds
 for interference: plain QPSK would stand about 2 dB more of the second.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 
@@ -61,6 +62,17 @@ def _data_places(length: int) -> NDArray[np.intp]:
     return np.flatnonzero(holds_data)[: data_symbols(length)]
 
 
+@dataclass(slots=True)
+class SenderClock:
+    """What a receiver remembers of the sample clock behind a key."""
+
+    drift: float = 0.0
+    sinr: float = 0.0
+    """Of the frame on which it was last measured."""
+    frames_left: int = 0
+    """Until it is measured again."""
+
+
 class Signature:
     """For frames of up to `symbols`.
 
@@ -70,6 +82,7 @@ class Signature:
 
     def __init__(self, symbols: int, key: str | int) -> None:
         self.symbols = symbols
+        self.clock = SenderClock()
         self.slotted = isinstance(key, str)
         random = array_stream(0, "signature", str(key))
         self._known = np.exp(2j * np.pi * random.random(symbols)).astype(np.complex64)

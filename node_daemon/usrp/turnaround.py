@@ -25,7 +25,7 @@ _AGENT_S = 0.25e-3
 _MARGIN = 1.5
 """A run also has its messages and its reports, and other radios may share the host."""
 _STEPS = 1, 1.5, 2, 3, 4, 5, 7, 10
-_SNR = 30.0
+_SNR = 1000.0
 _FRAMES_TO_A_REPLY = 4
 """For a node that only receives: a sender that waits for replies cannot keep the air full."""
 _PADDING = 128
@@ -62,7 +62,9 @@ class DryRun:
         self._channels = range(node.network.channels)
         self._slotted = node.network.slots is not None
         self._link = Link("", 0, node.name, node.name)
-        frames = [Frame(self._link, channel=each) for each in self._channels]
+        self._rate = len(node.network.phy.rates) - 1 if node.network.auto_rate else None
+        """The fastest is the most work."""
+        frames = [Frame(self._link, channel=each, rate=self._rate) for each in self._channels]
         bursts = [chain.modulate(chain.pack(frame), _SNR) for frame in frames]
         self._period = whole_samples(node.network, node.network.frame_time)
         self._period += _PADDING + 2 * node.network.phy.latency
@@ -97,7 +99,7 @@ class DryRun:
             for reception in filter(None, heard):
                 chain.decode(reception, 0)
         frames: list[Frame] = [
-            Frame(link, channel=channel)
+            Frame(link, channel=channel, rate=self._rate)
             for link in node.outgoing[:1]
             for channel in (self._channels if slotted else [link.channel])
         ]
