@@ -26,6 +26,9 @@ from sdrbed_core.errors import RunFailed
 
 _BACKLOG_S = 1.0
 _BUFFER_S = 0.25
+_MOST_AT_ONCE = 1 << 16
+"""Samples. Taken whole, a backlog outgrows the caches and every buffer, and the radio falls further
+behind."""
 _STOP_TIMEOUT_S = 3.0
 _PACKET = 360
 """The samples that a device is asked to put in a packet, at such rates."""
@@ -106,7 +109,7 @@ class _Collector(_PythonBlock):
         self.set_msg_handler(_EVENTS, self.on_event)
 
     def _move(self, buffer: Samples) -> int:
-        samples, first, done = buffer.copy(), self._plain.nitems_read(0), 0
+        samples, first, done = buffer[:_MOST_AT_ONCE].copy(), self._plain.nitems_read(0), 0
         tags = self.get_tags_in_range(0, first, first + len(samples), _RX_TIME)
         self._plain.consume_each(len(samples))
         with self.lock:
@@ -241,7 +244,7 @@ class Streams:
         return self._collector.newest
 
     def read(self, timeout: float) -> Stretch | None:
-        """All that has arrived, up to the first gap."""
+        """What has arrived, up to the first gap."""
         collector = self._collector
         if error := collector.error or self._feeder.error:
             raise RunFailed(f"the USRP's flowgraph failed: {type(error).__name__}: {error}")
@@ -253,10 +256,11 @@ class Streams:
             if not stretches:
                 return None
             origin, offset, _ = stretches[0]
-            parts = []
-            while stretches and stretches[0].origin == origin:
+            parts, count = [], 0
+            while stretches and stretches[0].origin == origin and count < _MOST_AT_ONCE:
                 parts.append(stretches.popleft().samples)
-            collector.waiting -= sum(map(len, parts))
+                count += len(parts[-1])
+            collector.waiting -= count
         return Stretch(origin, offset, parts[0] if len(parts) == 1 else np.concatenate(parts))
 
     def discard(self) -> None:

@@ -2,25 +2,20 @@
 
 import math
 import zlib
-from functools import reduce
-from operator import xor
 
 import numpy as np
-from gnuradio import fec
-from numpy.typing import NDArray
 
 from flowgraphs.arrays import Reals, Samples
-from flowgraphs.stock import pointer
+from flowgraphs.modem import convolutional
 from sdrbed_core.phy import RATES
-from sdrbed_core.phy.layout import CHECK_BYTES, SPREAD, TAIL_BITS, data_symbols, frame_bytes
+from sdrbed_core.phy.layout import CHECK_BYTES, SPREAD, data_symbols, frame_bytes
 from sdrbed_core.randomness import array_stream
 
-_POLYNOMIALS = [109, 79]
-_DELAYS = [[n for n in range(TAIL_BITS + 1) if each >> n & 1] for each in _POLYNOMIALS]
-_PUNCTURING = {0.5: [True], 0.75: [True, True, True, False, False, True]}
 _SOFT_UNIT = 48.0
 """A clean decision's distance from the decoder's neutral 128, leaving room for noise."""
 _MOST_WEIGHT = 1.5
+_CLEAN, _LONG_BITS = 3.5, 12_000
+"""Sparse decoding is tried so far above a rate's SINR, on frames that long."""
 
 
 def _gray_levels(bits: int) -> Reals:
@@ -34,14 +29,6 @@ def _gray_levels(bits: int) -> Reals:
     return np.asarray(levels / math.sqrt(2 * np.mean(levels**2)), np.float32)
 
 
-def _convolved(block: bytes) -> NDArray[np.uint8]:
-    """Each polynomial's bits in turn, with a byte of tail. Ten times as fast as gr-fec's encoder."""
-    bits = int.from_bytes(block, "big") << 8
-    outputs = (reduce(xor, (bits >> delay for delay in delays)) for delays in _DELAYS)
-    packed = b"".join(output.to_bytes(len(block) + 1, "big") for output in outputs)
-    return np.unpackbits(np.frombuffer(packed, np.uint8))
-
-
 class Codec:
     """For frames of one length and rate. Not to be shared between threads."""
 
@@ -51,20 +38,17 @@ class Codec:
         self._axis_bits = max(self._coded_bits // 2, 1)
         self._levels = _gray_levels(self._axis_bits)
         bits = 8 * (self.payload_bytes + CHECK_BYTES)
-        code = TAIL_BITS + 1, 2, _POLYNOMIALS
-        self._decoder = fec.cc_decoder.make(bits, *code, 0, -1, fec.CC_TERMINATED, False)
-        self._plain = np.zeros(bits, np.uint8)
-        self._coded = np.zeros(2 * (bits + TAIL_BITS), np.uint8)
-        # gr-fec's decoder works without a flowgraph when given bare pointers.
-        self._pointers = pointer(self._coded.ctypes.data), pointer(self._plain.ctypes.data)
+        self._decoder = convolutional.Decoder(bits, RATES[rate].code_rate)
+        self._clean_sinr = _CLEAN * RATES[rate].required_sinr if bits > _LONG_BITS else math.inf
+        coded = len(self._decoder.soft)
         random = array_stream(0, "codec")
-        kept = np.flatnonzero(np.resize(_PUNCTURING[RATES[rate].code_rate], len(self._coded)))
+        kept = np.flatnonzero(np.resize(convolutional.PUNCTURING[RATES[rate].code_rate], coded))
         room = data_symbols(frame_symbols) * self._coded_bits
         order = random.permutation(np.resize(kept, room))
         self._order = order % 2 * (bits + 8) + order // 2
-        """Where each bit that is sent is in the output of `_convolved`."""
-        self._soft = np.full(room + 1, 128, np.uint8)
-        self._sources = np.full(len(self._coded), room)
+        """Where each bit that is sent is in the output of `convolutional.encode`."""
+        self._soft = np.full(room + 1, convolutional.NEUTRAL, np.uint8)
+        self._sources = np.full(coded, room)
         """Where each coded bit's decision is in `_soft`. A punctured bit has the neutral last."""
         self._sources[order] = np.arange(room)
         self._whitening = random.integers(0, 256, bits // 8, np.uint8)
@@ -73,7 +57,7 @@ class Codec:
         if len(payload) != self.payload_bytes:
             raise ValueError(f"a frame holds {self.payload_bytes} bytes, not {len(payload)}")
         block = payload + zlib.crc32(payload).to_bytes(CHECK_BYTES, "little")
-        coded = _convolved((np.frombuffer(block, np.uint8) ^ self._whitening).tobytes())
+        coded = convolutional.encode((np.frombuffer(block, np.uint8) ^ self._whitening).tobytes())
         index, *planes = coded.take(self._order).reshape(self._axis_bits, -1)
         if self._coded_bits == 1:
             return np.asarray(index * np.float32(2) - 1, np.complex64)
@@ -90,11 +74,17 @@ class Codec:
             weights = np.minimum(reliability / np.median(reliability), _MOST_WEIGHT)
             groups = soft.reshape(-1, len(weights), SPREAD * min(self._coded_bits, 2))
             groups *= weights[:, None]
-        soft += 128.5
+        soft += convolutional.NEUTRAL + 0.5
         self._soft[:-1] = np.minimum(np.maximum(soft, 0, out=soft), 255, out=soft)
-        self._soft.take(self._sources, out=self._coded, mode="clip")
-        self._decoder.generic_work(*self._pointers)
-        block = (np.packbits(self._plain) ^ self._whitening).tobytes()
+        self._soft.take(self._sources, out=self._decoder.soft, mode="clip")
+        if reliability.item(0) > self._clean_sinr:
+            block = self._decoder.decode_sparsely()
+            if block is not None and (payload := self._checked(block)) is not None:
+                return payload
+        return self._checked(self._decoder.decode())
+
+    def _checked(self, whitened: convolutional.Bytes) -> bytes | None:
+        block = (whitened ^ self._whitening).tobytes()
         payload, check = block[:-CHECK_BYTES], block[-CHECK_BYTES:-1]
         return payload if zlib.crc32(payload) == int.from_bytes(check, "little") else None
 

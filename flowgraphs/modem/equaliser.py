@@ -104,14 +104,9 @@ def _band(taps: int) -> NDArray[np.intp]:
     return np.where((places >= 0) & (places < taps), places, taps)
 
 
-def slip_reach(slip: float) -> int:
-    """The samples that `retimed` adds to either side of taps, for a frame that slips so many."""
-    return _INTERPOLATOR_REACH + math.ceil(abs(slip)) if slip else 0
-
-
 def retimed(taps: Samples, slip: float) -> Samples:
-    """A row of taps for each of several equal parts of a frame, whose end is `slip` samples late."""
-    parts, reach = math.ceil(abs(slip) * TIMING_STEPS), slip_reach(slip)
+    """A row of taps for each of several equal parts of a frame whose end is `slip` samples late."""
+    parts, reach = math.ceil(abs(slip) * TIMING_STEPS), _INTERPOLATOR_REACH + math.ceil(abs(slip))
     delays = (np.arange(parts) + 0.5) * (slip / parts)
     lags = np.arange(-reach, reach + 1) - delays[:, None]
     window = np.cos(np.pi / 2 * np.minimum(np.abs(lags) / (_INTERPOLATOR_REACH + 1), 1)) ** 2

@@ -14,7 +14,10 @@ cdef class FrameSearch:
     cdef long long _scanned
     cdef list _begun
 
-    @cython.locals(power=Py_ssize_t, level=Py_ssize_t, item=Py_ssize_t, peaks=list)
+    @cython.locals(
+        power=Py_ssize_t, level=Py_ssize_t, item=Py_ssize_t, peaks=list, correlations="float[::1]",
+        windows="float[::1]", real=double, imaginary=double, least=double, likely=bint,
+    )
     cdef list _peaks(self, long long start, long long end)
     @cython.locals(squared=double, least=double, total=double, step=Py_ssize_t, window=Py_ssize_t)
     cdef inline bint _is_peak(self, Py_ssize_t level, Py_ssize_t power) except -1

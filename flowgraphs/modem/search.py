@@ -107,14 +107,18 @@ class FrameSearch:
         level = self._correlation.place(start - _NEIGHBOURS, end + _NEIGHBOURS) + 2 * _NEIGHBOURS
         peaks = []
         if _LOOPS:
-            for item in range(end - start):
-                if self._is_peak(level + 2 * item, power + 2 * item):
-                    peaks.append(start + item)
+            correlations, windows = self._correlation.parts, self._power.parts
+            for item in range(0, 2 * (end - start), 2):
+                real, imaginary = correlations[level + item], correlations[level + item + 1]
+                least = _THRESHOLD * windows[power + item]
+                likely = real * real + imaginary * imaginary > least * least
+                if likely and self._is_peak(level + item, power + item):
+                    peaks.append(start + item // 2)
             return peaks
         levels = np.abs(self._correlation.read(start, end))
         powers = self._power.read(start - _BACK, end).real
-        likely = levels > 0.99 * _THRESHOLD * np.maximum(powers[_BACK:], powers[:-_BACK])
-        for item in likely.nonzero()[0].tolist():
+        high = levels > 0.99 * _THRESHOLD * np.maximum(powers[_BACK:], powers[:-_BACK])
+        for item in high.nonzero()[0].tolist():
             if self._is_peak(level + 2 * item, power + 2 * item):
                 peaks.append(start + item)
         return peaks

@@ -23,12 +23,15 @@ from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import CREST_FACTOR
 from sdrbed_core.phy.timing import minimum_turnaround
+from sdrbed_core.system.garbage import keep_freed_memory
 from sdrbed_core.wire.deployment import HostClock
 
 COMMITTED_S = 0.45
 """The most that a device is handed ahead of time, and so goes on sending after a mute or a kill."""
 _LONGEST_LEAD_S = 0.3
 _SHORTEST_BLOCK_S, _LONGEST_BLOCK_S = 0.9e-3, 0.01
+_BLOCK_S_PER_MHZ = 0.25e-3
+"""A fast stream leaves less time for the fixed cost of a block, so its blocks are longer."""
 _CLIPPING = 0.99
 _SWITCH_INTERVAL_S = 2e-4
 """How long the streams' threads may wait for the interpreter's lock."""
@@ -69,7 +72,8 @@ class UsrpFrontEnd:
         self._dc = np.complex64(0)
         self._heard_early: list[tuple[complex, int]] | None = []
         """The sum and the length of each block of the dry run."""
-        block_s = min(max(network.turnaround / 5, _SHORTEST_BLOCK_S), _LONGEST_BLOCK_S)
+        least_s = max(_SHORTEST_BLOCK_S, _BLOCK_S_PER_MHZ * usrp.rate / 1e6)
+        block_s = min(max(network.turnaround / 5, least_s), _LONGEST_BLOCK_S)
         try:
             with uhd_errors("set up the USRP"):
                 self._streams = Streams(usrp.device, block_s)
@@ -182,6 +186,7 @@ class UsrpFrontEnd:
         # A full collection would pause the radio for some 20 ms; frozen objects are left out.
         gc.collect()
         gc.freeze()
+        keep_freed_memory()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         assert self._streams is not None
         self._priority = RealTimePriority(self._streams.thread_names, self.usrp.usb_threads)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from flowgraphs.arrays import mean_power
+from flowgraphs.modem import convolutional
 from flowgraphs.modem.bench import Bench
 from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.band import CREST_FACTOR, Band
@@ -63,6 +64,22 @@ def test_interference_harms_as_much_as_noise(bench, rate):
     # Within 0.4 dB of the curve for noise, which the lost share would show.
     curve, sinr = curve_for_length(SYMBOLS, rate), 10 ** (level_db / 10 - 4)
     assert curve(sinr * 10**0.04) < lost / 150 < curve(sinr / 10**0.04)
+
+
+@pytest.mark.parametrize("code_rate", convolutional.PUNCTURING)
+@pytest.mark.parametrize("errors", [0, 1, 20, 400])
+def test_sparse_decoding_mends_scattered_errors_or_declines(code_rate, errors):
+    random = np.random.default_rng(errors)
+    block = random.bytes(1999)
+    decoder = convolutional.Decoder(8 * len(block), code_rate)
+    coded = convolutional.encode(block).reshape(2, -1).T.ravel()[: len(decoder.soft)]
+    sent = np.flatnonzero(np.resize(convolutional.PUNCTURING[code_rate], len(coded)))
+    decoder.soft[sent] = np.where(coded[sent], 168, 88)
+    wrong = sent[np.linspace(0, len(sent) - 30, errors).astype(int)]
+    decoder.soft[wrong] = np.where(coded[wrong], 120, 136)
+    sparse = decoder.decode_sparsely()
+    assert sparse is None if errors == 400 else sparse.tobytes() == block
+    assert decoder.decode().tobytes() == block
 
 
 @every_rate

@@ -91,7 +91,8 @@ public:
         count = std::min(count, rxPacket_);
         const double now = clock_.crystal(), wait = start + count / rate - now;
         const bool inTime = receiving_ && wait <= timeoutUs / 1e6;
-        sleepFor(inTime ? wait : timeoutUs / 1e6);
+        // A network card or a USB host wakes its reader only so often, for all that has come.
+        sleepFor(!inTime ? timeoutUs / 1e6 : wait > 0 ? std::max(wait, kWakeInterval) : 0);
         if (!inTime) return SOAPY_SDR_TIMEOUT;
         bool overflow = -wait > (model_.usb ? usbFrames_ * rxPacket_ / rate : 0.5);
         if (now > nextLook_) {
@@ -162,6 +163,8 @@ public:
     }
 
 private:
+    static constexpr double kWakeInterval = 250e-6;
+
     struct Status {
         int code, flags;
         Nanos time;
