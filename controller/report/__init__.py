@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from controller.report import charts
+from controller.report.chart import MOST_LINES
 from controller.report.comparison_page import comparison_page
 from controller.report.output import free_path
-from controller.report.page import SIGNATURE, render
-from controller.report.run_data import RunData
+from controller.report.page import SIGNATURE, Page, render
+from controller.report.run_data import StoredData
 from controller.report.run_page import run_page
 from controller.report.sweep_page import sweep_page
 from controller.runs.derived_files import replacing
@@ -26,22 +26,23 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
         raise BadInput(f"{sweeps[0]}: is a sweep; to compare its runs, name them: runs/NUMBER")
     if sweeps:
         return write_sweep_report(SweepResults(sweeps[0]), out)
-    if len(folders) > charts.MOST_LINES:
-        raise BadInput(f"at most {charts.MOST_LINES} runs can be compared; a sweep takes more")
-    runs = [RunData(folder) for folder in folders]
+    if len(folders) > MOST_LINES:
+        raise BadInput(f"at most {MOST_LINES} runs can be compared; a sweep takes more")
+    runs = [StoredData(folder) for folder in folders]
     if len(runs) == 1:
-        path = _free(out or runs[0].folder / REPORT_NAME)
-    else:
-        path = _free(out or Path(COMPARISON_NAME))
-    with charts.house_style(), replacing(path) as file:
-        file.write(render(run_page(runs[0]) if len(runs) == 1 else comparison_page(runs)))
-    return path
+        return _write(_free(out or runs[0].folder / REPORT_NAME), run_page(runs[0]))
+    return _write(_free(out or Path(COMPARISON_NAME)), comparison_page(runs))
 
 
 def write_sweep_report(results: SweepResults, out: Path | None = None) -> Path:
-    path = _free(out or results.folder / REPORT_NAME)
-    with charts.house_style(), replacing(path) as file:
-        file.write(render(sweep_page(results)))
+    return _write(_free(out or results.folder / REPORT_NAME), sweep_page(results))
+
+
+def _write(path: Path, page: Page) -> Path:
+    from controller.report.drawing import image  # the live page does without matplotlib
+
+    with replacing(path) as file:
+        file.write(render(page, image))
     return path
 
 

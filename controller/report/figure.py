@@ -13,12 +13,14 @@ import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
+from rich.cells import cell_len
 
-from controller.report import charts
-from controller.report.page import Key
+from controller.report import drawing
+from controller.report.chart import LINES, Key
 from controller.runs.derived_files import replacing
 from controller.runs.headline import number_text
 from controller.runs.quantities import Quantity
@@ -41,7 +43,14 @@ _INCHES = 1.0, 40.0
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _CHARACTER_IN, _HANDLE_IN, _ROW_IN = 0.058, 0.38, 0.15
 _TITLE_CHARACTER_IN = 0.063
-_STYLE = charts.STYLE | {
+_CHINESE_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "WenQuanYi Micro Hei",
+    "Droid Sans Fallback",
+)
+_STYLE = drawing.STYLE | {
+    "font.family": ["sans-serif", *sorted(set(get_font_names()).intersection(_CHINESE_FONTS))[:1]],
     "font.size": 8,
     "legend.fontsize": 7,
     "legend.title_fontsize": 7,
@@ -98,10 +107,14 @@ def title_axis(axis: Axis, what: Quantity, title: str | None, room_in: float) ->
         axis.set_major_formatter(FuncFormatter(lambda v, _: number_text(v / 10.0**power, 5)))
         what = what._replace(unit=_PREFIXES[power] + what.unit)
     # The user's own title keeps the unit, since the ticks would mean nothing without it.
-    heading = what._replace(title=title or what.title).heading
+    own = title and title.removesuffix(f" ({what.unit})")
+    heading = what._replace(title=own or what.title).heading
     if "$" not in heading:
         heading = textwrap.fill(heading, max(12, int((room_in - 0.2) / _TITLE_CHARACTER_IN)))
-    axis.set_label_text(heading, parse_math=bool(title))
+    try:
+        axis.set_label_text(heading, parse_math=bool(title)).get_window_extent(dpi=72)
+    except ValueError:
+        raise BadInput(f"{title}: matplotlib cannot read what is between the $ signs") from None
 
 
 def add_legend(figure: Figure, keys: Sequence[Key], title: str, place: str) -> float:
@@ -114,7 +127,7 @@ def add_legend(figure: Figure, keys: Sequence[Key], title: str, place: str) -> f
     if place == "inside":
         figure.axes[0].legend(*entries, edgecolor="none", **style)
         return 0.0
-    widest = _HANDLE_IN + _CHARACTER_IN * max(map(len, entries[1]))
+    widest = _HANDLE_IN + _CHARACTER_IN * max(map(cell_len, entries[1]))
     rows = math.ceil(len(keys) / max(1, int(figure.get_figwidth() / widest)))
     style |= {"ncols": math.ceil(len(keys) / rows), "frameon": False, "borderaxespad": 0.1}
     figure.legend(*entries, loc="outside upper center", **style)
@@ -122,11 +135,12 @@ def add_legend(figure: Figure, keys: Sequence[Key], title: str, place: str) -> f
 
 
 def _handle(key: Key) -> Artist:
-    if key.mark == "fill":
+    if key.mark in ("fill", "band"):
         return Patch(color=key.color)
-    if key.mark in charts.MARKERS:
-        return Line2D([], [], color=key.color, ls="none", ms=5, **charts.MARKERS[key.mark])
-    return Line2D([], [], color=key.color, ls=key.mark, marker=key.marker, ms=3.5)
+    if key.mark in drawing.MARKERS:
+        return Line2D([], [], color=key.color, ls="none", ms=5, **drawing.MARKERS[key.mark])
+    style = key.mark if key.mark in LINES else "none"
+    return Line2D([], [], color=key.color, ls=style, marker=key.marker, ms=3.5)
 
 
 def format_of(path: Path) -> str:

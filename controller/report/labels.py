@@ -1,46 +1,54 @@
-"""Writes names beside points of a map, each on the side where it covers least."""
+"""Fits a map into a picture, and puts each name on the side of its point where it covers least."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
+from rich.cells import cell_len
 
-from controller.report.charts import INK, shortened
+from controller.report.chart import Chart, Label
 from sdrbed_core.node.radio import Floats
 
-_SIZE_PT = 8
-_CHARACTER_PT = 0.6 * _SIZE_PT
+SIZE_PT = 8.5
+MARGINS_PT = 38, 30, 6, 4
+"""Around a map's axes: left, bottom, right and top."""
+_COLUMN_PT = 0.62 * SIZE_PT
+_BORDER_PT = 16
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_GAPS_PT = np.array([1, 6, 12, 20])
 
 
-class Label(NamedTuple):
-    text: str
-    place: Floats
-    radius_pt: float = 2.0
-    """Of the dot that it names."""
-    color: str = INK
+class MapView(NamedTuple):
+    limits: Floats
+    """Indexed [axis, end]."""
+    labels: list[tuple[Label, Floats]]
+    """Each with its offset in points. One that would overprint another is left out."""
 
 
-def write_labels(axes: Axes, labels: Sequence[Label], dots: Floats) -> None:
-    """Call it last: it needs the axes' final limits. Earlier labels get the better places."""
-    axes.apply_aspect()
-    to_points = 72 / axes.figure.dpi
-    centres = axes.transData.transform(dots) * to_points
-    halves = np.full_like(centres, 2.5)
-    for text, place, radius, color in labels:
-        half = np.array([_CHARACTER_PT * len(shortened(text)), _SIZE_PT]) / 2
-        anchor = axes.transData.transform(place) * to_points
-        offsets = _SIDES * (half + 1 + radius / np.hypot(*_SIDES.T)[:, None])
-        shared = (half + halves - abs(anchor + offsets[:, None] - centres)).clip(0, 2 * half)
-        offset = offsets[shared.prod(axis=2).sum(axis=1).argmin()]
-        centres, halves = np.vstack([centres, anchor + offset]), np.vstack([halves, half])
-        axes.annotate(shortened(text), tuple(place), tuple(offset), textcoords="offset points").set(
-            ha="center",
-            va="center",
-            size=_SIZE_PT,
-            color=color,
-            in_layout=False,
-            bbox={"color": "white", "alpha": 0.6, "pad": 0},
-            zorder=4,
-        )
+def map_view(chart: Chart, picture_pt: tuple[float, float]) -> MapView:
+    room = np.subtract(picture_pt, np.reshape(MARGINS_PT, (2, 2)).sum(0) * (not chart.x.hidden))
+    dots = [np.empty((0, 2))]
+    for each in chart.series:
+        points = np.column_stack([each.x, each.y])
+        along = np.linspace(points[::3], points[1::3], 7) if each.key.mark == "arrow" else points
+        dots.append(along.reshape(-1, 2))
+    centres = np.unique(np.vstack(dots), axis=0)
+    centres = centres[~np.isnan(centres).any(axis=1)]
+    middle = (centres.min(0) + centres.max(0)) / 2
+    unit = (np.ptp(centres, axis=0) / (0.9 * room - 2 * _BORDER_PT)).max() or 1.0
+    centres, dot_count = (centres - middle) / unit, len(centres)
+    halves, placed = np.full_like(centres, 2.5), []
+    for label in chart.labels or ():
+        half = np.array([_COLUMN_PT * cell_len(label.text), 1.2 * SIZE_PT]) / 2
+        reach = half + _GAPS_PT[:, None, None] + label.radius_pt / np.hypot(*_SIDES.T)[:, None]
+        anchor = (label.place - middle) / unit
+        spots = (anchor + _SIDES * reach).reshape(-1, 2).clip(half - room / 2, room / 2 - half)
+        near = np.flatnonzero((abs(centres - anchor) < halves + half + reach.max()).all(axis=1))
+        shared = half + halves[near] - abs(spots[:, None] - centres[near])
+        covered = shared.clip(0, 2 * np.minimum(half, halves[near])).prod(axis=2)
+        costs = covered.sum(axis=1) + 2 * _GAPS_PT.repeat(len(_SIDES))
+        costs[covered[:, near >= dot_count].any(axis=1)] = np.inf
+        if costs.min() < np.inf:
+            spot = spots[costs.argmin()]
+            centres, halves = np.vstack([centres, spot]), np.vstack([halves, half])
+            placed.append((label, spot - anchor))
+    return MapView(middle[:, None] + np.outer(room * unit / 2, (-1, 1)), placed)

@@ -1,51 +1,56 @@
-"""What a report is made of, and its HTML. The template escapes every piece of text."""
+"""What a report or the live page is made of, and its HTML. The template escapes all text."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.resources import files
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
+import msgspec
 import yaml
+from rich.cells import cell_len
 
-from controller.runs.headline import is_number, number_text
+from controller.report.chart import Chart
+from controller.runs.headline import value_text
 
 SIGNATURE = '<meta name="generator" content="sdrbed">'
 _MOST_ROWS = 1000
 _MOST_LISTING_CHARACTERS = 500_000
-
-Mark = Literal["solid", "dashed", "dotted", "fill", "diamond", "ring", "cross", "none"]
-
-
-class Key(NamedTuple):
-    """An entry of a legend."""
-
-    label: str
-    color: str
-    mark: Mark = "solid"
-    marker: str = ""
-    """A shape on the line, which tells it from the others without colour."""
+_PAPER_COLUMNS = 100
+_TONES = dict.fromkeys(("preparing", "ready", "running", "ending"), "busy")
+_TONES |= {"completed": "good", "idle": "good"}
 
 
-@dataclass
-class Chart:
-    title: str
-    image: str
-    """A data address."""
-    legend: Sequence[Key] = ()
-    remark: str = ""
-    size: Literal["", "wide", "large"] = ""
-    """Two places abreast, or two by two."""
+class Marked(NamedTuple):
+    """A link or, without one, a status."""
+
+    text: str
+    link: str = ""
 
 
 @dataclass
 class Table:
     title: str
     header: list[str]
-    rows: list[list[str]]
+    rows: list[list[str | Marked]]
+    """The first cell names the row."""
     folded: bool = False
     words: bool = False
     """Whether its cells are prose rather than figures."""
+
+    def pieces(self) -> list[list[int]]:
+        """The columns of each table that it is printed as, if one would be too wide for paper."""
+        widths = [
+            2 + min(40, max(map(cell_len, [*head.split(), *(str(row[at]) for row in self.rows)])))
+            for at, head in enumerate(self.header if not self.words else ())
+        ]
+        pieces = [[0]]
+        for at in range(1, len(widths)):
+            if sum(widths[column] for column in (*pieces[-1], at)) > _PAPER_COLUMNS:
+                pieces.append([0])
+            pieces[-1].append(at)
+        return pieces if len(pieces) > 1 else []
 
 
 class Listing(NamedTuple):
@@ -66,8 +71,9 @@ class Part:
     charts: Sequence[Chart | None] = ()
     tables: Sequence[Table | None] = ()
     listings: Sequence[Listing] = ()
-    legend: Sequence[Key] = ()
-    """For all of its charts."""
+
+    def shown(self) -> list[Chart]:
+        return [chart for chart in self.charts if chart and not chart.is_blank]
 
 
 @dataclass
@@ -76,29 +82,36 @@ class Page:
     facts: list[str]
     status: str | None = None
     description: str | None = None
+    findings: list[str] = field(default_factory=list)
+    """What a reader came for, such as the worst flows or the better policy."""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     tiles: list[Tile] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
+    # Only the live page has the rest.
+    testbed: Sequence[Table | None] = ()
+    runs: Sequence[Marked] = ()
+    progress: float | None = None
 
 
-def render(page: Page) -> str:
+def render(page: Page, draw: Callable[..., Any], live: bool = False) -> str:
+    """`draw` gives a chart's picture or, for the `live` page, its figure for Plotly."""
+    parts = [part for part in page.parts if any([*part.shown(), *part.tables, *part.listings])]
+    return _template().render(page=page, parts=parts, draw=draw, live=live)
+
+
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template, style = (
+    encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
+    environment.policies["json.dumps_function"] = lambda value, **_: encode(value).decode()
+    text, style = (
         files(__package__).joinpath(name).read_text("utf-8") for name in ("page.html", "page.css")
     )
-    parts = [part for part in page.parts if any([*part.charts, *part.tables, *part.listings])]
-    return environment.from_string(template).render(page=page, parts=parts, style=style)
-
-
-def cell(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(cell, value))}]"
-    if is_number(value) and not isinstance(value, int):
-        return number_text(value)
-    return "–" if value is None else str(value)
+    return environment.from_string(text, {"style": style, "tones": _TONES})
 
 
 def table(title: str, rows: Iterable[Mapping[str, Any]], **options: bool) -> Table | None:
@@ -108,8 +121,9 @@ def table(title: str, rows: Iterable[Mapping[str, Any]], **options: bool) -> Tab
         title += f" (the first {_MOST_ROWS} of {len(listed)})"
         del listed[_MOST_ROWS:]
     named = dict.fromkeys(key for row in listed for key in row)
-    header = [key for key in named if any(row.get(key) is not None for row in listed)]
-    cells = [[cell(row.get(key)) for key in header] for row in listed]
+    header = [key for key in named if any(row.get(key) not in (None, "") for row in listed)]
+    values = ([row.get(key) for key in header] for row in listed)
+    cells = [[v if isinstance(v, Marked) else value_text(v) for v in row] for row in values]
     return Table(title, header, cells, **options) if listed else None
 
 

@@ -1,16 +1,19 @@
 """Where a map of the network puts each node, with or without positions."""
 
+from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import shortest_path
 
 from sdrbed_core.node.radio import Floats
 
 _MOST_SOLVED = 500
 _STEPS = 150
+
+Ends = dict[str, tuple[str, str]]
+"""Each link's sender and receiver."""
 
 
 class Layout(NamedTuple):
@@ -23,25 +26,23 @@ class Layout(NamedTuple):
     """A conflict graph's edges, as pairs of indices."""
 
 
-def lay_out(scenario: dict[str, Any], paths: dict[str, Any]) -> Layout:
-    """`paths` are those of the nodes that move."""
+def lay_out(scenario: dict[str, Any], links: Ends, paths: dict[str, Any]) -> Layout:
+    """`paths` are those of the nodes that move, which stand at their ends."""
     nodes = scenario["nodes"]
     if all("position" in node or name in paths for name, node in nodes.items()):
-        starts = [paths[name][0] if name in paths else n["position"] for name, n in nodes.items()]
-        places = np.array([start[:2] for start in starts], float)
-        remark = "Starting positions." if paths else "To scale."
-        return Layout(list(nodes), places, remark, to_scale=True)
-    if "conflicts" in scenario["channel"] and scenario["links"]:
-        return _conflict_graph(scenario)
+        now = [paths[name][-1] if name in paths else n["position"] for name, n in nodes.items()]
+        return Layout(list(nodes), np.array([at[:2] for at in now], float), "", to_scale=True)
+    if "conflicts" in scenario["channel"] and links:
+        return _conflict_graph(scenario, links)
     remark = "A sketch: nodes that hear each other well are drawn close."
-    return Layout(list(nodes), place(_radio_distances(scenario)), remark)
+    return Layout(list(nodes), place(_radio_distances(scenario, links)), remark)
 
 
-def _conflict_graph(scenario: dict[str, Any]) -> Layout:
-    index = {name: number for number, name in enumerate(scenario["links"])}
+def _conflict_graph(scenario: dict[str, Any], links: Ends) -> Layout:
+    index = {name: number for number, name in enumerate(links)}
     edges = np.zeros((len(index), len(index)))
     for group in scenario["channel"]["conflicts"]:
-        for one, other in combinations(group, 2):
+        for one, other in combinations(index.keys() & group, 2):
             edges[index[one], index[other]] = edges[index[other], index[one]] = 1
     remark = (
         "Each dot is a link, and lines join those in conflict. A larger one is on air for longer."
@@ -49,7 +50,7 @@ def _conflict_graph(scenario: dict[str, Any]) -> Layout:
     return Layout(list(index), place(edges), remark, conflicts=np.argwhere(np.triu(edges)))
 
 
-def _radio_distances(scenario: dict[str, Any]) -> Floats:
+def _radio_distances(scenario: dict[str, Any], links: Ends) -> Floats:
     """From 1 for the strongest path to 4 for the weakest, by their gains in decibels."""
     index = {name: number for number, name in enumerate(scenario["nodes"])}
     gains = np.zeros((len(index), len(index)))
@@ -60,22 +61,27 @@ def _radio_distances(scenario: dict[str, Any]) -> Floats:
     if (heard := gains > 0).any():
         losses = -np.log10(gains[heard])
         lengths[heard] = 1 + 3 * (losses - losses.min()) / max(np.ptp(losses), 1)
-    for link in scenario["links"].values():
-        ends = index[link["from"]], index[link["to"]]
+    for sender, receiver in links.values():
+        ends = index[sender], index[receiver]
         lengths[ends] = lengths[ends] or 1
     return lengths
 
 
 def place(lengths: Floats) -> Floats:
-    """Indexed [vertex, axis]. `lengths` holds each edge's wanted length, and 0 for no edge.
-
-    Classical scaling of the shortest paths gives a start, and stress majorisation refines it.
-    """
+    """Indexed [vertex, axis]. `lengths` holds each edge's wanted length, and 0 for no edge."""
     count = len(lengths)
     if count < 3 or count > _MOST_SOLVED:
         angles = np.arange(count) * 2 * np.pi / max(count, 1)
         return np.column_stack([-np.cos(angles), np.sin(angles)])
-    wanted = shortest_path(lengths, directed=False)
+    return _solved(lengths.tobytes(), count)
+
+
+@lru_cache(4)  # the live page asks every second
+def _solved(lengths: bytes, count: int) -> Floats:
+    """Classical scaling of the shortest paths gives a start, and stress majorisation refines it."""
+    from scipy.sparse.csgraph import shortest_path
+
+    wanted = shortest_path(np.frombuffer(lengths).reshape(count, count).copy(), directed=False)
     apart = np.isinf(wanted)
     wanted[apart] = wanted[~apart].max() + 1
     centring = np.eye(count) - 1 / count

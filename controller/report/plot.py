@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
-from controller.report import charts, figure
+from controller.report import figure
+from controller.report.drawing import draw
 from controller.report.output import distinct_names, free_path
-from controller.report.plot_request import Drawing, PlotRequest
-from controller.report.run_data import RunData
+from controller.report.plot_request import PlotRequest
+from controller.report.run_data import StoredData
 from controller.report.run_plot import draw_runs
 from controller.report.sweep_plot import draw_sweeps
 from controller.runs.store import StoredRun
@@ -36,36 +36,25 @@ def plot(
     kinds = {(folder / MANIFEST).is_file() for folder in folders}
     if len(kinds) > 1:
         raise BadInput("a figure takes sweeps or runs, not both")
+    if kinds == {True}:
+        drawing = draw_sweeps(dict(zip(names, map(SweepResults, folders), strict=True)), request)
+    else:
+        runs = (StoredData(source, request.points) for source in sources)
+        drawing = draw_runs(dict(zip(names, runs, strict=True)), request)
+    chart = drawing.chart
+    for axis, scale in (chart.x, request.xscale), (chart.y, request.yscale):
+        axis.log = scale == "log" if scale else axis.log
+        axis.names = [request.named(name) for name in axis.names]
+    keys = [key._replace(label=request.named(key.label)) for key in chart.legend]
+    keys = keys if len(keys) > 1 or drawing.always_legend else []
     with figure.print_style():
         made = figure.PrintFigure((width, _HEIGHT_IN), layout="constrained")
-        axes = charts.new_axes(made)
-        if kinds == {True}:
-            drawing = draw_sweeps(
-                axes, dict(zip(names, map(SweepResults, folders), strict=True)), request
-            )
-        else:
-            drawing = draw_runs(axes, dict(zip(names, map(RunData, sources), strict=True)), request)
-        keys = [key._replace(label=request.named(key.label)) for key in drawing.keys]
+        draw(axes := made.add_subplot(), chart)
         legend = figure.add_legend(made, keys, drawing.legend_title, request.legend)
         made.set_figheight(height or _HEIGHT_IN * (width / 3.5) ** 0.4 + legend)
-        _finish_axes(made, drawing, request, (width, made.get_figheight() - legend))
+        for side, what, title, room in (
+            (axes.xaxis, chart.x.what, request.xlabel, width),
+            (axes.yaxis, chart.y.what, request.ylabel, made.get_figheight() - legend),
+        ):
+            figure.title_axis(side, what._replace(title=request.named(what.title)), title, room)
     return made, [*drawing.warnings, *(figure.save(made, out) if out else ())]
-
-
-def _finish_axes(
-    made: Figure, drawing: Drawing, request: PlotRequest, inches: tuple[float, float]
-) -> None:
-    (axes,) = made.axes
-    for axis, what, scale, title, room in (
-        (axes.xaxis, drawing.x, request.xscale, request.xlabel, inches[0]),
-        (axes.yaxis, drawing.y, request.yscale, request.ylabel, inches[1]),
-    ):
-        if scale and scale != axis.get_scale():
-            charts.rescale(axis, scale)
-            charts.label_axis(axis, what)
-        axis.set_minor_formatter(NullFormatter())
-        figure.title_axis(axis, what._replace(title=request.named(what.title)), title, room)
-        try:
-            axis.label.get_window_extent(dpi=72)
-        except ValueError:
-            raise BadInput(f"{title}: matplotlib cannot read what is between the $ signs") from None

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.report.page import Key
+from controller.report.chart import Chart
 from controller.runs.quantities import Quantity, quantity, split_column
 from sdrbed_core.config.settings import suggestion
 from sdrbed_core.errors import BadInput
@@ -45,11 +45,11 @@ class PlotRequest:
 
 
 class Drawing(NamedTuple):
-    x: Quantity
-    y: Quantity
-    keys: list[Key]
+    chart: Chart
     legend_title: str = ""
     warnings: Sequence[str] = ()
+    always_legend: bool = False
+    """Even for one line."""
 
 
 def chosen_columns(patterns: Sequence[str], known: Collection[str]) -> dict[str, str]:

@@ -1,111 +1,128 @@
-"""A stored run, reduced to what its charts need."""
+"""What the pages know of a run, whether it is stored or going on."""
 
-import math
-from collections import defaultdict
-from collections.abc import Container
-from functools import cache, cached_property
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.runs import series
-from controller.runs.headline import headline, is_number
-from controller.runs.quantities import LIST_MARK
-from controller.runs.store import StoredRun
-from controller.runs.summary import Totals
+from controller.report.history import Averager, History
+from controller.runs.headline import headline
+from controller.runs.store import Event, StoredRun
 from controller.runs.trust import ranked_links
 from sdrbed_core.metrics.totals import FlowTotals
-from sdrbed_core.node.radio import Floats
 
 _POINTS = 60
-_WEIGHTS = {"success": "frames", "mean_delay_s": "delivered"}
-"""Means per frame or per packet. All others are means over time."""
 _BETTER = {"mean_delay_s": -1, "mean_queue": -1, "success": 1, "mean_sinr_db": 1}
 
 
-@cache
-def list_name(field: str) -> str:
-    """All items of a list in a state, such as the powers by channel, share one name."""
-    stem, _, item = field.rpartition(".")
-    return stem + LIST_MARK if item.isdigit() and stem.startswith("state.") else field
-
-
-class History:
-    """Each numeric field of each link, flow or node, averaged down to at most `points`."""
-
-    def __init__(
-        self,
-        run: StoredRun,
-        kind: str,
-        duration: float,
-        points: int = _POINTS,
-        merge_lists: bool = True,
-    ) -> None:
-        sums: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0] * 2 * points)
-        ends: dict[int, float] = {}
-        start = end = 0.0
-        for row in series.rows(run, kind):
-            name, time = row.pop(kind[:-1]), row.pop("time_s")
-            if time > end:
-                start, end = end, time
-                point = min(max(math.ceil(end / duration * points - 1e-6), 1), points) - 1
-                ends[point] = end
-            for field, value in row.items():
-                if end and is_number(value):
-                    weight = row[_WEIGHTS[field]] if field in _WEIGHTS else end - start
-                    cells = sums[list_name(field) if merge_lists else field, name]
-                    cells[point] += weight * value
-                    cells[points + point] += weight
-        self.times = np.array(list(ends.values()))
-        self.fields: dict[str, dict[str, Floats]] = {}
-        """By field, then by name. NaN where there is no value."""
-        with np.errstate(invalid="ignore"):
-            for (field, name), cells in sums.items():
-                amounts, weights = np.reshape(cells, (2, points))[:, list(ends)]
-                self.fields.setdefault(field, {})[name] = amounts / weights
-
-    def total(self, field: str) -> Floats:
-        lines = list(self.fields.get(field, {}).values())
-        return np.nansum(lines, axis=0) if lines else np.full(len(self.times), np.nan)
+class Change(NamedTuple):
+    time: float
+    text: str
 
 
 class RunData:
-    def __init__(self, source: Path | StoredRun) -> None:
-        self.stored = StoredRun(source) if isinstance(source, Path) else source
-        self.folder = self.stored.folder
-        self.scenario: dict[str, Any] = self.stored.facts["scenario"]
-        self.summary = self.stored.summary()
-        self.figures = headline(self.summary)
-        self.duration: float = self.summary["duration_s"] or self.scenario["duration"]
-        self.events = self.stored.events()
-        self._histories: dict[str, History] = {}
+    history: History
 
-    def history(self, kind: str) -> History:
-        if kind not in self._histories:
-            self._histories[kind] = History(self.stored, kind, self.duration)
-        return self._histories[kind]
+    def __init__(self, facts: dict[str, Any], summary: dict[str, Any], events: list[Event]) -> None:
+        self.facts, self.summary, self.events = facts, summary, events
+        self.scenario: dict[str, Any] = facts["scenario"]
+        self.figures = headline(summary)
+        self.now: float = summary["duration_s"]
+        self.policy = " ".join(filter(None, (summary["algorithm"], summary["policy"])))
+        timed = sorted(self.scenario["events"], key=lambda event: event["at"])
+        self.scheduled = [event for event in timed if event["at"] < self.now]
+        """The scenario's events that have happened."""
+        self.interferers: dict[str, Any] = self.scenario.get("interferers", {})
+
+    @cached_property
+    def outdated(self) -> Change | None:
+        """The first change since the network was that of its theory."""
+        return min(self._changes(), default=None)
+
+    @property
+    def theory_end(self) -> float:
+        return self.outdated.time if self.outdated else self.now
+
+    def _changes(self) -> Iterator[Change]:
+        warmup = self.scenario["warmup"]
+        for event in (event for event in self.scheduled if event["at"] > warmup):
+            about = event.get("flow") or event.get("node") or event.get("from")
+            what = next(
+                key for key in ("rate", "position", "switch", "gain", "set") if key in event
+            )
+            verb = {"switch": f"went {event[what]}", "position": "moved"}.get(what)
+            text = f"{about} {verb}" if verb else f"the {what} of {about} changed"
+            yield Change(event["at"], text if about else "a setting changed")
+        for time, kind, message, node in self.events:
+            if kind in ("set", "node_lost"):
+                yield Change(time, f"{node} was lost" if node else f"{message} was set")
+        for name, each in self.interferers.items():
+            if warmup < each["start"] < self.now:
+                yield Change(each["start"], f"{name} came on")
+
+    @cached_property
+    def absent(self) -> dict[str, str]:
+        """The nodes that are `off` or `lost` by now."""
+        states = {e["node"]: e["switch"] for e in self.scheduled if "switch" in e}
+        for event in self.events:
+            if event.kind in ("node_lost", "node_failed", "node_back", "node_rejoined"):
+                states[event.node] = "lost" if event.kind in ("node_lost", "node_failed") else "on"
+        return {name: state for name, state in states.items() if state != "on"}
+
+    @cached_property
+    def dead_links(self) -> dict[str, float]:
+        """Those with packets that have got none through for a tenth of the run, and since when."""
+        times, fields, since = self.history.times, self.history.fields["links"], {}
+        for name, queue in fields.get("mean_queue", {}).items():
+            success = fields.get("success", {}).get(name, np.nan * queue)
+            first = np.flatnonzero(success > 0).max(initial=-1) + 1
+            trying = ((success == 0) | (queue >= 1))[first:]
+            if len(trying) >= max(3, len(times) / 10) and trying.mean() > 0.5:
+                since[name] = times[first - 1] if first else 0.0
+        return dict(sorted(since.items(), key=lambda item: item[1]))
+
+    @cached_property
+    def worst_links(self) -> list[str]:
+        """The dead ones first. There is no order before the warm-up has ended."""
+        ranked = ranked_links(self.summary) if self.summary["measured_s"] else []
+        return list(dict.fromkeys([*self.dead_links, *ranked]))
+
+    def worst(self, kind: str, field: str = "") -> list[str]:
+        """By this field, or by their service where it has no better and worse."""
+        served = {"flows": self.summary["worst_flows"], "links": self.worst_links}.get(kind, [])
+        if not (sign := _BETTER.get(field)):
+            return list(served)
+        values = {n: e[field] for n, e in self.summary[kind].items() if e.get(field) is not None}
+        dead = self.dead_links if kind == "links" else {}
+        return list(dict.fromkeys([*dead, *sorted(values, key=lambda name: sign * values[name])]))
+
+
+class StoredData(RunData):
+    def __init__(self, source: Path | StoredRun, points: int | None = None) -> None:
+        """Given `points`, its history has that many, and every item of every list."""
+        self.stored = StoredRun(source) if isinstance(source, Path) else source
+        self.folder, self._points = self.stored.folder, points
+        summary = self.stored.summary()
+        super().__init__(self.stored.facts, summary, self.stored.events())
+
+    @cached_property
+    def history(self) -> History:  # type: ignore[override]
+        points = self._points or _POINTS
+        means = Averager(self.facts, (self.now or 1) / points, points, self._points is None)
+        for end, samples in groupby(self.stored.samples(), key=lambda sample: sample.end):
+            if 0 < end <= self.now:  # it may still be going on
+                means.add(list(samples))
+        return means.history()
 
     @cached_property
     def flow_totals(self) -> dict[str, FlowTotals]:
         """After the warm-up."""
-        totals = Totals(self.scenario)
+        totals = {name: FlowTotals() for name in self.summary["flows"]}
         for sample in self.stored.samples():
-            totals.add(sample)
-        return totals.measured_flows
-
-    def worst(self, kind: str, field: str, among: Container[str]) -> list[str]:
-        """The worst three by this field, or by their service where it has no better and worse."""
-        if kind == "nodes":
-            return []
-        entries = self.summary[kind]
-        if sign := _BETTER.get(field):
-            values = {n: e[field] for n, e in entries.items() if e.get(field) is not None}
-            ranked = sorted(values, key=lambda name: sign * values[name])
-        else:
-            ranked = self.summary["worst_flows"] if kind == "flows" else ranked_links(self.summary)
-        return [name for name in ranked if name in among][:3]
-
-    @property
-    def policy(self) -> str:
-        return " ".join(filter(None, (self.summary["algorithm"], self.summary["policy"])))
+            if sample.start >= self.scenario["warmup"] - 1e-9:
+                for name, flow in sample.flows.items():
+                    totals[name].add(flow)
+        return totals

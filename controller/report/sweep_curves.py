@@ -1,13 +1,13 @@
 """A sweep's means as curves, for its report and for `sdrbed plot`."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from controller.report import charts
-from controller.report.page import Key, Mark
+from controller.report.chart import INK, Axis, Chart, Key, Mark, Series, floats
 from controller.runs.quantities import Quantity
 from controller.sweep.differences import Groups
 from controller.sweep.estimates import Estimate
@@ -27,7 +27,7 @@ Line = dict[str, list[Result]]
 
 
 class Curve(NamedTuple):
-    label: str
+    key: Key
     line: Line
     column: str
 
@@ -43,79 +43,43 @@ def lines_along(groups: Groups, keys: Sequence[str], across: str) -> dict[tuple[
     return lines
 
 
-def numbers(curves: Sequence[Curve]) -> list[float]:
-    """What the runs measured, and what their theory gives."""
-    return [
-        value
-        for curve in curves
-        for column in (curve.column, *(f"{point}.{curve.column}" for point in _THEORY))
-        for runs in curve.line.values()
-        for run in runs
-        if (value := run.number(column)) is not None
-    ]
-
-
-def draw_curves(
-    axes: Axes,
-    across: Varied,
-    curves: Sequence[Curve],
-    what: Quantity,
-    theory: Sequence[str] = POINTS,
-) -> tuple[list[Key], list[Key]]:
-    """Means and intervals against a varied key. Returns the curves' keys and the theory's."""
-    order = np.argsort(across.numbers or range(len(across.labels)))
-    labels = [across.labels[place] for place in order]
-    joined = bool(across.numbers) and across.key != SEED
-    centre = np.sort(across.numbers) if across.numbers else order
-    keys, places = charts.keys(curve.label for curve in curves), []
-    shown: list[float] = []
-    for index, (key, curve) in enumerate(zip(keys, curves, strict=True)):
+def curves_chart(
+    across: Varied, curves: Sequence[Curve], what: Quantity, theory: Sequence[str] = POINTS
+) -> Chart:
+    """Means and intervals against a varied key. Each curve has only its own values of that."""
+    joined, series = bool(across.numbers) and across.key != SEED, []
+    along = [_along(across, curve) for curve in curves]
+    for index, (curve, (x, groups)) in enumerate(zip(curves, along, strict=True)):
         aside = 0 if across.numbers else (index - (len(curves) - 1) / 2) * 0.6 / len(curves)
-        places.append(centre + aside)
-        means, arms = _intervals(
-            [mean_of(curve.line.get(x, ()), curve.column) for x in labels], what
-        )
-        _draw_means(axes, key, places[-1], means, arms, joined=joined)
-        shown.extend(means)
-    theory_keys = []
+        means, arms = _intervals([mean_of(runs, curve.column) for runs in groups], what)
+        key = curve.key if joined else curve.key._replace(mark="dot")
+        series.append(Series(key, x + aside, means, arms=arms))
     for point in theory:
-        found = (
-            [theory_beside(c.line.get(x, ()), point, c.column) for x in labels] for c in curves
-        )
-        levels = np.array([_intervals(row, what)[0] for row in found])
-        if np.isnan(levels).all():
-            continue
-        shown.extend(levels.ravel())
-        key = Key(point, charts.INK, _THEORY[point][not joined])
-        draw = charts.draw_line if joined else charts.draw_marks
-        if np.allclose(levels, levels[0], rtol=1e-3, atol=0, equal_nan=True):
-            draw(axes, centre, levels[0], key)
-        else:
-            for own, x, row in zip(keys, places, levels, strict=True):
-                draw(axes, x, row, key._replace(color=own.color))
-        theory_keys.append(key)
-    _label_across(axes, across)
-    charts.scale_values(axes, what, shown)
-    return [key if joined else key._replace(mark="none") for key in keys], theory_keys
+        key, own, shared = Key(point, INK, _THEORY[point][not joined]), [], dict[float, float]()
+        alike, size = True, 1.1 if joined else 6.5
+        for curve, measured, (x, groups) in zip(curves, series, along, strict=False):
+            levels, _ = _intervals([theory_beside(r, point, curve.column) for r in groups], what)
+            first = [shared.setdefault(place, y) for place, y in zip(x, levels, strict=True)]
+            alike &= np.allclose(levels, first, rtol=1e-3, atol=0, equal_nan=True)
+            colored = key._replace(color=curve.key.color)
+            own.append(Series(colored, measured.x, levels, size))
+        if alike and shared and all(len(x) == len(shared) for x, _ in along):
+            own = [Series(key, floats(list(shared)), floats(list(shared.values())), size)]
+        series += (each for each in own if not np.isnan(each.y).all())
+    return Chart(what.title, _across_axis(across), charts.value_axis(what, series), series)
 
 
-def draw_against(
-    axes: Axes, across: Varied, curves: Sequence[Curve], column: str, both: Sequence[Quantity]
-) -> list[Key]:
+def against_chart(
+    across: Varied, curves: Sequence[Curve], column: str, x_what: Quantity, y_what: Quantity
+) -> Chart:
     """One measured quantity against another, `column`, as a varied key moves along each line."""
-    order = np.argsort(across.numbers or range(len(across.labels)))
-    keys = charts.keys(curve.label for curve in curves)
-    shown: list[float] = []
-    for key, curve in zip(keys, curves, strict=True):
-        every = (curve.line.get(across.labels[place], ()) for place in order)
-        groups = [having(having(runs, column), curve.column) for runs in every]
-        x, widths = _intervals([mean_of(runs, column) for runs in groups], both[0])
-        y, arms = _intervals([mean_of(runs, curve.column) for runs in groups], both[1])
-        _draw_means(axes, key, x, y, arms, widths)
-        shown.extend(y)
-    charts.label_axis(axes.xaxis, both[0])
-    charts.scale_values(axes, both[1], shown)
-    return keys
+    series = []
+    for curve in curves:
+        groups = [having(having(runs, column), curve.column) for runs in _along(across, curve)[1]]
+        x, widths = _intervals([mean_of(runs, column) for runs in groups], x_what)
+        y, arms = _intervals([mean_of(runs, curve.column) for runs in groups], y_what)
+        series.append(Series(curve.key, x, y, arms=arms, x_arms=widths))
+    return Chart(y_what.title, Axis(x_what), charts.value_axis(y_what, series), series)
 
 
 def gaps(
@@ -125,7 +89,7 @@ def gaps(
     short, left_out = 0, dict.fromkeys(_THEORY, 0)
     for curve in curves:
         for runs in curve.line.values():
-            short += 0 < len(having(runs, curve.column)) < seeds[curve.label]
+            short += 0 < len(having(runs, curve.column)) < seeds[curve.key.label]
             for point in theory:
                 some = having(runs, f"{point}.{curve.column}")
                 left_out[point] += bool(some) and not theory_beside(runs, point, curve.column)
@@ -140,49 +104,24 @@ def _points(count: int) -> str:
     return "1 point" if count == 1 else f"{count} points"
 
 
+def _along(across: Varied, curve: Curve) -> tuple[Floats, list[list[Result]]]:
+    places = sorted(zip(across.numbers or range(len(across.labels)), across.labels, strict=True))
+    own = [(place, curve.line[label]) for place, label in places if label in curve.line]
+    return floats([place for place, _ in own]), [runs for _, runs in own]
+
+
 def _intervals(found: Sequence[Estimate | None], what: Quantity) -> tuple[Floats, Floats]:
-    means, spreads = charts.floats([each[:2] if each else (None, None) for each in found]).T
+    means, spreads = floats([e[:2] if e else (None, None) for e in found]).reshape(-1, 2).T
     return means, charts.arms(means, spreads, what)
 
 
-def _draw_means(
-    axes: Axes,
-    key: Key,
-    x: Floats,
-    y: Floats,
-    arms: Floats,
-    widths: Floats | None = None,
-    joined: bool = True,
-) -> None:
-    style: dict[str, Any] = {"marker": key.marker, "ls": "solid" if joined else "none"}
-    axes.errorbar(
-        x,
-        y,
-        arms,
-        widths,
-        color=key.color,
-        ms=3.5,
-        capsize=2,
-        elinewidth=0.8,
-        capthick=0.8,
-        **style,
-    )
-
-
-def _label_across(axes: Axes, across: Varied) -> None:
-    what = Quantity(across.key, across.unit)
-    if across.numbers:
-        scaled = across.key != SEED and not across.unit.startswith("dB")
-        if scaled and charts.spans_decades(across.numbers, 25):
-            charts.rescale(axes.xaxis, "log")
-        charts.label_axis(axes.xaxis, what)
-        if len(across.numbers) <= 6 and _well_apart(axes, across.numbers):
-            axes.set_xticks(sorted(across.numbers))
-    else:
-        charts.name_ticks(axes, across.labels)
-    axes.set_xlabel(across.key if what.prefixed else what.heading)
-
-
-def _well_apart(axes: Axes, numbers: list[float]) -> bool:
-    places = np.sort(np.log(numbers) if axes.get_xscale() == "log" else numbers)
-    return bool(np.diff(places).min() > 0.14 * np.ptp(places))
+def _across_axis(across: Varied) -> Axis:
+    if not across.numbers:
+        return Axis(Quantity(across.key), names=across.labels)
+    numbers = sorted(set(across.numbers))
+    scaled = across.key != SEED and not across.unit.startswith("dB")
+    axis = Axis(Quantity(across.key, across.unit), log=scaled and charts.spans_decades(numbers, 25))
+    places = np.log(numbers) if axis.log else floats(numbers)
+    if len(numbers) <= 6 and np.diff(places).min(initial=math.inf) > 0.14 * np.ptp(places):
+        axis.ticks = numbers
+    return axis

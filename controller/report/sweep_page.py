@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from controller.report import charts
-from controller.report.charts import MOST_LINES
-from controller.report.page import Chart, Page, Part, listing, table
-from controller.report.sweep_curves import Curve, Line, draw_curves, gaps, lines_along, numbers
+from controller.report.chart import COLORS, MOST_LINES, Chart, Key, keys
+from controller.report.page import Page, Part, listing, table
+from controller.report.sweep_curves import Curve, Line, curves_chart, gaps, lines_along
 from controller.runs.quantities import (
     COMPARED,
     HEADLINE,
@@ -21,20 +20,21 @@ from controller.sweep.differences import Groups, less_baseline
 from controller.sweep.plan import describe
 from controller.sweep.results import SweepResults
 from controller.sweep.varied import Varied, horizontal_key, varied
+from controller.sweep.verdict import verdicts
 
 _MOST_CHARTS = 21
 _MOST_PARTS = 6
 _INTERVALS = "Means over seeds. The bars are 95% confidence intervals, by Student's t."
+_ONE_SEED = "With one seed there are no intervals, and any difference may be chance."
 
 
 def sweep_page(results: SweepResults) -> Page:
     manifest, runs = results.manifest, results.runs
     complete = [run for run in runs if run.status == "completed"]
     missing = len(runs) - len(complete)
-    keys = list(manifest.vary)
     unfinished = (
-        dict(zip([*keys, "seed"], [*run.entry.values, str(run.entry.seed)], strict=True))
-        | {"status": run.status, "reason": run.reason or ""}
+        _row_name(results, run.entry.values)
+        | {"seed": run.entry.seed, "status": run.status, "reason": run.reason}
         for run in runs
         if run.status != "completed"
     )
@@ -55,14 +55,16 @@ def sweep_page(results: SweepResults) -> Page:
             f"sdrbed {manifest.sdrbed}",
         ],
         description=manifest.description,
+        findings=verdicts(results),
         warnings=(lacking if missing else []) + results.warnings(),
         notes=results.other_notes(),
         parts=[
-            *_chart_parts(results),
             *_difference_part(results),
+            *_chart_parts(results),
             Part(
                 "Means",
-                "With their 95% confidence intervals; means.csv has every quantity.",
+                "With their 95% confidence intervals. " * (results.seeds > 1)
+                + "means.csv has every quantity.",
                 tables=[
                     table("Means", _mean_rows(results)),
                     table("Runs that did not complete", unfinished, words=True),
@@ -71,6 +73,10 @@ def sweep_page(results: SweepResults) -> Page:
             Part("Scenario", listings=listings),
         ],
     )
+
+
+def _row_name(results: SweepResults, values: Sequence[str]) -> dict[str, Any]:
+    return {",\n".join(results.manifest.vary): ", ".join(values)}
 
 
 def _mean_rows(results: SweepResults) -> Iterator[dict[str, Any]]:
@@ -83,7 +89,7 @@ def _mean_rows(results: SweepResults) -> Iterator[dict[str, Any]]:
     ]
     for values, runs in results.completed.items():
         yield (
-            dict(zip(results.manifest.vary, values, strict=True))
+            _row_name(results, values)
             | {"runs": len(runs)}
             | {column_heading(field): results.mean_text(values, field) for field in fields}
         )
@@ -107,20 +113,24 @@ def _chart_parts(results: SweepResults) -> Iterator[Part]:
     own = [field for field in known if field.startswith(("link_mean.", "node_sum."))]
     own += [field for field in known if "." not in field and field not in HEADLINE]
     fields = list(dict.fromkeys([*results.leading, "geomean_pps", *own]))
-    names, intro = list(lines), _INTERVALS
+    names, intro = list(lines), _INTERVALS if results.seeds > 1 else _ONE_SEED
     if len(names) > MOST_LINES * _MOST_PARTS:
         intro += f" Only the first {MOST_LINES * _MOST_PARTS} of {len(names)} lines are drawn."
     for first in range(0, len(names), MOST_LINES)[:_MOST_PARTS]:
         some = names[first : first + MOST_LINES]
         title = "Results" if not first else f"Results, part {first // MOST_LINES + 1}"
         every = (
-            _chart(across, [Curve(n, lines[n], f) for n in some], quantity(f), results.seeds)
+            _chart(
+                results,
+                across,
+                [Curve(k, lines[k.label], f) for k in keys(some, True)],
+                quantity(f),
+            )
             for f in fields
         )
-        drawn = list(islice(filter(None, every), _MOST_CHARTS))
-        yield Part(title, intro, drawn, legend=charts.keys(some) if len(lines) > 1 else ())
+        yield Part(title, intro, list(islice((c for c in every if not c.is_blank), _MOST_CHARTS)))
     if len(lines) == 1:
-        details = list(_detail_charts(across, lines[names[0]], results.seeds))
+        details = list(_detail_charts(results, across, lines[names[0]]))
         yield Part("By flow and link", intro, details)
 
 
@@ -129,31 +139,31 @@ def _difference_part(results: SweepResults) -> Iterator[Part]:
         return
     groups = less_baseline(results.completed, *results.place(*results.baseline))
     across, lines = _arranged(results, groups)
+    # Each line keeps the colour that it has among the results.
+    places = {name: at for at, name in enumerate(_arranged(results, results.completed)[1])}
+    own = [Key(name, COLORS[places[name] % MOST_LINES], marker="o") for name in lines]
     drawn = [
         _chart(
-            across,
-            [Curve(name, line, field) for name, line in lines.items()],
-            quantity(field).difference(),
-            results.seeds,
+            results, across, [Curve(k, lines[k.label], f) for k in own], quantity(f).difference()
         )
-        for field in (COMPARED if len(lines) <= MOST_LINES and len(groups) > 1 else ())
+        for f in (COMPARED if len(lines) <= MOST_LINES and len(groups) > 1 else ())
     ]
     rows = (
-        dict(zip(results.manifest.vary, values, strict=True))
+        _row_name(results, values)
         | {column_heading(f): found[f].text(results.seeds) for f in COMPARED if f in found}
         for values, found in results.differences.items()
     )
     yield Part(
         "Paired differences",
         "Each run less the run with {}={} and the same seed. ".format(*results.baseline)
-        + "An interval that includes 0 shows no difference. differences.csv has every quantity.",
+        + ("An interval that includes 0 shows no difference." if results.seeds > 1 else _ONE_SEED)
+        + " differences.csv has every quantity.",
         drawn,
         [table("Differences", rows)],
-        legend=charts.keys(lines) if len(lines) > 1 and any(drawn) else (),
     )
 
 
-def _detail_charts(across: Varied, line: Line, seeds: int) -> Iterator[Chart | None]:
+def _detail_charts(results: SweepResults, across: Varied, line: Line) -> Iterator[Chart]:
     known = dict.fromkeys(c for runs in line.values() for run in runs for c in run.details)
     parts = [split_column(column) for column in known]
     for kind, fields in (
@@ -165,21 +175,14 @@ def _detail_charts(across: Varied, line: Line, seeds: int) -> Iterator[Chart | N
             continue
         fields += [f for *of, f in parts if of == [kind, names[0]] and f.startswith("state.")]
         for field in fields[: _MOST_CHARTS // 2]:
-            curves = [Curve(name, line, f"{kind}.{name}.{field}") for name in names]
+            curves = [Curve(key, line, f"{kind}.{key.label}.{field}") for key in keys(names, True)]
             what = quantity(field)
-            what = what._replace(title=f"{what.title} by {kind[:-1]}")
-            if chart := _chart(across, curves, what, seeds):
-                chart.legend = [*charts.keys(names), *chart.legend]
-                yield chart
+            yield _chart(
+                results, across, curves, what._replace(title=f"{what.title} by {kind[:-1]}")
+            )
 
 
-def _chart(across: Varied, curves: Sequence[Curve], what: Quantity, seeds: int) -> Chart | None:
-    """None for a quantity that is 0 or missing throughout."""
-    if not any(numbers(curves)):
-        return None
-    axes = charts.new_axes()
-    _, theory = draw_curves(axes, across, curves, what)
-    if not axes.has_data():
-        return None
-    remarks = gaps(curves, {curve.label: seeds for curve in curves})
-    return charts.finish(axes, what.title, theory, " ".join(remarks))
+def _chart(results: SweepResults, across: Varied, curves: Sequence[Curve], what: Quantity) -> Chart:
+    chart = curves_chart(across, curves, what)
+    chart.remark = " ".join(gaps(curves, {curve.key.label: results.seeds for curve in curves}))
+    return chart

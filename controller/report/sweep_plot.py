@@ -2,27 +2,24 @@
 
 from collections.abc import Sequence
 
-from matplotlib.axes import Axes
-
-from controller.report import charts
+from controller.report.chart import MOST_LINES, keys
 from controller.report.plot_request import Drawing, PlotRequest, chosen_columns, shared_quantity
 from controller.report.sweep_curves import (
     SEED,
     Curve,
-    draw_against,
-    draw_curves,
+    against_chart,
+    curves_chart,
     gaps,
     lines_along,
 )
 from controller.runs.headline import is_number
-from controller.runs.quantities import Quantity
 from controller.sweep.differences import Groups, less_baseline
 from controller.sweep.results import SweepResults, doubts
 from controller.sweep.varied import horizontal_key, varied
 from sdrbed_core.errors import BadInput
 
 
-def draw_sweeps(axes: Axes, sweeps: dict[str, SweepResults], request: PlotRequest) -> Drawing:
+def draw_sweeps(sweeps: dict[str, SweepResults], request: PlotRequest) -> Drawing:
     chosen = {name: _chosen(results, request) for name, results in sweeps.items()}
     known = _columns(list(chosen.values()))
     columns = chosen_columns(request.y, known)
@@ -31,13 +28,15 @@ def draw_sweeps(axes: Axes, sweeps: dict[str, SweepResults], request: PlotReques
     key, against = request.x or horizontal_key(vary), None
     if request.x and key != SEED and key not in vary:
         key, against = horizontal_key(vary), _measured_axis(request.x, known, list(vary))
-    curves, seeds, titles = [], {}, []
+    found, seeds, titles, settings = {}, {}, [], []
     for name, results in sweeps.items():
         values = _values(results, chosen[name])
         if key not in (*values, SEED) and (key or len(chosen[name]) > 1):
             raise BadInput(f"{results.folder}: does not vary the same key as {first}")
         others = [other for other in values if other != key]
         titles += [other for other in others if len(values[other]) > 1]
+        every = lines_along(results.completed, list(values), key)
+        settings += [(name, setting, column) for setting in every for column in columns]
         for setting, line in lines_along(chosen[name], list(values), key).items():
             telling = {k: v for k, v in zip(others, setting, strict=True) if len(values[k]) > 1}
             if request.baseline and (compared := request.baseline[0]) in others:
@@ -45,25 +44,34 @@ def draw_sweeps(axes: Axes, sweeps: dict[str, SweepResults], request: PlotReques
                 telling[compared] = " \N{MINUS SIGN} ".join(map(request.named, pair))
             for column, part in columns.items():
                 label = request.named(name * (len(sweeps) > 1), *telling.values(), part)
-                curves.append(Curve(label or _lone_label(request), line, column))
-                seeds[curves[-1].label] = 1 if key == SEED else results.seeds
-    if len(curves) > charts.MOST_LINES:
+                label = label or _lone_label(request)
+                found[name, setting, column] = label, line
+                seeds[label] = 1 if key == SEED else results.seeds
+    if len(found) > MOST_LINES:
         raise BadInput(
-            f"that makes {len(curves)} lines, and a figure takes {charts.MOST_LINES}: choose some "
+            f"that makes {len(found)} lines, and a figure takes {MOST_LINES}: choose some "
             "values with --only KEY=VALUE, or name single flows or links"
         )
+    # A line keeps its colour from figure to figure, whichever others are left out.
+    looks = dict(
+        zip(
+            settings if len(settings) <= MOST_LINES else found,
+            keys([""] * MOST_LINES, True),
+            strict=False,
+        )
+    )
+    curves = [
+        Curve(looks[each]._replace(label=label), line, each[2])
+        for each, (label, line) in found.items()
+    ]
     across = varied(key, list(dict.fromkeys(label for curve in curves for label in curve.line)))
-    x, y = Quantity(key, across.unit), shared_quantity(columns)
-    y = y.difference() if request.baseline else y
+    x, y = shared_quantity([against or "delivered_pps"]), shared_quantity(columns)
+    x, y = (x.difference(), y.difference()) if request.baseline else (x, y)
     theory = request.theory_points if against is None else ()
     if against is None:
-        keys, theory_keys = draw_curves(axes, across, curves, y, theory)
-        if not across.numbers:
-            charts.name_ticks(axes, [request.named(label) for label in across.labels])
+        chart = curves_chart(across, curves, y, theory)
     else:
-        x = shared_quantity([against])
-        x = x.difference() if request.baseline else x
-        keys, theory_keys = draw_against(axes, across, curves, against, (x, y)), []
+        chart = against_chart(across, curves, against, x, y)
     warnings = [
         f"{name}: {doubt}" if len(sweeps) > 1 else doubt
         for name, results in sweeps.items()
@@ -72,8 +80,7 @@ def draw_sweeps(axes: Axes, sweeps: dict[str, SweepResults], request: PlotReques
     warnings += gaps(curves, seeds, theory)
     if key != SEED and 1 in seeds.values():
         warnings.append("With one seed there are no intervals.")
-    keys = keys + theory_keys if len(keys + theory_keys) > 1 or request.baseline else []
-    return Drawing(x, y, keys, request.named(*dict.fromkeys(titles)), warnings)
+    return Drawing(chart, request.named(*dict.fromkeys(titles)), warnings, bool(request.baseline))
 
 
 def _lone_label(request: PlotRequest) -> str:

@@ -1,18 +1,19 @@
 """The part of a report that comes from `--trace`: a timeline, and each link's use of time."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from controller.report import charts
-from controller.report.page import Chart, Key, Part, table
-from controller.report.run_data import RunData
+from controller.report.chart import INK, Axis, Chart, Key, Series, floats
+from controller.report.page import Part, table
+from controller.report.run_data import StoredData
 from controller.runs.quantities import Quantity
-from controller.runs.trust import ranked_links
+from controller.runs.store import FrameRow
 
-_FRAME_TIMES_SHOWN = 60
+_FRAME_TIMES_SHOWN = 30
 _MOST_LINKS = 24
+_ARRIVED = "decoded", "combined"
+_LOSS, _CAUSE = Key("this loss", INK, "cross"), Key("its cause", INK, "ring")
 _COLORS = {
     "decoded": "#009e73",
     "lost": "#d55e00",
@@ -22,60 +23,80 @@ _COLORS = {
 }
 
 
-def frames_part(run: RunData) -> Part:
+def frames_part(run: StoredData) -> Part:
     links = run.summary.get("trace", {}).get("links", {})
-    worst_first = [name for name in ranked_links(run.summary) if name in links]
-    chosen = set(worst_first[:_MOST_LINKS])
-    shown = [name for name in links if name in chosen]
+    worst_first = [name for name in run.worst_links if name in links]
+    shown = [name for name in links if name in worst_first[:_MOST_LINKS]]
+    columns = [
+        charts.Column(Key(use, color, "fill"), [100 * links[name]["time"][use] for name in shown])
+        for use, color in _COLORS.items()
+    ]
+    what = Quantity("Where the time went", "%")
+    uses = charts.bars(what.title, what, shown, "links", columns, stacked=True)
     return Part(
         "Frames",
         "From the trace, after the warm-up. Overhead is dummies, control frames and relays' "
         "copies. A link defers while its sender hears another's frame, even if it has nothing to "
         "send. Idle includes backoff.",
-        charts=[_timeline(run, shown), _uses(links, shown)] if links else [],
-        tables=[
-            table(
-                "Each link's time and losses", (_row(n, links[n]) for n in worst_first), words=True
-            )
-        ],
+        [_timeline(run, links, shown), uses] if links else [],
+        [table("Each link's time and losses", (_row(n, links[n]) for n in worst_first))],
     )
 
 
-def _timeline(run: RunData, names: list[str]) -> Chart | None:
-    start = run.scenario["warmup"]
-    end = start + _FRAME_TIMES_SHOWN * run.scenario["radio"]["frame_time"]
-    spans = defaultdict(list)
-    for frame in run.stored.frames(start, end):
-        lost = frame.outcome not in ("decoded", "combined")
+def _typical_loss(run: StoredData, links: dict[str, Any]) -> tuple[FrameRow | None, str]:
+    """The first of the commonest kind on the link that lost most, and a sentence about it."""
+    counts = Counter({name: sum(link["losses"].values()) for name, link in links.items()})
+    name = max(counts, key=counts.__getitem__)
+    outcome = next(iter(links[name]["losses"]), None)
+    clashed = outcome in ("collision", "half_duplex")
+    causes = list(links[name]["destroyed_by"]) if clashed else []
+    for cause in [*causes, None] if outcome else []:
+        for frame in run.stored.frames(run.scenario["warmup"]):
+            if (frame.link, frame.outcome) == (name, outcome) and cause in (None, frame.interferer):
+                text = (
+                    f"{name} lost {counts[name]:,} of the {counts.total():,} frames that were lost"
+                )
+                if cause:
+                    text += f", {links[name]['destroyed_by'][cause]:,} of them to {cause}"
+                return frame, f"{text}. This one's outcome: {outcome}."
+    return None, "No frame was lost."
+
+
+def _timeline(run: StoredData, links: dict[str, Any], names: list[str]) -> Chart:
+    loss, remark = _typical_loss(run, links)
+    length = _FRAME_TIMES_SHOWN * run.scenario["radio"]["frame_time"]
+    start = max(0, loss.start_s - length / 2) if loss else run.scenario["warmup"]
+    frames = list(run.stored.frames(start, start + length))
+    senders = {frame.link or frame.sender for frame in frames}
+    involved = [loss.link, loss.interferer] if loss else []
+    names = list(dict.fromkeys([*(name for name in involved if name in senders), *names]))
+    boxes, marks = defaultdict(list), defaultdict(list)
+    for frame in (frame for frame in frames if (frame.link or frame.sender) in names):
+        row = names.index(name := frame.link or frame.sender)
+        lost = frame.link and frame.outcome not in _ARRIVED
         use = "lost" if lost else "decoded" if frame.kind == "data" else "overhead"
-        spans[frame.link, use].append((frame.start_s, frame.end_s - frame.start_s))
-    if not spans:
-        return None
-    axes = charts.new_axes(Figure((8.6, max(2.7, 0.8 + 0.13 * len(names)))))
-    for (link, use), found in spans.items():
-        if link in names:
-            place = names.index(link) - 0.35, 0.7
-            # A white edge parts frames that touch, but would hide a short one such as an ACK.
-            edges = ["white" if width > (end - start) / 200 else _COLORS[use] for _, width in found]
-            axes.broken_barh(found, place, facecolor=_COLORS[use], edgecolor=edges, linewidth=0.4)
-    axes.set(xlim=(start, end), ylim=(len(names) - 0.5, -0.5), xlabel="seconds")
-    axes.yaxis.grid(len(names) > 6)
-    axes.set_yticks(range(len(names)), map(charts.shortened, names), size=8)
-    legend = [Key(use, _COLORS[use], "fill") for use in _COLORS if use in {u for _, u in spans}]
-    hidden = len(run.summary["links"]) > len(names)
-    remark = f"Of the {len(names)} links where packets waited longest." * hidden
-    chart = charts.finish(axes, "The first frames after the warm-up", legend, remark)
-    chart.size = "wide"
-    return chart
-
-
-def _uses(links: dict[str, Any], names: list[str]) -> Chart | None:
-    series = [
-        charts.Series(Key(use, color, "fill"), [100 * links[name]["time"][use] for name in names])
-        for use, color in _COLORS.items()
-    ]
-    what = Quantity("Where the time went", "%")
-    return charts.bars(what.title, what, names, "links", series, stacked=True)
+        middle, width = (frame.start_s + frame.end_s) / 2 - start, frame.end_s - frame.start_s
+        # A gap parts frames that touch, and a short one such as an ACK must still show.
+        boxes[use].append((middle, max(width - length / 400, length / 500), row - 0.35))
+        if loss and name in involved and frame.start_s < loss.end_s and loss.start_s < frame.end_s:
+            marks[_LOSS if frame == loss else _CAUSE].append((middle, row))
+    series = []
+    for use in (use for use in _COLORS if use in boxes):
+        x, widths, base = floats(boxes[use]).T
+        series.append(Series(Key(use, _COLORS[use], "fill"), x, 0 * x + 0.7, widths, base))
+    for key, found in marks.items():
+        x, y = floats(found).T
+        series.append(Series(key, x, y, 6))
+    if len(links) > _MOST_LINKS:
+        remark += f" The rows are the {_MOST_LINKS} links where packets waited longest."
+    return Chart(
+        "A lost frame and its cause" if loss else "The first frames after the warm-up",
+        Axis(Quantity(f"Time after {start:.6g} s", "s"), (0, length)),
+        Axis(Quantity(""), names=names),
+        series,
+        remark,
+        size="wide",
+    )
 
 
 def _row(name: str, link: dict[str, Any]) -> dict[str, Any]:

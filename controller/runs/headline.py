@@ -8,6 +8,8 @@ from controller.runs.series import flatten
 from sdrbed_core.metrics.totals import jain_index, ratio
 from sdrbed_core.plugins.theory import geometric_mean
 
+NOISE = 1e-9
+"""A number that is less than this share of those that it came from is only their rounding."""
 _STANDARD = ("seed", "duration_s", "measured_s", "turnaround_s", "frames_sent")
 
 
@@ -17,6 +19,33 @@ def is_number(value: Any) -> bool:
 
 def number_text(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def interval_text(value: float | None, spread: float | None) -> str:
+    """What follows a value, if it has an interval."""
+    return f" ± {number_text(spread, 2)}" if spread and spread > NOISE * abs(value or 0) else ""
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, list):
+        least = NOISE * max((abs(item) for item in value if is_number(item)), default=0)
+        return (
+            f"[{', '.join(value_text(0 if is_number(v) and abs(v) < least else v) for v in value)}]"
+        )
+    if isinstance(value, float):
+        return number_text(value)
+    return "–" if value is None else str(value)
+
+
+def worst_flows_text(summary: dict[str, Any]) -> str:
+    """Up to three, and never those of the better half."""
+    flows, named = summary["flows"], []
+    for name in summary["worst_flows"][: min(3, len(flows) // 2)]:
+        delivered, offered = flows[name]["delivered_pps"], flows[name]["offered_pps"]
+        rate = number_text(delivered) + f" of {number_text(offered)}" * (delivered < 0.95 * offered)
+        delay = flows[name]["mean_delay_s"]
+        named.append(f"{name} ({rate} packets/s{f', delay {delay:.3g} s' if delay else ''})")
+    return f"Worst flow{'s' * (len(named) > 1)}: {', '.join(named)}" if named else ""
 
 
 def theory_points(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from controller.runs.headline import number_text
 from controller.runs.series import KINDS
+from sdrbed_core.metrics.totals import CLOCK_NOISE_S
 
 HEADLINE = (
     "delivered_pps", "delivered_bps", "delivery_ratio", "mean_delay_s", "delay_p99_s", "jitter_s",
@@ -40,6 +41,8 @@ class Quantity(NamedTuple):
         return self.unit in ("s", "W", "bit/s", "J/bit")
 
     def text(self, value: float) -> str:
+        if self.unit == "s" and abs(value) < CLOCK_NOISE_S:
+            value = 0
         if self.prefixed:
             rounded = float(f"{value:.4g}")
             power = 3 * math.floor(math.log10(abs(rounded)) / 3) if 0 < abs(value) < math.inf else 0

@@ -51,13 +51,14 @@ class Recorder:
             "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "theory": _quick_theory(scenario),
             "notes": scenario_notes(scenario, radio),
-            "paths": _paths(scenario),
+            "paths": node_paths(scenario, scenario.duration),
         }
         self.totals = Totals(self.facts["scenario"])
         self.lock = threading.Lock()
         """Held while `totals` changes, for those who read it from another thread."""
         self.on_sample: Callable[[Sample], None] = lambda sample: None
         """Given each new sample, while the lock is held."""
+        self.events: list[Event] = []
         self.summary: dict[str, Any] | None = None
         self.finished = False
         self.traceback: str | None = None
@@ -86,7 +87,8 @@ class Recorder:
                 self.on_sample(sample)
 
     def event(self, time: float, kind: str, message: str, node: str | None = None) -> None:
-        self._writer.add_event(Event(time, kind, message, node))
+        self.events.append(Event(time, kind, message, node))
+        self._writer.add_event(self.events[-1])
 
     def fact(self, name: str, value: object) -> None:
         self.facts[name] = value
@@ -150,12 +152,12 @@ def _review(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
     return notes
 
 
-def _paths(scenario: Scenario) -> dict[str, list[list[float]]]:
-    """Where the moving nodes go, for the report."""
+def node_paths(scenario: Scenario, until: float) -> dict[str, list[list[float]]]:
+    """Where the moving nodes go, for the map."""
     paths = {}
     for name, track in scenario.tracks.items():
-        turns = track.times[track.times < scenario.duration].tolist()
-        times = [0.0, *turns[:: 1 + len(turns) // _MOST_TURNS_KEPT], scenario.duration]
+        turns = track.times[track.times < until].tolist()
+        times = [0.0, *turns[:: 1 + len(turns) // _MOST_TURNS_KEPT], until]
         paths[name] = [track.at(time)[:2] for time in times]
     return paths
 

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from statistics import fmean
 from typing import NamedTuple
 
-from controller.runs.headline import is_number
+from controller.runs.headline import NOISE, is_number
 from controller.runs.series import Row, columns
 from controller.sweep.estimates import Estimate, estimate
 from controller.sweep.run_result import Result
@@ -68,7 +68,7 @@ def _pairs(
 
 def _less(row: Row, other: Row, theory: Container[str] = ()) -> Row:
     return {
-        name: value - other[name]
+        name: value - other[name] if abs(value - other[name]) > NOISE * abs(value) else 0
         for name, value in row.items()
         if is_number(value) and is_number(other.get(name)) and name.partition(".")[0] not in theory
     }

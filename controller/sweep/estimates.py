@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from controller.runs.headline import is_number, number_text
+from controller.runs.headline import NOISE, is_number, number_text
 from controller.runs.series import Row
 
 
@@ -26,13 +26,19 @@ class Estimate(NamedTuple):
 
 def estimate(values: Sequence[float]) -> Estimate:
     """Student's t interval for the mean of independent runs."""
-    from scipy.special import stdtrit
-
     runs = len(values)
     if runs < 2:
         return Estimate(values[0], None, runs)
-    quantile = float(stdtrit(runs - 1, 0.975))
-    return Estimate(fmean(values), quantile * stdev(values) / math.sqrt(runs), runs)
+    mean, deviation, least = fmean(values), stdev(values), NOISE * max(map(abs, values))
+    spread = t_quantile(runs) * deviation / math.sqrt(runs) if deviation > least else 0.0
+    return Estimate(mean if abs(mean) > least else 0.0, spread, runs)
+
+
+def t_quantile(runs: int, chance: float = 0.05) -> float:
+    """For a two-sided interval that misses with that chance."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(runs - 1, 1 - chance / 2))
 
 
 def estimates(rows: Iterable[Row]) -> dict[str, Estimate]:

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args, get_origin
 
 from sdrbed_core.config import units
+from sdrbed_core.scenario import Scenario
 
 MOST_RUNS = 100_000
 _SCALED_UNITS = {"s": units.TIME, "Hz": units.FREQUENCY, "W": units.POWER, "m": units.DISTANCE}
@@ -31,9 +32,27 @@ def varied(key: str, labels: list[str]) -> Varied:
             numbers, names = zip(*map(units.split_quantity, labels), strict=True)
             if len(set(names)) == 1:
                 is_load = key.startswith(("flows.", "layout.")) and key.endswith(".rate")
-                unit = names[0] or ("packets/s" if is_load else "")
+                unit = names[0] or ("packets/s" if is_load else _bare_unit(key))
                 return Varied(key, labels, list(map(float, numbers)), unit)
     return Varied(key, labels)
+
+
+def _bare_unit(key: str) -> str:
+    """That in which the scenario reads a plain number, from the key's declaration."""
+    found = set[Any]()
+
+    def visit(kind: Any, parts: list[str]) -> None:
+        if not parts:
+            found.add(getattr(getattr(kind, "func", None), "__self__", None))
+        for name, field in getattr(kind, "model_fields", {}).items():
+            if [field.alias or name] == parts[:1]:
+                visit(field.rebuild_annotation(), parts[1:])
+        for inner in get_args(kind):
+            visit(inner, parts[1:] if get_origin(kind) in (dict, list) else parts)
+
+    visit(Scenario, key.split("."))
+    bare = _SCALED_UNITS | {"m/s": units.SPEED, "dB": units.DECIBELS, "B": units.SIZE}
+    return next((unit for unit, dimension in bare.items() if dimension in found), "")
 
 
 def expand_range(text: Any) -> Any:

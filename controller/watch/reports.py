@@ -6,9 +6,8 @@ import threading
 from functools import lru_cache
 from pathlib import Path
 
-from controller.report.charts import house_style
 from controller.report.page import render
-from controller.report.run_data import RunData
+from controller.report.run_data import StoredData
 from controller.report.run_page import run_page
 from controller.runs.store import FILE_NAME
 from sdrbed_core.errors import BadInput, RunFailed
@@ -55,9 +54,10 @@ class Reports:
 
 
 if __name__ == "__main__":
+    from controller.report.drawing import image
+
     try:
-        with house_style():
-            report = render(run_page(RunData(Path(sys.argv[1]))))
+        report = render(run_page(StoredData(Path(sys.argv[1]))), image)
     except BadInput as error:
         sys.exit(str(error))
     sys.stdout.buffer.write(report.encode(errors="replace"))

@@ -19,12 +19,9 @@ from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.listening import explained, listen
 
-_FILES = {
-    "/": ("text/html", "controller.watch", "static/page.html"),
-    "/page.js": ("text/javascript", "controller.watch", "static/page.js"),
-    "/page.css": ("text/css", "controller.watch", "static/page.css"),
-    "/report.css": ("text/css", "controller.report", "page.css"),
-    "/plotly.js": ("text/javascript", "plotly", "package_data/plotly.min.js"),
+_SCRIPTS = {
+    "/page.js": ("controller.watch", "page.js"),
+    "/plotly.js": ("plotly", "package_data/plotly.min.js"),
 }
 _HEADERS = [
     # Plotly styles its elements inline. No script but ours runs, and nothing loads from elsewhere.
@@ -71,14 +68,12 @@ def serving(address: Address, state: PageState) -> Iterator[str]:
 
 
 def _application(state: PageState, reports: Reports, private: bool) -> Starlette:
-    def file(request: Request) -> Response:
-        media_type, package, path = _FILES[request.url.path]
-        return Response(_read(package, path), media_type=media_type)
+    def script(request: Request) -> Response:
+        return Response(_read(*_SCRIPTS[request.url.path]), media_type="text/javascript")
 
     def current(request: Request) -> Response:
-        return Response(
-            state.as_json(request.query_params.get("run")), media_type="application/json"
-        )
+        page = state.as_html(request.query_params.get("run"))
+        return Response(page.encode(errors="replace"), media_type="text/html")
 
     def report(request: Request) -> Response:
         folder = state.stored.folder(request.path_params["run"])
@@ -97,8 +92,8 @@ def _application(state: PageState, reports: Reports, private: bool) -> Starlette
 
         return Route(path, checked)
 
-    routes = [route("/state", current), route("/reports/{run}", report)]
-    return Starlette(routes=[*routes, *(route(path, file) for path in _FILES)])
+    routes = [route("/", current), route("/reports/{run}", report)]
+    return Starlette(routes=[*routes, *(route(path, script) for path in _SCRIPTS)])
 
 
 @cache

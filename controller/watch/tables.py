@@ -1,83 +1,66 @@
 """The page's tables: radios, the queue and stored runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
+from controller.report.page import Marked, Table, table
 from sdrbed_core.wire.requests import NodeInfo, RunInfo
-
-Cell = str | dict[str, Any]
-"""Plain text, `text` with a `link`, a `status`, or a Unix `time` to show in the reader's zone."""
 
 _WITHOUT_STORE = ("refused", "withdrawn")
 
 
-def radios_table(radios: Iterable[NodeInfo]) -> dict[str, Any]:
-    header = "radio", "state", "host", "USRP", "may send", "heard", "clock", "restarts", "run"
-    rows = list(map(_radio_row, radios))
-    return _table("Radios", (*header, "last error"), rows, "No radio has registered.")
+def radios_table(radios: Iterable[NodeInfo]) -> Table | None:
+    """Those in trouble come first."""
+    ordered = sorted(radios, key=lambda each: (each.state != "offline", not each.health.last_error))
+    rows = list(map(_radio_row, ordered)) or [{"radio": "No radio has registered."}]
+    return table("Radios", rows, words=True)
 
 
-def queue_table(waiting: Iterable[RunInfo]) -> dict[str, Any]:
-    header = "place", "run", "owner", "submitted", "length", "radios", "waits because"
-    return _table("Queue", header, list(map(_waiting_row, waiting)), "No run is waiting.")
+def queue_table(waiting: Iterable[RunInfo]) -> Table | None:
+    rows = (
+        {"run": run.name, "place": run.place, "owner": run.owner, "submitted": _when(run)}
+        | {"length": f"{run.duration_s:g} s", "radios": ", ".join(run.radios)}
+        | {"waits because": run.reason}
+        for run in waiting
+    )
+    return table("Queue", rows, words=True)
 
 
-def stored_table(runs: Iterable[RunInfo]) -> dict[str, Any]:
-    header = "run", "status", "owner", "submitted", "radio", "nodes", "time", "reason"
-    return _table("Stored runs", header, list(map(_stored_row, runs)), "No run has ended yet.")
+def stored_table(runs: Iterable[RunInfo]) -> Table | None:
+    return table("The newest", map(_stored_row, runs), words=True)
 
 
-def _table(
-    title: str, header: Sequence[str], rows: list[list[Cell]], if_none: str
-) -> dict[str, Any]:
-    """Columns that are empty throughout are left out."""
-    kept = [column for column in range(len(header)) if any(row[column] for row in rows)]
+def _radio_row(radio: NodeInfo) -> dict[str, Any]:
+    health, online = radio.health, radio.state != "offline"
     return {
-        "title": title,
-        "header": [header[column] for column in kept],
-        "rows": [[row[column] for column in kept] for row in rows],
-        "if_none": if_none,
+        "radio": radio.name,
+        "state": Marked(health.phase if radio.state == "busy" else radio.state),
+        "host": health.host,
+        "USRP": "yes" if health.usrp else "no",
+        "may send": "yes" if online and health.may_transmit else "no",
+        "heard": f"{radio.silent_s:.1f} s ago",
+        "clock": f"{health.clock_offset_s * 1e3:+.1f} ms" if online else None,
+        "restarts": radio.restarts,
+        "run": radio.run,
+        "last error": health.last_error,
     }
 
 
-def _radio_row(radio: NodeInfo) -> list[Cell]:
-    health, online = radio.health, radio.state != "offline"
-    return [
-        radio.name,
-        {"status": health.phase if radio.state == "busy" else radio.state},
-        health.host,
-        "yes" if health.usrp else "no",
-        "yes" if online and health.may_transmit else "no",
-        f"{radio.silent_s:.1f} s ago",
-        f"{health.clock_offset_s * 1e3:+.1f} ms" if online else "",
-        str(radio.restarts),
-        radio.run or "",
-        health.last_error or "",
-    ]
+def _stored_row(run: RunInfo) -> dict[str, Any]:
+    link = Marked(run.name, f"reports/{quote(run.name, safe='')}")
+    return {
+        "run": run.name if run.status in _WITHOUT_STORE else link,
+        "status": Marked(run.status),
+        "owner": run.owner,
+        "submitted": _when(run),
+        "radio": run.radio,
+        "nodes": len(run.radios),
+        "time": f"{run.time_s:.1f} of {run.duration_s:g} s",
+        "reason": run.reason,
+    }
 
 
-def _waiting_row(run: RunInfo) -> list[Cell]:
-    return [
-        str(run.place),
-        run.name,
-        run.owner,
-        {"time": run.submitted},
-        f"{run.duration_s:g} s",
-        ", ".join(run.radios),
-        run.reason or "",
-    ]
-
-
-def _stored_row(run: RunInfo) -> list[Cell]:
-    link = {"text": run.name, "link": f"reports/{quote(run.name, safe='')}"}
-    return [
-        run.name if run.status in _WITHOUT_STORE else link,
-        {"status": run.status},
-        run.owner,
-        {"time": run.submitted},
-        run.radio,
-        str(len(run.radios)),
-        f"{run.time_s:.1f} of {run.duration_s:g} s",
-        run.reason or "",
-    ]
+def _when(run: RunInfo) -> str:
+    return f"{datetime.fromtimestamp(run.submitted).astimezone():%Y-%m-%d %H:%M:%S %Z}"

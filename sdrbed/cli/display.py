@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from controller.runs.headline import headline, number_text
+from controller.runs.headline import headline, interval_text, worst_flows_text
 from controller.runs.notes import split_notes
 from controller.runs.quantities import DETAILS, leading, quantity
 from controller.runs.trust import ranked_links
@@ -20,7 +20,6 @@ from controller.runs.trust import ranked_links
 _MOST_THEORY_ROWS = 60
 _FEW = 12
 _WORST_ROWS = 8
-_WORST_NAMED = 3
 _SECONDS_BETWEEN_LINES = 5.0
 _PIPE_WIDTH = 200
 _FLOW_FIELDS: tuple[str, ...] = "offered_pps", "delivered_pps", "mean_delay_s"
@@ -147,23 +146,14 @@ def _network_lines(summary: dict[str, Any], points: dict[str, Any], every: bool)
     if objectives:
         meaning = f" ({summary['objective_meaning']})" if summary.get("objective_meaning") else ""
         yield f"Objective{meaning}: {', '.join(objectives)}"
-    if worst := summary["worst_flows"][: min(_WORST_NAMED, len(flows) // 2)]:
-        named = (f"{name} ({_service(flows[name])})" for name in worst)
-        yield f"Worst flow{'s' * (len(worst) > 1)}: {', '.join(named)}"
+    if worst := worst_flows_text(summary):
+        yield worst
     losses = sum((Counter(flow["losses"]) for flow in flows.values()), Counter[str]())
     causes = ", ".join(f"{count} ({cause})" for cause, count in losses.items())
     yield f"Packets dropped: {causes or 'none'}"
     for cause in "malformed", "unroutable":
         if count := sum(n["counts"].get(f"ip_{cause}", 0) for n in summary["nodes"].values()):
             yield f"Datagrams dropped as {cause}: {count}"
-
-
-def _service(flow: dict[str, Any]) -> str:
-    delivered, offered = flow["delivered_pps"], flow["offered_pps"]
-    short = delivered < 0.95 * offered
-    rate = f"{_cell(delivered)} of {_cell(offered)}" if short else _cell(delivered)
-    delay = "" if flow["mean_delay_s"] is None else f", delay {flow['mean_delay_s']:.3g} s"
-    return f"{rate} packets/s{delay}"
 
 
 def print_theory(theory: dict[str, Any]) -> None:
@@ -225,8 +215,8 @@ def _field_columns(kind: str, names: list[str], points: dict[str, Any], field: s
 
 
 def _with_interval(entry: dict[str, Any], field: str) -> str:
-    spread = entry.get(f"{field}_ci95")
-    return _cell(_read(entry, field)) + (f" ± {number_text(spread, 2)}" if spread else "")
+    value = _read(entry, field)
+    return _cell(value) + interval_text(value, entry.get(f"{field}_ci95"))
 
 
 def _print_split(console: Console, leading: Columns, groups: list[Columns]) -> None:

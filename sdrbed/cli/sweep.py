@@ -125,6 +125,7 @@ def _write_report(results: "SweepResults") -> None:
 
 def _print_means(results: "SweepResults") -> None:
     from controller.runs.quantities import COMPARED, DETAILS
+    from controller.sweep.verdict import verdicts
 
     for warning in results.warnings():
         click.echo(f"Warning: {warning}")
@@ -148,6 +149,8 @@ def _print_means(results: "SweepResults") -> None:
         )
     if notes := results.other_notes():
         click.echo("\n" + "\n".join(notes))
+    for sentence in verdicts(results):
+        click.echo(f"\n{sentence}")
 
 
 def _print_table(

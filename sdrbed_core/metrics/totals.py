@@ -8,6 +8,8 @@ from sdrbed_core.metrics.delays import percentiles
 from sdrbed_core.metrics.samples import FlowSample, LinkSample
 
 LOSS_CAUSES = ("queue_full", "deadline", "channel", "node_off")
+CLOCK_NOISE_S = 1e-10
+"""Delays that differ by less are equal, but for the rounding of the times they come from."""
 
 
 class LinkTotals:
@@ -85,13 +87,14 @@ class FlowTotals:
         return 8 * self.delivered_bytes if self.delivered_bytes or not self.delivered else None
 
     def rates(self, seconds: float) -> dict[str, float | None]:
+        jitter = ratio(self.jitter_sum_s, self.jitter_pairs)
         return {
             "offered_pps": ratio(self.offered, seconds),
             "delivered_pps": ratio(self.delivered, seconds),
             "mean_delay_s": ratio(self.delay_sum_s, self.delivered),
             "delivered_bps": None if self.bits is None else ratio(self.bits, seconds),
             **percentiles({} if self.delays_rounded_up else self.delays),
-            "jitter_s": ratio(self.jitter_sum_s, self.jitter_pairs),
+            "jitter_s": jitter and (jitter if jitter > CLOCK_NOISE_S else 0.0),
             "mean_hops": ratio(self.hops, self.delivered) or None,
         }
 

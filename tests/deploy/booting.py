@@ -4,7 +4,6 @@ Run it through scripts/check-deploy. The tests up to the upgrade share their hos
 """
 
 import hashlib
-import json
 import os
 import re
 import shlex
@@ -76,8 +75,8 @@ class TestFromBareHosts:
         assert summary["links"]["l"]["mean_sinr_db"] == pytest.approx(20, abs=1)
 
     def test_the_page_draws_a_report_and_stays_on_loopback(self, bench):
-        (stored,) = json.loads(page(bench, "state"))["tables"]["stored"]
-        assert "<figure" in page(bench, stored["rows"][0][0]["link"])
+        link = page(bench, "").partition('href="reports/')[2].partition('"')[0]
+        assert "<figure" in page(bench, f"reports/{link}")
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with pytest.raises(OSError, match="refused"):
             direct.open(f"http://{bench.hosts['bench1'].address}:{PAGE_PORT}/")

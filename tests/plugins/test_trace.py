@@ -63,7 +63,7 @@ def test_tracing_changes_no_result_and_agrees_with_the_counts(tmp_path):
     assert len(frames) == plain.summary["frames_sent"]
     assert sum(frame["outcome"] == "decoded" for frame in frames) == delivered
     command.sdrbed("report", tmp_path)
-    assert "The first frames after the warm-up" in (tmp_path / "report.html").read_text()
+    assert "A lost frame and its cause" in (tmp_path / "report.html").read_text()
     with pytest.raises(sdrbed.BadInput, match="--trace"):
         plain.frames()
 

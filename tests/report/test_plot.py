@@ -126,6 +126,32 @@ def test_a_run_is_drawn_over_time_by_name_and_as_a_distribution(run):
         assert delay == pytest.approx(flows["f2"][f"delay_p{percent}_s"], rel=0.025)
 
 
+def test_two_sweeps_keep_whole_lines_and_a_title_keeps_its_unit(tmp_path):
+    sweeps = [
+        write_sweep(
+            tmp_path / name,
+            ["layout.link_length"],
+            {(str(x),): [summary(x, optimum=2 * x)] * 2 for x in xs},
+        )
+        for name, xs in (("a", (10, 30, 50)), ("b", (20, 40)))
+    ]
+    (axes,) = sdrbed.plot(*sweeps, xlabel="Length").axes
+    points = [each.lines[0].get_xydata().tolist() for each in axes.containers]
+    assert points == [[[10, 10], [30, 30], [50, 50]], [[20, 20], [40, 40]]]
+    assert [line.get_ydata().tolist() for line in axes.lines[-2:]] == [[20, 60, 100], [40, 80]]
+    assert axes.get_xlabel() == "Length (m)"
+    assert sdrbed.plot(*sweeps, xlabel="Length (m)").axes[0].get_xlabel() == "Length (m)"
+
+
+def test_a_policy_keeps_its_colour(sweep):
+    def colour(line, **options):
+        figure = sdrbed.plot(sweep, theory="none", **options)
+        return figure.axes[0].containers[line].lines[0].get_color()
+
+    alone = colour(0, only={"algorithm.policy": "$b"})
+    assert colour(0) != colour(1) == alone == colour(0, baseline={"algorithm.policy": "a"})
+
+
 def test_a_released_run_is_drawn():
     released = ROOT / "tests/store/fixtures/format1-early"
     shares = sdrbed.plot(released, y="delay_cdf").axes[0].lines[0].get_ydata()

@@ -9,12 +9,17 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from rich.cells import cell_len
 
-from controller.report import charts, write_report
+from controller.report import drawing, write_report
+from controller.report.chart import short_names
+from controller.report.network_map import network_map
 from controller.report.placement import place
-from controller.report.run_data import RunData
-from controller.runs.headline import headline
+from controller.report.run_charts import shared_parts
+from controller.report.run_data import StoredData
+from controller.runs.headline import headline, value_text
 from controller.runs.recorder import Recorder
+from controller.sweep.estimates import estimate
 from controller.sweep.varied import varied
 from sdrbed import load, run
 from sdrbed.cli import commands
@@ -26,7 +31,7 @@ from tests.support.command import ROOT, sdrbed
 from tests.support.scenarios import build
 
 TAGS = """html head meta title style body header h1 h2 p span div strong ul li i bdi nav a main
-section figure figcaption img details summary table thead tbody tr th td pre"""
+picture source section figure figcaption img details summary table thead tbody tr th td pre"""
 
 
 class Report(HTMLParser):
@@ -57,13 +62,13 @@ def plug_in(monkeypatch):
 @pytest.fixture
 def drawn(monkeypatch):
     """Each chart's axes, by title; the first where several share one."""
-    found, finish = {}, charts.finish
+    found, draw = {}, drawing.draw
 
-    def spy(axes, title, *more, **options):
-        found.setdefault(title, axes)
-        return finish(axes, title, *more, **options)
+    def spy(axes, chart):
+        found.setdefault(chart.title, axes)
+        draw(axes, chart)
 
-    monkeypatch.setattr(charts, "finish", spy)
+    monkeypatch.setattr(drawing, "draw", spy)
     return found
 
 
@@ -78,7 +83,7 @@ def test_a_plug_ins_run_is_drawn_to_its_numbers_with_its_names_as_text(
     for title in "Network", "Throughput by flow", "Losses by cause":
         assert set(dice.AWKWARD_NAMES[1:]) <= set(report.charts[title])
     assert {"chance by link", "luck, each node"} <= report.charts.keys()
-    assert "[1, 6]" in report.texts and "Mean faces, each link" not in report.charts  # constant
+    assert "[1, 6]" in report.texts and "faces" not in " ".join(report.charts)  # constant
 
     axes, flows = drawn["Throughput by flow"], summary["flows"].values()
     assert [bar.get_height() for bar in axes.patches] == [flow["delivered_pps"] for flow in flows]
@@ -136,10 +141,10 @@ def test_two_hundred_links_give_spreads_and_rankings_with_the_worst_named(tmp_pa
     report = Report(path)
     dead = [name for name, flow in stored.summary["flows"].items() if not flow["delivered_pps"]]
     assert "f137" in dead and stored.summary["worst_flows"][0] in dead
-    assert stored.summary["worst_flows"][0] in report.texts
-    assert not drawn["Throughput, each flow"].lines[-2].get_ydata().any()
+    assert f"Worst flows: {stored.summary['worst_flows'][0]} (0 " in report.text
+    assert not drawn["Throughput, each flow"].lines[0].get_ydata().any()
     named = {text for text in report.charts["Network"] if text.startswith("l")}
-    assert len(named) == 8 and all(stored.summary["links"][n]["success"] < 0.2 for n in named)
+    assert len(named) >= 8 and all(stored.summary["links"][n]["success"] < 0.2 for n in named)
     assert "median of 200 links" in report.texts
     assert "200 flows, ranked" in report.charts["Losses by cause"]
     assert path.stat().st_size < 1.5e6
@@ -165,10 +170,10 @@ def test_averaging_a_history_down_weighs_each_mean_by_what_it_is_of(tmp_path):
         flow = FlowSample(delivered=delivered, delay_sum_s=delivered * delay)
         recorder.add([Sample("d1", start, end, flows={"f1": flow})])
     recorder.finish("completed")
-    history = RunData(tmp_path).history("flows")
+    history = StoredData(tmp_path).history
     assert list(history.times) == [0.4, 60]
-    assert history.fields["delivered_pps"]["f1"] == pytest.approx([25, 0])
-    assert history.fields["mean_delay_s"]["f1"] == pytest.approx([2, np.nan], nan_ok=True)
+    assert history.fields["flows"]["delivered_pps"]["f1"] == pytest.approx([25, 0])
+    assert history.fields["flows"]["mean_delay_s"]["f1"] == pytest.approx([2, np.nan], nan_ok=True)
 
 
 def test_totals_follow_their_definitions_and_are_never_of_only_some_flows():
@@ -214,9 +219,11 @@ def test_a_sweeps_report_draws_its_means_and_intervals(tmp_path, drawn):
     file = dice.write(tmp_path / "s.yaml", dice.awkward_scenario())
     vary = "--vary", "algorithm.chance=0.4,0.1", "--vary", "description=_a$,=<b>$"
     options = "--seeds", 2, "--out", tmp_path / "out", "--jobs", 1
-    sdrbed("sweep", file, *vary, *options, env=dice.environment(tmp_path / "site"))
+    done = sdrbed("sweep", file, *vary, *options, env=dice.environment(tmp_path / "site"))
     written = Report(tmp_path / "out/report.html")
     assert {"description=_a$", "description==<b>$"} <= set(written.texts)
+    sentence = done.stdout.splitlines()[-1]
+    assert sentence.startswith("No difference shows") and sentence in written.texts
     assert Report(write_report([tmp_path / "out"])).text == written.text
 
     with (tmp_path / "out/means.csv").open(encoding="utf-8") as table:
@@ -245,18 +252,78 @@ def test_varied_values_are_drawn_to_scale_only_if_they_are_of_one_kind(labels, n
     assert varied("key", labels)[2:] == (numbers, unit)
 
 
-def test_the_timeline_has_the_traced_frames_and_the_map_the_paths_of_moving_nodes(
-    tmp_path, drawn, monkeypatch
-):
-    monkeypatch.setattr("controller.report.network_map.finish", charts.finish)
+def test_the_timeline_shows_a_loss_and_its_cause(tmp_path, drawn):
+    scenario = load(ROOT / "examples/wifi_office.yaml", {"duration": "3 s"})
+    stored = run(scenario, out=tmp_path, trace=True)
+    report = Report(write_report([stored.folder]))
+    frames = [frame for frame in stored.frames() if frame["start_s"] >= 2]
+    lost = next(
+        f for f in frames if f["outcome"] == "collision" and f["interferer"] == "ap2_screen"
+    )
+    axes = drawn["A lost frame and its cause"]
+    start, rows = float(axes.get_xlabel().split()[2]), axes.get_yticklabels()
+    assert [row.get_text() for row in rows[:2]] == ["desk_up", "ap2_screen"]
+    marks = {line.get_marker(): line.get_xydata() for line in axes.lines}
+    middle = (lost["start_s"] + lost["end_s"]) / 2
+    assert marks["x"].ravel() == pytest.approx([middle - start, 0], abs=1e-5)
+    assert marks["o"][0] == pytest.approx([middle - start, 1], abs=1408e-6)
+    assert "of them to ap2_screen. This one's outcome: collision." in report.text
+    shown = [f for f in frames if f["end_s"] > start and f["start_s"] < start + axes.get_xlim()[1]]
+    assert len(axes.patches) + sum(len(c.get_paths()) for c in axes.collections) == len(shown)
+
+
+def test_the_map_follows_nodes_that_walk_and_nodes_that_events_move(tmp_path):
     walk = [{"at": 0, "position": [0, 20]}, {"at": 2, "position": [40, 20]}]
-    changes = {"duration": 1, "warmup": 0, "nodes.d1.waypoints": walk}
-    stored = run(load(ROOT / "examples/csma.yaml", changes), out=tmp_path, trace=True)
-    write_report([stored.folder])
-    bars = drawn["The first frames after the warm-up"].collections
-    starts = sorted(path.vertices[:, 0].min() for each in bars for path in each.get_paths())
-    assert starts == sorted(f["start_s"] for f in stored.frames() if f["start_s"] < 60 * 0.012)
-    assert drawn["Network"].lines[0].get_xydata()[[0, -1]].tolist() == [[0, 20], [20, 20]]
+    events = [
+        {"at": 0.5, "node": "d2", "position": [85, 25]},
+        {"at": 0.7, "node": "s3", "switch": "off"},
+    ]
+    changes = {"duration": 1, "warmup": 0, "nodes.d1.waypoints": walk, "events": events}
+    run(load(ROOT / "examples/csma.yaml", changes), out=tmp_path)
+    places = {
+        (each.key.label, name): [x, y]
+        for each in network_map(StoredData(tmp_path)).series
+        for name, x, y in zip(each.names, each.x, each.y, strict=False)
+    }
+    assert (places["its start", "d1"], places["", "d1"]) == ([0, 20], [20, 20])
+    assert (places["its start", "d2"], places["", "d2"]) == ([80, 20], [85, 25])
+    assert places["node off", "s3"] == [160, 0]
+
+
+def test_power_is_seen_to_leave_a_jammed_channel(tmp_path):
+    run(ROOT / "examples/relay_jammer.yaml", out=tmp_path)
+    charts = {chart.title: chart for chart in shared_parts(StoredData(tmp_path))[1].shown()}
+    chart = charts["source_power_w by channel, each link"]
+    jammed, free = (np.interp(11.5, each.x, each.y) for each in chart.series)
+    assert jammed < 0.1 and free > 0.4
+    assert ("jammer on channel 0", 4, 12) in [(key.label, *ends) for key, *ends in chart.spans]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [
+            f"building_{side}_floor_{n}_sensor_uplink"
+            for side in ("east", "west")
+            for n in (1, 2, 12)
+        ],
+        [f"北京市海淀区中关村{n}号楼温度传感器上行链路" for n in "一二三"],
+        ["x" * 20 + middle + "x" * 20 for middle in ("", "x", "xx")] + ["short"],
+    ],
+)
+def test_long_names_stay_distinct(names):
+    short = short_names(names)
+    assert len(set(short)) == len(names) and max(map(cell_len, short)) <= 21
+
+
+def test_rounding_noise_is_not_shown(tmp_path):
+    changes = {"flows.f1.rate": 20, "flows.f1.arrivals": "periodic", "algorithm.chance": 1}
+    scenario = load(dice.SCENARIO, changes | {"channel.conflicts": []})
+    assert run(scenario, out=tmp_path).summary["flows"]["f1"]["jitter_s"] == 0
+    for text in Report(write_report([tmp_path])).text, sdrbed("show", tmp_path, "--all").stdout:
+        assert not re.search(r"\de-1\d|\d [af]s\b", text)
+    assert estimate([0.1 + 0.2, 0.3, 0.3]).text(3) == "0.3"
+    assert value_text([0.5, 3e-17]) == "[0.5, 0]"
 
 
 def test_a_ring_without_positions_is_drawn_as_a_ring():

@@ -17,6 +17,29 @@ _FLAGS = (
 )  # fmt: skip
 
 
+def texts(page, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)"
+    return page.execute_script(script, selector)
+
+
+def resize(page, width, media="screen"):
+    """A window cannot be made as narrow as a phone, but the page's view can."""
+    view = {"width": width, "height": 1000, "deviceScaleFactor": 1, "mobile": False}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", view)
+    page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media})
+
+
+def overprinted(page, selector):
+    """The pairs of these elements' texts that overlap."""
+    script = """const all = [...document.querySelectorAll(arguments[0])]
+        .map((e) => [e.textContent, e.getBoundingClientRect()]);
+    const shared = (a, b, low, high) => Math.min(a[high], b[high]) - Math.max(a[low], b[low]) > 2;
+    return all.flatMap(([one, a], at) => all.slice(0, at)
+        .filter(([, b]) => shared(a, b, "left", "right") && shared(a, b, "top", "bottom"))
+        .map(([other]) => [one, other]))"""
+    return page.execute_script(script, selector)
+
+
 @contextmanager
 def chromium(profile):
     browser, driver = shutil.which("chromium"), shutil.which("chromedriver")

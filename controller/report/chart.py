@@ -1,0 +1,161 @@
+"""What a chart shows. matplotlib draws it for reports and papers, and Plotly for the live page."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from rich.cells import cell_len
+
+from controller.runs.quantities import Quantity
+from sdrbed_core.node.radio import Floats
+
+# Okabe and Ito's colours for colour-blind readers, with the yellow darkened, and three more.
+COLORS = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7",
+    "#56b4e9", "#a89a00", "#6a3d9a", "#8c564b", "#7f7f7f",
+)  # fmt: skip
+INK, FAINT, MEASURED, ALARM = "#1c2430", "#9aa4b2", "#7fb6d9", "#d7191c"
+MOST_LINES = len(COLORS)
+LINES = "solid", "dashed", "dotted"
+_SHAPES = "osv^DPX<>*"
+_WIDEST_NAME = 18
+"""In columns, of which a Chinese character takes two."""
+_WORDS = re.compile(r"[A-Z]?[a-z]+|\d+|.", re.DOTALL)
+
+Mark = Literal[
+    "solid", "dashed", "dotted", "arrow", "fill", "band", "dot", "ring", "diamond", "cross"
+]
+
+
+class Key(NamedTuple):
+    """How a series looks. With a label, it is an entry of the legend."""
+
+    label: str
+    color: str
+    mark: Mark = "solid"
+    marker: str = ""
+    """A shape on the line, which tells it from the others in print."""
+
+
+@dataclass
+class Series:
+    key: Key
+    x: Floats
+    y: Floats
+    """NaN is a gap. Arrows are in threes: the tail, the head and a gap."""
+    size: float | Floats | None = None
+    """In points, a line's width or the dots' diameters. Bars' widths are along the axis."""
+    base: Floats | None = None
+    """Where bars begin, or a band's lower edge."""
+    arms: Floats | None = None
+    """The lengths of error bars, down and up."""
+    x_arms: Floats | None = None
+    names: Sequence[str] = ()
+    """Of the points."""
+    owner: str = ""
+    """The label of a series with which this one is hidden."""
+
+    def lone_points(self) -> NDArray[np.bool_]:
+        """Those between two gaps, which need a dot or would not show."""
+        known = np.pad(~np.isnan(self.y), 1)
+        lone: NDArray[np.bool_] = known[1:-1] & ~known[:-2] & ~known[2:]
+        return lone
+
+
+class Span(NamedTuple):
+    """A stretch of the horizontal axis, or a moment if it has no length."""
+
+    key: Key
+    start: float
+    end: float
+
+
+class Label(NamedTuple):
+    text: str
+    place: Floats
+    color: str = INK
+    radius_pt: float = 2.0
+    """Of the dot that it names."""
+
+
+@dataclass
+class Axis:
+    what: Quantity
+    limits: tuple[float, float] | None = None
+    log: bool = False
+    from_zero: bool = False
+    names: Sequence[str] = ()
+    """Stand for the places 0, 1, 2 and so on."""
+    ticks: Sequence[float] = ()
+    hidden: bool = False
+
+
+@dataclass
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    series: list[Series]
+    remark: str = ""
+    spans: list[Span] = field(default_factory=list)
+    labels: list[Label] | None = None
+    """Only a map has them, and its axes have one scale. Earlier ones get the better places."""
+    size: Literal["", "wide", "large"] = ""
+    """Two places abreast, or two by two."""
+
+    @property
+    def is_blank(self) -> bool:
+        return self.labels is None and not any(has_content(each.y) for each in self.series)
+
+    @property
+    def legend(self) -> list[Key]:
+        """A label that several colours share is in ink."""
+        found: dict[str, Key] = {}
+        for key in [each.key for each in self.series] + [span.key for span in self.spans]:
+            if key.label and found.setdefault(key.label, key).color != key.color:
+                found[key.label] = key._replace(color=INK)
+        return list(found.values())
+
+
+def keys(labels: Iterable[str], marked: bool = False) -> list[Key]:
+    return [
+        Key(label, color, marker=shape * marked)
+        for label, color, shape in zip(labels, COLORS, _SHAPES, strict=False)
+    ]
+
+
+def floats(values: Any) -> Floats:
+    """None and infinities become NaN."""
+    array = np.array(values, float)
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def has_content(values: Any) -> bool:
+    """Whether a chart of these would show more than its axes."""
+    return bool(np.nan_to_num(floats(values)).any())
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Long names keep their two ends or, if those are alike, the words in which they differ."""
+    long = [name for name in names if cell_len(name) > _WIDEST_NAME]
+    short = list(map(_ends, names))
+    if len(set(short)) < len(set(names)):
+        shared = set.intersection(*(set(_WORDS.findall(name)) for name in long))
+        telling = {
+            name: "".join("…" if word in shared else word for word in _WORDS.findall(name))
+            for name in long
+        }
+        short = [_ends(re.sub("…+", "…", telling.get(name, name))) for name in names]
+    if len(set(short)) < len(set(names)):
+        short = [f"{_ends(name)} #{number}" for number, name in enumerate(names, 1)]
+    return short
+
+
+def _ends(name: str) -> str:
+    short, kept = name, _WIDEST_NAME // 2
+    while cell_len(short) > _WIDEST_NAME:
+        short, kept = f"{name[:kept]}…{name[1 - kept :]}", kept - 1
+    return short
