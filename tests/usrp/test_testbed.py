@@ -249,3 +249,22 @@ def test_one_refusal_keeps_every_radio_silent(medium, bench):
     slow = {"radio.turnaround": "1.5 s", "radio.frame_time": "1.6 s"}
     assert re.search("clock of node b is uncertain by 6.* within 50 ms", refusal(slow))
     assert medium.writes("a") == medium.writes("b") == []
+
+
+@pytest.mark.parametrize("slotted", [False, True])
+def test_with_control_via_air_acknowledgements_come_back_as_bursts(medium, bench, slotted):
+    if slotted:
+        bench.up(a=on_a_desk("b200"), b=on_a_desk("n210"))
+        data, changes = thirty_millisecond_link("power", "2.45 GHz"), {"control.share": 0.33}
+    else:
+        bench.up(a={}, b={})
+        data, changes = one_link(), {"radio.turnaround": "80 ms"}
+    changes |= {"control.via": "air", "duration": "3 s", "warmup": 0}
+    summary = bench.completed(build(data, changes, "usrp"))
+
+    delivered = summary["flows"]["f"]["packets"]["delivered"]
+    assert delivered >= 4
+    assert summary["nodes"]["b"]["counts"]["control_frames"] >= 4
+    assert medium.writes("b") and summary["control"]["airtime"] > 0
+    # Without its acknowledgement a packet would be sent, and decoded, again and again.
+    assert summary["frames_sent"] < 1.5 * delivered + 3

@@ -26,9 +26,10 @@ def fastest_rates(network: Network, sinrs: Floats, margin: float) -> NDArray[np.
 
 class SlowestRate:
     def __init__(self, network: Network) -> None:
-        self.needed = required_sinr(network, 0)
+        rate = network.fixed_rate or 0
+        self.needed = required_sinr(network, rate)
         self._sinrs = self.needed * 10 ** (_CURVE_DB / 10)
-        self._errors = list(map(frame_error(network, 0), self._sinrs.tolist()))
+        self._errors = list(map(frame_error(network, rate), self._sinrs.tolist()))
 
     def error(self, sinrs: Floats) -> Floats:
         return np.interp(sinrs, self._sinrs, self._errors, 1.0, 0.0)

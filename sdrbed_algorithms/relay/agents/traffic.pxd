@@ -10,7 +10,7 @@ cdef class Transmitter:
     cdef list _bursts, _due, _queues
     cdef dict _to_repeat
     cdef double _capacity_bps, _capacity_sum
-    cdef Py_ssize_t _slots, _turn
+    cdef Py_ssize_t _robust_rate, _slots, _turn
     cdef object _roster, _slowest, _state, _conflicts, _due_conflicts
 
     @cython.locals(frame=FrameType)

@@ -41,6 +41,7 @@ class Transmitter:
         self._slowest = SlowestRate(radio.network)
         self._to_repeat: dict[int, list[Frame]] = {}
         """By pair of slots."""
+        self._robust_rate = max(radio.network.fixed_rate or 0, _ROBUST_RATE)
         self._turn = 0
         self._bursts: list[list[Burst]] = [[], []]
         """For the first slot of a pair, and for the second."""
@@ -109,7 +110,7 @@ class Transmitter:
             packets = self._take(PACKETS_PER_FRAME[rate])
             if not packets:
                 break
-            while rate > _ROBUST_RATE and PACKETS_PER_FRAME[rate - 1] >= len(packets):
+            while rate > self._robust_rate and PACKETS_PER_FRAME[rate - 1] >= len(packets):
                 rate -= 1
             frame = Frame(self.link, packets, channel, power_w)  # keywords are slow
             frame.rate, frame.relayed = rate, relayed

@@ -51,6 +51,8 @@ class Strategy:
     ) -> None:
         self.settings = settings
         self.plan = LinkPlan(len(roster.relays) + 1, DIRECT, np.zeros((2, network.channels)))
+        if settings.policy == "direct_equal":  # it has nothing to wait for
+            self.plan.powers[0] = budget_w / network.channels
         self._link = link
         self._relays = roster.relays
         self._channels = network.channels
