@@ -1,13 +1,37 @@
-"""Adaptive CSMA, after Jiang and Walrand, with access that survives slow radios."""
+"""CSMA: gated bursts, Jiang and Walrand's adaptive policies, and 802.11's DCF."""
 
 from pathlib import Path
 from typing import Any
 
-from sdrbed import Algorithm, Scenario, SolveOptions, Theory, geometric_mean, listed
+from sdrbed import Agent, Algorithm, Radio, Scenario, SolveOptions, Theory, geometric_mean, listed
+from sdrbed_algorithms.csma.agents.access.burst_length import LONGEST
+from sdrbed_algorithms.csma.agents.access.gated import FrameSource
 from sdrbed_algorithms.csma.agents.agent import CsmaAgent
 from sdrbed_algorithms.csma.agents.backlog import GREEDY
+from sdrbed_algorithms.csma.agents.gated_agent import GatedAgent
+from sdrbed_algorithms.csma.agents.medium_access import MediumAccess
 from sdrbed_algorithms.csma.checks import check, review, too_large
 from sdrbed_algorithms.csma.settings import CsmaSettings
+
+
+def _agent(radio: Radio, settings: CsmaSettings) -> Agent[CsmaSettings]:
+    return (GatedAgent if settings.policy == "gated" else CsmaAgent)(radio, settings)
+
+
+def _defaults(scenario: Scenario) -> dict[str, Any]:
+    """A packet may have to wait for a few of the others' bursts at each hop."""
+    settings = scenario.algorithm
+    assert isinstance(settings, CsmaSettings)
+    if settings.policy != "gated" or settings.longest_burst is not None:
+        return {}
+    flows = scenario.flows.values()
+    times = [f.deadline / (len(f.path) - 1 if f.path else 1) for f in flows if f.deadline]
+    if not times:
+        return {}
+    radio = scenario.radio
+    frames = max(min(times) / 4, 2 * radio.frame_time + 4 * (radio.turnaround or 0.0))
+    frames = round(frames / radio.frame_time)
+    return {"longest_burst": frames} if frames < LONGEST else {}
 
 
 def solve(scenario: Scenario, options: SolveOptions) -> Theory:
@@ -31,14 +55,17 @@ def _objective(scenario: Scenario, summary: dict[str, Any]) -> float | None:
 
 ALGORITHM = Algorithm(
     name="csma",
-    description="Adaptive CSMA: links press for the channel as hard as their queues demand.",
-    agent=CsmaAgent,
+    description="Carrier sense: links take the channel for as long as their queues demand.",
+    agent=_agent,
     settings=CsmaSettings,
     common_time=lambda settings: settings.access == "slotted",
     routes=True,
+    defaults=_defaults,
     check=check,
     solve=solve,
     objective=_objective,
     review=review,
     starter=Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"),
 )
+
+__all__ = ["ALGORITHM", "FrameSource", "MediumAccess"]

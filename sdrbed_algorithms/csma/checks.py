@@ -11,9 +11,10 @@ _ADAPTIVE = ("throughput", "low_delay", "utility")
 _DCF_OPTIONS = (
     "interframe_spaces", "air_ack", "rts_cts", "retry_limit", "sifs", "rts_time", "ack_time",
 )  # fmt: skip
-_ROUTING = ("step", "step_decay", "update_frames", "utility_weight")
+_ROUTING = ("step", "step_decay", "update_frames", "utility_weight", "weight", "fairness")
 """Routing has prices under every policy."""
 _USED_BY = {
+    "longest_burst": ("gated",),
     "access": ("fixed", *_ADAPTIVE),
     "aggressiveness": ("fixed", *_ADAPTIVE),
     "max_aggressiveness": _ADAPTIVE,
@@ -22,9 +23,12 @@ _USED_BY = {
     "update_frames": _ADAPTIVE,
     "delay_weight": ("low_delay",),
     "utility_weight": _ADAPTIVE,
+    "weight": _ADAPTIVE,
+    "fairness": _ADAPTIVE,
+    "frame_lengths": ("fixed", "dcf", *_ADAPTIVE),
     "dummies": ("fixed", *_ADAPTIVE),
-    "collision_backoff": ("fixed", *_ADAPTIVE),
-    "learn_conflicts": ("fixed", *_ADAPTIVE),
+    "collision_backoff": ("gated", "fixed", *_ADAPTIVE),
+    "learn_conflicts": ("gated", "fixed", *_ADAPTIVE),
     "min_window": ("dcf",),
     "max_window": ("dcf",),
     "backoff_slot": ("dcf",),
@@ -153,7 +157,7 @@ def _capped(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
         return []
     network = scenario.with_turnaround(summary["turnaround_s"]).network()
     announces = any("hidden_senders" in link["state"] for link in summary["links"].values())
-    cap = Tuning.of(settings, network, announces).cap
+    cap = Tuning.of(settings, network, network.control_delay if announces else None).cap
     capped = [
         name
         for name, link in summary["links"].items()

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sdrbed import (
     AlgorithmSettings,
@@ -28,13 +28,27 @@ best rate goes as the inverse root of that time; this factor was found on random
 MOST_SURPLUS = 0.02
 """The most by which `low_delay` lets a link's service exceed its arrivals."""
 
+PAPERS = (
+    "access", "aggressiveness", "max_aggressiveness", "step", "step_decay", "update_frames",
+    "utility_weight", "weight", "fairness", "dummies", "frame_lengths",
+)  # fmt: skip
+"""The settings that imply `throughput`."""
+
 Aggressiveness = Annotated[Number, Field(ge=-100, le=100)]
 Weight = Annotated[Number, Field(ge=1e-3, le=1e3)]
 
 
 class CsmaSettings(AlgorithmSettings):
-    policy: Literal["fixed", "throughput", "low_delay", "utility", "dcf"] = setting(
-        "throughput", "How links set their aggressiveness; dcf is 802.11's backoff instead."
+    policy: Literal["gated", "fixed", "throughput", "low_delay", "utility", "dcf"] = setting(
+        "gated",
+        "Gated bursts, one of the paper's ways to set aggressiveness, or 802.11's backoff. It is "
+        "throughput if it is left out beside a setting that only the paper's policies have.",
+    )
+    longest_burst: Count | None = setting(
+        None,
+        "gated: in frames; 96, more on slow radios, and less beside short deadlines.",
+        ge=1,
+        le=10_000,
     )
     access: Literal["plain", "burst", "slotted"] | None = setting(
         None, "How links contend; plain at zero turnaround, else burst."
@@ -103,6 +117,13 @@ class CsmaSettings(AlgorithmSettings):
     )
     ack_time: Duration | None = setting(None, "dcf: the same for an ACK or a CTS.", gt=0)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_policy(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "policy" not in data and not data.keys().isdisjoint(PAPERS):
+            return data | {"policy": "throughput"}
+        return data
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -124,12 +145,18 @@ class Tuning:
     """Whether some have been found."""
 
     @classmethod
-    def of(cls, settings: CsmaSettings, network: Network, announces: bool = False) -> "Tuning":
+    def of(
+        cls, settings: CsmaSettings, network: Network, claim_delay: float | None = None
+    ) -> "Tuning":
+        """`claim_delay` is the side channel's, once hidden terminals have been found."""
+        announces = claim_delay is not None
         lag = network.turnaround / network.frame_time
-        # For this long after a link decides to send, its rivals do not know of it.
-        unaware = max(lag, network.control_delay / network.frame_time) if announces else lag
+        # For this long after a link decides to send, its neighbours do not know of it.
+        unaware = max(lag, (claim_delay or 0.0) / network.frame_time)
         policy = settings.policy
-        access = "dcf" if policy == "dcf" else settings.access or ("burst" if unaware else "plain")
+        access: str = settings.access or ("burst" if unaware else "plain")
+        if policy in ("dcf", "gated"):
+            access = policy
         burst_rate = 0.2 / max(lag, 0.04)
         if announces and unaware:
             burst_rate = min(burst_rate, _ANNOUNCED_RATE / math.sqrt(unaware))
@@ -154,7 +181,7 @@ class Tuning:
             cap=cap,
             # Prices of a few times this weight must fit under the cap to tell links apart.
             utility_weight=settings.utility_weight or (4.5 if cap >= 15 else 1.0),
-            dummies=dummies and policy != "dcf",
+            dummies=dummies and policy not in ("dcf", "gated"),
             collision_backoff=pause,
             learns=learns and policy != "dcf",
             announces=announces,
@@ -182,6 +209,6 @@ class Tuning:
 def _default_cap(access: str, lag: float, burst_rate: float, announces: bool) -> float:
     if access == "burst":
         return max(math.log(LONGEST_BURST * burst_rate), _ANNOUNCED_CAP if announces else -math.inf)
-    if access == "slotted":
+    if access in ("slotted", "gated"):
         return SLOTTED_CAP
     return min(math.log(0.4 / lag), MOST_AGGRESSIVE) if lag else MOST_AGGRESSIVE

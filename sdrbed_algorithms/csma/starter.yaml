@@ -1,5 +1,5 @@
-# Adaptive CSMA on three links in a row. The middle one hears both of the others.
-#   sdrbed solve FILE              what theory predicts
+# CSMA on three links in a row. The middle one hears both of the others.
+#   sdrbed solve FILE              what any schedule could carry
 #   sdrbed run FILE                on the packet radio
 #   sdrbed run FILE --radio iq     through GNU Radio
 version: 1
@@ -34,5 +34,4 @@ radio:
   carrier_sense: -90 dBm
 algorithm:
   name: csma
-  policy: throughput         # or fixed, low_delay, utility, dcf
-  # access: burst            # or plain, slotted; burst is the default when there is a turnaround
+  # policy: throughput       # the paper's, with a prediction; or low_delay, utility, fixed, dcf

@@ -60,7 +60,7 @@ def test_the_demo_and_the_starter_meet_their_prediction(starter, tmp_path):
     if starter:
         path = tmp_path / "starter.yaml"
         path.write_text(find_algorithm("csma").starter)
-    summary = sdrbed.run(path, out=tmp_path / "run").summary
+    summary = sdrbed.run(sdrbed.load(path, {"algorithm.policy": "throughput"}), store=False).summary
     for name, link in summary["links"].items():
         predicted = summary["predicted"]["links"][name]
         assert link["airtime"] == pytest.approx(predicted["airtime"], rel=0.08)

@@ -23,7 +23,7 @@ SCENARIO = single_hops([40, 60]) | {
     "warmup": "1 s",
     "channel": {"conflicts": [["l1", "l2"]]},
     "radio": {"frame_time": "5 ms"},
-    "algorithm": {"name": "csma"},
+    "algorithm": {"name": "csma", "policy": "throughput"},
 }
 
 

@@ -1,4 +1,7 @@
-"""Small CSMA networks as plain data. A frame lasts 1 ms, and loads are packets per frame time."""
+"""Small CSMA networks as plain data, under `throughput` unless a policy is given.
+
+A frame lasts 1 ms, and loads are packets per frame time.
+"""
 
 from itertools import combinations, pairwise, product
 from math import exp
@@ -29,7 +32,7 @@ def timing(frames, lag, settings):
         "duration": frames * FRAME_TIME,
         "warmup": frames * FRAME_TIME / 4,
         "radio": {"frame_time": FRAME_TIME, "turnaround": lag * FRAME_TIME},
-        "algorithm": {"name": "csma", **settings},
+        "algorithm": {"name": "csma", "policy": "throughput", **settings},
     }
 
 

@@ -1,21 +1,18 @@
-"""One node's part of adaptive CSMA: each outgoing link has a backlog, a policy and an access."""
+"""One node's part of the paper's policies, or of DCF: each link has a policy and an access."""
 
-from typing import Any
-
-from sdrbed import Agent, ControlFrame, FlowQueue, Frame, Radio, State
+from sdrbed import Agent, ControlFrame, FlowQueue, Frame, Radio, State, Topic
 from sdrbed_algorithms.csma.agents.access import ACCESSES, Access
 from sdrbed_algorithms.csma.agents.access.announced import AnnouncedAccess
 from sdrbed_algorithms.csma.agents.access.dcf import DcfAccess
 from sdrbed_algorithms.csma.agents.access.handshake import Handshake
 from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
 from sdrbed_algorithms.csma.agents.backlog import Backlog
-from sdrbed_algorithms.csma.agents.hidden.learner import LOSSES, TOPICS, ConflictLearner
+from sdrbed_algorithms.csma.agents.hidden.learner import REPEAT_FRAMES, ConflictLearner
 from sdrbed_algorithms.csma.agents.policies import POLICIES, BackPressure, Policy
 from sdrbed_algorithms.csma.agents.routing import Router
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 
-_PRICES = "prices"
-_PERIODS_UNTIL_STALE = 100
+_PERIODS_UNTIL_REPEAT = 20
 
 
 class CsmaAgent(Agent[CsmaSettings]):
@@ -29,6 +26,8 @@ class CsmaAgent(Agent[CsmaSettings]):
             self._policies[link.name] = POLICIES[settings.policy](backlog, tuning)
             self._accesses[link.name] = ACCESSES[tuning.access](radio, backlog, tuning)
         self._learner: ConflictLearner | None = None
+        if tuning.learns and self._accesses:
+            self._learn_conflicts()
         self._handshake: Handshake | None = None
         if settings.policy == "dcf" and (settings.air_ack or settings.rts_cts):
             accesses = {
@@ -45,8 +44,10 @@ class CsmaAgent(Agent[CsmaSettings]):
         self._previous_hops = [
             link.sender
             for link in radio.node.incoming
-            if self._router is not None or any(link.name in flow.links for flow in relayed)
+            if any(link.name in flow.links for flow in relayed)
         ]
+        period = _PERIODS_UNTIL_REPEAT * self._period
+        self._prices = Topic(radio, "q", dict[int, float], period, bits=32)
 
     def on_start(self) -> None:
         for name, access in self._accesses.items():
@@ -89,22 +90,13 @@ class CsmaAgent(Agent[CsmaSettings]):
         access = self._accesses[frame.link.name]
         if acknowledged and self._has_prices:
             access.backlog.acknowledged(frame)
-        if self._learner is not None:
-            if self._learner.record(frame, acknowledged) and not acknowledged:
-                assert isinstance(access, AnnouncedAccess)
-                access.resume(frame, acknowledged)  # the announcements have dealt with this loss
-                return
-        elif not acknowledged and self._tuning.learns:
-            self._learner = ConflictLearner(self.radio, self._accesses, self._begin_announcing)
-            self.radio.publish(LOSSES, None)
-        if access.attentive or not acknowledged:
+        if self._router is not None:
+            self._router.record(frame, acknowledged)
+        explained = self._learner is not None and self._learner.record(frame, acknowledged)
+        if explained and not acknowledged and isinstance(access, AnnouncedAccess):
+            access.resume(frame, acknowledged)  # the announcements have dealt with this loss
+        elif access.attentive or not acknowledged:
             access.on_outcome(frame, acknowledged)
-
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        if self._accesses and topic in TOPICS and self._tuning.learns:
-            if self._learner is None:
-                self._learner = ConflictLearner(self.radio, self._accesses, self._begin_announcing)
-            self._learner.on_message(sender, topic, value)
 
     def link_states(self) -> dict[str, State]:
         if self.settings.policy == "dcf":
@@ -114,20 +106,35 @@ class CsmaAgent(Agent[CsmaSettings]):
             for name, access in self._accesses.items()
         }
 
-    def _begin_announcing(self) -> dict[str, AnnouncedAccess]:
+    def _learn_conflicts(self) -> None:
+        radio = self.radio
+        self._learner = ConflictLearner(radio, self._on_found)
+        for access in self._accesses.values():
+            assert isinstance(access, PlainAccess)
+            access.experiment = self._learner.attach(access)[1].experiment
+        period = REPEAT_FRAMES * radio.network.frame_time
+        self._found = Topic(radio, "f", bool, period, on_change=lambda *_: self._begin_announcing())
+
+    def _on_found(self) -> None:
+        """All nodes change their access, since links share a channel fairly only on equal terms."""
+        self._found.publish(True)
+        self._begin_announcing()
+
+    def _begin_announcing(self) -> None:
+        if self._tuning.announces:
+            return
         self._retune(announces=True)
-        accesses = {}
         for name, old in self._accesses.items():
-            assert isinstance(old, PlainAccess)
+            assert isinstance(old, PlainAccess) and self._learner is not None
             old.backlog.dummies = self._tuning.dummies
-            new = accesses[name] = AnnouncedAccess(self.radio, old.backlog, self._tuning)
+            new = AnnouncedAccess(self.radio, old.backlog, self._tuning, self._learner)
             new.set_aggressiveness(min(self._policies[name].aggressiveness, self._tuning.cap))
+            self._accesses[name] = new
             old.hand_over(new)
-        self._accesses.update(accesses)
-        return accesses
 
     def _retune(self, announces: bool) -> None:
-        self._tuning = Tuning.of(self.settings, self.radio.network, announces)
+        delay = self.radio.control.delay if announces else None
+        self._tuning = Tuning.of(self.settings, self.radio.network, delay)
         for policy in self._policies.values():
             policy.tuning = self._tuning
 
@@ -137,14 +144,10 @@ class CsmaAgent(Agent[CsmaSettings]):
         step = settings.step
         if settings.step_decay is not None:
             step /= 1 + (radio.now() - self._started) / settings.step_decay
-        heard = {}
-        if settings.policy == "utility" or router is not None:
-            max_age = _PERIODS_UNTIL_STALE * self._period + radio.network.control_delay
-            heard = radio.latest(_PRICES, max_age)
-        prices: dict[str, float] = {}
+        heard = self._prices.values if settings.policy == "utility" else {}
+        prices: dict[int, float] = {}
         if router is not None:
-            router.update(step, self._tuning, heard)
-            prices |= router.prices
+            router.update(step, self._tuning)
         for name, policy in self._policies.items():
             policy.update(step, heard.get(policy.backlog.link.receiver, {}))
             access = self._accesses[name]
@@ -154,6 +157,6 @@ class CsmaAgent(Agent[CsmaSettings]):
             if access.asleep:
                 access.wake()
             if isinstance(policy, BackPressure):
-                prices |= policy.prices
-        if prices:
-            radio.publish(_PRICES, prices, to=self._previous_hops)
+                prices |= policy.prices_by_index()
+        if prices and self._previous_hops:
+            self._prices.publish(prices, self._previous_hops)

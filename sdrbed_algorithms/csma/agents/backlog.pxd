@@ -3,7 +3,8 @@ cdef class Backlog:
     cdef public bint routed_first, dummies
     cdef object _radio, _only
     cdef list _turns
-    cdef bint _exponential
+    cdef bint _exponential, _gated
 
     cpdef next_frame(self, first=*)
+    cpdef waiting(self)
     cpdef acknowledged(self, frame)

@@ -1,9 +1,15 @@
 """What a link sends next, and the count of what it has served."""
 
+import math
+
 from sdrbed import FlowQueue, Frame, Link, Packet, Radio
 from sdrbed_algorithms.csma.settings import Tuning
 
 GREEDY = ("saturated", "elastic")
+_LONG_QUEUE = 100
+"""Under `gated`, a queue that holds more than a burst must not shut out the link's other flows."""
+_OVERLOAD_FRAMES = 2000
+"""A source with more than this queued is as good as saturated, and gets only a fair share."""
 
 
 def admits_on_demand(queue: FlowQueue) -> bool:
@@ -21,8 +27,8 @@ class Backlog:
     """The queues of the flows that share one outgoing link."""
 
     __slots__ = (
-        "_exponential", "_only", "_radio", "_turns", "dummies", "link", "queues", "ranked",
-        "routed", "routed_first", "served",
+        "_exponential", "_gated", "_only", "_radio", "_turns", "dummies", "link", "queues",
+        "ranked", "routed", "routed_first", "served",
     )  # fmt: skip
 
     def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
@@ -37,7 +43,8 @@ class Backlog:
         """Acknowledged frames by flow, with None for dummies. The policy empties it."""
         self._radio = radio
         self.dummies = tuning.dummies
-        self._exponential = tuning.settings.frame_lengths == "exponential"
+        self._gated = tuning.access == "gated"
+        self._exponential = tuning.settings.frame_lengths == "exponential" and not self._gated
         self._turns = list(self.queues)
         self._only = self.queues[0] if len(self.queues) == 1 else None
 
@@ -62,6 +69,16 @@ class Backlog:
         if self._exponential:
             frame.duration = self._radio.network.frame_time * self._radio.random.expovariate(1.0)
         return frame
+
+    def waiting(self) -> float:
+        """In frames; infinite if a flow makes packets on demand, or is overloaded."""
+        count = 0
+        for queue in self.queues + self.routed if self.routed else self.queues:
+            waiting = queue.waiting() or queue.ready()
+            if queue.rate in GREEDY or (waiting > _OVERLOAD_FRAMES and queue.rate is not None):
+                return math.inf
+            count += waiting
+        return count
 
     def has_frame(self) -> bool:
         if self.dummies or any(q.ready() or admits_on_demand(q) for q in self.ranked or ()):
@@ -93,7 +110,8 @@ class Backlog:
         """Flows take turns, but those that never run out get only what the others leave."""
         for greedy in False, True:
             for place, queue in enumerate(self._turns):
-                if (queue.rate in GREEDY) != greedy:
+                endless = queue.rate in GREEDY or (self._gated and queue.backlog() > _LONG_QUEUE)
+                if endless != greedy:
                     continue
                 if (packet := _take_or_admit(queue)) is not None:
                     self._turns.append(self._turns.pop(place))

@@ -26,8 +26,8 @@ class Policy:
     def reset(self, aggressiveness: float) -> None:
         self.aggressiveness = aggressiveness
 
-    def update(self, step: float, next_prices: dict[str, float]) -> None:
-        """End a period. `next_prices` are the next hop's, by flow."""
+    def update(self, step: float, next_prices: dict[int, float]) -> None:
+        """End a period. `next_prices` are the next hop's, by the flow's index."""
 
     def add_routed(self, pressure: float) -> None:
         """After `update`: take in the back-pressure of the routed flows that may use the link."""
@@ -62,7 +62,7 @@ class MatchLoad(Adaptive):
         self.price = max(0.0, aggressiveness)
         self.aggressiveness = min(self.price, self.tuning.cap)
 
-    def update(self, step: float, next_prices: dict[str, float]) -> None:
+    def update(self, step: float, next_prices: dict[int, float]) -> None:
         tuning, backlog = self.tuning, self.backlog
         period, step = tuning.settings.update_frames, step * self._haste
         demand, waiting, greedy = tuning.surplus(self.price), 0, False
@@ -93,7 +93,7 @@ class BackPressure(Adaptive):
         self._admissible = dict.fromkeys(self.prices, 0.0)
         self._schedule({})
 
-    def update(self, step: float, next_prices: dict[str, float]) -> None:
+    def update(self, step: float, next_prices: dict[int, float]) -> None:
         tuning, served, ranked = self.tuning, self.backlog.served, self.backlog.ranked
         period = tuning.settings.update_frames
         if ranked:
@@ -116,14 +116,18 @@ class BackPressure(Adaptive):
     def state(self) -> State:
         return super().state() | {"price": self._pressure, "flow_prices": [*self.prices.values()]}
 
+    def prices_by_index(self) -> dict[int, float]:
+        return {queue.flow.index: self.prices[queue.flow.name] for queue in self.backlog.queues}
+
     def _admit(self, queue: FlowQueue, packets: float) -> None:
         whole, self._admissible[queue.flow.name] = divmod(
             self._admissible[queue.flow.name] + packets, 1
         )
         queue.admit(int(whole))
 
-    def _schedule(self, next_prices: dict[str, float]) -> None:
-        pressure = {flow: price - next_prices.get(flow, 0.0) for flow, price in self.prices.items()}
+    def _schedule(self, next_prices: dict[int, float]) -> None:
+        flows = [queue.flow for queue in self.backlog.queues]
+        pressure = {f.name: self.prices[f.name] - next_prices.get(f.index, 0.0) for f in flows}
         self.backlog.ranked = sorted(
             (queue for queue in self.backlog.queues if pressure[queue.flow.name] >= 0.0),
             key=lambda queue: -pressure[queue.flow.name],

@@ -2,53 +2,123 @@
 
 A node's price for a flow follows its queue. A link may carry a flow if the price falls across it,
 where each hop nearer to the destination counts as a fall too. So packets keep to the shortest
-paths until queues build up on those.
+paths until queues build up on those. Hops are counted without the links that have failed.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
-from sdrbed import Link, Radio
+from sdrbed import Frame, Link, Radio, Topic
 from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog
 from sdrbed_algorithms.csma.settings import Tuning
 
 _HOP_PRICE = 0.5
 """Some 20 packets, at the default step."""
+_NOTABLE_CHANGE = 0.25
+"""In a price, and as a share of one above 1. Smaller ones are not worth a message."""
+_REPEAT_FRAMES = 1000
+_LOSSES_TO_FAIL = 8
+_SUCCESSES_TO_RECOVER = 3
+_FIRST_TRIAL_FRAMES, _LAST_TRIAL_FRAMES = 100, 1600
+
+
+@dataclass(slots=True)
+class _Failure:
+    """A failed link is tried again, ever more seldom, until it loses a frame."""
+
+    trial_at: float
+    wait: float
 
 
 class Router:
     def __init__(self, radio: Radio, backlogs: list[Backlog]) -> None:
-        self._node = radio.node.name
+        self._radio = radio
         self._backlogs = backlogs
         self._queues = {name: queue for name, queue in radio.queues.items() if queue.link is None}
-        self._hops = {
-            name: radio.network.hops_to(queue.flow.destination)
-            for name, queue in self._queues.items()
-        }
-        self.prices = dict.fromkeys(self._queues, 0.0)
+        self._previous_hops = [link.sender for link in radio.node.incoming]
+        self._prices = dict.fromkeys(self._queues, 0.0)
+        self._told: dict[int, float] = {}
         self.pressures: dict[str, float] = {}
         """By link: the fall in price of the flow that it serves first."""
-        self._schedule({})
+        self._runs: dict[int, int] = {}
+        """By link: its successes in a row, or below zero its losses."""
+        self._failures: dict[int, _Failure] = {}
+        period = _REPEAT_FRAMES * radio.network.frame_time
+        self._price_topic = Topic(radio, "r", dict[int, float], period, bits=16)
+        self._failed_topic = Topic(
+            radio, "x", list[int], period, on_change=self._count_hops, on_expiry=self._count_hops
+        )
+        self._count_hops()
 
-    def update(self, step: float, tuning: Tuning, heard: dict[str, Any]) -> None:
-        """End a period. `heard` holds the other nodes' prices, by node and flow."""
-        period = tuning.settings.update_frames
+    def record(self, frame: Frame, acknowledged: bool) -> None:
+        link, now = frame.link.index, self._radio.now()
+        run, frame_time = self._runs.get(link, 0), self._radio.network.frame_time
+        run = self._runs[link] = max(run, 0) + 1 if acknowledged else min(run, 0) - 1
+        failure = self._failures.get(link)
+        if failure is None:
+            if run <= -_LOSSES_TO_FAIL:
+                wait = _FIRST_TRIAL_FRAMES * frame_time
+                self._failures[link] = _Failure(now + wait, wait)
+                self._tell_failures()
+        elif run >= _SUCCESSES_TO_RECOVER:
+            del self._failures[link]
+            self._tell_failures()
+        elif not acknowledged and failure.trial_at <= now:
+            failure.wait = min(2 * failure.wait, _LAST_TRIAL_FRAMES * frame_time)
+            failure.trial_at = now + failure.wait
+            self._schedule()
+
+    def update(self, step: float, tuning: Tuning) -> None:
+        """End a period."""
+        period, prices = tuning.settings.update_frames, self._prices
         for name, queue in self._queues.items():
             served = sum(backlog.served.pop(name, 0) for backlog in self._backlogs)
             if queue.rate in GREEDY:
                 # Its packets are made on demand, so it asks for what its utility would buy.
-                excess = tuning.wanted_rate(name, self.prices[name]) - served / period
-                self.prices[name] = max(0.0, self.prices[name] + step * excess)
+                excess = tuning.wanted_rate(name, prices[name]) - served / period
+                prices[name] = max(0.0, prices[name] + step * excess)
             else:
-                self.prices[name] = step * queue.backlog() / period
-        self._schedule(heard)
+                prices[name] = step * queue.backlog() / period
+        self._tell_prices()
+        self._schedule()
 
-    def _schedule(self, heard: dict[str, Any]) -> None:
+    def _tell_prices(self) -> None:
+        prices = {queue.flow.index: self._prices[name] for name, queue in self._queues.items()}
+        for flow, price in prices.items():
+            told = self._told.get(flow, 0.0)
+            if abs(price - told) > _NOTABLE_CHANGE * max(told, 1.0) or (told and not price):
+                self._told = {flow: price for flow, price in prices.items() if price}
+                self._price_topic.publish(self._told, self._previous_hops)
+                return
+
+    def _tell_failures(self) -> None:
+        self._failed_topic.publish(list(self._failures))
+        self._count_hops()
+
+    def _count_hops(self, *_: object) -> None:
+        """Where every way has failed, the failed links are all there is to try."""
+        network, node = self._radio.network, self._radio.node.name
+        self._failed = set(self._failures).union(*self._failed_topic.values.values())
+        self._hops, self._cut_off = {}, set()
+        for name, queue in self._queues.items():
+            self._hops[name] = network.hops_to(queue.flow.destination, self._failed)
+            if node not in self._hops[name]:
+                self._hops[name] = network.hops_to(queue.flow.destination)
+                self._cut_off.add(name)
+        self._schedule()
+
+    def _schedule(self) -> None:
+        heard, now = self._price_topic.values, self._radio.now()
         for backlog in self._backlogs:
             link, falls = backlog.link, {}
-            for name, price in self.prices.items():
-                fall = price - heard.get(link.receiver, {}).get(name, 0.0)
-                if link.receiver in self._hops[name] and fall + self._progress(link, name) > 0:
-                    falls[name] = fall
+            failure = self._failures.get(link.index)
+            usable = failure is None or failure.trial_at <= now
+            for name, queue in self._queues.items():
+                if link.receiver in self._hops[name] and (usable or name in self._cut_off):
+                    fall = self._prices[name] - heard.get(link.receiver, {}).get(
+                        queue.flow.index, 0
+                    )
+                    if fall + self._progress(link, name) > 0:
+                        falls[name] = fall
             ranked = sorted(falls, key=falls.__getitem__, reverse=True)
             backlog.routed = [self._queues[name] for name in ranked]
             self.pressures[link.name] = max([0.0, *falls.values()])
@@ -56,4 +126,4 @@ class Router:
     def _progress(self, link: Link, flow: str) -> float:
         """A step that brings a packet no nearer costs half a hop."""
         hops = self._hops[flow]
-        return _HOP_PRICE * (hops[self._node] - hops[link.receiver] - 0.5)
+        return _HOP_PRICE * (hops[link.sender] - hops[link.receiver] - 0.5)

@@ -71,15 +71,19 @@ class Contention:
         self._clean = clean
         self._lag = tuning.lag
         self._most_rate = tuning.burst_rate if tuning.access == "burst" else np.inf
+        self._senses_idle = tuning.access == "burst" and tuning.settings.policy != "fixed"
+        self._crowd_rate = np.full(len(clean), np.inf)
+        """The attempt rate at which a link and its free neighbours leave a turnaround idle."""
         self._wasted = frames_before_outcome(tuning.lag, ack_delay)
         self._joins = np.zeros(links.harms.shape)
         """[k, j]: the chance that j commits within that window."""
 
     def __call__(self, aggressiveness: Floats) -> Service:
         intensity, lag, joins = np.exp(aggressiveness), self._lag, self._joins
-        rate = np.minimum(intensity, self._most_rate)
+        most = np.minimum(self._most_rate, self._crowd_rate)
+        rate = np.minimum(intensity, most)
         # A link that runs empty sends what gathered during its backoff, so in fewer bursts.
-        rate = np.where(self._gathers, intensity / (1 + intensity / self._most_rate), rate)
+        rate = np.where(self._gathers, intensity / (1 + intensity / most), rate)
         length = intensity / rate
         cut_short = np.minimum(length, self._wasted)
         alone = self._clean * length + (1 - self._clean) * cut_short
@@ -103,6 +107,8 @@ class Contention:
         acknowledged = (leads * survivors + joined.sum(axis=1)) * unharmed * self._clean
 
         also_free = both_free.T / np.maximum(free, 1e-300)[:, None]
+        if lag and self._senses_idle:
+            self._crowd_rate = 1 / (lag * (1 + (also_free * self._sets.conflicts).sum(axis=1)))
         # Of one radio's links, only the first to commit can join.
         radio_rate = rate + (also_free * rate) @ self._siblings
         commits = -np.expm1(-radio_rate * self._window) * (rate / radio_rate)

@@ -41,7 +41,7 @@ class Solver:
         self.interference = interference_of(scenario, network, self.tuning.learns)
         sends = self.traffic.routes.any(axis=0) | self.tuning.dummies
         if self.tuning.learns and self.interference.hidden[np.ix_(sends, sends)].any():
-            self.tuning = Tuning.of(scenario.algorithm, network, announces=True)
+            self.tuning = Tuning.of(scenario.algorithm, network, network.control_delay)
         self.air_ack = (
             self.tuning.access == "dcf" and DcfTiming.of(scenario.algorithm, network).air_ack
         )
@@ -72,7 +72,10 @@ class Solver:
         except TooLarge:
             self.note(too_large(count, self.quick))
             return theory
-        if self._capacity(sets) and self.tuning.access != "dcf":
+        rests = self._capacity(sets)
+        if self.tuning.access == "gated":
+            self.note("Gated bursts have no theory of their own: compare with the optimum.")
+        elif rests and self.tuning.access != "dcf":
             self._predict(sets)
         return theory
 

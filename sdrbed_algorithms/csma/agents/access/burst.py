@@ -3,35 +3,51 @@
 import math
 
 from sdrbed import Frame, Radio
+from sdrbed_algorithms.csma.agents.access.idle_sense import IdleSense
 from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
 from sdrbed_algorithms.csma.agents.backlog import Backlog
 from sdrbed_algorithms.csma.settings import Tuning
 
-_EARLY = 0.01
+EARLY = 0.01
 """The share of a frame by which the next is handed over early, so that a burst has no gaps."""
 
 
 def frames_before_outcome(lag: float, acknowledgement_delay: float) -> int:
     """How many frames of a burst are committed before the first one's fate is known."""
-    return 2 + math.floor(lag + acknowledgement_delay + _EARLY)
+    return 2 + math.floor(lag + acknowledgement_delay + EARLY)
 
 
 class BurstAccess(PlainAccess):
     """Frames follow each other without waiting for acknowledgements. A burst is cut short if its
-    first frame is lost, which is how a collision shows, or after a run of losses."""
+    first frame is lost, which is how a collision shows, or after a run of losses.
+
+    In a crowd, adaptive policies attempt less often and send longer bursts, so that the channel
+    stays idle for a turnaround between them on average.
+    """
 
     def __init__(self, radio: Radio, backlog: Backlog, tuning: Tuning) -> None:
         super().__init__(radio, backlog, tuning)
         self._burst_rate = tuning.burst_rate if tuning.access == "burst" else math.inf
-        self._lead = radio.network.turnaround + _EARLY * self.frame_time
+        self._lead = radio.network.turnaround + EARLY * self.frame_time
         self._mean_length = 1.0
         self._left = 0
         self._first: Frame | None = None
-        self._last_end = 0.0
+        self._last_end = self._idle_since = 0.0
+        self._adapts = (
+            tuning.access == "burst" and tuning.lag > 0 and tuning.settings.policy != "fixed"
+        )
+        self._idle: IdleSense | None = None
+        """Made at the first collision."""
+
+    def start(self) -> None:
+        super().start()
+        if self._idle is not None and not self.radio.busy(self.link):
+            self._idle_since = self.radio.now()
+            self.radio.when_busy(self.link, self._on_busy)
 
     def set_aggressiveness(self, aggressiveness: float) -> None:
         intensity = math.exp(aggressiveness)
-        rate = min(intensity, self._burst_rate)
+        rate = min(intensity, self._burst_rate / (self._idle.crowding if self._idle else 1.0))
         self._mean_backoff, self._mean_length = self.frame_time / rate, intensity / rate
 
     def redraw(self) -> None:
@@ -47,8 +63,16 @@ class BurstAccess(PlainAccess):
         collisions = self._collisions
         if not acknowledged and (frame is self._first or collisions.cautious):
             self._left = 0
+            if self._adapts and self._idle is None:
+                self._idle = IdleSense(self.radio.network, self.radio.network.turnaround)
             if self._probe is None:
                 collisions.counts_from = max(collisions.counts_from, self._last_end)
+
+    def _on_busy(self) -> None:
+        if self._idle is not None:
+            own = self._timer is None and not self.radio.hears(self.link)
+            decided = self.radio.now() - (0.0 if own else self.radio.network.turnaround)
+            self._idle.observe(decided - self._idle_since)
 
     def _sent(self, frame: Frame) -> None:
         self._first = frame

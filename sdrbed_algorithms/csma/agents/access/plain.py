@@ -30,7 +30,7 @@ class PlainAccess(Access):
         self._probe: Frame | None = None
         self._successor: Access | None = None
         self._quiet_until = 0.0
-        self.experiment: Callable[[], list[Frame]] | None = None
+        self.experiment: Callable[[Callable[[], Frame | None]], list[Frame]] | None = None
         """Gives frames to send in place of the backlog's, for as long as it has any."""
 
     def set_aggressiveness(self, aggressiveness: float) -> None:
@@ -59,7 +59,6 @@ class PlainAccess(Access):
 
     def hand_over(self, successor: "PlainAccess") -> None:
         """Let another access take the link, as soon as this one would contend again."""
-        successor.experiment = self.experiment
         if self.asleep or self._probe is not None:
             successor.start()
         else:
@@ -67,6 +66,9 @@ class PlainAccess(Access):
 
     def keep_quiet(self, until: float) -> None:
         self._quiet_until = max(self._quiet_until, until)
+
+    def on_claim(self) -> None:
+        """Announced access has taken over before any comes."""
 
     def _attempt(self) -> None:
         radio, collisions = self.radio, self._collisions
@@ -77,7 +79,7 @@ class PlainAccess(Access):
             radio.when_idle(self.link, self._on_idle)
         elif self._quiet_until and radio.now() < self._quiet_until:
             radio.at(self._quiet_until, self.start)
-        elif self.experiment is not None and (frames := self.experiment()):
+        elif self.experiment is not None and (frames := self.experiment(self._take)):
             self._send_probe(*frames)
         elif collisions.cautious and radio.now() < collisions.resume_at:
             radio.at(collisions.resume_at, self.start)
@@ -88,6 +90,9 @@ class PlainAccess(Access):
         else:
             radio.send(frame)
             self._sent(frame)
+
+    def _take(self) -> Frame | None:
+        return self.backlog.next_frame()
 
     def _send_probe(self, *frames: Frame) -> None:
         """Nothing more is sent until the outcome of the last."""

@@ -1,14 +1,14 @@
 """Who destroys a link's frames, judged from when each node was on the air.
 
 A sender too weak to decode, or even to sense, can still destroy a frame. So the evidence is
-coincidence in time, on the clock that all nodes share. Sets of frames are bit masks.
+coincidence in time. Sets of frames are bit masks.
 """
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable
 
 from sdrbed import Frame
+from sdrbed_algorithms.csma.agents.hidden.messages import COARSE_TICKS
 
 _LEAST_HARM = 0.5
 """A sender is a conflict if it destroys this share of the frames that it overlaps."""
@@ -16,26 +16,25 @@ _SPANS_KEPT = 1024
 
 
 class AirLog:
-    """When one link was on the air lately. The frames of a burst make one span."""
+    """When a node was on one channel lately. The frames of a burst make one span."""
 
     __slots__ = ("_gap", "ends", "starts")
 
     def __init__(self, frame_time: float) -> None:
         self.starts: list[float] = []
         self.ends: list[float] = []
-        self._gap = 1e-6 * frame_time
+        self._gap = frame_time / COARSE_TICKS
+        """Inquiries give times no finer."""
 
-    def add(self, frame: Frame) -> float:
-        """Returns the start of the frame's span."""
+    def add(self, frame: Frame) -> None:
         starts, ends = self.starts, self.ends
-        if ends and frame.start < ends[-1] + self._gap:
+        if ends and frame.start < ends[-1] + self._gap / 100:
             ends[-1] = max(ends[-1], frame.end)
-            return starts[-1]
+            return
         if len(ends) == 2 * _SPANS_KEPT:
             del starts[:_SPANS_KEPT], ends[:_SPANS_KEPT]
         starts.append(frame.start)
         ends.append(frame.end)
-        return frame.start
 
     def overlapping(self, start: float, length: float) -> float | None:
         """The start of the first span that overlaps this time, if any does."""
@@ -45,21 +44,17 @@ class AirLog:
         return None
 
 
-def mask_of(places: Iterable[int]) -> int:
-    return sum(1 << place for place in set(places))
-
-
-def culprits(frames: int, lost: int, overlaps: dict[str, int], links: int) -> list[str]:
+def culprits(frames: int, lost: int, overlaps: dict[str, int], nodes: int) -> list[str]:
     """The nodes that explain the losses, strongest evidence first.
 
     Each is judged on the frames that the earlier ones did not overlap. The bar rises with the
-    number of links, since each is another chance of a coincidence.
+    number of nodes, since each is another chance of a coincidence.
     """
     found: list[str] = []
     while overlaps:
         weights = {node: _weight(frames, lost, on) for node, on in overlaps.items()}
         best = max(weights, key=weights.__getitem__)
-        if weights[best] < math.log(links) + 4:
+        if weights[best] < math.log(nodes / 2) + 4:
             break
         found.append(best)
         frames &= ~overlaps[best]

@@ -1,111 +1,123 @@
 """One node's part in finding hidden terminals: it asks, answers, and passes on what it is told."""
 
-import math
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from typing import Protocol
 
-from sdrbed import Frame, Link, Radio
-from sdrbed_algorithms.csma.agents.access import Access
-from sdrbed_algorithms.csma.agents.access.announced import AnnouncedAccess
-from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
+from sdrbed import Frame, Link, Radio, Topic
 from sdrbed_algorithms.csma.agents.hidden.evidence import AirLog
-from sdrbed_algorithms.csma.agents.hidden.inquiry import ANSWER, INQUIRY, QUIET, Inquirer, answer
-from sdrbed_algorithms.csma.agents.hidden.rivals import BURST, HARMERS, REPEAT_FRAMES
+from sdrbed_algorithms.csma.agents.hidden.inquiry import Inquirer, InquiryTopics, answer
+from sdrbed_algorithms.csma.agents.hidden.messages import (
+    TICKS,
+    Answer,
+    Claim,
+    Harm,
+    Inquiry,
+    Quiet,
+)
+from sdrbed_algorithms.csma.agents.hidden.neighbours import HiddenNeighbours
 
-LOSSES, FOUND = "losses", "found"
-TOPICS = frozenset((LOSSES, FOUND, INQUIRY, ANSWER, HARMERS, BURST, QUIET))
+REPEAT_FRAMES = 800
+"""How often a node tells its harmers that they are."""
+
+
+class Contender(Protocol):
+    """A link's access, as the learner sees it."""
+
+    link: Link
+
+    def keep_quiet(self, until: float) -> None: ...
+
+    def on_claim(self) -> None:
+        """A hidden neighbour has announced a burst, or its early end."""
 
 
 class ConflictLearner:
-    """Made at the first loss anywhere in the network, so that a run without losses pays nothing.
+    """It logs nothing until a frame is lost somewhere, so that a run without losses pays nothing.
 
-    `begin_announcing` switches the node's links to announced access. All nodes do so when the
-    first hidden terminal is found, since links share the channel fairly only on equal terms.
+    `on_found` is called whenever this node learns that it is party to a hidden conflict.
     """
 
-    def __init__(
-        self,
-        radio: Radio,
-        accesses: Mapping[str, Access],
-        begin_announcing: Callable[[], dict[str, AnnouncedAccess]],
-    ) -> None:
+    def __init__(self, radio: Radio, on_found: Callable[[], None] = lambda: None) -> None:
         self._radio = radio
-        self._begin_announcing = begin_announcing
-        self._period = REPEAT_FRAMES * radio.network.frame_time
-        self._found_at = -math.inf
-        """When the network was last told that it has hidden terminals."""
-        self._accesses: dict[str, AnnouncedAccess] = {}
-        self._logs = {link.name: AirLog(radio.network.frame_time) for link in radio.node.outgoing}
-        self._inquirers = {
-            link.name: Inquirer(
-                radio, link, partial(self._add_harmers, link), partial(self._is_harmer, link)
-            )
-            for link in radio.node.outgoing
-        }
-        self._contenders = {
-            n: each for n, each in accesses.items() if isinstance(each, PlainAccess)
-        }
-        for name, access in self._contenders.items():
-            access.experiment = self._inquirers[name].experiment
+        self._on_found = on_found
+        self.active = False
+        self._logs: dict[int, AirLog] = {}
+        """By channel."""
+        self._contenders: dict[int, Contender] = {}
+        self._neighbours: dict[int, HiddenNeighbours] = {}
+        self._inquirers: dict[int, Inquirer] = {}
+        self._claims = Topic(radio, "b", Claim, None, on_change=self._on_claim)
+        self._topics = InquiryTopics(
+            Topic(radio, "i", Inquiry, None, on_change=self._on_inquiry),
+            Topic(radio, "a", Answer, None, on_change=self._on_answer),
+            Topic(radio, "s", Quiet, None, on_change=self._on_quiet),
+        )
+        period = REPEAT_FRAMES * radio.network.frame_time
+        self._harms = Topic(
+            radio, "h", list[Harm], period, on_change=self._on_harms, on_expiry=self._on_expiry
+        )
+
+    def attach(self, contender: Contender) -> tuple[HiddenNeighbours, Inquirer]:
+        """Another access for the same link takes over what has been learnt."""
+        link = contender.link
+        self._contenders[link.index] = contender
+        if link.index not in self._neighbours:
+            self._logs.setdefault(link.channel, AirLog(self._radio.network.frame_time))
+            hidden = HiddenNeighbours(self._radio, link, self._claims, self._tell_harmers)
+            for sender, harms in self._harms.values.items():
+                hidden.set_victims(sender, harms)
+            self._neighbours[link.index] = hidden
+            self._inquirers[link.index] = Inquirer(self._radio, link, self._topics, hidden)
+        return self._neighbours[link.index], self._inquirers[link.index]
 
     def record(self, frame: Frame, acknowledged: bool) -> bool:
-        """Returns whether a known rival overlapped the frame, which explains a loss."""
-        name = frame.link.name
-        burst_start = self._logs[name].add(frame)
-        if self._accesses and self._accesses[name].rivals.judge(frame, acknowledged):
+        """Returns whether an announced burst overlapped the frame, which explains a loss."""
+        link = frame.link
+        if not self.active:
+            if acknowledged:
+                return False
+            self.active = True
+            self._topics.inquiries.publish(Inquiry(link.index, link.channel, [], b""))
+        self._logs[link.channel].add(frame)
+        if self._neighbours[link.index].judge(frame, acknowledged):
             return True
-        self._inquirers[name].record(frame, burst_start, not acknowledged)
+        self._inquirers[link.index].record(frame, not acknowledged)
         return False
 
-    def on_message(self, sender: str, topic: str, value: Any) -> None:
-        radio = self._radio
-        if topic == FOUND:
-            self._found_at = radio.now()
-            self._announcing()
-        if topic in (LOSSES, FOUND):
-            return
-        link, details = radio.network.links[value[0]], value[1:]
-        beside = [own.name for own in radio.node.outgoing if own.channel == link.channel]
-        if topic == INQUIRY:
-            if reply := answer(radio, [self._logs[name] for name in beside], *details):
-                radio.publish(ANSWER, [link.name, reply], [sender])
-        elif topic == ANSWER:
-            self._inquirers[link.name].hear(sender, *details)
-        elif topic == QUIET:
-            for name in beside:
-                self._contenders[name].keep_quiet(*details)
-        else:
-            for access in map(self._announcing().__getitem__, beside):
-                if topic == BURST:
-                    access.hear(link, *details)
-                else:
-                    access.set_victim(link, radio.node.name in details[0])
+    def _tell_harmers(self) -> None:
+        harms = [each.harm() for each in self._neighbours.values() if each.harmers]
+        nodes = self._radio.network.nodes
+        if not self._harms.publish(harms, {nodes[n] for harm in harms for n in harm.harmers}):
+            self._harms.repeat()  # one that is named again may have restarted
+        self._on_found()
 
-    def _add_harmers(self, link: Link, nodes: list[str]) -> bool:
-        new = self._announcing()[link.name].rivals.add_harmers(nodes)
-        self._spread_the_news()
-        return new
+    def _on_harms(self, sender: str, harms: list[Harm]) -> None:
+        self.active = True
+        self._on_found()
+        for hidden in self._neighbours.values():
+            hidden.set_victims(sender, harms)
 
-    def _is_harmer(self, link: Link, node: str) -> bool:
-        return bool(self._accesses) and self._accesses[link.name].rivals.is_harmer(node)
+    def _on_expiry(self, sender: str) -> None:
+        self._on_harms(sender, [])
 
-    def _announcing(self) -> dict[str, AnnouncedAccess]:
-        if not self._accesses:
-            self._accesses = self._begin_announcing()
-            self._contenders.update(self._accesses)
-            self._radio.after(self._period, self._repeat)
-        return self._accesses
+    def _on_claim(self, sender: str, claim: Claim) -> None:
+        for index, hidden in self._neighbours.items():
+            if hidden.hear(sender, claim):
+                self._contenders[index].on_claim()
 
-    def _repeat(self) -> None:
-        self._radio.after(self._period, self._repeat)
-        for access in self._accesses.values():
-            access.rivals.repeat()
-            if access.rivals.nodes:
-                self._spread_the_news()
+    def _on_inquiry(self, sender: str, inquiry: Inquiry) -> None:
+        self.active, log = True, self._logs.get(inquiry.channel)
+        sent = self._radio.now() - self._topics.inquiries.age(sender)
+        if log is not None and (reply := answer(self._radio, log, inquiry, sent)):
+            self._topics.answers.publish(reply, [sender])
 
-    def _spread_the_news(self) -> None:
-        """One node's word, now and then, is enough for those that missed it or have just joined."""
-        if self._radio.now() > self._found_at + 1.5 * self._period:
-            self._found_at = self._radio.now()
-            self._radio.publish(FOUND, None)
+    def _on_answer(self, sender: str, reply: Answer) -> None:
+        if reply.link in self._inquirers:
+            self._inquirers[reply.link].hear(sender, reply)
+
+    def _on_quiet(self, sender: str, quiet: Quiet) -> None:
+        sent = self._radio.now() - self._topics.quiet.age(sender)
+        until = sent + quiet.length * self._radio.network.frame_time / TICKS
+        for contender in self._contenders.values():
+            if contender.link.channel == quiet.channel:
+                contender.keep_quiet(until)
