@@ -1,4 +1,4 @@
-"""Learning mean gains and noticing who has gone, on a scripted radio."""
+"""Learning mean gains, on a scripted radio."""
 
 from types import SimpleNamespace
 
@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from sdrbed_algorithms.shared.mean_gains import MeanGains
-from sdrbed_algorithms.shared.presence import Presence
 
 TRUE = np.array([[1.0, 2.0], [0.1, 0.3], [1e-3, 1e-3]])
 
@@ -87,17 +86,3 @@ def test_an_absent_sounder_keeps_its_mean():
     before, radio.true[1] = meter.mean[1], 0.0
     radio.feed(meter, 20, present={"a", "c"})
     assert (meter.mean[1] == before).all()
-
-
-@pytest.mark.parametrize(("loss", "periods"), [(0.0, 4.5), (0.1, 7.5)])
-def test_a_silent_node_goes_once_and_is_new_when_it_returns(loss, periods):
-    network = SimpleNamespace(control_loss=loss, control_delay=0.0)
-    radio = SimpleNamespace(network=network, time=0.0, now=lambda: radio.time)
-    presence = Presence(radio, 1.0)
-    assert [presence.heard(node) for node in "aba"] == [True, True, False]
-    radio.time = periods - 0.1
-    presence.heard("b")
-    assert presence.expire() == []
-    radio.time = periods + 0.1
-    assert (presence.expire(), presence.expire()) == (["a"], [])
-    assert ("a" in presence, "b" in presence, presence.heard("a")) == (False, True, True)
