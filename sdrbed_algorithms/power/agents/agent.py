@@ -79,11 +79,7 @@ class PowerAgent(Agent[PowerSettings]):
     def on_slot_end(self, slot: int) -> None:
         if self._is_source:
             self.pressure.admit()
-        if self.pressure.relays:
-            self.publish_backlogs()
-
-    def publish_backlogs(self) -> None:
-        if (backlogs := self.pressure.backlogs()) != self._published:
+        if self.pressure.relays and (backlogs := self.pressure.backlogs()) != self._published:
             self._published = backlogs
             self._backlogs.publish(backlogs, [link.sender for link in self.incoming])
 

@@ -146,18 +146,22 @@ class Neighbourhood:
 
     def _success(self, powers: Floats, inverse: Floats, floor_w: Floats) -> Floats:
         """Indexed [..., row, phase], as is `inverse`: that of each row's own power, or 0."""
-        odds = self.couplings[:, :, None] * powers[..., None, :, :] * inverse[..., None, :]
-        spared = _survival(odds, self.activities[:, None]).prod(axis=-2)
+        # With senders first, their product runs over whole blocks of memory.
+        axes = (slice(None),) + (None,) * (inverse.ndim - 2)
+        odds = self.couplings.T[(*axes, ..., None)] * np.moveaxis(powers, -2, 0)[..., None, :]
+        spared = _survival(odds * inverse, self.activities[(*axes, None, None)]).prod(axis=0)
         success: Floats = np.exp(-floor_w * inverse) * (inverse > 0) * spared
         return success
 
 
 def _survival(odds: Floats, activity: Floats) -> Floats:
-    """The chance that a frame survives one interferer, from its odds of loss if that sends."""
-    survival: Floats = activity / (1 + odds) + (1 - activity)
-    return survival
+    """Turns a frame's odds of loss, if an interferer sends, into its chance to survive that one."""
+    odds += 1.0
+    np.divide(activity, odds, out=odds)
+    odds += 1 - activity
+    return odds
 
 
 def _inverse(powers: Floats) -> Floats:
-    inverse: Floats = np.divide(1.0, powers, out=np.zeros_like(powers), where=powers > 0)
+    inverse: Floats = (powers > 0) / (powers + 1e-300)
     return inverse

@@ -103,7 +103,10 @@ class ParallelAgent(ReportingAgent):
 
     def on_slot_end(self, slot: int) -> None:
         self._slot = slot
-        ReportingAgent.on_slot_end(self, slot)  # super() is slow, and this is for every slot
+        if self.reporter is not None:
+            self.report(slot)
+        if not self._steady:
+            self.pressure.admit()
         if slot >= self._next_turn:
             self._take_turn()
         elif self._steady and not slot % _LEAST_PERIOD and not self.pressure.is_steady():
@@ -132,9 +135,6 @@ class ParallelAgent(ReportingAgent):
 
     def report_audience(self, listed: Iterable[str]) -> Collection[str] | None:
         return None if len(self.radio.network.nodes) <= _MOST_LISTENERS else set(listed)
-
-    def publish_backlogs(self) -> None:
-        """They go with each plan."""
 
     def prices_beyond(self, link: Link) -> Prices:
         return self._demand.prices_beyond.get(link.receiver, {})
@@ -238,7 +238,8 @@ class ParallelAgent(ReportingAgent):
         # Half of the credit is kept for when packets begin to wait.
         may_send = self._credit > (_MOST_CREDIT / 2 if self._light else 1) or self.settings.period
         has_all = all(choice >= 0 and not choice % LEVELS for choice in before.choices)
-        if may_send and (moved or self._has_news) and not (self._light and has_all):
+        idle = max(self._values) <= _IDLE_BACKLOG * self.settings.step and self._elastic
+        if may_send and (moved or (self._has_news and not idle)) and not (self._light and has_all):
             requests = planner.reply()
         changed = bool(requests) or planner.plan.choices != before.choices
         rerouted = self._credit > 1 and differ(self._demand.heights(), self._announced.heights)

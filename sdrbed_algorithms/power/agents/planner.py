@@ -1,7 +1,8 @@
 """One sender's plan under parallel updates, improved against its neighbours' plans and reports.
 
-A sender's neighbours are those that some receiver lists together with it. It has no radio here, so
-agents and theory share it.
+A sender's neighbours are those that some receiver lists together with it. Where flows have several
+hops, turns never end, so they are only those that it disturbs or that disturb it. It has no radio
+here, so agents and theory share it.
 """
 
 import math
@@ -55,7 +56,7 @@ class Planner:
         self.plans: dict[int, Plan] = {}
         """By sender, this one included."""
         self.listed: dict[str, set[int]] = {}
-        """By receiver that lists this sender, all those that it lists."""
+        """By receiver that lists this sender, the neighbours there."""
         self.neighbours: list[int] = []
         self.me = topology.numbers.get(node, -1)
         self._topology, self._settings = topology, settings
@@ -99,15 +100,17 @@ class Planner:
 
     def set_reports(self, receiver: str, reports: Sequence[GainReport]) -> bool:
         """Returns whether they concern this sender, or did."""
-        concerned = self.listed.pop(receiver, None) is not None
+        topology, concerned = self._topology, self.listed.pop(receiver, None) is not None
         reports = [report for report in reports if self.me in report.senders]
-        for link in self._topology.incoming[receiver]:
+        for link in topology.incoming[receiver]:
             self._paths.pop(link.name, None)
             for report in reports:
                 if report.channel == link.channel:
                     self._paths[link.name] = self._path(link, report)
         if reports:
-            self.listed[receiver] = {sender for report in reports for sender in report.senders}
+            listed = {sender for report in reports for sender in report.senders}
+            served = {topology.numbers[link.sender] for link in topology.incoming[receiver]}
+            self.listed[receiver] = listed if topology.single_hops or self.me in served else served
         if concerned := concerned or bool(reports):
             self.neighbours = sorted(set().union(*self.listed.values()) - {self.me})
             self.forget_caution()
@@ -248,8 +251,9 @@ class Planner:
             plan, (link, rate) = plans[index], self.options(senders[index])[option]
             if (path := self._paths.get(link.name)) is not None:
                 sinr = math.expm1(rate)
-                couplings[row, [places.get(sender, -1) for sender in path.senders]] = path.gains
-                noise_w, far = sinr * path.noise_w, sinr * path.far_gain
+                gains = couplings[row]
+                np.add.at(gains, [places.get(sender, -1) for sender in path.senders], path.gains)
+                noise_w, far = sinr * path.noise_w, sinr * (path.far_gain + min(gains[-1], 1.0))
             else:
                 # This sender does it little harm, but may ask it to give way.
                 level = next((c % LEVELS for c in plan.choices if c // LEVELS == option), 0)

@@ -72,10 +72,9 @@ class ReportingAgent(PowerAgent, ABC):
         if self.reporter is not None:
             self.reporter.meter.memory = self.settings.memory
 
-    def on_slot_end(self, slot: int) -> None:
-        PowerAgent.on_slot_end(self, slot)
-        if self.reporter is None:
-            return
+    def report(self, slot: int) -> None:
+        """Call from `on_slot_end`, if there is a `reporter`."""
+        assert self.reporter is not None
         self._report_due |= self.reporter.end_slot(slot)
         if self._report_due and (now := self.radio.now()) >= self._next_report:
             gap = self.heartbeat_s / 2

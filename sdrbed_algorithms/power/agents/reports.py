@@ -24,8 +24,8 @@ _FATAL = 0.2
 _LEAST_CHANGE = 0.1
 _AGEING = 4
 """Means are reported again when they rest on this many times more slots."""
-_LISTENING_INTERVAL = 3
-"""In slots. It shares no factor with the length of a plan, so that every phase is heard."""
+_LISTENING_INTERVALS = 3, 7
+"""In slots, among few senders and many. Each is odd, so that every phase of a plan is heard."""
 
 
 class GainReport(NamedTuple):
@@ -97,22 +97,25 @@ class Reporter:
         self._noise_w = radio.noise_w()
         self._outside = {c: OutsideInterference(self._noise_w.item(c)) for c in self._links}
         self._reported = self._error = self.meter.mean
-        self._slots = 0
+        self._listening_interval = _LISTENING_INTERVALS[len(topology.senders) > 2 * FEW_SENDERS]
+        self._slots, self._next_block = 0, BLOCK
         self._age = self._reported_age = 0
         """The slots since the gains last changed: by now, and when they were last reported."""
 
     def end_slot(self, slot: int) -> bool:
         """Whether `reports` has changed."""
         self._slots += 1
-        outdated = slot % _LISTENING_INTERVAL == 0 and self._listen(slot)
-        if self._slots % BLOCK == 0:
+        outdated = slot % self._listening_interval == 0 and self._listen(slot)
+        if self._slots >= self._next_block:
             outdated |= self._gains_changed()
         if outdated:
             self._report()
         return outdated
 
     def _gains_changed(self) -> bool:
-        blocks = self.meter.blocks
+        # Means that have long stood are checked half as often.
+        length = BLOCK * (2 if self._reported_age >= self.meter.memory else 1)
+        self._next_block, blocks = self._slots + length, self.meter.blocks
         self.meter.update()
         if self.meter.blocks == blocks:
             return False

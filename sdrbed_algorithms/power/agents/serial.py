@@ -81,6 +81,8 @@ class SerialAgent(ReportingAgent):
 
     def on_slot_end(self, slot: int) -> None:
         super().on_slot_end(slot)
+        if self.reporter is not None:
+            self.report(slot)
         self._slots_on += 1
         if self.outgoing:
             self._publish_bid()

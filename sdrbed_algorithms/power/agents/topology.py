@@ -35,6 +35,7 @@ class Topology:
             for link in self.routes[name]
         }
         """The nodes that a flow of a given rate may come to."""
+        self.single_hops = all(len(route) == 1 for route in self.routes.values())
         first_to: dict[str, int] = {}
         self.commodities = {
             name: flow.index if flow.links else first_to.setdefault(flow.destination, flow.index)

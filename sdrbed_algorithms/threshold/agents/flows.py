@@ -32,7 +32,10 @@ class LinkFlows:
         return False
 
     def is_urgent(self, within_s: float) -> bool:
-        return any(queue.waited() > max(age - within_s, 0.0) for queue, age in self._deadlines)
+        for queue, age in self._deadlines:  # noqa: SIM110
+            if queue.waited() > max(age - within_s, 0.0):
+                return True
+        return False
 
     def take(self) -> Packet | None:
         for _ in self._queues:

@@ -61,20 +61,25 @@ class LinkSender:
     def offer(self, phase: float) -> float:
         """The best fade, if this slot is open and a packet waits; else -1."""
         start, end = self.turn
-        if not (start <= phase < end and self.meter.heard and self.flows.ready()):
+        if not (start <= phase < end and self.meter.heard):
             return -1.0
-        fade, chance = self.meter.best(self._avoided), self._last.chance
-        is_open = fade >= self._threshold**2 if chance is None else self._random() < chance
-        if not is_open:
-            resort = self._last.last_resort
-            if resort is None or fade < resort[0] or self._random() >= resort[1]:
-                return -1.0
-            if not self.flows.is_urgent(
-                _LAST_CHANCES * self._radio.network.frame_time / (end - start)
-            ):
-                return -1.0
+        fade = self.meter.best(self._avoided)
+        if self._last.chance is None:
+            is_open = fade >= self._threshold**2
+        else:
+            is_open = self._random() < self._last.chance
+        if not ((is_open or self._is_last_resort(fade)) and self.flows.ready()):
+            return -1.0
         self._offered += 1
         return fade
+
+    def _is_last_resort(self, fade: float) -> bool:
+        resort = self._last.last_resort
+        if resort is None or fade < resort[0] or self._random() >= resort[1]:
+            return False
+        return self.flows.is_urgent(
+            _LAST_CHANCES * self._radio.network.frame_time / self.turn.share
+        )
 
     def update(
         self, settings: ThresholdSettings, report: LinkReport | None, prices: dict[str, Floats]
@@ -111,9 +116,8 @@ class LinkSender:
     def status(self, settings: ThresholdSettings) -> Status:
         """Brings `usage` up to date too."""
         fades = best_fades(self.meter.fades(), self._avoided)
-        share = self._last.chance or np.count_nonzero(fades >= self._threshold**2) / max(
-            len(fades), 1
-        )
+        opened = np.count_nonzero(fades >= self._threshold**2)
+        share = self._last.chance or opened / max(len(fades), 1)
         loads = self._loads().values()
         planned = queueing.planned_activities(
             sum(loads), self._deadline(settings), self._availability()
