@@ -10,8 +10,9 @@ from sdrbed_algorithms.power.settings import PowerSettings, nearest_modem_rate
 Transmission = tuple[Link, float, float]
 """A link, a rate and a power."""
 
-_HEARTBEAT, _QUEUED_HEARTBEAT = 80, 400
-"""The slots between repeats of unchanged state. Light flows could not pay for the first."""
+_SMALL_NETWORK = 16
+_HEARTBEAT, _SLOW_HEARTBEAT = 80, 400
+"""The slots between repeats of unchanged state. Only a few full links can afford the first."""
 
 
 class PowerAgent(Agent[PowerSettings]):
@@ -26,8 +27,8 @@ class PowerAgent(Agent[PowerSettings]):
         self.pressure = BackPressure(radio, self.topology, settings)
         self.transmission: Transmission | None = None
         self.rates = {link.name: settings.rates(link.name) for link in self.outgoing}
-        saturated = any(flow.elastic and len(flow.links) == 1 for flow in network.flows.values())
-        self.heartbeat_s = (_HEARTBEAT if saturated else _QUEUED_HEARTBEAT) * network.frame_time
+        brisk = self.topology.has_full_links and len(self.topology.senders) <= _SMALL_NETWORK
+        self.heartbeat_s = (_HEARTBEAT if brisk else _SLOW_HEARTBEAT) * network.frame_time
         self._modem_rates = {
             rate: nearest_modem_rate(network, rate)
             for rates in self.rates.values()

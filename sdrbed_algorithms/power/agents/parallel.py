@@ -85,7 +85,7 @@ class ParallelAgent(ReportingAgent):
         self._await_turn()
 
     def on_slot(self, slot: int) -> None:
-        if self.reporter is not None:
+        if self.reporter is not None and not slot % self.reporter.stride:
             self.reporter.meter.add()
         if not self.outgoing:
             return

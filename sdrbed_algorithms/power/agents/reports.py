@@ -22,7 +22,7 @@ _NEGLIGIBLE_SNR = 0.01
 _FATAL = 0.2
 """Of a link's signal. A flow of a given rate must be able to ask all such senders to give way."""
 _LEAST_CHANGE = 0.1
-_AGEING = 4
+_AGEING = 5
 """Means are reported again when they rest on this many times more slots."""
 _LISTENING_INTERVALS = 3, 7
 """In slots, among few senders and many. Each is odd, so that every phase of a plan is heard."""
@@ -97,7 +97,10 @@ class Reporter:
         self._noise_w = radio.noise_w()
         self._outside = {c: OutsideInterference(self._noise_w.item(c)) for c in self._links}
         self._reported = self._error = self.meter.mean
-        self._listening_interval = _LISTENING_INTERVALS[len(topology.senders) > 2 * FEW_SENDERS]
+        self._is_crowded = len(topology.senders) > 2 * FEW_SENDERS
+        self._listening_interval = _LISTENING_INTERVALS[self._is_crowded]
+        self.stride = 1
+        """Among many senders, means that have long stood take only every other slot's pilots."""
         self._slots, self._next_block = 0, BLOCK
         self._age = self._reported_age = 0
         """The slots since the gains last changed: by now, and when they were last reported."""
@@ -113,9 +116,8 @@ class Reporter:
         return outdated
 
     def _gains_changed(self) -> bool:
-        # Means that have long stood are checked half as often.
-        length = BLOCK * (2 if self._reported_age >= self.meter.memory else 1)
-        self._next_block, blocks = self._slots + length, self.meter.blocks
+        self.stride = 2 if self._is_crowded and self._reported_age >= self.meter.memory else 1
+        self._next_block, blocks = self._slots + BLOCK * self.stride, self.meter.blocks
         self.meter.update()
         if self.meter.blocks == blocks:
             return False

@@ -75,7 +75,7 @@ class SerialAgent(ReportingAgent):
         if on_air is not self._on_air:
             self._on_air = on_air
             self.on_plans()
-        if self.reporter is not None:
+        if self.reporter is not None and not slot % self.reporter.stride:
             self.reporter.meter.add()
         self.send_packet()
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sdrbed import Agent, Frame, Network, Radio, State, Topic
+from sdrbed import Agent, Network, Radio, State, Topic
 from sdrbed_algorithms.threshold.agents import tdma
 from sdrbed_algorithms.threshold.agents.fades import LONG_MEMORY, FadeMeter
 from sdrbed_algorithms.threshold.agents.messages import LinkReport, Prices, Status, Usage
@@ -14,7 +14,7 @@ from sdrbed_algorithms.threshold.agents.policy import Policy
 from sdrbed_algorithms.threshold.agents.queueing import slot_load
 from sdrbed_algorithms.threshold.agents.receiver import LinkReceiver
 from sdrbed_algorithms.threshold.agents.sampled import SampledPolicy
-from sdrbed_algorithms.threshold.agents.sender import LinkSender
+from sdrbed_algorithms.threshold.agents.sender import LinkSender, send_best
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
 
 T = TypeVar("T")
@@ -45,6 +45,8 @@ class ThresholdAgent(Agent[ThresholdSettings]):
             1 + len(network.links) // _LINKS_PER_STRIDE, _LONGEST_STRIDE, period // 20
         )
         """Receivers read pilots once in so many slots: in a large network, that is a large job."""
+        self._wide_stride = self._stride * (1 + self._stride // _LONGEST_STRIDE)
+        """The same, for the pilots of other links."""
         peers = [link.receiver for link in node.outgoing] + [link.sender for link in node.incoming]
         meters = {peer: FadeMeter(radio, peer) for peer in dict.fromkeys(peers)}
         self._meters = list(meters.values())
@@ -52,7 +54,7 @@ class ThresholdAgent(Agent[ThresholdSettings]):
         self._receivers = [LinkReceiver(radio, k, meters[k.sender], period) for k in node.incoming]
         self._neighbours = None
         if node.incoming:
-            self._neighbours = Neighbours(radio, self._receivers, period // self._stride)
+            self._neighbours = Neighbours(radio, self._receivers, period // self._wide_stride)
         self._group = tdma.TurnGroup(network, node.name)
         self._takes_turns = len(self._group.nodes) > 1
         self._own_loads: dict[str, float] = {}
@@ -84,23 +86,12 @@ class ThresholdAgent(Agent[ThresholdSettings]):
         self._usages.period = _RARE * lifetime_s / _REPEATS_IN_A_LIFETIME
 
     def on_slot(self, slot: int) -> None:
-        """Sends one frame at most: that of the link with the best fade."""
         if self._takes_turns:
             self._phase = tdma.phase(slot)
-        if self._neighbours is not None and not slot % self._stride:
+        if self._neighbours is not None and not slot % self._wide_stride:
             self._neighbours.gains.add()
-        elif not self._senders:
-            return
-        gains = self.radio.gains()
-        for meter in self._meters:
-            meter.add(gains)
-        chosen, best = None, -1.0
-        for sender in self._senders:
-            if (fade := sender.offer(self._phase)) > best:
-                chosen, best = sender, fade
-        if chosen is not None and (packet := chosen.flows.take()):
-            chosen.sent += 1
-            self.radio.send(Frame(chosen.link, (packet,), chosen.meter.channel, retry=False))
+        if self._senders or not slot % self._stride:
+            send_best(self.radio, self._meters, self._senders, self._phase)
 
     def on_slot_end(self, slot: int) -> None:
         if self._stride < _LONGEST_STRIDE or slot & 1:

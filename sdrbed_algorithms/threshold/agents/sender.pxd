@@ -14,3 +14,6 @@ cdef class LinkSender:
     @cython.locals(start=double, end=double, fade=double, is_open=bint)
     cpdef double offer(self, double phase) except? -2
     cdef bint _is_last_resort(self, double fade) except -1
+
+@cython.locals(meter=FadeMeter, sender=LinkSender, chosen=LinkSender, best=double, fade=double)
+cpdef send_best(radio, list meters, list senders, double phase)

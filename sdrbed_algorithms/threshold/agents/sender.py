@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdrbed import Link, Radio, State, for_link
+from sdrbed import Frame, Link, Radio, State, for_link
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents import queueing
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, coherence
@@ -166,3 +166,19 @@ class LinkSender:
 
     def _availability(self) -> float:
         return (self.sent + 1) / (self._offered + 1)
+
+
+def send_best(
+    radio: Radio, meters: list[FadeMeter], senders: list[LinkSender], phase: float
+) -> None:
+    """Reads a slot's pilots, and sends one frame at most: that of the link with the best fade."""
+    gains = radio.gains()
+    for meter in meters:
+        meter.add(gains)
+    chosen, best = None, -1.0
+    for sender in senders:
+        if (fade := sender.offer(phase)) > best:
+            chosen, best = sender, fade
+    if chosen is not None and (packet := chosen.flows.take()):
+        chosen.sent += 1
+        radio.send(Frame(chosen.link, (packet,), chosen.meter.channel, retry=False))
