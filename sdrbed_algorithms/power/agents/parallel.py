@@ -44,8 +44,6 @@ class Announcement(NamedTuple):
     plan: Plan
     requests: list[Request]
     heights: Heights
-    since: int
-    """The sender's first slot. The others repeat theirs for one that has just joined."""
 
 
 class ParallelAgent(ReportingAgent):
@@ -60,7 +58,7 @@ class ParallelAgent(ReportingAgent):
         self._next_hops = {link.receiver for link in self.outgoing}
         self._next_turn = math.inf
         self._pause, self._credit, self._last_turn = 1.0, _MOST_CREDIT, 0
-        self._slot = self._since = -1
+        self._slot = -1
         self._steady = self._elastic = self._light = self._has_news = False
         self._terms: tuple[bool, bool, tuple[float, float]] | None = None
         self._values: list[float] = []
@@ -68,7 +66,6 @@ class ParallelAgent(ReportingAgent):
         self._transmissions: list[Transmission | None] = []
         """By phase."""
         self._announced: Announcement | None = None
-        self._joined: dict[str, int] = {}
         self._plans = Topic(
             radio,
             "p",
@@ -89,7 +86,7 @@ class ParallelAgent(ReportingAgent):
             self.reporter.meter.add()
         if not self.outgoing:
             return
-        if self._since < 0:
+        if self._announced is None:
             self._join(slot)
         self.transmission = self._transmissions[slot % PHASES]
         if self._steady:
@@ -155,9 +152,6 @@ class ParallelAgent(ReportingAgent):
             self._demand.hear(sender, heard.heights)
         if self._announced is None:
             return
-        if self._joined.get(sender, self._since) < heard.since:
-            self._joined[sender] = heard.since
-            self._plans.repeat()
         for request in heard.requests:
             planner.grant(*request)
         if any(request[0] == planner.me for request in heard.requests):
@@ -187,7 +181,7 @@ class ParallelAgent(ReportingAgent):
             self._next_turn = self._slot + wait
 
     def _join(self, slot: int) -> None:
-        self._slot = self._since = slot
+        self._slot = slot
         self._begin()
         self._announce([])
         self._next_turn = slot + self.first_reports + self.radio.random.uniform(1, self._period())
@@ -296,7 +290,7 @@ class ParallelAgent(ReportingAgent):
 
     def _announce(self, requests: list[Request]) -> None:
         planner = self._planner
-        self._announced = Announcement(planner.plan, requests, self._demand.heights(), self._since)
+        self._announced = Announcement(planner.plan, requests, self._demand.heights())
         self._plans.publish(self._announced, self._plan_audience())
         self._adopt_plan()
 
