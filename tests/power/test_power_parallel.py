@@ -94,6 +94,40 @@ def test_a_light_load_is_carried_promptly():
         assert flow["mean_delay_s"] < 0.3
 
 
+@pytest.mark.parametrize("fading", [{}, {"channel.fading.doppler": 2}], ids=["fast", "slow"])
+def test_light_flows_wait_no_longer_than_at_fixed_power_and_cost_few_messages(fading):
+    data = scattered(6, 1, 20) | {"duration": 12}
+    default, fixed = (simulate(data, fading | p) for p in ({}, {"algorithm.policy": "fixed"}))
+    for ours, theirs in zip(default["flows"].values(), fixed["flows"].values(), strict=True):
+        assert ours["mean_delay_s"] < 1.5 * theirs["mean_delay_s"]
+    assert default["control"]["bytes_per_packet"] < 15
+
+
+def test_senders_that_destroy_each_other_still_carry_a_light_load():
+    summary = simulate(scattered(8, 3, 15, spacing=10), SLOW)
+    assert max(flow["mean_delay_s"] for flow in summary["flows"].values()) < 0.2
+
+
+@pytest.mark.parametrize(
+    "loss", [{"from": "a", "to": "b", "gain": 1e-9}, {"node": "b", "switch": "off"}]
+)
+def test_a_light_routed_flow_takes_the_shortest_path_and_goes_round_a_dead_link(loss):
+    flows = {"f": {"from": "a", "to": "e", "rate": 5}}
+    data = line("abcde", "half", flows, ["ab", "be", "ac", "cd", "de"]) | {"duration": 24}
+    data["channel"]["gains"] = {one: dict.fromkeys(set("abcde") - {one}, 1.0) for one in "abcde"}
+    assert simulate(data, {"duration": 10})["links"]["ac"]["airtime"] == 0
+    flow = simulate(data | {"events": [{"at": 3} | loss]})["flows"]["f"]
+    assert flow["delivered_pps"] > 0.95 * flow["offered_pps"]
+    assert flow["mean_delay_s"] < 0.15
+
+
+def test_an_overloaded_flow_does_not_starve_a_light_one():
+    data = saturated([[1, 2], [2, 1]], [1.0, 1.0]) | {"duration": 25, "warmup": 10}
+    flows = simulate(data, {"flows.f1.rate": 200, "flows.f2.rate": 5})["flows"]
+    assert flows["f1"]["delivered_pps"] > 60
+    assert flows["f2"]["delivered_pps"] > 0.9 * flows["f2"]["offered_pps"]
+
+
 @pytest.mark.parametrize("node", ["s1", "d1"])
 def test_a_link_takes_over_from_one_that_goes_and_gives_way_when_it_returns(node):
     data = saturated([[1, 2], [2, 1]], [1.0, 1.0], weight={"l1": 3}, updates="parallel")

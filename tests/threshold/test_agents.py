@@ -5,7 +5,7 @@ import pytest
 
 from sdrbed_algorithms.threshold.theory import exact
 from sdrbed_algorithms.threshold.theory.links import Links
-from tests.support.scenarios import build, simulate
+from tests.support.scenarios import build, simulate, single_hops
 from tests.support.threshold import (
     COUPLED,
     MEAN_FADE,
@@ -200,7 +200,28 @@ def test_dead_idle_and_flowless_links_do_no_harm(policy):
     assert delivered(summary) == pytest.approx([0, 80, 0], abs=9)
 
 
+@pytest.mark.parametrize("fading", [{"model": "rayleigh"}, None], ids=["fading", "steady"])
+def test_links_keep_sending_while_their_receivers_walk_away(fading):
+    data = crowd(1) | single_hops([20, 20]) | {"layout": None, "duration": 20, "warmup": 6}
+    for number, side in (1, 1), (2, -1):
+        data["nodes"][f"s{number}"] = {"position": [100 * side, 0]}
+        walk = [{"at": at, "position": [x * side, 0]} for at, x in ((0, 105), (20, 160))]
+        data["nodes"][f"d{number}"] = {"waypoints": walk}
+    for flow in simulate(data, {"channel.fading": fading})["flows"].values():
+        assert flow["delivered_pps"] > 0.95 * flow["offered_pps"]
+        assert flow["mean_delay_s"] < 0.05
+
+
+def test_a_packet_does_not_wait_for_a_fade_that_outlasts_its_deadline():
+    data = network([[1.0, 0.1], [0.1, 1.0]], [20, 20], deadline=0.1)
+    default, eager = (
+        delivered(simulate(data, {"channel.fading.doppler": 1} | policy)).sum()
+        for policy in ({}, {"algorithm.policy": "fixed"})
+    )
+    assert default > 0.98 * eager
+
+
 def test_a_flow_without_a_deadline_keeps_a_short_queue():
     summary = simulate(network([[1.0]], [100], deadline=None, period=200))
     assert delivered(summary) == pytest.approx([100], rel=0.06)
-    assert summary["links"]["l1"]["mean_queue"] < 50
+    assert summary["links"]["l1"]["mean_queue"] < 5

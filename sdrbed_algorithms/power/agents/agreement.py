@@ -44,13 +44,13 @@ class Agreement:
         """When the agreement that led to `schedule` was opened."""
         self._player: tuple[int, int, Player] | None = None
         self._heartbeat_s = heartbeat_s
-        self._moves = Topic(radio, "t", Move, heartbeat_s, on_change=self._hear)
+        self._moves = Topic(radio, "t", Move, heartbeat_s, on_change=self.hear)
 
     def open(self, slot: int, members: list[int], steady: bool) -> None:
         agreed, schedule = (self.agreed, self.schedule) if members else (slot, {})
         self._advance(Move(slot, self._me, 0, members, steady, None, agreed, schedule), mine=True)
 
-    def _hear(self, sender: str, move: Move) -> None:
+    def hear(self, sender: str, move: Move) -> None:
         if move[:3] > self.move[:3]:
             self._moves.withdraw()
             self._advance(move, mine=False)
@@ -63,10 +63,15 @@ class Agreement:
                 self._player = move.opened, move.opener, self._join(move)
             move, mine = self._played(move, self._player[2]), True
         self.move, self.moved_at = move, self._radio.now()
-        if move.agreed >= self.agreed:
-            self.agreed, self.schedule = move.agreed, move.schedule
-        if mine:
-            round_trip = self._radio.network.frame_time + 2 * self._radio.control.delay
+        if move.agreed > self.agreed:
+            self.agreed = move.agreed
+            self.schedule = {sender: Choice(*each) for sender, each in move.schedule.items()}
+        control = self._radio.control
+        if mine and move.members and not (control.delay or control.loss):
+            # Dozens of these in a slot need no repeats, and a Topic would double a run's time.
+            self._radio.publish("turn", move)
+        elif mine:
+            round_trip = self._radio.network.frame_time + 2 * control.delay
             self._moves.period = round_trip if move.members else self._heartbeat_s
             self._moves.publish(move)
 

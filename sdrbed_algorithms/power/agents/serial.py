@@ -1,7 +1,7 @@
 """The agent of serial updates: senders take turns, by message, to agree a schedule."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,6 +87,9 @@ class SerialAgent(ReportingAgent):
         if self.outgoing:
             self._publish_bid()
             self._lead(slot)
+
+    def on_message(self, sender: str, topic: str, value: Any) -> None:
+        self._agreement.hear(sender, Move(*value))
 
     def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
         """A sender keeps what reaches its own receivers, and its own gain to the others."""
@@ -176,8 +179,8 @@ class SerialAgent(ReportingAgent):
             *self.power_range(self.outgoing[0]),
             policies.may_rest(self.settings.policy, listens or not move.steady),
         )
+        schedule = self._agreement.schedule
         last_powers = [
-            move.schedule[member].power_w if member in move.schedule else 0.0
-            for member in move.members
+            schedule[member].power_w if member in schedule else 0.0 for member in move.members
         ]
         return policies.player(self.settings, view, last_powers, move.steady)
