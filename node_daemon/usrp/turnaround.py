@@ -68,10 +68,14 @@ class DryRun:
         bursts = [chain.modulate(chain.pack(frame), _SNR) for frame in frames]
         self._period = whole_samples(node.network, node.network.frame_time)
         self._period += _PADDING + 2 * node.network.phy.latency
+        # A half-duplex node that both sends and receives spends the time of its answer deaf.
+        takes_turns = node.incoming and node.outgoing and not node.network.full_duplex
+        silence = self._period if takes_turns and not self._slotted else 0
+        self._period += silence
         noise = np.random.default_rng(0).standard_normal(2 * self._period * band.bins, np.float32)
         self._recording = noise.view(np.complex64) * np.float32(math.sqrt(band.bins))
         for burst in bursts if node.incoming else ():
-            self._recording[: len(burst)] += burst
+            self._recording[silence * band.bins :][: len(burst)] += burst
         self._played = self._frames = 0
         chain.begin(0)
         chain.phy.begin()
@@ -114,18 +118,33 @@ class DryRun:
         window_s = max(_WINDOW_S, self._period / self._node.network.bandwidth)
         wanted = max(round(_WINDOWS * _WINDOW_S / window_s), _IGNORED_WINDOWS + 1)
         windows: dict[int, float] = {}
-        ways_in = []
+        ways_in, behind = [], True
         with closing(self._chain.phy):
             while len(windows) < wanted + 2:
-                if (block := front_end.receive(_SILENCE_S)) is None:
-                    raise RunFailed(f"the USRP sent no samples in {_SILENCE_S:g} s")
+                block = self._caught_up(front_end) if behind else _next_block(front_end)
                 ways_in.append(front_end.age(block.start + len(block.samples)))
                 for bursts in self._play(len(block.samples)):
                     front_end.rehearse(bursts)
                 window = math.floor(block.start / self._chain.band.sample_rate / window_s)
                 windows[window] = max(windows.get(window, 0.0), front_end.age(block.start))
+                behind = ways_in[-1] > window_s
         whole_windows = list(windows.values())[1:-1]
         return Turnaround.of(whole_windows, max(statistics.median(ways_in), 0.0) + round_trip)
+
+    def _caught_up(self, front_end: Rehearsable) -> Block:
+        """Passes over a backlog. Working it off would spoil many windows, and lose the priority."""
+        age = math.inf
+        while True:
+            block = _next_block(front_end)
+            before, age = age, front_end.age(block.start + len(block.samples))
+            if before - age < 0.5 * len(block.samples) / self._chain.band.sample_rate:
+                return block
+
+
+def _next_block(front_end: Rehearsable) -> Block:
+    if (block := front_end.receive(_SILENCE_S)) is None:
+        raise RunFailed(f"the USRP sent no samples in {_SILENCE_S:g} s")
+    return block
 
 
 def _coarse(seconds: float) -> float:
