@@ -121,6 +121,13 @@ def test_a_light_routed_flow_takes_the_shortest_path_and_goes_round_a_dead_link(
     assert flow["mean_delay_s"] < 0.15
 
 
+def test_a_sender_with_a_queue_may_hear_reports_before_its_first_slot():
+    events = [{"at": 1, "node": "s1", "switch": "off"}, {"at": 1.501, "node": "s1", "switch": "on"}]
+    data = scattered(2, 1, 20) | {"events": events, "duration": 4, "warmup": 2}
+    flow = simulate(data)["flows"]["f1"]
+    assert flow["delivered_pps"] > 0.9 * flow["offered_pps"]
+
+
 def test_an_overloaded_flow_does_not_starve_a_light_one():
     data = saturated([[1, 2], [2, 1]], [1.0, 1.0]) | {"duration": 25, "warmup": 10}
     flows = simulate(data, {"flows.f1.rate": 200, "flows.f2.rate": 5})["flows"]

@@ -6,7 +6,6 @@ takes the shortest path, and weighs a queue by its wait, so that a light flow ne
 """
 
 import math
-from collections.abc import Callable
 
 from sdrbed import Link, Radio
 from sdrbed_algorithms.power.agents.backpressure import BackPressure, Prices
@@ -61,11 +60,11 @@ class Demand:
     def is_doubted(self, link: Link) -> bool:
         return self._doubted_until.get(link, 0.0) > self._radio.now()
 
-    def update(self, links: list[Link], success_alone: Callable[[Link], float]) -> None:
+    def update(self, success_alone: dict[Link, float]) -> None:
         """Finds this node's distances, from those of its next hops."""
         self._success = {
-            link: max(0.0 if self.is_doubted(link) else success_alone(link), 1 / _WORST_LINK)
-            for link in links
+            link: max(0.0 if self.is_doubted(link) else success, 1 / _WORST_LINK)
+            for link, success in success_alone.items()
         }
         distances = dict.fromkeys(self._distances, _FARTHEST)
         for link, success in self._success.items():

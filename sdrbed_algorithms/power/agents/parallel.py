@@ -275,7 +275,10 @@ class ParallelAgent(ReportingAgent):
         planner, demand = self._planner, self._demand
         least = 0.0 if self._steady else _IDLE_BACKLOG * self.settings.step
         if not self._steady:
-            demand.update(self.outgoing, lambda k: planner.success_alone(k, self.rates[k.name][0]))
+            most_w = self.power_range(self.outgoing[0])[1]
+            demand.update(
+                {k: planner.success_alone(k, self.rates[k.name][0], most_w) for k in self.outgoing}
+            )
         values, highest = [], dict.fromkeys(self.outgoing, 0.0)
         for option, (link, rate) in enumerate(self._options):
             value = demand.value(link, rate)

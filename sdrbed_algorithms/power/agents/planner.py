@@ -78,10 +78,10 @@ class Planner:
     def price(self, slot: int) -> float:
         return 0.0 if self._around is None else self._around.price(slot)
 
-    def success_alone(self, link: Link, rate: float) -> float:
-        """At full power and without interference. 1 until its receiver has reported."""
+    def success_alone(self, link: Link, rate: float, power_w: float) -> float:
+        """Without interference. 1 until its receiver has reported."""
         path = self._paths.get(link.name)
-        return math.exp(-math.expm1(rate) * path.noise_w / self.plan.most_w) if path else 1.0
+        return math.exp(-math.expm1(rate) * path.noise_w / power_w) if path else 1.0
 
     def follows_queues(self) -> bool:
         """Whether this sender or a neighbour has any."""
