@@ -82,7 +82,7 @@ class _Shadowing:
             field = first @ other_second.T + second @ other_first.T
         # The two ways are alike where the ends are close.
         field /= np.sqrt(_WAVES * (1 + np.exp(distances * (-2 / self._distance))))
-        return field
+        return np.asarray(field)
 
     def _waves(self, places: Floats, precision: DTypeLike) -> Floats:
         """Indexed [end, place, term]. The product of two ends sums cos(a + b) over the waves."""
