@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -40,6 +40,9 @@ from sdrbed_core.randomness import random_stream
 _POWER_SLACK = 1 + 1e-6
 _UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms, and this Algorithm has slots"
 _SLOTTED_ONLY = "sounding, tones and relaying need slots=lambda scenario: sdrbed.SlotPlan(...)"
+
+_EVENTS_AHEAD = 16
+"""Scheduled at once. All the events of all nodes would slow every other timer."""
 
 
 class Station(Radio):
@@ -195,8 +198,17 @@ class Station(Radio):
         for flow, rate in self.node.rates.items():
             self.queues[flow].rate = rate
         self._switch(True)
-        for event in self.node.events:
-            self.clock.at(event.at, partial(self.apply, event))
+        events = iter(sorted(self.node.events, key=lambda event: event.at))
+        for _ in range(_EVENTS_AHEAD):
+            self._plan_next(events)
+
+    def _plan_next(self, events: Iterator[NodeEvent]) -> None:
+        if (event := next(events, None)) is not None:
+            self.clock.at(event.at, partial(self._apply_planned, event, events))
+
+    def _apply_planned(self, event: NodeEvent, later: Iterator[NodeEvent]) -> None:
+        self._plan_next(later)
+        self.apply(event)
 
     def apply(self, event: NodeEvent) -> None:
         if isinstance(event, RateChange):

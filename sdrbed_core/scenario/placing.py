@@ -71,7 +71,10 @@ def with_positions(scenario: Scenario, file: PlaceFile) -> Scenario:
         table.note(f"line {table.lines[level.argmax()]} has no height, so its node stands at 0")
     places[level, 2] = 0.0
     if ways and file.in_degrees:
-        places[:, :2] = _in_metres(places, table)
+        _check_degrees(abs(places[:, :2]), table)
+        origin = places[0].copy()
+        for part in np.array_split(places, 16):  # the work takes many times their memory
+            part[:, :2] = _in_metres(np.vstack([origin, part]))[1:]
         if typed:
             table.note(f"the origin is {next(iter(ways))}, so {listed(typed)} count from there")
     elif ways and not table.headings["x"].unit and _may_be_degrees(places[:, :2]):
@@ -123,12 +126,14 @@ def _may_be_degrees(places: Floats) -> bool:
     return bool(close and (abs(places) <= (180, 90)).all() and (places % 1).any())
 
 
-def _in_metres(places: Floats, table: Table) -> Floats:
-    """East and north of the first place, on the plane that touches the Earth there."""
-    degrees = abs(places[:, :2])
+def _check_degrees(degrees: Floats, table: Table) -> None:
     table.refuse((degrees > (360, 90)).any(axis=1), "this is no latitude and longitude in degrees")
     no_fix = ~degrees.any(axis=1) & (degrees.max() > 1)
     table.refuse(no_fix, "0,0 is what a GPS logger writes without a fix; delete the row")
+
+
+def _in_metres(places: Floats) -> Floats:
+    """East and north of the first place, on the plane that touches the Earth there."""
     lon, lat = np.radians(places[:, :2].T)
     radius = _EQUATOR_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     across, up = radius * np.cos(lat), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)

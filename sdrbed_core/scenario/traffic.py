@@ -121,8 +121,8 @@ def check_rates(scenario: Scenario, place: Key | None = None) -> None:
     ):
         if isinstance(flow.rate, str) or isinstance(seen.rate, str) or not flow.rate:
             continue
-        arrivals = flow.arrivals or ArrivalsSection()
-        cycle = (arrivals.on_time or 0.0) + (arrivals.off_time or 0.0)
+        arrivals = flow.arrivals
+        cycle = (arrivals.on_time or 0.0) + (arrivals.off_time or 0.0) if arrivals else 0.0
         if cycle and cycle < min(frame_time / limits.OVERLOAD, seconds / limits.EXCESS_PACKETS):
             cause = "on_time and off_time are too short to be simulated; use poisson"
             raise ScenarioProblem(place or ("flows", name, "arrivals"), cause)

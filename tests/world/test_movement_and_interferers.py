@@ -7,6 +7,7 @@ import pytest
 
 import sdrbed
 from sdrbed_core.scenario import scenario_notes
+from sim_backend.packet.simulation import Simulation
 from tests.support import command
 from tests.support.iq import simulate_iq
 from tests.support.probes import FRAME_TIME, NOISE_W, EverySlot, decibels, probe
@@ -67,6 +68,16 @@ def test_moves_at_one_instant_are_judged_together(order):
     assert summary["links"]["l1"]["mean_sinr_db"] == pytest.approx(30)
     with pytest.raises(sdrbed.BadInput, match="would be infinite"):
         build(placed() | {"events": events[:1]})
+
+
+def test_many_changes_of_settings_reach_every_node_in_order():
+    events = [{"at": 0.01 * (n // 20), "set": {"algorithm.step": n + 1}} for n in range(50)]
+    scenario = build(placed("csma") | {"events": events})
+    simulation, seen = Simulation(scenario), []
+    for time in 0.005, 0.015, 0.025:
+        simulation.clock.run_until(time)
+        seen.append({each.agent.settings.step for each in simulation.stations.values()})
+    assert seen == [{20}, {40}, {50}]
 
 
 def test_degrees_typed_as_metres_get_a_note():
