@@ -95,7 +95,7 @@ def clock_notes(clocks: Mapping[str, ClockTotals]) -> Iterator[Note]:
 def explain_silence(summary: Summary, scenario: dict[str, Any], sent: Mapping[str, int]) -> str:
     """For a run that decoded no frame, given the frames that each link sent."""
     causes = [
-        f"on {name}, {_cause(summary['nodes'], scenario['links'][name], frames, summary['radio'])}"
+        f"on {name}, {_cause(summary, scenario, name, frames)}"
         for name, frames in sent.items()
         if frames
     ]
@@ -107,7 +107,8 @@ def explain_silence(summary: Summary, scenario: dict[str, Any], sent: Mapping[st
     return f"No frame was decoded: {'; '.join(causes[:5])}."
 
 
-def _cause(nodes: dict[str, Any], link: dict[str, Any], frames: int, radio: str) -> str:
+def _cause(summary: Summary, scenario: Mapping[str, Any], name: str, frames: int) -> str:
+    nodes, link, radio = summary["nodes"], scenario["links"][name], summary["radio"]
     sender, receiver = link["from"], link["to"]
     for node, faults in (sender, _UNSENT), (receiver, _UNHEARD):
         for fault in faults:
@@ -118,8 +119,10 @@ def _cause(nodes: dict[str, Any], link: dict[str, Any], frames: int, radio: str)
         return f"all {frames} were too weak, off frequency or lost to interference{remedy}"
     if (snr_db := clock["beacon_snr_db"].get(sender)) is None:
         return f"{receiver} heard none of {sender}'s beacons"
-    needed_db = decibels(RATES[DEFAULT_RATE].required_sinr)
+    named = (rate for rate in RATES if rate.name == scenario["radio"].get("modulation"))
+    rate = next(named, RATES[DEFAULT_RATE])
+    needed_db = decibels(rate.required_sinr)
     heard = f"{receiver} heard {sender}'s beacons, at full power, with an SNR of {snr_db:.0f} dB"
     if snr_db < needed_db:
-        return f"{heard}, and coded QPSK needs {needed_db:.0f} dB"
+        return f"{heard}, and {rate.name} needs {needed_db:.0f} dB"
     return f"{heard}, so the cause is interference, or the power and rate that were chosen"

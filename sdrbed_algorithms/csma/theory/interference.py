@@ -147,7 +147,7 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
 def _ruinous_sinr(network: Network) -> float:
     """Below this, few frames survive."""
     if network.sinr_threshold is not None:
-        return network.sinr_threshold
+        return required_sinr(network)
     error, sinr = frame_error(network), required_sinr(network)
     while error(sinr) < 1 - _OFTEN:
         sinr *= 0.99

@@ -10,10 +10,10 @@ from sdrbed_algorithms.shared.numbers import Floats
 def needed_sinrs(network: Network, count: int) -> Floats:
     """Equally likely hard thresholds that stand for the modem's error curve, ascending.
 
-    `sinr_threshold`, if given, is the only one.
+    With `sinr_threshold` there is only one.
     """
     if network.sinr_threshold is not None:
-        return np.array([network.sinr_threshold])
+        return np.array([required_sinr(network)])
     loss = frame_error(network)
     sinrs = required_sinr(network) * np.logspace(-1, 1, 801)
     decoded = np.maximum.accumulate([1 - loss(sinr) for sinr in sinrs])
