@@ -94,4 +94,4 @@ def test_a_run_that_decodes_nothing_says_why():
     scenario = line({"name": "power", "policy": "fixed"}, ab=-104, cd=-104) | {"duration": "0.3 s"}
     note = IqRun(scenario, FREE).run()["notes"][0]
     assert note.startswith("No frame was decoded: on l1, b heard a's beacons, at full power, with")
-    assert "an SNR of -4 dB, and coded QPSK needs 3 dB" in note
+    assert "an SNR of -4 dB, and qpsk-1/2 needs 3 dB" in note
