@@ -25,7 +25,8 @@ def with_measured_gains(scenario: Scenario, file: GainFile) -> Scenario:
     ranks, groups, first_channel = channel_ranks(file, scenario.channel, pairs)
     pairs, groups = table.keep(pairs >= 0, pairs, groups)
     decibels = gains_db(file, scenario, pairs, groups)
-    pairs, groups, decibels = table.keep(~np.isnan(decibels), pairs, groups, decibels)
+    used = ~np.isnan(decibels) & ranks.any(axis=0)[groups]
+    pairs, groups, decibels = table.keep(used, pairs, groups, decibels)
     pairs, paths = np.unique(pairs, return_inverse=True)
     times, start, changes = _times(file), np.zeros((len(pairs), len(ranks))), list[_Change]()
     for channel, rank in enumerate(ranks):

@@ -190,6 +190,12 @@ def test_times_that_can_only_be_seconds_are_replayed(load, column, start):
     assert [event.at for event in load(table, REPLAY).events] == [2.125]
 
 
+def test_a_replay_starts_at_the_first_reading_on_its_own_channels(load):
+    table = "time_s,from,to,channel,gain_db\n0,1,5,11,-50\n100,1,2,12,-60\n103,1,2,12,-70\n"
+    scenario = load(table, REPLAY | {"first_channel": 12})
+    assert ([e.at for e in scenario.events], [*scenario.channel.gains["1"]]) == ([3], ["2"])
+
+
 def test_a_file_gives_each_node_once_and_no_others(load):
     table = "from,to,gain_db\n-,-,\nroof,mast,-60\nmast,roof,-61\nMeasured in May\n"
     assert list(load(table, {}, nodes=None).nodes) == ["roof", "mast"]
