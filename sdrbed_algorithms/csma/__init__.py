@@ -19,7 +19,7 @@ def _agent(radio: Radio, settings: CsmaSettings) -> Agent[CsmaSettings]:
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:
-    """A packet may have to wait for a few of the others' bursts at each hop."""
+    """A packet may have to wait for several of the others' bursts at each hop."""
     settings = scenario.algorithm
     assert isinstance(settings, CsmaSettings)
     if settings.policy != "gated" or settings.longest_burst is not None:
@@ -29,7 +29,7 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
     if not times:
         return {}
     radio = scenario.radio
-    frames = max(min(times) / 4, 2 * radio.frame_time + 4 * (radio.turnaround or 0.0))
+    frames = max(min(times) / 8, 2 * radio.frame_time + 4 * (radio.turnaround or 0.0))
     frames = round(frames / radio.frame_time)
     return {"longest_burst": frames} if frames < LONGEST else {}
 

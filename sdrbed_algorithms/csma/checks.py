@@ -4,10 +4,10 @@ from typing import Any
 
 from sdrbed import Network, Scenario, ScenarioProblem
 from sdrbed_algorithms.csma.agents.access.dcf_timing import DcfTiming
-from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
+from sdrbed_algorithms.csma.settings import LOW_DELAY, UTILITY, CsmaSettings, Tuning
 from sdrbed_algorithms.shared.checks import ignored_settings, listed
 
-_ADAPTIVE = ("throughput", "low_delay", "utility")
+_ADAPTIVE = ("throughput", "low_delay", *UTILITY)
 _DCF_OPTIONS = (
     "interframe_spaces", "air_ack", "rts_cts", "retry_limit", "sifs", "rts_time", "ack_time",
 )  # fmt: skip
@@ -21,7 +21,7 @@ _USED_BY = {
     "step": _ADAPTIVE,
     "step_decay": _ADAPTIVE,
     "update_frames": _ADAPTIVE,
-    "delay_weight": ("low_delay",),
+    "delay_weight": LOW_DELAY,
     "utility_weight": _ADAPTIVE,
     "weight": _ADAPTIVE,
     "fairness": _ADAPTIVE,
@@ -66,7 +66,7 @@ def check(scenario: Scenario, radio: str) -> list[str]:
         notes.append("With a turnaround, plain access carries less than burst does.")
     # A source pays the weight over its rate, which is seldom below a tenth of the channel.
     backlog = 10 * tuning.utility_weight * settings.update_frames / settings.step
-    if settings.policy == "utility" and network.queue_limit < backlog:
+    if settings.policy in UTILITY and network.queue_limit < backlog:
         notes.append(
             f"Back-pressure may queue some {backlog:.0f} packets, more than radio.queue_limit; "
             "a larger step or a smaller utility_weight shortens the queues."
@@ -85,8 +85,8 @@ def _refuse_contradictions(tuning: Tuning, radio: str) -> None:
     if settings.dummies is False and tuning.access == "slotted":
         cause = "slotted access needs them: a link keeps its slots by being heard in them"
         raise ScenarioProblem("algorithm.dummies", cause)
-    if settings.dummies is False and settings.policy == "low_delay":
-        cause = "low_delay needs them to measure the service beyond its arrivals"
+    if settings.dummies is False and settings.policy in LOW_DELAY:
+        cause = f"{settings.policy} needs them to measure the service beyond its arrivals"
         raise ScenarioProblem("algorithm.dummies", cause)
     if tuning.learns and (tuning.access == "slotted" or settings.frame_lengths != "fixed"):
         cause = "needs plain or burst access, and frames of fixed length"

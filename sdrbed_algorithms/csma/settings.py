@@ -34,12 +34,15 @@ PAPERS = (
 )  # fmt: skip
 """The settings that imply `throughput`."""
 
+Policy = Literal["gated", "fixed", "throughput", "low_delay", "utility", "low_delay_utility", "dcf"]
+LOW_DELAY = ("low_delay", "low_delay_utility")
+UTILITY = ("utility", "low_delay_utility")
 Aggressiveness = Annotated[Number, Field(ge=-100, le=100)]
 Weight = Annotated[Number, Field(ge=1e-3, le=1e3)]
 
 
 class CsmaSettings(AlgorithmSettings):
-    policy: Literal["gated", "fixed", "throughput", "low_delay", "utility", "dcf"] = setting(
+    policy: Policy = setting(
         "gated",
         "Gated bursts, one of the paper's ways to set aggressiveness, or 802.11's backoff. It is "
         "throughput if it is left out beside a setting that only the paper's policies have.",
@@ -69,7 +72,7 @@ class CsmaSettings(AlgorithmSettings):
         10, "Frame times between updates of the prices.", ge=1, le=1_000_000
     )
     delay_weight: Number = setting(
-        0.01, "low_delay: a link's surplus service times its price.", live=True, gt=0, le=100
+        0.01, "For low delay: a link's surplus service times its price.", live=True, gt=0, le=100
     )
     utility_weight: Weight | None = setting(
         None, "Utility against entropy; 4.5, or 1 where aggressiveness is capped low.", live=True
@@ -165,7 +168,7 @@ class Tuning:
             cap = _default_cap(access, lag, burst_rate, announces)
         dummies = settings.dummies
         if dummies is None:
-            dummies = policy in ("fixed", "low_delay") or not (access == "burst" or announces)
+            dummies = policy in ("fixed", *LOW_DELAY) or not (access == "burst" or announces)
         pause = settings.collision_backoff
         if pause is None:
             pause = 0 if policy == "fixed" else 64
@@ -200,7 +203,7 @@ class Tuning:
 
     def surplus(self, price: float) -> float:
         """The service that a link seeks beyond its arrivals."""
-        if self.settings.policy != "low_delay":
+        if self.settings.policy not in LOW_DELAY:
             return 0.0
         weight = self.settings.delay_weight
         return MOST_SURPLUS if price * MOST_SURPLUS <= weight else weight / price

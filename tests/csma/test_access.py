@@ -65,8 +65,10 @@ def test_collisions_are_near_their_prediction(access):
 
 @pytest.mark.parametrize("lag", [0, 2])
 def test_slots_give_the_product_form_without_collisions(lag):
-    summary = simulate(on_graph(SATURATED, LINE, lag, 30_000, access="slotted", **UNEVEN))
-    expected = [share / 1.05 for share in product_form([0.5, 2, -0.5], LINE)]
+    """Slots mix slowly, so a higher aggressiveness would need a far longer run."""
+    settings = {"policy": "fixed", "aggressiveness": {"l1": 0, "l2": 1, "l3": -1}}
+    summary = simulate(on_graph(SATURATED, LINE, lag, 20_000, access="slotted", **settings))
+    expected = [share / 1.05 for share in product_form([0, 1, -1], LINE)]
     assert of_links(summary, "airtime") == approx(expected, abs=0.03)
     assert of_links(summary, "success") == approx([1, 1, 1], abs=1e-3)
     assert of_links(summary, "neighbours") == [1, 2, 1]

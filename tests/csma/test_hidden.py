@@ -1,4 +1,4 @@
-"""The default among hidden terminals."""
+"""The paper's policy among hidden terminals."""
 
 from random import Random
 

@@ -69,6 +69,14 @@ def test_utility_approaches_proportional_fairness():
     assert delivered(simulate(data, {"warmup": 15})) == approx([0.2, 0.4, 0.2], rel=0.06)
 
 
+def test_low_delay_utility_drains_the_queues_and_settles_where_predicted():
+    settings = {"policy": "low_delay_utility", "utility_weight": 1, "delay_weight": 0.05}
+    data = on_paths(["abcd", "bc"], ["elastic"] * 2, 24_000, **settings) | {"warmup": 16}
+    summary, plain = simulate(data), simulate(data, {"algorithm.policy": "utility"})
+    assert delivered(summary) == approx(delivered(theory(data)["predicted"]), rel=0.1)
+    assert sum(of_links(summary, "mean_queue")) < sum(of_links(plain, "mean_queue")) / 4
+
+
 def test_saturated_links_do_not_starve_a_neighbour():
     data = on_graph(["saturated"] * 3, LINE)
     rates = delivered(simulate(data))

@@ -10,7 +10,7 @@ from sdrbed_algorithms.csma.agents.backlog import Backlog
 from sdrbed_algorithms.csma.agents.hidden.learner import REPEAT_FRAMES, ConflictLearner
 from sdrbed_algorithms.csma.agents.policies import POLICIES, BackPressure, Policy
 from sdrbed_algorithms.csma.agents.routing import Router
-from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
+from sdrbed_algorithms.csma.settings import UTILITY, CsmaSettings, Tuning
 
 _PERIODS_UNTIL_REPEAT = 20
 
@@ -144,7 +144,7 @@ class CsmaAgent(Agent[CsmaSettings]):
         step = settings.step
         if settings.step_decay is not None:
             step /= 1 + (radio.now() - self._started) / settings.step_decay
-        heard = self._prices.values if settings.policy == "utility" else {}
+        heard = self._prices.values if settings.policy in UTILITY else {}
         prices: dict[int, float] = {}
         if router is not None:
             router.update(step, self._tuning)

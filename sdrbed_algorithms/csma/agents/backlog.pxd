@@ -1,6 +1,6 @@
 cdef class Backlog:
     cdef public object link, queues, ranked, routed, served
-    cdef public bint routed_first, dummies
+    cdef public bint routed_first, dummies, probing
     cdef object _radio, _only
     cdef list _turns
     cdef bint _exponential, _gated

@@ -27,8 +27,8 @@ class Backlog:
     """The queues of the flows that share one outgoing link."""
 
     __slots__ = (
-        "_exponential", "_gated", "_only", "_radio", "_turns", "dummies", "link", "queues",
-        "ranked", "routed", "routed_first", "served",
+        "_exponential", "_gated", "_only", "_radio", "_turns", "dummies", "link", "probing",
+        "queues", "ranked", "routed", "routed_first", "served",
     )  # fmt: skip
 
     def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
@@ -39,6 +39,8 @@ class Backlog:
         self.routed: list[FlowQueue] = []
         """The queues of routed flows that may use this link, best first."""
         self.routed_first = False
+        self.probing = False
+        """The router wants to know if the link works, so dummies go if nothing else does."""
         self.served: dict[str | None, int] = {}
         """Acknowledged frames by flow, with None for dummies. The policy empties it."""
         self._radio = radio
@@ -63,7 +65,7 @@ class Backlog:
                 packet = self._in_turn()
             if packet is None:
                 packet = self._by_route()
-        if packet is None and not self.dummies:
+        if packet is None and not (self.dummies or self.probing):
             return None
         frame = Frame(self.link, () if packet is None else (packet,))
         if self._exponential:
@@ -72,7 +74,7 @@ class Backlog:
 
     def waiting(self) -> float:
         """In frames; infinite if a flow makes packets on demand, or is overloaded."""
-        count = 0
+        count = int(self.probing)
         for queue in self.queues + self.routed if self.routed else self.queues:
             waiting = queue.waiting() or queue.ready()
             if queue.rate in GREEDY or (waiting > _OVERLOAD_FRAMES and queue.rate is not None):
@@ -81,7 +83,9 @@ class Backlog:
         return count
 
     def has_frame(self) -> bool:
-        if self.dummies or any(q.ready() or admits_on_demand(q) for q in self.ranked or ()):
+        if self.dummies or self.probing:
+            return True
+        if any(queue.ready() or admits_on_demand(queue) for queue in self.ranked or ()):
             return True
         on_demand = self.routed if self.ranked is not None else self.queues + self.routed
         return any(queue.ready() or queue.rate in GREEDY for queue in on_demand)

@@ -56,5 +56,5 @@ class GatedAgent(Agent[CsmaSettings]):
         self._router.update(self.settings.step, self._tuning)
         for backlog in self._backlogs.values():
             backlog.routed_first = not backlog.routed_first  # by turns with flows on paths
-            if backlog.routed:
+            if backlog.routed or backlog.probing:
                 self._access.wake(backlog.link)

@@ -86,7 +86,10 @@ class MatchLoad(Adaptive):
 
 
 class BackPressure(Adaptive):
-    """`utility`: a price for each flow, back-pressure between hops, and rate control at sources."""
+    """`utility`: a price for each flow, back-pressure between hops, and rate control at sources.
+
+    For low delay, a link's flows share the surplus that it seeks, so their queues drain.
+    """
 
     def reset(self, aggressiveness: float) -> None:
         self.prices = {queue.flow.name: max(0.0, aggressiveness) for queue in self.backlog.queues}
@@ -96,6 +99,7 @@ class BackPressure(Adaptive):
     def update(self, step: float, next_prices: dict[int, float]) -> None:
         tuning, served, ranked = self.tuning, self.backlog.served, self.backlog.ranked
         period = tuning.settings.update_frames
+        surplus = tuning.surplus(self._pressure) / max(len(self.prices), 1)
         if ranked:
             first = ranked[0].flow.name
             served[first] = served.get(first, 0) + served.get(None, 0)
@@ -107,7 +111,7 @@ class BackPressure(Adaptive):
                 arrivals = tuning.wanted_rate(flow, self.prices[flow])
             elif queue.rate != "elastic" and not (self.backlog.dummies or queue.backlog()):
                 service = max(service, 1.0)  # stands for the dummies that it did not send
-            self.prices[flow] = max(0.0, self.prices[flow] + step * (arrivals - service))
+            self.prices[flow] = max(0.0, self.prices[flow] + step * (arrivals + surplus - service))
             if queue.rate == "elastic" and not on_demand:
                 self._admit(queue, period * tuning.wanted_rate(flow, self.prices[flow]))
         served.clear()
@@ -142,4 +146,5 @@ POLICIES: dict[str, type[Policy]] = {
     "throughput": MatchLoad,
     "low_delay": MatchLoad,
     "utility": BackPressure,
+    "low_delay_utility": BackPressure,
 }

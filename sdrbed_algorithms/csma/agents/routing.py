@@ -23,7 +23,7 @@ _FIRST_TRIAL_FRAMES, _LAST_TRIAL_FRAMES = 100, 1600
 
 @dataclass(slots=True)
 class _Failure:
-    """A failed link is tried again, ever more seldom, until it loses a frame."""
+    """A failed link sends dummies now and then, ever more seldom, until it loses one."""
 
     trial_at: float
     wait: float
@@ -111,9 +111,9 @@ class Router:
         for backlog in self._backlogs:
             link, falls = backlog.link, {}
             failure = self._failures.get(link.index)
-            usable = failure is None or failure.trial_at <= now
+            backlog.probing = failure is not None and failure.trial_at <= now
             for name, queue in self._queues.items():
-                if link.receiver in self._hops[name] and (usable or name in self._cut_off):
+                if link.receiver in self._hops[name] and (failure is None or name in self._cut_off):
                     fall = self._prices[name] - heard.get(link.receiver, {}).get(
                         queue.flow.index, 0
                     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrbed_algorithms.csma.settings import Tuning
+from sdrbed_algorithms.csma.settings import UTILITY, Tuning
 from sdrbed_algorithms.csma.theory.independent_sets import Flags
 from sdrbed_algorithms.csma.theory.service import Service
 from sdrbed_algorithms.csma.theory.traffic import Traffic
@@ -44,7 +44,7 @@ def adapt(model: Model, traffic: Traffic, tuning: Tuning, steps: int) -> Equilib
     Under back-pressure a link's price is the difference across it, so a source pays their sum
     along its path. None if the prices do not come to rest.
     """
-    utility = tuning.settings.policy == "utility"
+    utility = tuning.settings.policy in UTILITY
     routes = traffic.routes[traffic.greedy]
     pays = routes if utility else traffic.first_hops[traffic.greedy]
     # Without dummies, a link that is often empty acts as if its price were below zero.

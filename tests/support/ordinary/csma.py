@@ -1,4 +1,4 @@
-"""Ordinary networks for adaptive CSMA: scattered links, stars and chains, with hidden terminals."""
+"""Still networks with hidden terminals, for CSMA's default and for `throughput`'s prediction."""
 
 import math
 
@@ -7,9 +7,7 @@ from tests.support.csma import FRAME_TIME, least_delivered_share, on_plane, theo
 TESTED = (1, 2)
 BOUNDS = {
     "Worst flow's share of its load": (0.9, math.inf),
-    # What queued up while conflicts were being learnt may still be draining after the warm-up.
-    "Total over predicted": (0.92, 1.15),
-    "Worst flow's share over `dcf`'s": (0.92, math.inf),
+    "`throughput`: total over predicted": (0.92, 1.07),
     "Worst mean delay at half load, in frame times": (0, 500),
 }
 
@@ -55,16 +53,14 @@ def draw(random):
 
 
 def figures(run):
-    default, baseline = run(), run({"algorithm.policy": "dcf"}, theory=False)
-    flows, predicted = default["flows"].values(), default["predicted"]
-    share = least_delivered_share(default)
+    default, papers = run({"algorithm.policy": "gated"}, theory=False), run()
+    flows, predicted = default["flows"].values(), papers["predicted"]
     slowest = max(flow["mean_delay_s"] or math.inf for flow in flows) / FRAME_TIME
     return {
-        "Worst flow's share of its load": share,
-        "Total over predicted": predicted and _total(default) / _total(predicted),
-        "Worst flow's share over `dcf`'s": share / max(least_delivered_share(baseline), 0.01),
+        "Worst flow's share of its load": least_delivered_share(default),
+        "`throughput`: total over predicted": predicted and _total(papers) / _total(predicted),
         "Worst mean delay at half load, in frame times": (
-            slowest if default["load_factor"] < 0.6 else None
+            slowest if papers["load_factor"] < 0.6 else None
         ),
     }
 

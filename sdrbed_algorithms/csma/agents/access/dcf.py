@@ -135,7 +135,7 @@ class DcfAccess(Access):
         if frame is None:
             self.asleep = True
             return
-        if self._settings.retry_limit is not None:
+        if self._settings.retry_limit is not None and frame.packets:
             frame.retry = not self._is_last_attempt()
             self._retried = self.radio.queues[frame.packets[0].flow]
         frame.auto_ack = not self._timing.air_ack

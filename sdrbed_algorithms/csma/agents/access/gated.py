@@ -23,7 +23,7 @@ _BACKOFF_PER_DELAY = 0.25
 """For each hidden neighbour, so that announcements seldom cross."""
 _GATHERING_FRAMES = 16
 """How long packets may wait for more, to share the cost of an announcement."""
-_COLLISIONS_TO_PAUSE, _COLLISIONS_TO_PROBE, _MOST_COLLISIONS = 2, 4, 9
+_LONGEST_DOUBLINGS = 7
 
 
 class FrameSource(Protocol):
@@ -125,7 +125,9 @@ class GatedAccess:
         if first:
             self._turns_lost = self._turns_spent
             self._lengths.refund()
-        if not explained:
+        if explained:
+            runs.cautious = False  # a single frame would yield to every burst that it meets
+        else:
             if first and self._followed_carrier:
                 self._on_collision()
             else:
@@ -140,10 +142,11 @@ class GatedAccess:
         self.wake()
 
     def _on_collision(self) -> None:
-        """Idle Sense keeps these to about one in three, unless fades hide the others' carriers."""
-        self._collisions = min(self._collisions + 1, _MOST_COLLISIONS)
-        if self._collisions >= _COLLISIONS_TO_PAUSE:
-            window = min(1 << self._collisions - 1, self._longest_pause) * self._frame_time
+        """Idle Sense keeps these rare, unless fades hide the others' carriers."""
+        usual = self._idle.usual_collisions
+        self._collisions = min(self._collisions + 1, usual + _LONGEST_DOUBLINGS)
+        if self._collisions > usual:
+            window = min(1 << self._collisions - usual, self._longest_pause) * self._frame_time
             self._paused_until = max(
                 self._paused_until, self._radio.now() + self._uniform() * window
             )
@@ -237,8 +240,6 @@ class GatedAccess:
         self._note_wait()
         least = self._budget.least_burst() if self._hidden.nodes else 0.0
         limit = self._lengths.spend(waiting, least, self._idle.crowding)
-        if self._collisions >= _COLLISIONS_TO_PROBE:
-            limit = 1.0
         length = max(1, int(min(waiting, limit + self._uniform())))
         self._first, self._length, self._left = first, length, length - 1
         self._mean_gap = 0.0

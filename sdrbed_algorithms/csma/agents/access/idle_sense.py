@@ -20,7 +20,7 @@ _AGREEMENT = 0.995
 
 
 class IdleSense:
-    __slots__ = ("_least_backoff", "_target", "crowding", "mean_backoff")
+    __slots__ = ("_least_backoff", "_target", "crowding", "mean_backoff", "usual_collisions")
 
     def __init__(self, network: Network, target: float | None = None) -> None:
         """`target` is the mean idle time to aim for; by default the best for short bursts."""
@@ -28,6 +28,9 @@ class IdleSense:
         best = _IDLE_FACTOR * math.sqrt(lag * (1 + lag)) * network.frame_time
         self._least_backoff = min(_LEAST_BACKOFF_LAGS * lag * network.frame_time, 2 * best)
         self._target = target or min(best, self._least_backoff)
+        chance = -math.expm1(-lag * network.frame_time / self._target)
+        self.usual_collisions = int(math.log(0.1, chance))
+        """More in a row happen to under a tenth of bursts."""
         self.crowding = 1.0
         """1 among two links or so, and about half their number in a crowd."""
         self.mean_backoff = self._least_backoff
