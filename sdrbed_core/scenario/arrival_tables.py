@@ -52,5 +52,6 @@ def read_arrivals(path: Path, until: float) -> tuple[list[float], list[int] | No
             heading = table.headings[role].text
             table.note(f"the column {heading} has {count:,} {role}s, but all rows go into one flow")
             break
-    table.note_unread(r"size|len|byte|bits|octet|\bk?b\b|count|packets|date|direction")
+    # Where no column was taken for the sizes, any may hold them.
+    table.note_unread(r"size|len|byte|count|packets|date|direction" if sized else ".")
     return times.tolist(), sizes.round().astype(int).tolist() if sized else None, table

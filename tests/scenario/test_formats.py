@@ -167,6 +167,7 @@ def test_a_replayed_link_fails_when_its_file_says(load, content, measured):
         ("0 nem:1 pathlossex nem:2,2400000000:95", {}, "channel.frequency: is required"),
         ("0,-60\n-60,0\n-70,-71\n", {}, "line 1: 2 cells, in 3 rows"),
         ("gain 1 about 2 -60\ngain 2 1 -60\ngain 1 5 -70\n", {}, "line 1: expected gain"),
+        ("from,to,path loss\n1,2,1e-7\n", {}, "these are no decibels"),
         ("a,b,c\n1,2,-60\n2,1,-61\n", {}, "neither a header"),
         ("from,to,gain_db\n1,2," + "-6," * 700_000, {}, "line 2: a line is longer than the limit"),
         ("0 nem:1 pathloss nem:2\n", {}, "line 1: expected nem:ID,dB"),

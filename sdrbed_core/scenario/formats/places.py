@@ -15,7 +15,7 @@ from sdrbed_core.scenario.formats.sheets import Sheet, find_headings
 from sdrbed_core.scenario.formats.tables import Row, Table
 
 _AXIS = "(pos|position|coord)?{0}|{0}(pos|position|coord|coordinate)"
-_HEIGHTS = " (antenna)?height altitude|alt elevation|elev|ele"
+_HEIGHTS = " (antenna)?height(aboveground)? altitude|alt elevation|elev|ele"
 _AXES = ("latitude", "longitude"), ("x", "y")
 _COLUMNS = {
     "name": Column("(node)?name node station networkaddress mac nodeid id uid label site"),

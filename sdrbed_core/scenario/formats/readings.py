@@ -121,6 +121,8 @@ def gains_db(file: GainFile, scenario: Scenario, pairs: Integers, groups: Intege
         if file.is_guessed and given.max() > 0:
             cause = f"does not say what it holds; set this to one of {listed(QUANTITIES)}"
             raise ScenarioProblem(f"{KEY}.values", f"{table.path} {cause}")
+        if given.min() >= 0 < given.max() < 0.1:
+            raise BadInput(f"{table.path}: these are no decibels; is {KEY}.values: gain meant?")
         if quantity == "path_loss_db" and given.max() <= 0 > given.min():
             raise BadInput(f"{table.path}: every path loss is negative; are these gain_db?")
     if (gains > _FAR_FROM_ZERO_DB).sum() > len(given) / 2:
