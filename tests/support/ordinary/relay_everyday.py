@@ -2,13 +2,14 @@
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = ()
+TESTED = (6,)
 BOUNDS = comparison.BOUNDS
 MARGINS = ("1 dB", "5 dB")
 
 
 def draw(random):
-    data = everyday.draw(random, "relay", without=("routed",))
+    data = everyday.draw(random, "relay", frames=4000, without=("routed",))
+    data["warmup"] = data["duration"] / 2  # the first search takes up to 1,800 slots
     data["channel"]["count"] = random.choice([1, 2, 2, 3])
     data["channel"]["bandwidth"] = "1 MHz"  # a packet is half a frame, and then holds 80 bytes
     places = [node["position"] for node in data["nodes"].values()]

@@ -29,7 +29,7 @@ _NOTICED = 0.1
 _LONGEST_REFRESH = 32
 """In heartbeats. Slight changes are reported at intervals that double up to this."""
 
-_FRAMES_PER_MEASUREMENT, _SLOTS_PER_MEASUREMENT, _MEASUREMENTS_SAVED = 64, 400, 8
+_FRAMES_PER_MEASUREMENT, _SLOTS_PER_MEASUREMENT, _MEASUREMENTS_SAVED = 128, 800, 8
 """Where gains keep changing, a node earns a report of them with so many frames or slots."""
 _FIRST_SLOTS = 128
 """Beyond those of `averaging`. Until then nothing is held back, so the first search is whole."""
@@ -94,6 +94,7 @@ class Rounds(Protocol):
         self._reports = Mailbox(radio, "price", PriceReport, slots, 32, self._on_news)
         self._ahead = radio.slots_ahead()
         self._running = False
+        self._was_first = radio.now() == 0
         self._frames_at_beat, self._frames_per_slot = node.frames, 1.0
         self._begin(0, 1 + self._ahead)
 
@@ -108,10 +109,13 @@ class Rounds(Protocol):
             # A link with few turns would long remember the signals that nobody had announced yet.
             unannounced = BLOCK_SLOTS * radio.sounding_period() + START_ROUNDS * 2 * step_slots
             self._measures_from = slot + unannounced
+        # Restarts in slow rounds would spoil minutes of traffic. Nor are they worth everyone's
+        # messages for a light link that joins late.
+        quick = step_slots <= _SLOW_STEP_SLOTS
         self._sources = {
             each.link.index: Source(
                 node.roster, each.link.index, radio.node.max_power_w, network, node.settings,
-                slot // (2 * step_slots), step_slots > _SLOW_STEP_SLOTS,
+                slot // (2 * step_slots), quick and (self._was_first or each.is_backlogged()),
             )
             for each in node.transmitters
         }  # fmt: skip

@@ -50,9 +50,9 @@ class Source:
         network: Network,
         settings: RelaySettings,
         round_: int = 0,
-        slow: bool = False,
+        restarts: bool = True,
     ) -> None:
-        """If rounds are `slow`, restarts would spoil minutes of traffic, so there are none."""
+        """Without `restarts` it only answers prices, as in a large network."""
         self.link = link
         channels, self._slowest = network.channels, SlowestRate(network)
         self.began = self._round = round_
@@ -61,8 +61,8 @@ class Source:
         """The last round that was part of a search, or changed the link's relay or powers."""
         self.option, self.powers = DIRECT, np.zeros((2, channels))
         self._roster, self._budget_w, self._seed = roster, budget_w, network.seed
-        self._small = len(roster.links) <= SMALL and not slow
-        self._steps = schedule(len(roster.links), 0 if slow else settings.restarts)
+        self._small = len(roster.links) <= SMALL and restarts
+        self._steps = schedule(len(roster.links), settings.restarts * restarts)
         self.step = self._steps[0]
         self._allowance = Allowance(len(self._steps), round_)
         self._last_change = self._follows_until = 0
@@ -135,7 +135,7 @@ class Source:
         if self._small:
             members = {link for link in intents if link != self.link}
             members |= {self.link} if self.view else set()
-            if self._members - members:
+            if self._members - members and wants_more:
                 self.search_from(round_)
             self._members = members
             self._heed(max([0, *(each.last_change + 1 for each in reports.values())]), wants_more)
@@ -213,7 +213,7 @@ class Source:
         scores = [] if self.step is SETTLED else self._scores
         intent = Intent(
             self.option, self.powers, self._sinrs, self.step.exponent, self.claim, asked,
-            self.began, scores,
+            self.began * self._small, scores,
         )  # fmt: skip
         return intent, nodes
 
