@@ -97,8 +97,7 @@ class RateControl:
         self._advised[number] = self._long.best, self._short.best
 
     def learn(self, number: int, rate: int, acknowledged: bool, report: int) -> None:
-        if (advised := self._advised.pop(number, None)) is None:
-            return
+        advised = self._advised.pop(number)
         levels = self._table.levels(rate, report) if acknowledged else self._levels_of_loss(rate)
         payloads, worths = self._table.payloads, self._worths(rate, acknowledged)
         for estimate, best in zip((self._long, self._short), advised, strict=True):

@@ -113,7 +113,7 @@ class Station(Radio):
         self.agent: Agent[Any] = Agent(self, self._settings)
         self._sources = make_sources(self, self._announce)
         self._packing = Packing(self.network, self.queues) if self.network.sized else None
-        self._auto = AutoModulation(self.network, self._packing) if self.network.auto_rate else None
+        self._auto = AutoModulation(self, self._packing) if self.network.auto_rate else None
         self._ip: IpPort | None = None
         self._radiated_j = 0.0
         self.control_airtime = AirtimeMeter()

@@ -23,6 +23,7 @@ TABLE = RateTable(
         ("Doppler of 10 Hz, 12 dB", 0.85),
         ("Doppler of 50 Hz, 28 dB", 0.85),
         ("Walking away", 1.1),
+        ("`threshold`, a new fade in each slot", 1.1),
         ("Ten DCF senders that collide", 0.85),
     ],
 )
