@@ -157,7 +157,7 @@ def test_a_live_change_takes_every_flow_and_names_the_key_as_typed(load):
 def test_likely_slips_get_a_note(load, tmp_path):
     split = load(TEXT.replace("[100, 0]", "[100,5, 0]"))
     assert "Node no has a height" in scenario_notes(split, "packet")[0]
-    (tmp_path / "linear.csv").write_text("from,to,gain_db\nGenève,no,1e-7\n", encoding="utf-8")
+    (tmp_path / "linear.csv").write_text("from,to,gain_db\nGenève,no,0.25\n", encoding="utf-8")
     linear = load(TEXT, "channel.path_loss=null", "channel.measured.file=linear.csv")
     assert "Is the table in decibels?" in scenario_notes(linear, "packet")[0]
 
