@@ -29,6 +29,7 @@ def plot_error_curves(profile: FlowgraphProfile, out: Path) -> None:
             counted = [(point.sinr_db, point.lost / point.sent) for point in each.points]
             axes.plot(*np.transpose(counted), "o", color=line.get_color(), markersize=2.5)
         axes.set(xlim=(levels_db[0] - 0.2, levels_db[-1]), ylim=(_LEAST_LOSS, 1.2))
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.set_title(profile.name, parse_math=False)
         axes.legend()
     figure.save(made, out)

@@ -1,6 +1,7 @@
 """A user's flowgraph's frame errors against SINR."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,7 +36,9 @@ def crossing_db(bench: Bench, payload: int, near_db: float, interfered: bool = F
     return sinr_db
 
 
-def measure_errors(bench: Bench, payload: int, near_db: float) -> Errors:
+def measure_errors(
+    bench: Bench, payload: int, near_db: float, progress: Callable[[float], None]
+) -> Errors:
     """From where every frame is lost up to the strongest signals, closely along the fall."""
     middle_db = round(crossing_db(bench, payload, near_db), 2)
     rows = [_point(bench, payload, middle_db)]
@@ -47,6 +50,7 @@ def measure_errors(bench: Bench, payload: int, near_db: float) -> Errors:
     while rows[-1][0] < _HIGHEST_DB:
         least = 3 * _BATCH if rows[-1][2] else _BATCH
         rows.append(_point(bench, payload, min(rows[-1][0] + step, _HIGHEST_DB), least))
+        progress(len(rows) / (len(rows) + 3))
         if _loss(rows[-1]) < _RARE or _loss(rows[-1]) > 0.8 * _loss(rows[-2]):
             step *= 2.5 if _loss(rows[-1]) < 0.3 else 1.3
     return Errors(payload, tuple(map(Point, *zip(*rows, strict=True), _smoothed(rows))))
@@ -81,4 +85,6 @@ def _smoothed(rows: list[Row]) -> list[float]:
         if misfit < len(fitted) + 3 * math.sqrt(len(fitted)):
             errors[fall] = np.clip(fitted, _NONE_SEEN, 1e6)
     errors = np.where(lost < 3, np.minimum(errors, (lost + 1) / sent), errors)
+    # The first point without a loss still lies on the fall.
+    errors[1:] = np.maximum(errors[1:], (lost[:-1] >= 3) * 0.5 / sent[1:])
     return [float(f"{each:.4g}") for each in errors]

@@ -21,7 +21,7 @@ from flowgraphs.custom.signals import Level, spectrum
 from flowgraphs.pulse import pulse
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.frame_size import PLAIN_BYTES
-from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile, Request, mean_errors
+from sdrbed_core.phy.flowgraph_profile import Errors, FlowgraphProfile, Request, mean_errors
 from sdrbed_core.phy.layout import LONGEST_FRAME, PULSE_SYMBOLS, SHORT_LENGTHS
 from sdrbed_core.phy.profile import PhyRate
 from sdrbed_core.plugins.phy_measurement import Report
@@ -52,18 +52,12 @@ def measure(path: Path, request: Request, progress: Callable[[float], None]) -> 
         table = _lengths(bench, payloads)
         payloads = list(table.values())
         progress(0.25)
-        count = 1 + math.ceil(math.log(payloads[-1] / payloads[0], _SIZE_RATIO))
-        wanted = np.geomspace(payloads[0], payloads[-1], count)
-        sizes = sorted({min(payloads, key=lambda size: abs(size - each)) for each in wanted})
-        errors = []
-        for size in sizes:
-            errors.append(measure_errors(bench, size, half_db))
-            progress(0.25 + 0.65 * sum(sizes[: len(errors)]) / sum(sizes))
-        middle = sizes[len(sizes) // 2]
+        errors = _all_errors(bench, payloads, half_db, lambda done: progress(0.25 + 0.65 * done))
+        middle = errors[len(errors) // 2].payload
         in_noise_db, interfered_db = (crossing_db(bench, middle, half_db, i) for i in (False, True))
         repeats, cpu_per_sample_s = _repeat(bench, middle, half_db + 1.0)
         gnuradio = bench.graph.greeting.gnuradio
-    full = mean_errors(tuple(errors), payloads[-1])
+    full = mean_errors(errors, payloads[-1])
     sinrs = 10 ** (np.arange(half_db - 10, 60, 0.05) / 10)
     best = min(map(full, sinrs))
     required = next(float(each) for each in sinrs if full(each) <= max(-math.log(0.9), 1.5 * best))
@@ -81,12 +75,30 @@ def measure(path: Path, request: Request, progress: Callable[[float], None]) -> 
         request=request,
         wiring=bench.wiring,
         payloads=tuple(payloads),
-        errors=tuple(errors),
+        errors=errors,
         least_latency=least // 2,
         repeats=repeats,
         cpu_per_sample_s=cpu_per_sample_s,
         gnuradio=gnuradio,
     )
+
+
+def _all_errors(
+    bench: Bench, payloads: list[int], near_db: float, progress: Callable[[float], None]
+) -> tuple[Errors, ...]:
+    """For a few of the payloads, from the smallest to the largest."""
+    count = 1 + math.ceil(math.log(payloads[-1] / payloads[0], _SIZE_RATIO))
+    wanted = np.geomspace(payloads[0], payloads[-1], count)
+    sizes = sorted({min(payloads, key=lambda size: abs(size - each)) for each in wanted})
+    work = [bench.symbols(size) for size in sizes]
+    errors: list[Errors] = []
+
+    def advance(share: float) -> None:
+        progress((sum(work[: len(errors)]) + share * work[len(errors)]) / sum(work))
+
+    for size in sizes:
+        errors.append(measure_errors(bench, size, near_db, advance))
+    return tuple(errors)
 
 
 def _set_level(bench: Bench, payload: int) -> float:

@@ -141,6 +141,8 @@ def mean_errors(measured: tuple[Errors, ...], payload: int) -> Curve:
         place = (10 * math.log10(min(max(sinr, 1e-20), 1e20)) - lowest) / _STEP_DB
         if place < 0:
             return table[0] * math.exp(-place * _STEP_DB)
-        return table[min(round(place), len(table) - 1)]
+        if (below := int(place)) >= len(table) - 1:
+            return table[-1]
+        return table[below] + (table[below + 1] - table[below]) * (place - below)
 
     return at
