@@ -23,6 +23,8 @@ class Channels:
         times = np.arange(-PULSE_SYMBOLS * bins, PULSE_SYMBOLS * bins + 1)
         taps = np.sinc(times / bins) * np.kaiser(len(times), _KAISER_BETA)
         self._interpolator = StockBlock(filters.interp_fir_filter_ccf(bins, taps.tolist()))
+        self.delay = PULSE_SYMBOLS * (1 + (bins > 1))
+        """From a burst's start until its first sample is in `heard`."""
         self._input = SampleHistory(len(taps) + bins, 0)
         self.heard = [SampleHistory(each.kept, 0) for each in receiver.filtered.values()]
         self._filters: list[Stage] = []

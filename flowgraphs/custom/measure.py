@@ -29,6 +29,7 @@ from sdrbed_core.system.processes import work_in_batches
 
 _AMPLE_DB = 12.0
 """Above the SINR at which half of the frames are lost."""
+_STRONGEST_DB = 70.0
 _GUARDS = 0, 64, 128, 256, 512, 1024, 2048
 _LATENCY_STEP = 64
 _SIZE_RATIO = 3.5
@@ -118,10 +119,13 @@ def _set_level(bench: Bench, payload: int) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if mostly_lost(middle) else (low, middle)
     bench.wiring = replace(bench.wiring, level_sinr=10 ** ((high + 3.0) / 10))
-    levels_db = [high + above for above in (10.0, 20.0, 35.0, 50.0)]
-    plain = sum(bench.lost(payload, each, 20, gaps=1.0) for each in levels_db)
+    levels_db = high + 10.0, high + 20.0, high + 35.0, _STRONGEST_DB
+    try:
+        plain: float = sum(bench.lost(payload, each, 20, gaps=1.0) for each in levels_db)
+    except FlowgraphFault:  # a tracking loop may hang on samples far larger than it expects
+        plain = math.inf
     if plain > 1:
-        bench.close()  # such samples may have left its loops anywhere
+        bench.close()
         bench.wiring = replace(bench.wiring, gain_control=True)
         controlled = sum(bench.lost(payload, each, 20, gaps=1.0) for each in levels_db)
         bench.wiring = replace(bench.wiring, gain_control=controlled < plain)

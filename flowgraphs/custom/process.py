@@ -209,7 +209,10 @@ class Flowgraph:
             if used - began > _BUSY_S or time.monotonic() > deadline:
                 self._all_asleep()
                 busy = self._name(self._threads[0][0])
-                raise self._fault(f"it never comes to rest: {busy} keeps running")
+                raise self._fault(
+                    f"it never comes to rest: {busy} keeps running. A block that returns 0 for "
+                    "want of input must ask for more in its forecast"
+                )
 
     def _all_asleep(self) -> bool:
         """A thread that is awake moves to the front."""

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from flowgraphs.arrays import Samples
+from flowgraphs.arrays import Samples, mean_power
 from flowgraphs.custom import pdus
 from flowgraphs.custom.channels import Channels
+from flowgraphs.custom.preamble import Preamble
 from flowgraphs.custom.process import Flowgraph
 from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise
 from flowgraphs.modem.demodulation import demodulate
 from flowgraphs.modem.signature import Role, Signature
 from flowgraphs.pulse import FIRST_PEAK
-from flowgraphs.receive import POWER_WINDOW, Receiver
+from flowgraphs.receive import Receiver
 from flowgraphs.sounding import window_power
 from flowgraphs.transmit import Transmitter
 from node_daemon.radio.phy import Arrival, Packed, Reception
@@ -37,8 +38,7 @@ _LEAD_SAMPLES = 400
 _ALWAYS_FOUND = 6.0
 """The SINR from which known symbols are not missed. A flowgraph may work below it."""
 _LEAST_SINR = 1e-3
-_CLEAR_RISE = 0.7
-"""Of a burst's power. One that follows another closely rises by less."""
+_EXAMPLES = 6
 
 
 @dataclass(slots=True)
@@ -91,8 +91,8 @@ class FlowgraphPhy:
         self._signatures: dict[str, Signature] = {}
         self._known_symbols = self._profile.slot_overhead - PULSE_SYMBOLS
         self._levels: list[Level] = []
-        self._decoded: list[tuple[int, Arrival]] = []
-        """Until their frames have ended. Each comes with how much later it may have begun."""
+        self._decoded: list[Arrival] = []
+        """A PDU may come out before its frame has ended."""
         self._in_slot: dict[tuple[int, int], bytes | None] = {}
         self._unheard = 0
         ports = self._wiring.pdu_in, self._wiring.pdu_out
@@ -101,8 +101,11 @@ class FlowgraphPhy:
             self._graph = Flowgraph(
                 path, self._profile.request, ports, network.channels, repeatable
             )
-            example = pdus.wrap(self._random.bytes(self._profile.payloads[-1]), 0)
-            self._padding = Padding(self._graph.modulate(example), self._random)
+            payloads = (self._random.bytes(self._profile.payloads[-1]) for _ in range(_EXAMPLES))
+            bursts = [self._graph.modulate(pdus.wrap(each, 0)) for each in payloads]
+        self._padding = Padding(np.concatenate(bursts), self._random)
+        shortest = 2 * self._profile.lengths[0] - self._wiring.guard
+        self._preamble = Preamble([burst[:shortest] for burst in bursts])
 
     def retime(self, network: Network) -> None:
         self._symbols = frame_symbols(network)
@@ -121,10 +124,11 @@ class FlowgraphPhy:
         known = self._signature(frame.link, sender_of(frame)).frame(data.astype(np.complex64), 0)
         return np.concatenate([burst, self._transmitter.shape(known, frame.channel, power_w)])
 
-    def begin(self, noise_w: Floats | float = 1.0) -> None:
-        self._noise_w: list[float] = np.broadcast_to(noise_w, len(self._channels.heard)).tolist()
+    def begin(self, noise_w: Floats) -> None:
+        self._noise_w: list[float] = noise_w.tolist()
         self._levels = [Level(self._wiring, each) for each in self._noise_w]
         self._fed = self._receiver.end
+        self._free_from = [self._fed - history.kept for history in self._channels.heard]
 
     def hear(self, samples: Samples, listening: bool) -> None:
         self._channels.push(samples)
@@ -135,20 +139,13 @@ class FlowgraphPhy:
         self._unheard = 0 if listening else self._unheard + self._fed - start
         if not skipped:
             streams = [history.read(start, self._fed) for history in self._channels.heard]
-            for channel, (payload, length) in self._decode(streams):
-                first, doubt, signal_w = self._locate(channel, start, length)
-                noise_w, whole = self._noise_w[channel], first + 2 * (length + FIRST_PEAK)
-                signal_w = max(signal_w, _LEAST_SINR * noise_w)
-                heard = _Heard(length, signal_w, noise_w, partial(bytes, payload))
-                self._decoded.append((doubt, Arrival(channel, first, whole, heard)))
+            frames = self._decode(streams)
+            self._decoded += [self._arrival(channel, start, *frame) for channel, frame in frames]
 
     def arrivals(self, wanted: Callable[[int, int], bool]) -> Iterator[Arrival]:
-        decoded, self._decoded = self._decoded, []
-        for doubt, arrival in decoded:
-            if arrival.whole > self._fed:
-                self._decoded.append((doubt, arrival))
-            elif wanted(arrival.start + doubt, arrival.whole):
-                yield arrival
+        ended = [each for each in self._decoded if each.whole <= self._fed]
+        self._decoded = [each for each in self._decoded if each.whole > self._fed]
+        return (each for each in ended if wanted(each.start, each.whole))
 
     def in_slot(self, link: Link, sender: str, start: int) -> list[Reception | None]:
         first = self._known_start(start) + FIRST_PEAK
@@ -206,28 +203,24 @@ class FlowgraphPhy:
             self._in_slot[channel, start] = frames[-1][1][0] if frames else None
         return self._in_slot[channel, start]
 
-    def _locate(self, channel: int, block_start: int, length: int) -> tuple[int, int, float]:
-        """From the block that completed a PDU: its burst's start, how much later that may have
-        been, and its power.
-
-        It began where the power rose. If that does not show, it is taken to be the earliest that
-        could be, which is within a block and keeps its acknowledgement in time.
-        """
-        profile, power = self._profile, self._receiver.power[channel]
-        own = profile.lengths[max(profile.step(length), 0)]
-        earliest = block_start // 2 - profile.latency - own - 2 * PULSE_SYMBOLS
-        earliest = max(earliest, power.end - power.kept)
-        latest = power.end - max(profile.least_latency + own, 2 * POWER_WINDOW)
-        count = max(latest - earliest, 1)
-        # The two filters delay a burst by a pulse, and the running mean then takes a window.
-        levels = power.read(earliest + PULSE_SYMBOLS, power.end).real - self._noise_w[channel]
-        after = levels[POWER_WINDOW:]
-        rises = after[:count] - levels[:count]
-        place = int(rises.argmax())
-        power_w = float(after[place : place + max(own - 2 * POWER_WINDOW, 1)].mean())
-        if rises[place] > _CLEAR_RISE * power_w:
-            return 2 * (earliest + place), 0, power_w / profile.sensed_share
-        return 2 * earliest, 2 * count, power_w / profile.sensed_share
+    def _arrival(self, channel: int, block_start: int, payload: bytes, length: int) -> Arrival:
+        """Of a frame whose PDU came out in the block just heard."""
+        profile, history = self._profile, self._channels.heard[channel]
+        own = 2 * profile.lengths[max(profile.step(length), 0)]
+        needed = own + 2 * (min(profile.least_latency, 0) - FIRST_PEAK)
+        latest = history.end - max(needed, self._preamble.samples)
+        earliest = block_start - 2 * (profile.latency + FIRST_PEAK) - own
+        earliest = min(max(earliest, self._free_from[channel], block_start - history.kept), latest)
+        first = earliest + self._preamble.find(
+            history.read(earliest, latest + self._preamble.samples)
+        )
+        self._free_from[channel] = first + own // 2
+        burst = history.read(first, min(first + own - self._wiring.guard, history.end))
+        noise_w = self._noise_w[channel]
+        signal_w = max(mean_power(burst) - NOISE_PER_SAMPLE * noise_w, _LEAST_SINR * noise_w)
+        start = first - self._channels.delay
+        heard = _Heard(length, signal_w, noise_w, partial(bytes, payload))
+        return Arrival(channel, start, start + 2 * (length + FIRST_PEAK), heard)
 
     def _known_start(self, start: int) -> int:
         return start + 2 * (self._symbols + PULSE_SYMBOLS)

@@ -54,7 +54,7 @@ class ModemPhy:
             symbols = np.concatenate([np.exp(2j * np.pi * turns), symbols], dtype=np.complex64)
         return self._transmitter.shape(symbols, frame.channel, power_w)
 
-    def begin(self, noise_w: Floats | float = 1.0) -> None:
+    def begin(self, noise_w: Floats) -> None:
         self._searches = {
             channel: FrameSearch(self._receiver, channel, self._modem, self._node.index)
             for channel in self._receiver.correlation

@@ -66,7 +66,7 @@ class Phy(Protocol):
     def modulate(self, packed: Packed, power_w: float, role: Role) -> Samples:
         """The whole burst, at its channel's place in the band."""
 
-    def begin(self, noise_w: Floats | float = 1.0) -> None:
+    def begin(self, noise_w: Floats) -> None:
         """Receive from here on, with this noise on each channel."""
 
     def hear(self, samples: Samples, listening: bool) -> None:

@@ -78,7 +78,7 @@ class DryRun:
             self._recording[silence * band.bins :][: len(burst)] += burst
         self._played = self._frames = 0
         chain.begin(0)
-        chain.phy.begin()
+        chain.phy.begin(np.ones(len(self._channels)))
         self._play(len(self._recording))  # the first time is slower
 
     def _play(self, count: int) -> list[list[Burst]]:

@@ -178,3 +178,26 @@ def test_events_switch_nodes_and_change_gains(run):
     run(probe(algorithm(Probe), {"s1 d1": 30}, frames=20, rates=[1000], events=events))
     assert {(time > 0.1, round(level)) for time, level in heard} == {(False, 30), (True, 40)}
     assert not [time for time, _ in heard if 0.051 + FRAME_TIME < time < 0.1]
+
+
+@on_any_phy
+@pytest.mark.parametrize("channels", [1, 2])
+def test_frames_that_follow_each_other_within_a_block_keep_their_times(run, channels):
+    sent, heard = [], []
+
+    class Probe(Agent):
+        def on_start(self):
+            for queue in self.radio.queues.values():
+                for _ in range(5):
+                    send_next(self.radio, queue, duration=0.002)
+
+        def on_sent(self, frame):
+            sent.append(frame.start)
+
+        def on_frame(self, frame):
+            heard.append(frame.start if frame.duration > 0.00199 else frame.end - 0.002)
+
+    slow, band = {"turnaround": 0.007}, {"count": channels}
+    run(probe(algorithm(Probe), {"s1 d1": 30}, frames=3, radio=slow, channel=band))
+    assert len(sent) == 5
+    assert heard == pytest.approx(sent, abs=2 * SYMBOL)
