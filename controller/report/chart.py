@@ -9,16 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from rich.cells import cell_len
 
+from controller.report import colors
 from controller.runs.quantities import Quantity
 from sdrbed_core.node.radio import Floats
 
-# Okabe and Ito's colours for colour-blind readers, with the yellow darkened, and three more.
-COLORS = (
-    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7",
-    "#56b4e9", "#a89a00", "#6a3d9a", "#8c564b", "#7f7f7f",
-)  # fmt: skip
-INK, FAINT, MEASURED, ALARM = "#1c2430", "#9aa4b2", "#7fb6d9", "#d7191c"
-MOST_LINES = len(COLORS)
+MOST_LINES = len(colors.SERIES)
 LINES = "solid", "dashed", "dotted"
 _SHAPES = "osv^DPX<>*"
 _WIDEST_NAME = 18
@@ -76,8 +71,8 @@ class Span(NamedTuple):
 class Label(NamedTuple):
     text: str
     place: Floats
-    color: str = INK
-    radius_pt: float = 2.0
+    color: str
+    radius_pt: float
     """Of the dot that it names."""
 
 
@@ -101,14 +96,16 @@ class Chart:
     series: list[Series]
     remark: str = ""
     spans: list[Span] = field(default_factory=list)
-    labels: list[Label] | None = None
-    """Only a map has them, and its axes have one scale. Earlier ones get the better places."""
+    labels: list[Label] = field(default_factory=list)
+    """A map's. Earlier ones get the better places."""
     size: Literal["", "wide", "large"] = ""
     """Two places abreast, or two by two."""
+    is_map: bool = False
+    """Then both axes have one scale."""
 
     @property
     def is_blank(self) -> bool:
-        return self.labels is None and not any(has_content(each.y) for each in self.series)
+        return not self.is_map and not any(has_content(each.y) for each in self.series)
 
     @property
     def legend(self) -> list[Key]:
@@ -116,14 +113,14 @@ class Chart:
         found: dict[str, Key] = {}
         for key in [each.key for each in self.series] + [span.key for span in self.spans]:
             if key.label and found.setdefault(key.label, key).color != key.color:
-                found[key.label] = key._replace(color=INK)
+                found[key.label] = key._replace(color=colors.INK)
         return list(found.values())
 
 
 def keys(labels: Iterable[str], marked: bool = False) -> list[Key]:
     return [
         Key(label, color, marker=shape * marked)
-        for label, color, shape in zip(labels, COLORS, _SHAPES, strict=False)
+        for label, color, shape in zip(labels, colors.SERIES, _SHAPES, strict=False)
     ]
 
 

@@ -1,34 +1,22 @@
 """The kinds of chart: lines, bars, and what became of packets."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.report.chart import (
-    ALARM,
-    COLORS,
-    INK,
-    MOST_LINES,
-    Axis,
-    Chart,
-    Key,
-    Series,
-    floats,
-    has_content,
-    keys,
-)
+from controller.report import colors
+from controller.report.chart import MOST_LINES, Axis, Chart, Key, Series, floats, has_content, keys
 from controller.runs.headline import NOISE
 from controller.runs.quantities import Quantity
 from sdrbed_core.metrics.delays import BOUNDS_S
-from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, ratio
+from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals
 from sdrbed_core.node.radio import Floats
 
-POINT_KEYS = Key("predicted", INK, "ring"), Key("optimum", COLORS[3], "diamond")
 SECONDS = Quantity("Time", "seconds")
 DELAYS_INTRO = "Delays are of packets delivered after the warm-up; losses cover the whole run."
-_WORST_COLORS = ALARM, COLORS[1], COLORS[7]
+_WORST_COLORS = colors.ALARM, colors.ORANGE, colors.PURPLE
 _MOST_NAMED_BARS = 30
 _EMPTY_BUCKETS_SHOWN = 4
 
@@ -58,11 +46,13 @@ def value_axis(what: Quantity, series: Sequence[Series]) -> Axis:
     return Axis(what, from_zero=True)
 
 
-def mean_line(lines: Iterable[Floats]) -> Floats:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a time at which none has a value
-        mean: Floats = np.nanmean(list(lines), axis=0)
-    return mean
+def theory_key(point: str, joined: bool) -> Key:
+    """For a line, or else for separate marks."""
+    if point == "predicted":
+        return Key(point, colors.INK, "dashed" if joined else "ring")
+    if point == "optimum":
+        return Key(point, colors.RUST, "dotted" if joined else "diamond")
+    return Key(point, colors.INK if point == "offered" else colors.GREEN, "cross")
 
 
 def lines(
@@ -77,21 +67,17 @@ def lines(
         every = (Series(key, x, named[key.label]) for key in keys(named, marked))
         return [each for each in every if not np.isnan(each.y).all()]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.simplefilter("ignore", RuntimeWarning)  # a time at which none has a value
         least, low, median, high, most = np.nanpercentile(
             list(named.values()), [0, 10, 50, 90, 100], axis=0
         )
     worst = [name for name in worst if name in named]
     return [
         *(Series(Key(n, c), x, named[n], 1.0) for n, c in zip(worst, _WORST_COLORS, strict=False)),
-        Series(Key(f"median of {len(named)} {kind}", COLORS[0]), x, median),
+        Series(Key(f"median of {len(named)} {kind}", colors.BLUE), x, median),
         Series(Key("all", "#e3eef7", "band"), x, most, base=least),
         Series(Key("10% to 90%", "#b8d6ea", "band"), x, high, base=low),
     ]
-
-
-def level(key: Key, value: float, start: float, end: float, owner: str = "") -> Series:
-    return Series(key, floats([start, end]), floats([value, value]), 0.9, owner=owner)
 
 
 def bars(
@@ -109,6 +95,7 @@ def bars(
         heights = np.nansum(table, 0) if stacked else table[0]
         order = np.argsort(-heights, kind="stable")
         table, names = table[:, order], [names[place] for place in order]
+        columns = [each._replace(spreads=None) for each in columns]
         axis = Axis(Quantity(f"{len(names)} {kind}, ranked"), (0.5, len(names) + 0.5))
         known = names[: np.count_nonzero(heights > 0 if stacked else ~np.isnan(heights))]
         remark = f"Lowest: {', '.join(known[:-4:-1])}. " * (not stacked)
@@ -126,7 +113,7 @@ def bars(
         else:
             width = (1 if many else 0.7) / abreast
             shift = 0 if stacked else (index - (abreast - 1) / 2) * width
-            reach = arms(values, floats(spreads), what) if has_content(spreads) > many else None
+            reach = arms(values, floats(spreads), what) if has_content(spreads) else None
             series.append(Series(key, x + shift, values, width, floor, reach, names=names))
         if stacked:
             floor = floor + np.nan_to_num(values)
@@ -160,15 +147,13 @@ def delay_chart(
     )
 
 
-def loss_chart(accounts: Mapping[str, tuple[int, Mapping[str, int]]], kind: str) -> Chart:
-    """`accounts` holds the packets offered and those lost by cause."""
-    columns = [
-        Column(
-            Key(cause, color, "fill"),
-            [ratio(100 * lost.get(cause, 0), offered) or 0 for offered, lost in accounts.values()],
-        )
-        for cause, color in zip((*LOSS_CAUSES, "unknown"), COLORS[1:], strict=False)
-        if any(losses.get(cause) for _, losses in accounts.values())
-    ]
+def loss_chart(groups: Mapping[str, Collection[dict[str, Any]]], kind: str) -> Chart:
+    """A bar for each group of flows, which are as a summary gives them."""
+    offered = [sum(flow["packets"]["offered"] for flow in flows) for flows in groups.values()]
+    columns, percent = [], 100 / np.maximum(offered, 1)
+    for cause, color in zip((*LOSS_CAUSES, "unknown"), colors.SERIES[1:], strict=False):
+        lost = [sum(flow["losses"].get(cause, 0) for flow in flows) for flows in groups.values()]
+        if any(lost):
+            columns.append(Column(Key(cause, color, "fill"), percent * lost))
     what = Quantity("Losses by cause", "% of offered packets")
-    return bars(what.title, what, list(accounts), kind, columns, stacked=True)
+    return bars(what.title, what, list(groups), kind, columns, stacked=True)

@@ -1,15 +1,13 @@
 """The report on several runs, side by side."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from controller.report import charts
-from controller.report.chart import Axis, Chart, Series, keys
 from controller.report.charts import DELAYS_INTRO, delay_chart, loss_chart
 from controller.report.network_map import network_map
 from controller.report.output import distinct_names
 from controller.report.page import Page, Part, listing, table
+from controller.report.run_charts import by_name, over_time
 from controller.report.run_data import StoredData
 from controller.runs.notes import split_notes
 from controller.runs.quantities import column_heading, quantity
@@ -24,26 +22,22 @@ _BY_NAME = (("flows", "delivered_pps"), ("flows", "mean_delay_s"), ("links", "ai
 def comparison_page(listed: list[StoredData]) -> Page:
     runs = dict(zip(distinct_names([run.folder for run in listed]), listed, strict=True))
     delays = {name: FlowTotals.of(run.flow_totals.values()) for name, run in runs.items()}
-    notes = {name: split_notes(run.summary) for name, run in runs.items()}
-    accounts = {name: _account(run) for name, run in runs.items()}
+    accounts = {name: run.summary["flows"].values() for name, run in runs.items()}
+    overview = [
+        over_time(f"{quantity(f).title}, all flows", {n: (r, ("", "", f)) for n, r in runs.items()})
+        for f in ("delivered_pps", "queued")
+    ]
+    overview += (by_name({n: (r, f) for n, r in runs.items()}, kind) for kind, f in _BY_NAME)
     return Page(
         title=f"{len(runs)} runs compared",
         facts=list(runs),
-        warnings=[
-            f"{name} is {run.summary['status']}. {run.summary['reason'] or ''}"
-            for name, run in runs.items()
-            if run.summary["status"] != "completed"
-        ]
-        + [f"{name}: {doubt}" for name, (doubts, _) in notes.items() for doubt in doubts],
-        notes=[f"{name}: {note}" for name, (_, others) in notes.items() for note in others],
+        warnings=[f"{name}: {doubt}" for name, run in runs.items() for doubt in run.doubts()],
+        notes=[f"{n}: {note}" for n, run in runs.items() for note in split_notes(run.summary)[1]],
         parts=[
             Part(
                 "Overview",
                 "Each is a single run. To tell a difference from chance, use a sweep's seeds.",
-                charts=[
-                    *(_over_time(runs, field) for field in ("delivered_pps", "queued")),
-                    *(_by_name(runs, kind, field) for kind, field in _BY_NAME),
-                ],
+                charts=overview,
                 tables=[
                     table("Where the scenarios differ", _differences(runs), words=True),
                     table("Results", _figures(runs)),
@@ -61,35 +55,6 @@ def comparison_page(listed: list[StoredData]) -> Page:
             ),
         ],
     )
-
-
-def _over_time(runs: Runs, field: str) -> Chart:
-    series = [
-        Series(key, run.history.times, run.history.total(field))
-        for key, run in zip(keys(runs), runs.values(), strict=True)
-    ]
-    x, what = Axis(charts.SECONDS, (0, max(run.now for run in runs.values()))), quantity(field)
-    return Chart(f"{what.title}, all flows", x, charts.value_axis(what, series), series)
-
-
-def _by_name(runs: Runs, kind: str, field: str) -> Chart:
-    names = list(dict.fromkeys(name for run in runs.values() for name in run.summary[kind]))
-    series = [
-        charts.Column(
-            key._replace(mark="fill"), [run.summary[kind].get(n, {}).get(field) for n in names]
-        )
-        for key, run in zip(keys(runs), runs.values(), strict=True)
-    ]
-    what = quantity(field)
-    return charts.bars(f"{what.title} by {kind[:-1]}", what, names, kind, series)
-
-
-def _account(run: StoredData) -> tuple[int, Counter[str]]:
-    offered, losses = 0, Counter[str]()
-    for flow in run.summary["flows"].values():
-        offered += flow["packets"]["offered"]
-        losses.update(flow["losses"])
-    return offered, losses
 
 
 def _figures(runs: Runs) -> Iterator[dict[str, Any]]:

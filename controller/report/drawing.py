@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from rich.cells import cell_len
 
-from controller.report import labels
-from controller.report.chart import FAINT, INK, LINES, Axis, Chart, Mark, Series, short_names
+from controller.report import colors, labels
+from controller.report.chart import LINES, Axis, Chart, Mark, Series, short_names
 from controller.runs.headline import number_text
 
 MARKERS: dict[Mark, dict[str, Any]] = {
@@ -31,7 +31,7 @@ STYLE = {
     "font.sans-serif": ["DejaVu Sans"],
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": FAINT,
+    "axes.edgecolor": colors.FAINT,
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#eceff3",
@@ -54,9 +54,9 @@ def image(chart: Chart, wide: bool) -> str:
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         figure, picture = Figure((width, height)), io.BytesIO()
         draw(axes := figure.add_subplot(), chart)
-        if chart.labels is None:
+        if not chart.is_map:
             figure.tight_layout(pad=0.5)
-            figure.set_layout_engine("none")
+            figure.set_layout_engine(None)  # or saving would draw it twice
         else:
             _fit_map(axes, chart, (72 * width, 72 * height))
         figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
@@ -75,7 +75,7 @@ def draw(axes: Axes, chart: Chart) -> None:
         axes.update_datalim([(0, 0), (0, chart.is_blank)], updatex=False)
         axes.autoscale_view()
     if chart.y.what.is_difference:
-        axes.axhline(0, color=FAINT, linewidth=0.8, zorder=1)
+        axes.axhline(0, color=colors.FAINT, linewidth=0.8, zorder=1)
     _set_axis(axes.xaxis, "x", chart.x)
     _set_axis(axes.yaxis, "y", chart.y)
 
@@ -94,7 +94,7 @@ def _draw_series(axes: Axes, series: Series) -> None:
     elif mark == "fill":
         axes.bar(x, y, size, base, color=color)
         if series.arms is not None:
-            axes.errorbar(x, y, series.arms, fmt="none", color=INK, elinewidth=0.8)
+            axes.errorbar(x, y, series.arms, fmt="none", color=colors.INK, elinewidth=0.8)
     elif series.arms is not None:
         style: dict[str, Any] = {"ms": 3.5, "capsize": 2, "elinewidth": 0.8, "capthick": 0.8}
         style |= {"marker": marker, "ls": mark if mark in LINES else "none", "color": color}

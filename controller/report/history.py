@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,6 +21,8 @@ _WEIGHTS = {"success": "frames", "mean_delay_s": "delivered"}
 _COUNTS = "offered", "delivered", "frames", "decoded"
 _NO_MEANS = "delay_p", "losses.", "counts."
 """These and `_COUNTS` depend on an interval's length, and so cannot be averaged over several."""
+_SUMS = "offered_pps", "delivered_pps", "delivered_bps", "queued"
+_LINK_MEANS = "airtime", "success", "mean_queue", "state."
 _MOST_LINES_IN_BRIEF = 50_000
 
 
@@ -34,11 +36,24 @@ def split_item(field: str) -> tuple[str, int | None]:
 class History(NamedTuple):
     times: Floats
     fields: dict[str, dict[str, dict[str, Floats]]]
-    """By kind, field and name. NaN where there is no value."""
+    """By kind, field and name, with NaN for no value. The network's have no kind and no name."""
 
-    def total(self, field: str) -> Floats:
-        lines = list(self.fields["flows"].get(field, {}).values())
-        return np.nansum(lines, axis=0) if lines else np.full(len(self.times), np.nan)
+
+def mean_line(lines: Iterable[Floats]) -> Floats:
+    table = np.array(list(lines))
+    with np.errstate(invalid="ignore"):  # a time at which none has a value
+        mean: Floats = np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)
+    return mean
+
+
+def _totals(flows: dict[str, dict[str, Floats]], links: dict[str, Any]) -> dict[str, Floats]:
+    """Under the names of a sweep's columns."""
+    totals = {f: np.nansum(list(flows[f].values()), axis=0) for f in _SUMS if f in flows}
+    if delays := flows.get("mean_delay_s"):
+        waited = np.nansum([delays[n] * flows["delivered_pps"][n] for n in delays], axis=0)
+        totals["mean_delay_s"] = waited / totals["delivered_pps"]
+    own = (field for field in links if field.startswith(_LINK_MEANS))
+    return totals | {f"link_mean.{field}": mean_line(links[field].values()) for field in own}
 
 
 class Averager:
@@ -54,7 +69,7 @@ class Averager:
         self._sums: dict[tuple[str, str, str], array[float]] = {}
         """By kind, field and name: each point's amount, and then its weight."""
 
-    def add(self, samples: Sequence[Sample]) -> None:
+    def add(self, samples: list[Sample]) -> None:
         """All those of one interval."""
         start, end = min(sample.start for sample in samples), samples[0].end
         while (point := int((start + end) / 2 / self._width)) >= self._points:
@@ -62,7 +77,7 @@ class Averager:
         self._ends[point] = max(end, self._ends.get(point, end))
         for kind in series.KINDS:
             seconds = counting_time(start, end, self._frame_time, self._slotted and kind == "flows")
-            for name, row in series.interval(list(samples), kind, seconds).items():
+            for name, row in series.interval(samples, kind, seconds).items():
                 for field, value in row.items():
                     if is_number(value) and math.isfinite(value):
                         cells = self._sums.get((kind, field, name)) or self._line(kind, field, name)
@@ -74,11 +89,12 @@ class Averager:
     def history(self) -> History:
         used = sorted(self._ends)
         table = np.frombuffer(b"".join(self._sums.values())).reshape(-1, self._points, 2)[:, used]
+        fields: dict[str, Any] = {kind: defaultdict(dict) for kind in series.KINDS}
         with np.errstate(invalid="ignore"):
             means = table[..., 0] / table[..., 1]
-        fields: dict[str, Any] = {kind: defaultdict(dict) for kind in series.KINDS}
-        for (kind, field, name), line in zip(self._sums, means, strict=True):
-            fields[kind][field][name] = line
+            for (kind, field, name), line in zip(self._sums, means, strict=True):
+                fields[kind][field][name] = line
+            fields[""] = {f: {"": y} for f, y in _totals(fields["flows"], fields["links"]).items()}
         return History(np.array([self._ends[point] for point in used]), fields)
 
     def _line(self, kind: str, field: str, name: str) -> "array[float] | None":

@@ -37,7 +37,7 @@ def map_view(chart: Chart, picture_pt: tuple[float, float]) -> MapView:
     unit = (np.ptp(centres, axis=0) / (0.9 * room - 2 * _BORDER_PT)).max() or 1.0
     centres, dot_count = (centres - middle) / unit, len(centres)
     halves, placed = np.full_like(centres, 2.5), []
-    for label in chart.labels or ():
+    for label in chart.labels:
         half = np.array([_COLUMN_PT * cell_len(label.text), 1.2 * SIZE_PT]) / 2
         reach = half + _GAPS_PT[:, None, None] + label.radius_pt / np.hypot(*_SIDES.T)[:, None]
         anchor = (label.place - middle) / unit

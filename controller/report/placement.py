@@ -5,7 +5,6 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrbed_core.node.radio import Floats
 
@@ -14,28 +13,28 @@ _STEPS = 150
 
 Ends = dict[str, tuple[str, str]]
 """Each link's sender and receiver."""
+Places = dict[str, Floats]
 
 
 class Layout(NamedTuple):
-    names: list[str]
+    places: Places
     """Of the nodes or, in a conflict graph, of the links."""
-    places: Floats
-    remark: str
-    to_scale: bool = False
-    conflicts: NDArray[np.intp] | None = None
-    """A conflict graph's edges, as pairs of indices."""
+    sketch: str = ""
+    """How to read it, if it is not to scale."""
+    conflicts: Floats | None = None
+    """A conflict graph's edges, indexed [edge, end, axis]."""
 
 
 def lay_out(scenario: dict[str, Any], links: Ends, paths: dict[str, Any]) -> Layout:
     """`paths` are those of the nodes that move, which stand at their ends."""
     nodes = scenario["nodes"]
     if all("position" in node or name in paths for name, node in nodes.items()):
-        now = [paths[name][-1] if name in paths else n["position"] for name, n in nodes.items()]
-        return Layout(list(nodes), np.array([at[:2] for at in now], float), "", to_scale=True)
+        now = {n: paths[n][-1] if n in paths else node["position"] for n, node in nodes.items()}
+        return Layout({name: np.array(at[:2], float) for name, at in now.items()})
     if "conflicts" in scenario["channel"] and links:
         return _conflict_graph(scenario, links)
     remark = "A sketch: nodes that hear each other well are drawn close."
-    return Layout(list(nodes), place(_radio_distances(scenario, links)), remark)
+    return Layout(dict(zip(nodes, place(_radio_distances(scenario, links)), strict=True)), remark)
 
 
 def _conflict_graph(scenario: dict[str, Any], links: Ends) -> Layout:
@@ -44,10 +43,9 @@ def _conflict_graph(scenario: dict[str, Any], links: Ends) -> Layout:
     for group in scenario["channel"]["conflicts"]:
         for one, other in combinations(index.keys() & group, 2):
             edges[index[one], index[other]] = edges[index[other], index[one]] = 1
-    remark = (
-        "Each dot is a link, and lines join those in conflict. A larger one is on air for longer."
-    )
-    return Layout(list(index), place(edges), remark, conflicts=np.argwhere(np.triu(edges)))
+    remark = "Each dot is a link, larger if on air for longer, and lines join those in conflict."
+    at = place(edges)
+    return Layout(dict(zip(index, at, strict=True)), remark, at[np.argwhere(np.triu(edges))])
 
 
 def _radio_distances(scenario: dict[str, Any], links: Ends) -> Floats:

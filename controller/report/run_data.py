@@ -1,21 +1,30 @@
 """What the pages know of a run, whether it is stored or going on."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.report.history import Averager, History
-from controller.runs.headline import headline
+from controller.report.history import Averager, History, split_item
+from controller.runs.headline import headline, is_number, theory_points
+from controller.runs.notes import split_notes
+from controller.runs.quantities import LIST_MARK
+from controller.runs.series import KINDS, flatten
 from controller.runs.store import Event, StoredRun
 from controller.runs.trust import ranked_links
 from sdrbed_core.metrics.totals import FlowTotals
+from sdrbed_core.node.radio import Floats
 
 _POINTS = 60
 _BETTER = {"mean_delay_s": -1, "mean_queue": -1, "success": 1, "mean_sinr_db": 1}
+
+Measure = tuple[str, str, str]
+"""A kind, a name and a field. The network's totals have only the last."""
 
 
 class Change(NamedTuple):
@@ -30,6 +39,7 @@ class RunData:
         self.facts, self.summary, self.events = facts, summary, events
         self.scenario: dict[str, Any] = facts["scenario"]
         self.figures = headline(summary)
+        self.theory = theory_points(summary)
         self.now: float = summary["duration_s"]
         self.policy = " ".join(filter(None, (summary["algorithm"], summary["policy"])))
         timed = sorted(self.scenario["events"], key=lambda event: event["at"])
@@ -37,10 +47,34 @@ class RunData:
         """The scenario's events that have happened."""
         self.interferers: dict[str, Any] = self.scenario.get("interferers", {})
 
+    def has(self, kind: str, field: str) -> bool:
+        """Where sizes are not known, only intervals without packets have a bit rate."""
+        sized = field != "delivered_bps" or field in self.figures
+        return sized and field in self.history.fields[kind]
+
+    def line(self, measure: Measure) -> Floats:
+        kind, name, field = measure
+        return self.history.fields[kind].get(field, {}).get(name, np.nan * self.history.times)
+
+    def value(self, point: str, measure: Measure) -> float | None:
+        """At a point of the theory or, if that is empty, as measured."""
+        if not measure[0]:
+            return self.figures.get(f"{point}.{measure[2]}".lstrip("."))
+        return self.numbers.get(point, {}).get(measure)
+
+    @cached_property
+    def numbers(self) -> dict[str, dict[Measure, float]]:
+        return {name: _numbers(point) for name, point in {"": self.summary, **self.theory}.items()}
+
+    def doubts(self) -> list[str]:
+        status, reason = self.summary["status"], self.summary["reason"] or ""
+        ending = [f"This run's status is {status}. {reason}".strip()] * (status != "completed")
+        return ending + split_notes(self.summary)[0]
+
     @cached_property
     def outdated(self) -> Change | None:
         """The first change since the network was that of its theory."""
-        return min(self._changes(), default=None)
+        return min(self._changes(), default=None) if self.theory else None
 
     @property
     def theory_end(self) -> float:
@@ -98,6 +132,19 @@ class RunData:
         values = {n: e[field] for n, e in self.summary[kind].items() if e.get(field) is not None}
         dead = self.dead_links if kind == "links" else {}
         return list(dict.fromkeys([*dead, *sorted(values, key=lambda name: sign * values[name])]))
+
+
+def _numbers(point: dict[str, Any]) -> dict[Measure, float]:
+    """A list gives its items, and their mean."""
+    values = defaultdict(list)
+    for kind in KINDS:
+        for name, entry in (point.get(kind) or {}).items():
+            for field, value in flatten(entry, "").items():
+                if is_number(value):
+                    stem, item = split_item(field)
+                    for each in [field] if item is None else [field, stem + LIST_MARK]:
+                        values[kind, name, each].append(value)
+    return {measure: fmean(each) for measure, each in values.items()}
 
 
 class StoredData(RunData):

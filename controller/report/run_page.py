@@ -8,9 +8,10 @@ from controller.report.page import Page, Part, Table, Tile, listing, table
 from controller.report.run_charts import beside_theory, shared_parts
 from controller.report.run_data import RunData, StoredData
 from controller.report.timeline import frames_part
-from controller.runs.headline import interval_text, theory_points, value_text, worst_flows_text
+from controller.runs.headline import interval_text, value_text, worst_flows_text
 from controller.runs.notes import split_notes
 from controller.runs.quantities import HEADLINE, column_heading, leading, quantity
+from controller.sweep.run_result import POINTS
 from sdrbed_core.config.settings import listed
 
 _DELAYS = "mean_delay_s", "delay_p50_s", "delay_p95_s", "delay_p99_s", "jitter_s"
@@ -33,7 +34,7 @@ def page_top(run: RunData, title: str, facts: list[str]) -> Page:
     )
     if dead := [name + f" since {t:.4g} s" * bool(t) for name, t in run.dead_links.items()]:
         page.alarms.append(f"Nothing has got through on {listed(dead)}.")
-    if run.outdated and theory_points(summary):
+    if run.outdated:
         time, text = run.outdated
         page.warnings.append(f"The theory is outdated: {text} at {time:.4g} s.")
     return page
@@ -42,7 +43,6 @@ def page_top(run: RunData, title: str, facts: list[str]) -> Page:
 def run_page(run: StoredData) -> Page:
     summary = run.summary
     lost = any(flow["packets"]["dropped"] for flow in summary["flows"].values())
-    accounts = {n: (f["packets"]["offered"], f["losses"]) for n, f in summary["flows"].items()}
     length = f"{run.now:g} s, with rates over the last {summary['measured_s']:g} s"
     page = page_top(run, run.folder.resolve().name, [length, run.facts["started"]])
     page.parts += [
@@ -62,7 +62,7 @@ def run_page(run: StoredData) -> Page:
             charts.DELAYS_INTRO + ("" if lost else " No packet was lost."),
             charts=[
                 charts.delay_chart(run.flow_totals, "flows", run.worst("flows", "mean_delay_s")),
-                charts.loss_chart(accounts, "flows"),
+                charts.loss_chart({n: [f] for n, f in summary["flows"].items()}, "flows"),
             ],
             tables=[
                 _table(run, "Delays", "flows", _DELAYS.__contains__),
@@ -79,9 +79,7 @@ def _tiles(run: RunData) -> Iterator[Tile]:
     figures, measured = run.figures, leading(run.figures)
     for field in HEADLINE:
         what = quantity(field)
-        theory = {
-            p: figures[k] for p in ("predicted", "optimum") if (k := f"{p}.{field}") in figures
-        }
+        theory = {p: v for p in POINTS if (v := figures.get(f"{p}.{field}")) is not None}
         beside = [f"{point} {what.text(value)}" for point, value in theory.items()]
         if not what.prefixed:
             beside = [text.removesuffix(what.unit).strip() for text in beside]
@@ -96,7 +94,7 @@ def _tiles(run: RunData) -> Iterator[Tile]:
 
 def _table(run: RunData, title: str, kind: str, wanted: Callable[[str], bool]) -> Table | None:
     """Of many, the worst come first."""
-    entries, points, rows = run.summary[kind], theory_points(run.summary), []
+    entries, points, rows = run.summary[kind], run.theory, []
     worst = run.worst(kind) if len(entries) > _FEW_ROWS else []
     for name in dict.fromkeys([*worst, *entries]):
         row, own = {}, _fields(entries[name])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.report import charts
-from controller.report.chart import INK, Axis, Chart, Key, Mark, Series, floats
+from controller.report import charts, colors
+from controller.report.chart import Axis, Chart, Key, Series, floats
 from controller.runs.quantities import Quantity
 from controller.sweep.differences import Groups
 from controller.sweep.estimates import Estimate
@@ -16,11 +16,6 @@ from controller.sweep.varied import Varied
 from sdrbed_core.node.radio import Floats
 
 SEED = "seed"
-_THEORY: dict[str, tuple[Mark, Mark]] = {
-    "predicted": ("dashed", "ring"),
-    "optimum": ("dotted", "diamond"),
-}
-"""Each point's mark along numbers, and along names."""
 
 Line = dict[str, list[Result]]
 """The runs at each value of the key that runs along a line."""
@@ -55,7 +50,7 @@ def curves_chart(
         key = curve.key if joined else curve.key._replace(mark="dot")
         series.append(Series(key, x + aside, means, arms=arms))
     for point in theory:
-        key, own, shared = Key(point, INK, _THEORY[point][not joined]), [], dict[float, float]()
+        key, own, shared = charts.theory_key(point, joined), [], dict[float, float]()
         alike, size = True, 1.1 if joined else 6.5
         for curve, measured, (x, groups) in zip(curves, series, along, strict=False):
             levels, _ = _intervals([theory_beside(r, point, curve.column) for r in groups], what)
@@ -64,7 +59,8 @@ def curves_chart(
             colored = key._replace(color=curve.key.color)
             own.append(Series(colored, measured.x, levels, size))
         if alike and shared and all(len(x) == len(shared) for x, _ in along):
-            own = [Series(key, floats(list(shared)), floats(list(shared.values())), size)]
+            x, levels = floats(list(shared.items())).T
+            own = [Series(key._replace(color=colors.INK), x, levels, size)]
         series += (each for each in own if not np.isnan(each.y).all())
     return Chart(what.title, _across_axis(across), charts.value_axis(what, series), series)
 
@@ -86,7 +82,7 @@ def gaps(
     curves: Sequence[Curve], seeds: Mapping[str, int], theory: Sequence[str] = POINTS
 ) -> Iterator[str]:
     """Where a point is not of all seeds. `seeds` holds how many were planned, by curve."""
-    short, left_out = 0, dict.fromkeys(_THEORY, 0)
+    short, left_out = 0, dict.fromkeys(theory, 0)
     for curve in curves:
         for runs in curve.line.values():
             short += 0 < len(having(runs, curve.column)) < seeds[curve.key.label]

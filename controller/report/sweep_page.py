@@ -4,17 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from controller.report.chart import COLORS, MOST_LINES, Chart, Key, keys
+from controller.report.chart import MOST_LINES, Chart, keys
 from controller.report.page import Page, Part, listing, table
 from controller.report.sweep_curves import Curve, Line, curves_chart, gaps, lines_along
-from controller.runs.quantities import (
-    COMPARED,
-    HEADLINE,
-    Quantity,
-    column_heading,
-    quantity,
-    split_column,
-)
+from controller.runs.quantities import COMPARED, HEADLINE, column_heading, quantity, split_column
 from controller.runs.store import StoredRun
 from controller.sweep.differences import Groups, less_baseline
 from controller.sweep.plan import describe
@@ -24,6 +17,7 @@ from controller.sweep.verdict import verdicts
 
 _MOST_CHARTS = 21
 _MOST_PARTS = 6
+_DETAILS = {"flows": ("delivered_pps", "mean_delay_s"), "links": ("airtime", "mean_queue")}
 _INTERVALS = "Means over seeds. The bars are 95% confidence intervals, by Student's t."
 _ONE_SEED = "With one seed there are no intervals, and any difference may be chance."
 
@@ -80,13 +74,8 @@ def _row_name(results: SweepResults, values: Sequence[str]) -> dict[str, Any]:
 
 
 def _mean_rows(results: SweepResults) -> Iterator[dict[str, Any]]:
-    fields = [
-        *results.leading,
-        "geomean_pps",
-        "predicted.objective",
-        "optimum.objective",
-        "share_of_optimum",
-    ]
+    theory = "predicted.objective", "optimum.objective", "share_of_optimum"
+    fields = *results.leading, "geomean_pps", *theory
     for values, runs in results.completed.items():
         yield (
             _row_name(results, values)
@@ -95,59 +84,45 @@ def _mean_rows(results: SweepResults) -> Iterator[dict[str, Any]]:
         )
 
 
-def _arranged(results: SweepResults, groups: Groups) -> tuple[Varied, dict[str, Line]]:
+def _arranged(results: SweepResults, groups: Groups) -> tuple[Varied, list[Curve]]:
+    """The curves have no column yet. Each has the colour that it has among all the results."""
     vary = results.manifest.vary
     key = horizontal_key(vary)
     others = [other for other in vary if other != key]
-    lines = {}
-    for values, line in lines_along(groups, list(vary), key).items():
+    looks, lines, curves = keys([""] * MOST_LINES, True), lines_along(groups, list(vary), key), []
+    for place, values in enumerate(lines_along(results.completed, list(vary), key)):
         telling = {k: value for k, value in zip(others, values, strict=True) if len(vary[k]) > 1}
-        lines[describe(telling, telling.values()) or "measured"] = line
+        if values in lines:
+            label = describe(telling, telling.values()) or "measured"
+            curves.append(Curve(looks[place % MOST_LINES]._replace(label=label), lines[values], ""))
     present = {label for line in lines.values() for label in line}
-    return varied(key, [label for label in vary.get(key, [""]) if label in present]), lines
+    return varied(key, [label for label in vary.get(key, [""]) if label in present]), curves
 
 
 def _chart_parts(results: SweepResults) -> Iterator[Part]:
-    across, lines = _arranged(results, results.completed)
+    across, curves = _arranged(results, results.completed)
     known = dict.fromkeys(field for means in results.means.values() for field in means)
     own = [field for field in known if field.startswith(("link_mean.", "node_sum."))]
     own += [field for field in known if "." not in field and field not in HEADLINE]
     fields = list(dict.fromkeys([*results.leading, "geomean_pps", *own]))
-    names, intro = list(lines), _INTERVALS if results.seeds > 1 else _ONE_SEED
-    if len(names) > MOST_LINES * _MOST_PARTS:
-        intro += f" Only the first {MOST_LINES * _MOST_PARTS} of {len(names)} lines are drawn."
-    for first in range(0, len(names), MOST_LINES)[:_MOST_PARTS]:
-        some = names[first : first + MOST_LINES]
+    intro = _INTERVALS if results.seeds > 1 else _ONE_SEED
+    if len(curves) > MOST_LINES * _MOST_PARTS:
+        intro += f" Only the first {MOST_LINES * _MOST_PARTS} of {len(curves)} lines are drawn."
+    for first in range(0, len(curves), MOST_LINES)[:_MOST_PARTS]:
         title = "Results" if not first else f"Results, part {first // MOST_LINES + 1}"
-        every = (
-            _chart(
-                results,
-                across,
-                [Curve(k, lines[k.label], f) for k in keys(some, True)],
-                quantity(f),
-            )
-            for f in fields
-        )
+        every = (_chart(results, across, curves[first : first + MOST_LINES], f) for f in fields)
         yield Part(title, intro, list(islice((c for c in every if not c.is_blank), _MOST_CHARTS)))
-    if len(lines) == 1:
-        details = list(_detail_charts(results, across, lines[names[0]]))
-        yield Part("By flow and link", intro, details)
+    if len(curves) == 1:
+        yield Part("By flow and link", intro, list(_detail_charts(results, across, curves[0].line)))
 
 
 def _difference_part(results: SweepResults) -> Iterator[Part]:
     if results.baseline is None:
         return
     groups = less_baseline(results.completed, *results.place(*results.baseline))
-    across, lines = _arranged(results, groups)
-    # Each line keeps the colour that it has among the results.
-    places = {name: at for at, name in enumerate(_arranged(results, results.completed)[1])}
-    own = [Key(name, COLORS[places[name] % MOST_LINES], marker="o") for name in lines]
-    drawn = [
-        _chart(
-            results, across, [Curve(k, lines[k.label], f) for k in own], quantity(f).difference()
-        )
-        for f in (COMPARED if len(lines) <= MOST_LINES and len(groups) > 1 else ())
-    ]
+    across, curves = _arranged(results, groups)
+    fields = COMPARED if len(curves) <= MOST_LINES and len(groups) > 1 else ()
+    drawn = [_chart(results, across, curves, field, difference=True) for field in fields]
     rows = (
         _row_name(results, values)
         | {column_heading(f): found[f].text(results.seeds) for f in COMPARED if f in found}
@@ -166,23 +141,20 @@ def _difference_part(results: SweepResults) -> Iterator[Part]:
 def _detail_charts(results: SweepResults, across: Varied, line: Line) -> Iterator[Chart]:
     known = dict.fromkeys(c for runs in line.values() for run in runs for c in run.details)
     parts = [split_column(column) for column in known]
-    for kind, fields in (
-        ("flows", ["delivered_pps", "mean_delay_s"]),
-        ("links", ["airtime", "mean_queue"]),
-    ):
-        names = [name for of, name, field in parts if (of, field) == (kind, fields[0])]
-        if not 1 < len(names) <= MOST_LINES:
-            continue
-        fields += [f for *of, f in parts if of == [kind, names[0]] and f.startswith("state.")]
-        for field in fields[: _MOST_CHARTS // 2]:
-            curves = [Curve(key, line, f"{kind}.{key.label}.{field}") for key in keys(names, True)]
-            what = quantity(field)
-            yield _chart(
-                results, across, curves, what._replace(title=f"{what.title} by {kind[:-1]}")
-            )
+    for kind, usual in _DETAILS.items():
+        names = [name for of, name, field in parts if (of, field) == (kind, usual[0])]
+        own = [f for *of, f in parts if of == [kind, *names[:1]] and f.startswith("state.")]
+        curves = [Curve(key, line, f"{kind}.{key.label}.") for key in keys(names, True)]
+        for field in [*usual, *own][: _MOST_CHARTS // 2] if 1 < len(names) <= MOST_LINES else ():
+            chart = _chart(results, across, curves, field)
+            chart.title += f" by {kind[:-1]}"
+            yield chart
 
 
-def _chart(results: SweepResults, across: Varied, curves: Sequence[Curve], what: Quantity) -> Chart:
-    chart = curves_chart(across, curves, what)
+def _chart(
+    results: SweepResults, across: Varied, curves: list[Curve], field: str, difference: bool = False
+) -> Chart:
+    curves, what = [each._replace(column=each.column + field) for each in curves], quantity(field)
+    chart = curves_chart(across, curves, what.difference() if difference else what)
     chart.remark = " ".join(gaps(curves, {curve.key.label: results.seeds for curve in curves}))
     return chart

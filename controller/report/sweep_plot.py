@@ -2,16 +2,10 @@
 
 from collections.abc import Sequence
 
+from controller.report import sweep_curves
 from controller.report.chart import MOST_LINES, keys
 from controller.report.plot_request import Drawing, PlotRequest, chosen_columns, shared_quantity
-from controller.report.sweep_curves import (
-    SEED,
-    Curve,
-    against_chart,
-    curves_chart,
-    gaps,
-    lines_along,
-)
+from controller.report.sweep_curves import SEED, Curve, gaps, lines_along
 from controller.runs.headline import is_number
 from controller.sweep.differences import Groups, less_baseline
 from controller.sweep.results import SweepResults, doubts
@@ -27,7 +21,13 @@ def draw_sweeps(sweeps: dict[str, SweepResults], request: PlotRequest) -> Drawin
     vary = _values(sweeps[first], chosen[first])
     key, against = request.x or horizontal_key(vary), None
     if request.x and key != SEED and key not in vary:
-        key, against = horizontal_key(vary), _measured_axis(request.x, known, list(vary))
+        if request.x not in known:
+            varied_keys = ", ".join([*vary, SEED])
+            raise BadInput(f"x: {key!r} is neither a varied key ({varied_keys}) nor one quantity")
+        key, against = horizontal_key(vary), request.x
+    lone = request.named("measured")
+    if request.baseline:
+        lone = f"difference from {request.named(request.baseline[1])}"
     found, seeds, titles, settings = {}, {}, [], []
     for name, results in sweeps.items():
         values = _values(results, chosen[name])
@@ -44,24 +44,18 @@ def draw_sweeps(sweeps: dict[str, SweepResults], request: PlotRequest) -> Drawin
                 telling[compared] = " \N{MINUS SIGN} ".join(map(request.named, pair))
             for column, part in columns.items():
                 label = request.named(name * (len(sweeps) > 1), *telling.values(), part)
-                label = label or _lone_label(request)
-                found[name, setting, column] = label, line
-                seeds[label] = 1 if key == SEED else results.seeds
+                found[name, setting, column] = label or lone, line
+                seeds[label or lone] = 1 if key == SEED else results.seeds
     if len(found) > MOST_LINES:
         raise BadInput(
             f"that makes {len(found)} lines, and a figure takes {MOST_LINES}: choose some "
             "values with --only KEY=VALUE, or name single flows or links"
         )
     # A line keeps its colour from figure to figure, whichever others are left out.
-    looks = dict(
-        zip(
-            settings if len(settings) <= MOST_LINES else found,
-            keys([""] * MOST_LINES, True),
-            strict=False,
-        )
-    )
+    order = settings if len(settings) <= MOST_LINES else list(found)
+    looks = keys([""] * MOST_LINES, marked=True)
     curves = [
-        Curve(looks[each]._replace(label=label), line, each[2])
+        Curve(looks[order.index(each)]._replace(label=label), line, each[2])
         for each, (label, line) in found.items()
     ]
     across = varied(key, list(dict.fromkeys(label for curve in curves for label in curve.line)))
@@ -69,9 +63,9 @@ def draw_sweeps(sweeps: dict[str, SweepResults], request: PlotRequest) -> Drawin
     x, y = (x.difference(), y.difference()) if request.baseline else (x, y)
     theory = request.theory_points if against is None else ()
     if against is None:
-        chart = curves_chart(across, curves, y, theory)
+        chart = sweep_curves.curves_chart(across, curves, y, theory)
     else:
-        chart = against_chart(across, curves, against, x, y)
+        chart = sweep_curves.against_chart(across, curves, against, x, y)
     warnings = [
         f"{name}: {doubt}" if len(sweeps) > 1 else doubt
         for name, results in sweeps.items()
@@ -81,13 +75,6 @@ def draw_sweeps(sweeps: dict[str, SweepResults], request: PlotRequest) -> Drawin
     if key != SEED and 1 in seeds.values():
         warnings.append("With one seed there are no intervals.")
     return Drawing(chart, request.named(*dict.fromkeys(titles)), warnings, bool(request.baseline))
-
-
-def _lone_label(request: PlotRequest) -> str:
-    baseline = request.baseline
-    return (
-        f"difference from {request.named(baseline[1])}" if baseline else request.named("measured")
-    )
 
 
 def _chosen(results: SweepResults, request: PlotRequest) -> Groups:
@@ -123,11 +110,3 @@ def _columns(chosen: Sequence[Groups]) -> dict[str, None]:
     runs = [run for groups in chosen for group in groups.values() for run in group]
     rows = (row for run in runs for row in (run.figures, run.details, *run.theory.values()))
     return {column: None for row in rows for column, value in row.items() if is_number(value)}
-
-
-def _measured_axis(x: str, known: dict[str, None], keys: list[str]) -> str:
-    if x not in known:
-        raise BadInput(
-            f"x: {x!r} is neither a varied key ({', '.join([*keys, SEED])}) nor one quantity"
-        )
-    return x

@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from controller.report import charts
-from controller.report.chart import INK, Axis, Chart, Key, Series, floats
+from controller.report import charts, colors
+from controller.report.chart import Axis, Chart, Key, Series, floats
 from controller.report.page import Part, table
 from controller.report.run_data import StoredData
 from controller.runs.quantities import Quantity
@@ -13,14 +13,9 @@ from controller.runs.store import FrameRow
 _FRAME_TIMES_SHOWN = 30
 _MOST_LINKS = 24
 _ARRIVED = "decoded", "combined"
-_LOSS, _CAUSE = Key("this loss", INK, "cross"), Key("its cause", INK, "ring")
-_COLORS = {
-    "decoded": "#009e73",
-    "lost": "#d55e00",
-    "overhead": "#0072b2",
-    "deferring": "#e69f00",
-    "idle": "#d9dee5",
-}
+_LOSS, _CAUSE = Key("this loss", colors.INK, "cross"), Key("its cause", colors.INK, "ring")
+_COLORS = {"decoded": colors.GREEN, "lost": colors.RUST, "overhead": colors.BLUE}
+_COLORS |= {"deferring": colors.ORANGE, "idle": "#d9dee5"}
 
 
 def frames_part(run: StoredData) -> Part:
@@ -89,14 +84,9 @@ def _timeline(run: StoredData, links: dict[str, Any], names: list[str]) -> Chart
         series.append(Series(key, x, y, 6))
     if len(links) > _MOST_LINKS:
         remark += f" The rows are the {_MOST_LINKS} links where packets waited longest."
-    return Chart(
-        "A lost frame and its cause" if loss else "The first frames after the warm-up",
-        Axis(Quantity(f"Time after {start:.6g} s", "s"), (0, length)),
-        Axis(Quantity(""), names=names),
-        series,
-        remark,
-        size="wide",
-    )
+    title = "A lost frame and its cause" if loss else "The first frames after the warm-up"
+    times = Axis(Quantity(f"Time after {start:.6g} s", "s"), (0, length))
+    return Chart(title, times, Axis(Quantity(""), names=names), series, remark, size="wide")
 
 
 def _row(name: str, link: dict[str, Any]) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.report import labels
-from controller.report.chart import FAINT, LINES, Axis, Chart, Series, short_names
+from controller.report import colors, labels
+from controller.report.chart import LINES, Axis, Chart, Series, short_names
 
 Data = dict[str, Any]
 
@@ -32,7 +32,7 @@ def figure(chart: Chart) -> Data:
         "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
     }
     views = []
-    for size in _MAP_PIXELS[chart.size] if chart.labels is not None else ():
+    for size in _MAP_PIXELS[chart.size] if chart.is_map else ():
         view = labels.map_view(chart, (size[0] / _PIXELS, size[1] / _PIXELS))
         notes = [
             {"text": _text(label.text), "x": label.place[0], "y": label.place[1]}
@@ -60,7 +60,10 @@ def _traces(series: Series) -> Iterator[Data]:
         yield trace | edge | {"y": series.base}
         yield trace | edge | {"fill": "tonexty", "fillcolor": color}
     elif mark == "fill":
-        bars = {"type": "bar", "base": series.base, "width": size, "marker": {"color": color}}
+        bars: Data = {"type": "bar", "base": series.base, "width": size, "marker": {"color": color}}
+        if series.arms is not None:
+            bars["error_y"] = {"arrayminus": series.arms[0], "array": series.arms[1], "width": 0}
+            bars["error_y"] |= {"color": colors.INK, "thickness": 1}
         yield trace | bars
     elif mark == "arrow":
         head = {"symbol": "arrow", "angleref": "previous", "standoff": 2, "opacity": 1}
@@ -85,7 +88,7 @@ def _traces(series: Series) -> Iterator[Data]:
 def _axis(axis: Axis, title: str) -> Data:
     what = axis.what
     made: Data = {"visible": not axis.hidden, "automargin": True, "range": axis.limits}
-    made |= {"gridcolor": "#eceff3", "zeroline": axis.from_zero, "zerolinecolor": FAINT}
+    made |= {"gridcolor": "#eceff3", "zeroline": axis.from_zero, "zerolinecolor": colors.FAINT}
     made |= {"type": "log" if axis.log else "linear", "ticklabelstandoff": 4}
     made["rangemode"] = "tozero" if axis.from_zero else "normal"
     if axis.names:

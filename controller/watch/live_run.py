@@ -38,8 +38,9 @@ class LiveRun:
         self._reported[sample.node] = max(self._reported[sample.node], sample.end)
         if sample.end > self._averaged_until:
             self._waiting[sample.end].append(sample)
-        overdue = self.recorder.totals.time - self._longest_lag
-        self._average(min(end for end in self._reported.values() if end >= overdue))
+            if len(self._waiting[sample.end]) in (1, len(self._reported)):
+                overdue = self.recorder.totals.time - self._longest_lag
+                self._average(min(end for end in self._reported.values() if end >= overdue))
 
     def _average(self, until: float) -> None:
         for end in sorted(end for end in self._waiting if end <= until):
