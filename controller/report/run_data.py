@@ -22,6 +22,13 @@ from sdrbed_core.node.radio import Floats
 
 _POINTS = 60
 _BETTER = {"mean_delay_s": -1, "mean_queue": -1, "success": 1, "mean_sinr_db": 1}
+_EVENTS = {
+    "rate": "the rate of {flow} changed",
+    "position": "{node} moved",
+    "switch": "{node} went {switch}",
+    "gain": "the gain from {from} to {to} changed",
+    "set": "a setting changed",
+}
 
 Measure = tuple[str, str, str]
 """A kind, a name and a field. The network's totals have only the last."""
@@ -83,13 +90,8 @@ class RunData:
     def _changes(self) -> Iterator[Change]:
         warmup = self.scenario["warmup"]
         for event in (event for event in self.scheduled if event["at"] > warmup):
-            about = event.get("flow") or event.get("node") or event.get("from")
-            what = next(
-                key for key in ("rate", "position", "switch", "gain", "set") if key in event
-            )
-            verb = {"switch": f"went {event[what]}", "position": "moved"}.get(what)
-            text = f"{about} {verb}" if verb else f"the {what} of {about} changed"
-            yield Change(event["at"], text if about else "a setting changed")
+            what = next(key for key in _EVENTS if key in event)
+            yield Change(event["at"], _EVENTS[what].format_map(event))
         for time, kind, message, node in self.events:
             if kind in ("set", "node_lost"):
                 yield Change(time, f"{node} was lost" if node else f"{message} was set")

@@ -118,6 +118,7 @@ def flow_panels() -> list[Panel]:
     lost = f"sum by (instance, run, cause) ({rate('flow_lost_packets_total', FLOW)})"
     bits = f"8 * {rate('flow_delivered_bytes_total', FLOW)}"
     percentiles = series("flow_delay_percentile_seconds", FLOW)
+    hops = share("flow_hops_total", "flow_delivered_packets_total", FLOW)
     slowest = f"histogram_quantile(0.95, {rate('flow_delay_seconds_bucket', FLOW)}) >= 0"
     return [
         graph(
@@ -133,6 +134,13 @@ def flow_panels() -> list[Panel]:
             "pps",
             Query(per_run_second(rate("flow_offered_packets_total", FLOW)), BY_FLOW),
         ),
+        graph(
+            "Delivery ratio",
+            "percentunit",
+            Query(series("flow_delivery_ratio", FLOW), BY_FLOW),
+            about="Delivered over offered packets, since the start.",
+        ),
+        graph("Mean hops", "none", Query(hops, BY_FLOW), about="Of delivered packets."),
         graph("Losses by cause", "pps", Query(per_run_second(lost), "{{cause}} · {{run}}")),
         graph(
             "Mean delay",
@@ -180,9 +188,11 @@ def link_panels() -> list[Panel]:
     sinr = Query(series("link_sinr_decibels", LINK), BY_LINK)
     interference = f"10 * log10({series('link_interference_watts', LINK)}) + 30"
     messages = f"sum by (instance, run, outcome) ({rate('node_messages_total', NODE)})"
+    control = per_run_second(rate("node_control_airtime_seconds_total", NODE))
     heard = "Of decoded frames. A conflict graph has none."
     return [
         graph("Airtime", "percentunit", Query(airtime, BY_LINK)),
+        graph("Control airtime", "percentunit", Query(control, BY_NODE), about="All but data."),
         graph("Frames decoded", "percentunit", Query(decoded, BY_LINK)),
         graph("Queue", PACKETS, Query(series("link_queued_packets", LINK), BY_LINK)),
         graph("SINR", "dB", sinr, about=heard, signed=True),

@@ -105,6 +105,8 @@ def test_every_query_of_every_panel_returns_data(watched):
         ("Airtime", "l2", 0.45),
         ("Frames decoded", "l2", 0.5),
         ("Mean delay", "f1", 0.0045),
+        ("Mean hops", "f1", 1),
+        ("Delivery ratio", "f1", 0.5),
     ):
         ((labels, value),) = watched.query(queries[panel, "A"])
         assert name in labels.values() and value == pytest.approx(exact, rel=0.15), panel
