@@ -152,5 +152,6 @@ def test_the_controller_and_each_daemon_show_a_run_and_then_forget_it(tmp_path):
 
 def test_the_manual_lists_every_metric_with_its_labels():
     page = (ROOT / "docs/monitoring.md").read_text()
-    listed = dict(re.findall(r"^\| `sdrbed_(\w+)` \| (.*?) \|", page, re.MULTILINE))
+    rows = re.findall(r"^\| ([a-z_, ]*) \| (`.*) \|", page, re.MULTILINE)
+    listed = {name: labels for labels, names in rows for name in re.findall(r"\w+", names)}
     assert listed == {name: ", ".join(metric.labels.split()) for name, metric in METRICS.items()}
