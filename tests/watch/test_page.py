@@ -139,7 +139,7 @@ def test_a_link_that_dies_among_fifty_is_named_first_and_marked(tmp_path, page):
         assert texts(page, ".alarm")[0].startswith("Nothing has got through on l43 since 2")
         assert texts(page, ".finding")[0].startswith("Worst flows: f43 ")
         assert eventually(lambda: texts(page, ".annotation-text"))[0] == "l43"
-        assert lines(page, "Network")["gets nothing through"] == [2000, 2200, None]
+        assert lines(page, "Network")["gets nothing through"] == [2100]  # a ring at its middle
         assert lines(page, "Throughput, each flow")["f43"][-1] == 0
         assert len(lines(page, "Throughput by flow")["measured"]) == 50
         assert not overprinted(page, ".annotation-text")
