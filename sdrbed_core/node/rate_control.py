@@ -17,6 +17,8 @@ _LOWEST_DB, _STEPS_PER_DB = -8.0, 4
 _LONG_MEMORY, _SHORT_MEMORY = 200, 2
 """In frames. The one averages over fast fading, and the other follows a slow fade."""
 _MERIT_MEMORY = 100
+_LOSS_AVERSION = 1.5
+"""A loss costs more than its bytes: a backoff, a delay, and often the rest of a packet."""
 _STALE_AFTER, _RESTARTED_MEMORY = 30, 8
 """Advice that has failed for so many frames in a row is for a channel that is gone."""
 _NEIGHBOUR_PRIOR, _COLLISION_PRIOR = 0.02, 0.01
@@ -74,8 +76,8 @@ class _Estimate:
         for level in range(len(worths), -1, -1):
             shares[level] += step * (levels[level] - shares[level])
             chance += shares[level]
-            if level and chance * worths[level - 1] > most:
-                most, self.best = chance * worths[level - 1], level - 1
+            if level and (worth := chance**_LOSS_AVERSION * worths[level - 1]) > most:
+                most, self.best = worth, level - 1
 
 
 class RateControl:
