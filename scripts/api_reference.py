@@ -22,7 +22,8 @@ _SECTIONS = {
     "Messages": "Topic ControlChannel",
     "Settings": "AlgorithmSettings File setting for_link",
     "Theory": "Theory Point SolveOptions geometric_mean random_stream array_stream",
-    "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.sounding_period",
+    "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.header_room "
+    "modem.sounding_period",
 }
 _VALUES = {
     "Experiments": {
@@ -58,13 +59,13 @@ _MEMBERS = {
     "Frame": "__init__ header sender receiver",
     "ControlFrame": "__init__",
     "ControlChannel": "delay mean_delay loss",
-    "FlowQueue": "flow link rate arrivals backlog ready take discard admit",
+    "FlowQueue": "flow link links rate arrivals backlog ready take discard admit",
     "Packet": "flow number created",
     "Network": "seed nodes links flows channels bandwidth frame_time turnaround full_duplex "
     "sinr_threshold carrier_sense_w fading_mean_power queue_limit control_delay control_loss "
-    "slots sounder_powers_w phy",
+    "slots sounder_powers_w any_links link node_index phy",
     "NodeSetup": "name index max_power_w outgoing incoming",
-    "Flow": "name source destination links deadline size",
+    "Flow": "name source destination links deadline size is_routed is_ethernet",
     "Simulation": "__init__ step set agents now done summary",
 }
 """The public members of the classes that also have internal ones."""

@@ -51,8 +51,8 @@ class Run:
     def series(self, kind: str, name: str) -> dict[str, NDArray[Any]]:
         """The columns of `sdrbed export` for one link, flow or node. Gaps are NaN."""
         kind = _choice(kind, series.KINDS, "kind of series")
-        if name not in self.scenario[kind]:
-            name = _choice(name, self.scenario[kind], kind[:-1])
+        if name not in self.summary[kind]:
+            name = _choice(name, self.summary[kind], kind[:-1])
         table = [row for row in series.rows(self._stored, kind) if row.pop(kind[:-1]) == name]
         return {key: _array([row.get(key) for row in table]) for key in series.columns(table)}
 

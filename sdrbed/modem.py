@@ -1,5 +1,6 @@
 """What an algorithm may know of the modem: its rates, and the SINR that each needs."""
 
+from sdrbed_core.node.frame_size import header_room
 from sdrbed_core.phy import DEFAULT_RATE, RATES
 from sdrbed_core.phy.airtime import airtime
 from sdrbed_core.phy.decoding import frame_error, required_sinr
@@ -11,6 +12,7 @@ __all__ = [
     "RATES",
     "airtime",
     "frame_error",
+    "header_room",
     "required_sinr",
     "sounding_period",
 ]

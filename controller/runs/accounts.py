@@ -16,12 +16,14 @@ def still_queued(latest: Collection[Sample]) -> Counter[str]:
     if not ledgers:
         for sample in latest:
             queued.update({name: flow.queued for name, flow in sample.flows.items()})
-    counted: defaultdict[str, PacketNumbers] = defaultdict(PacketNumbers)
+    delivered = defaultdict(list)  # an Ethernet device's frames end at several nodes
     for ledger in ledgers:
-        counted |= {name: PacketNumbers(chunks) for name, chunks in ledger.delivered.items()}
+        for name, chunks in ledger.delivered.items():
+            delivered[name].append(PacketNumbers(chunks))
     for ledger in ledgers:
         for name, numbers in ledger.held.items():
-            queued[name] += sum(counted[name].add(number) for number in numbers)
+            sinks = delivered.setdefault(name, [PacketNumbers()])
+            queued[name] += sum(all(sink.add(number) for sink in sinks) for number in numbers)
     return queued
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.runs.store import FrameRow
+from sdrbed_core.node.network import LINK_MARK, Link
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
 
@@ -21,24 +22,35 @@ class LinkTime:
         network = scenario.network()
         self.end = 0.0
         self._begin = network.warmup
-        self._names = list(network.links)
-        self._places = {name: place for place, name in enumerate(self._names)}
-        self._index = scenario.node_indices()
-        self._senders = np.array([self._index[ln.sender] for ln in network.links.values()], int)
-        self._channels = np.array([link.channel for link in network.links.values()], int)
+        self._network, self._index = network, scenario.node_indices()
         self._graph, self._channel = scenario.conflict_graph(), channel
         self._senses = network.slots is None
-        noise_w = scenario.noise_w()[self._senders, self._channels]
-        self._busy_from = (network.carrier_sense_w or _SENSE_OVER_NOISE * noise_w) - noise_w
-        self._busy_until = np.full(len(self._names), self._begin)
-        self._own_until = dict.fromkeys(self._names, self._begin)
-        self._own: dict[str, defaultdict[str, float]] = {n: defaultdict(float) for n in self._names}
+        self._noise_w = scenario.noise_w()
+        self._places: dict[str, int] = {}
+        self._senders = self._channels = np.empty(0, int)
+        self._busy_until = np.empty(0)
+        self._own_until: defaultdict[str, float] = defaultdict(lambda: self._begin)
+        self._own: dict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._busy: dict[str, Any] = {}
         """By whose frames, the seconds that they kept each link busy."""
-        self._losses: dict[str, Counter[str]] = {name: Counter() for name in self._names}
-        self._destroyers: dict[str, Counter[str]] = {name: Counter() for name in self._names}
+        self._losses: dict[str, Counter[str]] = defaultdict(Counter)
+        self._destroyers: dict[str, Counter[str]] = defaultdict(Counter)
+        self._follow(list(network.links.values()))
+
+    def _follow(self, links: list[Link]) -> None:
+        self._places |= {link.name: place for place, link in enumerate(links, len(self._places))}
+        self._senders = np.append(
+            self._senders, np.array([self._index[ln.sender] for ln in links], int)
+        )
+        self._channels = np.append(self._channels, np.array([link.channel for link in links], int))
+        noise_w = self._noise_w[self._senders, self._channels]
+        self._busy_from = (self._network.carrier_sense_w or _SENSE_OVER_NOISE * noise_w) - noise_w
+        self._busy_until = np.append(self._busy_until, [self._begin] * len(links))
+        self._busy = {label: np.pad(busy, (0, len(links))) for label, busy in self._busy.items()}
 
     def add(self, row: FrameRow, label: str) -> None:
+        if row.link is not None and row.link not in self._places:
+            self._follow([self._network.link(*row.link.split(LINK_MARK))])
         if row.end_s <= self._begin:
             return
         lost = row.outcome not in ("decoded", "combined")
@@ -56,7 +68,7 @@ class LinkTime:
 
     def by_link(self) -> dict[str, dict[str, Any]]:
         seconds, links = self.end - self._begin, {}
-        for place, name in enumerate(self._names if seconds > 0 else ()):
+        for place, name in enumerate(self._places if seconds > 0 else ()):
             others = {label: busy.item(place) / seconds for label, busy in self._busy.items()}
             shares = {use: self._own[name][use] / seconds for use in _OWN_USES}
             # Its own frames can begin within a time that was already counted as busy.
@@ -76,7 +88,7 @@ class LinkTime:
         sender = self._index[row.sender]
         senses = self._senders == sender
         if self._graph is not None:
-            senses = np.zeros(len(self._names), bool)
+            senses = np.zeros(len(self._places), bool)
             senses[[self._places[name] for name in self._graph.get(label, ())]] = True
         elif self._channel is not None:
             heard_w = row.power_w * self._channel.mean_gains[sender, self._senders, row.channel]

@@ -17,7 +17,7 @@ FILE_NAME = "ip.pcapng"
 
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _BYTE_ORDER = 0x1A2B3C4D
-_RAW_IP = 101
+_ETHERNET, _RAW_IP = 1, 101
 _NAME_OPTION = _FLAGS_OPTION = 2
 _INBOUND, _OUTBOUND = 1, 2
 _PATIENCE_S = 10.0
@@ -26,7 +26,7 @@ _PATIENCE_S = 10.0
 class PcapWriter:
     """Datagrams wait until every node has reported that far, so that they go in order of time."""
 
-    def __init__(self, folder: Path, nodes: Iterable[str], most_bytes: int) -> None:
+    def __init__(self, folder: Path, nodes: Iterable[str], most_bytes: int, ethernet: bool) -> None:
         self._path = folder / FILE_NAME
         self._most_bytes = most_bytes
         self._size = 0
@@ -40,7 +40,11 @@ class PcapWriter:
         blocks = [_block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1))]
         for node in self._interfaces:
             name = _option(_NAME_OPTION, node.encode())
-            blocks.append(_block(_INTERFACE, struct.pack("<HHI", _RAW_IP, 0, 0) + name))
+            blocks.append(
+                _block(
+                    _INTERFACE, struct.pack("<HHI", _ETHERNET if ethernet else _RAW_IP, 0, 0) + name
+                )
+            )
         self._header = b"".join(blocks)
 
     def add(self, sample: Sample, datagrams: list[Datagram]) -> None:

@@ -65,7 +65,10 @@ class Recorder:
         """Of an agent that failed or was stuck."""
         self._tracer = Tracer(scenario) if traced else None
         self._writer = RunWriter(folder, self.facts)
-        self._pcap = PcapWriter(folder, scenario.ip_nodes, pcap_bytes) if pcap_bytes else None
+        ethernet = any(flow.is_ethernet for flow in scenario.flows.values())
+        self._pcap = (
+            PcapWriter(folder, scenario.ip_nodes, pcap_bytes, ethernet) if pcap_bytes else None
+        )
 
     def add(self, samples: Iterable[Sample]) -> None:
         """A sample that comes twice counts once."""

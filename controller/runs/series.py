@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import IO, Any
 
 from controller.runs.store import StoredRun
+from controller.runs.summary import declared_links
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, counting_time
 
@@ -16,14 +17,16 @@ Row = dict[str, Any]
 
 def rows(run: StoredRun, kind: str) -> Iterator[Row]:
     """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
-    order = {name: index for index, name in enumerate(run.facts["scenario"][kind])}
-    frame_time = run.facts["scenario"]["radio"]["frame_time"]
+    scenario = run.facts["scenario"]
+    names = declared_links(scenario) if kind == "links" else scenario[kind]
+    order = {name: index for index, name in enumerate(names)}
+    frame_time = scenario["radio"]["frame_time"]
     by_slots = kind == "flows" and run.facts["slotted"]
     for end, group in groupby(run.samples(), key=lambda sample: sample.end):
         samples = list(group)
         start = min(sample.start for sample in samples)
         found = interval(samples, kind, counting_time(start, end, frame_time, by_slots))
-        for name in sorted(found, key=order.__getitem__):
+        for name in sorted(found, key=lambda name: order.setdefault(name, len(order))):
             yield {"time_s": round(end, 9), kind[:-1]: name, **found[name]}
 
 

@@ -21,6 +21,8 @@ def _theory(scenario: Scenario, options: SolveOptions) -> Theory:
     algorithm = scenario.family
     if scenario.is_mixed:
         return Theory(notes=["There is no theory for nodes that run different algorithms."])
+    if scenario.any_links:
+        return Theory(notes=["There is no theory for links: any."])
     if algorithm.solve is None:
         return Theory(notes=[f"The algorithm {algorithm.name} has no theory."])
     if not has_medium(scenario):

@@ -23,8 +23,13 @@ from sdrbed_core.metrics.totals import (
     jain_index,
     ratio,
 )
+from sdrbed_core.node.network import LINK_MARK
 
 _MOST_AGENT_NOTES = 5
+
+
+def declared_links(scenario: dict[str, Any]) -> dict[str, Any]:
+    return {} if scenario["links"] == "any" else dict(scenario["links"])
 
 
 class Totals:
@@ -32,7 +37,7 @@ class Totals:
 
     def __init__(self, scenario: dict[str, Any]) -> None:
         self.scenario = scenario
-        links, flows = scenario["links"], scenario["flows"]
+        links, flows = declared_links(scenario), scenario["flows"]
         self.measured_links = {name: LinkTotals() for name in links}
         self.measured_flows = {name: FlowTotals() for name in flows}
         self._warmup_links = {name: LinkTotals() for name in links}
@@ -71,6 +76,8 @@ class Totals:
         links = self.measured_links if measured else self._warmup_links
         flows = self.measured_flows if measured else self._warmup_flows
         for name, link in sample.links.items():
+            if name not in links:
+                self._add_link(name)
             links[name].add(link)
             if measured and link.state:
                 sums, seconds = self._state_sums[name], sample.end - sample.start
@@ -108,6 +115,10 @@ class Totals:
         if newest:
             self.latest[sample.node] = sample
         self.time = max(self.time, sample.end)
+
+    def _add_link(self, name: str) -> None:
+        self.measured_links[name], self._warmup_links[name] = LinkTotals(), LinkTotals()
+        self.link_states[name], self._state_sums[name] = {}, {}
 
     def summary(
         self,
@@ -169,7 +180,7 @@ class Totals:
             "turnaround_s": self.scenario["radio"].get("turnaround", 0.0),
             "frames_sent": sum(link.frames for link in self.links.values()),
             "links": {
-                name: link.rates(seconds) | self._states(name, seconds)
+                name: self._ends(name) | link.rates(seconds) | self._states(name, seconds)
                 for name, link in self.measured_links.items()
             },
             "flows": {
@@ -213,6 +224,11 @@ class Totals:
             "bytes_per_s": ratio(sent, seconds),
             "airtime": ratio(sum(airtimes), len(airtimes) * seconds),
         }
+
+    def _ends(self, link: str) -> dict[str, str]:
+        """Of one that the scenario does not declare."""
+        sender, _, receiver = link.partition(LINK_MARK)
+        return {"from": sender, "to": receiver} if self.scenario["links"] == "any" else {}
 
     def _states(self, link: str, seconds: float) -> dict[str, Any]:
         sums = sorted(self._state_sums[link].items())

@@ -56,7 +56,7 @@ class Tracer:
             return
         self._account.end = max(self._account.end, sample.end)
         for sent in sample.trace.sent:
-            known = sent.link in self._network.links and sent.receiver in self._index
+            known = self._network.link_named(sent.link) and sent.receiver in self._index
             if (known or sent.receiver is None) and 0 <= sent.channel < self._network.channels:
                 self._waiting.append(_Frame(sent, sample.node, sent.link if known else sample.node))
         for heard in sample.trace.heard:

@@ -83,7 +83,7 @@ def sample_fault(sample: Sample, node: str, network: Network) -> str | None:
     if not 0.0 <= sample.start <= sample.end <= network.duration * (1 + 1e-9):
         return f"it is for the time from {sample.start} to {sample.end} s"
     flows = [*sample.flows, *(sample.ledger.held if sample.ledger else ())]
-    if sample.links.keys() - network.links.keys() or set(flows) - network.flows.keys():
+    if not all(map(network.link_named, sample.links)) or set(flows) - network.flows.keys():
         return "it names a link or a flow that the scenario has not"
     sums = [flow.delay_sum_s for flow in sample.flows.values()]
     sums += [flow.jitter_sum_s for flow in sample.flows.values()]

@@ -12,7 +12,7 @@ import struct
 
 from sdrbed_core.node.frame_size import MOST_PACKETS, check_fit
 from sdrbed_core.node.frames import ControlFrame, Frame, Packet, sender_of
-from sdrbed_core.node.network import BROADCAST, Network
+from sdrbed_core.node.network import BROADCAST, Link, Network
 from sdrbed_core.node.pieces import pieces_in
 from sdrbed_core.node.sized_queue import Share
 from sdrbed_core.phy.airtime import CONTROL_BYTES
@@ -65,7 +65,7 @@ class Framing:
         """None for a frame that is not of this run, such as another testbed's."""
         try:
             flags, number, count = _HEAD.unpack_from(payload)
-            link, rest = self._links[flags & _LINK], payload[HEADER_BYTES:]
+            link, rest = self._link(flags & _LINK), payload[HEADER_BYTES:]
             length = 0
             if flags & _SIDE_CHANNEL == _SIDE_CHANNEL:
                 (_, length), rest = _CONTENTS.unpack_from(rest), rest[_CONTENTS.size :]
@@ -93,6 +93,11 @@ class Framing:
             return None
         frame.number = number
         return frame if all(math.isfinite(packet.created) for packet in frame.packets) else None
+
+    def _link(self, index: int) -> Link:
+        if self._network.any_links and index not in self._links:
+            self._links[index] = self._network.link_at(index)
+        return self._links[index]
 
     def _shares(self, payload: bytes) -> tuple[Share, ...]:
         """One for each flow, by which the receiver's agent sees what the frame carries."""

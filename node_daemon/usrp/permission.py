@@ -10,7 +10,11 @@ def permission(config: UsrpConfig, node: NodeSetup, band: Band, centre: float) -
     """The allowance under which the node transmits in this run, or None if it only listens."""
     allow = config.allow
     slots = node.network.slots
-    sends = node.outgoing or (slots and (node.name in slots.sounders or slots.tone_symbols))
+    sends = (
+        node.outgoing
+        or node.network.any_links
+        or (slots and (node.name in slots.sounders or slots.tone_symbols))
+    )
     if not sends and allow is None:
         return None
     if allow is None:

@@ -74,7 +74,7 @@ class DryRun:
         self._period += silence
         noise = np.random.default_rng(0).standard_normal(2 * self._period * band.bins, np.float32)
         self._recording = noise.view(np.complex64) * np.float32(math.sqrt(band.bins))
-        for burst in bursts if node.incoming else ():
+        for burst in bursts if node.incoming or node.network.any_links else ():
             self._recording[silence * band.bins :][: len(burst)] += burst
         self._played = self._frames = 0
         chain.begin(0)
@@ -104,7 +104,7 @@ class DryRun:
                 chain.decode(reception, 0)
         frames: list[Frame] = [
             Frame(link, channel=channel, rate=self._rate)
-            for link in node.outgoing[:1]
+            for link in ([self._link] if node.network.any_links else node.outgoing[:1])
             for channel in (self._channels if slotted else [link.channel])
         ]
         if not frames and not self._frames % _FRAMES_TO_A_REPLY:

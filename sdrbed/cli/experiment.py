@@ -44,15 +44,14 @@ def check_command(file: Path, radio: str, overrides: tuple[str, ...], as_json: b
     if as_json:
         print_json(scenario.to_data() | {"gains_db": _gains_db(scenario)})
         return
-    sizes = ", ".join(
-        f"{kind}: {len(getattr(scenario, kind))}" for kind in ("nodes", "links", "flows")
-    )
+    links = "any" if scenario.any_links else len(scenario.links)
+    sizes = f"nodes: {len(scenario.nodes)}, links: {links}, flows: {len(scenario.flows)}"
     click.echo(f"{file} is valid for the {radio} radio ({scenario.algorithm.name}; {sizes}).")
     for source in scenario.sources or ():
         click.echo(f"{source}.")
     if scenario.channel.origin:
         click.echo(f"Gains are from {scenario.channel.origin}.")
-    if scenario.channel.origin or not scenario.links:
+    if scenario.channel.origin or not (scenario.links or scenario.any_links):
         _print_best_links(scenario)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from sdrbed import Agent, Algorithm, Radio, Scenario, SolveOptions, Theory, geometric_mean, listed
 from sdrbed_algorithms.csma.agents.access.burst_length import LONGEST
 from sdrbed_algorithms.csma.agents.access.gated import FrameSource
+from sdrbed_algorithms.csma.agents.ad_hoc.agent import AdHocAgent
 from sdrbed_algorithms.csma.agents.agent import CsmaAgent
 from sdrbed_algorithms.csma.agents.backlog import GREEDY
 from sdrbed_algorithms.csma.agents.gated_agent import GatedAgent
@@ -15,7 +16,9 @@ from sdrbed_algorithms.csma.settings import CsmaSettings
 
 
 def _agent(radio: Radio, settings: CsmaSettings) -> Agent[CsmaSettings]:
-    return (GatedAgent if settings.policy == "gated" else CsmaAgent)(radio, settings)
+    if settings.policy != "gated":
+        return CsmaAgent(radio, settings)
+    return (AdHocAgent if radio.network.any_links else GatedAgent)(radio, settings)
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:

@@ -47,6 +47,12 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     network = scenario.network()
     tuning = Tuning.of(settings, network)
     _refuse_contradictions(tuning, radio)
+    if network.any_links and settings.policy != "gated":
+        if tuning.access == "slotted":
+            raise ScenarioProblem("algorithm.access", "slots need the links to be declared")
+        if pathless := [name for name, flow in network.flows.items() if not flow.links]:
+            cause = f"with links: any, only gated finds links, which {listed(pathless)} would need"
+            raise ScenarioProblem("algorithm.policy", cause)
     if settings.frame_lengths == "exponential" and network.sized:
         cause = "a frame of random length may hold no bytes; give rates in packets/s, and no sizes"
         raise ScenarioProblem("algorithm.frame_lengths", cause)

@@ -1,7 +1,14 @@
-"""What sdrbed reads of an IP datagram."""
+"""What sdrbed reads of an IP datagram or an Ethernet frame."""
+
+from collections.abc import Sequence
+
+from sdrbed_core.node.network import EVERY_NODE
 
 MTU = 1500
+ETHERNET_HEADER = 14
 
+_MAC_PREFIX = b"\x02sdr"
+"""Locally administered."""
 _V4_HEADER = 20
 _V6_HEADER = 40
 
@@ -18,3 +25,14 @@ def destination(datagram: bytes) -> bytes | None:
     if version == 6 and size == _V6_HEADER + int.from_bytes(datagram[4:6], "big"):
         return datagram[24:40]
     return None
+
+
+def mac_address(node: int) -> str:
+    return (_MAC_PREFIX + node.to_bytes(2, "big")).hex(":")
+
+
+def node_of(address: bytes, nodes: Sequence[str]) -> str | None:
+    if address[0] & 1:
+        return EVERY_NODE
+    index = int.from_bytes(address[len(_MAC_PREFIX) :], "big")
+    return nodes[index] if address.startswith(_MAC_PREFIX) and index < len(nodes) else None

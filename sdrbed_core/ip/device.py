@@ -1,4 +1,4 @@
-"""A node's TUN device, alone in the node's network namespace."""
+"""A node's TUN or TAP device, alone in the node's network namespace."""
 
 import errno
 import os
@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from ipaddress import ip_address, ip_interface
+from pathlib import Path
+from typing import Any
 
 from sdrbed_core.errors import BadInput, RunFailed
-from sdrbed_core.ip.datagrams import MTU
+from sdrbed_core.ip.datagrams import MTU, mac_address
 from sdrbed_core.node.network import NodeSetup
 
 INTERFACE = "sdr0"
@@ -23,7 +25,7 @@ PRIVILEGE = (
 
 _TUNSETIFF = 0x400454CA
 _TUNSETCARRIER = 0x400454E2
-_IFF_TUN, _IFF_NO_PI = 0x1, 0x1000
+_IFF_TUN, _IFF_TAP, _IFF_NO_PI = 0x1, 0x2, 0x1000
 _IFF_RUNNING, _IFF_MULTICAST = 0x40, 0x1000
 _SIOCGIFFLAGS = 0x8913
 _REQUEST = struct.Struct("16sH22x")
@@ -31,6 +33,18 @@ _REQUEST = struct.Struct("16sH22x")
 _IFA_F_NODAD = 0x2
 _WAY_BACK = 100
 """A routing table."""
+_AS_A_ROUTER = {
+    "ipv4/ip_forward": 1,
+    "ipv6/conf/all/forwarding": 1,
+    f"ipv6/conf/{INTERFACE}/accept_dad": 0,
+    **{
+        f"ipv4/conf/{device}/{setting}": 0
+        for device in ("all", INTERFACE)
+        for setting in ("rp_filter", "send_redirects", "accept_redirects")
+    },
+}
+"""A relay sends a datagram out of the device by which it came, to a node that the source cannot
+hear. A redirect would tell the source to try."""
 _NO_LINK_LOCAL_ADDRESS = {"attrs": [("AF_INET6", {"attrs": [("IFLA_INET6_ADDR_GEN_MODE", 1)]})]}
 
 
@@ -106,22 +120,29 @@ def _configure(tun: int, node: NodeSetup) -> None:
 
     from pyroute2 import IPRoute, NetlinkError
 
-    fcntl.ioctl(tun, _TUNSETIFF, _REQUEST.pack(INTERFACE.encode(), _IFF_TUN | _IFF_NO_PI))
+    ethernet = any(flow.is_ethernet for flow in node.flows)
+    kind = _IFF_TAP if ethernet else _IFF_TUN
+    fcntl.ioctl(tun, _TUNSETIFF, _REQUEST.pack(INTERFACE.encode(), kind | _IFF_NO_PI))
     TunDevice(tun).set_carrier(False)
-    own = [ip_interface(address) for address in node.addresses]
     try:
         with IPRoute() as netlink:
             netlink.link("set", index=netlink.link_lookup(ifname="lo")[0], state="up")
             (index,) = netlink.link_lookup(ifname=INTERFACE)
-            # Otherwise the kernel looks for routers and joins groups, to no purpose.
-            netlink.link("set", index=index, mtu=MTU, flags=0, change=_IFF_MULTICAST)
-            try:
-                netlink.link("set", index=index, af_spec=_NO_LINK_LOCAL_ADDRESS)
-            except NetlinkError as error:
-                if error.code != errno.EAFNOSUPPORT:  # a kernel without IPv6
-                    raise
+            if ethernet:
+                netlink.link("set", index=index, mtu=MTU, address=mac_address(node.index))
+                for setting, value in _AS_A_ROUTER.items():
+                    with suppress(FileNotFoundError):  # a kernel without IPv6
+                        Path("/proc/sys/net", setting).write_text(str(value))
+            else:
+                # Otherwise the kernel looks for routers and joins groups, to no purpose.
+                netlink.link("set", index=index, mtu=MTU, flags=0, change=_IFF_MULTICAST)
+                try:
+                    netlink.link("set", index=index, af_spec=_NO_LINK_LOCAL_ADDRESS)
+                except NetlinkError as error:
+                    if error.code != errno.EAFNOSUPPORT:  # a kernel without IPv6
+                        raise
             netlink.link("set", index=index, state="up")
-            for address in own:
+            for address in map(ip_interface, node.addresses):
                 length = address.network.prefixlen
                 netlink.addr(
                     "add",
@@ -130,14 +151,20 @@ def _configure(tun: int, node: NodeSetup) -> None:
                     prefixlen=length,
                     flags=_IFA_F_NODAD,
                 )
-            # A host's rp_filter is inherited, and drops what comes from an address that has no
-            # route back. This route serves only lookups that already name one of our addresses.
-            netlink.route("add", dst="0.0.0.0/0", oif=index, table=_WAY_BACK)
-            for address in own:
-                if address.version == 4:
-                    netlink.rule("add", src=str(address.ip), src_len=32, table=_WAY_BACK)
-            for peer in map(ip_address, node.ip_routes):
-                if not any(peer in address.network for address in own):
-                    netlink.route("add", dst=f"{peer}/{peer.max_prefixlen}", oif=index)
+            if not ethernet:
+                _add_routes(netlink, index, node)
     except NetlinkError as error:
         raise OSError(error.code, os.strerror(error.code)) from None
+
+
+def _add_routes(netlink: Any, index: int, node: NodeSetup) -> None:
+    own = [ip_interface(address) for address in node.addresses]
+    # A host's rp_filter is inherited, and drops what comes from an address that has no route
+    # back. This route serves only lookups that already name one of our addresses.
+    netlink.route("add", dst="0.0.0.0/0", oif=index, table=_WAY_BACK)
+    for address in own:
+        if address.version == 4:
+            netlink.rule("add", src=str(address.ip), src_len=32, table=_WAY_BACK)
+    for peer in map(ip_address, node.ip_routes):
+        if not any(peer in address.network for address in own):
+            netlink.route("add", dst=f"{peer}/{peer.max_prefixlen}", oif=index)

@@ -19,7 +19,7 @@ class Lifetimes:
             self._hops_done = senders.index(node.name) if node.name in senders else 0
             self.hops_left = len(senders) - self._hops_done
         else:
-            hops = network.hops_to(flow.destination)
+            hops = {} if network.any_links else network.hops_to(flow.destination)
             self.hops_left = hops.get(node.name, 1)
             self._hops_done = max(hops.get(flow.source, 1) - self.hops_left, 0)
 

@@ -1,9 +1,11 @@
 """The bytes that a frame's contents take on the air, which every radio must have room for."""
 
-from sdrbed_core.node.frames import Frame
+from sdrbed_core.node.frames import MOST_HEADER_BYTES, Frame
+from sdrbed_core.node.network import Network
 from sdrbed_core.node.sized_queue import Share
 from sdrbed_core.phy.airtime import CONTROL_BYTES
 from sdrbed_core.phy.layout import HEADER_BYTES, PACKET_BYTES
+from sdrbed_core.phy.timing import payload_bytes
 
 MOST_PACKETS = 255
 """Without sizes, in one frame."""
@@ -21,12 +23,19 @@ def content_bytes(frame: Frame) -> int:
     return size + _LENGTHS_BYTES * (bool(frame.pieces) or count == MOST_PACKETS)
 
 
-def check_fit(frame: Frame, payload_bytes: int) -> None:
+def header_room(network: Network) -> int:
+    """The most bytes in the header of a `ControlFrame` that names no rate."""
+    return min(
+        max(payload_bytes(network, network.control_rate) - CONTROL_BYTES, 0), MOST_HEADER_BYTES
+    )
+
+
+def check_fit(frame: Frame, room: int) -> None:
     count = _whole_packets(frame)
-    most = max(min((payload_bytes - HEADER_BYTES) // PACKET_BYTES, MOST_PACKETS), 0)
+    most = max(min((room - HEADER_BYTES) // PACKET_BYTES, MOST_PACKETS), 0)
     if count > most:
         raise ValueError(f"a frame of this rate and length holds {most} packets, not {count}")
-    if (excess := content_bytes(frame) - payload_bytes) > 0:
+    if (excess := content_bytes(frame) - room) > 0:
         raise ValueError(
             f"this frame has room for a header of {max(len(frame.header) - excess, 0)} bytes, "
             f"not {len(frame.header)}; use a faster rate or a longer frame"

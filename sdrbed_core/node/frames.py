@@ -1,6 +1,6 @@
 """Packets, and the frames that carry them over one hop."""
 
-from sdrbed_core.node.network import BROADCAST, Link
+from sdrbed_core.node.network import EVERY_NODE, Link
 from sdrbed_core.node.signature import SourceSignature
 
 MOST_HEADER_BYTES = 255
@@ -163,8 +163,8 @@ def sender_of(frame: Frame) -> str:
 def receiver_of(frame: Frame) -> str | None:
     """None for a broadcast."""
     link = frame.link
+    if link.receiver == EVERY_NODE:
+        return None
     if not isinstance(frame, ControlFrame):
         return link.receiver
-    if link == BROADCAST:
-        return None
     return link.receiver if frame.origin == link.sender else link.sender

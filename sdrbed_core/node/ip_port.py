@@ -42,6 +42,7 @@ class IpPort:
         node, queues = radio.node, radio.queues
         self.on = False
         self._device = device
+        self._radio = radio
         self._clock = clock
         self._counts = counts
         self._announce = announce
@@ -60,10 +61,9 @@ class IpPort:
     def deliver(self, packet: Packet) -> None:
         if not isinstance(packet, SizedPacket) or (datagram := packet.content) is None:
             return
-        address = destination(datagram)
-        if address is None:
+        if (accepted := self._accepts(datagram)) is None:
             self._counts["ip_malformed"] += 1
-        elif address not in self._own or not self._device.write(datagram):
+        elif not accepted or not self._device.write(datagram):
             self._counts["ip_unroutable"] += 1
         else:
             self._capture(datagram, outbound=False)
@@ -71,6 +71,11 @@ class IpPort:
     def report(self) -> IpSample:
         sample, self._sample = self._sample, IpSample()
         return sample
+
+    def _accepts(self, datagram: bytes) -> bool | None:
+        """None for one that is malformed."""
+        address = destination(datagram)
+        return None if address is None else address in self._own
 
     def _capture(self, datagram: bytes, outbound: bool) -> None:
         if self._pcap_room > 0:

@@ -1,7 +1,7 @@
 """Names what an agent did wrong: the node, the time, and the user's own lines."""
 
 import traceback
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from types import FrameType
 from typing import Any
 
@@ -93,12 +93,12 @@ def _radio(call: FrameType) -> Radio | None:
     return next((each for each in candidates if isinstance(each, Radio)), None)
 
 
-def reported_states(agent: Agent[Any], links: Container[str]) -> tuple[dict[str, Any], Any]:
+def reported_states(agent: Agent[Any]) -> tuple[dict[str, Any], Any]:
     """What `link_states` and `node_state` return, as plain data."""
     radio = agent.radio
     by_link = _plain(radio, "link_states", agent.link_states(), "{link.name: {'price': 1.0}}")
     for name, state in by_link.items():
-        if name not in links:
+        if radio.network.link_named(name) is None:
             hint = suggestion(name, radio.network.links)
             if name in radio.network.flows or name in radio.network.nodes:
                 hint = f"that is a {'flow' if name in radio.network.flows else 'node'}"
@@ -149,7 +149,7 @@ def check_frame(frame: Frame, node: str) -> None:
         raise ValueError("a frame holds packets, and queue.take() gives None if there is none")
     if not isinstance(frame, ControlFrame):
         if link.sender != node:
-            cause = "only a ControlFrame goes against a link, or to all"
+            cause = "only a ControlFrame goes against a link, or to BROADCAST; see network.link"
             raise ValueError(f"link {link.name} does not start at {node}; {cause}")
     elif node in (link.sender, link.receiver) or link == BROADCAST:
         frame.origin = node

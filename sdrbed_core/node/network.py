@@ -1,6 +1,7 @@
 """What a node is told before a run: names, routes and radio settings, but never gains."""
 
 from collections.abc import Container
+from functools import cached_property
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -20,7 +21,12 @@ class Link(Struct, frozen=True):
     """Where the link senses the carrier, and sends unless a frame says otherwise."""
 
 
-BROADCAST = Link("*", -1, "*", "*")
+EVERY_NODE = "*"
+LINK_MARK = ">"
+"""Under `links: any`, it stands between a link's ends in its name."""
+MOST_LINK_INDEX = 2**13 - 2
+"""That a frame's bytes can hold."""
+BROADCAST = Link("*", -1, EVERY_NODE, EVERY_NODE)
 """The link of a `ControlFrame` that is for every node that can decode it."""
 
 
@@ -39,6 +45,16 @@ class Flow(Struct, frozen=True):
     ip: bool = False
     queue_size: int | None = None
     """The bytes that a node may hold."""
+
+    @property
+    def is_ethernet(self) -> bool:
+        """Whether it is what the source's `sdr0` sends to its neighbours."""
+        return self.destination == EVERY_NODE
+
+    @property
+    def is_routed(self) -> bool:
+        return not (self.links or self.is_ethernet)
+
     elastic: bool = False
     """Whether it starts out elastic or saturated, and so sends all that the network takes."""
 
@@ -70,7 +86,7 @@ class SlotPlan(Struct, frozen=True):
     """Groups of sounders that need not measure each other, so that their pilots may share time."""
 
 
-class Network(Struct, frozen=True):
+class Network(Struct, frozen=True, dict=True):
     """The part of a scenario that every node is told. Units are SI."""
 
     seed: int
@@ -115,6 +131,27 @@ class Network(Struct, frozen=True):
     fixed_rate: int | None = None
     """The index of the rate that `radio.modulation` names, if it names one."""
     auto_rate: bool = False
+    any_links: bool = False
+    """Whether any node may send to any other. `links` then holds only the hops of paths."""
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.nodes)}
+
+    def link(self, sender: str, receiver: str) -> Link:
+        """With `any_links`, the link between two nodes. The receiver `"*"` makes a broadcast."""
+        if (link := self.link_named(f"{sender}{LINK_MARK}{receiver}")) is None:
+            cause = "there is no such pair" if self.any_links else "that needs links: any"
+            raise ValueError(f"no link can be made from {sender!r} to {receiver!r}: {cause}")
+        return link
+
+    def link_named(self, name: str) -> Link | None:
+        return open_link(name, self.node_index) if self.any_links else self.links.get(name)
+
+    def link_at(self, index: int) -> Link:
+        """With `any_links`."""
+        sender, receiver = divmod(index, len(self.nodes) + 1)
+        return self.link(self.nodes[sender], (*self.nodes, EVERY_NODE)[receiver])
 
     @property
     def data_rate(self) -> int:
@@ -139,6 +176,15 @@ class Network(Struct, frozen=True):
                     hops[sender] = hops[node] + 1
                     reached.append(sender)
         return hops
+
+
+def open_link(name: str, nodes: dict[str, int]) -> Link | None:
+    """Under `links: any` a link's index follows from its ends, so that nodes need not agree one."""
+    sender, _, receiver = name.partition(LINK_MARK)
+    place = len(nodes) if receiver == EVERY_NODE else nodes.get(receiver)
+    if place is None or sender not in nodes or sender == receiver:
+        return None
+    return Link(name, nodes[sender] * (len(nodes) + 1) + place, sender, receiver)
 
 
 class RateChange(Struct, frozen=True, tag="rate"):

@@ -98,6 +98,10 @@ class FlowQueue:
         """Of packets with sizes, the bytes that are in no frame yet. 0 for other flows."""
         return 0
 
+    def links(self) -> dict[Link, int]:
+        """For an Ethernet device: the frames' worth that waits for each link. Otherwise empty."""
+        return {}
+
     def waited(self) -> float:
         """The age of the oldest of those, in seconds, or 0."""
         return self._clock.now - self._waiting[0].created if self.waiting() else 0.0

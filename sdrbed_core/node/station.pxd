@@ -33,5 +33,5 @@ cdef class Station(Radio):
     cpdef frame_decoded(self, Frame frame)
     cpdef now(self)
     cpdef after(self, delay, callback)
-    @cython.locals(meter=LinkMeter, is_data=bint)
+    @cython.locals(meter=LinkMeter, is_data=bint, to_all=bint)
     cpdef send(self, Frame frame)

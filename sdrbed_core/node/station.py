@@ -12,13 +12,23 @@ from sdrbed_core.node import mistakes
 from sdrbed_core.node.agent import Agent
 from sdrbed_core.node.airtime_meter import AirtimeMeter
 from sdrbed_core.node.clock import Clock, Timer
+from sdrbed_core.node.ethernet import EthernetPort
 from sdrbed_core.node.frame_log import FrameLog
-from sdrbed_core.node.frames import UNMEASURED, ControlFrame, Frame, forget_choices, sender_of
+from sdrbed_core.node.frames import (
+    UNMEASURED,
+    ControlFrame,
+    Frame,
+    Packet,
+    forget_choices,
+    sender_of,
+)
 from sdrbed_core.node.ip_port import Device, IpPort
 from sdrbed_core.node.link_meter import LinkMeter
 from sdrbed_core.node.messages import UNTYPED, encode
 from sdrbed_core.node.modulation import AutoModulation
 from sdrbed_core.node.network import (
+    BROADCAST,
+    EVERY_NODE,
     Link,
     NodeEvent,
     NodeSetup,
@@ -99,9 +109,7 @@ class Station(Radio):
         self.max_power_w = node.max_power_w
         self._slotted = node.network.slots is not None
         self.clock = clock
-        self.random = random_stream(
-            self.network.seed, "agent", "air", "air_slots", "clear_from", node.name
-        )
+        self.random = random_stream(self.network.seed, "agent", node.name)
         self.queues = {flow.name: make_queue(node, flow, clock) for flow in node.flows}
         self.counts: Counter[str] = Counter()
         """A backend adds its faults here."""
@@ -190,7 +198,8 @@ class Station(Radio):
     def attach(self, device: Device | None) -> None:
         """Carry the datagrams of the node's TUN device, if it has one."""
         if device is not None:
-            self._ip = IpPort(device, self, self.clock, self.counts, self._announce)
+            port = EthernetPort if any(flow.is_ethernet for flow in self.node.flows) else IpPort
+            self._ip = port(device, self, self.clock, self.counts, self._announce)
             self._ip.on = self.on
 
     def start(self) -> None:
@@ -301,11 +310,14 @@ class Station(Radio):
             if self._last_relayed.get(key) == frame.number:
                 return
             self._last_relayed[key] = frame.number
-        meter = self._links[frame.link.name]
-        meter.count_decoded(frame)
+        meter = self._links.get(frame.link.name) or self._add_link(frame.link)
+        if meter is not None:
+            meter.count_decoded(frame)
         for packet in self._packing.arrived_in(frame) if self._packing else frame.packets:
             queue = self.queues.get(packet.flow)
-            if queue is None:
+            if meter is None and self.network.flows[packet.flow].destination != self.node.name:
+                self._take_broadcast(packet)
+            elif queue is None:
                 sink = self._sinks.get(packet.flow) or self._add_sink(packet.flow)
                 if sink.deliver(packet, frame, self.clock.now) and self._ip:
                     self._ip.deliver(packet)
@@ -320,15 +332,18 @@ class Station(Radio):
         self._carry_over(links, now)
         flows = {name: sink.report() for name, sink in self._sinks.items()}
         for name, queue in self.queues.items():
+            if self.network.any_links and not (queue.arrivals or name in self.node.rates):
+                continue  # most nodes never see most flows
             flows[name], area = queue.report()
             if queue.link:
-                links[queue.link.name].queue_area += area
+                if queue.link.name in links:
+                    links[queue.link.name].queue_area += area
             elif self._routed and area:
                 for link, share in self._routed.shares(name, self.node.outgoing).items():
                     links[link].queue_area += share * area
         if self._packing:
             self._packing.report(flows)
-        link_states, node_state = mistakes.reported_states(self.agent, self.network.links)
+        link_states, node_state = mistakes.reported_states(self.agent)
         for name, state in link_states.items():
             links.setdefault(name, LinkSample()).state = state
         if self._auto is not None:
@@ -371,7 +386,10 @@ class Station(Radio):
         self.clock.cancel(timer)
 
     def send(self, frame: Frame) -> None:
-        meter = self._links.get(frame.link.name)
+        meter = self._links.get(frame.link.name) or self._add_link(frame.link)
+        to_all = meter is None and not isinstance(frame, ControlFrame)
+        if to_all and self.network.any_links and frame.link == BROADCAST:
+            frame.link = self.network.link(self.node.name, EVERY_NODE)
         is_data = meter is not None and meter.outgoing and not isinstance(frame, ControlFrame)
         if not is_data or frame.header != b"" or None in frame.packets:
             mistakes.check_frame(frame, self.node.name)
@@ -389,8 +407,12 @@ class Station(Radio):
         self._frames_sent += 1
         frame.number = self._frames_sent
         frame.sinr_report = UNMEASURED
-        if is_data:
+        if is_data or to_all:
             frame.pieces = b""
+        if to_all:
+            frame.auto_ack = False
+            if frame.rate is None:
+                frame.rate = frame.chosen_rate = self.network.control_rate
         if self._auto is not None:
             self._auto.prepare(frame)
         if self._packing:
@@ -409,6 +431,8 @@ class Station(Radio):
             self.control_airtime.add(frame.start, frame.end, self.clock.now)
             if meter is not None:
                 meter.count_control(frame, self.clock.now)
+            for packet in frame.packets:
+                self.queues[packet.flow].release(packet)
 
     def airtime(self, frame: Frame) -> float:
         return airtime(self.network, frame)
@@ -436,6 +460,22 @@ class Station(Radio):
 
     def latest(self, topic: str, max_age: float) -> dict[str, Any]:
         return self.control.latest(topic, max_age)
+
+    def _add_link(self, link: Link) -> LinkMeter | None:
+        """Under `links: any`, when it is first used. Broadcasts have no meter."""
+        if link.receiver == EVERY_NODE or self.node.name not in (link.sender, link.receiver):
+            return None
+        self.network.link(link.sender, link.receiver)
+        meter = self._links[link.name] = LinkMeter(link.sender == self.node.name)
+        return meter
+
+    def _take_broadcast(self, packet: Packet) -> None:
+        """One for which this node is not the one destination."""
+        if (queue := self.queues.get(packet.flow)) is not None:
+            if queue.accept(packet):
+                self.agent.on_arrival(queue)
+        elif self._ip and self.network.flows[packet.flow].is_ethernet:
+            self._ip.deliver(packet)
 
     def _add_sink(self, flow: str) -> FlowSink:
         self._sinks[flow] = FlowSink(self.network.flows[flow], self.network)

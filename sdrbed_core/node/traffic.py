@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.deadlines import Lifetimes
+from sdrbed_core.node.ethernet import EthernetQueue
 from sdrbed_core.node.network import Arrivals, Flow, NodeSetup
 from sdrbed_core.node.queues import FlowQueue
 from sdrbed_core.node.radio import Radio
@@ -17,6 +18,8 @@ Announce = Callable[[str], None]
 
 def make_queue(node: NodeSetup, flow: Flow, clock: Clock) -> FlowQueue:
     network = node.network
+    if flow.is_ethernet:
+        return EthernetQueue(flow, node, clock, usual_room(network))
     next_hop = next((link for link in node.outgoing if link.name in flow.links), None)
     ages = None if flow.deadline is None else Lifetimes(node, flow, flow.deadline)
     if flow.sized:

@@ -62,5 +62,5 @@ def _ends(scenario: Scenario) -> dict[str, tuple[str, str]]:
         if flow.path
         else (str(flow.source), str(flow.destination))
         for name, flow in scenario.flows.items()
-        if flow.is_ip
+        if flow.is_ip and not flow.is_ethernet
     }

@@ -15,6 +15,7 @@ from sdrbed_core.phy.timing import (
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.addresses import check_addresses, one_way_notes
 from sdrbed_core.scenario.air_notes import air_notes
+from sdrbed_core.scenario.any_links import check_addressable, check_any_links
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
@@ -38,6 +39,7 @@ def check_scenario(scenario: Scenario) -> None:
     if len(scenario.nodes) ** 2 * scenario.channel.count > limits.GAINS:
         cause = f"nodes × nodes × channels is above the limit of {limits.GAINS:,}"
         raise ScenarioProblem("channel.count", cause)
+    check_any_links(scenario)
     _check_links(scenario)
     _check_flows(scenario)
     check_addresses(scenario)
@@ -64,6 +66,7 @@ def for_radio(scenario: Scenario, radio: str) -> Scenario:
         raise ScenarioProblem("channel.conflicts", cause)
     if radio != "packet":
         _check_samples(scenario, radio)
+        check_addressable(scenario, radio)
     if radio == "usrp":
         _check_testbed(scenario)
     elif not has_medium(scenario):
@@ -163,7 +166,7 @@ def _check_flows(scenario: Scenario) -> None:
             if receiver not in next_hops[sender]:
                 cause = f"no link goes from {sender!r} to {receiver!r}"
                 raise ScenarioProblem(("flows", name, "path"), cause)
-        if flow.source is None:
+        if flow.source is None or flow.is_ethernet:
             continue
         if not algorithm.routes:
             cause = f"{algorithm.name} does not route flows; give a path instead of from and to"
@@ -173,7 +176,7 @@ def _check_flows(scenario: Scenario) -> None:
             found = next_hops[frontier.pop()] - reached
             reached |= found
             frontier += found
-        if flow.destination not in reached:
+        if flow.destination not in reached and not scenario.any_links:
             cause = f"no links lead from {flow.source!r} to {flow.destination!r}"
             raise ScenarioProblem(("flows", name), cause)
 

@@ -44,7 +44,8 @@ def node_setups(
     started: defaultdict[str, dict[str, FlowSection]] = defaultdict(dict)
     for flow in network.flows.values():
         started[flow.source][flow.name] = scenario.flows[flow.name]
-        for node in [network.links[link].sender for link in flow.links] or network.nodes:
+        senders = [network.links[link].sender for link in flow.links] or [flow.source]
+        for node in network.nodes if flow.is_routed else senders:
             if node != flow.destination:
                 carried[node].append(flow)
     events = _by_node(scenario, network, [event for _, event in in_order(scenario)])

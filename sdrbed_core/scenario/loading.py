@@ -10,6 +10,7 @@ from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.plugins.registry import find_algorithm
 from sdrbed_core.scenario import layout, limits
+from sdrbed_core.scenario.any_links import with_any_links
 from sdrbed_core.scenario.checks import check_scenario, for_radio
 from sdrbed_core.scenario.document import Document, Key, read_document
 from sdrbed_core.scenario.formats.gains import GainFile
@@ -89,12 +90,16 @@ def _resolve(
     places, gains = _add_nodes_of_files(document, folder)
     removed += _apply(document, late, origins)
     data = {key: value for key, value in document.data.items() if value is not None}
+    if any_links := isinstance(links := data.get("links"), str) and links.casefold() == "any":
+        del data["links"]
     names = {kind: _names(data.get(f"{kind}s")) for kind in ("node", "link", "flow")}
     with document.blamed():
         _check_counts(names)
         placeholder = {"algorithm": AlgorithmSettings(name="")} if "algorithm" in data else {}
         data, own_sections = _without_node_algorithms(data)
         scenario = Scenario.model_validate(data | placeholder, context=names)
+        if any_links:
+            scenario = with_any_links(scenario)
         check_sizes(scenario)
         scenario = with_phy(scenario, may_measure=folder is not None)
     scenario = _with_algorithms(

@@ -18,7 +18,7 @@ from sdrbed_core.config.settings import (
     setting,
 )
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.node.network import Flow, Link, Network, SlotPlan
+from sdrbed_core.node.network import EVERY_NODE, Flow, Link, Network, SlotPlan, open_link
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
@@ -62,7 +62,9 @@ class Scenario(Section):
     )
     layout: LayoutSection | None = setting(None, "Generates nodes, links and flows.")
     nodes: dict[Name, NodeSection] = setting({}, "By name.", max_length=limits.NODES)
-    links: dict[Name, LinkSection] = setting({}, "By name.", max_length=limits.LINKS)
+    links: dict[Name, LinkSection] = setting(
+        {}, "By name; or any, for every pair of nodes.", max_length=limits.LINKS
+    )
     flows: dict[Name, FlowSection] = setting({}, "By name.", max_length=limits.LINKS)
     positions_file: PositionsSection | None = setting(
         None, "Positions or movements from a file.", alias="positions"
@@ -83,6 +85,18 @@ class Scenario(Section):
     sources: list[str] | None = setting(None, "How tables were read; filled in for files read.")
 
     _families: dict[str, Algorithm] = PrivateAttr()
+    _any_links: bool = PrivateAttr(False)
+
+    @property
+    def any_links(self) -> bool:
+        return self._any_links
+
+    def opened(self) -> "Scenario":
+        """With `links: any`."""
+        copy = self.model_copy()
+        copy._any_links = True
+        return copy
+
     _had_sizes: bool = PrivateAttr(False)
     """In the view that algorithms check, whose flows count in frames."""
 
@@ -147,6 +161,8 @@ class Scenario(Section):
     def to_data(self) -> dict[str, Any]:
         data: dict[str, Any] = _without_nulls(super().to_data())
         data["algorithm"] = self.algorithm.to_data()  # null may be a setting's value
+        if self.any_links:
+            data["links"] = "any"
         for name, node in self.nodes.items():
             if node.algorithm is not None:
                 data["nodes"][name]["algorithm"] = node.algorithm.to_data()
@@ -161,8 +177,10 @@ class Scenario(Section):
 
     def network(self) -> Network:
         """What every node is told. Built anew on each call."""
+        nodes = self.node_indices() if self.any_links else {}
         links = {
-            name: Link(name, index, link.sender, link.receiver, link.channel)
+            name: open_link(name, nodes)
+            or Link(name, index, link.sender, link.receiver, link.channel)
             for index, (name, link) in enumerate(self.links.items())
         }
         slots, steered = self._slot_plan(), has_free_clocks(self)
@@ -174,6 +192,7 @@ class Scenario(Section):
             sample_interval=self.sample_interval or self._default_sample_interval(),
             nodes=tuple(self.nodes),
             links=links,
+            any_links=self.any_links,
             flows=self.routed_flows(),
             channels=self.channel.count,
             bandwidth=self.channel.bandwidth,
@@ -244,7 +263,7 @@ class Scenario(Section):
         by_ends = {(link.sender, link.receiver): name for name, link in self.links.items()}
         flows = {}
         for index, (name, flow) in enumerate(self.flows.items()):
-            nodes = flow.path or [str(flow.source), str(flow.destination)]
+            nodes = flow.path or [str(flow.source), flow.destination or EVERY_NODE]
             links = tuple(by_ends[hop] for hop in pairwise(flow.path or ()))
             flows[name] = Flow(
                 name,

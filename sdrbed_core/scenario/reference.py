@@ -76,6 +76,8 @@ def json_schema() -> dict[str, Any]:
             for name, model in settings.items()
         ],
     }
+    links = root["properties"]["links"]
+    root["properties"]["links"] = {"anyOf": [links, {"const": "any"}]}
     root["description"] = "An sdrbed scenario."
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": dialect, **root, "$defs": definitions}

@@ -113,7 +113,9 @@ class World:
 
     def audience(self, frame: Frame) -> Collection["PacketStation"]:
         """Who would take a frame, besides its receiver. The sender may be among them."""
-        return self.listeners.get(frame.link.name, ()) if frame.link.index >= 0 else self.everyone
+        return (
+            self.everyone if receiver_of(frame) is None else self.listeners.get(frame.link.name, ())
+        )
 
     def acknowledge(self, sender: "PacketStation", frame: Frame, decoded: bool) -> None:
         if not frame.auto_ack:
@@ -202,7 +204,11 @@ class PacketStation(Station):
     def signal_of(self, frame: Frame) -> Frame:
         """The medium's own copy of a frame that is being sent. No agent ever holds it."""
         signal = as_received(frame)
-        signal.link, signal.min_sinr = self.world.links[frame.link.name], frame.min_sinr
+        link = self.world.links.get(frame.link.name)
+        if link is None:
+            link = self.network.link(frame.link.sender, frame.link.receiver)
+            self.world.links[link.name] = link
+        signal.link, signal.min_sinr = link, frame.min_sinr
         if frame.rate is not None:
             signal.rate = int(frame.rate)
         elif isinstance(frame, ControlFrame):

@@ -54,7 +54,10 @@ class SinrTransmission(Transmission):
 
         self.reception = None
         if receiver is not None:
-            signal_w = powers.at[receiver.place - footprint.first]
+            # Only under `links: any` can it lie beyond the footprint, where signals are negligible.
+            offset = receiver.place - footprint.first
+            beyond = sender.any_links and not 0 <= offset < len(powers.array)
+            signal_w = 0.0 if beyond else powers.at[offset]
             self.reception = Reception(receiver.antenna, band, signal_w, frame.start)
         shared = receiver is None or sender.world.listeners
         self.others = self._reach_audience(footprint, powers) if shared else ()
@@ -125,12 +128,22 @@ class SinrTransmission(Transmission):
 
 
 class SinrStation(PacketStation):
-    __slots__ = ("_on_busy", "_sensed", "antenna", "medium", "on_idle", "pending", "place")
+    __slots__ = (
+        "_on_busy",
+        "_sensed",
+        "antenna",
+        "any_links",
+        "medium",
+        "on_idle",
+        "pending",
+        "place",
+    )
 
     def __init__(self, node: NodeSetup, medium: "SinrMedium", place: int) -> None:
         super().__init__(node, medium.world)
         self.medium = medium
         self.place = place
+        self.any_links = node.network.any_links
         self.pending: list[SinrTransmission] = []
         self.antenna = Antenna(self, place)
         self._sensed = *node.outgoing, *node.incoming, BROADCAST
@@ -168,12 +181,16 @@ class SinrStation(PacketStation):
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
+        if self.any_links and link not in self._sensed:
+            self._sensed += (link,)
         if self.pending:  # the end of its own frame will look again
             return
         self.medium.band_of(link).await_idle(self.place, True)
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
         self._on_busy[link.name] = callback
+        if self.any_links and link not in self._sensed:
+            self._sensed += (link,)
         self.medium.band_of(link).await_busy(self.place, True)
 
     def became_idle(self, band: Band) -> None:

@@ -33,7 +33,9 @@ class Backlog:
 
     def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
         self.link = link
-        self.queues = [queue for queue in radio.queues.values() if queue.link == link]
+        self.queues = [
+            queue for queue in radio.queues.values() if queue.link == link and queue.flow.links
+        ]
         self.ranked: list[FlowQueue] | None = None
         """The queues that may be served, best first, if the policy ranks them."""
         self.routed: list[FlowQueue] = []

@@ -140,13 +140,18 @@ class FlowSection(Section):
         return is_ip(self.rate)
 
     @property
+    def is_ethernet(self) -> bool:
+        """The loader makes one such flow for each Ethernet device."""
+        return self.is_ip and self.source is not None and not (self.path or self.destination)
+
+    @property
     def is_sized(self) -> bool:
         return bool(self.size or self.is_ip or (self.arrivals and self.arrivals.sizes))
 
     @model_validator(mode="after")
     def _one_route(self) -> "FlowSection":
         ends = [node for node in (self.source, self.destination) if node is not None]
-        if len(ends) != (0 if self.path else 2):
+        if len(ends) != (0 if self.path else 2) and not self.is_ethernet:
             raise ValueError("give either path, or both from and to")
         nodes = self.path or ends
         if len(set(nodes)) < len(nodes):

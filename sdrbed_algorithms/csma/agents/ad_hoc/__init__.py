@@ -1,0 +1,1 @@
+"""The default policy under `links: any`: neighbours by listening, and routes by link quality."""
