@@ -15,6 +15,7 @@ import sdrbed
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from tests.support.relay import common_keys
+from tests.support.scenarios import simulate
 
 
 def mesh(seed, nodes):
@@ -26,7 +27,9 @@ def mesh(seed, nodes):
         if not any(node in pair for pair in pairs):
             others = sorted(places, key=lambda other: abs(math.dist(place, places[other]) - 300))
             pairs.append((node, draw.choice([other for other in others if other != node][:2])))
-    return common_keys(4, 3, {"relays": list(places)}) | {
+    data = common_keys(4, 6, {"relays": list(places)})
+    data["channel"]["bandwidth"] = "1 MHz"  # so that a packet holds real bytes
+    return data | {
         "seed": seed,
         "nodes": {name: {"position": place} for name, place in places.items()},
         "links": {f"{a}_{b}": {"from": a, "to": b} for a, b in pairs},
@@ -37,32 +40,29 @@ def mesh(seed, nodes):
 
 def measure(data):
     summary = sdrbed.run(data, store=False).summary
-    without = sdrbed.run(data | {"algorithm": {"name": "relay"}}, store=False).summary
-    states = [link["state"] for link in summary["links"].values()]
+    without = simulate(data | {"algorithm": {"name": "relay"}})
+    rates = [[flow["delivered_pps"] for flow in s["flows"].values()] for s in (summary, without)]
     return (
+        *np.mean(rates, 1),
+        *np.mean(np.equal(rates, 0), 1),
         summary["objective"] / summary["optimum"]["objective"],
-        summary["objective"] / without["objective"],
-        np.mean([state["relay"] is not None for state in states]),
-        summary["control"]["bytes_per_packet"],
-        summary["network"]["delivered_pps"] / len(states),
-        summary["steady"],
+        summary["control"]["bytes_per_data_byte"],
     )
 
 
 if __name__ == "__main__":
     print(
-        "| Nodes | Networks | Share of the best found | Over no relays | Relayed "
-        "| Bytes a packet | Packets/s a link | Steady |"
+        "| Nodes | Networks | Packets/s a link (no relays) | Links without any (no relays) "
+        "| Share of the best capacity found | Messages over data (worst) |"
     )
-    print("|---|---|---|---|---|---|---|---|")
-    for argument in sys.argv[1:] or ("6:20", "12:20", "30:10"):
+    print("|---|---|---|---|---|---|")
+    for argument in sys.argv[1:] or ("6:6", "12:4", "30:2"):
         nodes, networks = map(int, argument.split(":"))
-        rows = [measure(mesh(seed, nodes)) for seed in range(1, networks + 1)]
-        share, gain, relayed, overhead, rate, steady = np.array(rows).T
+        rows = np.array([measure(mesh(seed, nodes)) for seed in range(1, networks + 1)], float)
+        rate, direct_rate, starved, direct_starved, share, overhead = np.nanmean(rows, 0)
         print(
-            f"| {nodes} | {networks} | {share.mean():.1%} ({share.min():.1%}) "
-            f"| {gain.mean():.2f} ({gain.min():.2f} to {gain.max():.2f}) "
-            f"| {relayed.mean():.0%} | {overhead.mean():.0f} ({overhead.max():.0f}) "
-            f"| {rate.mean():.0f} | {steady.sum():.0f} |",
+            f"| {nodes} | {networks} | {rate:.0f} ({direct_rate:.0f}) "
+            f"| {starved:.0%} ({direct_starved:.0%}) | {share:.1%} "
+            f"| {overhead:.2f} ({np.nanmax(rows[:, -1]):.2f}) |",
             flush=True,
         )
