@@ -17,7 +17,7 @@ _LOWEST_DB, _STEPS_PER_DB = -8.0, 4
 _LONG_MEMORY, _SHORT_MEMORY = 200, 2
 """In frames. The one averages over fast fading, and the other follows a slow fade."""
 _MERIT_MEMORY = 100
-_LOSS_AVERSION = 1.5
+_LOSS_AVERSION = 1.25
 """A loss costs more than its bytes: a backoff, a delay, and often the rest of a packet."""
 _STALE_AFTER, _RESTARTED_MEMORY = 30, 8
 """Advice that has failed for so many frames in a row is for a channel that is gone."""
