@@ -8,7 +8,14 @@ import numpy as np
 from flowgraphs.arrays import Samples
 from flowgraphs.custom import pdus
 from flowgraphs.custom.process import Flowgraph, FlowgraphFault
-from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise, with_tails
+from flowgraphs.custom.signals import (
+    NOISE_PER_SAMPLE,
+    Level,
+    Padding,
+    complex_noise,
+    dithered,
+    with_tails,
+)
 from sdrbed_core.phy.flowgraph_profile import Request, Wiring
 
 FLUSH_SAMPLES = 12_000
@@ -16,7 +23,7 @@ FLUSH_SAMPLES = 12_000
 _OFFSET = 2.5e-4
 """Of each end's carrier, in turns a sample. This and the delay are the `iq` radio's defaults."""
 _DELAY = 0.15
-_POOL = 24
+_POOL = 50
 """Different bursts of a size, which a trial sends in turn."""
 _SAMPLES_AT_ONCE = 200_000
 
@@ -69,11 +76,11 @@ class Bench:
         symbols, random = self.symbols(payload, len(pool)), self.random
         for index in range(count):
             expected, burst = pool[index % len(pool)]
-            frame = with_tails(self._padding.frame(burst, symbols, self.wiring))
+            frame = dithered(with_tails(self._padding.frame(burst, symbols, self.wiring)), random)
             late = np.float32(_DELAY * random.random())
             taps = np.sinc(np.arange(-4, 5) - late) * np.hamming(9)
             offset = _OFFSET * (random.uniform(-1, 1) + random.uniform(-1, 1))
-            phases = (2 * np.pi * (random.random() + offset * np.arange(len(frame)))).astype("f4")
+            phases = (2 * np.pi * offset * np.arange(len(frame))).astype("f4")
             frame = np.convolve(frame, taps.astype(np.float32), "same")
             frame *= np.cos(phases) + 1j * np.sin(phases)
             pause = int(random.integers(300, 900)) if random.random() < gaps else 0

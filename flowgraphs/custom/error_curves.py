@@ -9,10 +9,10 @@ from flowgraphs.custom.bench import Bench
 from sdrbed_core.phy.curves import fit_errors
 from sdrbed_core.phy.flowgraph_profile import Errors, Point
 
-_STANDARD_ERROR = 0.022
-"""Of the loss at one point. Smoothing over the points nearly halves it."""
+_STANDARD_ERRORS = 0.014, 0.03
+"""Of the loss at a point where most frames arrive, and at another. Smoothing lessens both."""
 _BATCH = 50
-_MOST_SAMPLES = 3_000_000
+_MOST_SAMPLES = 4_000_000
 """At one point."""
 _HIGHEST_DB = 60.0
 _RARE = 0.02
@@ -65,7 +65,8 @@ def _point(bench: Bench, payload: int, sinr_db: float, least: int = _BATCH) -> R
     sent, lost, wanted = 0, 0, float(least)
     while sent < min(wanted, max(most, _BATCH)):
         sent, lost = sent + _BATCH, lost + bench.lost(payload, sinr_db, _BATCH)
-        wanted = max(lost * (sent - lost) / (sent * _STANDARD_ERROR) ** 2, least)
+        error = _STANDARD_ERRORS[lost > 0.6 * sent]
+        wanted = max(lost * (sent - lost) / (sent * error) ** 2, least)
         if 0 < lost < sent / 2:
             wanted = max(wanted, 4 * _BATCH)
     return round(sinr_db, 2), sent, lost

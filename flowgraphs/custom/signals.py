@@ -13,6 +13,7 @@ NOISE_PER_SAMPLE = 2.0
 """Over a scenario's `noise`, which is the power in half of a channel's bandwidth."""
 _FILLER_SAMPLES = 1 << 15
 _SPECTRUM_BINS = 128
+_DITHER = 4
 _CELL = 64
 _AHEAD = 2
 """Cells by which the gain is set before the samples that call for it."""
@@ -63,6 +64,16 @@ class Padding:
 
 def with_tails(frame: Samples) -> Samples:
     return np.pad(frame, PULSE_SYMBOLS)
+
+
+def dithered(burst: Samples, random: np.random.Generator, bins: int = 1) -> Samples:
+    """Moved a little within its tails, and turned.
+
+    Or a receiver's loops would meet each frame of a train with the same error, and its losses
+    would hang on the last digits of `frame_time`.
+    """
+    shift = int(random.integers(-_DITHER, _DITHER)) * bins
+    return np.roll(burst, shift) * np.complex64(np.exp(2j * np.pi * random.random()))
 
 
 class Level:

@@ -14,7 +14,7 @@ from flowgraphs.custom import pdus
 from flowgraphs.custom.channels import Channels
 from flowgraphs.custom.preamble import Preamble
 from flowgraphs.custom.process import Flowgraph
-from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise
+from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise, dithered
 from flowgraphs.modem.demodulation import demodulate
 from flowgraphs.modem.signature import Role, Signature
 from flowgraphs.pulse import FIRST_PEAK
@@ -118,6 +118,7 @@ class FlowgraphPhy:
                 raise RunFailed(self._graph.with_log("its transmitter has stopped"))
         samples = self._padding.frame(burst, length + filler, self._wiring)
         burst = self._channels.burst(samples * np.float32(math.sqrt(power_w)), frame.channel)
+        burst = dithered(burst, self._random, self._receiver.band.bins)
         if not self._slotted:
             return burst
         data = np.exp(2j * np.pi * self._random.random(data_symbols(self._known_symbols)))

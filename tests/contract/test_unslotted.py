@@ -200,4 +200,4 @@ def test_frames_that_follow_each_other_within_a_block_keep_their_times(run, chan
     slow, band = {"turnaround": 0.007}, {"count": channels}
     run(probe(algorithm(Probe), {"s1 d1": 30}, frames=3, radio=slow, channel=band))
     assert len(sent) == 5
-    assert heard == pytest.approx(sent, abs=2 * SYMBOL)
+    assert heard == pytest.approx(sent, abs=3 * SYMBOL)
