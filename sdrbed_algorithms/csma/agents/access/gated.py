@@ -16,9 +16,12 @@ _SHORT_PRIORITY, _QUEUED_PRIORITY = 3.0, 1.7
 """Attempt rates over a saturated link's. A short queue costs the others least."""
 _TURNS_TO_DOUBLE = 16
 """Lost turns raise the attempt rate too, which helps a link that hears more than the others do."""
-_GAP_SHARE, _GAP_FRAMES = 0.04, 16
-"""A link with more to send first leaves this share of its burst idle, counting so many frames at
-most. Without it, two that cannot hear each other would never be silent at once for a third."""
+_GAP_SHARE = 0.04
+"""A link with more to send first leaves this share of its burst idle. Without that, two that
+cannot hear each other would never be silent at once for a third."""
+_WIDE_GAP_SHARE, _WIDE_GAP_FRAMES = 0.1, 2000
+"""For this long after a heavy neighbour was heard. If that one is free, it takes the gap."""
+_HEAVY_FRAMES = 4
 _BACKOFF_PER_DELAY = 0.25
 """For each hidden neighbour, so that announcements seldom cross."""
 _GATHERING_FRAMES = 16
@@ -56,7 +59,7 @@ class GatedAccess:
         self._loss_runs = CollisionBackoff(radio, longest_pause)
         self._longest_pause = longest_pause
         self._hidden, self._inquirer = learner.attach(self)
-        self._budget = ClaimBudget(radio, hops)
+        self._budget = ClaimBudget(radio, hops, self._lengths.longest)
         self._patience = min(_GATHERING_FRAMES, self._lengths.longest) * self._frame_time
         self._uniform = radio.random.random
 
@@ -65,7 +68,7 @@ class GatedAccess:
         self._counting = False
         """The timer is a backoff's, and the channel is idle."""
         self._ready_since = self._busy_since = self._idle_since = 0.0
-        self._paused_until = self._gap_until = 0.0
+        self._paused_until = self._gap_until = self._wide_gaps_until = 0.0
         self._turns_lost = self._carrier_turns_lost = self._collisions = 0
         self._heard_carrier = False
         self._contested = False
@@ -89,7 +92,8 @@ class GatedAccess:
             self._budget.earn(acknowledged)
         if acknowledged:
             self._loss_runs.record(frame, True)
-            if self._collisions and frame is self._first:
+            if frame is self._first:
+                self._idle.note_burst(collided=False)
                 self._collisions = max(self._collisions - 2, 0)
         else:
             self._on_loss(frame, explained)
@@ -125,6 +129,7 @@ class GatedAccess:
         if first:
             self._turns_lost = self._turns_spent
             self._lengths.refund()
+            self._idle.note_burst(collided=self._turnaround > 0)
         if explained:
             runs.cautious = False  # a single frame would yield to every burst that it meets
         else:
@@ -181,7 +186,7 @@ class GatedAccess:
         mean, priority = self._idle.mean_backoff, 1.0 + self._turns_lost / _TURNS_TO_DOUBLE
         if waiting < math.inf:
             priority *= _SHORT_PRIORITY if waiting <= _SHORT_QUEUE else _QUEUED_PRIORITY
-        if self._contested and self._hidden.nodes:
+        if self._contested and self._hidden.nodes and self._budget.is_timely():
             # This would lose every turn to neighbours that need no messages, so it soon fades.
             spread = _BACKOFF_PER_DELAY * self._radio.control.delay * len(self._hidden.nodes)
             mean += spread * math.pow(0.25, self._carrier_turns_lost)
@@ -205,8 +210,11 @@ class GatedAccess:
         self._busy_since = now
 
     def _note_wait(self) -> None:
-        if self._idle_since > self._busy_since:
-            self._lengths.note_wait((self._idle_since - self._busy_since) / self._frame_time)
+        wait = (self._idle_since - self._busy_since) / self._frame_time
+        if wait > 0:
+            self._lengths.note_wait(wait)
+        if wait > _HEAVY_FRAMES:
+            self._wide_gaps_until = self._idle_since + _WIDE_GAP_FRAMES * self._frame_time
 
     def _begin(self) -> None:
         radio = self._radio
@@ -216,7 +224,7 @@ class GatedAccess:
             self._contend()
             return
         self._idle.observe(now - max(self._idle_since, self._gap_until))
-        needs_claim = self._contested and self._hidden.nodes
+        needs_claim = self._contested and self._hidden.nodes and self._budget.is_timely()
         if self._inquirer.suspects and (
             frames := self._inquirer.experiment(self._source.next_frame)
         ):
@@ -244,8 +252,8 @@ class GatedAccess:
         self._first, self._length, self._left = first, length, length - 1
         self._mean_gap = 0.0
         if waiting > length and (length < LONGEST or waiting == math.inf):
-            share = _GAP_SHARE * min(length, _GAP_FRAMES)
-            self._mean_gap = share * self._frame_time + self._turnaround
+            share = _WIDE_GAP_SHARE if self._idle_since < self._wide_gaps_until else _GAP_SHARE
+            self._mean_gap = share * length * self._frame_time + self._turnaround
         self._followed_carrier, self._heard_carrier = self._heard_carrier, False
         self._turns_spent, self._turns_lost, self._carrier_turns_lost = self._turns_lost, 0, 0
         self._radio.send(first)
