@@ -6,6 +6,7 @@ from sdrbed import FlowQueue, Frame, Link, Packet, Radio
 from sdrbed_algorithms.csma.settings import Tuning
 
 GREEDY = ("saturated", "elastic")
+_LIGHT_QUEUE = 10
 _LONG_QUEUE = 100
 """Under `gated`, a queue that holds more than a burst must not shut out the link's other flows."""
 _OVERLOAD_FRAMES = 2000
@@ -21,6 +22,11 @@ def _take_or_admit(queue: FlowQueue) -> Packet | None:
     if queue.rate == "elastic" and not queue.ready():
         queue.admit()
     return queue.take()
+
+
+def _light_first(queue: FlowQueue) -> int:
+    """By back-pressure alone, a light flow would wait until its queue was the longest."""
+    return _LIGHT_QUEUE if queue.rate in GREEDY else min(queue.backlog(), _LIGHT_QUEUE)
 
 
 class Backlog:
@@ -107,7 +113,7 @@ class Backlog:
         return None
 
     def _by_route(self) -> Packet | None:
-        for queue in self.routed:
+        for queue in sorted(self.routed, key=_light_first) if self._gated else self.routed:
             if (packet := _take_or_admit(queue)) is not None:
                 return packet
         return None
