@@ -138,6 +138,11 @@ class Network(Struct, frozen=True, dict=True):
     def node_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.nodes)}
 
+    @cached_property
+    def known_lengths(self) -> dict[tuple[int, int], int]:
+        """What `symbols_for` has worked out, by payload and rate."""
+        return {}
+
     def link(self, sender: str, receiver: str) -> Link:
         """With `any_links`, the link between two nodes. The receiver `"*"` makes a broadcast."""
         if (link := self.link_named(f"{sender}{LINK_MARK}{receiver}")) is None:

@@ -242,9 +242,12 @@ def payload_bytes(network: Network, rate: int) -> int:
 
 def symbols_for(network: Network, payload: int, rate: int) -> int:
     """The length of the frame that carries so many bytes: a short one, or else the full one."""
-    phy, full = network.phy, frame_symbols(network)
-    step = bisect_left(phy.lengths, payload, key=lambda length: phy.frame_bytes(length, rate))
-    return min(phy.lengths[step], full) if step < len(phy.lengths) else full
+    if (symbols := network.known_lengths.get((payload, rate))) is None:
+        phy, full = network.phy, frame_symbols(network)
+        step = bisect_left(phy.lengths, payload, key=lambda length: phy.frame_bytes(length, rate))
+        symbols = min(phy.lengths[step], full) if step < len(phy.lengths) else full
+        network.known_lengths[payload, rate] = symbols
+    return symbols
 
 
 def burst_time(network: Network, symbols: int) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from sdrbed import BROADCAST, ControlFrame, Frame, Radio, modem
 from sdrbed_algorithms.csma.agents.ad_hoc.neighbours import Neighbours
-from sdrbed_algorithms.csma.agents.ad_hoc.routes import Offer, Route
+from sdrbed_algorithms.csma.agents.ad_hoc.routes import Route
 
 _HEAD = struct.Struct("<Be")
 """The hello's number, and the seconds to the next."""
@@ -52,12 +52,12 @@ class HelloRouter:
         for destination, via, cost, stamp in _ENTRY.iter_unpack(header[_HEAD.size :]):
             if destination != own and (route := self._routes.get(destination)):
                 if via == own or not cost < math.inf:
-                    route.offers.pop(sender, None)
-                else:
-                    route.hear(sender, Offer(cost, stamp), now)
-                if route.next_hop in (None, sender) or cost + 1 < route.cost:
+                    if route.offers.pop(sender, None) and route.next_hop == sender:
+                        changed.append(route)
+                elif route.hear(sender, cost, stamp, now):
                     changed.append(route)
-        self._choose(changed)
+        if changed:
+            self._choose(changed)
 
     def record(self, receiver: str, acknowledged: bool) -> None:
         self.neighbours.record(receiver, acknowledged)
@@ -84,7 +84,7 @@ class HelloRouter:
             return _ENTRY.pack(destination, destination, 0.0, radio.now())
         if route.next_hop is None:
             return _ENTRY.pack(destination, destination, math.inf, 0.0)
-        via, stamp = radio.network.node_index[route.next_hop], route.offers[route.next_hop].stamp
+        via, stamp = radio.network.node_index[route.next_hop], route.offers[route.next_hop][1]
         return _ENTRY.pack(destination, via, min(route.cost, 6e4), stamp)
 
     def _greet(self) -> None:

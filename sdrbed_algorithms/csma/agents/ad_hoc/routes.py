@@ -2,20 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from sdrbed_algorithms.csma.agents.ad_hoc.neighbours import Neighbours
 
 _SWITCH_GAIN = 0.4
 """In transmissions. A route that is only this much cheaper is not worth the reordering."""
-
-
-class Offer(NamedTuple):
-    """What a neighbour says of its route."""
-
-    cost: float
-    stamp: float
-    """The destination's clock when it sent what the route rests on. In a loop this stands still."""
+Offer = tuple[float, float]
+"""The cost of a neighbour's route, and the destination's clock when it sent what the route rests
+on. In a loop that stamp stands still."""
 
 
 @dataclass(slots=True)
@@ -27,10 +21,12 @@ class Route:
     newest: float = -math.inf
     renewed_at: float = 0.0
 
-    def hear(self, neighbour: str, offer: Offer, now: float) -> None:
-        self.offers[neighbour] = offer
-        if offer.stamp > self.newest:
-            self.newest, self.renewed_at = offer.stamp, now
+    def hear(self, neighbour: str, cost: float, stamp: float, now: float) -> bool:
+        """Returns whether choosing again cannot wait for this node's next hello."""
+        self.offers[neighbour] = cost, stamp
+        if stamp > self.newest:
+            self.newest, self.renewed_at = stamp, now
+        return cost + 2 < self.cost or (neighbour == self.next_hop and cost > self.cost)
 
     def choose(self, neighbours: Neighbours, now: float, staleness: float) -> None:
         """The cheapest offer that is at most `staleness` seconds behind the newest."""
