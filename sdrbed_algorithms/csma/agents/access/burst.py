@@ -65,6 +65,7 @@ class BurstAccess(PlainAccess):
             self._left = 0
             if self._adapts and self._idle is None:
                 self._idle = IdleSense(self.radio.network, self.radio.network.turnaround)
+                self._idle.note_burst(collided=True)
             if self._probe is None:
                 collisions.counts_from = max(collisions.counts_from, self._last_end)
 

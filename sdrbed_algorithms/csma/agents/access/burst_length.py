@@ -12,7 +12,7 @@ _LEAST_PER_LAG = 20.0
 """Enough to outweigh the backoff. Random rounding keeps neighbours from staying in step."""
 _SLOW_LAG, _SLOW_PER_LAG = 0.5, 28.0
 """A host radio needs more, for a lone link to keep 85% of the air."""
-_QUEUED_PER_WAIT = 2.0
+_QUEUED_PER_WAIT = 3.0
 """Queues that drain can be given more than they waited, which carries loads near capacity."""
 _WAIT_MEMORY = 0.8
 _GREEDY_PER_WAIT = 0.75

@@ -19,8 +19,8 @@ _TURNS_TO_DOUBLE = 16
 _GAP_SHARE = 0.04
 """A link with more to send first leaves this share of its burst idle. Without that, two that
 cannot hear each other would never be silent at once for a third."""
-_WIDE_GAP_SHARE, _WIDE_GAP_FRAMES = 0.1, 2000
-"""For this long after a heavy neighbour was heard. If that one is free, it takes the gap."""
+_WIDE_GAP_SHARE, _WIDE_GAP_FRAMES = 0.08, 2000
+"""A saturated link's, for this long after it heard a heavy neighbour, which may take the gap."""
 _HEAVY_FRAMES = 4
 _BACKOFF_PER_DELAY = 0.25
 """For each hidden neighbour, so that announcements seldom cross."""
@@ -252,7 +252,8 @@ class GatedAccess:
         self._first, self._length, self._left = first, length, length - 1
         self._mean_gap = 0.0
         if waiting > length and (length < LONGEST or waiting == math.inf):
-            share = _WIDE_GAP_SHARE if self._idle_since < self._wide_gaps_until else _GAP_SHARE
+            wide = waiting == math.inf and self._idle_since < self._wide_gaps_until
+            share = _WIDE_GAP_SHARE if wide else _GAP_SHARE
             self._mean_gap = share * length * self._frame_time + self._turnaround
         self._followed_carrier, self._heard_carrier = self._heard_carrier, False
         self._turns_spent, self._turns_lost, self._carrier_turns_lost = self._turns_lost, 0, 0

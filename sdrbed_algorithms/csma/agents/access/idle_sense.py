@@ -51,6 +51,8 @@ class IdleSense:
     def observe(self, idle: float) -> None:
         """Somebody decided to send after this long."""
         if idle > 0.0:
+            # As it would have been, had the links slowed down.
+            idle *= self.crowding * self._least_backoff / self.mean_backoff
             change = math.exp(_GAIN * max(1.0 - idle / self._target, -3.0))
             self.crowding = max(1.0, math.pow(self.crowding, _AGREEMENT) * change)
             slowing = self.crowding if self._clean_bursts < _CLEAN_BURSTS else 1.0

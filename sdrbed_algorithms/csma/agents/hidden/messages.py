@@ -6,8 +6,8 @@ links and nodes, since small ones take a byte each.
 
 from typing import NamedTuple
 
-TICKS = 256
-"""In a frame time."""
+TICKS = 4096
+"""In a frame time. Coarser ones would make ties of backoffs, which one link would always win."""
 COARSE_TICKS = 32
 
 

@@ -10,6 +10,7 @@ from sdrbed_algorithms.csma.agents.hidden.messages import TICKS, Claim, Harm
 _FIRST_TRIAL_FRAMES = 50
 _LAST_TRIAL_FRAMES = 3200
 _SURVIVALS_TO_FORGET = 4
+_TOUCHING = 0.01
 _TELLING_OVERLAP = 0.5
 """In frames. A frame may survive a shorter overlap with a sender that does harm."""
 
@@ -143,7 +144,7 @@ class HiddenNeighbours:
         overlaps: dict[str, float] = {}
         for burst in self._bursts:
             overlap = (min(burst.end, frame.end) - max(burst.start, frame.start)) / self._frame_time
-            if overlap > 2 / TICKS:
+            if overlap > _TOUCHING:
                 overlaps[burst.node] = overlaps.get(burst.node, 0.0) + overlap
         for node, overlap in overlaps.items():
             if node in self.harmers and (overlap >= _TELLING_OVERLAP or not acknowledged):
