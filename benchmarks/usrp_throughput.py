@@ -64,10 +64,15 @@ def programs(rig, seconds, changes, flood_bps):
     ip.output(A, "ping", "-c1", "-w30", FAR_V4)
     print(f"Ping: {ip.output(A, 'ping', '-c20', '-i0.1', FAR_V4).splitlines()[-1]}")
     udp = ip.iperf("--udp", "--bitrate", int(flood_bps), "--length", 1400, "--time", seconds)
-    tcp = ip.iperf("--time", seconds)
-    for name, result in ("UDP", udp), (f"TCP, {tcp['sender_tcp_congestion']}", tcp):
-        print(f"{name}: {result['sum_received']['bits_per_second'] / 1e6:.1f} Mbit/s")
-    print(f"Round trip under TCP: {tcp['streams'][0]['sender']['mean_rtt'] / 1e3:.0f} ms")
+    print(f"UDP: {udp['sum_received']['bits_per_second'] / 1e6:.1f} Mbit/s")
+    default = Path("/proc/sys/net/ipv4/tcp_congestion_control").read_text().strip()
+    for congestion in dict.fromkeys(["cubic", default]):
+        tcp = ip.iperf("--time", seconds, "--congestion", congestion)
+        print(
+            f"TCP, {congestion}: {tcp['sum_received']['bits_per_second'] / 1e6:.1f} Mbit/s, with a "
+            f"round trip of {tcp['streams'][0]['sender']['mean_rtt'] / 1e3:.0f} ms and "
+            f"{tcp['sum_sent']['retransmits']} retransmissions"
+        )
     rig.ask(StopRun(run), RunInfo)
     print(f"IP: {describe(rig.summary(run))}")
 

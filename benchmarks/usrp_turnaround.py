@@ -28,7 +28,7 @@ from tests.support.usrp import (
     isolated,
 )
 
-CASES = ["500:auto", "500:5", "1000:auto", "2000:auto", "2000:10"]
+CASES = ["500:auto", "500:2", "1000:auto", "2000:auto", "5000:auto", "10000:auto", "10000:5"]
 
 
 def scenario(case, seconds):

@@ -31,7 +31,7 @@ COMMITTED_S = 0.45
 _LONGEST_LEAD_S = 0.3
 _SHORTEST_BLOCK_S, _LONGEST_BLOCK_S = 0.9e-3, 0.01
 _BLOCK_S_PER_MHZ = 0.25e-3
-"""A fast stream leaves less time for the fixed cost of a block, so its blocks are longer."""
+"""Unless a turnaround is asked for. A fast stream leaves less time for each block's fixed cost."""
 _CLIPPING = 0.99
 _SWITCH_INTERVAL_S = 2e-4
 """How long the streams' threads may wait for the interpreter's lock."""
@@ -72,8 +72,8 @@ class UsrpFrontEnd:
         self._dc = np.complex64(0)
         self._heard_early: list[tuple[complex, int]] | None = []
         """The sum and the length of each block of the dry run."""
-        least_s = max(_SHORTEST_BLOCK_S, _BLOCK_S_PER_MHZ * usrp.rate / 1e6)
-        block_s = min(max(network.turnaround / 5, least_s), _LONGEST_BLOCK_S)
+        block_s = network.turnaround / 5 or _BLOCK_S_PER_MHZ * usrp.rate / 1e6
+        block_s = min(max(block_s, _SHORTEST_BLOCK_S), _LONGEST_BLOCK_S)
         try:
             with uhd_errors("set up the USRP"):
                 self._streams = Streams(usrp.device, block_s)

@@ -45,6 +45,8 @@ class Flow(Struct, frozen=True):
     ip: bool = False
     queue_size: int | None = None
     """The bytes that a node may hold."""
+    queue_grows: bool = False
+    """Whether that is for each bit in a symbol, so that faster rates queue for as long."""
 
     @property
     def is_ethernet(self) -> bool:

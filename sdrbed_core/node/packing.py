@@ -52,8 +52,10 @@ class Packing:
                 frame.pieces += self._queues[flow].fill(first[flow], frame.link.name, limit)
         if not frame.pieces:  # earlier frames took the bytes, but this one is still no dummy
             frame.pieces = empty_piece(self._network.flows[shares[0].flow].index)
+        rate = self._network.phy.rates[rate_of(self._network, frame)]
         for share, cuts in zip(shares, earlier, strict=True):
-            self._queues[share.flow].usual_room = each
+            queue = self._queues[share.flow]
+            queue.usual_room, queue.bits_per_symbol = each, rate.bits_per_symbol
             if share.cuts != cuts:
                 share.first_frame = frame.number
         # A packet without a size fills its share, whatever its identity takes.

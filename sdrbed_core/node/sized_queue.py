@@ -42,7 +42,7 @@ class SizedQueue(FlowQueue):
 
     __slots__ = (
         "_arrived", "_bytes", "_credit", "_packets", "_room", "_shares", "_unfilled", "_unsent",
-        "_waiting_bytes", "usual_room",
+        "_waiting_bytes", "bits_per_symbol", "usual_room",
     )  # fmt: skip
 
     def __init__(
@@ -59,6 +59,8 @@ class SizedQueue(FlowQueue):
         """At the run's rate. Backlogs are in this unit at every node, so that they compare."""
         self.usual_room = room
         """Of a share in the last frame. Arrivals are in this unit, to compare with service."""
+        self.bits_per_symbol = 1.0
+        """Of the last frame."""
         self._packets: OrderedDict[SizedPacket, None] = OrderedDict()
         self._bytes = 0
         self._unsent = 0
@@ -70,6 +72,11 @@ class SizedQueue(FlowQueue):
         self._expire()
         waiting = max(-(-self._unsent // self._room), self._unfilled)
         return waiting + len(self._taken) - self._unfilled
+
+    def waiting(self) -> int:
+        """In frames like the last, where `backlog` keeps to one rate."""
+        self._expire()
+        return max(-(-self._unsent // max(self.usual_room, 1)) - self._unfilled, 0)
 
     def waiting_bytes(self) -> int:
         self._expire()
@@ -238,6 +245,8 @@ class SizedQueue(FlowQueue):
 
     def _has_room(self, size: int) -> bool:
         most = self.flow.queue_size or math.inf
+        if self.flow.queue_grows:
+            most *= max(self.bits_per_symbol, 1.0)
         return not self._packets or (
             len(self._packets) < self._limit and self._bytes + size <= most
         )

@@ -276,6 +276,7 @@ class Scenario(Section):
                 size=flow.size,
                 ip=flow.is_ip,
                 queue_size=flow.queue_size or (self._ip_queue_size() if flow.is_ip else None),
+                queue_grows=flow.is_ip and not flow.queue_size,
                 elastic=flow.rate in ("elastic", "saturated"),
             )
         return flows
