@@ -164,7 +164,8 @@ def _describe(error: BaseException, orders: Orders) -> str:
 def main() -> None:
     orders = msgspec.json.decode(sys.argv[1], type=Orders)
     link = socket.socket(fileno=orders.link)
-    gr.logging().set_default_level(gr.log_levels.err)
+    if hasattr(gr.logging, "set_default_level"):  # from 3.10.5
+        gr.logging().set_default_level(gr.log_levels.err)
     _watch_blocks()
     if orders.repeatable:
         # On one core, with no thread cutting in, the scheduler nearly always takes the same course.
