@@ -58,6 +58,21 @@ def test_two_good_hops_are_preferred_to_one_that_fades():
     assert simulate(row(3, spacing=20), fading)["flows"]["f"]["mean_hops"] < 1.1
 
 
+def test_collisions_in_a_crowd_do_not_lengthen_routes():
+    flows = {f"f{k}": {"from": f"n{k}", "to": f"n{k + 20}", "rate": 2} for k in range(20)}
+    total = simulate(row(40, spacing=0.7, flows=flows), {"radio.turnaround": "1 ms"})["network"]
+    assert total["delivery_ratio"] > 0.97 and total["mean_hops"] < 1.2
+
+
+def test_a_saturated_route_carries_as_much_as_the_same_path():
+    path = {"flows.f": {"path": [f"n{k}" for k in range(5)], "rate": "saturated"}}
+    routed, given = (
+        simulate(row(5, duration=50), changes)["flows"]["f"]["delivered_pps"]
+        for changes in ({"flows.f.rate": "saturated"}, path)
+    )
+    assert routed > 0.9 * given
+
+
 def test_a_link_that_works_only_backwards_is_left():
     good = "-85 dB"
     gains = {"n0": {"n1": good}, "n1": {"n0": good, "n2": good}, "n2": {"n1": good, "n0": good}}

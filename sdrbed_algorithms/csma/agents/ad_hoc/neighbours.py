@@ -1,5 +1,10 @@
-"""The nodes that this one hears, and what it costs to reach each."""
+"""The nodes that this one hears, and what it costs to reach each.
 
+Collisions must not count against a link. Routes would leave a busy link for longer ways, which
+makes the channel busier still.
+"""
+
+import math
 from dataclasses import dataclass
 
 from sdrbed import ControlFrame, Radio, modem
@@ -7,6 +12,8 @@ from sdrbed import ControlFrame, Radio, modem
 _MARGIN = 1.6
 """2 dB, so that a link is left while it still works."""
 _HELLO_WEIGHT, _OUTCOME_WEIGHT = 0.25, 0.1
+_USUAL_SUCCESS = 0.4
+"""Collisions alone seldom leave less than this."""
 _MISSED_UNTIL_GONE = 4.5
 _LEAST_QUALITY = 0.02
 
@@ -16,39 +23,54 @@ class Neighbour:
     number: int
     heard: float
     """The share of data frames that would decode, judging by its hellos and their SINRs."""
+    weakness: float
+    """The mean of the SINR that a frame needs over that of its hellos."""
     acknowledged: float = 1.0
     """The share of this node's frames that it acknowledged. Only this tells of the way there."""
-    gone_at: float = 0.0
+    lifetime: float = 0.0
+    last_heard: float = 0.0
 
     @property
     def cost(self) -> float:
-        """The expected transmissions for a frame, as in De Couto and others' ETX."""
-        return 1 / max(min(self.heard, self.acknowledged), _LEAST_QUALITY)
+        """De Couto and others' ETX, for a link that is alike both ways.
+
+        The square also keeps a few lucky hellos from making a poor link look good.
+        """
+        return max(min(self.heard, self.acknowledged / _USUAL_SUCCESS), _LEAST_QUALITY) ** -2
 
 
 class Neighbours(dict[str, Neighbour]):
     def __init__(self, radio: Radio) -> None:
         self._radio = radio
         self._error = modem.frame_error(radio.network)
+        self._needed = _MARGIN * modem.required_sinr(radio.network)
 
     def hear(self, hello: ControlFrame, number: int, interval: float) -> None:
         """`number` counts the sender's hellos, modulo 256."""
         decodes = 1 - self._error(hello.sinr / _MARGIN)
+        weakness = self._needed / max(hello.sinr, 1e-3)
         if (known := self.get(hello.sender)) is None:
-            known = self[hello.sender] = Neighbour(number, 0.7 * decodes)
+            known = Neighbour(number, decodes * max(0.7, math.exp(-weakness)), weakness)
+            self[hello.sender] = known
         else:
-            missed = min((number - known.number - 1) % 256, 8)
-            known.heard *= (1 - _HELLO_WEIGHT) ** (missed + 1)
-            known.heard += _HELLO_WEIGHT * decodes
-            known.acknowledged += _OUTCOME_WEIGHT / 2 * (1 - known.acknowledged)
-        known.number, known.gone_at = number, self._radio.now() + _MISSED_UNTIL_GONE * interval
+            known.weakness += _HELLO_WEIGHT * (weakness - known.weakness)
+            # Of the missed hellos, only as many as Rayleigh fades would explain.
+            missed = min((number - known.number - 1) % 256, 8) * min(known.weakness, 1.0)
+            known.heard *= (1 - _HELLO_WEIGHT) ** missed
+            known.heard += _HELLO_WEIGHT * (decodes - known.heard)
+            known.acknowledged += _OUTCOME_WEIGHT / 4 * (1 - known.acknowledged)
+        known.number, known.last_heard = number, self._radio.now()
+        known.lifetime = _MISSED_UNTIL_GONE * interval
 
     def record(self, receiver: str, acknowledged: bool) -> None:
         if known := self.get(receiver):
             known.acknowledged += _OUTCOME_WEIGHT * (acknowledged - known.acknowledged)
+            if acknowledged:
+                known.last_heard = self._radio.now()
 
     def forget_silent(self) -> list[str]:
-        gone = [name for name, each in self.items() if each.gone_at < self._radio.now()]
+        now = self._radio.now()
+        gone = [name for name, each in self.items() if each.last_heard + each.lifetime < now]
         for name in gone:
             del self[name]
         return gone

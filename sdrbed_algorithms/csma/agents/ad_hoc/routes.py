@@ -30,7 +30,7 @@ class Route:
 
     def choose(self, neighbours: Neighbours, now: float, staleness: float) -> None:
         """The cheapest offer that is at most `staleness` seconds behind the newest."""
-        oldest = self.newest - staleness if now < self.renewed_at + 2 * staleness else math.inf
+        oldest = self.newest - staleness if now < self.renewed_at + 4 * staleness else math.inf
         best, least, self.cost = None, math.inf, math.inf
         for name, (cost, stamp) in self.offers.items():
             if stamp >= oldest:
