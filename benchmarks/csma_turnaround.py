@@ -1,4 +1,4 @@
-"""The largest stable load of each CSMA access on the six-link network: a table in docs/csma.md.
+"""The largest stable load of each of `throughput`'s accesses on the six-link network: docs/csma.md.
 
 Short runs find, to 0.02 of the capacity, the largest load at which every flow delivers 98%. Queues
 may still grow there, so the load is then lowered until they level off in a long run.
@@ -17,7 +17,6 @@ SCHEMES = {
     "plain": {"access": "plain"},
     "burst": {"access": "burst"},
     "slotted": {"access": "slotted"},
-    "dcf": {"policy": "dcf"},
 }
 STEPS = 50
 SHORT_FRAMES, LONG_FRAMES = 30_000, 180_000

@@ -8,6 +8,8 @@ from sdrbed_algorithms.csma.agents.access.plain import PlainAccess
 from sdrbed_algorithms.csma.agents.backlog import Backlog
 from sdrbed_algorithms.csma.settings import Tuning
 
+_CHANCE_CROWDING = 2.0
+"""The estimate strays this far among a few links, which need not slow down."""
 EARLY = 0.01
 """The share of a frame by which the next is handed over early, so that a burst has no gaps."""
 
@@ -47,7 +49,8 @@ class BurstAccess(PlainAccess):
 
     def set_aggressiveness(self, aggressiveness: float) -> None:
         intensity = math.exp(aggressiveness)
-        rate = min(intensity, self._burst_rate / (self._idle.crowding if self._idle else 1.0))
+        slowing = max(self._idle.crowding / _CHANCE_CROWDING, 1.0) if self._idle else 1.0
+        rate = min(intensity, self._burst_rate / slowing)
         self._mean_backoff, self._mean_length = self.frame_time / rate, intensity / rate
 
     def redraw(self) -> None:

@@ -14,7 +14,7 @@ _SLOW_LAG, _SLOW_PER_LAG = 0.5, 28.0
 """A host radio needs more, for a lone link to keep 85% of the air."""
 _QUEUED_PER_WAIT = 3.0
 """Queues that drain can be given more than they waited, which carries loads near capacity."""
-_WAIT_MEMORY = 0.8
+_WAIT_MEMORY = 0.9
 _GREEDY_PER_WAIT = 0.75
 """Below 1, so that two saturated links do not lengthen each other's bursts without end."""
 _LONGEST_GREEDY = 64.0

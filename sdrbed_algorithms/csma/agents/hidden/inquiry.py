@@ -48,7 +48,10 @@ class InquiryTopics(NamedTuple):
 
 
 def answer(radio: Radio, log: AirLog, inquiry: Inquiry, sent: float) -> Answer | None:
-    """The frames that this node overlapped. None if few were lost, or most arrived."""
+    """The frames that this node overlapped. None if few were lost, or most arrived.
+
+    A node that merely collided answers too, or its harm would be blamed on one that was also on.
+    """
     network, lost = radio.network, unpacked(inquiry.lost)
     together = network.turnaround + _SENSING_FRAMES * network.frame_time
     overlapped, unsensed, burst_start = 0, 0, 0.0
@@ -60,7 +63,7 @@ def answer(radio: Radio, log: AirLog, inquiry: Inquiry, sent: float) -> Answer |
             overlapped |= 1 << place
             unsensed += lost >> place & 1 and abs(own_start - burst_start) > together
     harmed = (overlapped & lost).bit_count()
-    if unsensed < 2 or overlapped.bit_count() >= 2 * harmed:
+    if harmed < 2 or overlapped.bit_count() >= 2 * harmed:
         return None
     return Answer(inquiry.link, packed(overlapped), unsensed >= 2)
 
