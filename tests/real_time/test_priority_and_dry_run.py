@@ -59,6 +59,20 @@ def test_a_dry_run_works_the_modem_and_is_not_set_by_one_pause(name, pause, algo
     assert len(decoded) > 25 and all(decoded) if name == "b" else not decoded
 
 
+def test_a_dry_run_passes_over_a_backlog():
+    class Behind(ScriptedDevice):
+        def age(self, position):
+            return super().age(position) + max(0.6 - self._end / self._rate, 0.0)
+
+        def receive(self, timeout):
+            start, self._end = self._end, self._end + round(1e-3 * self._rate)
+            return Block(start, self._noise[: self._end - start])
+
+    node = node_setups(build(one_link(), {}, "usrp"))["a"]
+    band = Band.guarded(node.network)
+    assert DryRun(node, band).measure(Behind(band, 0.0), 0.1e-3).safe == 4e-3
+
+
 def test_a_node_without_links_has_a_dry_run_too():
     node = node_setups(build(one_link(), {}, "usrp"))["a"]
     node = replace(node, outgoing=(), network=replace(node.network, links={}))

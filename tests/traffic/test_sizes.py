@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from msgspec.structs import replace
 
 from sdrbed_core import phy
 from sdrbed_core.node import pieces
@@ -90,6 +91,17 @@ def test_frames_are_filled_at_any_rate_and_with_any_header(rate):
     frame = hop.send(rate=rate, header=b"12345")
     assert 0 <= frame_room(hop.network, frame) - len(frame.pieces) <= pieces.PIECE_BYTES
     assert frame_room(hop.network, frame) == payload_bytes(hop.network, rate) - 16
+
+
+def test_waiting_frames_and_a_growing_limit_follow_the_last_rate():
+    hop = Hop({"flows.f.size": 1000})
+    queue = hop.queue
+    queue.flow = replace(queue.flow, queue_size=10_000, queue_grows=True)
+    assert sum(queue.offer() for _ in range(80)) == 10
+    room = frame_room(hop.network, hop.send(rate=6))
+    assert sum(queue.offer() for _ in range(80)) == 50
+    assert queue.waiting() == pytest.approx(queue.waiting_bytes() / room, abs=1.5)
+    assert queue.backlog() > 5 * queue.waiting()
 
 
 def test_backlog_and_arrivals_count_frames():
