@@ -1,8 +1,10 @@
 """What a chart shows. matplotlib draws it for reports and papers, and Plotly for the live page."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from os.path import commonprefix
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ LINES = "solid", "dashed", "dotted"
 _SHAPES = "osv^DPX<>*"
 _WIDEST_NAME = 18
 """In columns, of which a Chinese character takes two."""
+_COLUMNS_ACROSS = 42
 _WORDS = re.compile(r"[A-Z]?[a-z]+|\d+|.", re.DOTALL)
 
 Mark = Literal[
@@ -87,6 +90,13 @@ class Axis:
     ticks: Sequence[float] = ()
     hidden: bool = False
 
+    def slant(self) -> tuple[int, float]:
+        """The angle at which the names fit under a chart, and the further inches that they need."""
+        widest = max(map(cell_len, short_names(self.names)), default=0)
+        if len(self.names) * (1 + widest) <= _COLUMNS_ACROSS:
+            return 0, 0.0
+        return 45 if len(self.names) <= 12 else 90, 0.05 * max(0, widest - 6)
+
 
 @dataclass
 class Chart:
@@ -136,23 +146,25 @@ def has_content(values: Any) -> bool:
 
 
 def short_names(names: Sequence[str]) -> list[str]:
-    """Long names keep their two ends or, if those are alike, the words in which they differ."""
-    long = [name for name in names if cell_len(name) > _WIDEST_NAME]
-    short = list(map(_ends, names))
-    if len(set(short)) < len(set(names)):
-        shared = set.intersection(*(set(_WORDS.findall(name)) for name in long))
-        telling = {
-            name: "".join("…" if word in shared else word for word in _WORDS.findall(name))
-            for name in long
-        }
-        short = [_ends(re.sub("…+", "…", telling.get(name, name))) for name in names]
-    if len(set(short)) < len(set(names)):
-        short = [f"{_ends(name)} #{number}" for number, name in enumerate(names, 1)]
-    return short
+    """Long names keep their two ends and, where those are alike, the words in which they differ."""
+    alike, short = defaultdict(list), {}
+    for name in dict.fromkeys(names):
+        alike[_ends(name, _WIDEST_NAME)].append(name)
+    for ends, group in alike.items():
+        shared = set.intersection(*(set(_WORDS.findall(name)) for name in group))
+        start = len(commonprefix(group))  # noqa: RUF071 (these are not paths)
+        for name in group:
+            own = " ".join(word for word in _WORDS.findall(name) if word not in shared)
+            own = own if len(own) < len(name) else name[start : start + 4]  # it is one long word
+            middle = f"…{_ends(own, _WIDEST_NAME // 2)}…"
+            short[name] = _ends(name, _WIDEST_NAME // 2 + 1).replace("…", middle) if own else ends
+    if len(set(short.values())) < len(short):
+        short = {name: f"{_ends(name, _WIDEST_NAME)} #{n}" for n, name in enumerate(short, 1)}
+    return [short[name] for name in names]
 
 
-def _ends(name: str) -> str:
-    short, kept = name, _WIDEST_NAME // 2
-    while cell_len(short) > _WIDEST_NAME:
+def _ends(name: str, columns: int) -> str:
+    short, kept = name, columns // 2
+    while cell_len(short) > columns:
         short, kept = f"{name[:kept]}…{name[1 - kept :]}", kept - 1
     return short

@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-from rich.cells import cell_len
 
 from controller.report import colors, labels
 from controller.report.chart import LINES, Axis, Chart, Mark, Series, short_names
@@ -40,15 +39,13 @@ STYLE = {
 }
 _MARKS_ON_A_LINE = 8
 _MOST_PATCHES = 30
-_COLUMNS_ACROSS = 42
 
 
 def image(chart: Chart, wide: bool) -> str:
     """The address of an SVG picture, which holds it whole."""
     width, height = (8.6, 6.2 if chart.size == "large" else 2.7) if wide else (4.2, 2.7)
     height = max(height, 0.8 + 0.16 * len(chart.y.names), 4.2 * (chart.size == "large"))
-    if chart.x.names and _slant(chart.x.names):
-        height += 0.05 * max(0, max(map(cell_len, short_names(chart.x.names))) - 6)
+    height += chart.x.slant()[1]
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
@@ -135,7 +132,7 @@ def _set_axis(axis: matplotlib.axis.Axis, side: str, wanted: Axis) -> None:
     beside = what._replace(unit="") if what.prefixed else what
     axis.set_label_text(beside.heading if side == "x" else beside.unit)
     if names:
-        slant = _slant(names) if side == "x" else 0
+        slant = wanted.slant()[0] if side == "x" else 0
         style: dict[str, Any] = {"rotation": slant, "ha": "right", "rotation_mode": "anchor"}
         style |= {"va": "center"} if slant == 90 else {}
         axis.set_ticks(range(len(names)), short_names(names), **style if slant else {})
@@ -143,11 +140,6 @@ def _set_axis(axis: matplotlib.axis.Axis, side: str, wanted: Axis) -> None:
         axis.grid(side == "y")
     elif wanted.ticks:
         axis.set_ticks(wanted.ticks)
-
-
-def _slant(names: Any) -> int:
-    crowded = len(names) * (1 + max(map(cell_len, short_names(names)))) > _COLUMNS_ACROSS
-    return 0 if not crowded else 45 if len(names) <= 12 else 90
 
 
 def _fit_map(axes: Axes, chart: Chart, picture_pt: tuple[float, float]) -> None:

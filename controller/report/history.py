@@ -65,6 +65,7 @@ class Averager:
     def __init__(self, facts: dict[str, Any], width: float, points: int, brief: bool) -> None:
         self._frame_time, self._slotted = facts["scenario"]["radio"]["frame_time"], facts["slotted"]
         self._width, self._points, self._brief = width, points, brief
+        self._last_length = 0.0
         self._ends: dict[int, float] = {}
         self._sums: dict[tuple[str, str, str], array[float]] = {}
         """By kind, field and name: each point's amount, and then its weight."""
@@ -74,6 +75,9 @@ class Averager:
         start, end = min(sample.start for sample in samples), samples[0].end
         while (point := int((start + end) / 2 / self._width)) >= self._points:
             self._halve()
+        if end - start < self._last_length / 2:  # a sliver, as at the end of the warm-up, is noisy
+            point = max(self._ends)
+        self._last_length = end - start
         self._ends[point] = max(end, self._ends.get(point, end))
         for kind in series.KINDS:
             seconds = counting_time(start, end, self._frame_time, self._slotted and kind == "flows")

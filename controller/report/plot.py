@@ -47,14 +47,15 @@ def plot(
         axis.names = [request.named(name) for name in axis.names]
     keys = [key._replace(label=request.named(key.label)) for key in chart.legend]
     keys = keys if len(keys) > 1 or drawing.always_legend else []
+    names_in = chart.x.slant()[1]
     with figure.print_style():
         made = figure.PrintFigure((width, _HEIGHT_IN), layout="constrained")
         draw(axes := made.add_subplot(), chart)
         legend = figure.add_legend(made, keys, drawing.legend_title, request.legend)
-        made.set_figheight(height or _HEIGHT_IN * (width / 3.5) ** 0.4 + legend)
+        made.set_figheight(height or _HEIGHT_IN * (width / 3.5) ** 0.4 + legend + names_in)
         for side, what, title, room in (
             (axes.xaxis, chart.x.what, request.xlabel, width),
-            (axes.yaxis, chart.y.what, request.ylabel, made.get_figheight() - legend),
+            (axes.yaxis, chart.y.what, request.ylabel, made.get_figheight() - legend - names_in),
         ):
             figure.title_axis(side, what._replace(title=request.named(what.title)), title, room)
     return made, [*drawing.warnings, *(figure.save(made, out) if out else ())]

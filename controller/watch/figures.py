@@ -93,6 +93,7 @@ def _axis(axis: Axis, title: str) -> Data:
     made["rangemode"] = "tozero" if axis.from_zero else "normal"
     if axis.names:
         made |= {"tickvals": list(range(len(axis.names))), "showgrid": False}
+        made |= {"tickangle": -axis.slant()[0], "ticklabeloverflow": "allow"}
         return made | {"ticktext": list(map(_text, short_names(axis.names)))}
     if what.prefixed:
         return made | {"tickformat": ".3~s", "hoverformat": ".4~s", "ticksuffix": what.unit}

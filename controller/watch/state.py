@@ -80,6 +80,8 @@ class PageState:
             waiting = self._queue.waiting() if self._queue else []
             page.testbed = radios_table(radios), queue_table(waiting)
             if gone := [radio.name for radio in radios if radio.state == "offline"]:
-                page.alarms.insert(0, f"Offline: {listed(gone)}, of {len(radios)} radios.")
+                page.alarms.insert(
+                    0, f"{len(gone)} of {len(radios)} radios offline: {listed(gone)}"
+                )
         page.parts.append(Part("Stored runs", tables=[stored_table(self.stored.newest())]))
         return page

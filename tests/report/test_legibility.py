@@ -4,14 +4,11 @@ import base64
 import re
 
 from controller.report import write_report
-from sdrbed import load, run
+from sdrbed import run
 from tests.support.browser import chromium, overprinted, resize
-from tests.support.command import ROOT
+from tests.support.scenarios import long_names
 
 PICTURES = "return [...document.images].map((e) => [e.alt, e.currentSrc, e.width / e.naturalWidth])"
-NAMES = [f"北京市海淀区{n}号楼温度传感器" for n in "一二三四"] + [
-    f"building_floor_{n}_sensor_uplink" for n in range(4)
-]
 
 
 def svg(address):
@@ -19,15 +16,7 @@ def svg(address):
 
 
 def test_text_and_tables_are_legible_at_every_width(tmp_path):
-    scenario = load(ROOT / "examples/csma.yaml").to_data() | {
-        "duration": 2,
-        "warmup": 0.5,
-        "nodes": {f"{name}{end}": {"position": [60 * (n % 4), 70 * (n // 4) + 20 * y]}
-                  for n, name in enumerate(NAMES) for y, end in enumerate("sd")},
-        "links": {name: {"from": f"{name}s", "to": f"{name}d"} for name in NAMES},
-        "flows": {name: {"path": [f"{name}s", f"{name}d"], "rate": 5} for name in NAMES},
-    }  # fmt: skip
-    path = write_report([run(scenario, out=tmp_path / "run", trace=True).folder])
+    path = write_report([run(long_names(), out=tmp_path / "run", trace=True).folder])
     maps = []
     with chromium(tmp_path / "profile") as page:
         for width, media in (1280, "screen"), (390, "screen"), (700, "print"):
@@ -57,4 +46,4 @@ def test_text_and_tables_are_legible_at_every_width(tmp_path):
             (tmp_path / "map.svg").write_text(text, encoding="utf-8")
             page.get((tmp_path / "map.svg").as_uri())
             assert not overprinted(page, "text")
-        assert len({*re.findall(r">([^<]*…[^<]*)</text>", maps[0])}) == 3 * len(NAMES)
+        assert len({*re.findall(r">([^<]*…[^<]*)</text>", maps[0])}) == 24

@@ -17,6 +17,7 @@ from controller.report.network_map import network_map
 from controller.report.placement import place
 from controller.report.run_charts import shared_parts
 from controller.report.run_data import StoredData
+from controller.report.run_page import run_page
 from controller.runs.headline import headline, value_text
 from controller.runs.recorder import Recorder
 from controller.sweep.estimates import estimate
@@ -166,7 +167,8 @@ def test_a_run_cut_short_in_its_warm_up_says_so(tmp_path, samples):
 
 def test_averaging_a_history_down_weighs_each_mean_by_what_it_is_of(tmp_path):
     recorder = Recorder(build(dice.SCENARIO), "packet", tmp_path)
-    for start, end, delivered, delay in (0, 0.1, 9, 1.0), (0.1, 0.4, 1, 11.0), (0.4, 60, 0, 0):
+    intervals = (0, 0.1, 9, 1.0), (0.1, 0.4, 1, 11.0), (0.4, 59, 0, 0), (59, 60, 0, 0)
+    for start, end, delivered, delay in intervals:
         flow = FlowSample(delivered=delivered, delay_sum_s=delivered * delay)
         recorder.add([Sample("d1", start, end, flows={"f1": flow})])
     recorder.finish("completed")
@@ -290,6 +292,16 @@ def test_the_map_follows_nodes_that_walk_and_nodes_that_events_move(tmp_path):
     assert places["node off", "s3"] == [160, 0]
 
 
+def test_links_come_from_the_results_even_if_the_scenario_lists_none(tmp_path):
+    run(load(ROOT / "examples/csma.yaml", {"duration": 2, "warmup": 0}), out=tmp_path)
+    data = StoredData(tmp_path)
+    for name, link in data.scenario.pop("links").items():
+        data.summary["links"][name] |= {"from": link["from"], "to": link["to"]}
+    charts = {chart.title: chart for part in run_page(data).parts for chart in part.shown()}
+    assert "middle" in [label.text for label in charts["Network"].labels]
+    assert "middle" in [key.label for key in charts["Queue, each link"].legend]
+
+
 def test_power_is_seen_to_leave_a_jammed_channel(tmp_path):
     run(ROOT / "examples/relay_jammer.yaml", out=tmp_path)
     charts = {chart.title: chart for chart in shared_parts(StoredData(tmp_path))[1].shown()}
@@ -314,6 +326,12 @@ def test_power_is_seen_to_leave_a_jammed_channel(tmp_path):
 def test_long_names_stay_distinct(names):
     short = short_names(names)
     assert len(set(short)) == len(names) and max(map(cell_len, short)) <= 21
+
+
+def test_long_names_keep_the_words_that_differ():
+    names = [f"building_floor_{n}_sensor_uplink" for n in (0, 12)] + ["another_long_name_of_a_link"]
+    assert short_names(names) == ["build…0…link", "build…12…link", "another_l…f_a_link"]
+    assert short_names([f"northbuilding{c}sensoruplink" for c in "ab"])[1] == "north…bsen…link"
 
 
 def test_rounding_noise_is_not_shown(tmp_path):

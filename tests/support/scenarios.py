@@ -30,3 +30,20 @@ def single_hops(rates):
         "links": {f"l{n}": {"from": f"s{n}", "to": f"d{n}"} for n in numbers},
         "flows": {f"f{n}": {"path": [f"s{n}", f"d{n}"], "rate": rates[n - 1]} for n in numbers},
     }
+
+
+def long_names():
+    """Eight links whose names differ only in the middle."""
+    names = [f"北京市海淀区{n}号楼温度传感器" for n in "一二三四"]
+    names += [f"building_floor_{n}_sensor_uplink" for n in range(4)]
+    return {
+        "duration": 2,
+        "warmup": 0.5,
+        "nodes": {f"{name}{end}": {"position": [60 * (n % 4), 70 * (n // 4) + 20 * y]}
+                  for n, name in enumerate(names) for y, end in enumerate("sd")},
+        "links": {name: {"from": f"{name}s", "to": f"{name}d"} for name in names},
+        "flows": {name: {"path": [f"{name}s", f"{name}d"], "rate": 5} for name in names},
+        "channel": {"noise": "-90 dBm", "path_loss": {"model": "power_law", "exponent": 4}},
+        "radio": {"frame_time": "5 ms", "max_power": "10 mW"},
+        "algorithm": {"name": "csma"},
+    }  # fmt: skip

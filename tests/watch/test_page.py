@@ -22,7 +22,7 @@ from tests.support.browser import chromium, overprinted, resize, texts
 from tests.support.command import ROOT, SDRBED, sdrbed
 from tests.support.monitoring import announced
 from tests.support.protocol_clients import Crowd, usrp_scenario
-from tests.support.scenarios import single_hops
+from tests.support.scenarios import long_names, single_hops
 from tests.support.service_rig import Rig, eventually
 
 MARKUP = "<a href=x>&lt;"
@@ -126,6 +126,19 @@ def test_zoom_and_hidden_lines_stay_while_the_run_and_the_window_change(tmp_path
         eventually(lambda: drawn(page, title, span)[1] >= 9)
 
 
+def test_long_and_chinese_names_are_all_shown_and_distinct(tmp_path, page):
+    with replayed(page, long_names(), tmp_path) as go_until:
+        go_until(2)
+        eventually(lambda: "measured" in lines(page, "Throughput by flow"))
+        ticks = texts(page, "[data-key$='Throughput by flow'] .xtick text")
+        assert len({*ticks}) == 8 and not any("#" in tick for tick in ticks)
+        for width in 1280, 390:
+            resize(page, width)
+            eventually(lambda width=width: drawn(page, "Network", "plot.layout.width") < width)
+            assert len({*texts(page, ".annotation-text")}) >= 12
+            assert not overprinted(page, ".annotation-text")
+
+
 def test_a_link_that_dies_among_fifty_is_named_first_and_marked(tmp_path, page):
     scenario = load(ROOT / "examples/csma.yaml").to_data() | {"duration": 4, "warmup": 1}
     grid = {n: [400 * (n % 8), 400 * (n // 8)] for n in range(1, 51)}
@@ -223,7 +236,7 @@ def test_a_controller_shows_radios_queue_and_reports_and_takes_no_orders(tmp_pat
 
         daemons["b"].kill()
         eventually(lambda: texts(page, "h1") == [f"{going}running without b"])
-        eventually(lambda: texts(page, ".alarm")[:1] == ["Offline: b, c, of 3 radios."])
+        eventually(lambda: texts(page, ".alarm")[:1] == ["2 of 3 radios offline: b, c"])
         assert texts(page, ".testbed td:first-child")[:3] == ["c", "b", "a"] and "⚠" in page.title
 
         files = sorted((rig.runs / stored).iterdir())
