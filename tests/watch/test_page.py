@@ -122,8 +122,11 @@ def test_zoom_and_hidden_lines_stay_while_the_run_and_the_window_change(tmp_path
         assert "outdated since 7 s" in texts(page, ".tiles div")[0]
         assert drawn(page, "Throughput of all flows", "plot.data[1].x") == [0, 7]
 
-        pointer(page, plot(page, title)).double_click().perform()
-        eventually(lambda: drawn(page, title, span)[1] >= 9)
+        def zoomed_out():  # on a busy machine, two clicks may come too far apart
+            pointer(page, plot(page, title)).double_click().perform()
+            return drawn(page, title, span)[1] >= 9
+
+        eventually(zoomed_out)
 
 
 def test_long_and_chinese_names_are_all_shown_and_distinct(tmp_path, page):
