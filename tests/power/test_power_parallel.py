@@ -128,6 +128,14 @@ def test_a_sender_with_a_queue_may_hear_reports_before_its_first_slot():
     assert flow["delivered_pps"] > 0.9 * flow["offered_pps"]
 
 
+def test_a_saturated_routed_flow_with_a_deadline_does_not_wander():
+    data = mesh(2, 3, flows=1, seed=1)
+    data["links"] |= {f"{n}r": {"from": k["to"], "to": k["from"]} for n, k in data["links"].items()}
+    data["flows"]["f1"] |= {"rate": "saturated", "deadline": 0.2}
+    default, fixed = (rates(simulate(data, p))[0] for p in ({}, {"algorithm.policy": "fixed"}))
+    assert default > max(fixed, 30)
+
+
 def test_an_overloaded_flow_does_not_starve_a_light_one():
     data = saturated([[1, 2], [2, 1]], [1.0, 1.0]) | {"duration": 25, "warmup": 10}
     flows = simulate(data, {"flows.f1.rate": 200, "flows.f2.rate": 5})["flows"]

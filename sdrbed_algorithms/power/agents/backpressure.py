@@ -92,12 +92,12 @@ class BackPressure:
             onward = 0.0 if traffic.arrives else beyond.get(traffic.commodity)
             if onward is None:
                 continue
+            onward -= self.settings.step * self.bias.get(traffic.commodity, 0.0)
             for queue in traffic.queues:
                 if queue.rate == "saturated":
                     drop = for_link(self.settings.weight, link.name, 1.0) * rate - onward
                 elif queue.ready():
-                    bias = self.settings.step * self.bias.get(traffic.commodity, 0.0)
-                    drop = self.price(traffic.commodity) + bias - onward
+                    drop = self.price(traffic.commodity) - onward
                 else:
                     continue
                 if drop > largest:

@@ -31,15 +31,22 @@ class Demand:
         self._radio, self._pressure = radio, pressure
         self._heard: dict[str, Heights] = {}
         self._distances = dict.fromkeys(pressure.queues, 0.0)
+        self._hurried = {
+            commodity
+            for commodity, queues in pressure.queues.items()
+            if any(queue.flow.deadline and queue.flow.elastic for queue in queues)
+        }
         self._success: dict[Link, float] = {}
         self._failures: dict[Link, int] = {}
         self._doubted_until: dict[Link, float] = {}
 
     def hear(self, node: str, heights: Heights) -> None:
+        """An elastic flow with a deadline builds no gradient, so it may only move closer."""
         step, self._heard[node] = self._pressure.settings.step, heights
         self.prices_beyond[node] = {
             commodity: step * (backlog + _PACKETS_PER_TRANSMISSION * tenths / 10)
             for commodity, (backlog, tenths) in heights.items()
+            if commodity not in self._hurried or tenths / 10 + 0.5 < self._distances[commodity]
         }
 
     def note_outcome(self, link: Link, acknowledged: bool) -> None:
@@ -74,8 +81,10 @@ class Demand:
                 beyond = 0.0 if traffic.arrives else heard.get(commodity, (0, math.inf))[1] / 10
                 distances[commodity] = min(distances[commodity], hop + beyond)
         for commodity, distance in distances.items():
-            self._distances[commodity] = 0.0 if self._pressure.is_elastic(commodity) else distance
+            self._distances[commodity] = 0.0 if self._is_patient(commodity) else distance
             self._pressure.bias[commodity] = _PACKETS_PER_TRANSMISSION * self._distances[commodity]
+        for node, heights in self._heard.items() if self._hurried else ():
+            self.hear(node, heights)
 
     def heights(self) -> Heights:
         backlogs = self._pressure.backlogs().items() if self._pressure.relays else ()
@@ -89,7 +98,11 @@ class Demand:
     def value(self, link: Link, rate: float) -> float:
         """The drop in price, where a wait of some slots counts as a backlog of as many packets."""
         drop, queues = self._pressure.best(link, rate, self.prices_beyond.get(link.receiver, {}))
-        if not queues or self._pressure.is_elastic(self._pressure.commodity(queues[0])):
+        if (
+            not queues
+            or queues[0].rate == "saturated"
+            or self._is_patient(self._pressure.commodity(queues[0]))
+        ):
             return drop
         frame_time = self._radio.network.frame_time
         wait = max(
@@ -98,6 +111,9 @@ class Demand:
         )
         backlog = sum(queue.backlog() for queue in queues)
         return drop * max(wait, backlog) / (backlog + _PACKETS_PER_TRANSMISSION)
+
+    def _is_patient(self, commodity: int) -> bool:
+        return commodity not in self._hurried and self._pressure.is_elastic(commodity)
 
 
 def differ(new: Heights, old: Heights) -> bool:

@@ -131,7 +131,8 @@ class ParallelAgent(ReportingAgent):
         return self._planner.price(self._slot)
 
     def report_audience(self, listed: Iterable[str]) -> Collection[str] | None:
-        return None if len(self.radio.network.nodes) <= _MOST_LISTENERS else set(listed)
+        audience, nodes = set(listed), len(self.radio.network.nodes)
+        return None if nodes <= max(_MOST_LISTENERS, 2 * len(audience)) else audience
 
     def prices_beyond(self, link: Link) -> Prices:
         return self._demand.prices_beyond.get(link.receiver, {})
