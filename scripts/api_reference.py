@@ -23,6 +23,7 @@ _SECTIONS = {
     "Settings": "AlgorithmSettings File setting for_link",
     "Theory": "Theory Point SolveOptions geometric_mean random_stream array_stream",
     "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.header_room "
+    "modem.usual_room "
     "modem.sounding_period",
 }
 _VALUES = {

@@ -11,7 +11,7 @@ _OWN_BYTES = HEADER_BYTES + 4
 
 
 def usual_room(network: Network) -> int:
-    """At the run's rate, and without a header of the agent's."""
+    """The bytes of packets that a frame holds at the run's rate, if the agent adds no header."""
     return payload_bytes(network, network.data_rate) - _OWN_BYTES
 
 

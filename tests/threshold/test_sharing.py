@@ -68,6 +68,11 @@ def test_saturated_uplinks_on_one_channel_do_as_well_as_slotted_aloha():
     assert rates == pytest.approx([SLOTS_PER_S * 0.25 * 0.75**3] * 4, rel=0.2)
 
 
+def test_a_saturated_uplink_leaves_slots_for_a_light_one_that_it_drowns():
+    data = routes({"ah": "saturated", "bh": 10}, **STRONG)
+    assert shares_delivered(simulate(data, {"channel.fading": None}))[1] > 0.3
+
+
 def test_a_saturated_flow_takes_only_what_the_others_on_its_link_leave():
     data = routes({"ab": "saturated"}, **STRONG)
     data["flows"]["light"] = {"path": ["a", "b"], "rate": 40, "deadline": 0.1}

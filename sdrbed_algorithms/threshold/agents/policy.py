@@ -55,6 +55,10 @@ class Situation:
     """By flow."""
     onward_pps: Floats
     """By flow, the most that the next hop could forward."""
+    pieces: Floats
+    """By flow, the frames that a packet needs."""
+    hops: int
+    """Of the longest flow."""
     deadline: float
     """In slots."""
     turn_share: float

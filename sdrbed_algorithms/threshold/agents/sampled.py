@@ -25,6 +25,7 @@ _LEAST_SUCCESS = 1e-4
 _LEAST_PRICE = 0.002
 """Of a log, or of a packet in every slot. A lower one is not worth a message."""
 _NO_DIFFERENCE = 0.98
+_SLOTS_PER_QUIET_ONE = 20
 _NEARLY_ALL = 0.8
 _PRICED_FADES = 16
 _PRICED_LEVELS = 256
@@ -63,6 +64,10 @@ class SampledPolicy(Policy):
         decodes = np.searchsorted(ordered, fades, side="right") / len(ordered)
         counts = np.arange(1, len(decodes) + 1)
         success = np.interp(_REPORTED_SHARES, counts / len(decodes), decodes.cumsum() / counts)
+        if not decodes[0]:
+            # Drowned in every slot, it would seem to lose nothing to any one interferer.
+            quiet = self.needed_sinr * heard.noise_w / np.maximum(heard.signal_w, 1e-300)
+            needed_fades[::_SLOTS_PER_QUIET_ONE] = quiet[used]
         prices = self._prices(heard, fades, needed_fades, used) if self._priced else None
         return Assessment(np.log(np.maximum(success, _LEAST_SUCCESS)), prices, avoided)
 
@@ -73,14 +78,15 @@ class SampledPolicy(Policy):
         success = np.interp(PLANNED_SHARES, _REPORTED_SHARES, np.exp(situation.report))
 
         def best_reply(activities: Floats, loads: Floats, worth: Floats | float) -> float:
-            rates = _shared(activities, loads) * (success * slots_per_s)
+            rates = _shared(activities, loads) * (success**situation.pieces * slots_per_s)
             values = utility(np.minimum(rates, situation.onward_pps) * worth, self._fair)
             return float(PLANNED_SHARES[np.argmax(values.sum(axis=0) - price * activities)])
 
         saturated = available * PLANNED_SHARES
         activities = planned_activities(load, situation.deadline, available)
         worth = promptness(saturated, load, situation.deadline, situation.coherence)
-        reply = best_reply(activities, loads, worth)
+        # Waiting also bunches a flow's packets, and on a path these then destroy each other.
+        reply = best_reply(activities, loads, worth**situation.hops)
         most = best_reply(saturated, np.ones_like(loads), 1.0)
         fades = situation.best_fades
         if self._open_share is None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sdrbed import Frame, Link, Radio, State, for_link
+from sdrbed.modem import usual_room
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents import queueing
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, coherence
@@ -91,11 +92,16 @@ class LinkSender:
             self.preset(settings)
         elif report is not None and self.meter.pilots:
             loads, fades, self._avoided = self._loads(), self.meter.fades(), report.avoided
-            indices = [self._radio.network.flows[flow].index for flow in loads]
+            flows = [self._radio.network.flows[flow] for flow in loads]
+            room = max(usual_room(self._radio.network), 1)
             situation = Situation(
                 threshold=self._threshold,
                 loads=np.array([*loads.values()]),
-                onward_pps=np.array([report.onward_pps.get(f, math.inf) for f in indices])[:, None],
+                onward_pps=np.array(
+                    [report.onward_pps.get(f.index, math.inf) for f in flows]
+                ).reshape(-1, 1),
+                pieces=np.array([max((f.size or 0) / room, 1) for f in flows]).reshape(-1, 1),
+                hops=max((len(flow.links) for flow in flows), default=1),
                 deadline=self._deadline(settings),
                 turn_share=self.turn.share,
                 availability=self._availability(),
