@@ -2,6 +2,7 @@
 
 import pytest
 
+import sdrbed
 from sdrbed import Agent, BadInput, SlotPlan
 from tests.support.probes import FRAME_TIME, EverySlot, probe
 from tests.support.scenarios import build, simulate
@@ -111,3 +112,45 @@ def test_frames_too_small_for_messages_are_refused():
     data = probe(algorithm(Eager), both_ways("s1 d1"), 1, control=AIR, radio=radio)
     with pytest.raises(BadInput, match=r"control.via: a frame has room for \d+ bytes"):
         build(data)
+
+
+@pytest.mark.parametrize("family", ["csma", "threshold", "power", "relay"])
+def test_each_default_keeps_most_of_its_throughput_with_the_wire_cut(family):
+    data = {
+        "duration": 40,
+        "warmup": 25,
+        "layout": {"links": 3, "area": [140, 140], "link_length": [15, 35], "rate": "saturated"},
+        "channel": {
+            "noise": "-95 dBm",
+            "frequency": "2.45 GHz",
+            "path_loss": {"model": "free_space", "exponent": 3.5},
+        },
+        "radio": {"frame_time": "20 ms", "max_power": "20 dBm", "turnaround": "1 ms"},
+        "algorithm": {"name": family},
+    }
+    wire, air = (simulate(data, {"control": each}) for each in ({}, {"via": "air", "loss": 1}))
+    assert 0.75 < air["network"]["delivered_pps"] / wire["network"]["delivered_pps"] < 0.97
+    assert air["control"]["airtime"] > 0.005
+
+
+def test_acknowledgements_go_round_by_a_neighbour_where_there_is_no_way_straight_back():
+    outcomes = []
+
+    class Probe(EverySlot):
+        def on_outcome(self, frame, acknowledged):
+            outcomes.append(acknowledged)
+
+    paths = {"s1 d1": [-20, 25]} | both_ways("s1 x", "x d1")
+    data = probe(algorithm(Probe, SlotPlan()), paths, 1500, nodes=["x"], channel={"count": 2})
+    data["links"]["l1"]["channel"] = 1
+    simulate(data, {"control.via": "air"})
+    assert sum(outcomes[-800:]) > 760
+
+
+def test_the_wires_loss_is_no_part_of_the_optimum_over_the_air():
+    data = probe(
+        {"name": "power"}, both_ways("s1 d1"), 1, channel={"fading": {"model": "rayleigh"}}
+    )
+    wire, air = (sdrbed.solve(data | {"control": each}) for each in ({}, AIR))
+    assert air["optimum"]["objective"] == wire["optimum"]["objective"] > 0
+    assert air["predicted"] is None

@@ -4,8 +4,8 @@ import pytest
 
 import sdrbed
 from sdrbed_algorithms.relay.agents.priced.schedule import Allowance
-from tests.support.relay import contended
-from tests.support.scenarios import build
+from tests.support.relay import contended, network
+from tests.support.scenarios import build, simulate
 
 
 def run(data):
@@ -41,3 +41,14 @@ def test_searches_that_are_always_cut_short_take_a_small_share_of_the_time():
         if round_ % 10 == 0 and allowance.is_left():
             began = round_
     assert 0.04 < searching / 20_000 < 0.07
+
+
+def test_light_links_that_keep_moving_spend_little_on_messages():
+    data = network([([0, 0], [100, 0]), ([0, 300], [100, 300])], [[50, 20]], 2, duration=12.0)
+    data["channel"]["bandwidth"] = "1 MHz"
+    data["nodes"]["d1"]["waypoints"] = [{"at": 12, "position": [160, 0]}]
+    for flow in data["flows"].values():
+        flow["rate"] = 20
+    summary = simulate(data, {"warmup": 4})
+    assert summary["network"]["delivery_ratio"] > 0.98
+    assert summary["control"]["bytes_per_data_byte"] < 0.5

@@ -28,7 +28,7 @@ class OutageModel:
         index, full_duplex = scenario.node_indices(), scenario.radio.duplex == "full"
         gains = scenario.mean_gains()[[index[sender] for sender in topology.senders]]
         gains, noise_w = gains * (self.fading.mean_power if self.fading else 1), scenario.noise_w()
-        self.full_duplex, self.ack_loss = full_duplex, scenario.control.loss
+        self.full_duplex, self.ack_loss = full_duplex, scenario.network().control_loss
         self.heard: dict[tuple[str, int], tuple[Floats, float]] = {}
         """By receiver and channel: each sender's mean gain, and the noise."""
         self._reach = np.zeros((len(scenario.links) + 1, len(topology.senders)))

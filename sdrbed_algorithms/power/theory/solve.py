@@ -174,7 +174,7 @@ def _saturated_point(
         slots_per_s = 1 / scenario.radio.frame_time / sharing[hop]
         if flow.deadline is None:
             point.flows[name] = {"offered_pps": drained * slots_per_s}
-        if flow.deadline is None or not scenario.control.loss:
+        if flow.deadline is None or not scenario.network().control_loss:
             point.flows.setdefault(name, {})["delivered_pps"] = arrived * slots_per_s
     return point
 

@@ -10,7 +10,7 @@ from sdrbed_core.node.frames import UNMEASURED
 from sdrbed_core.node.messages import encode
 
 HEADER_BYTES = 15
-"""The most that a block takes besides its `frames`."""
+"""About the most that a block takes besides its `frames`."""
 _LONGEST, _MOST_RUNS = 2**16, 127
 _Run = Annotated[int, msgspec.Meta(ge=1, le=_LONGEST)]
 
@@ -23,6 +23,10 @@ class BlockAck(msgspec.Struct, array_like=True):
     """Whichever is shorter: a bit for each, or the runs of those decoded and lost in turn."""
     sinr_report: Annotated[int, msgspec.Meta(ge=0, le=UNMEASURED)]
     """Of the latest."""
+    forwarder: int | None = None
+    """The neighbour that is to pass it on, where the sender is out of reach."""
+    receiver: int | None = None
+    """Whose it is, once it has been passed on."""
 
     @classmethod
     def of(cls, sender: int, decoded: Collection[int], sinr_report: int) -> "BlockAck":

@@ -6,10 +6,8 @@ from functools import lru_cache, partial
 from random import Random
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from sdrbed_core.node.frames import ControlFrame, Frame
-from sdrbed_core.node.messages import ONCE, Message, encode
+from sdrbed_core.node.messages import encode
 from sdrbed_core.node.network import BROADCAST
 from sdrbed_core.node.over_air.block_acks import HEADER_BYTES, BlockAck
 from sdrbed_core.node.over_air.channel import AirChannel, control_rate, room
@@ -27,8 +25,6 @@ _LINKS_PER_TURN = 4
 _CYCLES_FOR_ACKNOWLEDGEMENT = 3.25
 """One may be lost and the next forwarded. Turns that are drawn get twice as long."""
 _CYCLES_UNTIL_GONE, _TURNS_PER_GREETING = 12, 4
-_ACKNOWLEDGEMENTS = ""
-"""The topic of those that must be forwarded."""
 
 
 @lru_cache(maxsize=4)
@@ -75,7 +71,8 @@ class SlottedAirChannel(AirChannel):
         self._acknowledged: dict[int, list[int]] = {}
         """Those that were in the last turn. They are repeated where there is room."""
         self._sinr_reports: dict[int, int] = {}
-        self._awaited: dict[str, deque[int]] = {}
+        self._to_forward: deque[BlockAck] = deque(maxlen=_MOST_IN_ROTATION)
+        self._awaited: dict[int, deque[int]] = {}
 
     def on_queued(self) -> None:
         """It waits for the node's turn."""
@@ -140,7 +137,8 @@ class SlottedAirChannel(AirChannel):
         self._sinr_reports[sender] = frame.sinr_report
 
     def expect(self, frame: Frame, decoded_by: float) -> None:
-        station, awaited = self.station, self._awaited.setdefault(frame.link.receiver, deque())
+        station, receiver = self.station, self.indices([frame.link.receiver])[0]
+        awaited = self._awaited.setdefault(receiver, deque())
         awaited.append(frame.number)
         wait = _CYCLES_FOR_ACKNOWLEDGEMENT * self._cycle_s * (1 if self._rotation else 2)
         station.at(decoded_by + wait, partial(self._give_up, awaited, frame.number))
@@ -155,6 +153,12 @@ class SlottedAirChannel(AirChannel):
         left = size * 2 // 3 if self.has_messages() else size - HEADER_BYTES
         earlier, self._acknowledged = self._acknowledged, {}
         blocks: dict[int, BlockAck] = {}
+        forwarded: list[BlockAck] = []
+        while self._to_forward and len(encode(self._to_forward[0])) <= left:
+            forwarded.append(self._to_forward.popleft())
+            left -= len(encode(forwarded[-1]))
+        if self._to_forward and not forwarded:
+            self._to_forward.popleft()  # it will never fit
         for sender in list(self._decoded):
             if left <= HEADER_BYTES:
                 break
@@ -171,33 +175,22 @@ class SlottedAirChannel(AirChannel):
             more = len(encode(both)) - (len(encode(blocks[sender])) if sender in blocks else 0)
             if more <= left - size // 3:
                 blocks[sender], left = both, left - more
-        for sender, block in blocks.items():
-            if not self.neighbours.is_reliable(sender) and self.neighbours.forwarders([sender]):
-                now = self.station.now()
-                self.post(
-                    Message(self.index, _ACKNOWLEDGEMENTS, now, {sender: 0}, encode(block), ONCE)
-                )
-        return list(blocks.values())
+        return forwarded + list(blocks.values())
 
     def _block(self, sender: int, numbers: list[int]) -> BlockAck:
-        return BlockAck.of(sender, numbers, self._sinr_reports[sender])
-
-    def accept(self, message: Message) -> None:
-        if message.topic != _ACKNOWLEDGEMENTS or message.period != ONCE:
-            super().accept(message)
-            return
-        try:
-            block = msgspec.msgpack.decode(message.payload, type=BlockAck)
-        except msgspec.ValidationError:
-            self.station.counts["messages_malformed"] += 1
-        else:
-            self.take_acknowledgements(message.sender, [block])
+        block = BlockAck.of(sender, numbers, self._sinr_reports[sender])
+        block.forwarder = next(iter(self.neighbours.forwarders([sender])), None)
+        return block
 
     def take_acknowledgements(self, receiver: int, blocks: list[BlockAck]) -> None:
         """A frame that a block passes over is lost. One before the block may yet be in another."""
-        awaited = self._awaited.get(self.network.nodes[receiver])
         for block in blocks:
-            if block.sender == self.index and awaited:
+            if block.forwarder == self.index:
+                block.forwarder, block.receiver = None, receiver
+                self._to_forward.append(block)
+            elif block.sender == self.index:
+                origin = receiver if block.receiver is None else block.receiver
+                awaited = self._awaited.get(origin, deque())
                 first, bits, report = block.first, block.bits(), block.sinr_report
                 for number in [n for n in awaited if 0 <= n - first < bits.bit_length()]:
                     awaited.remove(number)
