@@ -59,6 +59,7 @@ def watched(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", dice.environment(tmp_path / "site")["PYTHONPATH"])
     with Rig(tmp_path) as rig:
         runs = {name: [f"examples/{name}.yaml", "--realtime"] for name in FAMILIES}
+        runs["power"] += "--set", "algorithm.updates=serial"  # which has a prediction for each flow
         # Unpaced, so that its clock is far from the wall's.
         runs["dice"] = [dice.write(tmp_path / "dice.yaml", dice.SCENARIO)]
         started = {}
