@@ -58,9 +58,12 @@ def test_two_good_hops_are_preferred_to_one_that_fades():
     assert simulate(row(3, spacing=20), fading)["flows"]["f"]["mean_hops"] < 1.1
 
 
-def test_collisions_in_a_crowd_do_not_lengthen_routes():
+@pytest.mark.parametrize("seed", [1, 2])
+def test_collisions_in_a_crowd_do_not_lengthen_routes(seed):
     flows = {f"f{k}": {"from": f"n{k}", "to": f"n{k + 20}", "rate": 2} for k in range(20)}
-    total = simulate(row(40, spacing=0.7, flows=flows), {"radio.turnaround": "1 ms"})["network"]
+    total = simulate(row(40, spacing=0.7, flows=flows, seed=seed), {"radio.turnaround": "1 ms"})[
+        "network"
+    ]
     assert total["delivery_ratio"] > 0.97 and total["mean_hops"] < 1.2
 
 

@@ -1,6 +1,6 @@
 """One node's queues, served over whichever links they need."""
 
-from sdrbed import BROADCAST, Agent, ControlFrame, FlowQueue, Frame, Link, Radio, State
+from sdrbed import Agent, ControlFrame, FlowQueue, Frame, Link, Radio, State
 from sdrbed_algorithms.csma.agents.ad_hoc.router import HelloRouter
 from sdrbed_algorithms.csma.agents.backlog import Backlog
 from sdrbed_algorithms.csma.agents.medium_access import MediumAccess
@@ -42,8 +42,7 @@ class AdHocAgent(Agent[CsmaSettings]):
         """The queues that have had packets, and where each sends them."""
         self._router: HelloRouter | None = None
         if any(flow.is_routed for flow in radio.network.flows.values()):
-            self._router = HelloRouter(radio, lambda: self._access.wake(BROADCAST), self._reroute)
-            self._access.add(BROADCAST, self._router)
+            self._router = HelloRouter(radio, self._reroute)
 
     def on_arrival(self, queue: FlowQueue) -> None:
         if queue.link is None and queue not in self._routed:

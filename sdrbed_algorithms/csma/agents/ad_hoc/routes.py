@@ -26,7 +26,9 @@ class Route:
         self.offers[neighbour] = cost, stamp
         if stamp > self.newest:
             self.newest, self.renewed_at = stamp, now
-        return cost + 2 < self.cost or (neighbour == self.next_hop and cost > self.cost)
+        return cost + 1 + _SWITCH_GAIN < self.cost or (
+            neighbour == self.next_hop and cost > self.cost
+        )
 
     def choose(self, neighbours: Neighbours, now: float, staleness: float) -> None:
         """The cheapest offer that is at most `staleness` seconds behind the newest."""
