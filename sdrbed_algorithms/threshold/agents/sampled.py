@@ -25,7 +25,7 @@ _LEAST_SUCCESS = 1e-4
 _LEAST_PRICE = 0.002
 """Of a log, or of a packet in every slot. A lower one is not worth a message."""
 _NO_DIFFERENCE = 0.98
-_SLOTS_PER_QUIET_ONE = 20
+_SLOTS_PER_QUIET_ONE = 4
 _NEARLY_ALL = 0.8
 _PRICED_FADES = 16
 _PRICED_LEVELS = 256

@@ -4,7 +4,7 @@ import statistics
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = ()
+TESTED = (7, 16)
 BOUNDS = comparison.BOUNDS
 POWERS = ("10 dBm", "4 dBm")
 

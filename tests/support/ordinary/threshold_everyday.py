@@ -2,7 +2,7 @@
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = ()
+TESTED = (9, 11)
 BOUNDS = comparison.BOUNDS
 THRESHOLDS = (0, 0.6, 1.0, 1.5)
 
