@@ -16,7 +16,8 @@ _HOP_PRICE = 0.5
 _NOTABLE_CHANGE = 0.25
 """In a price, and as a share of one above 1. Smaller ones are not worth a message."""
 _REPEAT_FRAMES = 1000
-_LOSSES_TO_FAIL = 8
+_LOSSES_TO_FAIL, _FRAMES_TO_FAIL = 8, 200
+"""A run of losses must also outlast a slow fade."""
 _SUCCESSES_TO_RECOVER = 3
 _FIRST_TRIAL_FRAMES, _LAST_TRIAL_FRAMES = 100, 1600
 
@@ -41,6 +42,7 @@ class Router:
         """By link: the fall in price of the flow that it serves first."""
         self._runs: dict[int, int] = {}
         """By link: its successes in a row, or below zero its losses."""
+        self._losing_since: dict[int, float] = {}
         self._failures: dict[int, _Failure] = {}
         period = _REPEAT_FRAMES * radio.network.frame_time
         self._price_topic = Topic(radio, "r", dict[int, float], period, bits=16)
@@ -53,9 +55,14 @@ class Router:
         link, now = frame.link.index, self._radio.now()
         run, frame_time = self._runs.get(link, 0), self._radio.network.frame_time
         run = self._runs[link] = max(run, 0) + 1 if acknowledged else min(run, 0) - 1
+        if run == -1:
+            self._losing_since[link] = now
         failure = self._failures.get(link)
         if failure is None:
-            if run <= -_LOSSES_TO_FAIL:
+            if (
+                run <= -_LOSSES_TO_FAIL
+                and now > self._losing_since[link] + _FRAMES_TO_FAIL * frame_time
+            ):
                 wait = _FIRST_TRIAL_FRAMES * frame_time
                 self._failures[link] = _Failure(now + wait, wait)
                 self._tell_failures()

@@ -2,7 +2,7 @@
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = ()
+TESTED = (210, 219, 239, 242)
 BOUNDS = comparison.BOUNDS
 WINDOWS = (2, 8, 32)
 
