@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 
+import sdrbed
 from controller.runs.solving import solve
 from sdrbed_algorithms.relay.agents.capacity import Hops
 from sdrbed_algorithms.relay.agents.responses import within
@@ -21,6 +22,7 @@ from tests.support.relay import (
     capacities_by_hand,
     contended,
     network,
+    ordinary,
     scattered,
     states,
 )
@@ -175,3 +177,10 @@ def test_the_papers_theorem_1_holds_but_only_speaks_of_distant_links(spacing, ap
     for gains in [relay_theorem.draw(random, spacing) for _ in range(3)]:
         assert relay_theorem.premises(gains, random)[1] == applies
         assert relay_theorem.converges(gains, random)
+
+
+def test_a_large_network_with_no_time_to_search_still_gets_its_prediction_and_says_so():
+    theory = sdrbed.solve(ordinary(1, 31), time_limit=0)
+    assert list(theory["policies"]) == ["priced"]
+    assert theory["optimum"]["objective"] >= theory["predicted"]["objective"] > 0
+    assert any("The search was cut short" in note for note in theory["notes"])

@@ -1,5 +1,8 @@
 """The best allocation that local search finds from many starts."""
 
+import math
+import time
+
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
@@ -43,7 +46,9 @@ def climb(problem: Problem, options: Ints, powers: Floats) -> list[Allocation]:
     return _finished(assigned, powers)
 
 
-def polish(problem: Problem, start: Allocation, steps: int = 300) -> Allocation:
+def polish(
+    problem: Problem, start: Allocation, steps: int = 300, deadline: float = math.inf
+) -> Allocation:
     """Converge on the nearest maximum, as the smoothing vanishes."""
     from scipy.optimize import minimize  # slow to import, and most runs need no polish
 
@@ -62,6 +67,10 @@ def polish(problem: Problem, start: Allocation, steps: int = 300) -> Allocation:
         pull = (marginals - taxes) * shares * budgets
         return -np.log(capacity).sum(), (shares * pull.sum(-1, keepdims=True) - pull).ravel()
 
+    def watch_clock(_: Floats) -> None:
+        if time.monotonic() > deadline:
+            raise StopIteration
+
     shares = np.maximum(start.powers[None] / budgets, 1e-12)
     logits = np.log(shares / np.maximum(1 - shares.sum(-1, keepdims=True), 1e-5)).ravel()
     for exponent in _POLISH:
@@ -70,6 +79,7 @@ def polish(problem: Problem, start: Allocation, steps: int = 300) -> Allocation:
             logits,
             args=(exponent,),
             jac=True,
+            callback=watch_clock,
             method="L-BFGS-B",
             bounds=[(-60.0, 30.0)] * len(logits),
             options={"maxfun": steps, "maxiter": steps, "ftol": 1e-10},
@@ -88,12 +98,15 @@ def best_allocation(
     rounds: int,
     batch: int,
     polish_steps: int = 150,
+    deadline: float = math.inf,
 ) -> Allocation:
     """Each round disturbs a few links of the best allocations so far, and climbs from there."""
     links = len(problem.links)
     blank = Allocation(np.zeros(links, np.intp), np.zeros((links, 2, problem.channels)), -np.inf)
     elite = _distinct(known)
     for number in range(rounds):
+        if elite and time.monotonic() > deadline:
+            break
         starts = []
         for _ in range(batch):
             if not number or random.random() < 0.1:
@@ -103,9 +116,9 @@ def best_allocation(
                 starts.append(_disturbed(problem, parent, int(random.integers(1, 4)), random))
         options, powers = map(np.array, zip(*starts, strict=True))
         elite = _distinct(elite + climb(problem, options, powers))
-    if not polish_steps:
+    if not polish_steps or time.monotonic() > deadline:
         return elite[0]
-    polished = [polish(problem, start, polish_steps) for start in elite[:_POLISHED]]
+    polished = [polish(problem, start, polish_steps, deadline) for start in elite[:_POLISHED]]
     return max(polished, key=lambda found: found.utility)
 
 

@@ -23,6 +23,9 @@ _BATCH = 48
 _NEEDS_NO_START = 2
 _PROOF_STEP = 1.3
 """The proof's progress is recorded each time that its splits have grown by this factor."""
+_SEARCHED_IN_FULL = 30
+"""Links, beyond which the time limit covers the search and the other policies too."""
+_WORK_PER_SECOND = 3000
 _QUICKLY_SOLVED = 4
 """Links, beyond which the quick search often misses the best assignment."""
 
@@ -35,13 +38,18 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
         advice = "`sdrbed solve` goes further" if quick else "use fewer links, relays or channels"
         return Theory(notes=[f"The network is too large for this theory; {advice}."])
     problem, theory = Problem(scenario), Theory()
-    predictions = _predictions(scenario, problem, options, theory.notes)
+    hurried = not quick and links > _SEARCHED_IN_FULL
+    deadline = time.monotonic() + options.time_limit if hurried else math.inf
+    predictions = _predictions(scenario, problem, options, deadline, theory.notes)
     known = _standard_start(problem, settings, predictions.get("priced"))
     known += [] if quick else [each.allocation for each in predictions.values()]
-    best = _search(problem, known, options)
+    best = _search(problem, known, options, deadline)
+    if time.monotonic() > deadline:
+        theory.notes.append("The search was cut short; a longer --time-limit may find a better.")
+    deadline = min(deadline, time.monotonic() + options.time_limit)
     proof: dict[str, Any] = {"certified": False}
     if not quick:
-        best, proof = _prove(problem, best, settings.precision, options, theory.notes)
+        best, proof = _prove(problem, best, settings.precision, options, deadline, theory.notes)
     theory.optimum = describe(scenario, problem, best)
     theory.optimum.extra = proof
 
@@ -69,7 +77,7 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
 
 
 def _predictions(
-    scenario: Scenario, problem: Problem, options: SolveOptions, notes: list[str]
+    scenario: Scenario, problem: Problem, options: SolveOptions, deadline: float, notes: list[str]
 ) -> dict[str, Prediction]:
     settings, found, skipped = settings_of(scenario), {}, []
     for policy in (settings.policy,) if options.quick else POLICIES:
@@ -78,12 +86,15 @@ def _predictions(
             found["priced"] = play_rounds(problem, settings)
             continue
         game = Game(problem, settings.model_copy(update={"policy": policy}))
-        if (prediction := game.play(_MOST_WORK[options.quick])) is None:
+        work: float = _MOST_WORK[options.quick]
+        if policy != settings.policy:
+            work = min(work, (deadline - time.monotonic()) * _WORK_PER_SECOND / 2)
+        if (prediction := game.play(work)) is None:
             skipped.append(policy)
         else:
             found[str(policy)] = prediction
     if skipped:
-        advice = "; `sdrbed solve` goes further" if options.quick else ""
+        advice = "; `sdrbed solve` goes further" if options.quick else " in this time"
         notes.append(f"The search of {listed([*skipped])} is too long to predict{advice}.")
     return found
 
@@ -100,7 +111,9 @@ def _standard_start(
     return [priced.allocation]
 
 
-def _search(problem: Problem, known: list[Allocation], options: SolveOptions) -> Allocation:
+def _search(
+    problem: Problem, known: list[Allocation], options: SolveOptions, deadline: float
+) -> Allocation:
     options.progress("searching for the optimum")
     links, quick = len(problem.links), options.quick
     size = links * (links + 10) * problem.channels
@@ -109,15 +122,19 @@ def _search(problem: Problem, known: list[Allocation], options: SolveOptions) ->
     random = array_stream(problem.network.seed, "relay optimum")
     rounds = max(starts // batch, 1)
     polish_steps = 300 if not quick else 40 if links <= _QUICKLY_SOLVED else 0
-    return best_allocation(problem, known, random, rounds, batch, polish_steps)
+    return best_allocation(problem, known, random, rounds, batch, polish_steps, deadline)
 
 
 def _prove(
-    problem: Problem, found: Allocation, precision: float, options: SolveOptions, notes: list[str]
+    problem: Problem,
+    found: Allocation,
+    precision: float,
+    options: SolveOptions,
+    deadline: float,
+    notes: list[str],
 ) -> tuple[Allocation, dict[str, Any]]:
     from sdrbed_algorithms.relay.theory.bound import BranchAndBound  # imports scipy
 
-    deadline = time.monotonic() + options.time_limit
     tree = BranchAndBound(problem, found, precision)
 
     def proved() -> float:
