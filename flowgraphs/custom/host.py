@@ -11,6 +11,7 @@ import socket
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ _CLOCKED = re.compile(
 )
 _SERIAL_HEADER_BYTES = 8
 """Of a serialised vector of bytes."""
+_NICENESS = -10
 _CONTRACT = "a PHY has one complex stream and a message port for PDUs, both in and out"
 
 
@@ -172,6 +174,10 @@ def main() -> None:
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
         work_in_batches()
+    else:
+        # Not real-time priority: a block that polls for another's answer would never let it run.
+        with suppress(OSError):
+            os.nice(_NICENESS)
     try:
         greeting, sender = _start(orders, link)
     except BaseException as error:

@@ -38,6 +38,7 @@ _STUCK_S = 30.0
 _PAUSE_S = 2e-5
 _SURELY_FITS = 20
 """Messages, or kilobytes. More may have filled the way out, and held the flowgraph up."""
+_MOST_UNCHECKED = 100
 _LOG_BYTES = 1 << 20
 
 
@@ -85,7 +86,7 @@ class Flowgraph:
         """A block that waits for the time to pass looks finished. Telling so doubles the cost."""
         self._pdus: list[Pdu] = []
         self._burst = bytearray()
-        self._steps = 0
+        self._steps = self._unchecked = 0
         self._longest_pause = 1e-3 if repeatable else 1e-4
         with ExitStack() as opened:
             self._start(opened, path, request, ports, channels, repeatable)
@@ -100,21 +101,26 @@ class Flowgraph:
             self._link.send(pdu)
         self._settle()
         burst, self._burst = np.frombuffer(self._burst, np.complex64), bytearray()
-        self._pdus.clear()  # only an echo, on a port for debugging
         return burst
 
-    def hear(self, streams: Sequence[Samples | None]) -> list[Pdu]:
-        """The next samples of each channel, if any. Returns the PDUs that they completed."""
-        fed = [
-            (pipe, each) for pipe, each in zip(self._in, streams, strict=True) if each is not None
-        ]
+    def hear(self, streams: Sequence[Samples], wait: bool = True) -> list[Pdu]:
+        """The next samples of each channel, if any. Returns the PDUs that they completed.
+
+        Without `wait` it returns those that are ready, and waits only now and then, or when the
+        flowgraph is behind, to see that it is well.
+        """
+        fed = [(pipe, each) for pipe, each in zip(self._in, streams, strict=True) if len(each)]
         for start in range(0, max((len(each) for _, each in fed), default=0), MOST_AT_ONCE):
+            self._unchecked += 1
+            if not wait and (self._unchecked > _MOST_UNCHECKED or self._backed_up()):
+                self._finish()
             for pipe, samples in fed:
                 with suppress(BrokenPipeError):
                     os.write(pipe, samples[start : start + MOST_AT_ONCE].tobytes())
-            self._settle()
-            if any(any(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4))) for pipe, _ in fed):
-                raise self._fault("its receiver is jammed: it has stopped taking samples")
+            if wait:
+                self._finish()
+        if not wait:
+            self._collect()
         if self._burst:
             raise self._fault("it sends samples without being given a PDU")
         pdus, self._pdus = self._pdus, []
@@ -122,6 +128,7 @@ class Flowgraph:
 
     def check_still(self, seconds: float) -> None:
         """Left alone, a flowgraph without a clock of its own does nothing."""
+        self._pdus.clear()  # a port for debugging may echo what was sent
         time.sleep(seconds)
         self._settle()
         if self._burst or self._pdus:
@@ -194,6 +201,15 @@ class Flowgraph:
                 state = os.open(folder / "stat", os.O_RDONLY)
                 opened.callback(os.close, state)
                 self._threads.append((state, folder))
+
+    def _finish(self) -> None:
+        self._unchecked = 0
+        self._settle()
+        if self._backed_up():  # a jammed flowgraph also sleeps
+            raise self._fault("its receiver is jammed: it has stopped taking samples")
+
+    def _backed_up(self) -> bool:
+        return any(any(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4))) for pipe in self._in)
 
     def _settle(self) -> None:
         began, deadline = self.cpu_time(), time.monotonic() + _STUCK_S

@@ -13,7 +13,7 @@ from flowgraphs.arrays import Samples, mean_power
 from flowgraphs.custom import pdus
 from flowgraphs.custom.channels import Channels
 from flowgraphs.custom.preamble import Preamble
-from flowgraphs.custom.process import Flowgraph
+from flowgraphs.custom.process import MOST_AT_ONCE, Flowgraph
 from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise, dithered
 from flowgraphs.modem.demodulation import demodulate
 from flowgraphs.modem.signature import Role, Signature
@@ -39,6 +39,7 @@ _ALWAYS_FOUND = 6.0
 """The SINR from which known symbols are not missed. A flowgraph may work below it."""
 _LEAST_SINR = 1e-3
 _EXAMPLES = 6
+_FEED_S = 1e-3
 
 
 @dataclass(slots=True)
@@ -95,6 +96,11 @@ class FlowgraphPhy:
         """A PDU may come out before its frame has ended."""
         self._in_slot: dict[tuple[int, int], bytes | None] = {}
         self._unheard = 0
+        self._waits = repeatable or self._slotted
+        """In real time a stream is fed to the flowgraph without waiting, in fewer pieces."""
+        self._least_fed = (
+            0 if self._waits else min(round(_FEED_S * network.bandwidth), MOST_AT_ONCE)
+        )
         ports = self._wiring.pdu_in, self._wiring.pdu_out
         path = _own_file(self._profile).path
         with self._blamed():
@@ -135,17 +141,20 @@ class FlowgraphPhy:
         self._channels.push(samples)
         if self._slotted or not self._levels:
             return
-        start, self._fed = self._fed, self._receiver.end
-        skipped = not listening and self._unheard > 2 * self._profile.latency
+        start = self._fed
+        if self._receiver.end - start >= self._least_fed:
+            self._fed = self._receiver.end
+        skipped = not listening and self._unheard > 2 * self._profile.latency + self._least_fed
         self._unheard = 0 if listening else self._unheard + self._fed - start
-        if not skipped:
-            streams = [history.read(start, self._fed) for history in self._channels.heard]
-            frames = self._decode(streams)
-            self._decoded += [self._arrival(channel, start, *frame) for channel, frame in frames]
+        end = start if skipped else self._fed
+        frames = self._decode([history.read(start, end) for history in self._channels.heard])
+        # In real time a PDU may be of samples that were fed earlier.
+        start -= 3 * self._least_fed
+        self._decoded += [self._arrival(channel, start, *frame) for channel, frame in frames]
 
     def arrivals(self, wanted: Callable[[int, int], bool]) -> Iterator[Arrival]:
-        ended = [each for each in self._decoded if each.whole <= self._fed]
-        self._decoded = [each for each in self._decoded if each.whole > self._fed]
+        ended = [each for each in self._decoded if each.whole <= self._receiver.end]
+        self._decoded = [each for each in self._decoded if each.whole > self._receiver.end]
         return (each for each in ended if wanted(each.start, each.whole))
 
     def in_slot(self, link: Link, sender: str, start: int) -> list[Reception | None]:
@@ -185,7 +194,9 @@ class FlowgraphPhy:
         """From each channel's next samples, or None: the channel of each intact frame."""
         pairs = zip(self._levels, streams, strict=True)
         with self._blamed():
-            found = self._graph.hear([s if s is None else level.apply(s) for level, s in pairs])
+            found = self._graph.hear(
+                [s if s is None else level.apply(s) for level, s in pairs], self._waits
+            )
         stripped = self._wiring.strips_check
         frames = ((pdu.channel, pdus.unwrap(pdu.data, self._capacity, stripped)) for pdu in found)
         return [(channel, frame) for channel, frame in frames if frame is not None]
@@ -211,7 +222,7 @@ class FlowgraphPhy:
         needed = own + 2 * (min(profile.least_latency, 0) - FIRST_PEAK)
         latest = history.end - max(needed, self._preamble.samples)
         earliest = block_start - 2 * (profile.latency + FIRST_PEAK) - own
-        earliest = min(max(earliest, self._free_from[channel], block_start - history.kept), latest)
+        earliest = min(max(earliest, self._free_from[channel], history.end - history.kept), latest)
         first = earliest + self._preamble.find(
             history.read(earliest, latest + self._preamble.samples)
         )
