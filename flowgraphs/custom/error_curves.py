@@ -46,7 +46,7 @@ def measure_errors(
     while _loss(rows[0]) < 1 - _RARE and len(rows) < 20:
         rows.insert(0, _point(bench, payload, rows[0][0] - step))
         step *= 1.5 if len(rows) > 3 else 1.0
-    step = min(max((middle_db - rows[0][0]) / 3, 0.35), 1.5)
+    step = min(max((middle_db - rows[0][0]) / 4.5, 0.3), 1.5)
     while rows[-1][0] < _HIGHEST_DB:
         least = 3 * _BATCH if rows[-1][2] else _BATCH
         rows.append(_point(bench, payload, min(rows[-1][0] + step, _HIGHEST_DB), least))

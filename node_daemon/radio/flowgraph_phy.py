@@ -190,13 +190,11 @@ class FlowgraphPhy:
         except (RunFailed, BadInput) as fault:
             raise RunFailed(f"the PHY {self._profile.name}: {fault}") from None
 
-    def _decode(self, streams: list[Any]) -> list[tuple[int, tuple[bytes, int]]]:
-        """From each channel's next samples, or None: the channel of each intact frame."""
+    def _decode(self, streams: list[Samples]) -> list[tuple[int, tuple[bytes, int]]]:
+        """From each channel's next samples: the channel of each intact frame."""
         pairs = zip(self._levels, streams, strict=True)
         with self._blamed():
-            found = self._graph.hear(
-                [s if s is None else level.apply(s) for level, s in pairs], self._waits
-            )
+            found = self._graph.hear([level.apply(each) for level, each in pairs], self._waits)
         stripped = self._wiring.strips_check
         frames = ((pdu.channel, pdus.unwrap(pdu.data, self._capacity, stripped)) for pdu in found)
         return [(channel, frame) for channel, frame in frames if frame is not None]
@@ -208,7 +206,7 @@ class FlowgraphPhy:
             noise_w = NOISE_PER_SAMPLE * self._noise_w[channel]
             after = complex_noise(self._random, 2 * self._profile.latency + _REACH, noise_w)
             window = self._channels.heard[channel].read(start - _LEAD_SAMPLES, end)
-            streams: list[Samples | None] = [None] * len(self._levels)
+            streams = [window[:0]] * len(self._levels)
             streams[channel] = np.concatenate([window, after])
             frames = self._decode(streams)
             self._in_slot = {key: each for key, each in self._in_slot.items() if key[1] == start}

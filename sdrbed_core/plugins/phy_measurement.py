@@ -20,7 +20,7 @@ from sdrbed_core.system.requirements import require_gnu_radio
 Report = float | str | FlowgraphProfile
 """A line from that process: the share that is done, a fault of the flowgraph's, or the result."""
 
-_METHOD = 2
+_METHOD = 1
 """Raise this when a change to the measurement outdates what is cached."""
 
 

@@ -10,7 +10,7 @@ from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.node.network import SlotPlan
 from sdrbed_core.plugins.phy_files import VARIABLE, PhyFile
-from tests.support import command
+from tests.support import command, ip
 from tests.support.iq import simulate_iq
 from tests.support.own_phy import GMSK, MAX_BYTES, gmsk
 from tests.support.probes import EverySlot, probe
@@ -36,6 +36,16 @@ def test_packets_larger_than_a_pdu_arrive_whole(run):
     changes = {"flows.f1.size": "300 B", "flows.f1.rate": 10, "flows.f1.arrivals": "periodic"}
     packets = run(link({"name": "csma"}, frames=60), changes)["flows"]["f1"]["packets"]
     assert packets["delivered"] >= packets["offered"] - 1 >= 3
+
+
+@ip.needs_root
+def test_a_ping_crosses_two_hops(tmp_path):
+    data = ip.two_hops()
+    data["channel"]["noise"] = "-110 dBm"
+    data["radio"] |= {"phy": gmsk(), "frame_time": "4 ms"}
+    with ip.running(tmp_path, data, "--radio", "iq", "--phy", GMSK) as run:
+        assert "bytes from" in ip.output(ip.A, "ping", "-c1", "-w60", ip.FAR_V4)
+        ip.stopped(run)
 
 
 def test_what_it_cannot_do_is_refused_with_the_reason():
