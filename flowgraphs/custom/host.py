@@ -99,17 +99,33 @@ def _load_class(orders: Orders) -> Any:
     return kind
 
 
+def _typed(value: Any) -> Any:
+    """A scenario's file gives numbers and truth values as text."""
+    if isinstance(value, list):
+        return list(map(_typed, value))
+    if isinstance(value, dict):
+        return {key: _typed(each) for key, each in value.items()}
+    if not isinstance(value, str):
+        return value
+    for kind in int, float, complex:
+        with suppress(ValueError):
+            return kind(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
 def _arguments(kind: Any, given: dict[str, Any]) -> dict[str, Any]:
     known = dict(list(inspect.signature(kind.__init__).parameters.items())[1:])
     takes_any = any(each.kind is each.VAR_KEYWORD for each in known.values())
-    arguments = dict(given)
+    arguments = {name: _typed(value) for name, value in given.items()}
     for name, value in given.items():
         if name not in known:
             if not takes_any:
                 raise Unfit(f"it has no parameter {name!r}; {suggestion(name, known)}")
+        elif isinstance(known[name].default, str):
+            arguments[name] = str(value)
         elif members := getattr(type(known[name].default), "__members__", None):
             by_number = {int(getattr(each, "value", each)): each for each in members.values()}
-            if (member := (by_number | dict(members)).get(value)) is None:
+            if (member := (by_number | dict(members)).get(arguments[name])) is None:
                 raise Unfit(f"{name} cannot be {value!r}; {suggestion(str(value), members)}")
             arguments[name] = member
     return arguments

@@ -82,6 +82,7 @@ def test_a_file_or_setting_that_does_not_fit_is_refused(tmp_path):
         ([ROOT / "examples/spectrum/spectrum.grc"], "set Generate Options to Hier Block"),
         ([empty], "expected one subclass of gr.hier_block2"),
         ([GMSK, "--set", "parameters.scales=2"], "did you mean 'scale'"),
+        ([GMSK, "--set", "parameters.scale=0.0"], "samples that are zero"),
         ([GMSK, "--set", "max_bytes=4"], "max_bytes"),
     ]:
         assert cause in sdrbed("phy", *arguments, status=2).stderr

@@ -42,7 +42,7 @@ def test_packets_larger_than_a_pdu_arrive_whole(run):
 def test_a_ping_crosses_two_hops(tmp_path):
     data = ip.two_hops()
     data["channel"]["noise"] = "-110 dBm"
-    data["radio"] |= {"phy": gmsk(), "frame_time": "4 ms"}
+    data["radio"] |= {"phy": gmsk(), "frame_time": "8 ms"}
     with ip.running(tmp_path, data, "--radio", "iq", "--phy", GMSK) as run:
         assert "bytes from" in ip.output(ip.A, "ping", "-c1", "-w60", ip.FAR_V4)
         ip.stopped(run)

@@ -26,7 +26,7 @@ class PhySection(Section):
     @cached_property
     def profile(self) -> FlowgraphProfile:
         try:
-            return msgspec.convert(self.measured, FlowgraphProfile)
+            return msgspec.convert(self.measured, FlowgraphProfile, strict=False)
         except msgspec.ValidationError as error:
             raise ScenarioProblem("radio.phy.measured", f"is not sdrbed's: {error}") from None
 
