@@ -13,6 +13,7 @@ _SPARE_SLOTS = 2
 class Lifetimes:
     def __init__(self, node: NodeSetup, flow: Flow, deadline: float) -> None:
         network = self._network = node.network
+        self.frame_time = network.frame_time
         self._deadline, self._sized = deadline, flow.sized
         if flow.links:
             senders = [network.links[name].sender for name in flow.links]
@@ -29,7 +30,7 @@ class Lifetimes:
         There the oldest packet is always about to expire, so the least wait further on would
         waste it. Such a queue keeps to its own hops' share of the time.
         """
-        network, frame_time = self._network, self._network.frame_time
+        network, frame_time = self._network, self.frame_time
         if network.slots is None:
             most = self._deadline * (1 + 1e-9) - self.hops_left * (network.turnaround + airtime)
             spare = _SPARE_FRAMES * frame_time

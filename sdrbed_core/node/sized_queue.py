@@ -294,7 +294,8 @@ class SizedQueue(FlowQueue):
             return 0.0
         room = max(self._room, self.usual_room)
         here = sum(end - start for start, end in packet.unsent) // room
-        return self._airtime * (here + (self._lifetimes.hops_left - 1) * (packet.length // room))
+        later = (self._lifetimes.hops_left - 1) * (packet.length // room)
+        return self._lifetimes.frame_time * (here + later)
 
 
 def frames_for(size: float, room: int) -> float:

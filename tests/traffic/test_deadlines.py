@@ -8,14 +8,19 @@ def overloaded(path, deadline, lag=0.1, **flow):
     data = on_paths([path], [3], frames=3000, lag=lag, policy="dcf", min_window=8)
     data["radio"] |= {"frame_time": 0.005, "turnaround": lag * 0.005}
     data["flows"][path] |= {"rate": 600, "deadline": deadline} | flow
-    return data | {"duration": 12, "warmup": 4}
+    return data | {"duration": 20, "warmup": 4}
 
 
 @pytest.mark.parametrize("path", ["ab", "abcd"])
 @pytest.mark.parametrize("flow", [{}, {"size": "500 B", "rate": 100}])
 def test_an_overloaded_path_keeps_most_of_its_throughput_under_a_deadline(path, flow):
-    timed, free = (simulate(overloaded(path, d, **flow))["flows"][path] for d in (1.5, None))
-    assert timed["delivered_pps"] > 0.75 * free["delivered_pps"]
+    """The relays' queues wander, and outlast the deadline in some runs more than in others."""
+
+    def delivered(deadline):
+        runs = (simulate(overloaded(path, deadline, **flow), {"seed": seed}) for seed in (1, 2, 3))
+        return sum(summary["flows"][path]["delivered_pps"] for summary in runs)
+
+    assert delivered(1.5) > 0.75 * delivered(None)
 
 
 def test_every_frame_of_an_overloaded_link_arrives_in_time():

@@ -115,7 +115,10 @@ class GatedAccess:
             self._contend()
 
     def state(self) -> State:
+        """Its aggressiveness is the paper's: the log of a transmission's length over a backoff."""
+        intensity = max(self._length, 1) * self._frame_time / self._idle.mean_backoff
         return {
+            "aggressiveness": math.log(intensity),
             "burst_frames": self._length,
             "mean_backoff_s": self._idle.mean_backoff,
             "hidden_senders": len(self._hidden.nodes),
