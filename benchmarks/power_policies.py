@@ -19,7 +19,6 @@ from sim_backend.packet import Simulation
 FRAME_TIME = 0.005
 SCORED_SLOTS = range(600, 1201, 50)
 POLICIES = {
-    "`fixed`, at full power": {"policy": "fixed"},
     "`game`, `start: min`": {"policy": "game", "start": "min"},
     "`game`": {"policy": "game"},
     "`measured`": {"policy": "measured"},
@@ -72,11 +71,14 @@ def cells(shares):
 def main(networks, parts):
     policies = {label: each for label, each in POLICIES.items() if any(p in label for p in parts)}
     measured, exact = ({label: [] for label in policies} for _ in range(2))
-    certified = unsettled = 0
+    certified, unsettled, tuned = 0, 0, []
     for seed in range(networks):
         network = random_network(seed)
         best = sdrbed.solve(network)["optimum"]
         certified += best["certified"]
+        model = OutageModel(sdrbed.load(network))
+        totals = (model.total(model.saturated_values, model.max_power_w / k) for k in (1, 3, 10))
+        tuned.append(max(totals) / best["objective"])
         for label, settings in policies.items():
             scenario = sdrbed.load(network | {"algorithm": network["algorithm"] | settings})
             model = OutageModel(scenario)
@@ -87,6 +89,7 @@ def main(networks, parts):
             unsettled += settled is None
     print("| Policy | Mean | 5th percentile | Worst | Predicted: mean | 5th percentile | Worst |")
     print("|---" * 7 + "|")
+    print(f"| `fixed`, at the best of three powers | {cells(tuned)} | {cells(tuned)} |")
     for label in policies:
         print(f"| {label} | {cells(measured[label])} | {cells(exact[label])} |")
     print(f"\n{certified} of {networks} optima certified; {unsettled} predictions did not settle.")

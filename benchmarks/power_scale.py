@@ -1,10 +1,11 @@
-"""Power control's defaults on larger networks, with messages that take four slots.
+"""Power control's default beside the best of three fixed powers, with messages of four slots.
 
 Usage: python benchmarks/power_scale.py [PART OF A ROW'S NAME]
 
 For docs/power.md.
 """
 
+import statistics
 import sys
 from pathlib import Path
 
@@ -12,32 +13,44 @@ import sdrbed
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.support.power import mesh, scattered
+from tests.support.scenarios import simulate
 
-SATURATED = {"duration": 8, "warmup": 4}
-SCATTERED = {"duration": 20, "warmup": 12}
-ROUTED = {"duration": 36, "warmup": 24}
+SLOW = {"control.delay": "20 ms"}
+POWERS = ("100 mW", "30 mW", "10 mW")
+BRIEF = {"duration": 16, "warmup": 6}
+LIGHT_MESH = mesh(3, 3, flows=2, seed=1)
+LIGHT_MESH["flows"] = {name: flow | {"rate": 10} for name, flow in LIGHT_MESH["flows"].items()}
 NETWORKS = {
-    "Saturated, 50 links": scattered(50, 1) | SATURATED,
-    "Saturated, 50 links, crowded": scattered(50, 2, spacing=30) | SATURATED,
-    "Elastic, 20 scattered links": scattered(20, 2, "elastic") | SCATTERED,
-    "Routed, 17 links, half duplex": mesh(3, 4, flows=3, seed=2) | ROUTED,
-    "Routed, 19 links, half duplex": mesh(2, 7, flows=4, seed=3) | ROUTED,
-    "Routed, 17 links, full duplex": mesh(3, 4, flows=3, seed=4, duplex="full") | ROUTED,
+    "6 links at 20 packets/s": scattered(6, 1, 20) | BRIEF,
+    "6 links at 90 packets/s": scattered(6, 1, 90) | BRIEF,
+    "2 routed flows at 10 packets/s, 9 nodes": LIGHT_MESH | BRIEF,
+    "50 saturated links": scattered(50, 1),
+    "3 routed elastic flows, 12 nodes": mesh(3, 4, flows=3, seed=2)
+    | {"duration": 36, "warmup": 24},
 }
 
 
+def total(summary):
+    return sum(flow["delivered_pps"] for flow in summary["flows"].values())
+
+
+def cell(summary):
+    delays = [flow["mean_delay_s"] for flow in summary["flows"].values() if flow["mean_delay_s"]]
+    return f"{total(summary):,.0f}; {1e3 * statistics.median(delays or [0]):,.0f}"
+
+
 def row(name, network):
-    summary = sdrbed.run(sdrbed.load(network, {"control.delay": "20 ms"}), store=False).summary
-    shares = [summary[point] and summary[point]["objective"] for point in ("optimum", "predicted")]
-    cells = [f"{summary['objective'] / share:.3f}" if share else "" for share in shares]
-    settled = [link["state"].get("settled_s", 0.0) for link in summary["links"].values()]
-    cells += ["never" if None in settled else f"{max(settled):.1f}"]
-    cells += [f"{summary['control']['bytes_per_packet']:.0f}"]
-    return " | ".join([name, *cells])
+    summary = sdrbed.run(sdrbed.load(network, SLOW), store=False).summary
+    settings = ({"algorithm.policy": "fixed", "algorithm.power": power} for power in POWERS)
+    baseline = max((simulate(network, SLOW | each) for each in settings), key=total)
+    best = summary["optimum"] and summary["optimum"]["objective"]
+    share = f"{summary['objective'] / best:.2f}" if best else ""
+    cost = f"{summary['control']['bytes_per_packet']:.0f}"
+    return " | ".join([name, cell(summary), cell(baseline), share, cost])
 
 
 if __name__ == "__main__":
-    print("| Network | Of optimum | Of predicted | `settled_s` | Bytes a packet |")
+    print("| Network | Default | Tuned `fixed` | Of optimum | Message bytes a packet |")
     print("|---" * 5 + "|")
     for name, network in NETWORKS.items():
         if "".join(sys.argv[1:2]) in name:

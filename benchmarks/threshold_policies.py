@@ -1,4 +1,4 @@
-"""Throughput of each threshold policy on crowded networks: the table in docs/threshold.md."""
+"""Throughput and delay of threshold policies on crowded networks, for docs/threshold.md."""
 
 import argparse
 from pathlib import Path
@@ -12,6 +12,7 @@ NETWORK = Path(__file__).parents[1] / "examples/papers/threshold_network.yaml"
 LOADS = {"low": [20, 40, 60], "moderate": list(range(20, 181, 20)), "high": [140, 160, 180]}
 CASES = (("low", 2), ("moderate", 2), ("high", 5), ("high", 2))
 WARMUPS = {
+    "fixed": 1,
     "aggressive": 1,
     "best_response": 10,
     "pricing": 10,
@@ -21,15 +22,24 @@ WARMUPS = {
 }
 MEASURED_S = 12
 STARVED_PPS = 1.0
+THRESHOLDS = (0.7, 0.9, 1.1, 1.3)
+SHOWN = ("fixed", "aggressive", "best_response", "priced", "fair")
 
 
-def measure(network: dict[str, Any], policy: str, seed: int) -> tuple[list[float], float]:
-    """Each flow's packets/s, and the exact model's best total."""
+def measure(network: dict[str, Any], policy: str, seed: int) -> tuple[list[float], float, float]:
+    """Each flow's packets/s, their mean delay, and the exact model's best total.
+
+    `fixed` gets the threshold that is best by the objective of `fair`.
+    """
     times = {"warmup": WARMUPS[policy], "duration": WARMUPS[policy] + MEASURED_S}
-    changes = network | times | {"seed": seed, "algorithm.policy": policy}
-    summary = sdrbed.run(sdrbed.load(NETWORK, changes), store=False).summary
-    rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
-    return rates, (summary["optimum"] or {}).get("objective", np.nan)
+    changes, results = network | times | {"seed": seed, "algorithm.policy": policy}, []
+    for tuning in [{"algorithm.threshold": t} for t in THRESHOLDS] if policy == "fixed" else [{}]:
+        summary = sdrbed.run(sdrbed.load(NETWORK, changes | tuning), store=False).summary
+        rates = [flow["delivered_pps"] for flow in summary["flows"].values()]
+        delays = [flow["mean_delay_s"] or 0.0 for flow in summary["flows"].values()]
+        best = (summary["optimum"] or {}).get("objective", np.nan)
+        results.append((rates, float(np.average(delays, weights=rates)), best))
+    return max(results, key=lambda result: np.log1p(result[0]).sum())
 
 
 def main() -> None:
@@ -37,7 +47,7 @@ def main() -> None:
     parser.add_argument("--links", type=int, default=15)
     parser.add_argument("--layouts", type=int, default=3)
     parser.add_argument("--loads", nargs="+", choices=LOADS, default=list(LOADS))
-    parser.add_argument("--policies", nargs="+", choices=WARMUPS, default=list(WARMUPS))
+    parser.add_argument("--policies", nargs="+", choices=WARMUPS, default=list(SHOWN))
     options = parser.parse_args()
     seeds, policies = range(1, options.layouts + 1), options.policies
     print("| Load, channels | " + " | ".join(f"`{policy}`" for policy in policies) + " | Optimum |")
@@ -50,9 +60,10 @@ def main() -> None:
         }
         cells, optima = [], []
         for policy in policies:
-            rates, optimum = zip(*(measure(network, policy, s) for s in seeds), strict=True)
+            rates, delays, optimum = zip(*(measure(network, policy, s) for s in seeds), strict=True)
             starved = np.mean(np.less(rates, STARVED_PPS))
-            cells.append(f"{np.sum(rates) / len(seeds):.0f}" + f" ({starved:.0%})" * bool(starved))
+            cell = f"{np.sum(rates) / len(seeds):.0f}; {1e3 * np.mean(delays):.0f}"
+            cells.append(cell + f" ({starved:.0%})" * bool(starved))
             optima.append(optimum)
         best = np.max(optima, axis=0).mean()
         print(f"| {load}, {channels} | {' | '.join(cells)} | {best:.0f} |", flush=True)
