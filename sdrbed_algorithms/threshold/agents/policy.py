@@ -58,7 +58,7 @@ class Situation:
     pieces: Floats
     """By flow, the frames that a packet needs."""
     hops: int
-    """Of the longest flow."""
+    """Of the longest flow without a deadline. Others already keep each hop's wait short."""
     deadline: float
     """In slots."""
     turn_share: float

@@ -101,7 +101,7 @@ class LinkSender:
                     [report.onward_pps.get(f.index, math.inf) for f in flows]
                 ).reshape(-1, 1),
                 pieces=np.array([max((f.size or 0) / room, 1) for f in flows]).reshape(-1, 1),
-                hops=max((len(flow.links) for flow in flows), default=1),
+                hops=max((len(f.links) for f in flows if f.deadline is None), default=1),
                 deadline=self._deadline(settings),
                 turn_share=self.turn.share,
                 availability=self._availability(),
