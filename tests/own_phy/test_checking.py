@@ -40,7 +40,7 @@ def starved(top):
 """
 FAULTS = {
     "real samples": ("gr.sizeof_gr_complex", "gr.sizeof_float", "item"),
-    "no port out": ('for name in "echo", "to mac":', "for name in ():", "message"),
+    "no port out": ('for name in "echo", "to mac":', "return\n        if ():", "no message output"),
     "a throttle": (IN_RECEIVER, f"blocks.throttle(8, 1e6), {IN_RECEIVER}", "remove its throttle"),
     "a sleeper": (IN_RECEIVER, f"Odd(lambda: time.sleep(0.05)), {IN_RECEIVER}", "odd sleeps"),
     "an exception": (IN_RECEIVER, f"Odd(lambda: 1 / 0), {IN_RECEIVER}", "odd has stopped.*Zero"),
