@@ -21,6 +21,7 @@ _FIRST_BYTES = 64
 _SMALLEST_BYTES = 16
 _STEP = 1.04
 _TRIES = 4
+_ONE_SIZE = "If it takes PDUs of one size only, give that as max_bytes"
 _STILL_S = 0.3
 
 
@@ -44,7 +45,7 @@ def find_wiring(path: Path, request: Request) -> tuple[Wiring, Samples, int]:
                 faults.append(fault)
     # A port that gave a signal is the one that was meant.
     meant = [fault for fault in faults if not isinstance(fault, _NoSignal)]
-    raise meant[0] if meant else FlowgraphFault("; ".join(map(str, faults)))
+    raise meant[0] if meant else FlowgraphFault(f"{'; '.join(map(str, faults))}. {_ONE_SIZE}")
 
 
 class _NoSignal(FlowgraphFault):
@@ -81,8 +82,7 @@ def _loop_back(graph: Flowgraph, port: str, size: int) -> tuple[Wiring, Samples,
     raise FlowgraphFault(
         graph.with_log(
             f"its receiver does not give back what its transmitter sent: {_TRIES} PDUs of {size} "
-            f"bytes went in, {CLEAN_DB:g} dB above the noise, and out came {got}. If it takes "
-            "PDUs of one size only, give that as max_bytes"
+            f"bytes went in, {CLEAN_DB:g} dB above the noise, and out came {got}. {_ONE_SIZE}"
         )
     )
 
