@@ -1,5 +1,5 @@
 cdef class Packet:
-    cdef public object flow
+    cdef public str flow
     cdef public long long number
     cdef public double created
     cdef public long hops

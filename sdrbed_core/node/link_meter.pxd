@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 
 from sdrbed_core.node.airtime_meter cimport AirtimeMeter
 from sdrbed_core.node.frames cimport Frame

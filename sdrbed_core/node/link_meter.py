@@ -1,6 +1,6 @@
 """The count of a link's frames at one of its ends."""
 
-from math import log10
+import math
 
 from sdrbed_core.metrics.samples import LinkSample
 from sdrbed_core.node.airtime_meter import AirtimeMeter
@@ -39,7 +39,7 @@ class LinkMeter:
     def count_decoded(self, frame: Frame) -> None:
         if frame.sinr > 0.0:
             self._measured += 1
-            self._sinr_db_sum += 10.0 * log10(frame.sinr)
+            self._sinr_db_sum += 10.0 * math.log10(frame.sinr)
             self._interference_w_sum += frame.signal_w / frame.sinr
         if frame.packets:
             self._decoded += 1

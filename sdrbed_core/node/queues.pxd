@@ -12,12 +12,12 @@ cdef class PacketNumbers:
     cpdef bint add(self, long long number) except -1
 
 cdef class FlowQueue:
-    cdef public object flow, link, rate, arrivals, _waiting, _seen, _lifetimes
+    cdef public object flow, link, rate, _waiting, _seen, _lifetimes
     cdef public Clock _clock
     cdef public dict _taken, _losses
     cdef public double _area, _airtime, _lifetime, _overload_lifetime
     cdef public bint _expires, _overloaded
-    cdef public long long _limit, _next_number, _offered
+    cdef public long long arrivals, _limit, _next_number, _offered
 
     cpdef backlog(self)
     cpdef waiting(self)

@@ -16,6 +16,9 @@ from sdrbed_core.node.queues import FlowQueue
 
 Floats = NDArray[np.float64]
 
+_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms, and this Algorithm has slots"
+SLOTTED_ONLY = "sounding, tones and relaying need slots=lambda scenario: sdrbed.SlotPlan(...)"
+
 
 class Radio:
     """One node's view of the world. Times are seconds since the start of the run.
@@ -74,19 +77,19 @@ class Radio:
         dropped if `frame.retry` is false by now. `Agent.on_outcome` follows at once.
         """
 
-    @abstractmethod
     def listen(self, links: Iterable[Link]) -> None:
         """From now on, decode these links' frames too and pass them to `Agent.on_overheard`."""
+        raise ValueError(SLOTTED_ONLY)
 
     # Carrier sense, in unslotted runs
 
-    @abstractmethod
     def busy(self, link: Link) -> bool:
         """Whether to defer: to a carrier on the link's channel, or to this node's own sending.
 
         The link starts or ends here, or is `BROADCAST`. A node's own frame counts from the moment
         of `send`.
         """
+        raise ValueError(_UNSLOTTED_ONLY)
 
     def hears(self, link: Link) -> bool:
         """Like `busy`, but this node's own frames count only while they are on the air."""
@@ -99,21 +102,20 @@ class Radio:
         """
         return False
 
-    @abstractmethod
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         """While `busy`: call back once, when that ends. Replaces the link's earlier request."""
+        raise ValueError(_UNSLOTTED_ONLY)
 
-    @abstractmethod
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
         """While idle: call back once, when that ends. Replaces the link's earlier request."""
+        raise ValueError(_UNSLOTTED_ONLY)
 
     # Measurement, in slotted runs
 
-    @abstractmethod
     def noise_w(self) -> Floats:
         """This node's noise floor, by channel."""
+        raise ValueError(SLOTTED_ONLY)
 
-    @abstractmethod
     def gains(self) -> Floats:
         """Power gains from each sounder to this node in this slot, fading included.
 
@@ -121,6 +123,7 @@ class Radio:
         of a node that is off, is 0. So may be those of its group in `SlotPlan.together`.
         With `SlotPlan.mean_gains_only` a row is its sounder's last pilot, or 0 before the first.
         """
+        raise ValueError(SLOTTED_ONLY)
 
     def sounding_period(self) -> int:
         """The slots in which every row of `gains` is measured once."""
@@ -137,24 +140,24 @@ class Radio:
         """Like `gains`, but noise can make a weak one negative. Average these for a mean gain."""
         return self.gains()
 
-    @abstractmethod
     def interference_w(self, link: Link | None = None) -> Floats | None:
         """Noise plus interference by channel during the slot just ended, for `on_slot_end`.
 
         The frames of `link`, which ends here or is listened to, are left out. None if a
         half-duplex node was sending.
         """
+        raise ValueError(SLOTTED_ONLY)
 
-    @abstractmethod
     def send_tone(self, power_w: float, channel: int = 0) -> None:
         """From `on_slot`: fill this slot's tone window with symbols of random phase."""
+        raise ValueError(SLOTTED_ONLY)
 
-    @abstractmethod
     def tone_power_w(self) -> Floats | None:
         """The sum of the tones heard in the slot just ended, less the noise, by channel.
 
         None if a half-duplex node was sending one.
         """
+        raise ValueError(SLOTTED_ONLY)
 
     # Relaying, in slotted runs
 

@@ -2,8 +2,6 @@
 
 import math
 from bisect import bisect_left
-from collections import Counter
-from itertools import repeat
 from operator import sub
 
 from sdrbed_core.metrics.delays import BOUNDS_S
@@ -14,6 +12,7 @@ from sdrbed_core.node.pieces import WHOLE_PACKET_BYTES, SizedPacket
 from sdrbed_core.node.queues import PacketNumbers
 from sdrbed_core.phy.room import frame_room, modem_fits, usual_room
 
+_EDGES_S = (-math.inf, *BOUNDS_S, math.inf)
 _MOST_UNCOUNTED = 250
 
 
@@ -40,7 +39,7 @@ class FlowSink:
         self._bytes = self._hops = self._last_size = 0
         self._last_shape: object = None
         self._delays: list[float] = []
-        self._histogram: Counter[int] = Counter()
+        self._histogram: dict[int, int] = {}
         self._last_delay: list[float] = []
         """Empty before the first packet, which has no jitter."""
 
@@ -67,9 +66,9 @@ class FlowSink:
     def report(self) -> FlowSample:
         self._count_delays()
         sample, self._sample = self._sample, FlowSample()
-        sample.delays, sample.hops, self._hops = dict(self._histogram), self._hops, 0
+        sample.delays, self._histogram = self._histogram, {}
+        sample.hops, self._hops = self._hops, 0
         sample.delivered_bytes, self._bytes = self._bytes, 0
-        self._histogram.clear()
         return sample
 
     def _count_delays(self) -> None:
@@ -79,10 +78,22 @@ class FlowSink:
             return
         sample.delivered += len(delays)
         sample.delay_sum_s += sum(delays)
-        self._histogram.update(map(bisect_left, repeat(BOUNDS_S), delays))
+        self._add_to_histogram(delays)
         series, self._last_delay = self._last_delay + delays, delays[-1:]
         sample.jitter_sum_s += sum(map(abs, map(sub, series[1:], series)))
         sample.jitter_pairs += len(series) - 1
+
+    def _add_to_histogram(self, delays: list[float]) -> None:
+        """A run of delays in one bucket, as a saturated link has, takes only one search."""
+        histogram, bucket, count, above, up_to = self._histogram, 0, 0, 0.0, 0.0
+        for delay in delays:
+            if not above < delay <= up_to:
+                if count:
+                    histogram[bucket] = histogram.get(bucket, 0) + count
+                bucket, count = bisect_left(BOUNDS_S, delay), 0
+                above, up_to = _EDGES_S[bucket], _EDGES_S[bucket + 1]
+            count += 1
+        histogram[bucket] = histogram.get(bucket, 0) + count
 
     def _size(self, packet: Packet, frame: Frame) -> int:
         """A packet without a size counts as the largest that fits its share of the frame."""

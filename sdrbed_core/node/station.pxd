@@ -1,27 +1,24 @@
 cimport cython
 
-from sdrbed_core.node.airtime_meter cimport AirtimeMeter
 from sdrbed_core.node.clock cimport Clock
 from sdrbed_core.node.frames cimport ControlFrame, Frame, Packet
 from sdrbed_core.node.link_meter cimport LinkMeter
+from sdrbed_core.node.node_meter cimport NodeMeter
 from sdrbed_core.node.queues cimport FlowQueue
 from sdrbed_core.node.radio cimport Radio
 from sdrbed_core.node.sinks cimport FlowSink
 
 cdef class Station(Radio):
-    cdef public AirtimeMeter control_airtime
+    cdef NodeMeter _node_meter
     cdef public Clock clock
     cdef public bint on, deciding, _slotted
     cdef public long long _frames_sent
-    cdef public double clear_from, max_power_w, _radiated_j, _sampled_until
-    cdef public dict _last_relayed, _links, _sinks, _slot_powers, _unsettled
+    cdef public double clear_from, max_power_w
+    cdef public dict _last_relayed, _slot_powers, _unsettled
     cdef public object _algorithm, _ip, _log, _notes, _packing, _auto, _known_rates, _settings
-    cdef public object _routed, _sources, agent, air, air_slots, counts
+    cdef public object _sources, agent, air, air_slots, counts
 
     cpdef transmit(self, Frame frame, double power_w)
-    cpdef busy(self, link)
-    cpdef when_idle(self, link, callback)
-    cpdef when_busy(self, link, callback)
     cpdef begin_slot(self, slot)
     cpdef end_slot(self, slot)
     cpdef frame_sent(self, Frame frame)

@@ -7,10 +7,9 @@ from functools import partial
 from typing import Any
 
 from sdrbed_core.config.settings import AlgorithmSettings
-from sdrbed_core.metrics.samples import Ledger, LinkSample, Sample
+from sdrbed_core.metrics.samples import LinkSample, Sample
 from sdrbed_core.node import mistakes
 from sdrbed_core.node.agent import Agent
-from sdrbed_core.node.airtime_meter import AirtimeMeter
 from sdrbed_core.node.clock import Clock, Timer
 from sdrbed_core.node.ethernet import EthernetPort
 from sdrbed_core.node.frame_log import FrameLog
@@ -23,34 +22,28 @@ from sdrbed_core.node.frames import (
     sender_of,
 )
 from sdrbed_core.node.ip_port import Device, IpPort
-from sdrbed_core.node.link_meter import LinkMeter
 from sdrbed_core.node.messages import UNTYPED, encode
 from sdrbed_core.node.modulation import AutoModulation
 from sdrbed_core.node.network import (
     BROADCAST,
     EVERY_NODE,
-    Link,
     NodeEvent,
     NodeSetup,
     RateChange,
     SettingsChange,
 )
+from sdrbed_core.node.node_meter import NodeMeter
 from sdrbed_core.node.over_air.channel import AirChannel
 from sdrbed_core.node.over_air.slotted import SlottedAirChannel
 from sdrbed_core.node.over_air.unslotted import UnslottedAirChannel
 from sdrbed_core.node.packing import Packing
-from sdrbed_core.node.radio import Floats, Radio
-from sdrbed_core.node.routed_queues import RoutedQueues
-from sdrbed_core.node.sinks import FlowSink
+from sdrbed_core.node.radio import SLOTTED_ONLY, Radio
 from sdrbed_core.node.traffic import make_queue, make_sources
 from sdrbed_core.phy.airtime import airtime
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 
 _POWER_SLACK = 1 + 1e-6
-_UNSLOTTED_ONLY = "carrier sense is for unslotted algorithms, and this Algorithm has slots"
-_SLOTTED_ONLY = "sounding, tones and relaying need slots=lambda scenario: sdrbed.SlotPlan(...)"
-
 _EVENTS_AHEAD = 16
 """Scheduled at once. All the events of all nodes would slow every other timer."""
 
@@ -65,40 +58,10 @@ class Station(Radio):
 
     # Thousands of stations take turns on the packet radio, so each is kept compact.
     __slots__ = (
-        "_algorithm",
-        "_auto",
-        "_frames_sent",
-        "_ip",
-        "_known_rates",
-        "_last_relayed",
-        "_links",
-        "_log",
-        "_notes",
-        "_packing",
-        "_radiated_j",
-        "_routed",
-        "_sampled_until",
-        "_settings",
-        "_sinks",
-        "_slot_powers",
-        "_slotted",
-        "_sources",
-        "_unsettled",
-        "agent",
-        "air",
-        "air_slots",
-        "clear_from",
-        "clock",
-        "control",
-        "control_airtime",
-        "counts",
-        "deciding",
-        "max_power_w",
-        "network",
-        "node",
-        "on",
-        "queues",
-        "random",
+        "_algorithm", "_auto", "_frames_sent", "_ip", "_known_rates", "_last_relayed", "_log",
+        "_node_meter", "_notes", "_packing", "_settings", "_slot_powers", "_slotted", "_sources",
+        "_unsettled", "agent", "air", "air_slots", "clear_from", "clock", "control", "counts",
+        "deciding", "max_power_w", "network", "node", "on", "queues", "random",
     )  # fmt: skip
 
     def __init__(
@@ -123,22 +86,12 @@ class Station(Radio):
         self._packing = Packing(self.network, self.queues) if self.network.sized else None
         self._auto = AutoModulation(self, self._packing) if self.network.auto_rate else None
         self._ip: IpPort | None = None
-        self._radiated_j = 0.0
-        self.control_airtime = AirtimeMeter()
-        """Of all that is not data."""
-        routed = [name for name, queue in self.queues.items() if queue.link is None]
-        self._routed = RoutedQueues(routed) if routed else None
-        self._sinks: dict[str, FlowSink] = {}
+        self._node_meter = NodeMeter(node, self.queues, clock.now)
         self._frames_sent = 0
         self._known_rates: tuple[int, ...] = ()
         self._unsettled: dict[int, Frame] = {}
-        self._links = {
-            link.name: LinkMeter(link.sender == node.name)
-            for link in (*node.outgoing, *node.incoming)
-        }
         self._last_relayed: dict[tuple[str, int], int] = {}
         self._slot_powers: dict[int, float] = {}
-        self._sampled_until = clock.now
         self._notes: list[str] = []
         self._log = FrameLog() if node.traced else None
         self.clear_from = 0.0
@@ -161,37 +114,9 @@ class Station(Radio):
     def fall_silent(self) -> None:
         """The node is off: start no more frames, and forget what the agent asked for."""
 
-    # A backend overrides the half of these that its kind of run has
-
-    def busy(self, link: Link) -> bool:
-        raise ValueError(_UNSLOTTED_ONLY)
-
-    def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
-        raise ValueError(_UNSLOTTED_ONLY)
-
-    def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
-        raise ValueError(_UNSLOTTED_ONLY)
-
-    def noise_w(self) -> Floats:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def gains(self) -> Floats:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def interference_w(self, link: Link | None = None) -> Floats | None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def send_tone(self, power_w: float, channel: int = 0) -> None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def tone_power_w(self) -> Floats | None:
-        raise ValueError(_SLOTTED_ONLY)
-
-    def listen(self, links: Iterable[Link]) -> None:
-        raise ValueError(_SLOTTED_ONLY)
-
     def transmit_copy(self, frame: Frame, power_w: float) -> None:
-        raise ValueError(_SLOTTED_ONLY)
+        """In a slotted run, repeat a frame in the slot that is being decided."""
+        raise ValueError(SLOTTED_ONLY)
 
     # What a backend calls
 
@@ -310,7 +235,7 @@ class Station(Radio):
             if self._last_relayed.get(key) == frame.number:
                 return
             self._last_relayed[key] = frame.number
-        meter = self._links.get(frame.link.name) or self._add_link(frame.link)
+        meter = self._node_meter.link(frame.link)
         if meter is not None:
             meter.count_decoded(frame)
         for packet in self._packing.arrived_in(frame) if self._packing else frame.packets:
@@ -318,7 +243,7 @@ class Station(Radio):
             if meter is None and self.network.flows[packet.flow].destination != self.node.name:
                 self._take_broadcast(packet)
             elif queue is None:
-                sink = self._sinks.get(packet.flow) or self._add_sink(packet.flow)
+                sink = self._node_meter.sink(packet.flow)
                 if sink.deliver(packet, frame, self.clock.now) and self._ip:
                     self._ip.deliver(packet)
             elif queue.accept(packet):
@@ -327,48 +252,27 @@ class Station(Radio):
 
     def sample(self, final: bool = False) -> Sample:
         """Report on the time since the last sample."""
-        now = self.clock.now
-        links = {name: meter.report(now) for name, meter in self._links.items()}
-        self._carry_over(links, now)
-        flows = {name: sink.report() for name, sink in self._sinks.items()}
-        for name, queue in self.queues.items():
-            if self.network.any_links and not (queue.arrivals or name in self.node.rates):
-                continue  # most nodes never see most flows
-            flows[name], area = queue.report()
-            if queue.link:
-                if queue.link.name in links:
-                    links[queue.link.name].queue_area += area
-            elif self._routed and area:
-                for link, share in self._routed.shares(name, self.node.outgoing).items():
-                    links[link].queue_area += share * area
+        sample = self._node_meter.sample(self.clock.now, self._unsettled.values())
         if self._packing:
-            self._packing.report(flows)
-        link_states, node_state = mistakes.reported_states(self.agent)
+            self._packing.report(sample.flows)
+        link_states, sample.state = mistakes.reported_states(self.agent)
         for name, state in link_states.items():
-            links.setdefault(name, LinkSample()).state = state
+            sample.links.setdefault(name, LinkSample()).state = state
         if self._auto is not None:
-            self._auto.report(links)
-        sample = Sample(
-            node=self.node.name,
-            start=self._sampled_until,
-            end=now,
-            links=links,
-            flows=flows,
-            state=node_state,
-            counts=dict(self.counts),
-            message_age_s=self.control.oldest_used,
-            ledger=self._ledger() if final else None,
-            notes=self._notes
-            + (mistakes.forgotten(self, self._unsettled.values()) if final else []),
-            trace=self._log.report(now + 1e-6 * self.network.frame_time) if self._log else None,
-            radiated_j=self._radiated_j,
-            control_airtime_s=self.control_airtime.take(now),
-            ip=self._ip.report() if self._ip else None,
-        )
-        self._notes, self._radiated_j = [], 0.0
-        self.counts.clear()
-        self.control.oldest_used = None
-        self._sampled_until = now
+            self._auto.report(sample.links)
+        if self.counts:
+            sample.counts = dict(self.counts)
+            self.counts.clear()
+        sample.message_age_s, self.control.oldest_used = self.control.oldest_used, None
+        if self._notes:
+            sample.notes, self._notes = self._notes, []
+        if final:
+            sample.ledger = self._node_meter.ledger()
+            sample.notes += mistakes.forgotten(self, self._unsettled.values())
+        if self._log:
+            sample.trace = self._log.report(sample.end + 1e-6 * self.network.frame_time)
+        if self._ip:
+            sample.ip = self._ip.report()
         return sample
 
     # The agent's side
@@ -386,7 +290,7 @@ class Station(Radio):
         self.clock.cancel(timer)
 
     def send(self, frame: Frame) -> None:
-        meter = self._links.get(frame.link.name) or self._add_link(frame.link)
+        meter = self._node_meter.link(frame.link)
         to_all = meter is None and not isinstance(frame, ControlFrame)
         if to_all and self.network.any_links and frame.link == BROADCAST:
             frame.link = self.network.link(self.node.name, EVERY_NODE)
@@ -418,19 +322,14 @@ class Station(Radio):
         if self._packing:
             self._packing.fill(frame)
         self.transmit(frame, power_w)
-        self._radiated_j += power_w * (frame.end - frame.start)
         if self._log is not None:
             self._log.sent(frame, power_w)
         if is_data and meter is not None:
             self._unsettled[frame.number] = frame
-            meter.count_sent(frame, self.clock.now)
-            if self._routed is not None:
-                self._routed.count(frame)
+            self._node_meter.count_data(meter, frame, power_w, self.clock.now)
         else:
             self.counts["control_frames"] += 1
-            self.control_airtime.add(frame.start, frame.end, self.clock.now)
-            if meter is not None:
-                meter.count_control(frame, self.clock.now)
+            self._node_meter.count_control(meter, frame, power_w, self.clock.now)
             for packet in frame.packets:
                 self.queues[packet.flow].release(packet)
 
@@ -447,11 +346,8 @@ class Station(Radio):
         power_w = float(power_w)
         self.claim(frame.channel, power_w)
         self.transmit_copy(frame, power_w)
-        self._radiated_j += power_w * self.network.frame_time
         start = frame.end + self.slots_ahead() * self.network.frame_time
-        if frame.link.sender == self.node.name:
-            meter = self._links[frame.link.name]
-            meter.count_repeat(start, start + self.network.frame_time, self.clock.now)
+        self._node_meter.count_copy(frame.link, start, power_w, self.clock.now)
         if self._log is not None:
             self._log.sent(frame, power_w, (start, start + self.network.frame_time))
 
@@ -461,14 +357,6 @@ class Station(Radio):
     def latest(self, topic: str, max_age: float) -> dict[str, Any]:
         return self.control.latest(topic, max_age)
 
-    def _add_link(self, link: Link) -> LinkMeter | None:
-        """Under `links: any`, when it is first used. Broadcasts have no meter."""
-        if link.receiver == EVERY_NODE or self.node.name not in (link.sender, link.receiver):
-            return None
-        self.network.link(link.sender, link.receiver)
-        meter = self._links[link.name] = LinkMeter(link.sender == self.node.name)
-        return meter
-
     def _take_broadcast(self, packet: Packet) -> None:
         """One for which this node is not the one destination."""
         if (queue := self.queues.get(packet.flow)) is not None:
@@ -476,10 +364,6 @@ class Station(Radio):
                 self.agent.on_arrival(queue)
         elif self._ip and self.network.flows[packet.flow].is_ethernet:
             self._ip.deliver(packet)
-
-    def _add_sink(self, flow: str) -> FlowSink:
-        self._sinks[flow] = FlowSink(self.network.flows[flow], self.network)
-        return self._sinks[flow]
 
     def _announce(self, flow: str) -> None:
         self.agent.on_arrival(self.queues[flow])
@@ -505,9 +389,7 @@ class Station(Radio):
         self.fall_silent()
         if self._log is not None:
             self._log.withdraw(self.clock.now)
-        self.control_airtime.withdraw(self.clock.now)
-        for meter in self._links.values():
-            meter.withdraw(self.clock.now)
+        self._node_meter.withdraw(self.clock.now)
         self._unsettled.clear()
         self.control.clear()
         if self._packing:
@@ -516,14 +398,3 @@ class Station(Radio):
             self._auto.forget()
         for queue in self.queues.values():
             queue.clear("node_off")
-
-    def _carry_over(self, links: dict[str, LinkSample], now: float) -> None:
-        """Frames are counted when sent; move those that have yet to end to the next interval."""
-        for frame in self._unsettled.values():
-            if frame.packets and frame.end > now + 1e-6 * self.network.frame_time:
-                links[frame.link.name].frames -= 1
-                self._links[frame.link.name].frames += 1
-
-    def _ledger(self) -> Ledger:
-        held = {name: queue.held_numbers() for name, queue in self.queues.items()}
-        return Ledger(held, {name: sink.numbers.chunks() for name, sink in self._sinks.items()})

@@ -5,6 +5,8 @@ from sim_backend.packet.levels cimport Levels
 
 cdef double _NEVER
 
+cpdef remove_from(list items, item)
+
 cdef class Footprint:
     cdef readonly Py_ssize_t first
     cdef readonly Levels mean, power, peak, idle_below, busy_above

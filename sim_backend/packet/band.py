@@ -7,6 +7,7 @@ unless weak paths are averaged, in which case those outside it see the sender's 
 import math
 from collections import deque
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from sim_backend.packet.levels import Levels
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
 _NEVER = math.inf
+
+
+def remove_from(items: list[Any], item: object) -> None:
+    """Compiled, popping is much faster than `remove`, and most of these lists hold one item."""
+    if items[-1] is item:
+        items.pop()
+    else:
+        items.remove(item)
 
 
 class Footprint:

@@ -7,7 +7,12 @@ from sdrbed_core.node.station cimport Station
 
 cdef class PacketStation
 
-@cython.locals(twin=Frame, control=ControlFrame, packet=Packet, copy=Packet, packets=list)
+@cython.locals(copy=Packet)
+cdef Packet _copy(Packet packet)
+cdef bint _is_share(packet) except -1
+cdef tuple _received_packets(Frame frame)
+@cython.locals(twin=Frame, control=ControlFrame)
+cdef Frame _twin(Frame frame, packets)
 cpdef Frame as_received(Frame frame)
 
 cdef class World:
@@ -23,9 +28,8 @@ cdef class World:
 
     cdef check_fit(self, Frame signal)
     cpdef double error_probability(self, Frame frame, double sinr) except? -1
-    cdef deliver(self, PacketStation receiver, Frame signal)
-    @cython.locals(receiver=PacketStation)
-    cpdef acknowledge(self, PacketStation sender, Frame frame, bint decoded)
+    cdef deliver(self, PacketStation receiver, Frame signal, bint last)
+    cpdef acknowledge(self, PacketStation sender, Frame frame, PacketStation decoder)
 
 cdef class SimulatedChannel(ControlChannel):
     cdef PacketStation _own

@@ -24,8 +24,34 @@ from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import Scenario
 
 
+def _copy(packet: Packet) -> Packet:
+    copy = Packet.__new__(Packet)
+    copy.flow, copy.number = packet.flow, packet.number
+    copy.created, copy.hops = packet.created, packet.hops
+    return copy
+
+
+def _is_share(packet: Packet) -> bool:
+    return type(packet) is not Packet and isinstance(packet, Share)
+
+
+def _received_packets(frame: Frame) -> tuple[Packet, ...]:
+    packets = [_copy(packet) for packet in frame.packets if not _is_share(packet)]
+    if frame.pieces:
+        flows = {packet.flow: None for packet in frame.packets if _is_share(packet)}
+        packets += [Share(flow, 0, 0.0) for flow in flows]
+    return tuple(packets)
+
+
 def as_received(frame: Frame) -> Frame:
     """A new frame with only what the air carries and a receiver measures, as on `iq`."""
+    packets = frame.packets
+    if len(packets) == 1 and type(packets[0]) is Packet and not frame.pieces:
+        return _twin(frame, (_copy(packets[0]),))
+    return _twin(frame, _received_packets(frame))
+
+
+def _twin(frame: Frame, packets: tuple[Packet, ...]) -> Frame:
     if isinstance(frame, ControlFrame):
         twin = control = ControlFrame.__new__(ControlFrame)
         control.origin = frame.origin
@@ -33,17 +59,7 @@ def as_received(frame: Frame) -> Frame:
     else:
         twin = Frame.__new__(Frame)  # type: ignore[assignment]
         twin.retry = True
-    packets: list[Packet] = []
-    for packet in frame.packets:
-        if type(packet) is Packet or not isinstance(packet, Share):
-            copy = Packet.__new__(Packet)
-            copy.flow, copy.number = packet.flow, packet.number
-            copy.created, copy.hops = packet.created, packet.hops
-            packets.append(copy)
-    if frame.pieces:
-        flows = {packet.flow: None for packet in frame.packets if isinstance(packet, Share)}
-        packets += [Share(flow, 0, 0.0) for flow in flows]
-    twin.link, twin.packets, twin.channel = frame.link, tuple(packets), frame.channel
+    twin.link, twin.packets, twin.channel = frame.link, packets, frame.channel
     twin.power_w = twin.min_sinr = twin.chosen_rate = twin.chosen_duration = None
     twin.rate, twin.relayed, twin.auto_ack = frame.rate, frame.relayed, frame.auto_ack
     twin.header, twin.pieces, twin.sinr_report = frame.header, frame.pieces, frame.sinr_report
@@ -106,10 +122,11 @@ class World:
             return self._short_error(frame.rate, frame.duration)(sinr)
         return self._errors[frame.rate](sinr)
 
-    def deliver(self, receiver: "PacketStation", signal: Frame) -> None:
+    def deliver(self, receiver: "PacketStation", signal: Frame, last: bool) -> None:
+        """With `last`, nobody will decode the signal again, so its packets need no copying."""
         if self.auto_rate and not isinstance(signal, ControlFrame):
             signal.sinr_report = sinr_report(signal.sinr)
-        receiver.frame_decoded(as_received(signal))
+        receiver.frame_decoded(_twin(signal, signal.packets) if last else as_received(signal))
 
     def audience(self, frame: Frame) -> Collection["PacketStation"]:
         """Who would take a frame, besides its receiver. The sender may be among them."""
@@ -117,12 +134,14 @@ class World:
             self.everyone if receiver_of(frame) is None else self.listeners.get(frame.link.name, ())
         )
 
-    def acknowledge(self, sender: "PacketStation", frame: Frame, decoded: bool) -> None:
+    def acknowledge(
+        self, sender: "PacketStation", frame: Frame, decoder: "PacketStation | None"
+    ) -> None:
+        """`decoder` is the frame's receiver, if it has decoded it."""
         if not frame.auto_ack:
             return
-        if decoded:
-            receiver = self.stations[frame.link.receiver]
-            receiver.control.acknowledge(frame)
+        if decoder is not None:
+            decoder.control.acknowledge(frame)
         sender.control.expect(frame, self.clock.now)
 
 

@@ -1,7 +1,7 @@
 cimport cython
 
 from sdrbed_core.node.frames cimport Frame
-from sim_backend.packet.band cimport Band
+from sim_backend.packet.band cimport Band, remove_from
 from sim_backend.packet.base cimport PacketStation
 
 cdef class Reception

@@ -8,7 +8,7 @@ by one.
 from sdrbed_core.node.frames import Frame
 from sdrbed_core.phy.airtime import control_symbols, rate_of, symbols_within
 from sdrbed_core.phy.timing import frame_symbols
-from sim_backend.packet.band import Band
+from sim_backend.packet.band import Band, remove_from
 from sim_backend.packet.base import PacketStation
 
 _FAINT = 0.05
@@ -59,7 +59,7 @@ class Reception:
     def decodes(self, frame: Frame) -> bool:
         """Call once, at the frame's end. Notes the measurements in the frame."""
         antenna, station, band = self.antenna, self.antenna.station, self.band
-        antenna.receiving.remove(self)
+        remove_from(antenna.receiving, self)
         signal_w = frame.signal_w = self.signal_w
         if self.deaf or signal_w <= 0.0:
             return False

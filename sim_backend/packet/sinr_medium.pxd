@@ -1,7 +1,7 @@
 cimport cython
 
 from sdrbed_core.node.frames cimport Frame
-from sim_backend.packet.band cimport Band, Emission, Footprint
+from sim_backend.packet.band cimport Band, Emission, Footprint, remove_from
 from sim_backend.packet.base cimport PacketStation, World, as_received
 from sim_backend.packet.levels cimport Levels
 from sim_backend.packet.reception cimport Antenna, Reception
@@ -21,7 +21,7 @@ cdef class SinrTransmission(Transmission):
 
     @cython.locals(
         footprint=Footprint, powers=Levels, receiver=SinrStation, woken=SinrStation,
-        offset=Py_ssize_t,
+        offset=Py_ssize_t, beyond=bint, signal_w=double,
     )
     cpdef start(self)
     @cython.locals(footprint=Footprint, emission=Emission, woken=SinrStation, offset=Py_ssize_t)

@@ -10,7 +10,7 @@ from sdrbed_core.node.network import BROADCAST, Link, NodeSetup
 from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.scenario import Scenario
 from sim_backend.channel import Channel
-from sim_backend.packet.band import Band, Emission, Footprint
+from sim_backend.packet.band import Band, Emission, Footprint, remove_from
 from sim_backend.packet.base import PacketStation, World, as_received
 from sim_backend.packet.levels import Levels
 from sim_backend.packet.reception import Antenna, Reception
@@ -74,7 +74,7 @@ class SinrTransmission(Transmission):
 
     def end(self) -> None:
         sender, band = self.station, self.band
-        sender.pending.remove(self)
+        remove_from(sender.pending, self)
         if (emission := self.emission) is not None:
             if self.copies is None:
                 self._leave_air(emission)
@@ -129,15 +129,8 @@ class SinrTransmission(Transmission):
 
 class SinrStation(PacketStation):
     __slots__ = (
-        "_on_busy",
-        "_sensed",
-        "antenna",
-        "any_links",
-        "medium",
-        "on_idle",
-        "pending",
-        "place",
-    )
+        "_on_busy", "_sensed", "antenna", "any_links", "medium", "on_idle", "pending", "place",
+    )  # fmt: skip
 
     def __init__(self, node: NodeSetup, medium: "SinrMedium", place: int) -> None:
         super().__init__(node, medium.world)
@@ -146,7 +139,8 @@ class SinrStation(PacketStation):
         self.any_links = node.network.any_links
         self.pending: list[SinrTransmission] = []
         self.antenna = Antenna(self, place)
-        self._sensed = *node.outgoing, *node.incoming, BROADCAST
+        links = *node.outgoing, *node.incoming, BROADCAST
+        self._sensed = tuple([(link.name, link) for link in links])
         self.on_idle: dict[str, Callable[[], None]] = {}
         self._on_busy: dict[str, Callable[[], None]] = {}
 
@@ -181,24 +175,24 @@ class SinrStation(PacketStation):
 
     def when_idle(self, link: Link, callback: Callable[[], None]) -> None:
         self.on_idle[link.name] = callback
-        if self.any_links and link not in self._sensed:
-            self._sensed += (link,)
+        if self.any_links and (link.name, link) not in self._sensed:
+            self._sensed += ((link.name, link),)
         if self.pending:  # the end of its own frame will look again
             return
         self.medium.band_of(link).await_idle(self.place, True)
 
     def when_busy(self, link: Link, callback: Callable[[], None]) -> None:
         self._on_busy[link.name] = callback
-        if self.any_links and link not in self._sensed:
-            self._sensed += (link,)
+        if self.any_links and (link.name, link) not in self._sensed:
+            self._sensed += ((link.name, link),)
         self.medium.band_of(link).await_busy(self.place, True)
 
     def became_idle(self, band: Band) -> None:
         band.await_idle(self.place, False)
-        for link in self._sensed:
+        for name, link in self._sensed:
             if not self.on_idle:
                 break
-            callback = self.on_idle.pop(link.name, None)
+            callback = self.on_idle.pop(name, None)
             if callback is None:
                 continue
             if self.busy(link):
@@ -208,8 +202,8 @@ class SinrStation(PacketStation):
 
     def became_busy(self, band: Band) -> None:
         band.await_busy(self.place, False)
-        for link in self._sensed:
-            callback = self._on_busy.pop(link.name, None)
+        for name, link in self._sensed:
+            callback = self._on_busy.pop(name, None)
             if callback is None:
                 continue
             if self.busy(link):

@@ -168,7 +168,7 @@ class SlotMedium:
     def _receive(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> None:
         if not reception.decoded and self._decodes(sent, receiver, reception):
             reception.decoded = True
-            self.world.deliver(receiver, reception.frame)
+            self.world.deliver(receiver, reception.frame, False)
 
     def _decodes(self, sent: _Sent, receiver: "SlotStation", reception: _Reception) -> bool:
         frame, at = reception.frame, receiver.index
@@ -199,7 +199,9 @@ class SlotMedium:
 
     def _acknowledge(self, reception: _Reception) -> None:
         if reception.sender.on:
-            self.world.acknowledge(reception.sender, reception.frame, reception.decoded)
+            frame = reception.frame
+            decoder = self.world.stations.get(frame.link.receiver) if reception.decoded else None
+            self.world.acknowledge(reception.sender, frame, decoder)
 
     def signal_w(self, sent: _Sent, at: int) -> float:
         return sent.power_w * self.gains.item(sent.sender.index, at, sent.frame.channel)

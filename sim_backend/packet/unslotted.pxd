@@ -13,7 +13,7 @@ cdef class Transmission:
 
     cpdef start(self)
     cpdef end(self)
-    @cython.locals(start=double, end=double, early=double)
+    @cython.locals(start=double, end=double, early=double, plain=bint)
     cdef schedule(self, double free_from)
     cdef double touching_until(self) except? -1
     @cython.locals(overlap=double, slight=bint)

@@ -78,8 +78,8 @@ class Transmission:
             if station.on:
                 station.overhear(own)
         if decoded and receiver is not None and receiver.on:
-            sender.world.deliver(receiver, frame)
+            sender.world.deliver(receiver, frame, True)
         else:
-            decoded = False
-        sender.world.acknowledge(sender, frame, decoded)
+            receiver = None
+        sender.world.acknowledge(sender, frame, receiver)
         sender.frame_sent(self.original)

@@ -5,7 +5,6 @@ small problem until no set is heavier than that problem allows.
 """
 
 import numpy as np
-from scipy.optimize import linprog, minimize
 
 from sdrbed_algorithms.csma.theory.schedules import Schedules
 from sdrbed_algorithms.shared.numbers import Floats
@@ -30,6 +29,8 @@ def load_factor(sets: Schedules, airtimes: Floats, rounds: int) -> tuple[float, 
     scale = airtimes.max()
     if not scale > 0:
         return 0.0, True
+    from scipy.optimize import linprog  # slow to import, and many runs never need it
+
     known = _covering_sets(sets)
     for _ in range(rounds):
         best = linprog(-airtimes / scale, A_ub=np.array(known), b_ub=np.ones(len(known)))
@@ -52,6 +53,8 @@ def utility_optimum(
     `costs[flow, link]` is the airtime that a unit of the flow takes, and `reserved` is already
     taken. The rates maximise utility less price, so if they also fit, nothing is better.
     """
+    from scipy.optimize import minimize
+
     known = _covering_sets(sets)
     # In these units rates and prices are near 1, whatever the fairness.
     unit = (1 - load_factor(sets, reserved, rounds)[0]) / load_factor(sets, costs.sum(0), rounds)[0]

@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 
 from sdrbed_algorithms.csma.agents.access.base cimport Access
 from sdrbed_algorithms.csma.agents.access.collisions cimport CollisionBackoff

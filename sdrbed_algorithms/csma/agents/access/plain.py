@@ -1,7 +1,8 @@
 """The paper's access: an exponential backoff, then one frame."""
 
+import math
 from collections.abc import Callable
-from math import exp, log
+from math import exp
 
 from sdrbed import Frame, Radio, Timer
 from sdrbed_algorithms.csma.agents.access.base import Access
@@ -37,7 +38,7 @@ class PlainAccess(Access):
         self._mean_backoff = self.frame_time * exp(-aggressiveness)
 
     def start(self) -> None:
-        backoff = -self._mean_backoff * log(1.0 - self._uniform())
+        backoff = -self._mean_backoff * math.log(1.0 - self._uniform())
         self._timer = self.radio.after(backoff, self._on_backoff)
 
     def redraw(self) -> None:
