@@ -150,6 +150,8 @@ def _attributes(body: list[ast.stmt], arguments: dict[str, Any]) -> Iterator[tup
             continue
         target = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
         name = target.removeprefix("self.")
+        if not name.isidentifier():
+            continue
         kind = getattr(node, "annotation", arguments.get(name))
         line = _INDENT + name + (f": {_text(kind)}" if kind else "")
         if not kind and isinstance(node.value, ast.Constant):

@@ -48,7 +48,8 @@ def test_keys_that_do_not_fit_leave_nothing_in_the_way(tmp_path):
 
 def test_closing_the_terminal_ends_a_run_in_order(tmp_path):
     (file := tmp_path / "s.json").write_text(json.dumps(probe({"name": "csma"}, {"s1 d1": 30}, 4)))
-    command = ["setsid", "--ctty", *SDRBED, "run", file, "--out", tmp_path / "run", "--realtime"]
+    command = ["env", "--default-signal=HUP", "setsid", "--ctty"]  # the tests may be under nohup
+    command += [*SDRBED, "run", file, "--out", tmp_path / "run", "--realtime"]
     window, terminal = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
     with subprocess.Popen([*command, "--set", "duration=100"], **streams) as process:

@@ -325,7 +325,7 @@ def test_bad_messages_are_counted_and_dropped(bed):
         Sample("b", 0, 1, {"other": LinkSample(frames=99)}),
         Sample("b", 0, 99, {"la": LinkSample(frames=99)}),
         Sample("b", 0, 1, {"la": LinkSample(frames=99, airtime_s=float("nan"))}),
-        Sample("b", 0, 1, {"la": LinkSample(frames=99)}, {"fa": FlowSample(delays={999: 1})}),
+        Sample("b", 0, 1, {"la": LinkSample(frames=99)}, {"fa": FlowSample(delays={9999: 1})}),
     ],
 )
 def test_an_invalid_sample_stays_out_of_the_results(bed, sample):

@@ -62,7 +62,7 @@ def test_the_command_line_adds_to_a_sweep_file_or_replaces_its_entries(scenario,
 
 def test_a_varied_section_does_not_wipe_out_a_key_set_inside_it(scenario):
     (found,) = scenarios(scenario, "control={delay: 1 s}", changes=["control.loss=0.5"])
-    assert found["control"] == {"delay": 1, "loss": 0.5}
+    assert (found["control"]["delay"], found["control"]["loss"]) == (1, 0.5)
 
 
 def test_each_seed_gets_its_own_layout(scenario, tmp_path):

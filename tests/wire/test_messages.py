@@ -1,5 +1,6 @@
 """Properties of the wire format and of the streams that ride on it."""
 
+import math
 from contextlib import suppress
 
 import msgspec
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from msgspec import inspect
 
 from sdrbed_core.errors import RunFailed
+from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.codec import MAX_MESSAGE_BYTES, Decoder, Unreadable, encode
 from sdrbed_core.wire.stream import WINDOW_BYTES, Batch, Stream
@@ -31,6 +33,12 @@ DATA = st.recursive(
 def values(kind):
     """Every valid value, read off the declaration, so that a new field is covered too."""
     match kind:
+        case inspect.StructType() if kind.cls is FlowgraphProfile:  # its tables must agree
+            fields = {field.name: values(field.type) for field in kind.fields}
+            for table in ("payloads", "lengths", "rates"):
+                (item,) = (field.type.item_type for field in kind.fields if field.name == table)
+                fields[table] = st.tuples(values(item))
+            return st.builds(kind.cls, **fields)
         case inspect.StructType():
             return st.builds(kind.cls, **{field.name: values(field.type) for field in kind.fields})
         case inspect.UnionType():
@@ -46,9 +54,12 @@ def values(kind):
         case inspect.StrType():
             return st.from_regex(kind.pattern) if kind.pattern else st.text(max_size=8)
         case inspect.IntType():
-            return st.integers(kind.ge or 0, kind.le or 2**63 - 1)
+            return st.integers(
+                (kind.ge or 0) if kind.gt is None else kind.gt + 1, kind.le or 2**63 - 1
+            )
         case inspect.FloatType():
-            return st.floats(kind.ge, kind.le, allow_nan=False)
+            least = kind.ge if kind.gt is None else math.nextafter(kind.gt, math.inf)
+            return st.floats(least, kind.le, allow_nan=False)
         case inspect.LiteralType():
             return st.sampled_from(kind.values)
     simple = {inspect.BoolType: st.booleans(), inspect.BytesType: st.binary(max_size=8)}
