@@ -76,7 +76,7 @@ _INTRODUCTION = """\
 `scripts/update-docs` writes this page from the code. [Using Python](python.md) and
 [Your own algorithm](plugins.md) show these names in use.
 
-This is the whole public surface, and it keeps working in every later release. Import `sdrbed`
+This is the whole public surface. Import `sdrbed`
 alone: the other packages, and attributes that are not listed here, are internal.
 
 A `Source` is a path, a mapping shaped like a scenario file, or a `Scenario`. `Floats` is a numpy

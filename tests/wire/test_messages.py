@@ -48,7 +48,8 @@ def values(kind):
         case inspect.ListType():
             return st.lists(values(kind.item_type), max_size=2)
         case inspect.VarTupleType():
-            return st.lists(values(kind.item_type), max_size=2).map(tuple)
+            least = kind.min_length or 0
+            return st.lists(values(kind.item_type), min_size=least, max_size=2).map(tuple)
         case inspect.TupleType():
             return st.tuples(*map(values, kind.item_types))
         case inspect.StrType():
