@@ -60,7 +60,8 @@ def test_hidden_senders_find_each_other_and_stop_colliding():
 @pytest.mark.parametrize(("option", "pairs"), [("air_ack", ["ab"]), ("rts_cts", [])])
 def test_dcf_with_control_frames_matches_the_packet_radio(option, pairs):
     data = on_paths(["ax", "bx"], ["saturated"] * 2, policy="dcf", min_window=8, **{option: True})
-    data = on_modem(data, dict.fromkeys(["ax", "bx", *pairs], -70), 750) | {"warmup": 0}
+    # Between equal powers chance decides a collision, and the two runs would go separate ways.
+    data = on_modem(data, dict.fromkeys(["ax", *pairs], -70) | {"bx": -80}, 250) | {"warmup": 0}
     on_iq, on_packet = (
         sum(flow["delivered_pps"] for flow in run(data)["flows"].values())
         for run in (simulate_iq, simulate)
