@@ -1,9 +1,7 @@
 """Carrier sense: where a channel's running power crosses a threshold."""
 
 from flowgraphs.arrays import SampleHistory
-from sdrbed_core.compiled import IN_USE
 
-_LOOPS = IN_USE
 _HYSTERESIS = 10 ** (0.5 / 10)
 
 
@@ -38,14 +36,6 @@ class CarrierSense:
 
     def _crossing(self, start: int, level_w: float) -> int:
         """The first item that is past the level, or else the end of those scanned."""
-        end = self._scanned
-        if not _LOOPS:
-            power = self._power.read(start, end).real
-            crossed = (power < level_w if self._busy else power > level_w).nonzero()[0]
-            return start + int(crossed[0]) if len(crossed) else end
-        first = self._power.place(start, end)
-        for item in range(end - start):
-            power_w = self._power.parts[first + 2 * item]
-            if power_w < level_w if self._busy else power_w > level_w:
-                return start + item
-        return end
+        power = self._power.read(start, self._scanned).real
+        crossed = (power < level_w if self._busy else power > level_w).nonzero()[0]
+        return start + int(crossed[0]) if len(crossed) else self._scanned

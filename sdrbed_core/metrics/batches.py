@@ -1,17 +1,22 @@
 """The measured window in equal batches, for intervals and for the trend of queues."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import pairwise
 
 from sdrbed_core.metrics.intervals import Interval, interval
 from sdrbed_core.metrics.samples import Sample
 
 BATCHES = 24
+_LAST = BATCHES - 1
 _FEWEST = 4
 _FEW_PACKETS = 20
 _PLAIN_GROWTH = 0.05
 _SLOW_GROWTH = 0.005
 """These two are shares of what a flow offered."""
+
+
+def _empty_sums() -> list[list[float]]:
+    return [[0.0] * BATCHES for _ in range(3)]
 
 
 class Batches:
@@ -21,7 +26,9 @@ class Batches:
         self._warmup = warmup
         self._per_second = BATCHES / (duration - warmup)
         self._spans: dict[int, tuple[float, float]] = {}
-        self._sums: dict[str, list[list[float]]] = {}
+        self._times: tuple[float, ...] = ()
+        self._batch = 0
+        self._sums = defaultdict[str, list[list[float]]](_empty_sums)
         """By flow, then by batch: packets delivered, their delays, and packet-seconds queued."""
         self._inherited: Counter[str] = Counter()
         """By flow: the packets that were queued when the warm-up ended."""
@@ -32,17 +39,18 @@ class Batches:
 
     def add(self, sample: Sample, start: float, end: float) -> None:
         """A sample may be only a part of the interval from `start` to `end`."""
-        batch = min(int(((start + end) / 2 - self._warmup) * self._per_second), BATCHES - 1)
-        first, last = self._spans.get(batch, (start, end))
-        self._spans[batch] = min(first, start), max(last, sample.end)
-        waited = end - start if sample.end == end else 0.0
+        if (times := (start, end, sample.end)) != self._times:  # the nodes' samples share them
+            self._times = times
+            self._batch = min(int(((start + end) / 2 - self._warmup) * self._per_second), _LAST)
+            first, last = self._spans.get(self._batch, (start, end))
+            self._spans[self._batch] = min(first, start), max(last, sample.end)
         for name, flow in sample.flows.items():
-            if name not in self._sums:
-                self._sums[name] = [[0.0] * BATCHES for _ in range(3)]
             delivered, delays, queued = self._sums[name]
-            delivered[batch] += flow.delivered
-            delays[batch] += flow.delay_sum_s
-            queued[batch] += flow.queued * waited
+            if flow.delivered:
+                delivered[self._batch] += flow.delivered
+                delays[self._batch] += flow.delay_sum_s
+            if flow.queued and sample.end == end:
+                queued[self._batch] += flow.queued * (end - start)
 
     def intervals(self, flow: str) -> tuple[Interval, Interval]:
         """Of the flow's packets/s, and of its mean delay."""
@@ -71,5 +79,5 @@ class Batches:
     def _columns(self, flow: str) -> list[list[float]]:
         spans = {batch: end - start for batch, (start, end) in sorted(self._spans.items())}
         used = [batch for batch, seconds in spans.items() if seconds > 0]
-        sums = self._sums.get(flow) or [[0.0] * BATCHES] * 3
+        sums = self._sums.get(flow) or _empty_sums()
         return [[spans[batch] for batch in used], *([row[b] for b in used] for row in sums)]

@@ -1,4 +1,4 @@
-"""The receiver's search and carrier sense loop when compiled, and use numpy when not."""
+"""The receiver's search loops when compiled, and uses numpy when not."""
 
 import json
 import os
