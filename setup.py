@@ -34,6 +34,15 @@ def extension(declarations: Path) -> Extension:
     return Extension(name, [str(declarations.with_suffix(".py"))], extra_compile_args=FLAGS)
 
 
+def remove_leftovers(root: Path) -> None:
+    """Python would import an old build of a module that is no longer compiled."""
+    for package in COMPILED["PACKAGES"]:
+        for built in (root / package).rglob("*.cpython-*.so"):
+            name = built.name.partition(".")[0]
+            if not built.relative_to(root).with_name(f"{name}.pxd").exists():
+                built.unlink()
+
+
 class BuildAllOrNone(build_ext):
     """The compiled modules use each other's C types, so only the whole set is of any use.
 
@@ -43,6 +52,7 @@ class BuildAllOrNone(build_ext):
     def run(self) -> None:
         record = Path(self.get_ext_fullpath("sdrbed_core.any")).with_name(COMPILED["RECORD"].name)
         record.unlink(missing_ok=True)
+        remove_leftovers(record.parents[1])
         sources = [source for each in self.extensions for source in each.sources]
         fingerprints = COMPILED["fingerprints"](sources)
         super().run()

@@ -23,7 +23,7 @@ def tools(tmp_path_factory):
 
 def build(folder, **environment):
     """Of a project whose one compiled module is faulty."""
-    (package := folder / "sdrbed_core").mkdir()
+    (package := folder / "sdrbed_core").mkdir(exist_ok=True)
     shutil.copy(ROOT / "sdrbed_core/compiled.py", package)
     (package / "faulty.py").write_text("")
     (package / "faulty.pxd").write_text("cdef class Absent:\n    cpdef absent(self\n")
@@ -41,6 +41,14 @@ def test_without_a_compiler_it_installs_as_plain_python(tools, tmp_path):
     done = build(tmp_path, PYTHONPATH=tools, CC="no-such-compiler")
     assert not done.returncode and "plain Python" in done.stderr
     assert not (tmp_path / "sdrbed_core/compiled.txt").exists()
+
+
+def test_a_build_removes_a_module_that_is_no_longer_compiled(tools, tmp_path):
+    (package := tmp_path / "sdrbed_core").mkdir()
+    for name in "faulty", "former":
+        (package / f"{name}.cpython-311-x86_64-linux-gnu.so").touch()
+    build(tmp_path, PYTHONPATH=tools, CC="no-such-compiler")
+    assert [path.name.partition(".")[0] for path in package.glob("*.so")] == ["faulty"]
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="that setuptools needs an older Python")
