@@ -1,4 +1,4 @@
-"""`dcf` with 802.11a's timing beside ns-3, on a pair of senders: a table in docs/csma.md.
+"""`dcf` with 802.11a's timing beside ns-3, on a pair of senders: a table in docs/measurements.md.
 
 It needs Debian's ns3, libns3-dev and libgsl-dev.
 """

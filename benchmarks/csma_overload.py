@@ -1,4 +1,4 @@
-"""`throughput` under overload, and the error of its theory: docs/csma.md."""
+"""`throughput` under overload, and the error of its theory: docs/measurements.md."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The default beside the paper's policy and a tuned DCF, in delivery and delay: docs/csma.md."""
+"""The default beside the paper's policy and a tuned DCF, in delivery and delay."""
 
 import statistics
 import sys

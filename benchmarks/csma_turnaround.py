@@ -1,4 +1,4 @@
-"""The largest stable load of each of `throughput`'s accesses on the six-link network: docs/csma.md.
+"""The largest stable load of each of `throughput`'s accesses on the six-link network.
 
 Short runs find, to 0.02 of the capacity, the largest load at which every flow delivers 98%. Queues
 may still grow there, so the load is then lowered until they level off in a long run.

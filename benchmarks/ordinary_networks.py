@@ -1,4 +1,4 @@
-"""Each family's default on random ordinary networks: the table in docs/ordinary.md.
+"""Each family's default on random ordinary networks: the table in docs/measurements.md.
 
 Exits with 1 if any figure is out of its bounds.
 """

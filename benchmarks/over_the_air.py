@@ -1,4 +1,4 @@
-"""What each default keeps with `control.via: air`, beside its baseline, for docs/messages.md.
+"""What each default keeps with `control.via: air`, beside its baseline, for docs/measurements.md.
 
 Usage: python benchmarks/over_the_air.py [NETWORKS] [KEY=VALUE]...
 """

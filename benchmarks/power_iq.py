@@ -1,4 +1,4 @@
-"""Power control on the iq radio beside the packet radio, for docs/power.md.
+"""Power control on the iq radio beside the packet radio, for docs/measurements.md.
 
 Usage: python benchmarks/power_iq.py
 """

@@ -1,4 +1,4 @@
-"""Each power policy's share of the optimum over random saturated networks, for docs/power.md.
+"""Each power policy's share of the optimum over random saturated networks.
 
 Usage: python benchmarks/power_policies.py [NETWORKS [PART OF A ROW'S NAME]...]
 

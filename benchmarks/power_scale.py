@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/power_scale.py [PART OF A ROW'S NAME]
 
-For docs/power.md.
+For docs/measurements.md.
 """
 
 import statistics

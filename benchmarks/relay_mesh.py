@@ -1,4 +1,4 @@
-"""The default relay policy on meshes in which every node may relay, for docs/relay.md.
+"""The default relay policy on meshes in which every node may relay, for docs/measurements.md.
 
 Usage: python benchmarks/relay_mesh.py [NODES:NETWORKS]...
 """

@@ -1,4 +1,4 @@
-"""Each relay policy's share of the best allocation on the paper's topologies, for docs/relay.md.
+"""Each relay policy's share of the best allocation on the paper's topologies.
 
 Usage: python benchmarks/relay_policies.py [TOPOLOGY:NETWORKS]...
 

@@ -1,4 +1,4 @@
-"""The default relay policy's results as the network grows, for docs/relay.md.
+"""The default relay policy's results as the network grows, for docs/measurements.md.
 
 Usage: python benchmarks/relay_scale.py [LINKS]...
 """

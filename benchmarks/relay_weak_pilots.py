@@ -1,4 +1,4 @@
-"""The relay objective where gains are near the pilots' limit, for docs/relay.md.
+"""The relay objective where gains are near the pilots' limit, for docs/measurements.md.
 
 Usage: python benchmarks/relay_weak_pilots.py
 """

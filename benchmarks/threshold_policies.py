@@ -1,4 +1,4 @@
-"""Throughput and delay of threshold policies on crowded networks, for docs/threshold.md."""
+"""Throughput and delay of threshold policies on crowded networks, for docs/measurements.md."""
 
 import argparse
 from pathlib import Path
