@@ -58,6 +58,8 @@ class OnDemand(sdrbed.Agent[Settings]):
     def on_arrival(self, queue):
         if queue.flow.name in self.routes:
             self.access.wake(self.routes[queue.flow.name].link)
+        elif queue.link is not None:  # its flow has a path
+            self.route(queue.flow.name, self.outbox(queue.link.receiver))
         elif queue not in self.searching:
             self.search(queue)
 
@@ -73,6 +75,8 @@ class OnDemand(sdrbed.Agent[Settings]):
             self.radio.after(self.settings.retry, lambda: self.search(queue))
 
     def on_control(self, frame):
+        if len(frame.header) != SEARCH.size:
+            return  # another protocol's
         search, flow = frame.header, self.flows[SEARCH.unpack(frame.header)[0]]
         if frame.receiver is not None:  # a reply, on its way back
             self.route(flow.name, self.outbox(frame.sender))

@@ -52,6 +52,14 @@ def test_a_route_follows_the_relays(name, via):
     assert min(summary["links"][link]["airtime"] for link in ("leaving>b", "coming>b")) > 0.01
 
 
+def test_the_example_keeps_to_a_path_and_ignores_other_protocols():
+    sdrbed.register(runpy.run_path(str(WALK.with_name("on_demand.py")))["ALGORITHM"])
+    changes = {"algorithm": "on_demand", "duration": 10, "nodes.coming.algorithm": {"name": "csma"}}
+    changes["flows.back"] = {"path": ["b", "leaving", "a"], "rate": 5}
+    flows = simulate(sdrbed.load(WALK, changes))["flows"]
+    assert min(flow["delivery_ratio"] for flow in flows.values()) > 0.9
+
+
 def test_two_good_hops_are_preferred_to_one_that_fades():
     fading = {"channel.fading": {"model": "rayleigh"}, "duration": 60}
     assert simulate(row(3, spacing=42), fading)["flows"]["f"]["mean_hops"] > 1.9
