@@ -13,7 +13,7 @@ from sdrbed_core.metrics.totals import LOSS_CAUSES, FlowTotals, LinkTotals, rati
 # These start at zero, since Prometheus cannot see the rise with which a series begins.
 _USUAL_FAULTS = ("late_bursts", "muted_bursts", "lost_samples", "overflows", "underflows")
 _MESSAGES = {f"messages_{outcome}": outcome for outcome in ("sent", "received", "missed")}
-_NO_FAULTS = {*_MESSAGES, "bursts", "samples"}
+_NO_FAULTS = {*_MESSAGES, "bursts", "samples", "control_frames", "message_bytes"}
 _MOST_FAULTS = 32
 _STALE_S = 5.0
 

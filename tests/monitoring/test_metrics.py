@@ -68,6 +68,16 @@ def test_metrics_agree_with_the_summary_keep_names_and_end_with_the_run(record):
     assert "sdrbed_" not in Scraped(url).text
 
 
+def test_a_healthy_runs_messages_and_control_frames_are_no_faults(record):
+    recorder, url = record(PAIR, {"algorithm": "csma", "control.via": "air"})
+    simulation = Simulation(recorder.scenario)
+    simulation.clock.run_until(1)
+    recorder.add(simulation.sample(final=False))
+    assert recorder.totals.counts["b"]["control_frames"] > 0
+    assert "node_faults_total" not in Scraped(url).text
+    recorder.finish("interrupted")
+
+
 def test_an_algorithm_cannot_make_labels_without_end(record):
     recorder, url = record(dice.SCENARIO)
     seen = set()
