@@ -166,7 +166,8 @@ def node_paths(scenario: Scenario, until: float) -> dict[str, list[list[float]]]
 
 
 def _describe(event: dict[str, Any]) -> str:
-    return ", ".join(f"{key}: {value}" for key, value in event.items() if key != "at")
+    """Cut short, since a setting may hold a whole file."""
+    return ", ".join(f"{key}: {value!s:.500}" for key, value in event.items() if key != "at")
 
 
 def _quick_theory(scenario: Scenario) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from controller.runs import series
@@ -46,7 +47,7 @@ class SteppedRun:
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change live settings or flows' rates from now on, with the keys of `sdrbed set`."""
-        for node, events in live_change(self.scenario, changes, self.now).items():
+        for node, events in live_change(self.scenario, changes, self.now, Path()).items():
             for event in events:
                 with _agents_errors():
                     self._simulation.stations[node].apply(event)

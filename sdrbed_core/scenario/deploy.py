@@ -1,6 +1,7 @@
 """Splits a scenario into what each node is told."""
 
 from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -20,7 +21,13 @@ from sdrbed_core.node.network import (
 )
 from sdrbed_core.scenario.addresses import ip_routes
 from sdrbed_core.scenario.document import problems_of
-from sdrbed_core.scenario.events import applied, ask_algorithm, in_order, settings_changes
+from sdrbed_core.scenario.events import (
+    applied,
+    ask_algorithm,
+    in_order,
+    settings_changes,
+    with_files,
+)
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.overrides import Overrides, parse_overrides
 from sdrbed_core.scenario.sections.events import EventSection
@@ -77,7 +84,7 @@ def node_setups(
 
 
 def live_change(
-    scenario: Scenario, assignments: Overrides, at: float
+    scenario: Scenario, assignments: Overrides, at: float, folder: Path | None = None
 ) -> dict[str, list[NodeEvent]]:
     """What to tell each node for `algorithm.SETTING=...` or `flows.NAME.rate=...`."""
     events = []
@@ -96,7 +103,7 @@ def live_change(
                 )
             except ValidationError as error:
                 raise ScenarioProblem((key,), problems_of(error)[0].cause) from None
-            event = rate_resolved(scenario, event, (key,))
+            event = with_files(scenario, rate_resolved(scenario, event, (key,)), folder, (key,))
             ask_algorithm(applied(scenario, event), (key,))
             events.append(event)
     told = _by_node(scenario, scenario.network(), events)

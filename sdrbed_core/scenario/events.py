@@ -1,10 +1,12 @@
 """Timed and live changes: checking them, and what a scenario becomes after them."""
 
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, get_args
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
+from sdrbed_core.config.file_setting import File
 from sdrbed_core.config.settings import section_keys, suggestion
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario.document import Key, problems_of
@@ -34,6 +36,27 @@ def settings_changes(scenario: Scenario, dotted: Mapping[str, Any], place: Key) 
             earlier = {"*": earlier}
         changes[name] = (earlier or {}) | {link: value} if link else value
     return changes
+
+
+def with_files(
+    scenario: Scenario, event: EventSection, folder: Path | None, place: Key
+) -> EventSection:
+    """The event with the contents of the files that it names, which nodes cannot read."""
+    fields, changes = type(scenario.algorithm).model_fields, dict(event.changes or {})
+    for key, value in changes.items():
+        field = fields.get(key.removeprefix("algorithm."))
+        if field and _holds_files(field.annotation):
+            adapter = TypeAdapter[Any](field.annotation)
+            try:
+                files = adapter.validate_python(value, context={"folder": folder})
+            except ValidationError as error:
+                raise problems_of(error, (*place, "set", key))[0] from None
+            changes[key] = adapter.dump_python(files, mode="json")
+    return event.model_copy(update={"changes": changes}) if changes else event
+
+
+def _holds_files(annotation: Any) -> bool:
+    return annotation is File or any(map(_holds_files, get_args(annotation)))
 
 
 def in_order(scenario: Scenario) -> list[tuple[int, EventSection]]:

@@ -13,6 +13,7 @@ from sdrbed_core.scenario import layout, limits
 from sdrbed_core.scenario.any_links import with_any_links
 from sdrbed_core.scenario.checks import check_scenario, for_radio
 from sdrbed_core.scenario.document import Document, Key, read_document
+from sdrbed_core.scenario.events import with_files
 from sdrbed_core.scenario.formats.gains import GainFile
 from sdrbed_core.scenario.formats.names import matcher
 from sdrbed_core.scenario.measured import with_measured_gains
@@ -121,6 +122,9 @@ def _resolve(
             for name in recorded if folder is not None and radio == "iq" else ():
                 read_recording(scenario, name)
         scenario = with_traffic(scenario, folder).with_notes(document.notes)
+        events = enumerate(scenario.events)
+        read = [with_files(scenario, event, folder, ("events", index)) for index, event in events]
+        scenario = scenario.model_copy(update={"events": read})
         check_scenario(scenario)
         return scenario if radio is None else for_radio(scenario, radio)
 

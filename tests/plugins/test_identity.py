@@ -88,6 +88,30 @@ def test_a_files_contents_reach_the_daemons_and_stay_with_the_run(python, tmp_pa
     assert missing.returncode == 2 and "algorithm.weights: lab/w: no such file" in missing.stderr
 
 
+def test_an_event_or_a_step_may_change_a_live_file(tmp_path):
+    class Settings(sdrbed.AlgorithmSettings):
+        one: sdrbed.File | None = sdrbed.setting(None, "A file.", live=True)
+        many: list[sdrbed.File] = sdrbed.setting([], "More of them.", live=True)
+
+    class Reader(sdrbed.Agent):
+        def node_state(self):
+            files = filter(None, [self.settings.one, *self.settings.many])
+            return {"sum": sum(int(file.data) for file in files)}
+
+    sdrbed.register(sdrbed.Algorithm(name="reader", agent=Reader, settings=Settings))
+    for number in "124":
+        (tmp_path / f"w{number}").write_text(number)
+    data = probe({"name": "reader"}, {"s1 d1": 30}, frames=12)
+    data["events"] = [{"at": 0, "set": {"algorithm.one": "w1", "algorithm.many": ["w2", "w2"]}}]
+    (tmp_path / "s.json").write_text(json.dumps(data))
+    scenario = sdrbed.load(tmp_path / "s.json")
+    (tmp_path / "w1").unlink()
+    simulation, step = sdrbed.Simulation(scenario), scenario.duration / 2
+    assert simulation.step(step)["nodes"]["s1"]["state.sum"] == 5
+    simulation.set({"algorithm.one": tmp_path / "w4"})
+    assert simulation.step(step)["nodes"]["s1"]["state.sum"] == 8
+
+
 def test_a_scenario_from_a_network_names_no_file():
     with pytest.raises(ValueError, match="only as a scenario is loaded"):
         sdrbed.File.model_validate(__file__)
