@@ -60,11 +60,12 @@ _MEMBERS = {
     "Frame": "__init__ header sender receiver",
     "ControlFrame": "__init__",
     "ControlChannel": "delay mean_delay loss",
-    "FlowQueue": "flow link links rate arrivals backlog ready take discard admit",
+    "FlowQueue": "flow link rate arrivals links backlog waiting waiting_bytes waited ready take "
+    "discard admit",
     "Packet": "flow number created",
     "Network": "seed nodes links flows channels bandwidth frame_time turnaround full_duplex "
     "sinr_threshold carrier_sense_w fading_mean_power queue_limit control_delay control_loss "
-    "slots sounder_powers_w any_links link node_index phy",
+    "slots sounder_powers_w any_links phy link node_index hops_to",
     "NodeSetup": "name index max_power_w outgoing incoming",
     "Flow": "name source destination links deadline size is_routed is_ethernet",
     "Simulation": "__init__ step set agents now done summary",

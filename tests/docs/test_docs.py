@@ -17,6 +17,7 @@ from tests.support.command import ROOT
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
+TEXTS["papers.md"] += f"```sh\n{(ROOT / 'examples/papers/draw.sh').read_text()}```\n"
 BRIEF = ["--set", "duration=2s", "--set", "warmup=1s", "--set", "events=[]"]
 OWN_TESTS = {"--radio", "--controller", "--scheduler", "--metrics", "--realtime"}
 """Commands with these need other processes or the wall clock, and are tested with those."""
