@@ -1,4 +1,4 @@
-"""Bounds on input, well above real use. docs/scenarios.md lists them."""
+"""Bounds on input, well above real use. docs/scenarios.md lists the main ones."""
 
 SCENARIO_BYTES = 4 * 2**20
 TABLE_BYTES = 256 * 2**20
