@@ -47,6 +47,8 @@ def check(scenario: Scenario, radio: str) -> list[str]:
         if radio != "usrp":
             _check_reciprocity(scenario, topology)
     notes = [*_ignored(scenario, settings, topology), *_surprises(scenario, settings, topology)]
+    if scenario.radio.modulation == "auto":
+        notes.append("algorithm.rate sets the rates; radio.modulation: auto has no effect.")
     if radio != "packet":
         return notes + list(_modem_rates(scenario.network(), settings, topology))
     if scenario.radio.sinr_threshold is not None:

@@ -163,11 +163,11 @@ def check_relaying(network: Network) -> None:
 
 
 def check_rate(frame: Frame, network: Network) -> list[str]:
-    """For a frame that names its rate. Returns a note if that goes against `radio.modulation`."""
+    """For a frame that names its rate. Returns a note if that goes against a fixed modulation."""
     count = len(network.phy.rates)
     if frame.rate not in range(count):
         raise ValueError(f"a frame's rate is from 0 to {count - 1}, not {frame.rate!r}")
-    if frame.is_control or not (network.auto_rate or network.fixed_rate not in (None, frame.rate)):
+    if frame.is_control or network.fixed_rate in (None, frame.rate):
         return []
     return ["The algorithm names its frames' rates itself, and radio.modulation yields to that."]
 

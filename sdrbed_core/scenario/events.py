@@ -45,7 +45,7 @@ def with_files(
     fields, changes = type(scenario.algorithm).model_fields, dict(event.changes or {})
     for key, value in changes.items():
         field = fields.get(key.removeprefix("algorithm."))
-        if field and _holds_files(field.annotation):
+        if field and field.annotation and _holds_files(field.annotation):
             adapter = TypeAdapter[Any](field.annotation)
             try:
                 files = adapter.validate_python(value, context={"folder": folder})

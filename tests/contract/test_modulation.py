@@ -2,9 +2,11 @@
 
 import pytest
 
+import sdrbed
 from sdrbed import BROADCAST, Agent, ControlFrame, Frame, SlotPlan
 from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.timing import burst_time
+from tests.support.command import ROOT
 from tests.support.probes import FRAME_TIME, EverySlot, probe
 from tests.support.scenarios import build, simulate
 from tests.support.scripted import Eager, algorithm, send_next, sends_at
@@ -37,6 +39,16 @@ def test_a_named_rate_is_for_data_frames_that_name_none(run):
     summary = run(link(algorithm(Three), 35, "256qam-3/4", frames=4))
     assert rates == ["256qam-3/4", "qpsk-3/4", "qpsk-1/2"]
     assert sum("radio.modulation yields" in note for note in summary["notes"]) == 1
+
+
+@pytest.mark.parametrize("family", ["relay", "power"])
+def test_choosing_its_own_rates_under_auto_is_no_mistake(family):
+    changes = {"radio.modulation": "auto", "duration": 0.5, "warmup": 0}
+    summary = sdrbed.run(
+        sdrbed.load(ROOT / f"examples/{family}.yaml", changes), store=False
+    ).summary
+    assert "agent_mistake" not in {finding["code"] for finding in summary["findings"]}
+    assert any("auto has no effect" in note for note in summary["notes"]) == (family == "power")
 
 
 @pytest.mark.parametrize(
