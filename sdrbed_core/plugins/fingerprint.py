@@ -24,7 +24,7 @@ class Fingerprint:
 
     def __init__(self, value: object) -> None:
         self.modules: set[str] = set()
-        """The user's own that it came by. Other processes import these from their files."""
+        """The user's own that it came by."""
         self._seen: dict[int, object] = {}
         digest, stack = hashlib.sha256(), [value]
         while stack:
@@ -38,8 +38,9 @@ class Fingerprint:
     def _parts(self, value: Any) -> Iterator[object]:
         yield type(value).__name__
         if isinstance(value, ModuleType):
-            self._is_own(value.__name__)
             yield value.__name__
+            if self._is_own(value.__name__):
+                yield {name: each for name, each in vars(value).items() if name[:2] != "__"}
         elif isinstance(value, type | FunctionType) and not self._is_own(value.__module__):
             yield value.__qualname__
             yield from _captured(value) if isinstance(value, FunctionType) else ()

@@ -110,7 +110,11 @@ def _place(algorithm: Algorithm, stack: ExitStack) -> tuple[str, str]:
 
     try:
         code = Fingerprint(algorithm)
-        data = pickle.dumps((sys.path, code.digest, code.modules, cloudpickle.dumps(algorithm)))
+        with ExitStack() as by_value:  # a script may have changed what it imported
+            for module in map(sys.modules.__getitem__, code.modules):
+                cloudpickle.register_pickle_by_value(module)
+                by_value.callback(cloudpickle.unregister_pickle_by_value, module)
+            data = pickle.dumps((sys.path, code.digest, code.modules, cloudpickle.dumps(algorithm)))
     except Exception as error:  # it matters only if a child asks for this one
         return "error", f"{algorithm.name} cannot be copied to another process: {error}"
     memory = stack.enter_context(memory_file(data))

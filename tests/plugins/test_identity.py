@@ -162,3 +162,11 @@ def test_a_fingerprint_follows_what_the_code_uses(before, after):
         return Fingerprint(names["Agent"]).digest
 
     assert digest(before) == digest(before) != digest(after)
+
+
+def test_what_a_script_sets_in_an_imported_module_reaches_the_runs(python, tmp_path):
+    (tmp_path / "tuning.py").write_text("SKIP = 1\n")
+    source = WEIGHTED.replace("SKIP = 1", "import tuning").replace("% SKIP", "% tuning.SKIP")
+    assert python(f"{source}tuning.SKIP = 2{SCRIPT}", "mine.py 1").returncode == 0
+    assert sdrbed.Sweep(tmp_path / "out").rows[0]["flows.f1.packets.delivered"] == 2
+    assert "another version of the plug-in" in python(source + SCRIPT, "mine.py 2").stderr
