@@ -128,8 +128,10 @@ def _stub(name: str) -> list[str]:
     bases = bases or ["Exception"] * issubclass(thing, Exception)
     heading = f"class {name}{''.join(f'({base})' for base in bases)}:"
     body = _docstring(ast.get_docstring(tree), _INDENT)
+    after_method = False
     for place, member in enumerate(wanted.split()):
-        gap = body and (not place or members[member][0].lstrip().startswith(("def ", "@")))
+        is_method = members[member][0].lstrip().startswith(("def ", "@"))
+        gap, after_method = body and (not place or is_method or after_method), is_method
         body += [""] * bool(gap) + members[member]
     return [heading, *(body or [f"{_INDENT}..."])]
 
