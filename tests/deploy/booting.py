@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.runs.series import flatten
 from tests.deploy.bench import COMMIT, PAGE_PORT, SDRBED, UNITS, bare_bench
 from tests.support.command import ROOT
 from tests.support.monitoring import PAIR
@@ -173,7 +174,7 @@ def test_an_upgrade_from_the_release_keeps_runs_and_keys(tmp_path):
             assert installed.split()[0] == hashlib.sha256(source).hexdigest()
         assert listed.items() <= bench.operate("runs")["runs"][0].items()
         new = bench.operate(f"runs {listed['name']} --out kept")
-        assert old["flows"]["f"].items() <= new["flows"]["f"].items()
+        assert flatten(old["flows"]).items() <= flatten(new["flows"]).items()
         assert "<figure" in page(bench, f"reports/{listed['name']}")
         assert bench.hosts["bench1"].run(fingerprint) == kept
         carries_packets(bench)
