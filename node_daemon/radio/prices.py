@@ -13,7 +13,7 @@ from node_daemon.clocks.reports import ClockReport
 from node_daemon.config import NodeConfig
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.frames import UNMEASURED
-from sdrbed_core.node.messages import MALFORMED, Message, node_indices
+from sdrbed_core.node.messages import MALFORMED, WireMessage, node_indices
 from sdrbed_core.wire.curve import Context, PeerGuard, Socket
 from sdrbed_core.wire.deployment import Peer
 
@@ -41,7 +41,7 @@ class Batch(msgspec.Struct, frozen=True, array_like=True):
 
     sender: str
     round: int
-    messages: list[Message] = []
+    messages: list[WireMessage] = []
     acknowledgements: list[Acknowledgement] = []
     clocks: list[ClockReport] = []
 
@@ -159,7 +159,7 @@ class PricePlane:
     def publish(
         self,
         round_: int,
-        messages: list[Message],
+        messages: list[WireMessage],
         acknowledgements: list[Acknowledgement],
         clocks: Sequence[ClockReport] = (),
     ) -> list[str]:
@@ -223,7 +223,7 @@ class PricePlane:
             return
         try:
             batch = self._decode(data[len(topic(self._node)) :])
-            valid = _is_from(batch, name, self._indices[name])
+            valid = _is_from(batch, name)
         except MALFORMED:
             valid = False
         if not valid:
@@ -234,11 +234,8 @@ class PricePlane:
             self._early.append(batch)
 
 
-def _is_from(batch: Batch, sender: str, index: int) -> bool:
+def _is_from(batch: Batch, sender: str) -> bool:
     for message in batch.messages:
-        _ = message.value  # raises here, and not in an agent's handler
-    return (
-        batch.sender == sender
-        and all(each.sender == index and math.isfinite(each.time) for each in batch.messages)
-        and all(math.isfinite(each.time) for each in batch.acknowledgements)
-    )
+        _ = message.received(0, 0.0).value  # raises here, and not in an agent's handler
+    times = (each.time for each in batch.acknowledgements)
+    return batch.sender == sender and all(map(math.isfinite, times))

@@ -26,7 +26,7 @@ from node_daemon.radio.unslotted import UnslottedStation
 from node_daemon.session import CaptureSink, Host
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.ip.device import open_device
-from sdrbed_core.node.messages import Message
+from sdrbed_core.node.messages import WireMessage
 from sdrbed_core.phy.timing import (
     LEAD_IN_SAMPLES,
     check_timing,
@@ -175,7 +175,7 @@ class RadioSession:
                 station.clock.at(event.at, partial(station.apply, event))
             self._hear(block, station)
         bursts: list[Burst] = []
-        messages: list[Message] = []
+        messages: list[WireMessage] = []
         acknowledgements: list[Acknowledgement] = []
         if station is not None:
             bursts, station.bursts = station.bursts, []

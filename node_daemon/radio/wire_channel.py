@@ -6,7 +6,7 @@ from functools import partial
 from node_daemon.radio.prices import Acknowledgement, Batch
 from sdrbed_core.node.control import ControlChannel
 from sdrbed_core.node.frames import Frame
-from sdrbed_core.node.messages import NUMBERS, Message
+from sdrbed_core.node.messages import NUMBERS, Message, WireMessage
 from sdrbed_core.node.station import Station
 from sdrbed_core.randomness import random_stream
 
@@ -25,7 +25,7 @@ class WireChannel(ControlChannel):
         self._clocks_agree = simulated or network.common_time
         """If not, delays are timed on this node's clock: from its frames to their outcomes."""
         self._frame_ends: dict[int, float] = {}
-        self._messages: list[Message] = []
+        self._messages: list[WireMessage] = []
         self._acknowledgements: list[Acknowledgement] = []
         self._acknowledged: Counter[str] = Counter()
         # A hair early, so that a delay of whole slots never ties with a slot's decision.
@@ -34,7 +34,7 @@ class WireChannel(ControlChannel):
         self._random = random_stream(network.seed, "control", station.node.name)
 
     def post(self, message: Message) -> None:
-        self._messages.append(message)
+        self._messages.append(message.for_wire())
 
     def acknowledge(self, frame: Frame) -> None:
         sender = frame.link.sender
@@ -51,15 +51,16 @@ class WireChannel(ControlChannel):
         self._frame_ends[frame.number] = frame.end
         station.at(due, partial(self._give_up, frame.number))
 
-    def take(self) -> tuple[list[Message], list[Acknowledgement]]:
+    def take(self) -> tuple[list[WireMessage], list[Acknowledgement]]:
         outgoing = self._messages, self._acknowledgements
         self._messages, self._acknowledgements = [], []
         return outgoing
 
     def deliver(self, batch: Batch) -> None:
         node, clock = self.station.node, self.station.clock
-        for message in batch.messages:
-            if message.is_for(node.index) and self._survives():
+        for sent in batch.messages:
+            if sent.is_for(node.index) and self._survives():
+                message = sent.received(self.indices([batch.sender])[0], clock.now)
                 if not self._clocks_agree:
                     message.time = clock.now - self.mean_delay
                 clock.at(self._arrival(message.time), partial(self.receive, message))

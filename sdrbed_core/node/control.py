@@ -151,7 +151,7 @@ class ControlChannel:
                 self._index, topic, station.clock.now, numbers, payload, period, form, hops
             )
             station.counts["messages_sent"] += 1
-            station.counts["message_bytes"] += len(encode(message))
+            station.counts["message_bytes"] += len(encode(message.for_wire()))
             self.post(message)
 
     def indices(self, nodes: Iterable[str]) -> list[int]:

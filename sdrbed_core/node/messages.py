@@ -20,11 +20,13 @@ UNTYPED, ONCE = 0, 1
 WHOLE, UNCHANGED, WANTED = range(3)
 """As a `Message.form`: it holds a value, only its checksum, or a request for the recipient's."""
 _SHORTEST_PERIOD_S, _PERIODS_PER_OCTAVE = 1e-4, 4
+_TICKS_PER_S, _TICKS = 1e7, 2**30
+"""A stamp on the wire repeats after 107 s."""
 _SCALAR = 0
 """A MessagePack extension type. That of an array is its bits per number."""
 
 
-class Message(msgspec.Struct, array_like=True, dict=True):
+class Message(msgspec.Struct, dict=True):
     """Nodes go by their indices."""
 
     sender: int
@@ -33,14 +35,36 @@ class Message(msgspec.Struct, array_like=True, dict=True):
     numbers: dict[int, int]
     """By recipient, how many messages the sender has addressed to it."""
     payload: bytes
-    period: Annotated[int, msgspec.Meta(ge=0, lt=128)] = UNTYPED
+    period: int = UNTYPED
     """From `period_code`."""
-    form: Annotated[int, msgspec.Meta(ge=WHOLE, le=WANTED)] = WHOLE
-    hops: Annotated[int, msgspec.Meta(ge=1, le=2)] = 2
+    form: int = WHOLE
+    hops: int = 2
 
     @cached_property
     def value(self) -> Any:
         return _decode(self.payload)
+
+    def for_wire(self) -> "WireMessage":
+        stamp = int(self.time * _TICKS_PER_S + 1e-6) % _TICKS << 2 | self.form
+        return WireMessage(self.topic, stamp, self.period, self.numbers, msgspec.Raw(self.payload))
+
+
+class WireMessage(msgspec.Struct, array_like=True):
+    """A `Message` as the wire carries it. The connection tells who sent it."""
+
+    topic: str
+    stamp: Annotated[int, msgspec.Meta(ge=0, lt=4 * _TICKS)]
+    """The time, modulo `_TICKS`, and the form in the lowest two bits."""
+    period: Annotated[int, msgspec.Meta(ge=0, lt=128)]
+    numbers: dict[int, int]
+    payload: msgspec.Raw
+
+    def received(self, sender: int, now: float) -> Message:
+        """Its time is the nearest to `now` that has its stamp."""
+        ticks, form = divmod(self.stamp, 4)
+        time = (ticks + round((now * _TICKS_PER_S - ticks) / _TICKS) * _TICKS) / _TICKS_PER_S
+        payload = bytes(self.payload)
+        return Message(sender, self.topic, time, self.numbers, payload, self.period, form)
 
     def is_for(self, node: int) -> bool:
         return node in self.numbers or EVERYONE in self.numbers
@@ -120,7 +144,7 @@ def _compact(value: Any, bits: int) -> Any:
 
 
 encode = msgspec.msgpack.Encoder(enc_hook=_plain).encode
-"""Of plain data, or of a `Message`. Arrays become lists."""
+"""Of plain data, or of a `WireMessage`. Arrays become lists."""
 _decode = msgspec.msgpack.Decoder(ext_hook=_widened).decode
 MALFORMED = msgspec.MsgspecError, ValueError, IndexError, RecursionError, struct.error
 """What `Message.value` raises."""

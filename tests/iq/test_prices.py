@@ -37,9 +37,9 @@ def wired():
     context.destroy(0)
 
 
-def batch(sender, round_, author=None, time=0.0, payload=None):
-    index, payload = "abc".index(author or sender), payload or encode(1.5)
-    return Batch(sender, round_, [Message(index, "price", time, {EVERYONE: round_}, payload)])
+def batch(sender, round_, payload=None):
+    message = Message(0, "price", 0.0, {EVERYONE: round_}, payload or encode(1.5))
+    return Batch(sender, round_, [message.for_wire()])
 
 
 def test_a_round_has_its_own_batches_in_order_of_sender(wired):
@@ -55,8 +55,8 @@ def test_what_is_malformed_or_under_another_name_is_counted_and_dropped(wired):
     plane, counts, peers = wired
     wrong = [
         batch("c", 1),
-        batch("b", 1, author="c"),
-        batch("b", 1, time=math.nan),
+        ["b", 1, [["price", -1, 0, {}, 1.5]]],
+        ["b", 1, [["price", math.nan, 0, {}, 1.5]]],
         Batch("b", 1, [], [Acknowledgement("a", 1, math.inf, 1)]),
         batch("b", 1, payload=encode(msgpack.Ext(16, b"\x02"))),
         ["b", "one"],

@@ -188,7 +188,8 @@ class AirChannel(ControlChannel):
                 continue
             if self.index in envelope.forwarders:
                 self.post(message, envelope.serial)
-            if message.is_for(self.index) and self._is_new(envelope):
+            addressed = envelope.recipients is None or self.index in envelope.recipients
+            if addressed and self._is_new(envelope):
                 self.accept(message)
 
     def _whole_parts(
