@@ -69,7 +69,7 @@ class SlotMeter:
         """Where samples were lost, the last gains stand."""
         heard = len(self._gains) and not self._chain.deaf(start, start + self._timing.silence)
         self._unmeasured_pilots = (slot, start) if heard else None
-        if self._timing.sounding_period > 1:
+        if self._timing.sounding_period > 1 or self._timing.turnaround < self._timing.silence:
             self._measure_pilots()  # the samples would be gone by the end of the round
 
     def data_is_in(self, slot_start: int, was_silent: bool) -> None:

@@ -40,6 +40,8 @@ class SlottedStation(StreamStation):
         self._switches = [event for event in node.events if isinstance(event, Switch)]
         self._pilots = [list(self._own_pilots(pilots)) for pilots in pilot_round(network)]
         """By slot of a round of sounding."""
+        self._beacons = self.sync.plan if self.sync and self._plan.pilots_in_turnaround else None
+        """If they take the pilots' place."""
         self._tones: dict[int, float] = {}
         self._sending_in: set[int] = set()
         self._tones_in: set[int] = set()
@@ -67,10 +69,11 @@ class SlottedStation(StreamStation):
     def _slots(self) -> Iterator[int]:
         """Runs slot after slot, yielding the position that each step must wait for."""
         timing, frame_time, ahead = self._timing, self.network.frame_time, self.slots_ahead()
+        waits_for_pilots = timing.decide == timing.silence
         while True:
             start = self._start
             yield start + timing.decide
-            if self._plan.sounders and not ahead:
+            if self._plan.sounders and waits_for_pilots:
                 self.chain.catch_up()
                 self._meter.pilots_are_in(self._slot, start)
             self.run_until((self._slot + _EDGE) * frame_time)
@@ -82,8 +85,8 @@ class SlottedStation(StreamStation):
             yield start + timing.decode
             self.run_until((self._slot + 1 - 3 * _EDGE) * frame_time)
             self.chain.catch_up()
-            if ahead:
-                self._meter.pilots_are_in(self._slot, start)
+            if not waits_for_pilots and (turn := self._pilot_turn(self._slot)) is not None:
+                self._meter.pilots_are_in(turn, start)
             beacon_slot = self.sync is not None and self.sync.plan.takes_silence(self._slot)
             self._meter.data_is_in(start, not beacon_slot)
             self._heard_data = self.network.full_duplex or self._slot not in self._sending_in
@@ -146,7 +149,8 @@ class SlottedStation(StreamStation):
         return self._timing.slots_ahead
 
     def sounding_period(self) -> int:
-        return self._timing.sounding_period
+        period = self._timing.sounding_period
+        return self._beacons.slots_for(period) if self._beacons else period
 
     def noise_w(self) -> Floats:
         return self.noise.watts.copy()
@@ -174,12 +178,21 @@ class SlottedStation(StreamStation):
             for channel in range(channels) if sender == self.node.name else ():
                 yield start, channel, self.chain.transmitter.shape(symbols, channel, power_w)
 
+    def _pilot_turn(self, slot: int) -> int | None:
+        """The number of a slot among those that have pilots."""
+        if self._beacons is None:
+            return slot
+        return (
+            None if self._beacons.takes_silence(slot) else slot - self._beacons.beacons_before(slot)
+        )
+
     def _send_pilots(self, slot: int) -> None:
         """They go out before the slot's events are due, so look ahead to those."""
         time = (slot + _EDGE) * self.network.frame_time
         past = [switch.on for switch in self._switches if switch.at < time]
-        if (past[-1] if past else True) and time < self.network.duration:
-            for start, channel, pilot in self._pilots[slot % len(self._pilots)]:
+        turn = self._pilot_turn(slot)
+        if (past[-1] if past else True) and time < self.network.duration and turn is not None:
+            for start, channel, pilot in self._pilots[turn % len(self._pilots)]:
                 self.emit(self._timing.start(slot) + start, channel, pilot)
 
     def _send_data(self, frame: Frame, power_w: float, role: Role) -> None:

@@ -47,6 +47,7 @@ def _slots(scenario: Scenario) -> SlotPlan:
         sounders=tuple(Topology.of(scenario).senders) if settings.sounds else (),
         tone_symbols=settings.tone_symbols if settings.prices == "air" else 0,
         mean_gains_only=settings.policy != "measured",
+        pilots_in_turnaround=settings.policy != "measured",
     )
 
 

@@ -86,6 +86,11 @@ class SlotPlan(Struct, frozen=True):
     """
     together: tuple[tuple[str, ...], ...] = ()
     """Groups of sounders that need not measure each other, so that their pilots may share time."""
+    pilots_in_turnaround: bool = False
+    """With `mean_gains_only`: pilots come more seldom, and take no room from the data.
+
+    A slot's pilots are then in by `on_slot_end`.
+    """
 
 
 class Network(Struct, frozen=True, dict=True):

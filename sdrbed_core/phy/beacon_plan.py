@@ -79,7 +79,7 @@ class BeaconPlan:
             return self.opening_end + round_ * self._opening_round + node * self._opening_turn
         if timing := self._timing:
             slot = (round_ * self._nodes + node) * self._slots_apart + 1
-            middle = timing.start(slot) + (timing.silence + timing.tones) // 2
+            middle = timing.start(slot) + (timing.turnaround + timing.tones) // 2
             return middle * self._sample - self.length / 2
         opens = self._first_window + round_ * self.period
         return opens + _MARGIN_SAMPLES * self._sample + node * self._stride
@@ -96,6 +96,13 @@ class BeaconPlan:
 
     def takes_silence(self, slot: int) -> bool:
         return slot % self._slots_apart == 1
+
+    def beacons_before(self, slot: int) -> int:
+        return (slot + self._slots_apart - 2) // self._slots_apart
+
+    def slots_for(self, silences: int) -> int:
+        """So many slots in a row hold that many which no beacon takes."""
+        return silences + math.ceil(silences / (self._slots_apart - 1))
 
     def window_end(self, start: float, end: float) -> float | None:
         """In a run without slots: the end of the window that this stretch overlaps, if any."""

@@ -63,6 +63,8 @@ PILOT_STRIDE = _padded_burst(PILOT_SYMBOLS)
 
 
 _SILENCE = 2 * TURNAROUND_SYMBOLS
+_LEAST_SILENCE = 90
+"""Samples that pilots leave of a turnaround, in which to measure the noise."""
 _PROMPTLY = 2
 """Samples into a slot, for a decision that waits for no pilot."""
 
@@ -133,12 +135,14 @@ def pilot_turns(network: Network) -> list[list[PilotTurn]]:
 class SlotTiming:
     """The parts of a slot, from its start: pilots, silence, tones, data and guard.
 
-    The silence lasts a turnaround, unless nodes decide a slot ahead.
+    The silence lasts a turnaround, unless nodes decide a slot ahead or pilots take part of it.
     """
 
     slots_ahead: int
     sounding_period: int
     """The slots that it takes for every sounder to have a turn."""
+    turnaround: int
+    """It begins, with the silence or with the pilots."""
     silence: int
     """The pilots are in."""
     tones: int
@@ -162,17 +166,21 @@ class SlotTiming:
                 gap = _SILENCE
             wanted = max(int(_PILOTS_SHARE * slot) // PILOT_STRIDE, _FEW_PILOTS)
             fitting = max(min(wanted, (spare - gap) // PILOT_STRIDE), 1)
+            if plan.pilots_in_turnaround:
+                fitting = (gap - _LEAST_SILENCE) // PILOT_STRIDE
             period = max(-(-len(plan.sounders) // fitting), 1)
             pilots = -(-len(plan.sounders) // period) * PILOT_STRIDE
         else:
             pilots = _round_samples(network)
         silence = max(pilots, _PROMPTLY)
+        turnaround = _PROMPTLY if plan.pilots_in_turnaround else silence
         return cls(
             slots_ahead=int(ahead),
             sounding_period=period,
+            turnaround=turnaround,
             silence=silence,
-            tones=silence + gap,
-            data=silence + gap + tones,
+            tones=turnaround + gap,
+            data=turnaround + gap + tones,
             decode=slot - 4,
             end=slot - 2,
             samples_per_slot=network.frame_time * network.bandwidth,
@@ -180,7 +188,7 @@ class SlotTiming:
 
     @property
     def decide(self) -> int:
-        return _PROMPTLY if self.slots_ahead else self.silence
+        return _PROMPTLY if self.slots_ahead else self.turnaround
 
     def start(self, slot: int) -> int:
         return math.ceil(slot * self.samples_per_slot - _ROUNDING)
@@ -194,6 +202,8 @@ def sounding_period(network: Network) -> int:
 def _least_pilots(network: Network) -> int:
     plan = network.slots
     assert plan is not None
+    if plan.pilots_in_turnaround:
+        return _PROMPTLY
     least = PILOT_STRIDE if plan.mean_gains_only and plan.sounders else _round_samples(network)
     return max(least, _PROMPTLY)
 

@@ -232,6 +232,8 @@ class Scenario(Section):
     def _slot_plan(self) -> SlotPlan | None:
         """The algorithm's, without the savings that the other algorithms or the echoes rule out."""
         plan = self.family.slots(self) if self.family.slots else None
+        if plan and plan.pilots_in_turnaround and not plan.mean_gains_only:
+            raise ScenarioProblem("algorithm", "its pilots_in_turnaround needs mean_gains_only")
         if plan is None or not (plan.mean_gains_only or plan.together):
             return plan
         grouped = [name for group in plan.together for name in group]

@@ -36,6 +36,7 @@ def delivered(summary):
     "algorithm",
     [
         {"name": "threshold"},
+        {"name": "power"},
         {"name": "csma", "access": "slotted", "policy": "fixed", "aggressiveness": 4},
     ],
     ids=lambda algorithm: algorithm["name"],

@@ -314,20 +314,23 @@ def test_a_frame_decided_ahead_is_withdrawn_when_its_node_goes_off(run):
     [
         ({"mean_gains_only": True}, {}),
         ({"mean_gains_only": True}, SLOW),
+        ({"mean_gains_only": True, "pilots_in_turnaround": True}, {}),
         ({"together": (("a", "b", "c", "s1"),)}, {}),
     ],
-    ids=["waiting", "waiting and ahead", "together"],
+    ids=["waiting", "waiting and ahead", "in the turnaround", "together"],
 )
 def test_pilots_that_wait_or_share_time_give_each_sounders_gain(run, savings, radio):
-    seen = []
+    seen, noises_w = [], []
 
     class Probe(Agent):
         def on_slot(self, slot):
             radio = self.radio
             if radio.node.name == "d1" and slot > radio.sounding_period() + radio.slots_ahead():
                 seen.append(radio.gains()[:, 0])
+                noises_w.append(radio.noise_w().item(0))
 
     snrs = {"a d1": 65, "b d1": 30, "c d1": 40, "s1 d1": 35, "e d1": 50}
     plan = SlotPlan(("a", "b", "c", "s1", "e"), **savings)
     run(probe(algorithm(Probe, plan), snrs, 10, nodes="abce", radio=radio))
     assert np.array(seen) / list(map(gain, snrs.values())) == pytest.approx(1, abs=0.05)
+    assert noises_w[-1] / noises_w[0] == pytest.approx(1, abs=0.03)

@@ -43,6 +43,13 @@ def test_with_20_links_and_a_slow_radio_four_fifths_of_a_slot_are_data(name):
     assert sorted(senders) == sorted(network.slots.sounders)
 
 
+@pytest.mark.parametrize("radio", [{}, {"frame_time": "5 ms", "turnaround": "1 ms"}])
+def test_the_pilots_of_power_leave_a_frame_as_long_as_without_any(radio):
+    data = twenty_links("power", **radio)
+    default, fixed = (build(data, p).network() for p in ({}, {"algorithm.policy": "fixed"}))
+    assert frame_symbols(default) == frame_symbols(fixed)
+
+
 def test_the_40_pilots_of_threshold_take_under_half_as_long_as_in_turn():
     network = build(twenty_links("threshold"), radio="iq").network()
     assert SlotTiming.of(network).silence < 0.5 * 40 * 2 * 68
@@ -67,7 +74,7 @@ def test_a_plug_in_beside_power_keeps_every_pilot_and_its_order_of_handlers():
 
 def test_the_packet_radio_says_what_real_pilots_would_cost():
     def notes(frame_time):
-        scenario = build(twenty_links("power", frame_time=frame_time))
+        scenario = build(twenty_links("relay", frame_time=frame_time))
         return " ".join(scenario_notes(scenario, "packet"))
 
     assert "Pilots" not in notes("20 ms")

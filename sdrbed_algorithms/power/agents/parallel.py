@@ -82,8 +82,6 @@ class ParallelAgent(ReportingAgent):
         self._await_turn()
 
     def on_slot(self, slot: int) -> None:
-        if self.reporter is not None and not slot % self.reporter.stride:
-            self.reporter.meter.add()
         if not self.outgoing:
             return
         if self._announced is None:

@@ -16,8 +16,6 @@ _SLIGHT_MOVE = 2.0
 
 
 class ReportingAgent(PowerAgent, ABC):
-    """A subclass gives each slot's pilots to the meter of `reporter`."""
-
     def __init__(self, radio: Radio, settings: PowerSettings, interferers: int) -> None:
         """A receiver's report lists no more than `interferers` of the other senders."""
         super().__init__(radio, settings)

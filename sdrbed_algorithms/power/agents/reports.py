@@ -108,6 +108,8 @@ class Reporter:
     def end_slot(self, slot: int) -> bool:
         """Whether `reports` has changed."""
         self._slots += 1
+        if not slot % self.stride:
+            self.meter.add()
         outdated = slot % self._listening_interval == 0 and self._listen(slot)
         if self._slots >= self._next_block:
             outdated |= self._gains_changed()

@@ -75,8 +75,6 @@ class SerialAgent(ReportingAgent):
         if on_air is not self._on_air:
             self._on_air = on_air
             self.on_plans()
-        if self.reporter is not None and not slot % self.reporter.stride:
-            self.reporter.meter.add()
         self.send_packet()
 
     def on_slot_end(self, slot: int) -> None:
