@@ -38,9 +38,16 @@ def against_tuned(data, default, baselines):
 
 
 def _counts(data, summary):
-    measured = data["duration"] - data["warmup"]
-    flows = summary["flows"].items()
-    return {name: flow["delivered_pps"] * measured + _FEW_PACKETS for name, flow in flows}
+    """Packets left over from the warm-up are no credit to a policy that fell behind then."""
+    measured, counts = data["duration"] - data["warmup"], {}
+    for name, flow in summary["flows"].items():
+        most = math.inf if _is_greedy(data, name) else flow["offered_pps"]
+        counts[name] = min(flow["delivered_pps"], most) * measured + _FEW_PACKETS
+    return counts
+
+
+def _is_greedy(data, flow):
+    return data["flows"][flow].get("rate") in ("saturated", "elastic")
 
 
 def _merit(data, summary):
@@ -54,9 +61,8 @@ def _worst_delay(data, default, baseline):
     """Among flows that the baseline carries. A greedy flow's delay is of its own making."""
     slack, counts, ratios = _FEW_FRAMES * data["radio"]["frame_time"], _counts(data, baseline), []
     for name, theirs in baseline["flows"].items():
-        greedy = data["flows"][name].get("rate") in ("saturated", "elastic")
         carried = theirs["delivered_pps"] >= 0.95 * theirs["offered_pps"]
-        if carried and not greedy and counts[name] >= 2 * _FEW_PACKETS:
+        if carried and not _is_greedy(data, name) and counts[name] >= 2 * _FEW_PACKETS:
             ours = default["flows"][name]["mean_delay_s"] or math.inf
             ratios.append((ours + slack) / (theirs["mean_delay_s"] + slack))
     return max(ratios, default=None)
