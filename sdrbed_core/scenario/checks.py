@@ -6,6 +6,7 @@ from itertools import combinations, islice, pairwise
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.node.over_air.channel import LEAST_ROOM, control_rate, room
+from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.phy.timing import (
     check_timing,
     minimum_turnaround,
@@ -101,6 +102,7 @@ def scenario_notes(scenario: Scenario, radio: str) -> list[str]:
 
 def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes = [*_silent_links(scenario)[:_MOST_NOTES], *_shared_nodes(scenario)]
+    notes += _unheard_receivers(scenario)[:_MOST_NOTES]
     notes += world_notes(scenario, radio)
     notes += phy_notes(scenario, radio)
     notes += scenario.notes or ()
@@ -260,6 +262,20 @@ def _silent_links(scenario: Scenario) -> list[str]:
             where = f" on channel {by_channel.index(0.0)}" if any(by_channel) else ""
             notes.append(f"Link {name} has no gain from {link.sender} to {link.receiver}{where}.")
     return notes
+
+
+def _unheard_receivers(scenario: Scenario) -> list[str]:
+    channel = scenario.channel
+    if scenario.control.via != "air" or not has_medium(scenario) or channel.conflicts is not None:
+        return []
+    gains, index = scenario.mean_gains(), scenario.node_indices()
+    least_w = required_sinr(scenario.network(), 0) * scenario.noise_w()
+    return [
+        f"No node hears {name} well even at the slowest rate, so few or none of its "
+        "acknowledgements and messages will arrive over the air."
+        for name in dict.fromkeys(link.receiver for link in scenario.links.values())
+        if (gains[index[name]] * scenario.max_power_w(name) < least_w).all()
+    ]
 
 
 def _shared_nodes(scenario: Scenario) -> list[str]:

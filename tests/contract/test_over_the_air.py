@@ -4,7 +4,8 @@ import pytest
 
 import sdrbed
 from sdrbed import Agent, BadInput, SlotPlan
-from tests.support.probes import FRAME_TIME, EverySlot, probe
+from sdrbed_core.scenario.checks import scenario_notes
+from tests.support.probes import FRAME_TIME, EverySlot, gain, probe
 from tests.support.scenarios import build, simulate
 from tests.support.scripted import Eager, algorithm
 
@@ -145,6 +146,36 @@ def test_acknowledgements_go_round_by_a_neighbour_where_there_is_no_way_straight
     data["links"]["l1"]["channel"] = 1
     simulate(data, {"control.via": "air"})
     assert sum(outcomes[-800:]) > 760
+
+
+@KINDS
+def test_messages_keep_off_a_channel_that_is_jammed_at_some_node(run, slots):
+    got, text = [], bytes(150)
+
+    class Probe(Agent):
+        def on_start(self):
+            self.radio.publish("hello", 1)
+            if self.radio.node.name == "s1":
+                self.radio.at(150 * FRAME_TIME, lambda: self.radio.publish("text", text, ["x"]))
+
+        def on_message(self, sender, topic, value):
+            got.extend([value] * (topic == "text"))
+
+    paths, jammer = both_ways("s1 d1", "d1 x"), {"power": "1 mW", "channel": 0}
+    data = probe(algorithm(Probe, slots), paths, 200, [1, 1], ["x"], {}, {"count": 2}, control=AIR)
+    data["links"] = {"l1": {"from": "s1", "to": "d1"}, "l2": {"from": "d1", "to": "x"}}
+    del data["flows"]["f2"], data["nodes"]["s2"], data["nodes"]["d2"]
+    for link in data["links"].values():
+        link["channel"] = 1
+    run(data | {"interferers": {"jammer": jammer | {"gains": {"d1": gain(40)}}}})
+    assert got == [text]
+
+
+@pytest.mark.parametrize("back_db", [-2, 2])
+def test_a_note_names_a_receiver_that_nobody_hears(back_db):
+    data = probe(algorithm(Eager), {"s1 d1": 20, "d1 s1": back_db}, 1, control=AIR)
+    notes = scenario_notes(build(data), "packet")
+    assert any("No node hears d1" in note for note in notes) == (back_db < 0)
 
 
 def test_the_wires_loss_is_no_part_of_the_optimum_over_the_air():

@@ -48,6 +48,8 @@ class Contents(msgspec.Struct, array_like=True):
     neighbours: list[_Count] | None
     parts: list[bytes]
     """Each an encoded `_Envelope`, or a piece of one."""
+    jammed: list[_Count]
+    """The channels that others should avoid, if this node is to hear them."""
 
 
 class _Envelope(msgspec.Struct, array_like=True):
@@ -60,7 +62,7 @@ class _Envelope(msgspec.Struct, array_like=True):
     topic: str
     period: Annotated[int, msgspec.Meta(ge=0, lt=128)]
     form: Annotated[int, msgspec.Meta(ge=0, le=WANTED)]
-    payload: bytes
+    payload: msgspec.Raw
 
 
 _decode_contents = msgspec.msgpack.Decoder(Contents).decode
@@ -88,6 +90,7 @@ class AirChannel(ControlChannel):
 
     def _reset(self) -> None:
         self.neighbours = Neighbours(self.index)
+        self.jammed: list[int] = []
         self._queue: dict[Hashable, tuple[Message, int | None]] = {}
         """With its serial if it is another node's. A newer state takes an older one's place."""
         self._unsent = b""
@@ -134,7 +137,7 @@ class AirChannel(ControlChannel):
     ) -> bytes:
         """The contents of a frame that begins at `start`. With `greet` it lists the neighbours."""
         self._number = (self._number + 1) % NUMBERS
-        contents = Contents(self._number, 0, acknowledgements, None, [])
+        contents = Contents(self._number, 0, acknowledgements, None, [], self.jammed)
         if greet:
             fitting = max(room - len(encode(contents)) - _PART_HEADER_BYTES, 0)
             listed = self.neighbours.reliable()
@@ -161,7 +164,7 @@ class AirChannel(ControlChannel):
         if serial is None:
             serial = self._serial = (self._serial + 1) % NUMBERS
         age = max(round((start - message.time) / _TICK_S), 0)
-        rest = message.topic, message.period, message.form, message.payload
+        rest = message.topic, message.period, message.form, msgspec.Raw(message.payload)
         return encode(_Envelope(message.sender, serial, age, recipients, forwarders, *rest))
 
     # Receiving
@@ -181,7 +184,9 @@ class AirChannel(ControlChannel):
         # A node at the edge of range would make every message look lossy.
         if self.neighbours.is_reliable(sender):
             self.measure_loss(missed)
-        self.neighbours.hear(sender, self.station.now(), missed, contents.neighbours)
+        self.neighbours.hear(
+            sender, self.station.now(), missed, contents.neighbours, contents.jammed
+        )
         self.take_acknowledgements(sender, contents.acknowledgements)
         for envelope, message in messages:
             if message.sender == self.index:
@@ -213,7 +218,7 @@ class AirChannel(ControlChannel):
             [EVERYONE] if envelope.recipients is None else envelope.recipients, 0
         )
         time = start - envelope.age * _TICK_S
-        rest = envelope.payload, envelope.period, envelope.form
+        rest = bytes(envelope.payload), envelope.period, envelope.form
         message = Message(envelope.sender, envelope.topic, time, numbers, *rest, hops=1)
         _ = message.value  # raises here, and not in an agent's handler
         return message

@@ -60,6 +60,7 @@ class DeferringRadio(Radio):
         self.station = station
         self.gap = 0.0
         """Nothing, until the node is known to take part in acknowledged frames."""
+        self.first_link = (*station.node.outgoing, *station.node.incoming, BROADCAST)[0]
         self._send = send
         self._carriers: dict[str, Carrier] = {}
         for name in {*dir(Radio), *_ATTRIBUTES} - vars(DeferringRadio).keys():
@@ -69,9 +70,8 @@ class DeferringRadio(Radio):
             self.carrier(link)
 
     def carrier(self, link: Link) -> Carrier:
-        if link == BROADCAST:  # on a conflict graph it is sensed as the node's first link
-            links = *self.node.outgoing[:1], *self.node.incoming[:1]
-            link = links[0] if links and not links[0].channel else link
+        if link == BROADCAST and not self.first_link.channel:  # as a conflict graph has it
+            link = self.first_link
         if link.name not in self._carriers:
             self._carriers[link.name] = Carrier(self, link)
         return self._carriers[link.name]

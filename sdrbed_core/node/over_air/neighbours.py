@@ -13,6 +13,7 @@ class _Neighbour:
     heard_at: float
     delivery: float = 1.0
     neighbours: frozenset[int] = frozenset()
+    jammed: Collection[int] = ()
 
 
 class Neighbours:
@@ -25,10 +26,12 @@ class Neighbours:
     def __len__(self) -> int:
         return len(self._heard)
 
-    def hear(self, node: int, now: float, missed: int, its_own: Collection[int] | None) -> None:
+    def hear(
+        self, node: int, now: float, missed: int, its_own: list[int] | None, jammed: list[int]
+    ) -> None:
         """A frame has come after `missed` were lost. It may list its sender's neighbours."""
         each = self._heard.setdefault(node, _Neighbour(now))
-        each.heard_at = now
+        each.heard_at, each.jammed = now, jammed
         each.delivery *= (1 - _SMOOTHING) ** missed
         each.delivery += _SMOOTHING * (1 - each.delivery)
         if its_own is not None:
@@ -36,6 +39,9 @@ class Neighbours:
 
     def forget(self, before: float) -> None:
         self._heard = {node: each for node, each in self._heard.items() if each.heard_at >= before}
+
+    def jammed(self) -> set[int]:
+        return {channel for each in self._heard.values() for channel in each.jammed}
 
     def reliable(self) -> list[int]:
         return sorted(node for node, each in self._heard.items() if each.delivery >= _RELIABLE)

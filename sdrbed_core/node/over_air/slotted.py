@@ -6,6 +6,8 @@ from functools import lru_cache, partial
 from random import Random
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sdrbed_core.node.frames import ControlFrame, Frame
 from sdrbed_core.node.messages import encode
 from sdrbed_core.node.network import BROADCAST
@@ -25,6 +27,8 @@ _LINKS_PER_TURN = 4
 _CYCLES_FOR_ACKNOWLEDGEMENT = 3.25
 """One may be lost and the next forwarded. Turns that are drawn get twice as long."""
 _CYCLES_UNTIL_GONE, _TURNS_PER_GREETING = 12, 4
+_JAMMED, _SMOOTHING = 2.0, 0.25
+"""A channel is jammed if it is this much louder than the quietest, in over that share of slots."""
 
 
 @lru_cache(maxsize=4)
@@ -66,6 +70,9 @@ class SlottedAirChannel(AirChannel):
     def _reset(self) -> None:
         super()._reset()
         self._contenders: set[int] = set()
+        self._beneath_w: dict[int, float] = {}
+        """By channel, the interference under the frames of this slot."""
+        self._loud_share = np.zeros(self.network.channels)
         self._decoded: dict[int, list[int]] = {}
         """By sender, the numbers of the frames that have not been acknowledged yet."""
         self._acknowledged: dict[int, list[int]] = {}
@@ -102,6 +109,22 @@ class SlottedAirChannel(AirChannel):
         is_control, number = self.place(slot)
         if not is_control:
             self.station.agent.on_slot_end(number)
+        elif self.network.channels > 1:
+            self._find_jammers()
+
+    def hear(self, frame: ControlFrame) -> None:
+        if frame.sinr:
+            self._beneath_w[frame.channel] = frame.signal_w / frame.sinr
+        super().hear(frame)
+
+    def _find_jammers(self) -> None:
+        """No agent sends in the channel's slots, so what is heard besides its frames is outside."""
+        beneath_w, self._beneath_w = self._beneath_w, {}
+        if (heard_w := self.station.interference_w(None)) is not None:
+            heard_w[list(beneath_w)] = list(beneath_w.values())
+            loud = heard_w > _JAMMED * heard_w.min()
+            self._loud_share += _SMOOTHING * (loud - self._loud_share)
+            self.jammed = np.flatnonzero(self._loud_share > _SMOOTHING).tolist()
 
     def _has_turn(self, turn: int) -> bool:
         if self._rotation:
@@ -124,8 +147,10 @@ class SlottedAirChannel(AirChannel):
         blocks = self._blocks(size)
         greet = self._turns % _TURNS_PER_GREETING == 2 or size > 16 * len(self.neighbours)
         contents = self.compose(start, size, blocks, greet)
-        # Hopping keeps one jammed channel from silencing a node.
-        frame = ControlFrame(BROADCAST, channel=(self._turns + self.index) % network.channels)
+        # Hopping over the rest keeps a channel that a path lacks from silencing a node.
+        every, jammed = range(network.channels), self.neighbours.jammed().union(self.jammed)
+        clear = [channel for channel in every if channel not in jammed] or every
+        frame = ControlFrame(BROADCAST, channel=clear[(self._turns + self.index) % len(clear)])
         frame.pieces, frame.rate = contents, 0 if len(contents) <= room(network, 0) else rate
         self.station.send(frame)
 

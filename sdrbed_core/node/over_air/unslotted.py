@@ -130,7 +130,7 @@ class UnslottedAirChannel(AirChannel):
             self._back_off()
 
     def _back_off(self) -> None:
-        carrier = self._radio.carrier(BROADCAST)
+        carrier = self._radio.carrier(self._radio.first_link)
         if carrier.is_busy():
             carrier.on_idle[_OWN] = self._back_off
         else:
@@ -138,8 +138,9 @@ class UnslottedAirChannel(AirChannel):
             self.station.after(window * max(self.network.turnaround, self._guard), self._attempt)
 
     def _attempt(self) -> None:
-        if self._has_news() and not self._radio.busy(BROADCAST):
-            self._broadcast(BROADCAST.channel)
+        link = self._radio.first_link  # its channel is known to work, where channel 0 may not
+        if self._has_news() and not self._radio.busy(link):
+            self._broadcast(link.channel)
         self._contending = self._has_news()
         if self._contending:
             self._back_off()
