@@ -40,9 +40,10 @@ class Channel:
         self._step = 0
         changes = [e for _, e in in_order(scenario) if e.position is not None or e.gain is not None]
         self._changes = changes[::-1]
-        # Multiplying by a broadcast array is several times as slow.
+        # Multiplying by a broadcast array is several times as slow, and so is adding up a node's
+        # pilots unless they lie side by side.
         if changes or self._motion or (self.fading and scenario.family.slots):
-            self.mean_gains = self.mean_gains.copy()
+            self.mean_gains = self.mean_gains.swapaxes(0, 1).copy().swapaxes(0, 1)
 
     def advance(self, time: float) -> bool:
         """Apply the moves and gain changes that are due. Returns whether there were any."""
@@ -74,7 +75,7 @@ class Channel:
         """With fading, indexed [sender, receiver, channel]."""
         if self.fading is None:
             return self.mean_gains
-        gains = self.fading.powers(time)
+        gains = self.fading.powers(time).swapaxes(0, 1)  # fades are the same both ways
         gains *= self.mean_gains
         return gains
 

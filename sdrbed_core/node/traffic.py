@@ -1,5 +1,6 @@
 """Where a node's packets come from."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 
@@ -41,6 +42,7 @@ class PoissonSource:
         self._timer: Timer | None = None
         self._offer = queue.offer if isinstance(queue, SizedQueue) else queue.admit
         self._per_second = 0.0
+        self._due = self._arrive
 
     def restart(self) -> None:
         if self._timer is not None:
@@ -56,8 +58,8 @@ class PoissonSource:
 
     def _schedule(self) -> None:
         if self._per_second:
-            gap = self._random.expovariate(self._per_second)
-            self._timer = self._radio.after(gap, self._arrive)
+            draw = self._random.random()
+            self._timer = self._radio.after(-math.log(1.0 - draw) / self._per_second, self._due)
 
     def _arrive(self) -> None:
         self._schedule()
@@ -76,7 +78,7 @@ class PeriodicSource(PoissonSource):
         if self._per_second:
             self._periods += 1.0
             time = self._start + self._periods / self._per_second
-            self._timer = self._radio.at(time, self._arrive)
+            self._timer = self._radio.at(time, self._due)
 
 
 class OnOffSource(PoissonSource):
@@ -101,7 +103,7 @@ class OnOffSource(PoissonSource):
             self._on_left = self._random.expovariate(1 / self._arrivals.on_time)
         self._on_left -= gap
         self._time += gap
-        self._timer = self._radio.at(self._time, self._arrive)
+        self._timer = self._radio.at(self._time, self._due)
 
 
 class TableSource(PoissonSource):
@@ -113,7 +115,7 @@ class TableSource(PoissonSource):
 
     def _schedule(self) -> None:
         if self._row < len(self._arrivals.times):
-            self._timer = self._radio.at(self._arrivals.times[self._row], self._arrive)
+            self._timer = self._radio.at(self._arrivals.times[self._row], self._due)
 
     def _arrive(self) -> None:
         sizes, row = self._arrivals.sizes, self._row

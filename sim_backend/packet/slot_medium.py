@@ -1,9 +1,11 @@
 """Slotted time: every node decides, then all of the slot's frames are resolved together."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
+from sdrbed_core.compiled import IN_USE
 from sdrbed_core.node.frames import Frame, receiver_of
 from sdrbed_core.node.network import BROADCAST, Link, NodeSetup, SlotPlan
 from sdrbed_core.node.radio import Floats
@@ -17,11 +19,13 @@ from sim_backend.packet.base import PacketStation, World, as_received
 # A slot is resolved this share of it early, and the next is decided as much late. Samples, events
 # and instant messages fall in between, however their times round.
 _EDGE = 1e-7
+_LOOPS = IN_USE
 
 
 class _Sent:
     def __init__(self, sender: "SlotStation", frame: Frame, power_w: float, is_copy: bool) -> None:
         self.sender = sender
+        self.index = sender.index
         self.frame = frame
         self.power_w = power_w
         self.is_copy = is_copy
@@ -50,7 +54,7 @@ class SlotMedium:
         self.plan = plan
         self.channel = channel
         self.stations: dict[str, SlotStation] = {}
-        self.slot = 0
+        self.slot = self.ended = 0
         self.ahead = SlotTiming.of(world.network).slots_ahead
         self.sent: list[_Sent] = []
         self.decided: list[_Sent] = []
@@ -58,19 +62,24 @@ class SlotMedium:
         self.gains = channel.mean_gains
         self.tone_powers = np.zeros_like(channel.noise_w)
         self.decided_tones = self.tone_powers.copy() if self.ahead else self.tone_powers
-        self.heard = np.zeros_like(channel.noise_w)
+        self._heard_w = np.zeros_like(channel.noise_w)
         """Signals at each node in the slot just ended, without the noise."""
-        self.total_w = channel.noise_w
-        """The same with the noise."""
+        self._unwanted_w = np.zeros(world.network.channels)
+        # The same arrays as memoryviews, which are quicker for one number at a time.
+        self._gain: Any = self.gains.data
+        self._heard: Any = self._heard_w.data
+        self._noise: Any = channel.noise_w.data
+        self._unwanted: Any = self._unwanted_w.data
         self.outside_w = np.zeros_like(channel.noise_w)
         """From the interferers that are on at any moment of this slot."""
-        self.sending: set[int] = set()
-        self.by_link: dict[str, list[_Sent]] = {}
+        self._half_duplex = not world.network.full_duplex
+        self._by_link: dict[str, list[_Sent]] = {}
         self._sounded: Floats | None = None
         self._off: list[int] = []
         """The rows of the sounders that were off as the slot began."""
         self.sounding: list[SlotStation] = []
-        self.sounders = [world.network.nodes.index(name) for name in plan.sounders]
+        indices = world.scenario.node_indices()
+        self.sounders = np.array([indices[name] for name in plan.sounders], np.intp)
         # Faded gains are new in each slot, so agents may be given them without a copy.
         self._all_sound = plan.sounders == world.network.nodes and channel.fading is not None
         self._graph = graph
@@ -82,6 +91,7 @@ class SlotMedium:
         clock, frame_time = self.world.clock, self.world.network.frame_time
         self.channel.advance(clock.now)
         self.gains = self.channel.power_gains(clock.now)
+        self._gain = self.gains.data
         if self.channel.interferers:
             self.outside_w = self.channel.outside_w(clock.now, (self.slot + 1 - _EDGE) * frame_time)
         if self.ahead:
@@ -105,26 +115,23 @@ class SlotMedium:
     def sounded(self, at: int) -> Floats:
         """Indexed [sounder, channel]. Where gains are steady, few slots need them."""
         if self._sounded is None:
-            gains = self.gains
+            gains = self.gains.swapaxes(0, 1)
             if self._off or not self._all_sound:
-                gains = gains.take(self.sounders, axis=0)
-                gains[self._off] = 0.0
-            self._sounded = gains.swapaxes(0, 1)
+                gains = gains.take(self.sounders, axis=1)
+            if self._off:
+                gains[:, self._off] = 0.0
+            self._sounded = gains
         sounded: Floats = self._sounded[at]
         return sounded
 
     def _end(self) -> None:
-        powers = np.zeros_like(self.heard)
-        self.by_link, senders = {}, set()
+        self.ended, self._by_link = self.slot, {}
+        self._heard_w[:] = self.outside_w
         for sent in self.sent:
-            senders.add(sent.sender.index)
-            powers[sent.sender.index, sent.frame.channel] = sent.power_w
-            self.by_link.setdefault(sent.frame.link.name, []).append(sent)
-        rows = sorted(senders)
-        by_channel = powers[rows].T[:, None] @ self.gains[rows].transpose(2, 0, 1)
-        self.heard = self.outside_w + by_channel[:, 0].T
-        self.total_w = self.heard + self.channel.noise_w
-        self.sending = set() if self.world.network.full_duplex else senders
+            self._add_power(sent)
+            self._by_link.setdefault(sent.frame.link.name, []).append(sent)
+            if self._half_duplex:
+                sent.sender.deaf_slot = self.slot
         earlier = self._awaiting_copy.popleft()
         self._awaiting_copy.append({})
         for sent in self.sent:
@@ -137,14 +144,22 @@ class SlotMedium:
         self.slot += 1
         self.world.clock.at((self.slot + _EDGE) * self.world.network.frame_time, self._begin)
 
+    def _add_power(self, sent: _Sent) -> None:
+        sender, channel, power_w = sent.index, sent.frame.channel, sent.power_w
+        if _LOOPS:  # which cost less than a call to numpy
+            for at in range(len(self._heard)):
+                self._heard[at, channel] += power_w * self._gain[sender, at, channel]
+        else:
+            self._heard_w[:, channel] += power_w * self.gains[sender, :, channel]
+
     def _resolve(self, sent: _Sent, earlier: _Receptions) -> None:
         frame = sent.frame
         if (name := receiver_of(frame)) is None:
             self._reach_audience(sent, None)
             return
-        key, receiver = (frame.link.name, frame.channel), self.stations[name]
+        receiver = self.stations[name]
         if sent.is_copy:
-            reception = earlier.get(key)
+            reception = earlier.get((frame.link.name, frame.channel))
             if reception is not None and reception.frame.number == frame.number:
                 self._receive(sent, receiver, reception)
             return
@@ -153,7 +168,7 @@ class SlotMedium:
         if self.world.listeners:
             self._reach_audience(sent, receiver)
         if frame.relayed:
-            self._awaiting_copy[-1][key] = reception
+            self._awaiting_copy[-1][frame.link.name, frame.channel] = reception
         else:
             self._acknowledge(reception)
 
@@ -175,12 +190,12 @@ class SlotMedium:
         if not (sent.sender.on and receiver.on):
             return False
         if self._graph is not None:
-            return self._is_unrivalled(sent, self._graph)
-        signal_w = self.signal_w(sent, at)
-        if at in self.sending or signal_w <= 0.0:
+            return self._has_no_conflict(sent, self._graph)
+        signal_w = self._signal_w(sent, at)
+        if receiver.deaf_slot == self.ended or signal_w <= 0.0:
             return False
-        interference = max(0.0, self.heard.item(at, frame.channel) - signal_w)
-        unwanted_w = self.channel.noise_w.item(at, frame.channel) + interference
+        interference = max(0.0, self._heard[at, frame.channel] - signal_w)
+        unwanted_w = self._noise[at, frame.channel] + interference
         frame.sinr = reception.sinr = reception.sinr + signal_w / unwanted_w
         frame.signal_w = frame.sinr * unwanted_w
         original = frame if sent.is_copy else sent.frame  # which alone has `min_sinr`
@@ -190,11 +205,11 @@ class SlotMedium:
             sinr = signal_w / (unwanted_w + (weight - 1.0) * frames_w)
         return reception.draw >= self.world.error_probability(original, sinr)
 
-    def _is_unrivalled(self, sent: _Sent, graph: dict[str, list[str]]) -> bool:
+    def _has_no_conflict(self, sent: _Sent, graph: dict[str, list[str]]) -> bool:
         # A broadcast has no place in the graph, so it conflicts with every frame.
         name, channel = sent.frame.link.name, sent.frame.channel
-        rivals = [name, BROADCAST.name, *graph.get(name, self.by_link)]
-        others = (other for rival in rivals for other in self.by_link.get(rival, ()))
+        conflicting = [name, BROADCAST.name, *graph.get(name, self._by_link)]
+        others = (other for link in conflicting for other in self._by_link.get(link, ()))
         return all(other is sent or other.frame.channel != channel for other in others)
 
     def _acknowledge(self, reception: _Reception) -> None:
@@ -203,15 +218,34 @@ class SlotMedium:
             decoder = self.world.stations.get(frame.link.receiver) if reception.decoded else None
             self.world.acknowledge(reception.sender, frame, decoder)
 
-    def signal_w(self, sent: _Sent, at: int) -> float:
-        return sent.power_w * self.gains.item(sent.sender.index, at, sent.frame.channel)
+    def _signal_w(self, sent: _Sent, at: int) -> float:
+        gain: float = self._gain[sent.index, at, sent.frame.channel]
+        return sent.power_w * gain
+
+    def unwanted_w(self, at: int, link: Link | None) -> Floats:
+        """By channel, all that a node heard but the frames of `link`."""
+        for channel in range(len(self._unwanted)):
+            self._unwanted[channel] = self._heard[at, channel] + self._noise[at, channel]
+        if link is not None and (wanted := self._by_link.get(link.name)) is not None:
+            for sent in wanted:
+                channel = sent.frame.channel
+                rest_w = self._unwanted[channel] - self._signal_w(sent, at)
+                self._unwanted[channel] = max(rest_w, self._noise[at, channel])
+        return self._unwanted_w.copy()
 
 
 class SlotStation(PacketStation):
+    __slots__ = (
+        "_estimated", "_estimation_stream", "_medium", "_noise_w", "_pilots", "_sounder_powers",
+        "_tones", "deaf_slot",
+    )  # fmt: skip
+
     def __init__(self, node: NodeSetup, medium: SlotMedium, sounder_powers: Floats | None) -> None:
         """`sounder_powers` is given if sounding is to suffer from noise."""
         super().__init__(node, medium.world)
         self._medium = medium
+        self.deaf_slot = -1
+        """The last in which it sent, if it is half-duplex."""
         self._noise_w = medium.channel.noise_w[node.index]
         self._sounder_powers = sounder_powers
         self._estimated: tuple[int, Floats, Floats] | None = None
@@ -275,14 +309,9 @@ class SlotStation(PacketStation):
         return self._estimated[1:]
 
     def interference_w(self, link: Link | None = None) -> Floats | None:
-        medium, at = self._medium, self.index
-        if at in medium.sending:
+        if self.deaf_slot == self._medium.ended:
             return None
-        heard: Floats = medium.total_w[at].copy()
-        for sent in medium.by_link.get(link.name, ()) if link else ():
-            channel = sent.frame.channel
-            rest_w = heard.item(channel) - medium.signal_w(sent, at)
-            heard[channel] = max(rest_w, self._noise_w.item(channel))
+        heard = self._medium.unwanted_w(self.index, link)
         if self._sounder_powers is not None:
             symbols = PILOT_SYMBOLS
             heard *= self._estimation_random.gamma(symbols, 1 / symbols, len(heard))

@@ -71,18 +71,13 @@ def test_a_larger_network_with_unequal_nodes_settles_where_predicted():
 
 def test_a_wanted_relay_raises_its_price_and_never_forwards_for_two_links():
     data = contended(policy="relay_selection", relays=["r1"])
-    simulation = Simulation(build(data, {"control.loss": 0.2, "control.delay": "4 ms"}))
-    relay, forwarded = simulation.stations["r1"], {}
-    forward = relay.forward
-
-    def record(frame, power_w):
-        forwarded.setdefault(relay.now(), set()).add(frame.link.name)
-        forward(frame, power_w)
-
-    relay.forward = record
+    simulation = Simulation(build(data, {"control.loss": 0.2, "control.delay": "4 ms"}), True)
     simulation.clock.run_until(3.0)
+    relay, forwarded = simulation.stations["r1"], {}
+    for copy in relay.sample().trace.sent:
+        forwarded.setdefault(copy.start, set()).add(copy.link)
     assert relay.agent.node_state()["price"] > 0.1
-    assert Counter(map(len, forwarded.values())).keys() <= {1}
+    assert Counter(map(len, forwarded.values())).keys() == {1}
     chosen = [simulation.stations[f"s{n}"].agent.link_states()[f"l{n}"]["relay"] for n in (1, 2)]
     assert sorted(chosen, key=str) == [None, "r1"]
 
