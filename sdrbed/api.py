@@ -19,13 +19,7 @@ from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.mistakes import AgentTraceback
 from sdrbed_core.plugins.theory import DEFAULT_TIME_LIMIT_S, SolveOptions
-from sdrbed_core.scenario import (
-    Scenario,
-    for_radio,
-    load_scenario,
-    scenario_from_data,
-    scenario_notes,
-)
+from sdrbed_core.scenario import Scenario, for_radio, load_scenario, scenario_notes
 from sdrbed_core.scenario.checks import RADIOS
 
 if TYPE_CHECKING:
@@ -59,12 +53,11 @@ class Run:
     def frame(self, kind: str = "flows") -> Any:
         """The table of `sdrbed export` as a pandas DataFrame."""
         kind = _choice(kind, (*series.KINDS, "frames"), "kind of series")
-        traced = kind == "frames"
-        return _pandas().DataFrame(self.frames() if traced else series.rows(self._stored, kind))
+        return _pandas().DataFrame(series.rows(self._stored, kind))
 
     def frames(self) -> list[dict[str, Any]]:
         """Every frame of a traced run, as `sdrbed export --table frames` has them."""
-        return [frame._asdict() for frame in self._stored.frames()]
+        return list(series.rows(self._stored, "frames"))
 
 
 class Sweep:
@@ -174,8 +167,9 @@ def sweep(
     A sweep with failed runs is returned: see `statuses`. Giving the same `out` again resumes it.
     """
     from controller.report import write_sweep_report
+    from controller.sweep.dispatch import run_sweep
     from controller.sweep.plan import plan_jobs, read_sweep
-    from controller.sweep.running import SweepOptions, run_sweep
+    from controller.sweep.worklist import SweepOptions
 
     for name, count in ("seeds", seeds), ("jobs", jobs):
         if count is not None and not (isinstance(count, Integral) and count >= 1):
@@ -276,9 +270,7 @@ def _resolved(source: Source, changes: Mapping[str, Any] | None = None) -> Scena
         if not changes:
             return source
         source = source.to_data()
-    if isinstance(source, Mapping):
-        return scenario_from_data(source, overrides=changes or (), folder=Path())
-    return load_scenario(Path(source), changes or ())
+    return load_scenario(source, changes or ())
 
 
 def _label(value: Any) -> str:

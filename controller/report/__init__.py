@@ -10,7 +10,7 @@ from controller.report.page import SIGNATURE, Page, render
 from controller.report.run_data import StoredData
 from controller.report.run_page import run_page
 from controller.report.sweep_page import sweep_page
-from controller.runs.derived_files import replacing
+from controller.runs.files import replacing
 from controller.sweep.folder import MANIFEST
 from controller.sweep.results import SweepResults
 from sdrbed_core.errors import BadInput

@@ -21,7 +21,7 @@ from rich.cells import cell_len
 
 from controller.report import drawing
 from controller.report.chart import LINES, Key
-from controller.runs.derived_files import replacing
+from controller.runs.files import replacing
 from controller.runs.headline import number_text
 from controller.runs.quantities import Quantity
 from sdrbed_core.config.units import Dimension

@@ -23,8 +23,7 @@ _LINK = Key("", colors.BLUE)
 
 def network_map(run: RunData, title: str = "Network") -> Chart:
     links, paths = run.summary["links"], dict(run.facts["paths"])
-    entries = (link if "from" in link else run.scenario["links"][n] for n, link in links.items())
-    ends = dict(zip(links, ((link["from"], link["to"]) for link in entries), strict=True))
+    ends = {name: (link["from"], link["to"]) for name, link in links.items()}
     for event in (event for event in run.scheduled if "position" in event):
         start = run.scenario["nodes"][event["node"]].get("position", event["position"])
         paths[event["node"]] = [*paths.get(event["node"], [start[:2]]), event["position"][:2]]

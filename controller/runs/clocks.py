@@ -108,11 +108,7 @@ def explain_silence(summary: Summary, scenario: dict[str, Any], sent: Mapping[st
 
 
 def _cause(summary: Summary, scenario: Mapping[str, Any], name: str, frames: int) -> str:
-    nodes, link, radio = (
-        summary["nodes"],
-        (summary if scenario["links"] == "any" else scenario)["links"][name],
-        summary["radio"],
-    )
+    nodes, link, radio = summary["nodes"], summary["links"][name], summary["radio"]
     sender, receiver = link["from"], link["to"]
     for node, faults in (sender, _UNSENT), (receiver, _UNHEARD):
         for fault in faults:

@@ -7,9 +7,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from sdrbed_core.plugins.versions import OWN_SOURCE, PLUGIN
+from sdrbed_core.plugins.registry import algorithm_names
+from sdrbed_core.plugins.versions import OWN_SOURCE, RECORDING, Code, other_code
+from sdrbed_core.scenario import Scenario
 
-_RECORDING = "recording "
 _CHUNK_BYTES = 2**20
 
 
@@ -17,12 +18,30 @@ def recording_digests(scenario: dict[str, Any]) -> dict[str, str]:
     """Every other file's contents are part of the resolved scenario."""
     interferers = scenario["interferers"].values()
     paths = [Path(each["recording"]) for each in interferers if "recording" in each]
-    return {f"{_RECORDING}{path}": "".join(_digests(path)) for path in paths}
+    return {f"{RECORDING}{path}": "".join(_digests(path)) for path in paths}
 
 
-def identity(versions: dict[str, str]) -> dict[str, str]:
-    """Those of a stored run's `versions` in which the runs of one sweep must agree."""
-    return {k: v for k, v in versions.items() if k.startswith((OWN_SOURCE, PLUGIN, _RECORDING))}
+def code_of(scenario: Scenario) -> Code:
+    own = (node.algorithm for node in scenario.nodes.values() if node.algorithm)
+    names = {settings.name for settings in (scenario.algorithm, *own)}
+    return Code.here(sorted(names), ("numpy", "scipy", "pyzmq"))
+
+
+class SameCode:
+    """Holds a sweep's runs to this process's code, and to each other's code and recordings.
+
+    Files may be edited while a sweep runs, and other machines may have other copies.
+    """
+
+    def __init__(self, on_testbed: bool = False) -> None:
+        self._ours, self._first = Code.here(algorithm_names()).as_versions(), dict[str, str]()
+        if on_testbed:  # whose sdrbed may differ from its client's
+            del self._ours[OWN_SOURCE]
+
+    def mismatch(self, versions: dict[str, str]) -> str | None:
+        if not (other := other_code(self._ours, versions) or other_code(self._first, versions)):
+            self._first = versions | self._first
+        return other
 
 
 def _digests(recording: Path) -> Iterator[str]:

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from controller.runs.files import claim_folder
 from controller.runs.options import RunOptions
-from controller.runs.store import claim_folder
 from controller.service.coordinator import Coordinator
 from controller.service.plan import Deadlines, RunPlan
 from sdrbed_core.errors import RunFailed

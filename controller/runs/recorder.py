@@ -9,17 +9,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.runs.identity import recording_digests
+from controller.runs.files import claim_folder
+from controller.runs.identity import code_of, recording_digests
 from controller.runs.notes import add_notes, remarks
 from controller.runs.pcapng import PcapWriter
 from controller.runs.solving import solve
-from controller.runs.store import Event, RunWriter, add_failure, claim_folder
+from controller.runs.store import Event, RunWriter, add_failure
 from controller.runs.summary import Totals
 from controller.runs.trace import Tracer
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.plugins.theory import SolveOptions
-from sdrbed_core.plugins.versions import Code
 from sdrbed_core.scenario import Scenario, scenario_notes
 from sdrbed_core.scenario.events import after_warmup
 from sdrbed_core.scenario.traffic import in_frames
@@ -100,8 +100,7 @@ class Recorder:
     def note(self, text: str) -> None:
         """Add a remark to the summary."""
         if text not in self.facts["notes"]:
-            self.facts["notes"].append(text)
-            self._writer.put({"notes": self.facts["notes"]})
+            self.fact("notes", [*self.facts["notes"], text])
 
     def finish(self, status: str, reason: str | None = None) -> dict[str, Any]:
         """Store and return the summary, which says so if it could not be stored."""
@@ -176,9 +175,3 @@ def _quick_theory(scenario: Scenario) -> dict[str, Any]:
     except Exception as error:  # measurements are worth having even so
         _log.exception("the theory failed")
         return {"notes": [f"The theory failed: {error!r}"]}
-
-
-def code_of(scenario: Scenario) -> Code:
-    own = (node.algorithm for node in scenario.nodes.values() if node.algorithm)
-    names = {settings.name for settings in (scenario.algorithm, *own)}
-    return Code.here(sorted(names), ("numpy", "scipy", "pyzmq"))

@@ -4,8 +4,10 @@ import csv
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
+from pathlib import Path
 from typing import IO, Any
 
+from controller.runs.files import replacing
 from controller.runs.store import StoredRun
 from controller.runs.summary import declared_links
 from sdrbed_core.metrics.samples import Sample
@@ -15,7 +17,14 @@ KINDS = ("links", "flows", "nodes")
 Row = dict[str, Any]
 
 
-def rows(run: StoredRun, kind: str) -> Iterator[Row]:
+def rows(run: StoredRun, table: str) -> Iterator[Row]:
+    """A table of `sdrbed export`: `events`, `frames` or one of `KINDS`."""
+    if table in KINDS:
+        return _by_interval(run, table)
+    return (row._asdict() for row in (run.events() if table == "events" else run.frames()))
+
+
+def _by_interval(run: StoredRun, kind: str) -> Iterator[Row]:
     """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
     scenario = run.facts["scenario"]
     names = declared_links(scenario) if kind == "links" else scenario[kind]
@@ -43,6 +52,11 @@ def write_csv(file: IO[str], header: list[str], table: Iterable[Row]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(as_text, header))
     writer.writerows([as_text(row.get(column)) for column in header] for row in table)
+
+
+def save_csv(path: Path, header: list[str], table: Iterable[Row]) -> None:
+    with replacing(path) as file:
+        write_csv(file, header, table)
 
 
 def as_text(value: Any) -> Any:

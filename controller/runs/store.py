@@ -3,7 +3,6 @@
 import fcntl
 import json
 import math
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from controller.runs import store_file, upgrade
+from controller.runs.files import claim_folder, locked
 from controller.runs.store_file import ENDING_NAME, LOG_NAME
 from controller.runs.summary import Totals
 from sdrbed_core.errors import BadInput, RunFailed
@@ -61,25 +61,9 @@ class FrameRow(NamedTuple):
     interferer: str | None
 
 
-def claim_folder(folder: Path) -> None:
-    """Make sure that `folder` is an empty directory."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            raise BadInput(f"{folder}: is not empty, and results are never overwritten")
-    except OSError as error:
-        raise BadInput(f"{folder}: cannot be made a folder: {error.strerror}") from None
-
-
 def being_written(folder: Path) -> bool:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    finally:
-        os.close(descriptor)
-    return False
+    with locked(folder, fcntl.LOCK_SH | fcntl.LOCK_NB) as free:
+        return not free
 
 
 class RunWriter:
@@ -94,9 +78,7 @@ class RunWriter:
             raise BadInput(f"{self._path}: cannot be created: {error.strerror}") from None
         with ExitStack() as unless_begun, ExitStack() as opened:
             unless_begun.callback(store_file.remove, folder)
-            lock = os.open(folder, os.O_RDONLY)
-            opened.callback(os.close, lock)
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            opened.enter_context(locked(folder, fcntl.LOCK_EX))
             try:
                 store_file.reserve_ending(folder)
                 self._database = sqlite3.connect(self._path, check_same_thread=False)
@@ -236,9 +218,7 @@ class StoredRun:
             self.facts = self._read_facts()  # it may have ended since it was opened
         if "summary" in self.facts:
             return dict(self.facts["summary"])
-        totals = Totals(self.facts["scenario"])
-        for sample in self.samples():
-            totals.add(sample)
+        totals = Totals(self.facts["scenario"], self.samples())
         if live:
             return totals.summary(self.facts, "running", None)
         cause = f"How it ended is unknown: {_LOG_MISSING}." if self._lacks_log() else _NO_WARNING
@@ -249,7 +229,7 @@ class StoredRun:
         with self._reading():
             rows = self._rows("SELECT name, json FROM facts")
             facts = {name: json.loads(text) for name, text in rows}
-            return upgrade.upgraded_facts(facts, self.samples()) if self._is_old else facts
+            return upgrade.upgraded_facts(facts, self.samples(), self._is_old)
 
     def _has_table(self, name: str) -> bool:
         return any(self._rows("SELECT 1 FROM sqlite_master WHERE name = ?", name))

@@ -3,7 +3,7 @@
 It reads the scenario as stored data, so that a run opens without the plug-in that made it.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -29,21 +29,27 @@ _MOST_AGENT_NOTES = 5
 
 
 def declared_links(scenario: dict[str, Any]) -> dict[str, Any]:
-    return {} if scenario["links"] == "any" else dict(scenario["links"])
+    return {} if scenario["links"] == "any" else scenario["links"]
+
+
+def link_ends(scenario: dict[str, Any], name: str) -> dict[str, str]:
+    """A link that the scenario does not declare has them in its name."""
+    sender, _, receiver = name.partition(LINK_MARK)
+    link = declared_links(scenario).get(name, {})
+    return {"from": link.get("from", sender), "to": link.get("to", receiver)}
 
 
 class Totals:
     """`links` and `flows` cover the whole run; the `measured_` pair leaves out the warm-up."""
 
-    def __init__(self, scenario: dict[str, Any]) -> None:
+    def __init__(self, scenario: dict[str, Any], samples: Iterable[Sample] = ()) -> None:
         self.scenario = scenario
-        links, flows = declared_links(scenario), scenario["flows"]
-        self.measured_links = {name: LinkTotals() for name in links}
-        self.measured_flows = {name: FlowTotals() for name in flows}
-        self._warmup_links = {name: LinkTotals() for name in links}
-        self._warmup_flows = {name: FlowTotals() for name in flows}
-        self.link_states: dict[str, dict[str, Any]] = {name: {} for name in links}
-        self._state_sums: dict[str, dict[str, float]] = {name: {} for name in links}
+        self.measured_links = {name: LinkTotals() for name in declared_links(scenario)}
+        self.measured_flows = {name: FlowTotals() for name in scenario["flows"]}
+        self._warmup_links = {name: LinkTotals() for name in self.measured_links}
+        self._warmup_flows = {name: FlowTotals() for name in scenario["flows"]}
+        self.link_states: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._state_sums: dict[str, dict[str, float]] = defaultdict(dict)
         self.counts: dict[str, Counter[str]] = {name: Counter() for name in scenario["nodes"]}
         self.latest: dict[str, Sample] = {}
         """Each node's newest sample."""
@@ -58,6 +64,8 @@ class Totals:
         self._lag_s: float | None = None
         self._agent_notes: dict[str, None] = {}
         self._clocks: dict[str, ClockTotals] = {}
+        for sample in samples:
+            self.add(sample)
 
     @property
     def links(self) -> dict[str, LinkTotals]:
@@ -77,7 +85,7 @@ class Totals:
         flows = self.measured_flows if measured else self._warmup_flows
         for name, link in sample.links.items():
             if name not in links:
-                self._add_link(name)
+                self.measured_links[name], self._warmup_links[name] = LinkTotals(), LinkTotals()
             links[name].add(link)
             if measured and link.state:
                 sums, seconds = self._state_sums[name], sample.end - sample.start
@@ -115,10 +123,6 @@ class Totals:
         if newest:
             self.latest[sample.node] = sample
         self.time = max(self.time, sample.end)
-
-    def _add_link(self, name: str) -> None:
-        self.measured_links[name], self._warmup_links[name] = LinkTotals(), LinkTotals()
-        self.link_states[name], self._state_sums[name] = {}, {}
 
     def summary(
         self,
@@ -180,8 +184,7 @@ class Totals:
             "turnaround_s": self.scenario["radio"].get("turnaround", 0.0),
             "frames_sent": sum(link.frames for link in self.links.values()),
             "links": {
-                name: self._ends(name) | link.rates(seconds) | self._states(name, seconds)
-                for name, link in self.measured_links.items()
+                name: self._link(name, link, seconds) for name, link in self.measured_links.items()
             },
             "flows": {
                 name: _rates(flow, counting_s) | accounts(flows[name], queued[name])
@@ -225,15 +228,12 @@ class Totals:
             "airtime": ratio(sum(airtimes), len(airtimes) * seconds),
         }
 
-    def _ends(self, link: str) -> dict[str, str]:
-        """Of one that the scenario does not declare."""
-        sender, _, receiver = link.partition(LINK_MARK)
-        return {"from": sender, "to": receiver} if self.scenario["links"] == "any" else {}
-
-    def _states(self, link: str, seconds: float) -> dict[str, Any]:
-        sums = sorted(self._state_sums[link].items())
+    def _link(self, name: str, link: LinkTotals, seconds: float) -> dict[str, Any]:
+        sums = sorted(self._state_sums[name].items())
         return {
-            "state": dict(sorted(self.link_states[link].items())),
+            **link_ends(self.scenario, name),
+            **link.rates(seconds),
+            "state": dict(sorted(self.link_states[name].items())),
             "mean_state": {key: ratio(total, seconds) for key, total in sums},
         }
 

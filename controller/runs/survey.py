@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from controller.runs.derived_files import replacing
-from controller.runs.series import write_csv
+from controller.runs.files import replacing
+from controller.runs.series import save_csv
 from sdrbed_core.config.units import decibels
 from sdrbed_core.errors import BadInput, RunFailed, ScenarioProblem
 from sdrbed_core.phy.timing import minimum_turnaround, shortest_frame_time
@@ -85,8 +85,7 @@ def write_findings(scenario: Scenario, found: dict[str, Any], folder: Path) -> N
         for channel, level in enumerate(levels)
     ]
     for name, table in (GAINS_FILE, gains), (NOISE_FILE, noise):
-        with replacing(folder / name) as file:
-            write_csv(file, list(table[0]), table)
+        save_csv(folder / name, list(table[0]), table)
     with replacing(folder / REPLAY_FILE) as file:
         replay = _replay(scenario, found["noise_dbm"])
         yaml.safe_dump(replay, file, sort_keys=False, default_flow_style=None, allow_unicode=True)

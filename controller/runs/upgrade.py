@@ -1,4 +1,4 @@
-"""Brings a run of format 1 up to date as it is read. The file stays as it is."""
+"""Brings an older run up to date as it is read. The file stays as it is."""
 
 import math
 from bisect import bisect_left
@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from controller.runs.notes import Note, finding
-from controller.runs.summary import Totals
+from controller.runs.summary import Totals, link_ends
 from sdrbed_core.metrics.delays import BOUNDS_S
 from sdrbed_core.metrics.samples import Sample
 
@@ -30,14 +30,15 @@ _CODES = {
 }
 
 
-def upgraded_facts(facts: dict[str, Any], samples: Iterable[Sample]) -> dict[str, Any]:
-    """What a summary holds stays. What it lacks is added up anew, or else null."""
+def upgraded_facts(facts: dict[str, Any], samples: Iterable[Sample], old: bool) -> dict[str, Any]:
+    """What a summary holds stays. What one of an `old` format lacks is added up anew, or null."""
     facts = {"slotted": False, "paths": {}, **facts}
-    if (stored := facts.get("summary")) is None:
+    stored = facts.get("summary")
+    for name, link in stored["links"].items() if stored else ():
+        link |= link_ends(facts["scenario"], name)
+    if not (stored and old):
         return facts
-    totals = Totals(facts["scenario"])
-    for sample in () if "network" in stored else samples:
-        totals.add(sample)
+    totals = Totals(facts["scenario"], () if "network" in stored else samples)
     summary = _filled(stored, totals.summary(facts, stored["status"], stored["reason"]))
     summary["findings"] = [finding(Note(_code(text), text)) for text in stored["notes"]]
     return facts | {"summary": summary}

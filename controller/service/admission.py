@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import Network
 from sdrbed_core.phy.beacon_plan import MOST_UNCERTAINTY_S, BeaconPlan
-from sdrbed_core.plugins.versions import Code
+from sdrbed_core.plugins.versions import Code, other_code
 from sdrbed_core.scenario import Scenario, for_radio
 from sdrbed_core.wire.control import Health
 from sdrbed_core.wire.deployment import Prepared
@@ -83,7 +83,7 @@ def node_notes(nodes: Mapping[str, Prepared]) -> list[str]:
 
 
 def check_code(node: str, theirs: Code, ours: Code) -> None:
-    if mismatch := ours.mismatch(theirs):
+    if mismatch := other_code(ours.as_versions(), theirs.as_versions()):
         raise RunFailed(
             f"compared with the controller, {node} has {printable(mismatch)}; install the same on "
             "every host, and restart the services"

@@ -1,14 +1,12 @@
 """The service's folder of runs."""
 
-import fcntl
 import logging
-import os
 import re
 import shutil
 import tempfile
 import threading
 from collections.abc import Container
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import datetime, timezone
 from itertools import count, islice
 from pathlib import Path
@@ -18,7 +16,7 @@ import msgspec
 from msgspec.structs import replace
 
 from controller.runs import pcapng
-from controller.runs.derived_files import replacing
+from controller.runs.files import claim_folder, locked, replacing
 from controller.runs.store import StoredRun, make_whole
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.keys import NAME_PATTERN
@@ -49,19 +47,11 @@ class Archive:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._writing_turns = threading.Lock()
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        except OSError as error:
-            raise BadInput(f"{folder}: cannot be made a folder: {error.strerror}") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            self.close()
-            raise RunFailed(f"{folder}: another controller keeps its runs here") from None
-
-    def close(self) -> None:
-        os.close(self._lock)
+        claim_folder(folder, empty=False)
+        with ExitStack() as lock:
+            if not lock.enter_context(locked(folder)):
+                raise RunFailed(f"{folder}: another controller keeps its runs here")
+            self.close = lock.pop_all().close
 
     def new_name(self, algorithm: str, taken: Container[str]) -> str:
         """Shaped unlike a client's own folders, which may share this one."""

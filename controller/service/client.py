@@ -6,13 +6,14 @@ import secrets
 import shutil
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import zmq
 
+from controller.runs.files import claim_folder
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire import requests
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, parse_address
@@ -84,17 +85,20 @@ class Client:
             raise RunFailed(f"the controller answered with {type(answer).__name__}")
         return answer
 
-    def wait(self, name: str, progress: Callable[[float], None] = lambda time: None) -> RunInfo:
+    def follow(self, name: str, tell: Callable[[str], None]) -> Iterator[RunInfo]:
+        """The run's state until it is over. `tell` is given each new reason to wait."""
         told = None
         while not (run := self.ask(requests.ShowRun(name), RunInfo)).over:
+            if told != (told := (run.place, run.reason)) and run.place:
+                tell(f"waits in place {run.place}: {printable(run.reason or '')}.")
+            yield run
+            time.sleep(_FOLLOW_S)
+        yield run
+
+    def wait(self, name: str, progress: Callable[[float], None] = lambda time: None) -> RunInfo:
+        for run in self.follow(name, lambda why: print(f"It {why}", file=sys.stderr)):
             if run.status != "waiting":
                 progress(run.time_s)
-            elif told != (told := (run.place, run.reason)) and run.place:
-                print(
-                    f"It waits in place {run.place}: {printable(run.reason or '')}.",
-                    file=sys.stderr,
-                )
-            time.sleep(_FOLLOW_S)
         return run
 
     def stop(self, name: str) -> RunInfo:
@@ -111,13 +115,15 @@ class Client:
 
         A run that was refused raises, as it would have on this machine.
         """
+        from controller.runs.store import make_whole  # brings numpy, which most commands do without
+
         run = self.wait(name)
         if run.status in ("refused", "withdrawn"):
             raise (BadInput if run.bad_input else RunFailed)(run.reason)
         summary = self.ask(requests.ReadSummary(name), requests.Summary).summary
         if folder is not None:
             try:
-                _claim(folder)
+                claim_folder(folder)
             except BadInput as error:
                 raise BadInput(f"{error}. {_how_to_copy(name)}") from None
             sizes = self.ask(requests.ListFiles(name), requests.Files).sizes
@@ -125,7 +131,7 @@ class Client:
                 for path, size in sizes.items():
                     self._copy(name, path, size, folder, unless_whole)
                 unless_whole.pop_all()
-            _make_whole(folder)
+            make_whole(folder)
         return summary
 
     def _copy(self, run: str, path: str, size: int, folder: Path, undo: ExitStack) -> None:
@@ -173,7 +179,7 @@ def run_remote(
     """Run on a controller's radios. Ctrl-C stops the run; losing this process does not."""
     with Client(address, options.keys) as client:
         if folder is not None and folder.exists():
-            _claim(folder)
+            claim_folder(folder)
         name = client.ask(submission(scenario, radio, options), RunInfo).name
         try:
             print(f"This is run {name} of the controller at {client.address}.", file=sys.stderr)
@@ -184,7 +190,7 @@ def run_remote(
 
 
 def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> requests.Submit:
-    from controller.runs.recorder import code_of
+    from controller.runs.identity import code_of
 
     return requests.Submit(
         scenario.to_data(),
@@ -202,18 +208,6 @@ def submission(scenario: "Scenario", radio: str, options: "RunOptions") -> reque
 
 def _how_to_copy(run: str) -> str:
     return f"The controller still has the run: `sdrbed runs {run} --out DIR` copies it"
-
-
-def _claim(folder: Path) -> None:
-    from controller.runs.store import claim_folder  # brings numpy, which most commands do without
-
-    claim_folder(folder)
-
-
-def _make_whole(folder: Path) -> None:
-    from controller.runs.store import make_whole
-
-    make_whole(folder)
 
 
 def _user() -> str:

@@ -7,7 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from controller.runs.recorder import Recorder, code_of
+from controller.runs.identity import code_of
+from controller.runs.recorder import Recorder
 from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
 from sdrbed_core.plugins.versions import Code

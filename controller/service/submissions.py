@@ -15,6 +15,7 @@ from controller.service.coordinator import Coordinator
 from controller.service.plan import RunPlan
 from controller.service.run import ActiveRun
 from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.plugins.versions import Code, other_code
 from sdrbed_core.scenario import scenario_from_data
 from sdrbed_core.wire.requests import RunInfo
 
@@ -74,7 +75,9 @@ class Submissions:
             submitted=submission.time,
         )
         plan.setups  # noqa: B018 - worked out here, off the main loop
-        if mismatch := plan.code.plugin_mismatch(submit.plugins):
+        if mismatch := other_code(
+            plan.code.as_versions(), Code(plugins=submit.plugins).as_versions()
+        ):
             raise RunFailed(
                 f"the controller has {mismatch}; install the same on every host, and restart the "
                 "controller"

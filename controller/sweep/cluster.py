@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from controller.runs.store_file import ENDING_NAME, FILE_NAME, LOG_NAME
-from controller.sweep.batch import Batch, Task
+from controller.sweep.folder import Task
 from controller.sweep.worker import Worker
+from controller.sweep.worklist import Worklist
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.system.scratch import temporary_folder
 
@@ -53,31 +54,31 @@ async def _knock(address: str) -> None:
     await (await comm.connect(address, timeout=_CONNECT_S, **options)).close()
 
 
-def run_on_cluster(batch: Batch, client: Any) -> None:
+def run_on_cluster(client: Any, work: Worklist) -> None:
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     pending: dict[Any, Task] = {}
-    for task in batch.tasks:
-        future = client.submit(stored_run, task.packed, batch.radio, version("sdrbed"), pure=False)
+    for task in work.tasks:
+        future = client.submit(stored_run, task.packed, work.radio, version("sdrbed"), pure=False)
         pending[future] = task
         future.add_done_callback(finished.put)
     look_at = time.monotonic() + _QUIET_S
-    while pending and not batch.stop.is_set():
+    while pending and not work.stop.is_set():
         try:
             future = finished.get(timeout=0.1)
         except queue.Empty:
             if time.monotonic() > look_at:
                 look_at = time.monotonic() + 6 * _QUIET_S
-                _look_for_workers(batch, client)
+                _look_for_workers(work, client)
             continue
         task = pending.pop(future)
-        batch.finish(task, _bring_back(future, task.folder))
+        work.finish(task, _bring_back(future, task.folder))
         future.release()
 
 
-def _look_for_workers(batch: Batch, client: Any) -> None:
+def _look_for_workers(work: Worklist, client: Any) -> None:
     try:
         if not client.nthreads():
-            batch.tell("The cluster has no workers; waiting for some.")
+            work.options.tell("The cluster has no workers; waiting for some.")
     except (OSError, RuntimeError):
         raise RunFailed("the Dask scheduler has gone") from None
 

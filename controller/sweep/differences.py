@@ -1,69 +1,59 @@
 """Paired differences. Combinations share their seeds, so each run is set against its own seed's
 baseline, and the luck of a seed, such as its layout, cancels."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from statistics import fmean
 from typing import NamedTuple
 
 from controller.runs.headline import NOISE, is_number
-from controller.runs.series import Row, columns
-from controller.sweep.estimates import Estimate, estimate
-from controller.sweep.run_result import Result
+from controller.runs.series import Row
+from controller.sweep.estimates import Estimate, estimates
+from controller.sweep.run_result import Result, having
 
 Values = tuple[str, ...]
 Groups = dict[Values, list[Result]]
 
 
 class Difference(NamedTuple):
-    estimate: Estimate
+    mean: float
+    ci95: float | None
+    runs: int
     baseline_mean: float
     """Over the same seeds."""
 
     def text(self, expected_runs: int) -> str:
-        found = self.estimate
-        share = f"{found.mean / self.baseline_mean:+.1%}" if self.baseline_mean > 0 else ""
-        return "+" * (found.mean > 0) + found.text(expected_runs, share)
+        share = f"{self.mean / self.baseline_mean:+.1%}" if self.baseline_mean > 0 else ""
+        return "+" * (self.mean > 0) + Estimate(*self[:3]).text(expected_runs, share)
 
 
 def differences(groups: Groups, place: int, baseline: str) -> dict[Values, dict[str, Difference]]:
     """Of the network's measured quantities. `place` is the compared key's, among the varied."""
-    found: dict[Values, dict[str, Difference]] = {}
-    for values, pairs in _pairs(groups, place, baseline):
-        rows = [(_less(run.figures, base.figures, run.theory), base) for run, base in pairs]
-        found[values] = {
-            name: Difference(
-                estimate([row[name] for row, _ in rows if name in row]),
-                fmean(base.figures[name] for row, base in rows if name in row),
-            )
-            for name in columns(row for row, _ in rows)
+    return {
+        values: {
+            name: Difference(*found, fmean(run.baseline[name] for run in having(runs, name)))
+            for name, found in estimates(run.figures for run in runs).items()
         }
-    return found
+        for values, runs in less_baseline(groups, place, baseline).items()
+    }
 
 
 def less_baseline(groups: Groups, place: int, baseline: str) -> Groups:
     """The other combinations' runs, each with its differences in place of its own numbers."""
-    return {
-        values: [
+    found: Groups = {}
+    for values in (values for values in groups if values[place] != baseline):
+        partners = groups[(*values[:place], baseline, *values[place + 1 :])]
+        by_seed = {run.entry.seed: run for run in partners}
+        found[values] = [
             Result(
                 run.entry,
-                findings=run.findings,
                 figures=_less(run.figures, base.figures, run.theory),
                 details=_less(run.details, base.details),
+                baseline=base.figures,
             )
-            for run, base in pairs
+            for run in groups[values]
+            if (base := by_seed.get(run.entry.seed))
         ]
-        for values, pairs in _pairs(groups, place, baseline)
-    }
-
-
-def _pairs(
-    groups: Groups, place: int, baseline: str
-) -> Iterator[tuple[Values, list[tuple[Result, Result]]]]:
-    for values, runs in groups.items():
-        if values[place] != baseline:
-            partners = groups[(*values[:place], baseline, *values[place + 1 :])]
-            by_seed = {run.entry.seed: run for run in partners}
-            yield values, [(r, by_seed[r.entry.seed]) for r in runs if r.entry.seed in by_seed]
+    return found
 
 
 def _less(row: Row, other: Row, theory: Container[str] = ()) -> Row:

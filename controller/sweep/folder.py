@@ -1,23 +1,20 @@
 """A sweep's folder: its manifest, and an ordinary stored run for each job."""
 
-import fcntl
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
-from controller.runs.derived_files import replacing
-from controller.runs.identity import identity
-from controller.runs.store import FILE_NAME, StoredRun, claim_folder
-from controller.sweep.plan import Job, Sweep, describe, label, varied_labels
+from controller.runs.files import claim_folder, locked, replacing
+from controller.runs.identity import SameCode
+from controller.runs.store import FILE_NAME, StoredRun
+from controller.sweep.plan import PlannedRun, SweepPlan, describe, label, varied_labels
 from sdrbed_core.errors import BadInput
-from sdrbed_core.plugins.digests import own_digest
-from sdrbed_core.plugins.versions import OWN_SOURCE, other_plugin
 
 FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
@@ -34,6 +31,9 @@ class Entry(msgspec.Struct):
     def path(self) -> str:
         return f"runs/{self.number:04}"
 
+    def title(self, keys: Iterable[str]) -> str:
+        return describe([*keys, "seed"], [*self.values, str(self.seed)])
+
 
 class Manifest(msgspec.Struct):
     format: int
@@ -44,6 +44,14 @@ class Manifest(msgspec.Struct):
     changes: dict[str, str]
     vary: dict[str, list[str]]
     runs: list[Entry]
+
+
+class Task(NamedTuple):
+    title: str
+    packed: bytes
+    folder: Path
+    done: bool = False
+    """Whether it had completed before the sweep was resumed."""
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -59,17 +67,13 @@ def read_manifest(folder: Path) -> Manifest:
 
 @contextmanager
 def claimed(
-    folder: Path, sweep: Sweep, jobs: list[Job], runs_here: bool = True
-) -> Iterator[Manifest]:
-    """Begin a sweep in `folder`, or take up the one there. The manifest's runs follow `jobs`."""
-    if not (folder / MANIFEST).is_file():
-        claim_folder(folder)
-    lock = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BadInput(f"{folder}: another sweep is running in it") from None
+    folder: Path, sweep: SweepPlan, jobs: list[PlannedRun], code: SameCode
+) -> Iterator[list[Task]]:
+    """Begin a sweep in `folder`, or take up the one there. Yields a task for each job."""
+    claim_folder(folder, empty=not (folder / MANIFEST).is_file())
+    with locked(folder) as free:
+        if not free:
+            raise BadInput(f"{folder}: another sweep is running in it")
         manifest = Manifest(
             FORMAT_VERSION,
             version("sdrbed"),
@@ -81,20 +85,26 @@ def claimed(
             [Entry(number, job.values, job.seed, job.digest) for number, job in enumerate(jobs, 1)],
         )
         if (folder / MANIFEST).is_file():
-            _continue(read_manifest(folder), manifest, folder, runs_here)
+            _renumber(read_manifest(folder), manifest, folder)
+        tasks = []
+        for job, entry in zip(jobs, manifest.runs, strict=True):
+            result, title = outcome(folder / entry.path), entry.title(manifest.vary)
+            done = result["status"] == "completed"
+            if done and (other := code.mismatch(result["versions"])):
+                raise _refusal(folder, f"its run with {title} ran {other}")
+            tasks.append(Task(title, job.packed, folder / entry.path, done))
         with replacing(folder / MANIFEST) as file:
             file.write(msgspec.json.encode(manifest).decode())
-        yield manifest
-    finally:
-        os.close(lock)
+        yield tasks
 
 
-def _continue(old: Manifest, new: Manifest, folder: Path, runs_here: bool) -> None:
+def _refusal(folder: Path, difference: str) -> BadInput:
+    return BadInput(f"{folder}: holds a different sweep: {difference}. Choose another --out")
+
+
+def _renumber(old: Manifest, new: Manifest, folder: Path) -> None:
     """Give the runs their earlier numbers. The sweep may have grown, but not changed."""
-
-    def refuse(difference: str) -> BadInput:
-        return BadInput(f"{folder}: holds a different sweep: {difference}. Choose another --out")
-
+    refuse = partial(_refusal, folder)
     if old.sdrbed != new.sdrbed:
         raise refuse(f"it was run by sdrbed {old.sdrbed}, and this is {new.sdrbed}")
     if old.radio != new.radio:
@@ -105,39 +115,28 @@ def _continue(old: Manifest, new: Manifest, folder: Path, runs_here: bool) -> No
     for earlier in old.runs:
         by_key = dict(zip(old.vary, earlier.values, strict=True))
         entry = unnumbered.pop((tuple(by_key[key] for key in new.vary), earlier.seed), None)
-        which = describe([*old.vary, "seed"], [*earlier.values, str(earlier.seed)])
+        which = earlier.title(old.vary)
         if entry is None:
             raise refuse(f"it has a run with {which}, and this one has not")
         if entry.digest != earlier.digest:
             raise refuse(f"its scenario for {which}, or a file that it reads, is not the same")
         entry.number = earlier.number
-        ran = identity_of(folder / earlier.path)
-        other = other_plugin(ran)
-        if runs_here and ran.get(OWN_SOURCE, own_digest()) != own_digest():
-            other = "another copy of sdrbed's own source"
-        if other and outcome(folder / earlier.path)["status"] == "completed":
-            raise refuse(f"its run with {which} ran {other}")
     for number, entry in enumerate(unnumbered.values(), len(old.runs) + 1):
         entry.number = number
 
 
 def outcome(run_folder: Path) -> dict[str, Any]:
-    """A run's summary, or only its status and reason if it has none."""
+    """A run's summary with its `versions`, or only its status and reason if it has none."""
     if (run_folder / _FAILURE).is_file():
         reason = (run_folder / _FAILURE).read_text(encoding="utf-8", errors="replace")
         return {"status": "failed", "reason": reason.strip()}
     if not (run_folder / FILE_NAME).exists():
         return {"status": "pending", "reason": None}
     try:
-        return StoredRun(run_folder).summary()
+        stored = StoredRun(run_folder)
+        return stored.summary() | {"versions": stored.facts.get("versions", {})}
     except BadInput as error:
         return {"status": "interrupted", "reason": str(error)}
-
-
-def identity_of(run_folder: Path) -> dict[str, str]:
-    with suppress(BadInput):
-        return identity(StoredRun(run_folder).facts["versions"])
-    return {}
 
 
 def record_failure(run_folder: Path, reason: str) -> None:

@@ -16,7 +16,7 @@ from controller.runs.identity import recording_digests
 from controller.sweep.varied import MOST_RUNS, expand_range
 from sdrbed_core.config.settings import Count, Section, setting
 from sdrbed_core.errors import BadInput
-from sdrbed_core.scenario import load_scenario, scenario_from_data
+from sdrbed_core.scenario import load_scenario
 from sdrbed_core.scenario.document import parse_document, read_document
 from sdrbed_core.scenario.overrides import Overrides, parse_overrides, plain
 
@@ -32,7 +32,7 @@ class SweepFile(Section):
 
 
 @dataclass
-class Sweep:
+class SweepPlan:
     scenario: Path | Mapping[str, Any]
     description: str | None = None
     changes: dict[str, Any] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Job:
+class PlannedRun:
     """One run. It holds its resolved scenario, so it needs no file, here or on a cluster."""
 
     values: tuple[str, ...]
@@ -60,9 +60,9 @@ def read_sweep(
     changes: Overrides,
     seeds: int | None,
     radio: str,
-) -> Sweep:
+) -> SweepPlan:
     """`source` is a scenario or a sweep file. The arguments add to it or replace its entries."""
-    sweep = _from_file(source) if isinstance(source, Path) else Sweep(source)
+    sweep = _from_file(source) if isinstance(source, Path) else SweepPlan(source)
     varied, changed = _parse_vary(vary), dict(parse_overrides(changes))
     for key in changed:
         if key in varied:
@@ -87,7 +87,7 @@ def read_sweep(
     return sweep
 
 
-def varied_labels(sweep: Sweep) -> dict[str, list[str]]:
+def varied_labels(sweep: SweepPlan) -> dict[str, list[str]]:
     """Listed seeds are repeats of one combination, so they are not among these."""
     return {key: list(map(label, values)) for key, values in sweep.vary.items() if key != "seed"}
 
@@ -104,13 +104,15 @@ def describe(keys: Iterable[str], labels: Iterable[str]) -> str:
     return ", ".join(f"{key}={text}" for key, text in zip(keys, labels, strict=True))
 
 
-def plan_jobs(sweep: Sweep, progress: Callable[[str], None] = lambda line: None) -> list[Job]:
+def plan_jobs(
+    sweep: SweepPlan, progress: Callable[[str], None] = lambda line: None
+) -> list[PlannedRun]:
     keys = list(varied_labels(sweep))
     source = sweep.scenario
     written = read_document(source).data if isinstance(source, Path) else dict(source)
     sections = [*(written if isinstance(written, dict) else ()), *sweep.changes, *keys]
     generated = any(key.partition(".")[0] == "layout" for key in sections)
-    jobs: list[Job] = []
+    jobs: list[PlannedRun] = []
     for values in product(*(sweep.vary[key] for key in keys)):
         labels = tuple(map(label, values))
         changes = sweep.changes | dict(zip(keys, values, strict=True))
@@ -131,13 +133,13 @@ def unpack(packed: bytes) -> Any:
     return msgspec.json.decode(zlib.decompress(packed))
 
 
-def _from_file(file: Path) -> Sweep:
+def _from_file(file: Path) -> SweepPlan:
     document = read_document(file)
     if not (isinstance(document.data, dict) and document.data.keys() & {"scenario", "vary"}):
-        return Sweep(file)
+        return SweepPlan(file)
     with document.blamed():
         written = SweepFile.model_validate(document.data)
-    return Sweep(
+    return SweepPlan(
         file.parent / written.scenario,
         written.description,
         dict(written.changes or {}),
@@ -178,7 +180,9 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
     return list(map(plain, listed))
 
 
-def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator[dict[str, Any]]:
+def _repeats(
+    sweep: SweepPlan, changes: dict[str, Any], generated: bool
+) -> Iterator[dict[str, Any]]:
     """One combination's scenario under each seed."""
 
     def load(more: dict[str, Any]) -> dict[str, Any]:
@@ -186,13 +190,7 @@ def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator
         ordered = sorted(
             (changes | more).items(), key=lambda item: (item[0].count("."), "*" not in item[0])
         )
-        if isinstance(sweep.scenario, Path):
-            return load_scenario(
-                sweep.scenario, dict(ordered), sweep.radio, sweep.origins
-            ).to_data()
-        return scenario_from_data(
-            sweep.scenario, sweep.radio, dict(ordered), Path(), sweep.origins
-        ).to_data()
+        return load_scenario(sweep.scenario, dict(ordered), sweep.radio, sweep.origins).to_data()
 
     if "seed" in sweep.vary:
         yield from (load({"seed": seed}) for seed in sweep.vary["seed"])
@@ -204,9 +202,9 @@ def _repeats(sweep: Sweep, changes: dict[str, Any], generated: bool) -> Iterator
         yield load({"seed": seed}) if generated else first | {"seed": seed}
 
 
-def _job(labels: tuple[str, ...], data: dict[str, Any]) -> Job:
+def _job(labels: tuple[str, ...], data: dict[str, Any]) -> PlannedRun:
     # Neither the wording nor the place of the files changes a result.
     essence = data | {"description": None, "channel": data["channel"] | {"origin": None}}
     essence |= recording_digests(data)
     digest = hashlib.sha256(msgspec.json.encode(essence)).hexdigest()
-    return Job(labels, data["seed"], zlib.compress(msgspec.json.encode(data), 1), digest)
+    return PlannedRun(labels, data["seed"], zlib.compress(msgspec.json.encode(data), 1), digest)

@@ -8,11 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from controller.runs.derived_files import replacing
 from controller.runs.headline import number_text
 from controller.runs.notes import KINDS
 from controller.runs.quantities import HEADLINE, leading, quantity
-from controller.runs.series import Row, columns, write_csv
+from controller.runs.series import Row, columns, save_csv
 from controller.sweep.differences import Difference, Groups, Values, differences
 from controller.sweep.estimates import Estimate, estimates
 from controller.sweep.folder import outcome, read_manifest
@@ -105,15 +104,11 @@ class SweepResults:
         header = [*keys, "seed", "status", "reason", "run"]
         header += columns([dict.fromkeys(_ALWAYS), *(run.figures for run in self.runs)])
         header += columns(run.details for run in self.runs)
-        with replacing(self.folder / "results.csv") as file:
-            write_csv(file, header, self.run_rows())
-        with replacing(self.folder / "means.csv") as file:
-            write_csv(
-                file, [*keys, "quantity", *Estimate._fields, "measured_mean"], self.mean_rows()
-            )
-        with replacing(self.folder / "differences.csv") as file:
-            header = [*keys, "baseline", "quantity", *Estimate._fields, "baseline_mean"]
-            write_csv(file, header, self.difference_rows())
+        save_csv(self.folder / "results.csv", header, self.run_rows())
+        header = [*keys, "quantity", *Estimate._fields, "measured_mean"]
+        save_csv(self.folder / "means.csv", header, self.mean_rows())
+        header = [*keys, "baseline", "quantity", *Difference._fields]
+        save_csv(self.folder / "differences.csv", header, self.difference_rows())
 
     def warnings(self) -> list[str]:
         """Reasons not to quote the means as they stand."""
@@ -164,7 +159,7 @@ class SweepResults:
                     "values": dict(zip(self.manifest.vary, values, strict=True)),
                     "means": {name: found._asdict() for name, found in means.items()},
                     "differences": {
-                        name: _difference_row(found)
+                        name: found._asdict()
                         for name, found in self.differences.get(values, {}).items()
                     },
                 }
@@ -198,7 +193,7 @@ class SweepResults:
         for values, by_name in differences(self.completed, place, value).items():
             for name, found in by_name.items():
                 own = {"baseline": f"{baseline[0]}={value}", "quantity": name}
-                yield self._varied(values) | own | _difference_row(found)
+                yield self._varied(values) | own | found._asdict()
 
 
 def doubts(groups: Groups, keys: Iterable[str]) -> Iterator[str]:
@@ -221,10 +216,6 @@ def _tallies(groups: Groups, keys: Iterable[str], codes: list[str]) -> Iterator[
         if counts:
             where = f": {'; '.join(places)}" if counts.total() < total and len(groups) > 1 else ""
             yield f"{counts.total()} of {total} runs {KINDS[code].tally}{where}."
-
-
-def _difference_row(found: Difference) -> Row:
-    return found.estimate._asdict() | {"baseline_mean": found.baseline_mean}
 
 
 def _squeezed(label: str) -> str:

@@ -24,6 +24,8 @@ class Result:
     """For each flow and link."""
     theory: dict[str, Row] = field(default_factory=dict)
     """By point, the theory's `details`."""
+    baseline: Row = field(default_factory=dict)
+    """Where these are differences, the `figures` of the run that they are from."""
 
     def number(self, column: str) -> float | None:
         point, _, rest = column.partition(".")

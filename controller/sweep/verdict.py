@@ -29,13 +29,13 @@ class _Comparison(NamedTuple):
 
     @property
     def gain(self) -> float:
-        return _JUDGED[self.field][1] * self.difference.estimate.mean
+        return _JUDGED[self.field][1] * self.difference.mean
 
     def stands_out(self, among: int = 1) -> bool:
         """From chance, with Bonferroni's allowance for its being one of several."""
-        mean, spread, runs = self.difference.estimate
+        mean, spread, runs, baseline_mean = self.difference
         widened = spread * t_quantile(runs, 0.05 / among) / t_quantile(runs) if spread else 0
-        return abs(mean) > max(widened, _SLIGHT * self.difference.baseline_mean)
+        return abs(mean) > max(widened, _SLIGHT * baseline_mean)
 
     def size(self, amount: float) -> str:
         if (base := self.difference.baseline_mean) > 0:
@@ -69,13 +69,13 @@ def _redundant(by_field: dict[str, Difference]) -> str:
     packets, bits = by_field.get("delivered_pps"), by_field.get("delivered_bps")
     if not (packets and bits and packets.baseline_mean and bits.baseline_mean):
         return "delivered_bps"
-    apart = packets.estimate.mean / packets.baseline_mean - bits.estimate.mean / bits.baseline_mean
+    apart = packets.mean / packets.baseline_mean - bits.mean / bits.baseline_mean
     return "delivered_pps" if abs(apart) > _SLIGHT else "delivered_bps"
 
 
 def _sentence(key: str, value: str, baseline: str, every: list[_Comparison]) -> str:
-    seeds = max(each.difference.estimate.runs for each in every)
-    every = [each for each in every if each.difference.estimate.runs > 1 or seeds == 1]
+    seeds = max(each.difference.runs for each in every)
+    every = [each for each in every if each.difference.runs > 1 or seeds == 1]
     shown = [each for each in every if each.stands_out()]
     basis = f"{seeds} paired seeds, 95% confidence"
     if seeds == 1:
@@ -102,7 +102,7 @@ def _sentence(key: str, value: str, baseline: str, every: list[_Comparison]) -> 
 
 def _clause(alike: list[_Comparison], settings: int) -> str:
     """Of one quantity that differs in one direction."""
-    first, (mean, spread, _) = alike[0], alike[0].difference.estimate
+    first, (mean, spread, *_) = alike[0], alike[0].difference
     size = first.size(mean) + (f" ± {first.size(spread)}" if spread else "")
     where = f" at {first.setting}" if settings > 1 else ""
     if len(alike) > 1:

@@ -39,34 +39,21 @@ def show_command(folder: Path, every: bool, as_json: bool) -> None:
 @click.option("--out", type=PATH, metavar="FILE", help="A new file; standard output by default.")
 def export_command(folder: Path, table: str, out: Path | None) -> None:
     """Write a stored run's time series, events or frames as CSV."""
-    from collections.abc import Iterator
-
     from controller.runs import series
-    from controller.runs.derived_files import replacing
     from controller.runs.store import Event, FrameRow, StoredRun
 
-    run = StoredRun(folder)
-
-    def rows() -> Iterator[series.Row]:
-        if table == "events":
-            return (event._asdict() for event in run.events())
-        if table == "frames":
-            return (frame._asdict() for frame in run.frames())
-        return series.rows(run, table)
-
-    fixed = {"events": Event._fields, "frames": FrameRow._fields}
-    first_pass = rows()
-    header = list(fixed[table]) if table in fixed else series.columns(first_pass)
+    run, fixed = StoredRun(folder), {"events": Event._fields, "frames": FrameRow._fields}
+    rows = series.rows(run, table)
+    header = list(fixed.get(table) or series.columns(series.rows(run, table)))
     if out is None:
-        series.write_csv(sys.stdout, header, rows())
+        series.write_csv(sys.stdout, header, rows)
         return
     try:
         out.touch(exist_ok=False)
     except OSError as error:
         raise BadInput(f"{out}: {error.strerror}") from None
     try:
-        with replacing(out) as file:
-            series.write_csv(file, header, rows())
+        series.save_csv(out, header, rows)
     except BaseException:
         out.unlink()
         raise

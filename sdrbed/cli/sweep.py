@@ -73,9 +73,10 @@ def sweep_command(
     FILE is a scenario, or a sweep file that names one.
     """
     from controller.runs.running import new_folder
+    from controller.sweep.dispatch import run_sweep
     from controller.sweep.plan import plan_jobs, read_sweep
     from controller.sweep.results import SweepResults
-    from controller.sweep.running import SweepOptions, run_sweep
+    from controller.sweep.worklist import SweepOptions
     from sdrbed.cli.display import progress_bar, status_line
 
     if jobs is not None and scheduler is not None:

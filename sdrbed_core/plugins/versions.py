@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterable
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
 
 from msgspec import Struct
 
@@ -11,6 +11,7 @@ from sdrbed_core.plugins.registry import plugin_code
 
 PLUGIN = "plug-in "
 OWN_SOURCE = "sdrbed source"
+RECORDING = "recording "
 
 
 class Code(Struct, frozen=True):
@@ -24,7 +25,7 @@ class Code(Struct, frozen=True):
     @classmethod
     def here(cls, algorithms: Iterable[str], packages: Iterable[str] = ()) -> "Code":
         versions = {"python": platform.python_version()}
-        versions |= {package: _version(package) for package in ("sdrbed", *packages)}
+        versions |= {package: version(package) for package in ("sdrbed", *packages)}
         plugins = {name: code for name in algorithms if (code := plugin_code(name))}
         return cls(own_digest(), plugins, versions)
 
@@ -32,33 +33,16 @@ class Code(Struct, frozen=True):
         plugins = {f"{PLUGIN}{name}": describe(each) for name, each in self.plugins.items()}
         return self.versions | {OWN_SOURCE: self.sdrbed} | plugins
 
-    def plugin_mismatch(self, theirs: dict[str, Digests]) -> str | None:
-        """Completes "... has"."""
-        for name in sorted(self.plugins.keys() & theirs.keys()):
-            if modules := differing(self.plugins[name], theirs[name]):
-                places = ", ".join(module or "its file" for module in modules)
-                return f"another version of the plug-in {name} (it differs in {places})"
-        return None
 
-    def mismatch(self, theirs: "Code") -> str | None:
-        if theirs.sdrbed == self.sdrbed:
-            return self.plugin_mismatch(theirs.plugins)
-        own, other = (f"{code.versions.get('sdrbed')} ({code.sdrbed})" for code in (self, theirs))
-        return f"another sdrbed, {other} for {own}"
-
-
-def other_plugin(versions: dict[str, str]) -> str | None:
-    """How a stored run's plug-ins differ from those that this process has loaded."""
-    stored = {
-        key.removeprefix(PLUGIN): described(text)
-        for key, text in versions.items()
-        if key.startswith(PLUGIN)
-    }
-    return Code(plugins={name: plugin_code(name) for name in stored}).plugin_mismatch(stored)
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "unknown"
+def other_code(ours: dict[str, str], theirs: dict[str, str]) -> str | None:
+    """What `theirs` has in place of ours. Both are a run's `versions`, or a part of them."""
+    for key in (key for key in ours if key in theirs and ours[key] and theirs[key]):
+        if key == OWN_SOURCE and ours[key] != theirs[key]:
+            own, other = (f"{each.get('sdrbed')} ({each[key]})" for each in (ours, theirs))
+            return f"another sdrbed, {other} for {own}"
+        if key.startswith((PLUGIN, RECORDING)) and (
+            modules := differing(described(ours[key]), described(theirs[key]))
+        ):
+            places = ", ".join(module or "its file" for module in modules)
+            return f"another version of the {key} (it differs in {places})"
+    return None

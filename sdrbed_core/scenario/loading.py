@@ -1,5 +1,6 @@
 """From a file or from plain data to a checked, resolved scenario."""
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -47,16 +48,20 @@ class _Header(Section):
 
 
 def load_scenario(
-    path: Path | str,
+    source: os.PathLike[str] | str | Mapping[str, Any],
     overrides: Overrides = (),
     radio: str | None = None,
     origins: Mapping[str, str] | None = None,
 ) -> Scenario:
-    """Read a file. Given a radio, also check that the scenario can run on it.
+    """Read a file, or a user's mapping. Given a radio, also check that the scenario can run on it.
 
     `origins` says where an override was written, by its key, if that was not in --set.
     """
-    path = Path(path)
+    if isinstance(source, Mapping):
+        return _resolve(
+            Document("scenario", plain(source)), overrides, radio, Path(), origins or {}
+        )
+    path = Path(source)
     return _resolve(read_document(path), overrides, radio, path.parent, origins or {})
 
 
@@ -65,10 +70,9 @@ def scenario_from_data(
     radio: str | None = None,
     overrides: Overrides = (),
     folder: Path | None = None,
-    origins: Mapping[str, str] | None = None,
 ) -> Scenario:
     """Like `load_scenario`. Without `folder`, the data may not refer to any file."""
-    return _resolve(Document("scenario", plain(data)), overrides, radio, folder, origins or {})
+    return _resolve(Document("scenario", plain(data)), overrides, radio, folder, {})
 
 
 def _resolve(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sdrbed
+from controller.runs.identity import SameCode
 from controller.sweep.folder import claimed
 from controller.sweep.plan import plan_jobs, read_sweep
 from sdrbed_core.plugins.fingerprint import Fingerprint
@@ -131,7 +132,7 @@ def test_a_recording_belongs_to_a_sweeps_identity(tmp_path):
     def begin(samples):
         (tmp_path / "j.sigmf-data").write_bytes(samples)
         sweep = read_sweep(file, (), (), 1, "packet")
-        with claimed(tmp_path / "out", sweep, plan_jobs(sweep)):
+        with claimed(tmp_path / "out", sweep, plan_jobs(sweep), SameCode()):
             pass
 
     begin(b"1" * 8)

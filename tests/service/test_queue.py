@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from controller.runs.running import new_folder
+from controller.sweep.dispatch import run_sweep
 from controller.sweep.folder import outcome
 from controller.sweep.plan import plan_jobs, read_sweep
 from controller.sweep.results import SweepResults
-from controller.sweep.running import SweepOptions, run_sweep
+from controller.sweep.worklist import SweepOptions
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire import control, requests
 from sdrbed_core.wire.requests import RunInfo

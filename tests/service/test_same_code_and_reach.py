@@ -6,14 +6,14 @@ import pytest
 from msgspec.structs import replace
 
 import sdrbed
+from controller.runs.identity import SameCode
 from controller.runs.store import StoredRun
 from controller.service.plan import Deadlines
-from controller.sweep.batch import Batch, Task
-from controller.sweep.folder import identity_of, outcome
+from controller.sweep.folder import Task, outcome
+from controller.sweep.worklist import SweepOptions, Worklist
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins import registry, unpackaged
 from sdrbed_core.plugins.digests import differing, plugin_digests
-from sdrbed_core.plugins.versions import other_plugin
 from sdrbed_core.wire import control
 from tests.plugins.test_unpackaged import TDMA
 from tests.support.command import SDRBED
@@ -52,15 +52,24 @@ def test_a_sweep_notices_runs_of_another_plugin(tmp_path, monkeypatch):
     (file := tmp_path / "mine.py").write_text(TDMA)
     registry.register(unpackaged.from_file(file))
     sdrbed.run(probe("tdma", {"s1 d1": 30}, frames=4), out=tmp_path / "run")
-    assert other_plugin(identity_of(tmp_path / "run")) is None
+    assert SameCode().mismatch(outcome(tmp_path / "run")["versions"]) is None
     file.write_text(TDMA.replace("== 0", "== 1 - 0"))
     registry.register(unpackaged.from_file(file))
-    batch = Batch([], [], "packet", print, print)
-    batch.finish(Task("seed=1", b"", tmp_path / "run"), None)
+    work = Worklist([], "packet", SameCode(), SweepOptions())
+    work.finish(Task("seed=1", b"", tmp_path / "run"), None)
     assert outcome(tmp_path / "run") == {
         "status": "failed",
         "reason": "It ran another version of the plug-in tdma (it differs in its file).",
     }
+
+
+def test_a_sweeps_runs_agree_in_recordings_and_on_a_testbed_in_sdrbed():
+    first = {"sdrbed source": "abc", "recording j": "123", "numpy": "1"}
+    assert "another sdrbed" in SameCode().mismatch(first)
+    code = SameCode(on_testbed=True)
+    assert code.mismatch(first) is code.mismatch(first | {"numpy": "2"}) is None
+    assert "another sdrbed" in code.mismatch(first | {"sdrbed source": "abd"})
+    assert "another version of the recording j" in code.mismatch(first | {"recording j": "124"})
 
 
 def test_a_plugins_own_modules_count_and_libraries_and_line_ends_do_not(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.runs.identity import SameCode
 from controller.sweep.estimates import estimate
 from controller.sweep.folder import claimed
 from controller.sweep.plan import plan_jobs, read_sweep, unpack
@@ -125,10 +126,10 @@ def test_a_sweep_files_fault_names_its_line(scenario, tmp_path):
 
 def test_a_folder_takes_only_its_own_sweep_or_a_larger_one(scenario, tmp_path):
     def numbers(*vary, **options):
-        with claimed(tmp_path / "out", *plan(scenario, *vary, **options)) as manifest:
+        with claimed(tmp_path / "out", *plan(scenario, *vary, **options), SameCode()) as tasks:
             with pytest.raises(BadInput, match="another sweep is running"):
-                claimed(tmp_path / "out", *plan(scenario, *vary, **options)).__enter__()
-            return [entry.number for entry in manifest.runs]
+                claimed(tmp_path / "out", *plan(scenario, *vary, **options), SameCode()).__enter__()
+            return [int(task.folder.name) for task in tasks]
 
     assert numbers("duration=1,2") == [1, 2]
     assert numbers("duration=2,3,1", seeds=2) == [2, 3, 4, 5, 1, 6]
@@ -140,7 +141,7 @@ def test_a_folder_takes_only_its_own_sweep_or_a_larger_one(scenario, tmp_path):
         with pytest.raises(BadInput, match=f"holds a different sweep.*{message}"):
             numbers(vary, **options)
     with pytest.raises(BadInput, match="is not empty"):
-        claimed(tmp_path, *plan(scenario)).__enter__()
+        claimed(tmp_path, *plan(scenario), SameCode()).__enter__()
 
 
 @pytest.mark.parametrize(
