@@ -141,8 +141,9 @@ class ControlChannel:
         period: int,
         hops: int,
         form: int = WHOLE,
-    ) -> None:
-        numbers, station = {}, self.station
+    ) -> int:
+        """Returns the bytes that it took."""
+        numbers, station, size = {}, self.station, 0
         for index in (EVERYONE,) if to is None else self.indices(to):
             if index != self._index and index not in numbers:
                 numbers[index] = self._sent[index] = (self._sent.get(index, 0) + 1) % NUMBERS
@@ -151,8 +152,10 @@ class ControlChannel:
                 self._index, topic, station.clock.now, numbers, payload, period, form, hops
             )
             station.counts["messages_sent"] += 1
-            station.counts["message_bytes"] += len(encode(message.for_wire()))
+            size = len(encode(message.for_wire()))
+            station.counts["message_bytes"] += size
             self.post(message)
+        return size
 
     def indices(self, nodes: Iterable[str]) -> list[int]:
         if self._indices is None:

@@ -73,6 +73,8 @@ class Topic(Generic[T]):
             raise ValueError(f"this node already has a Topic named {name!r}: close that first")
         self.period = period
         """It may be changed: each message tells its recipients."""
+        self.sent_bytes = 0
+        """What this node's values, with their copies and repeats, have cost so far."""
         self._radio, self._control = radio, radio.control
         self._name, self._kind, self._bits, self._hops = name, kind, bits, hops
         self._on_change = self._on_expiry = None
@@ -105,8 +107,11 @@ class Topic(Generic[T]):
             self._control.note_use(self._radio.now() - oldest)
         return self._values
 
-    def publish(self, value: T, to: Collection[str] | None = None) -> bool:
-        """Tell all nodes, or those in `to`. False if that is no news, and so nothing was sent."""
+    def publish(self, value: T, to: Collection[str] | None = None, copied: bool = True) -> bool:
+        """Tell all nodes, or those in `to`. False if that is no news, and so nothing was sent.
+
+        A value that will soon be replaced need not be `copied` against loss.
+        """
         payload = encode_compactly(value, self._bits)
         recipients = None if to is None else frozenset(to)
         if self._payload is None:  # so that a wrong type is blamed on its sender
@@ -114,12 +119,13 @@ class Topic(Generic[T]):
         elif self.period is not None and payload == self._payload and recipients == self._to:
             return False
         copies = min(math.ceil(math.log(_UNHEARD, self._control.likely_loss())), _MOST_COPIES)
+        copies = copies if copied else 1
         if self.period is not None and self._to and recipients is not None:
             self._dropped |= dict.fromkeys(self._to - recipients, copies)
         self._payload, self._to = payload, recipients
         if self.period is None:
             for _ in range(copies if self._control.loss else 1):
-                self._control.send(self._name, payload, to, ONCE, self._hops)
+                self.sent_bytes += self._control.send(self._name, payload, to, ONCE, self._hops)
         else:
             self._copies_left = copies
             self._gap = self._soon()
@@ -158,7 +164,8 @@ class Topic(Generic[T]):
             payload, form = _checksum(payload), UNCHANGED
         self._checksums_left = self._checksums_left - 1 if form == UNCHANGED else _CHECKSUMS
         to = None if self._to is None else sorted(self._to.union(self._dropped))
-        self._control.send(self._name, payload, to, period_code(self.period), self._hops, form)
+        period = period_code(self.period)
+        self.sent_bytes += self._control.send(self._name, payload, to, period, self._hops, form)
         self._dropped = {name: left - 1 for name, left in self._dropped.items() if left > 1}
         self._copies_left -= 1
         self._periods.append(self.period)

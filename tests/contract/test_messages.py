@@ -84,6 +84,14 @@ def test_a_value_keeps_its_type_and_its_stated_precision(bits, error):
     assert summary["nodes"]["s1"]["counts"]["message_bytes"] < 100 * bits / 8 + 65
 
 
+@pytest.mark.parametrize("copied", [True, False])
+def test_a_topic_counts_its_bytes_and_may_spare_its_copies(copied):
+    topics, summary = play(lambda _, topic: topic.publish(1, copied=copied), frames=100)
+    counts = summary["nodes"]["s1"]["counts"]
+    assert topics["s1"].sent_bytes == counts["message_bytes"]
+    assert (counts["messages_sent"] > 1) == copied
+
+
 def test_repeats_back_off_to_the_period():
     topics, summary = play(lambda _, topic: topic.publish(1), frames=10_000)
     assert topics["d1"].values == {"s1": 1}
