@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from ipaddress import ip_address, ip_interface
 from typing import Protocol
@@ -13,6 +13,7 @@ from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.pieces import SizedPacket
 from sdrbed_core.node.radio import Radio
+from sdrbed_core.node.reordering import ReorderBuffer
 from sdrbed_core.node.sized_queue import SizedQueue
 
 POLL_S = 1e-3
@@ -52,6 +53,7 @@ class IpPort:
             for address, flow in node.ip_routes.items()
             if isinstance(queue := queues[flow], SizedQueue)
         }
+        self._buffers = defaultdict[str, ReorderBuffer](lambda: ReorderBuffer(radio, self._write))
         self._sample = IpSample()
         self._pcap_room = node.pcap_bytes
         self._least_offset = math.inf
@@ -59,8 +61,13 @@ class IpPort:
         clock.after(0.0, self._poll)
 
     def deliver(self, packet: Packet) -> None:
-        if not isinstance(packet, SizedPacket) or (datagram := packet.content) is None:
-            return
+        if isinstance(packet, SizedPacket) and packet.content is not None:
+            if self._radio.network.flows[packet.flow].is_ethernet:  # others get some of its numbers
+                self._write(packet.content)
+            else:
+                self._buffers[packet.flow].add(packet.number, packet.content)
+
+    def _write(self, datagram: bytes) -> None:
         if (accepted := self._accepts(datagram)) is None:
             self._counts["ip_malformed"] += 1
         elif not accepted or not self._device.write(datagram):

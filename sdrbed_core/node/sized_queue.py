@@ -126,9 +126,10 @@ class SizedQueue(FlowQueue):
         size = size or self.flow.size
         assert size is not None
         self._offered += 1
-        self._next_number += 1
-        packet = SizedPacket(self.flow.name, self._next_number, self._clock.now, 0, size, content)
+        number = self._next_number + 1
+        packet = SizedPacket(self.flow.name, number, self._clock.now, 0, size, content)
         self._join(packet)
+        self._next_number += packet in self._packets  # the destination would wait for a gap
         return packet in self._packets
 
     def accept(self, packet: Packet) -> bool:

@@ -14,6 +14,7 @@ import pytest
 
 from controller.runs.recorder import Recorder
 from controller.runs.store import StoredRun
+from sdrbed import Agent, SlotPlan
 from sdrbed_core.errors import BadInput
 from sdrbed_core.ip import namespaces
 from sdrbed_core.ip.device import open_device
@@ -22,7 +23,9 @@ from sim_backend.packet import Simulation
 from tests.support import ip
 from tests.support.command import SDRBED, sdrbed
 from tests.support.ip import FAR_V4, FAR_V6, A, C, needs_root
+from tests.support.probes import probe
 from tests.support.scenarios import build
+from tests.support.scripted import algorithm, send_next
 from tests.support.service_rig import eventually, must
 
 
@@ -64,6 +67,29 @@ def test_malformed_and_unroutable_datagrams_are_counted_and_dropped():
     written, sample = carried([*malformed, *unroutable, good])
     assert written == [good]
     assert (sample.counts["ip_malformed"], sample.counts["ip_unroutable"]) == (6, 2)
+
+
+@pytest.mark.parametrize("retry", [True, False])
+def test_retried_datagrams_keep_their_order_and_no_others_are_held(retry):
+    class Sender(Agent):
+        def on_slot(self, slot):
+            for queue in self.radio.queues.values() if slot % 2 == self.radio.node.index else ():
+                send_next(self.radio, queue, retry=retry)
+
+    data = probe(
+        algorithm(Sender, SlotPlan()), {"s1 d1": 2.6}, 1000, ["ip"], control={"delay": 0.03}
+    )
+    data["nodes"] = {"s1": {"address": "192.0.2.1/24"}, "d1": {"address": f"{FAR_V4}/24"}}
+    simulation, sent = Simulation(build(data)), [datagram(FAR_V4, 40 + n) for n in range(80)]
+    simulation.stations["s1"].attach(Device(sent))
+    simulation.stations["d1"].attach(far := Device())
+    delivered = 0
+    for step in range(1, 80):
+        simulation.clock.run_until(step / 10)
+        delivered += getattr(simulation.sample()[1].flows.get("f1"), "delivered", 0)
+        assert retry or step < 8 or len(far.written) == delivered
+    assert len(far.written) == delivered > 30 and (delivered == len(sent)) == retry
+    assert far.written[5:] == sorted(far.written[5:], key=len)
 
 
 def test_no_datagram_leaves_a_node_for_the_controller_unless_asked():
