@@ -1,10 +1,9 @@
 """Mean gains, fades and outside interference over time. Both simulated radios see the same."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.scenario import Scenario
@@ -24,8 +23,9 @@ class Channel:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.mean_gains = scenario.mean_gains()
-        """Indexed [sender, receiver, channel]."""
+        self._gains = scenario.mean_gains()
+        self._outdated = False
+        """Whether nodes have followed their tracks since those were worked out."""
         self.noise_w = scenario.noise_w()
         """Indexed [node, channel]."""
         section = scenario.channel.fading
@@ -35,7 +35,7 @@ class Channel:
         self._index = scenario.node_indices()
         self._positions = scenario.positions()
         self.interferers = [Interferer(n, scenario, self._positions) for n in scenario.interferers]
-        self._motion = Motion(scenario) if scenario.tracks else None
+        self._motion = Motion(scenario, self._positions) if scenario.tracks else None
         self._pinned: dict[tuple[int, int], float | list[float] | None] = {}
         self._step = 0
         changes = [e for _, e in in_order(scenario) if e.position is not None or e.gain is not None]
@@ -43,7 +43,21 @@ class Channel:
         # Multiplying by a broadcast array is several times as slow, and so is adding up a node's
         # pilots unless they lie side by side.
         if changes or self._motion or (self.fading and scenario.family.slots):
-            self.mean_gains = self.mean_gains.swapaxes(0, 1).copy().swapaxes(0, 1)
+            self._gains = self._gains.swapaxes(0, 1).copy().swapaxes(0, 1)
+
+    @property
+    def mean_gains(self) -> Floats:
+        """Indexed [sender, receiver, channel]."""
+        if self._outdated and self._motion is not None:
+            self._set(self._motion.blocks())
+            self._outdated = False
+        return self._gains
+
+    def gains_from(self, sender: int, channel: int) -> Floats:
+        """A row of `mean_gains`. In most steps few nodes send, so the other rows can wait."""
+        if not self._outdated or self._motion is None or self._pinned:
+            return self.mean_gains[sender, :, channel]
+        return self._motion.gains_from(sender, self._gains[sender, :, channel])
 
     def advance(self, time: float) -> bool:
         """Apply the moves and gain changes that are due. Returns whether there were any."""
@@ -88,40 +102,49 @@ class Channel:
         step = int(time / self._scenario.radio.frame_time + 1e-6)
         if step <= self._step:
             return False
-        self._step, before = step, self._positions.copy()
-        if not motion.advance(step, self._positions):
+        self._step = step
+        if not motion.advance(step):
             return False
-        self._set(motion.gains(self._positions), (before != self._positions).any(axis=1))
+        self._outdated = True
+        if self._pinned:
+            self._unpin(set(motion.moved().nonzero()[0].tolist()))
+        for each in self.interferers:
+            if (node := motion.interferers.get(each.name)) is not None:
+                each.received_w = each.section.power * motion.gains_from(node, each.received_w)
         return True
 
     def _apply(self, event: EventSection) -> None:
         scenario, positions = self._scenario, self._positions
         if event.sender is not None and event.receiver is not None:
             pair = self._index[event.sender], self._index[event.receiver]
-            self.mean_gains[pair] = self._pinned[pair] = event.gain
+            self._gains[pair] = self._pinned[pair] = event.gain
         elif event.node is not None:
             rows = np.array([self._index[event.node]])
             positions[rows] = in_space(event.position)
+            if self._motion is not None:
+                self._motion.restart()
+                positions = self._motion.positions()
             gains = path_gains(
                 scenario.channel, scenario.seed, positions[rows], positions, scenario.nearest_m
             )
-            self._set([(rows, gains)], np.isin(range(len(positions)), rows))
-            if self._motion is not None:
-                self._motion.forget_shadowing()
+            self._unpin(rows.tolist())
+            self._set([(rows, gains)])
+            for each in self.interferers:
+                each.follow(positions)
 
-    def _set(self, blocks: Iterable[tuple[Rows, Floats]], moved: NDArray[np.bool_]) -> None:
-        """New gains from and to some nodes. One that an event set holds until either end moves."""
+    def _unpin(self, moved: Container[int]) -> None:
+        """A gain that an event set holds until either end moves."""
+        for pair in [pair for pair in self._pinned if pair[0] in moved or pair[1] in moved]:
+            del self._pinned[pair]
+
+    def _set(self, blocks: Iterable[tuple[Rows, Floats]]) -> None:
+        """New gains from and to some nodes."""
         for rows, gains in blocks:
             gains[np.arange(len(rows)), rows] = 0.0
-            if len(rows) == len(moved):
-                self.mean_gains[:] = gains[:, :, None]
+            if len(rows) == len(self._gains):
+                self._gains.swapaxes(0, 1)[:] = gains[:, :, None]
             else:
-                self.mean_gains[rows] = gains[:, :, None]
-                self.mean_gains[:, rows] = gains.T[:, :, None]
-        for pair, gain in list(self._pinned.items()):
-            if moved[pair[0]] or moved[pair[1]]:
-                del self._pinned[pair]
-            else:
-                self.mean_gains[pair] = gain
-        for each in self.interferers:
-            each.follow(self._positions)
+                self._gains[rows] = gains[:, :, None]
+                self._gains[:, rows] = gains.T[:, :, None]
+        for pair, gain in self._pinned.items():
+            self._gains[pair] = gain

@@ -18,7 +18,7 @@ _FADE = 40
 _SLOTS = 75
 _LISTED = 130
 """Theory takes gains that an event has set as Python lists."""
-_SHADOWING = 8
+_SHADOWING = 12
 """For each path of a moving node, on all channels together."""
 _EACH_STEP = 24
 """Of the above, what is taken only once the run is going."""

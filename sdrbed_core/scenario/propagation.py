@@ -23,7 +23,8 @@ def path_gains(
     """
     apart = ((senders[:, None, axis] - receivers[None, :, axis]) ** 2 for axis in range(3))
     squared: Floats = np.maximum(sum(apart, np.zeros(())), nearest**2)
-    return gains_at(channel, squared, shadowing(channel, seed, senders, receivers, squared))
+    with np.errstate(divide="ignore", over="ignore"):
+        return gains_at(channel, squared, shadowing(channel, seed, senders, receivers, squared))
 
 
 def gains_at(channel: ChannelSection, squared: Floats, shadows: Floats | None) -> Floats:
@@ -33,11 +34,10 @@ def gains_at(channel: ChannelSection, squared: Floats, shadows: Floats | None) -
     at_one_metre = model.reference_gain
     if model.model == "free_space" and channel.frequency:
         at_one_metre *= (_LIGHT_SPEED / channel.frequency / (4 * math.pi)) ** 2
-    with np.errstate(divide="ignore", over="ignore"):
-        gains: Floats = np.power(squared, (model.exponent or 2.0) / 2)
-        if model.model == "nonsingular":
-            gains += 1
-        np.divide(at_one_metre, gains, out=gains)
+    gains: Floats = np.power(squared, (model.exponent or 2.0) / 2)
+    if model.model == "nonsingular":
+        gains += 1
+    np.divide(at_one_metre, gains, out=gains)
     if shadows is not None:
         gains *= np.exp(shadows)
     if model.max_range is not None:

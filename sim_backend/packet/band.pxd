@@ -9,7 +9,9 @@ cpdef remove_from(list items, item)
 
 cdef class Footprint:
     cdef readonly Py_ssize_t first
-    cdef readonly Levels mean, power, peak, idle_below, busy_above
+    cdef public Py_ssize_t version
+    cdef public Levels mean
+    cdef readonly Levels power, peak, idle_below, busy_above
     cdef readonly object nodes, noise_w
     cdef public double energy
 
@@ -25,11 +27,14 @@ cdef class Emission:
 cdef class Band:
     cdef readonly Levels noise_w, busy_from, power, peak, idle_below, busy_above
     cdef readonly Py_ssize_t awaiting_idle, awaiting_busy
+    cdef public Py_ssize_t version
     cdef readonly list on_air
     cdef readonly dict footprints
     cdef readonly object node_at, ended
-    cdef object _channel, _number, _weak_w, _background, _far, _outside
+    cdef object _channel, _number, _weak_w, _background, _far, _far_rows, _outside
 
+    @cython.locals(old=Footprint, footprint=Footprint)
+    cpdef Footprint footprint(self, node, power_w, receivers)
     cdef await_idle(self, Py_ssize_t place, bint awaited)
     cdef await_busy(self, Py_ssize_t place, bint awaited)
     cdef take_off(self, Emission emission)

@@ -43,6 +43,7 @@ class Footprint:
         "noise_w",
         "peak",
         "power",
+        "version",
     )
 
     def __init__(self, band: "Band", mean: Floats, span: slice) -> None:
@@ -53,6 +54,7 @@ class Footprint:
         self.power, self.peak = Levels(band.power.array[span]), Levels(band.peak.array[span])
         self.idle_below = Levels(band.idle_below.array[span])
         self.busy_above = Levels(band.busy_above.array[span])
+        self.version = band.version
         self.energy = 0.0
         """Seconds at full power since the background was last worked out."""
 
@@ -106,6 +108,8 @@ class Band:
             self.ended = deque()
         self.footprints: dict[int, Footprint] = {}
         """By node index, as they are needed."""
+        self.version = 0
+        """Of the gains. A footprint of an earlier one is worked out again when next needed."""
         self._channel = channel
         self._number = number
         self._weak_w = average_below * noise_w
@@ -114,18 +118,29 @@ class Band:
         """The interferers' sum from each change on, as far back as the frames on the air reach."""
         # Rows of nodes that never send are never touched, so they take no memory.
         self._far = np.zeros((len(node_at) if average_below else 0, len(node_at)), np.float32)
-        """Row by row of `footprints`: the sender's power outside its footprint, over the noise."""
+        """By `_far_rows`: a sender's power outside its footprint, over the noise."""
+        self._far_rows: dict[int, int] = {}
 
     def footprint(self, node: int, power_w: float, receivers: list[int]) -> Footprint:
         """Work out a sender's footprint. It always covers the places of its own `receivers`."""
-        mean = power_w * self._channel.mean_gains[node, self.node_at, self._number]
-        reached = (mean > self._weak_w).nonzero()[0]
-        covered = [*reached[:1].tolist(), *reached[-1:].tolist(), *receivers]
-        span = slice(min(covered), max(covered) + 1)
+        mean = self._channel.gains_from(node, self._number).take(self.node_at)
+        mean *= power_w
+        old = self.footprints.get(node)
+        if old is None or len(self._far):
+            reached = (mean > self._weak_w).nonzero()[0]
+            covered = [*reached[:1].tolist(), *reached[-1:].tolist(), *receivers]
+            span = slice(min(covered), max(covered) + 1)
+        elif len(old.nodes) < len(mean):
+            span = slice(0, len(mean))  # so that it need never grow again
+        else:
+            old.mean, old.version = Levels(mean), self.version
+            return old
         footprint = self.footprints[node] = Footprint(self, mean, span)
         if len(self._far):
+            footprint.energy = 0.0 if old is None else old.energy
             mean[span] = 0.0
-            self._far[len(self.footprints) - 1] = mean / self.noise_w.array
+            row = self._far_rows.setdefault(node, len(self._far_rows))
+            self._far[row] = mean / self.noise_w.array
         return footprint
 
     def await_idle(self, place: int, awaited: bool) -> None:

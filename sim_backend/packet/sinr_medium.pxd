@@ -39,7 +39,7 @@ cdef class SinrStation(PacketStation):
     cdef readonly Antenna antenna
     cdef readonly Py_ssize_t place
     cdef readonly bint any_links
-    cdef readonly list pending
+    cdef readonly list partners, pending
     cdef readonly dict on_idle
     cdef dict _on_busy
     cdef tuple _sensed

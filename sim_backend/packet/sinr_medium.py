@@ -42,7 +42,9 @@ class SinrTransmission(Transmission):
         if sender.clock.has_due_before(self.touching_until()):
             self._clear_touching()
         receiver: SinrStation | None = self.receiver  # type: ignore[assignment]
-        footprint = band.footprints.get(sender.index) or sender.footprint(band)
+        footprint = band.footprints.get(sender.index)
+        if footprint is None or footprint.version != band.version:
+            footprint = band.footprint(sender.index, sender.max_power_w, sender.partners)
         powers = footprint.mean
         fading = sender.medium.fading
         if fading is not None:
@@ -129,13 +131,17 @@ class SinrTransmission(Transmission):
 
 class SinrStation(PacketStation):
     __slots__ = (
-        "_on_busy", "_sensed", "antenna", "any_links", "medium", "on_idle", "pending", "place",
+        "_on_busy", "_sensed", "antenna", "any_links", "medium", "on_idle", "partners", "pending",
+        "place",
     )  # fmt: skip
 
     def __init__(self, node: NodeSetup, medium: "SinrMedium", place: int) -> None:
         super().__init__(node, medium.world)
         self.medium = medium
         self.place = place
+        ends = [link.receiver for link in node.outgoing] + [link.sender for link in node.incoming]
+        self.partners = [medium.places[name] for name in ends] or [place]
+        """The places of its links' other ends."""
         self.any_links = node.network.any_links
         self.pending: list[SinrTransmission] = []
         self.antenna = Antenna(self, place)
@@ -143,11 +149,6 @@ class SinrStation(PacketStation):
         self._sensed = tuple([(link.name, link) for link in links])
         self.on_idle: dict[str, Callable[[], None]] = {}
         self._on_busy: dict[str, Callable[[], None]] = {}
-
-    def footprint(self, band: Band) -> Footprint:
-        places = [self.medium.places[link.receiver] for link in self.node.outgoing]
-        places += [self.medium.places[link.sender] for link in self.node.incoming]
-        return band.footprint(self.node.index, self.node.max_power_w, places or [self.place])
 
     def transmit(self, frame: Frame, power_w: float) -> None:
         transmission = SinrTransmission(self, frame)
@@ -249,7 +250,8 @@ class SinrMedium:
         """A frame keeps the gains of its start, but interferers come and go during it."""
         clock, channel = self.world.clock, self.channel
         if channel.advance(clock.now):
-            self._renew_footprints()
+            for band in self.bands:
+                band.version += 1
         if channel.interferers:
             outside_w = channel.outside_w(clock.now, clock.now)
             for number, band in enumerate(self.bands):
@@ -257,14 +259,6 @@ class SinrMedium:
                 self._sum_afresh(band)
         if (time := channel.next_change(clock.now)) < math.inf:
             clock.at(time, self._follow_channel)
-
-    def _renew_footprints(self) -> None:
-        for band in self.bands:
-            energies = {node: footprint.energy for node, footprint in band.footprints.items()}
-            band.footprints.clear()
-            for node, energy in energies.items() if self._average_below else ():
-                station = self.stations[self.places[self.world.network.nodes[node]]]
-                station.footprint(band).energy = energy
 
     def _sum_afresh(self, band: Band) -> None:
         band.sum_afresh()

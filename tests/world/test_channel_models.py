@@ -89,6 +89,36 @@ def test_moving_gains_are_those_of_the_places_however_seldom_they_are_asked_for(
     assert (once.mean_gains == channel.mean_gains).all()
 
 
+def test_one_senders_gains_and_an_interferers_are_those_of_the_places():
+    oven = {"oven": {"position": [900, 40], "power": "1 W"}}
+    scenario = walkers(
+        30, interferers=oven, events=[{"at": 0.01, "node": "n1", "position": [5, 5]}]
+    )
+    channel, places = Channel(scenario), scenario.positions()
+    for time in 0.005, 0.01, 0.016:
+        channel.advance(time)
+    places[1:] = [[5, 5, 0], *(track.at(time) for track in scenario.tracks.values())]
+    senders = np.vstack([places, [900, 40, 0]])
+    rows = [*(channel.gains_from(node, 0) for node in range(30)), channel.interferers[0].received_w]
+    exact = path_gains(scenario.channel, scenario.seed, senders, places, 0.1) * (1 - np.eye(31, 30))
+    np.testing.assert_allclose(rows, exact, rtol=1e-3)
+
+
+def test_shadowing_keeps_its_deviation_between_the_rarer_samples_of_a_large_network():
+    model = {"model": "power_law", "exponent": 2}
+    movement = {"model": "random_waypoint", "area": [3000, 3000], "speed": 30}
+    shadowed, plain = (
+        Channel(build(line_of(200, path_loss=each).to_data() | {"movement": movement}))
+        for each in (model | {"shadowing": "8 dB"}, model)
+    )
+    apart, deviations = ~np.eye(200, dtype=bool), []
+    for step in range(8, 136, 8):
+        for channel in shadowed, plain:
+            channel.advance(step * FRAME_TIME)
+        deviations.append(np.log10(shadowed.mean_gains[apart] / plain.mean_gains[apart]).std() * 10)
+    assert deviations == pytest.approx([8] * 16, rel=0.02)
+
+
 def test_a_gain_that_an_event_set_holds_until_either_end_moves():
     events = [{"at": 0.01, "from": "n0", "to": to, "gain": 0.5} for to in ("n1", "n2", "n3")]
     way = [{"at": 0.05, "position": [200, 0]}, {"at": 0.06, "position": [201, 0]}]
