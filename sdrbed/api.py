@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from controller.runs import running, series, solving
 from controller.runs.options import DEFAULT_CAPTURE_BYTES, RunOptions
 from controller.runs.stepping import SteppedRun
 from controller.runs.store import StoredRun
+from controller.sweep.plan import label, plan_jobs, read_sweep
 from sdrbed_core.config.settings import choose
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.mistakes import AgentTraceback
@@ -44,16 +46,16 @@ class Run:
 
     def series(self, kind: str, name: str) -> dict[str, NDArray[Any]]:
         """The columns of `sdrbed export` for one link, flow or node. Gaps are NaN."""
-        kind = _choice(kind, series.KINDS, "kind of series")
+        kind = choose(kind, series.KINDS, "kind of series")
         if name not in self.summary[kind]:
-            name = _choice(name, self.summary[kind], kind[:-1])
+            name = choose(name, self.summary[kind], kind[:-1])
         table = [row for row in series.rows(self._stored, kind) if row.pop(kind[:-1]) == name]
         return {key: _array([row.get(key) for row in table]) for key in series.columns(table)}
 
     def frame(self, kind: str = "flows") -> Any:
         """The table of `sdrbed export` as a pandas DataFrame."""
-        kind = _choice(kind, (*series.KINDS, "frames"), "kind of series")
-        return _pandas().DataFrame(series.rows(self._stored, kind))
+        kind = choose(kind, (*series.KINDS, "frames"), "kind of series")
+        return import_module("pandas").DataFrame(series.rows(self._stored, kind))
 
     def frames(self) -> list[dict[str, Any]]:
         """Every frame of a traced run, as `sdrbed export --table frames` has them."""
@@ -86,7 +88,7 @@ class Sweep:
 
     def frame(self) -> Any:
         """`rows` as a pandas DataFrame."""
-        return _pandas().DataFrame(self.rows)
+        return import_module("pandas").DataFrame(self.rows)
 
 
 class Simulation(SteppedRun):
@@ -124,7 +126,7 @@ def run(
     `KeyboardInterrupt` if it is interrupted; what was measured is stored even so. A degraded run
     is returned: see `summary["status"]`.
     """
-    radio = _choice(radio, RADIOS, "radio")
+    radio = choose(radio, RADIOS, "radio")
     if (out is not None or pcap) and not store:
         raise BadInput("store=False keeps nothing, so it takes no out and no pcap")
     checked = for_radio(_resolved(scenario), radio)
@@ -168,15 +170,12 @@ def sweep(
     """
     from controller.report import write_sweep_report
     from controller.sweep.dispatch import run_sweep
-    from controller.sweep.plan import plan_jobs, read_sweep
     from controller.sweep.worklist import SweepOptions
 
-    for name, count in ("seeds", seeds), ("jobs", jobs):
-        if count is not None and not (isinstance(count, Integral) and count >= 1):
-            raise BadInput(f"{name}: expected a whole number from 1, not {count!r}")
+    _check_counts(seeds=seeds, jobs=jobs)
     data = scenario.to_data() if isinstance(scenario, Scenario) else scenario
     source = data if isinstance(data, Mapping) else Path(data)
-    plan = read_sweep(source, vary or {}, changes or {}, seeds, _choice(radio, RADIOS[:2], "radio"))
+    plan = read_sweep(source, vary or {}, changes or {}, seeds, choose(radio, RADIOS[:2], "radio"))
     folder = running.new_folder("sweep") if out is None else Path(out)
     stopped = run_sweep(plan, plan_jobs(plan), folder, SweepOptions(jobs=jobs))
     result = Sweep(folder)
@@ -216,37 +215,24 @@ def plot(
 
     if not sources:
         raise BadInput("plot needs a run or a sweep")
-    if not (isinstance(points, Integral) and points >= 1):
-        raise BadInput(f"points: expected a whole number from 1, not {points!r}")
+    _check_counts(points=points)
     request = PlotRequest(
         y=[y] if isinstance(y, str) else list(y),
         x=x,
-        only={
-            key: [
-                _label(each) for each in (values if isinstance(values, list | tuple) else [values])
-            ]
-            for key, values in (only or {}).items()
-        },
+        only={key: _labels(values) for key, values in (only or {}).items()},
         baseline=_baseline(baseline),
-        theory=_choice(theory, THEORY_CHOICES, "choice of theory"),
+        theory=choose(theory, THEORY_CHOICES, "choice of theory"),
         points=int(points),
-        rename={_label(old): new for old, new in (rename or {}).items()},
+        rename={label(old): new for old, new in (rename or {}).items()},
         xlabel=xlabel,
         ylabel=ylabel,
-        xscale=xscale and _choice(xscale, ("linear", "log"), "scale"),
-        yscale=yscale and _choice(yscale, ("linear", "log"), "scale"),
-        legend=_choice(legend, ("above", "inside", "none"), "place for the legend"),
+        xscale=xscale and choose(xscale, ("linear", "log"), "scale"),
+        yscale=yscale and choose(yscale, ("linear", "log"), "scale"),
+        legend=choose(legend, ("above", "inside", "none"), "place for the legend"),
         width=width,
         height=height,
     )
-    stored = [
-        each._stored
-        if isinstance(each, Run)
-        else each.folder
-        if isinstance(each, Sweep)
-        else Path(each)
-        for each in sources
-    ]
+    stored = [each._stored if isinstance(each, Run) else _folder(each) for each in sources]
     figure, doubts = plot(stored, request, None if out is None else Path(out))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
@@ -273,10 +259,18 @@ def _resolved(source: Source, changes: Mapping[str, Any] | None = None) -> Scena
     return load_scenario(source, changes or ())
 
 
-def _label(value: Any) -> str:
-    from controller.sweep.plan import label
+def _check_counts(**counts: int | None) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise BadInput(f"{name}: expected a whole number from 1, not {count!r}")
 
-    return label(value)
+
+def _folder(source: Sweep | str | os.PathLike[str]) -> Path:
+    return source.folder if isinstance(source, Sweep) else Path(source)
+
+
+def _labels(values: Any) -> list[str]:
+    return list(map(label, values if isinstance(values, list | tuple) else [values]))
 
 
 def _baseline(given: Mapping[str, Any] | None) -> tuple[str, str] | None:
@@ -285,22 +279,7 @@ def _baseline(given: Mapping[str, Any] | None) -> tuple[str, str] | None:
     if not isinstance(given, Mapping) or len(given) != 1:
         raise BadInput(f"baseline: expected one varied key and its value, not {given!r}")
     ((key, value),) = given.items()
-    return key, _label(value)
-
-
-def _pandas() -> Any:
-    try:
-        import pandas
-    except ImportError as error:
-        raise ImportError("frame() needs pandas; series() and rows do not") from error
-    return pandas
-
-
-def _choice(word: str, choices: Any, kind: str) -> str:
-    try:
-        return choose(word, choices, kind)
-    except ValueError as error:
-        raise BadInput(str(error)) from None
+    return key, label(value)
 
 
 def _array(values: list[Any]) -> NDArray[Any]:

@@ -21,7 +21,7 @@ _MOST_NAMED_BARS = 30
 _EMPTY_BUCKETS_SHOWN = 4
 
 
-class Column(NamedTuple):
+class NamedValues(NamedTuple):
     """A value for each name: bars if the key is `fill`, and otherwise marks."""
 
     key: Key
@@ -85,7 +85,7 @@ def bars(
     what: Quantity,
     names: Sequence[str],
     kind: str,
-    columns: Sequence[Column],
+    columns: Sequence[NamedValues],
     stacked: bool = False,
 ) -> Chart:
     """Many names become a ranking, whose ends are named below it."""
@@ -154,6 +154,6 @@ def loss_chart(groups: Mapping[str, Collection[dict[str, Any]]], kind: str) -> C
     for cause, color in zip((*LOSS_CAUSES, "unknown"), colors.SERIES[1:], strict=False):
         lost = [sum(flow["losses"].get(cause, 0) for flow in flows) for flows in groups.values()]
         if any(lost):
-            columns.append(Column(Key(cause, color, "fill"), percent * lost))
+            columns.append(NamedValues(Key(cause, color, "fill"), percent * lost))
     what = Quantity("Losses by cause", "% of offered packets")
     return bars(what.title, what, list(groups), kind, columns, stacked=True)

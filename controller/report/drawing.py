@@ -42,22 +42,22 @@ _MOST_PATCHES = 30
 
 
 def image(chart: Chart, wide: bool) -> str:
-    """The address of an SVG picture, which holds it whole."""
+    """The address of an SVG image, which holds it whole."""
     width, height = (8.6, 6.2 if chart.size == "large" else 2.7) if wide else (4.2, 2.7)
     height = max(height, 0.8 + 0.16 * len(chart.y.names), 4.2 * (chart.size == "large"))
     height += chart.x.slant()[1]
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
-        figure, picture = Figure((width, height)), io.BytesIO()
+        figure, svg = Figure((width, height)), io.BytesIO()
         draw(axes := figure.add_subplot(), chart)
         if not chart.is_map:
             figure.tight_layout(pad=0.5)
             figure.set_layout_engine(None)  # or saving would draw it twice
         else:
             _fit_map(axes, chart, (72 * width, 72 * height))
-        figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 def draw(axes: Axes, chart: Chart) -> None:
@@ -142,9 +142,9 @@ def _set_axis(axis: matplotlib.axis.Axis, side: str, wanted: Axis) -> None:
         axis.set_ticks(wanted.ticks)
 
 
-def _fit_map(axes: Axes, chart: Chart, picture_pt: tuple[float, float]) -> None:
-    view = labels.map_view(chart, picture_pt)
-    corner, far = np.reshape(labels.MARGINS_PT, (2, 2)) / picture_pt * (not chart.x.hidden)
+def _fit_map(axes: Axes, chart: Chart, image_pt: tuple[float, float]) -> None:
+    view = labels.map_view(chart, image_pt)
+    corner, far = np.reshape(labels.MARGINS_PT, (2, 2)) / image_pt * (not chart.x.hidden)
     axes.set(position=[*corner, *(1 - corner - far)], xlim=view.limits[0], ylim=view.limits[1])
     if chart.x.hidden:
         axes.set_axis_off()

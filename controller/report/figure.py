@@ -1,4 +1,4 @@
-"""A figure for print: a fixed width, a legend inside the picture, and units in the axes' titles."""
+"""A figure for print: a fixed width, a legend inside the image, and units in the axes' titles."""
 
 import io
 import math
@@ -21,17 +21,18 @@ from rich.cells import cell_len
 
 from controller.report import drawing
 from controller.report.chart import LINES, Key
+from controller.report.output import free_path
 from controller.runs.files import replacing
 from controller.runs.headline import number_text
 from controller.runs.quantities import Quantity
 from sdrbed_core.config.units import Dimension
 from sdrbed_core.errors import BadInput
 
-SIGNATURE = "sdrbed plot"
+_SIGNATURE = "sdrbed plot"
 _METADATA: dict[str, dict[str, str | None]] = {
-    "pdf": {"Creator": SIGNATURE, "CreationDate": None},
-    "svg": {"Creator": SIGNATURE, "Date": None},
-    "png": {"Software": SIGNATURE},
+    "pdf": {"Creator": _SIGNATURE, "CreationDate": None},
+    "svg": {"Creator": _SIGNATURE, "Date": None},
+    "png": {"Software": _SIGNATURE},
 }
 _NAMED_WIDTHS_IN = {"column": 3.5, "page": 7.16}
 """Those of a two-column IEEE paper."""
@@ -79,9 +80,9 @@ class PrintFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi=150)
-        return picture.getvalue()
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150)
+        return image.getvalue()
 
 
 def inches(length: str | float, option: str) -> float:
@@ -143,19 +144,18 @@ def _handle(key: Key) -> Artist:
     return Line2D([], [], color=key.color, ls=style, marker=key.marker, ms=3.5)
 
 
-def format_of(path: Path) -> str:
-    kind = path.suffix[1:].lower()
-    if kind not in _METADATA:
+def check_path(path: Path) -> None:
+    if path.suffix[1:].lower() not in _METADATA:
         raise BadInput(f"{path}: a figure's name must end in .pdf, .svg or .png")
-    return kind
+    free_path(path, _SIGNATURE, "a figure")
 
 
 def save(figure: Figure, path: Path) -> list[str]:
     """Returns what matplotlib warned of, such as letters that its font lacks."""
-    kind, picture = format_of(path), io.BytesIO()
+    kind, image = path.suffix[1:].lower(), io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        figure.savefig(picture, format=kind, metadata=_METADATA[kind])
+        figure.savefig(image, format=kind, metadata=_METADATA[kind])
     with replacing(path, binary=True) as file:
-        file.write(picture.getvalue())
+        file.write(image.getvalue())
     return list(dict.fromkeys(str(each.message) for each in caught))

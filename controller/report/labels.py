@@ -1,4 +1,4 @@
-"""Fits a map into a picture, and puts each name on the side of its point where it covers least."""
+"""Fits a map into an image, and puts each name on the side of its point where it covers least."""
 
 from typing import NamedTuple
 
@@ -24,8 +24,8 @@ class MapView(NamedTuple):
     """Each with its offset in points. One that would overprint another is left out."""
 
 
-def map_view(chart: Chart, picture_pt: tuple[float, float]) -> MapView:
-    room = np.subtract(picture_pt, np.reshape(MARGINS_PT, (2, 2)).sum(0) * (not chart.x.hidden))
+def map_view(chart: Chart, image_pt: tuple[float, float]) -> MapView:
+    room = np.subtract(image_pt, np.reshape(MARGINS_PT, (2, 2)).sum(0) * (not chart.x.hidden))
     dots = [np.empty((0, 2))]
     for each in chart.series:
         points = np.column_stack([each.x, each.y])

@@ -1,4 +1,4 @@
-"""A picture of the network: to scale where it has positions, and otherwise a sketch."""
+"""A map of the network: to scale where it has positions, and otherwise a sketch."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

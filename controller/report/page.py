@@ -96,7 +96,7 @@ class Page:
 
 
 def render(page: Page, draw: Callable[..., Any], live: bool = False) -> str:
-    """`draw` gives a chart's picture or, for the `live` page, its figure for Plotly."""
+    """`draw` gives a chart's image or, for the `live` page, its figure for Plotly."""
     parts = [part for part in page.parts if any([*part.shown(), *part.tables, *part.listings])]
     return _template().render(page=page, parts=parts, draw=draw, live=live)
 

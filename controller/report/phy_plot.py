@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from controller.report import figure
-from controller.report.output import free_path
 from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile, mean_errors
 
 _SIZE_IN = 4.5, 3.0
@@ -15,8 +14,7 @@ _MARGIN_DB = 2.0
 
 def plot_error_curves(profile: FlowgraphProfile, out: Path) -> None:
     """Dots are what was counted, and lines what the packet radio uses."""
-    figure.format_of(out)
-    free_path(out, figure.SIGNATURE, "a figure")
+    figure.check_path(out)
     lossy = [point.sinr_db for each in profile.errors for point in each.points if point.lost]
     levels_db = np.linspace(min(lossy, default=0), max(lossy, default=0) + _MARGIN_DB, 300)
     with figure.print_style():

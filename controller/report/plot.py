@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from controller.report import figure
 from controller.report.drawing import draw
-from controller.report.output import distinct_names, free_path
+from controller.report.output import distinct_names
 from controller.report.plot_request import PlotRequest
 from controller.report.run_data import StoredData
 from controller.report.run_plot import draw_runs
@@ -29,8 +29,7 @@ def plot(
     width = figure.inches(request.width, "width")
     height = None if request.height is None else figure.inches(request.height, "height")
     if out is not None:
-        figure.format_of(out)
-        free_path(out, figure.SIGNATURE, "a figure")
+        figure.check_path(out)
     folders = [each if isinstance(each, Path) else each.folder for each in sources]
     names = distinct_names(folders)
     kinds = {(folder / MANIFEST).is_file() for folder in folders}

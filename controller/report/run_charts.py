@@ -62,10 +62,10 @@ def by_name(
     columns = []
     for key, (run, field) in zip(keys(wanted), wanted.values(), strict=True):
         key = Key(key.label, key.color if len(wanted) > 1 else colors.MEASURED, "fill")
-        columns.append(charts.Column(key, values(run, field), values(run, f"{field}_ci95")))
+        columns.append(charts.NamedValues(key, values(run, field), values(run, f"{field}_ci95")))
     for point in theory if len(wanted) == 1 else ():
         found = values(run, "offered_pps") if point == "offered" else values(run, field, point)
-        columns.append(charts.Column(charts.theory_key(point, False), found))
+        columns.append(charts.NamedValues(charts.theory_key(point, False), found))
     what = quantity(field)
     return charts.bars(f"{what.title} by {kind[:-1]}", what, names, kind, columns)
 

@@ -34,7 +34,7 @@ Measure = tuple[str, str, str]
 """A kind, a name and a field. The network's totals have only the last."""
 
 
-class Change(NamedTuple):
+class NetworkChange(NamedTuple):
     time: float
     text: str
 
@@ -79,7 +79,7 @@ class RunData:
         return ending + split_notes(self.summary)[0]
 
     @cached_property
-    def outdated(self) -> Change | None:
+    def outdated(self) -> NetworkChange | None:
         """The first change since the network was that of its theory."""
         return min(self._changes(), default=None) if self.theory else None
 
@@ -87,17 +87,17 @@ class RunData:
     def theory_end(self) -> float:
         return self.outdated.time if self.outdated else self.now
 
-    def _changes(self) -> Iterator[Change]:
+    def _changes(self) -> Iterator[NetworkChange]:
         warmup = self.scenario["warmup"]
         for event in (event for event in self.scheduled if event["at"] > warmup):
             what = next(key for key in _EVENTS if key in event)
-            yield Change(event["at"], _EVENTS[what].format_map(event))
+            yield NetworkChange(event["at"], _EVENTS[what].format_map(event))
         for time, kind, message, node in self.events:
             if kind in ("set", "node_lost"):
-                yield Change(time, f"{node} was lost" if node else f"{message} was set")
+                yield NetworkChange(time, f"{node} was lost" if node else f"{message} was set")
         for name, each in self.interferers.items():
             if warmup < each["start"] < self.now:
-                yield Change(each["start"], f"{name} came on")
+                yield NetworkChange(each["start"], f"{name} came on")
 
     @cached_property
     def absent(self) -> dict[str, str]:

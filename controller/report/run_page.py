@@ -8,7 +8,7 @@ from controller.report.page import Page, Part, Table, Tile, listing, table
 from controller.report.run_charts import beside_theory, shared_parts
 from controller.report.run_data import RunData, StoredData
 from controller.report.timeline import frames_part
-from controller.runs.headline import interval_text, value_text, worst_flows_text
+from controller.runs.headline import entry_fields, interval_text, value_text, worst_flows_text
 from controller.runs.notes import split_notes
 from controller.runs.quantities import HEADLINE, column_heading, leading, quantity
 from controller.sweep.run_result import POINTS
@@ -97,8 +97,10 @@ def _table(run: RunData, title: str, kind: str, wanted: Callable[[str], bool]) -
     entries, points, rows = run.summary[kind], run.theory, []
     worst = run.worst(kind) if len(entries) > _FEW_ROWS else []
     for name in dict.fromkeys([*worst, *entries]):
-        row, own = {}, _fields(entries[name])
-        theory = {p: _fields((point.get(kind) or {}).get(name, {})) for p, point in points.items()}
+        row, own = {}, entry_fields(entries[name])
+        theory = {
+            p: entry_fields((point.get(kind) or {}).get(name, {})) for p, point in points.items()
+        }
         for field, value in own.items():
             if wanted(field) and not field.endswith("_ci95"):
                 spread = interval_text(value, own.get(f"{field}_ci95"))
@@ -109,11 +111,6 @@ def _table(run: RunData, title: str, kind: str, wanted: Callable[[str], bool]) -
     return table(title + ", the worst first" * bool(worst), rows)
 
 
-def _fields(entry: dict[str, Any]) -> dict[str, Any]:
-    own = {field: value for field, value in entry.items() if not isinstance(value, dict)}
-    return own | {f"state.{key}": value for key, value in (entry.get("state") or {}).items()}
-
-
 def _packet_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
     for name, flow in summary["flows"].items():
         causes = {f"dropped: {cause}": count for cause, count in flow["losses"].items()}
@@ -122,7 +119,7 @@ def _packet_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _record(run: RunData) -> Part:
     nodes = [
-        {"node": name} | node["counts"] | _fields(node)
+        {"node": name} | node["counts"] | entry_fields(node)
         for name, node in run.summary["nodes"].items()
         if node["counts"] or node["state"]
     ]

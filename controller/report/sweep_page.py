@@ -9,9 +9,9 @@ from controller.report.page import Page, Part, listing, table
 from controller.report.sweep_curves import Curve, Line, curves_chart, gaps, lines_along
 from controller.runs.quantities import COMPARED, HEADLINE, column_heading, quantity, split_column
 from controller.runs.store import StoredRun
-from controller.sweep.differences import Groups, less_baseline
+from controller.sweep.differences import Groups, Values, less_baseline
 from controller.sweep.plan import describe
-from controller.sweep.results import SweepResults
+from controller.sweep.results import OBJECTIVES, SweepResults
 from controller.sweep.varied import Varied, horizontal_key, varied
 from controller.sweep.verdict import verdicts
 
@@ -36,6 +36,7 @@ def sweep_page(results: SweepResults) -> Page:
     for run in complete[:1]:
         scenario = StoredRun(results.folder / run.entry.path).facts["scenario"]
         listings.append(listing(f"The resolved scenario of {run.entry.path}", scenario))
+    means = results.mean_texts([*results.leading, "geomean_pps", *OBJECTIVES])
     lacking = [f"{missing} of {len(runs)} runs did not complete, and count in no mean."]
     return Page(
         title=results.folder.resolve().name,
@@ -60,7 +61,7 @@ def sweep_page(results: SweepResults) -> Page:
                 "With their 95% confidence intervals. " * (results.seeds > 1)
                 + "means.csv has every quantity.",
                 tables=[
-                    table("Means", _mean_rows(results)),
+                    table("Means", _rows(results, means)),
                     table("Runs that did not complete", unfinished, words=True),
                 ],
             ),
@@ -73,15 +74,10 @@ def _row_name(results: SweepResults, values: Sequence[str]) -> dict[str, Any]:
     return {",\n".join(results.manifest.vary): ", ".join(values)}
 
 
-def _mean_rows(results: SweepResults) -> Iterator[dict[str, Any]]:
-    theory = "predicted.objective", "optimum.objective", "share_of_optimum"
-    fields = *results.leading, "geomean_pps", *theory
-    for values, runs in results.completed.items():
-        yield (
-            _row_name(results, values)
-            | {"runs": len(runs)}
-            | {column_heading(field): results.mean_text(values, field) for field in fields}
-        )
+def _rows(results: SweepResults, texts: dict[Values, dict[str, str]]) -> Iterator[dict[str, Any]]:
+    for values, cells in texts.items():
+        named = {column_heading(field): text or None for field, text in cells.items()}
+        yield _row_name(results, values) | {"runs": len(results.completed[values])} | named
 
 
 def _arranged(results: SweepResults, groups: Groups) -> tuple[Varied, list[Curve]]:
@@ -123,18 +119,13 @@ def _difference_part(results: SweepResults) -> Iterator[Part]:
     across, curves = _arranged(results, groups)
     fields = COMPARED if len(curves) <= MOST_LINES and len(groups) > 1 else ()
     drawn = [_chart(results, across, curves, field, difference=True) for field in fields]
-    rows = (
-        _row_name(results, values)
-        | {column_heading(f): found[f].text(results.seeds) for f in COMPARED if f in found}
-        for values, found in results.differences.items()
-    )
     yield Part(
         "Paired differences",
         "Each run less the run with {}={} and the same seed. ".format(*results.baseline)
         + ("An interval that includes 0 shows no difference." if results.seeds > 1 else _ONE_SEED)
         + " differences.csv has every quantity.",
         drawn,
-        [table("Differences", rows)],
+        [table("Differences", _rows(results, results.difference_texts()))],
     )
 
 

@@ -23,7 +23,9 @@ def frames_part(run: StoredData) -> Part:
     worst_first = [name for name in run.worst_links if name in links]
     shown = [name for name in links if name in worst_first[:_MOST_LINKS]]
     columns = [
-        charts.Column(Key(use, color, "fill"), [100 * links[name]["time"][use] for name in shown])
+        charts.NamedValues(
+            Key(use, color, "fill"), [100 * links[name]["time"][use] for name in shown]
+        )
         for use, color in _COLORS.items()
     ]
     what = Quantity("Where the time went", "%")

@@ -37,6 +37,12 @@ def value_text(value: Any) -> str:
     return "–" if value is None else str(value)
 
 
+def entry_fields(entry: dict[str, Any]) -> dict[str, Any]:
+    """Those of a link, a flow or a node that a table can show, its state's among them."""
+    own = {field: value for field, value in entry.items() if not isinstance(value, dict)}
+    return own | {f"state.{key}": value for key, value in (entry.get("state") or {}).items()}
+
+
 def worst_flows_text(summary: dict[str, Any]) -> str:
     """Up to three, and never those of the better half."""
     flows, named = summary["flows"], []

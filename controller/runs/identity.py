@@ -22,8 +22,7 @@ def recording_digests(scenario: dict[str, Any]) -> dict[str, str]:
 
 
 def code_of(scenario: Scenario) -> Code:
-    own = (node.algorithm for node in scenario.nodes.values() if node.algorithm)
-    names = {settings.name for settings in (scenario.algorithm, *own)}
+    names = {settings.name for settings in scenario.algorithm_sections}
     return Code.here(sorted(names), ("numpy", "scipy", "pyzmq"))
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from controller.runs.files import claim_folder
 from controller.runs.options import RunOptions
+from controller.service.client import submission
 from controller.service.coordinator import Coordinator
-from controller.service.plan import Deadlines, RunPlan
+from controller.service.plan import Deadlines, RunPlan, Submission
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins.unpackaged import shared_with_children
 from sdrbed_core.scenario import Scenario
@@ -29,23 +30,15 @@ def run_local(scenario: Scenario, folder: Path, options: RunOptions) -> dict[str
     claim_folder(folder)
     signals: list[None] = []
     daemons: dict[str, processes.Process] = {}
-    plan = RunPlan(
-        name=folder.name,
-        scenario=scenario,
-        radio="iq",
-        folder=folder,
-        radios={node: f"radio-{index}" for index, node in enumerate(scenario.nodes)},
-        realtime=options.realtime,
-        capture=dict.fromkeys(options.capture, options.capture_bytes),
-        pcap_bytes=options.pcap_bytes,
-        trace=options.trace,
-        on_recorder=options.on_recorder,
-    )
+    plan = RunPlan(scenario, Submission(submission(scenario, "iq", options)), folder)
+    plan.radios = {node: f"radio-{index}" for index, node in enumerate(scenario.nodes)}
+    plan.on_recorder = options.on_recorder
     with processes.on_termination(lambda: signals.append(None)), ExitStack() as cleanup:
         cleanup.enter_context(shared_with_children())
         coordinator = Coordinator(Address(LOOPBACK, 0), deadlines=_DEADLINES)
         cleanup.callback(coordinator.close)
-        options.on_coordinator(coordinator)
+        for observer in options.on_coordinator:
+            observer(coordinator)
         cleanup.callback(lambda: processes.end(daemons.values(), _EXIT_GRACE_S))
         for radio in plan.radios.values():
             daemons[radio] = _start_daemon(radio, coordinator.control_socket.address)

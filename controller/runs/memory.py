@@ -82,9 +82,7 @@ def built_with_room(scenario: Scenario, build: Callable[[], T]) -> T:
 
 
 def _mapped_bytes() -> int:
-    with suppress(OSError):
-        return int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    return 0
+    return int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 
 
 def _machine_bytes() -> float:

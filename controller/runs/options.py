@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,9 +33,9 @@ class RunOptions:
     """An operator's .secret file, for a controller beyond loopback."""
     progress: Callable[[float], None] = lambda run_time: None
     """Told the run's time, in seconds, as it advances."""
-    on_recorder: Callable[[Recorder], None] = lambda recorder: None
+    on_recorder: list[Callable[[Recorder], None]] = field(default_factory=list)
     """Given the run's recorder before the run starts."""
     on_error: Callable[[Exception], None] = lambda error: None
     """Given what made a run on the packet radio fail."""
-    on_coordinator: Callable[[Coordinator], None] = lambda coordinator: None
+    on_coordinator: list[Callable[[Coordinator], None]] = field(default_factory=list)
     """Given the controller that a local `iq` run starts."""

@@ -48,7 +48,8 @@ def _record(
     recorder = Recorder(scenario, "packet", folder, options.trace, options.pcap_bytes)
     with Interrupts() as interrupts:
         try:
-            options.on_recorder(recorder)
+            for observer in options.on_recorder:
+                observer(recorder)
             with interrupts.breaking_loops():
                 _simulate(scenario, recorder, options, interrupts, devices)
         except KeyboardInterrupt as error:

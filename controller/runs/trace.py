@@ -109,8 +109,8 @@ class Tracer:
         rate = usual if sent.rate is None else sent.rate
         sinr, interferer, outcome = sent.sinr, None, "decoded" if heard else "unheard"
         if sent.receiver is not None:
-            rivals = [other for other in overlapping if other.sent.channel == sent.channel]
-            snr, expected, strongest = self._levels(frame, sent.receiver, rivals)
+            others = [other for other in overlapping if other.sent.channel == sent.channel]
+            snr, expected, strongest = self._levels(frame, sent.receiver, others)
             sinr, interferer = heard.get(sent.receiver) or sinr or expected, strongest
             own = [other for other in overlapping if other.sender == sent.receiver]
             if sent.kind == "copy":
@@ -143,19 +143,19 @@ class Tracer:
         )
 
     def _levels(
-        self, frame: _Frame, receiver: str, rivals: list[_Frame]
+        self, frame: _Frame, receiver: str, others: list[_Frame]
     ) -> tuple[float | None, float, str | None]:
-        """The SNR, the SINR with all rivals at once, and the strongest. Without gains, no SNR."""
+        """The SNR, the SINR with all `others` at once, and the strongest. No SNR without gains."""
         sent, channel, at = frame.sent, self._channel, self._index[receiver]
         if self._graph is not None:
             conflicts = sent.link, *self._graph[sent.link]
-            rivals = [other for other in rivals if other.sent.link in conflicts]
+            others = [other for other in others if other.sent.link in conflicts]
         if channel is None:
-            named = len({other.label for other in rivals}) == 1 or (rivals and self._graph)
-            return None, 0.0, rivals[0].label if named else None
+            named = len({other.label for other in others}) == 1 or (others and self._graph)
+            return None, 0.0, others[0].label if named else None
         channel.advance(sent.start + 1e-9)
-        signal_w, *powers_w = (self._received_w(channel, each, at) for each in (frame, *rivals))
-        labels = [other.label for other in rivals]
+        signal_w, *powers_w = (self._received_w(channel, each, at) for each in (frame, *others))
+        labels = [other.label for other in others]
         for outsider in channel.interferers:
             if sent.channel in outsider.channels and outsider.is_on(
                 sent.start + 1e-9, sent.end - 1e-9

@@ -18,9 +18,10 @@ from msgspec.structs import replace
 from controller.runs import pcapng
 from controller.runs.files import claim_folder, locked, replacing
 from controller.runs.store import StoredRun, make_whole
+from controller.service.plan import Submission
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.wire.keys import NAME_PATTERN
-from sdrbed_core.wire.requests import RunInfo, Submit
+from sdrbed_core.wire.requests import RunInfo
 
 log = logging.getLogger(__name__)
 
@@ -31,14 +32,6 @@ _TRAFFIC = pcapng.FILE_NAME, ".sigmf-data", ".sigmf-meta"
 """Recorded samples can be decoded into datagrams."""
 _PART_BYTES = 1 << 20
 _ROOM_BYTES = 64 << 20
-
-
-class Submission(msgspec.Struct, frozen=True):
-    submit: Submit
-    owner: str
-    time: float
-    key: str | None = None
-    """The operator's public key."""
 
 
 class Archive:

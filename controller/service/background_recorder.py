@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import threading
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -25,10 +25,11 @@ log = logging.getLogger(__name__)
 CAPTURES = "captures"
 _MOST_WAITING = 2000
 _MOST_WAITING_BYTES = 64 << 20
+_MOST_AT_ONCE = 500
 _MOST_FILES = 1000
 _SUFFIX = re.compile(r"\.[a-z-]{1,20}\Z")
 
-Task = Sample | Callable[[Recorder], None]
+Task = Callable[[Recorder], None]
 
 
 class BackgroundRecorder:
@@ -40,6 +41,7 @@ class BackgroundRecorder:
         self.summary: dict[str, Any] | None = None
         self._folder = plan.folder
         self._tasks: SimpleQueue[Task | tuple[str, str | None]] = SimpleQueue()
+        self._samples: deque[Sample] = deque()
         self._bytes: Counter[str] = Counter()
         self._files: set[str] = set()
         self._thread = threading.Thread(
@@ -58,7 +60,8 @@ class BackgroundRecorder:
         return self._tasks.qsize() > _MOST_WAITING or unwritten > _MOST_WAITING_BYTES
 
     def add(self, sample: Sample) -> None:
-        self._tasks.put(sample)
+        self._samples.append(sample)
+        self._tasks.put(self._write_samples)
 
     def event(self, time: float, kind: str, message: str, node: str | None = None) -> None:
         self._tasks.put(lambda recorder: recorder.event(time, kind, message, node))
@@ -86,26 +89,17 @@ class BackgroundRecorder:
 
     def _work(self, scenario: Scenario, plan: RunPlan) -> None:
         try:
-            recorder = Recorder(scenario, plan.radio, plan.folder, plan.trace, plan.pcap_bytes)
+            recorder = Recorder(
+                scenario, plan.radio, plan.folder, plan.asked.trace, plan.asked.pcap_bytes
+            )
         except Exception as error:
             self._blame(error)
             return
-        self._attempt(plan.on_recorder, recorder)
+        for observer in plan.on_recorder:
+            self._attempt(observer, recorder)
         self.recorder = recorder
-        while True:
-            samples: list[Sample] = []
-            task = self._tasks.get()
-            while isinstance(task, Sample) and not self._tasks.empty() and len(samples) < 500:
-                samples.append(task)
-                task = self._tasks.get()
-            if isinstance(task, Sample):
-                samples.append(task)
-            if samples:
-                self._attempt(partial(Recorder.add, samples=samples), recorder)
-            if isinstance(task, tuple):
-                break
-            if not isinstance(task, Sample):
-                self._attempt(task, recorder)
+        while not isinstance(task := self._tasks.get(), tuple):
+            self._attempt(task, recorder)
         if plan.radio == "iq":
             self._attempt(_recount, recorder)
         status, reason = ("failed", str(self.error)) if self.error else task
@@ -114,7 +108,12 @@ class BackgroundRecorder:
         except Exception as error:
             self._blame(error)
 
-    def _attempt(self, task: Callable[[Recorder], None], recorder: Recorder) -> None:
+    def _write_samples(self, recorder: Recorder) -> None:
+        """Those that have piled up go in one transaction."""
+        if count := min(len(self._samples), _MOST_AT_ONCE):
+            recorder.add([self._samples.popleft() for _ in range(count)])
+
+    def _attempt(self, task: Task, recorder: Recorder) -> None:
         try:
             if self.error is None:
                 task(recorder)
@@ -163,8 +162,6 @@ def capture_stem(node: str, index: int, attempt: int) -> str:
 
 def _recount(recorder: Recorder) -> None:
     """Add up in order of time, not of arrival, so that load cannot change even a last digit."""
-    totals = Totals(recorder.facts["scenario"])
-    for sample in StoredRun(recorder.folder).samples():
-        totals.add(sample)
+    totals = Totals(recorder.facts["scenario"], StoredRun(recorder.folder).samples())
     with recorder.lock:
         recorder.totals = totals

@@ -102,14 +102,13 @@ class ControlSocket:
         with suppress(zmq.Again):
             self._socket.send_multipart([route, encode(message)], zmq.NOBLOCK)
 
-    def is_revoked(self, operator: str | None, key: str | None) -> bool:
+    def is_revoked(self, operator: str, key: str | None) -> bool:
         """For a run that was submitted without a key, the name must be an operator's."""
-        if (
-            not self.allowed
-        ):  # without keys, or with a list that cannot be read and so admits no node
+        # Without keys, or with a list that cannot be read and so admits no node.
+        if not self.allowed:
             return False
         if key is None:
-            return Party("operators", operator or "") not in self.allowed.values()
+            return Party("operators", operator) not in self.allowed.values()
         return key not in self.allowed or self.allowed[key].role != "operators"
 
     def close(self) -> None:

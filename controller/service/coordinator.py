@@ -10,7 +10,7 @@ from controller.runs.recorder import Recorder
 from controller.service.air import AirProcess
 from controller.service.control_socket import ControlSocket, Sender
 from controller.service.plan import Deadlines, RunPlan
-from controller.service.registry import Registration, Registry
+from controller.service.radios import Registration, Registry
 from controller.service.run import ActiveRun
 from controller.service.run_queue import RunQueue
 from sdrbed_core.errors import RunFailed
@@ -63,7 +63,9 @@ class Coordinator:
         air = None
         if plan.radio == "iq":
             keys = {node: radio.sender.key for node, radio in radios.items() if radio.sender.key}
-            air = AirProcess(plan.scenario, self.control_socket.address.host, plan.realtime, keys)
+            air = AirProcess(
+                plan.scenario, self.control_socket.address.host, plan.asked.realtime, keys
+            )
         try:
             run = self.runs[plan.name] = ActiveRun(
                 plan, radios, air, self._deadlines, self.control_socket.dropped
@@ -109,7 +111,7 @@ class Coordinator:
                 participant.radio.run == run.plan.name and participant.has_news
             ):
                 self._reply(participant.radio, now)
-        for other in self.runs.values() if run.plan.share_band else ():
+        for other in self.runs.values() if run.plan.asked.share_band else ():
             if other is not run and run.permits and other.permits and run.plan.overlaps(other.plan):
                 run.note_neighbour(other.plan)
         if run.over:

@@ -5,12 +5,14 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from controller.service.archive import Archive, Submission
+from controller.service.archive import Archive
 from controller.service.control_socket import Sender
 from controller.service.coordinator import Coordinator
+from controller.service.plan import Submission
 from controller.service.submissions import Submissions
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.scenario.deploy import live_change
@@ -28,16 +30,17 @@ _REMEMBERED_ANSWERS = 1000
 _COMMANDS = requests.Submit, requests.StopRun, requests.ChangeRun
 
 
-class _Pending(NamedTuple):
+@dataclass
+class _Pending:
     route: bytes
     handler: Handler
-    work: Future[Any]
     remember: bool
+    work: Future[Any] | None = None
 
 
 class OperatorRequests:
     def __init__(self, coordinator: Coordinator, archive: Archive) -> None:
-        self._coordinator = coordinator
+        self._coordinator, self._send = coordinator, coordinator.control_socket.send
         self._archive = archive
         self._threads = ThreadPoolExecutor(4, "requests")
         self._waiting: dict[tuple[str | None, str], _Pending] = {}
@@ -51,10 +54,9 @@ class OperatorRequests:
 
     def turn(self) -> None:
         self.submissions.turn()
-        for ticket, waiting in list(self._waiting.items()):
-            if waiting.work.done():
-                del self._waiting[ticket]
-                self._resume(ticket, waiting.route, waiting.handler, waiting.work, waiting.remember)
+        for ticket, pending in list(self._waiting.items()):
+            if pending.work and pending.work.done():
+                self._resume(ticket, self._waiting.pop(ticket))
 
     def close(self) -> None:
         self._threads.shutdown()
@@ -62,26 +64,18 @@ class OperatorRequests:
     def _take(self, sender: Sender, request: Request) -> None:
         ticket, question = (sender.key, request.id), request.question
         if ticket in self._answered:
-            self._coordinator.control_socket.send(
-                sender.route, Response(request.id, self._answered[ticket])
-            )
+            self._send(sender.route, Response(request.id, self._answered[ticket]))
         elif ticket in self._waiting:
-            self._waiting[ticket] = self._waiting[ticket]._replace(route=sender.route)
+            self._waiting[ticket].route = sender.route
         elif len(self._waiting) < _MOST_PENDING or isinstance(question, requests.StopRun):
             handler = self._handle(question, sender)
-            self._resume(ticket, sender.route, handler, None, isinstance(question, _COMMANDS))
+            self._resume(ticket, _Pending(sender.route, handler, isinstance(question, _COMMANDS)))
 
-    def _resume(
-        self,
-        ticket: tuple[str | None, str],
-        route: bytes,
-        handler: Handler,
-        done: Future[Any] | None,
-        remember: bool,
-    ) -> None:
+    def _resume(self, ticket: tuple[str | None, str], pending: _Pending) -> None:
         try:
-            work = self._threads.submit(handler.send(done.result() if done else None))
-            self._waiting[ticket] = _Pending(route, handler, work, remember)
+            result = pending.work.result() if pending.work else None
+            pending.work = self._threads.submit(pending.handler.send(result))
+            self._waiting[ticket] = pending
             return
         except StopIteration as end:
             answer = end.value
@@ -90,11 +84,11 @@ class OperatorRequests:
         except Exception as error:
             log.exception("a request failed")
             answer = Denied(f"the controller failed: {error!r}")
-        if remember:
+        if pending.remember:
             self._answered[ticket] = answer
             if len(self._answered) > _REMEMBERED_ANSWERS:
                 self._answered.popitem(last=False)
-        self._coordinator.control_socket.send(route, Response(ticket[1], answer))
+        self._send(pending.route, Response(ticket[1], answer))
 
     def _handle(self, question: Question, sender: Sender) -> Handler:
         archive, operator = self._archive, sender.party.name if sender.party else None
@@ -106,8 +100,7 @@ class OperatorRequests:
         if isinstance(question, requests.Submit):
             owner = operator or printable(question.user[:64]) or "an operator"
             submission = Submission(question, owner, time.time(), sender.key)
-            plan = yield partial(self.submissions.plan, submission)
-            return self.submissions.accept(plan, submission)
+            return self.submissions.accept((yield partial(self.submissions.plan, submission)))
         name = question.run
         if isinstance(question, requests.StopRun | requests.ChangeRun):
             return (yield from self._command(question, operator or "an operator"))

@@ -5,7 +5,7 @@ import secrets
 
 from msgspec.structs import astuple
 
-from controller.service.registry import Registration
+from controller.service.radios import Registration
 from sdrbed_core.metrics.delays import BOUNDS_S
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import Network, NodeSetup

@@ -1,20 +1,18 @@
 """What a run is asked to be, and how long the controller waits for each step of it."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+
+from msgspec import Struct
 
 from controller.runs.identity import code_of
 from controller.runs.recorder import Recorder
-from sdrbed_core.node.network import NodeSetup
 from sdrbed_core.phy.band import Band
-from sdrbed_core.plugins.versions import Code
 from sdrbed_core.scenario import Scenario
 from sdrbed_core.scenario.deploy import node_setups
-from sdrbed_core.wire.requests import RunInfo
+from sdrbed_core.wire.requests import RunInfo, Submit
 
 _ROUNDING_HZ = 1e-3
 
@@ -41,39 +39,37 @@ class Deadlines:
     """From the order to stop until the run ends, whatever the nodes still have to report."""
 
 
-@dataclass(kw_only=True)
+class Submission(Struct, frozen=True):
+    submit: Submit
+    owner: str = ""
+    """Empty for a local run, whose radios exist only for it."""
+    time: float = 0.0
+    key: str | None = None
+    """The operator's public key."""
+
+
 class RunPlan:
-    name: str
-    scenario: Scenario
-    radio: Literal["iq", "usrp"]
-    folder: Path
-    radios: dict[str, str]
-    """The registered radio for each node."""
-    owner: str | None = None
-    """None for a local run, whose radios exist only for it."""
-    owner_key: str | None = None
-    realtime: bool = False
-    capture: dict[str, int] = field(default_factory=dict)
-    """The most bytes to record, by node."""
-    pcap_bytes: int = 0
-    trace: bool = False
-    share_band: bool = False
-    on_recorder: Callable[[Recorder], None] = lambda recorder: None
-    """Called from the thread that writes the run."""
-    submitted: float = field(default_factory=time.time)
+    """Making one takes a while for a large scenario, so keep it off the main loop."""
 
-    @cached_property
-    def setups(self) -> dict[str, NodeSetup]:
-        return node_setups(self.scenario, self.trace, self.pcap_bytes)
+    def __init__(self, scenario: Scenario, submission: Submission, folder: Path) -> None:
+        self.scenario, self.submission, self.folder = scenario, submission, folder
+        self.asked, self.owner = submission.submit, submission.owner
+        self.radio, self.code = self.asked.radio, code_of(scenario)
+        self.radios = {node: scenario.radios.get(node, node) for node in scenario.nodes}
+        """The registered radio for each node."""
+        self.setups = node_setups(scenario, self.asked.trace, self.asked.pcap_bytes)
+        self.network = next(iter(self.setups.values())).network
+        self.on_recorder: list[Callable[[Recorder], None]] = []
+        """Called from the thread that writes the run."""
 
-    @cached_property
-    def code(self) -> Code:
-        return code_of(self.scenario)
+    @property
+    def name(self) -> str:
+        return self.folder.name
 
     @cached_property
     def band_hz(self) -> tuple[float, float]:
         """On USRPs, from the lowest channel's lower edge to the highest one's upper edge."""
-        network = next(iter(self.setups.values())).network
+        network = self.network
         offsets, centre = Band.guarded(network).offsets, network.frequency or 0.0
         low, high = min(offsets) - 0.5, max(offsets) + 0.5
         return centre + low * network.bandwidth, centre + high * network.bandwidth
@@ -95,10 +91,10 @@ class RunPlan:
         return RunInfo(
             name=self.name,
             status=status,
-            owner=self.owner or "",
+            owner=self.owner,
             radio=self.radio,
             radios=list(self.radios.values()),
-            submitted=self.submitted,
+            submitted=self.submission.time,
             time_s=0.0,
             duration_s=self.scenario.duration,
             reason=reason,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from controller.service.participant import Participant
+from sdrbed_core.config.settings import listed
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.address import parse_address
 from sdrbed_core.wire.control import Probe
@@ -47,8 +48,7 @@ class ReachCheck:
         return True
 
     def _unreachable(self, publisher: Participant, deaf: list[Participant]) -> str:
-        who = ", ".join(map(self._label, deaf[:_MOST_NAMED]))
-        who += f" and {len(deaf) - _MOST_NAMED} more" if len(deaf) > _MOST_NAMED else ""
+        who = listed(map(self._label, deaf))
         endpoint = printable(publisher.peer().prices)
         if _is_loopback(endpoint):
             advice = "that is its own loopback, so set prices.bind in its file"

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from msgspec.structs import replace
@@ -12,8 +12,8 @@ from controller.service import admission
 from controller.service.air import AirProcess
 from controller.service.background_recorder import BackgroundRecorder
 from controller.service.plan import Deadlines, RunPlan
+from controller.service.radios import Registration
 from controller.service.reach import ReachCheck
-from controller.service.registry import Registration
 from controller.service.run_nodes import RunNodes
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.node.network import NodeEvent
@@ -134,15 +134,13 @@ class ActiveRun:
 
     def _prepare(self, now: float) -> None:
         prepared = self._prepared()
-        self._check_all(now, "was not ready in time", lambda node: node not in prepared)
+        self._check_all(now, "was not ready in time", prepared)
         if not self._all_in_touch(now):
             return
         plan = self.plan
         if plan.radio == "usrp":
-            for participant in self.nodes.participants.values():
-                admission.check_host_clock(
-                    self.nodes.label(participant), participant.radio.heartbeat.health
-                )
+            for each in self.nodes.participants.values():
+                admission.check_host_clock(self.nodes.label(each), each.radio.heartbeat.health)
         scenario = admission.settle_turnaround(plan.scenario, plan.radio, prepared)
         admission.check_clocks(scenario.network(), prepared)
         self._turnaround = scenario.radio.turnaround or 0.0
@@ -154,7 +152,7 @@ class ActiveRun:
     def _open(self, now: float) -> None:
         """The store is opened first, so that nothing is sent that could not be recorded."""
         assert self._recorder is not None
-        self._check_all(now, "", lambda node: False)
+        self._check_all(now, "", self.nodes.participants)
         if now > self._deadline:
             raise RunFailed("the theory, or opening the run's store, took too long")
         # A daemon may have restarted.
@@ -169,26 +167,20 @@ class ActiveRun:
         if self.plan.owner:
             for participant in self.nodes.participants.values():
                 self._recorder.event(0.0, "deployed", participant.describe(), participant.node)
-        network = next(iter(self.plan.setups.values())).network
-        opening = admission.time_for_beacons(network, self._turnaround, prepared)
+        opening = admission.time_for_beacons(self.plan.network, self._turnaround, prepared)
         self.nodes.begin(time.time() + lead + opening, self._turnaround, self._recorder)
         self._step = self._start
         self._deadline = now + (lead - _PERMIT_MARGIN_S if on_usrps else self._deadlines.prepare)
 
     def _start(self, now: float) -> None:
         participants = self.nodes.participants
+        running = [node for node, participant in participants.items() if participant.running]
         # A short simulation can be over before a heartbeat says that it has begun.
-        over = any(participant.complete for participant in participants.values())
-        if (
-            over
-            or self.nodes.agent_failure
-            or all(participant.running for participant in participants.values())
-        ):
+        if self.nodes.finished or self.nodes.agent_failure or len(running) == len(participants):
             self.status, self._step = "running", self._supervise
             log.info("%s has started", self.plan.name)
         else:
-            late = "did not confirm the start in time"
-            self._check_all(now, late, lambda node: not participants[node].running)
+            self._check_all(now, "did not confirm the start in time", running)
 
     def _supervise(self, now: float) -> None:
         if fault := self._own_fault():
@@ -197,16 +189,14 @@ class ActiveRun:
         nodes.watch(now, deadlines.silence)
         if nodes.agent_failure is not None:
             self.stop(nodes.agent_failure, "failed")
-        waiting = [
-            participant for participant in nodes.participants.values() if participant.ending is None
-        ]
-        finished = any(participant.complete for participant in nodes.participants.values())
+        finished = nodes.finished
         limit = deadlines.silence if finished or self._stopped else deadlines.everyone_silent
         if self._stopped:  # a backlog of samples must not put it off; a capture has a size limit
             overdue = now > max(self._deadline, nodes.last_capture + deadlines.stop)
         else:
             overdue = finished and now - nodes.last_report > deadlines.last_reports
         # One that is still rejoining when the others end has nothing left to join.
+        waiting = (each for each in nodes.participants.values() if each.ending is None)
         expected = [m for m in waiting if not m.absence(now, limit) and (m.begun or not finished)]
         if expected and not overdue:
             return
@@ -283,7 +273,7 @@ class ActiveRun:
             return RunFailed(fault)
         return self._recorder.error if self._recorder else None
 
-    def _check_all(self, now: float, lateness: str, is_late: Callable[[str], bool]) -> None:
+    def _check_all(self, now: float, lateness: str, on_time: Container[str]) -> None:
         """Before the start, any node's trouble calls off the whole run."""
         for node, participant in self.nodes.participants.items():
             if participant.ending is not None:
@@ -294,7 +284,7 @@ class ActiveRun:
                 raise RunFailed(
                     f"{self.nodes.label(participant)} was lost before the start: {absence}"
                 )
-            if now > self._deadline and is_late(node):
+            if now > self._deadline and node not in on_time:
                 raise RunFailed(f"{self.nodes.label(participant)} {lateness}")
         if fault := self._own_fault():
             raise fault

@@ -10,7 +10,7 @@ from controller.service.air import AirProcess
 from controller.service.background_recorder import BackgroundRecorder, capture_stem
 from controller.service.participant import Participant, sample_fault
 from controller.service.plan import RunPlan
-from controller.service.registry import Registration
+from controller.service.radios import Registration
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.metrics.samples import Sample
 from sdrbed_core.node.network import NodeEvent
@@ -57,6 +57,11 @@ class RunNodes:
         self._nodes = {radio.name: node for node, radio in radios.items()}
         for node, radio in radios.items():
             self._deploy(node, radio, 1)
+
+    @property
+    def finished(self) -> bool:
+        """Whether any has reached the end."""
+        return any(participant.complete for participant in self.participants.values())
 
     def participant_on(self, radio: Registration) -> Participant:
         return self.participants[self._nodes[radio.name]]
@@ -135,7 +140,7 @@ class RunNodes:
         setup = self._plan.setups[node]
         setup = replace(setup, events=(*setup.events, *self._changes[node]))
         participant = self.participants[node] = Participant(setup, radio, attempt)
-        capture = self._plan.capture.get(node, 0)
+        capture = self._plan.asked.capture.get(node, 0)
         deployment = Deployment(self._plan.name, self._plan.radio, setup, capture_bytes=capture)
         if self._air is not None:
             deployment = replace(deployment, air=self._air.endpoint, air_key=self._air.public_key)
@@ -149,14 +154,11 @@ class RunNodes:
             what = "lost its daemon" if restarted else "had its key revoked for a time"
             cause = f": {known}" if restarted and (known := participant.known_absence) else ""
             self.problem(participant, "node_lost", f"{what} after {participant.time:.1f} s{cause}")
-        if self.stopping or self._over():
+        if self.stopping or self.finished:
             participant.ending = participant.ending or control.Ended("its daemon restarted")
             return
         self._deploy(participant.node, participant.radio, participant.attempt + 1)
         self.participants[participant.node].time = participant.time
-
-    def _over(self) -> bool:
-        return any(participant.complete for participant in self.participants.values())
 
     def _take(self, participant: Participant, report: NodeReport) -> None:
         if isinstance(report, control.Ready):
@@ -189,7 +191,7 @@ class RunNodes:
             return
         elif isinstance(report, control.Measured):
             sample = report.sample
-            if fault := sample_fault(sample, participant.node, participant.setup.network):
+            if fault := sample_fault(sample, participant.node, self._plan.network):
                 self._drop(participant, "invalid", f"a sample is not valid: {fault}")
                 return
             self._recorder.add(sample)
@@ -223,7 +225,7 @@ class RunNodes:
         self, participant: Participant, part: control.FilePart, recorder: BackgroundRecorder
     ) -> None:
         self._captured[participant.node] += max(0, len(part.data) - part.replaces)
-        asked = self._plan.capture.get(participant.node)
+        asked = self._plan.asked.capture.get(participant.node)
         if not asked or self._captured[participant.node] > asked + _CAPTURE_METADATA_BYTES:
             self._drop(participant, "oversized", "it sent more of a capture than was asked for")
         else:
@@ -236,7 +238,7 @@ class RunNodes:
         try:
             check_code("it", participant.code, self._plan.code)
             check_turnaround(start.turnaround, {participant.node: participant.prepared})
-            check_clocks(participant.setup.network, {participant.node: participant.prepared})
+            check_clocks(self._plan.network, {participant.node: participant.prepared})
         except (BadInput, RunFailed) as error:
             participant.ending = control.Ended.because(str(error))
             self.problem(participant, "node_failed", f"could not rejoin: {error}")

@@ -7,7 +7,7 @@ from functools import cache
 from msgspec.structs import replace
 
 from controller.service.plan import RunPlan
-from controller.service.registry import Registry
+from controller.service.radios import Registry
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.requests import RunInfo
 
@@ -29,7 +29,7 @@ class RunQueue:
         """Why the disk can take no run."""
         self._registry = registry
 
-    def check_quota(self, owner: str | None) -> None:
+    def check_quota(self, owner: str) -> None:
         if sum(plan.owner == owner for plan in self.plans.values()) >= MOST_FOR_ONE_OPERATOR:
             raise RunFailed(f"{owner} already has {MOST_FOR_ONE_OPERATOR} runs waiting")
 
@@ -59,10 +59,10 @@ class RunQueue:
     def _in_order(self) -> list[RunPlan]:
         """Everyone's first run, then everyone's second, and so on."""
         recency = {owner: index for index, owner in enumerate(self.served)}
-        earlier: Counter[str | None] = Counter()
+        earlier: Counter[str] = Counter()
         turns = {}
-        for plan in sorted(self.plans.values(), key=lambda plan: plan.submitted):
-            turns[plan.name] = earlier[plan.owner], recency.get(plan.owner or "", -1)
+        for plan in sorted(self.plans.values(), key=lambda plan: plan.submission.time):
+            turns[plan.name] = earlier[plan.owner], recency.get(plan.owner, -1)
             earlier[plan.owner] += 1
         return [self.plans[name] for name in sorted(turns, key=turns.__getitem__)]
 
@@ -81,7 +81,7 @@ class RunQueue:
         for other in *live, *ahead:
             if radio := plan.common_radio(other):
                 return f"the radio {radio} goes first to {other.owner}, for {other.name}"
-            if plan.overlaps(other) and not (plan.share_band and other.share_band):
+            if plan.overlaps(other) and not (plan.asked.share_band and other.asked.share_band):
                 low, high = (f"{edge / 1e6:.9g}" for edge in other.band_hz)
                 return (
                     f"its band overlaps {low} to {high} MHz, which {other.owner} has for "

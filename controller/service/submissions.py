@@ -10,9 +10,9 @@ from typing import Any
 
 from controller.runs import pcapng
 from controller.runs.recorder import Recorder
-from controller.service.archive import Archive, Submission
+from controller.service.archive import Archive
 from controller.service.coordinator import Coordinator
-from controller.service.plan import RunPlan
+from controller.service.plan import RunPlan, Submission
 from controller.service.run import ActiveRun
 from sdrbed_core.errors import BadInput, RunFailed
 from sdrbed_core.plugins.versions import Code, other_code
@@ -50,7 +50,7 @@ class Submissions:
         self._queue.lack_of_room = archive.lack_of_room
         self._restore()
 
-    def plan(self, submission: Submission) -> RunPlan:
+    def plan(self, submission: Submission, name: str = "") -> RunPlan:
         submit = submission.submit
         scenario = scenario_from_data(submit.scenario, submit.radio)
         if any(each.recording for each in scenario.interferers.values()):
@@ -59,22 +59,7 @@ class Submissions:
             )
         if unknown := submit.capture.keys() - scenario.nodes.keys():
             raise BadInput(f"--capture {min(unknown)}: unknown node")
-        plan = RunPlan(
-            name="",
-            scenario=scenario,
-            radio=submit.radio,
-            folder=self._archive.folder,
-            radios={node: scenario.radios.get(node, node) for node in scenario.nodes},
-            owner=submission.owner,
-            owner_key=submission.key,
-            realtime=submit.realtime,
-            capture=submit.capture,
-            pcap_bytes=submit.pcap_bytes,
-            trace=submit.trace,
-            share_band=submit.share_band,
-            submitted=submission.time,
-        )
-        plan.setups  # noqa: B018 - worked out here, off the main loop
+        plan = RunPlan(scenario, submission, self._archive.folder / name)
         if mismatch := other_code(
             plan.code.as_versions(), Code(plugins=submit.plugins).as_versions()
         ):
@@ -84,18 +69,18 @@ class Submissions:
             )
         return plan
 
-    def accept(self, plan: RunPlan, submission: Submission) -> RunInfo:
+    def accept(self, plan: RunPlan) -> RunInfo:
         if self.closing:
             raise RunFailed("the controller is shutting down")
-        expected = self._earlier_radios if submission.submit.wait else ()
+        expected = self._earlier_radios if plan.asked.wait else ()
         self._coordinator.registry.choose(
             {node: radio for node, radio in plan.radios.items() if radio not in expected}
         )
         taken = {*self._coordinator.runs, *self._queued, *self.recent}
-        self._name(plan, self._archive.new_name(plan.scenario.algorithm.name, taken))
-        if submission.submit.wait:
+        plan.folder /= self._archive.new_name(plan.scenario.algorithm.name, taken)
+        if plan.asked.wait:
             self._queue.check_quota(plan.owner)
-            self._unsaved[plan.name] = submission
+            self._unsaved[plan.name] = plan.submission
             self._enqueue(plan)
         else:
             self._queue.refuse_to_pass(plan, self._live_plans(), time.monotonic())
@@ -133,7 +118,7 @@ class Submissions:
         self._queue.expect_radios_until = time.monotonic() + _REGISTER_AGAIN_S
         for name, submission in self._archive.waiting().items():
             try:
-                self._enqueue(self._name(self.plan(submission), name))
+                self._enqueue(self.plan(submission, name))
             except Exception as error:  # its plug-in may have gone, or may raise anything
                 reason = f"the restarted controller cannot run it: {error}"
                 log.warning("%s: %s", name, reason)
@@ -141,10 +126,6 @@ class Submissions:
                 self._remember(
                     RunInfo(name, "refused", owner, radio, [], submission.time, 0.0, 0.0, reason)
                 )
-
-    def _name(self, plan: RunPlan, name: str) -> RunPlan:
-        plan.name, plan.folder = name, self._archive.folder / name
-        return plan
 
     def _enqueue(self, plan: RunPlan) -> None:
         self._queue.plans[plan.name] = plan
@@ -159,7 +140,7 @@ class Submissions:
     def _end_revoked(self) -> None:
         runs, is_revoked = self._coordinator.runs, self._coordinator.control_socket.is_revoked
         for plan in *self._queue.plans.values(), *(run.plan for run in runs.values()):
-            if is_revoked(plan.owner, plan.owner_key):
+            if is_revoked(plan.owner, plan.submission.key):
                 reason = f"the key of {plan.owner} was revoked"
                 if plan.name in runs:
                     runs[plan.name].stop(reason)
@@ -186,13 +167,12 @@ class Submissions:
     def _launch(self, plan: RunPlan) -> None:
         def begin(recorder: Recorder) -> None:
             self._archive.write(plan.info("preparing"))
-            if plan.pcap_bytes:  # others may have a login on this host
+            if plan.asked.pcap_bytes:  # others may have a login on this host
                 (plan.folder / pcapng.FILE_NAME).touch(0o600)
-            self._coordinator.on_recorder(recorder)
 
-        plan.on_recorder = begin
+        plan.on_recorder = [begin, self._coordinator.on_recorder]
         self._coordinator.launch(plan)
-        self._queue.note_start(plan.owner or "")
+        self._queue.note_start(plan.owner)
         self._later(self._archive.keep_served, self._queue.served)
 
     def _on_run_over(self, run: ActiveRun) -> None:

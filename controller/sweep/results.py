@@ -10,7 +10,7 @@ from typing import Any
 
 from controller.runs.headline import number_text
 from controller.runs.notes import KINDS
-from controller.runs.quantities import HEADLINE, leading, quantity
+from controller.runs.quantities import COMPARED, HEADLINE, leading, quantity
 from controller.runs.series import Row, columns, save_csv
 from controller.sweep.differences import Difference, Groups, Values, differences
 from controller.sweep.estimates import Estimate, estimates
@@ -32,6 +32,7 @@ _ALWAYS = (
     "objective", "predicted.objective", "optimum.objective",
 )  # fmt: skip
 """Columns that stand even if no run has a value for them."""
+OBJECTIVES = "predicted.objective", "optimum.objective", "share_of_optimum"
 _MOST_NOTES = 8
 _MOST_NAMED = 3
 _NUMBERS = re.compile(r"[-\d.]+")
@@ -90,11 +91,20 @@ class SweepResults:
             )
         return list(vary).index(key), value if value in alike else alike[0]
 
-    def mean_text(self, values: Values, name: str) -> str | None:
+    def mean_texts(self, names: list[str]) -> dict[Values, dict[str, str]]:
+        return {values: {n: self.mean_text(values, n) for n in names} for values in self.means}
+
+    def difference_texts(self) -> dict[Values, dict[str, str]]:
+        return {
+            values: {name: found[name].text(self.seeds) for name in COMPARED if name in found}
+            for values, found in self.differences.items()
+        }
+
+    def mean_text(self, values: Values, name: str) -> str:
         """Theory for only some seeds stands beside what was measured with those."""
         found, runs = self.means[values].get(name), self.completed[values]
         if found is None:
-            return None
+            return ""
         measured = measured_beside(runs, name) if found.runs < len(runs) else None
         remark = "" if measured is None else f"measured {number_text(measured)}"
         return found.text(len(runs), remark)

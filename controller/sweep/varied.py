@@ -4,10 +4,12 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, NamedTuple, get_args, get_origin
+from typing import Any, NamedTuple
 
 from sdrbed_core.config import units
+from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.scenario import Scenario
+from sdrbed_core.scenario.overrides import declarations
 
 MOST_RUNS = 100_000
 _SCALED_UNITS = {"s": units.TIME, "Hz": units.FREQUENCY, "W": units.POWER, "m": units.DISTANCE}
@@ -39,20 +41,14 @@ def varied(key: str, labels: list[str]) -> Varied:
 
 def _bare_unit(key: str) -> str:
     """That in which the scenario reads a plain number, from the key's declaration."""
-    found = set[Any]()
-
-    def visit(kind: Any, parts: list[str]) -> None:
-        if not parts:
-            found.add(getattr(getattr(kind, "func", None), "__self__", None))
-        for name, field in getattr(kind, "model_fields", {}).items():
-            if [field.alias or name] == parts[:1]:
-                visit(field.rebuild_annotation(), parts[1:])
-        for inner in get_args(kind):
-            visit(inner, parts[1:] if get_origin(kind) in (dict, list) else parts)
-
-    visit(Scenario, key.split("."))
+    try:
+        readers = [
+            getattr(each, "func", None) for each in declarations(Scenario, (*key.split("."),))
+        ]
+    except ScenarioProblem:  # an algorithm's own
+        return ""
     bare = _SCALED_UNITS | {"m/s": units.SPEED, "dB": units.DECIBELS, "B": units.SIZE}
-    return next((unit for unit, dimension in bare.items() if dimension in found), "")
+    return next((unit for unit, dimension in bare.items() if dimension.read in readers), "")
 
 
 def expand_range(text: Any) -> Any:

@@ -1,6 +1,7 @@
 """Serves the page from a thread. It answers only GET, and nothing that it does changes a run."""
 
 import ipaddress
+import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,11 +14,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from controller.watch.reports import Reports
 from controller.watch.state import PageState
+from controller.watch.stored_reports import Reports
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.wire.address import Address
-from sdrbed_core.wire.listening import explained, listen
+from sdrbed_core.wire.listening import explained
 
 _SCRIPTS = {
     "/page.js": ("controller.watch", "page.js"),
@@ -41,7 +42,8 @@ _CLOSING_S = 2
 def serving(address: Address, state: PageState) -> Iterator[str]:
     """Yields the page's URL."""
     with explained("the live page", address):
-        listener = listen(address)
+        family = socket.AF_INET6 if address.ipv6 else socket.AF_INET
+        listener = socket.create_server(address, family=family)
     reports = Reports()
     bound = Address(*listener.getsockname()[:2])
     config = uvicorn.Config(

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import threading
 import time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from controller.report.page import Marked, Page, Part, render
+from controller.report.page import Marked, Page, Part, Table, render, table
 from controller.runs.recorder import Recorder
+from controller.service.listing import radio_row, run_row
 from controller.watch.figures import figure
 from controller.watch.live_run import LiveRun
-from controller.watch.stored_runs import StoredRuns
-from controller.watch.tables import queue_table, radios_table, stored_table
+from controller.watch.stored_runs import ArchivedRuns, LocalRuns
 from sdrbed_core.config.settings import listed
+from sdrbed_core.wire.requests import NodeInfo, RunInfo
 
 if TYPE_CHECKING:
     from controller.service.coordinator import Coordinator
@@ -24,7 +25,9 @@ _REST_FOR_WORK = 9
 
 
 class PageState:
-    def __init__(self, stored: StoredRuns, coordinator: Coordinator | None = None) -> None:
+    def __init__(
+        self, stored: ArchivedRuns | LocalRuns, coordinator: Coordinator | None = None
+    ) -> None:
         """`coordinator` is a service's. That of a local run has no queue, and comes later."""
         self.stored = stored
         self.asked_at: float | None = None
@@ -78,10 +81,28 @@ class PageState:
         if self._radios:
             radios = self._radios.nodes()
             waiting = self._queue.waiting() if self._queue else []
-            page.testbed = radios_table(radios), queue_table(waiting)
+            page.testbed = _radios_table(radios), table("Queue", map(_queued, waiting), words=True)
             if gone := [radio.name for radio in radios if radio.state == "offline"]:
                 page.alarms.insert(
                     0, f"{len(gone)} of {len(radios)} radios offline: {listed(gone)}"
                 )
-        page.parts.append(Part("Stored runs", tables=[stored_table(self.stored.newest())]))
+        stored = table("The newest", map(_stored, self.stored.newest()), words=True)
+        page.parts.append(Part("Stored runs", tables=[stored]))
         return page
+
+
+def _radios_table(radios: list[NodeInfo]) -> Table | None:
+    """Those in trouble come first."""
+    ordered = sorted(radios, key=lambda each: (each.state != "offline", not each.health.last_error))
+    rows = [row | {"state": Marked(row["state"])} for row in map(radio_row, ordered)]
+    return table("Radios", rows or [{"radio": "No radio has registered."}], words=True)
+
+
+def _queued(run: RunInfo) -> dict[str, Any]:
+    return run_row(run) | {"status": None, "nodes": ", ".join(run.radios)}
+
+
+def _stored(run: RunInfo) -> dict[str, Any]:
+    link = Marked(run.name, f"reports/{quote(run.name, safe='')}")
+    name = run.name if run.status in ("refused", "withdrawn") else link
+    return run_row(run) | {"run": name, "status": Marked(run.status)}

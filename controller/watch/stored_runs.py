@@ -1,11 +1,10 @@
-"""The stored runs that the page lists."""
+"""The stored runs that the page lists: those that are over."""
 
 from collections.abc import Container
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Protocol
 
 from controller.runs.store import FILE_NAME, StoredRun, being_written
 from controller.service.archive import Archive
@@ -13,13 +12,6 @@ from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.requests import RunInfo
 
 MOST_LISTED = 50
-
-
-class StoredRuns(Protocol):
-    def newest(self) -> list[RunInfo]:
-        """Those that are over."""
-
-    def folder(self, name: str) -> Path | None: ...
 
 
 class ArchivedRuns:

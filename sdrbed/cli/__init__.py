@@ -22,7 +22,7 @@ COMMANDS = {
     "sweep": "sweep",
     "survey": "survey",
     "show": "results",
-    "report": "report",
+    "report": "results",
     "plot": "plot",
     "export": "results",
     "phy": "phy",

@@ -42,39 +42,6 @@ share_band_option = click.option(
 )
 
 
-def _load_plugins(ctx: click.Context, param: click.Parameter, files: tuple[Path, ...]) -> None:
-    for file in files:
-        from sdrbed_core.plugins import registry, unpackaged
-
-        with redirect_stdout(sys.stderr):
-            registry.register(unpackaged.from_file(file))
-
-
-def _load_phys(ctx: click.Context, param: click.Parameter, files: tuple[Path, ...]) -> None:
-    for file in files:
-        from sdrbed_core.plugins.phy_files import register_phy
-
-        register_phy(file)
-
-
-phy_option = click.option(
-    "--phy",
-    type=PATH,
-    multiple=True,
-    expose_value=False,
-    callback=_load_phys,
-    metavar="FILE",
-    help="Load a hier block, from a .grc or .py file, for radio.phy to name. May be repeated.",
-)
-_plugin_option = click.option(
-    "--plugin",
-    type=PATH,
-    multiple=True,
-    expose_value=False,
-    callback=_load_plugins,
-    metavar="FILE",
-    help="Load ALGORITHM from this Python file. May be repeated.",
-)
 radio_option = click.option(
     "--radio",
     type=click.Choice(["packet", "iq", "usrp"], case_sensitive=False),
@@ -84,9 +51,27 @@ radio_option = click.option(
 )
 
 
+def _load_code(ctx: click.Context, param: click.Parameter, files: tuple[Path, ...]) -> None:
+    for file in files:
+        from sdrbed_core.plugins import phy_files, registry, unpackaged
+
+        with redirect_stdout(sys.stderr):
+            if param.name == "phy":
+                phy_files.register_phy(file)
+            else:
+                registry.register(unpackaged.from_file(file))
+
+
 def plugin_option(command: Callable[..., None]) -> Callable[..., None]:
     """Both kinds of users' code: algorithms and PHYs."""
-    return _plugin_option(phy_option(command))
+    alike: dict[str, Any] = {"type": PATH, "metavar": "FILE", "multiple": True}
+    for name, text in (
+        ("--phy", "Load a hier block, from a .grc or .py file, for radio.phy to name."),
+        ("--plugin", "Load ALGORITHM from this Python file."),
+    ):
+        text += " May be repeated."
+        click.option(name, expose_value=False, callback=_load_code, help=text, **alike)(command)
+    return command
 
 
 def scenario_argument(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,14 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from controller.runs.headline import headline, interval_text, worst_flows_text
+from controller.runs.headline import (
+    entry_fields,
+    headline,
+    interval_text,
+    number_text,
+    theory_points,
+    worst_flows_text,
+)
 from controller.runs.notes import split_notes
 from controller.runs.quantities import DETAILS, leading, quantity
 from controller.runs.trust import ranked_links
@@ -28,7 +35,7 @@ _MORE_FLOW_FIELDS = (
     "delivered_bps", "delivery_ratio", "mean_hops", "delay_p50_s", "delay_p95_s", "delay_p99_s",
     "jitter_s",
 )  # fmt: skip
-_POINT_FIELDS = ("links", "flows", "objective")
+_BRIEF = str, int, float
 
 Columns = list[list[str]]
 """Each is led by its heading."""
@@ -102,17 +109,18 @@ def print_summary(summary: dict[str, Any], every: bool = False) -> None:
     points = {"": summary, "predicted": summary["predicted"], "optimum": summary["optimum"]}
     for line in _network_lines(summary, points, every):
         console.print(line)
-    flows, links = list(summary["flows"]), list(summary["links"])
     if every:
-        _print_table(console, "flows", flows, points, (*_FLOW_FIELDS, *_MORE_FLOW_FIELDS))
-        _print_table(console, "links", links, points, (*_LINK_FIELDS, *_state_fields(summary)))
+        link_fields = *_LINK_FIELDS, *_state_fields(summary)
+        for kind, fields in ("flows", _FLOW_FIELDS + _MORE_FLOW_FIELDS), ("links", link_fields):
+            _print_table(kind, list(summary[kind]), points, fields)
         console.print()
     else:
-        _print_brief_tables(console, summary, points)
-    _print_notes(console, notes)
+        _print_brief_tables(summary, points)
+    for note in notes:
+        console.print(f"Note: {note}")
 
 
-def _print_brief_tables(console: Console, summary: dict[str, Any], points: dict[str, Any]) -> None:
+def _print_brief_tables(summary: dict[str, Any], points: dict[str, Any]) -> None:
     """Theory stands only beside the throughput."""
     flows, links, some = list(summary["flows"]), list(summary["links"]), []
     if len(flows) > _FEW:
@@ -127,9 +135,9 @@ def _print_brief_tables(console: Console, summary: dict[str, Any], points: dict[
             shown = points if field == "delivered_pps" else {"": summary}
             columns += _field_columns(kind, names, shown, field)
         if names:
-            _print_columns(console, columns)
+            print_columns(columns)
     which = f"These are {', and '.join(some)}. " if some else ""
-    console.print(f"\n{which}sdrbed show --all has the rest.")
+    _console().print(f"\n{which}sdrbed show --all has the rest.")
 
 
 def _network_lines(summary: dict[str, Any], points: dict[str, Any], every: bool) -> Iterator[str]:
@@ -157,35 +165,23 @@ def _network_lines(summary: dict[str, Any], points: dict[str, Any], every: bool)
 
 
 def print_theory(theory: dict[str, Any]) -> None:
-    console = _console()
-    points = {name: v for name, v in theory.items() if isinstance(v, dict) and "objective" in v}
+    console, points = _console(), theory_points(theory)
     for kind in "flows", "links":
         entries = [entry for point in points.values() for entry in point.get(kind, {}).values()]
         fields = dict.fromkeys(key for entry in entries for key in entry if key != "state")
         names = list(dict.fromkeys(n for point in points.values() for n in point.get(kind, {})))
-        shown_names = names[:_MOST_THEORY_ROWS]
-        _print_table(console, kind, shown_names, points, tuple(fields))
+        _print_table(kind, names[:_MOST_THEORY_ROWS], points, fields)
         if kind == "links":
-            _print_table(console, kind, shown_names, points, _state_fields(*points.values()))
-        if more := len(names) - len(shown_names):
+            _print_table(kind, names[:_MOST_THEORY_ROWS], points, _state_fields(*points.values()))
+        if more := len(names[_MOST_THEORY_ROWS:]):
             console.print(f"... and {more} more {kind}; --json has them all.")
     for name, value in theory.items():
-        if name in points:
-            facts = {key: v for key, v in value.items() if key not in _POINT_FIELDS[:2]}
-            shown = [f"{key} {_cell(v)}" for key, v in facts.items() if _is_brief(v)]
-            if shown:
-                console.print(f"{name}: {', '.join(shown)}")
-        elif name != "notes" and _is_brief(value):
+        if isinstance(value, _BRIEF):
             console.print(f"{name}: {_cell(value)}")
-    _print_notes(console, theory["notes"])
-
-
-def _is_brief(value: Any) -> bool:
-    return isinstance(value, str | int | float)
-
-
-def _print_notes(console: Console, notes: list[str]) -> None:
-    for note in notes:
+        facts = points.get(name, {}).items()
+        if shown := [f"{key} {_cell(fact)}" for key, fact in facts if isinstance(fact, _BRIEF)]:
+            console.print(f"{name}: {', '.join(shown)}")
+    for note in theory["notes"]:
         console.print(f"Note: {note}")
 
 
@@ -195,40 +191,35 @@ def _state_fields(*points: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _print_table(
-    console: Console, kind: str, names: list[str], points: dict[str, Any], fields: tuple[str, ...]
+    kind: str, names: list[str], points: dict[str, Any], fields: Iterable[str]
 ) -> None:
     """A column for each field at each point that has it."""
-    groups = [_field_columns(kind, names, points, field) for field in fields]
-    _print_split(console, [[kind[:-1], *names]], groups)
+    print_split([[kind[:-1], *names]], [_field_columns(kind, names, points, f) for f in fields])
 
 
 def _field_columns(kind: str, names: list[str], points: dict[str, Any], field: str) -> Columns:
     """The first is headed by the field, and the others by their points alone."""
     columns: Columns = []
     for label, point in points.items():
-        entries = [(point or {}).get(kind, {}).get(name, {}) for name in names]
-        cells = [_with_interval(entry, field) for entry in entries]
+        entries = (entry_fields((point or {}).get(kind, {}).get(name, {})) for name in names)
+        found = ((entry.get(field), entry.get(f"{field}_ci95")) for entry in entries)
+        cells = [_cell(value) + interval_text(value, spread) for value, spread in found]
         if set(cells) - {"-"}:
             title = "" if columns else field.removeprefix("state.")
             columns.append(["\n".join(filter(None, (title, label))), *cells])
     return columns
 
 
-def _with_interval(entry: dict[str, Any], field: str) -> str:
-    value = _read(entry, field)
-    return _cell(value) + interval_text(value, entry.get(f"{field}_ci95"))
-
-
-def _print_split(console: Console, leading: Columns, groups: list[Columns]) -> None:
+def print_split(leading: Columns, groups: list[Columns]) -> None:
     """A table that is too wide is split between its groups, and each part gets `leading`."""
     columns: Columns = []
     for group in filter(None, groups):
-        if columns and _width(leading + columns + group) > min(console.width, 120):
-            _print_columns(console, leading + columns)
+        if columns and _width(leading + columns + group) > min(_console().width, 120):
+            print_columns(leading + columns)
             columns = []
         columns += group
     if columns:
-        _print_columns(console, leading + columns)
+        print_columns(leading + columns)
 
 
 def _width(columns: Columns) -> int:
@@ -237,33 +228,18 @@ def _width(columns: Columns) -> int:
     )
 
 
-def print_columns(columns: Columns, leading: int = 0) -> None:
-    """A table from its columns. If the `leading` ones name the rows, it is split to fit."""
-    if 0 < leading < len(columns):
-        _print_split(_console(), columns[:leading], [[column] for column in columns[leading:]])
-    else:
-        _print_columns(_console(), columns)
-
-
-def _print_columns(console: Console, columns: Columns) -> None:
+def print_columns(columns: Columns) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, cells in enumerate(columns):
         table.add_column(Text(cells[0]), justify="right" if index else "left", overflow="fold")
     for row in list(zip(*columns, strict=True))[1:]:
         table.add_row(*map(Text, row))
-    console.print()
-    console.print(table, soft_wrap=False)
-
-
-def _read(entry: dict[str, Any], field: str) -> Any:
-    if field.startswith("state."):
-        return entry.get("state", {}).get(field.removeprefix("state."))
-    return entry.get(field)
+    _console().print("", table, soft_wrap=False)
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, list):
         return " ".join(f"{item:.2g}" if isinstance(item, float) else str(item) for item in value)
     if isinstance(value, float):
-        return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+        return number_text(value)
     return "-" if value is None else str(value)

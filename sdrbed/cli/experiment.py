@@ -19,8 +19,7 @@ from sdrbed.cli.common import (
     set_option,
     share_band_option,
 )
-from sdrbed.cli.metrics import metrics_option, watched
-from sdrbed.cli.watch import show_run, watch_option
+from sdrbed.cli.watching import metrics_option, show_run, watch_option
 from sdrbed_core.wire.address import Address
 
 if TYPE_CHECKING:
@@ -64,25 +63,18 @@ def _print_best_links(scenario: "Scenario") -> None:
 
     if scenario.channel.conflicts is not None or not has_medium(scenario):
         return
-    names, powers_w = (
-        list(scenario.nodes),
-        np.array(list(map(scenario.max_power_w, scenario.nodes))),
-    )
+    names = list(scenario.nodes)
+    powers_w = np.array(list(map(scenario.max_power_w, names)))
     snrs = (scenario.mean_gains() / scenario.noise_w()).min(axis=2) * powers_w[:, None]
     weaker = np.minimum(snrs, snrs.T) + 1e-9 * np.maximum(snrs, snrs.T)  # one-way paths come last
     ranked = np.argsort(-np.triu(weaker, 1), axis=None, kind="stable")[:_BEST_LINKS]
-    pairs = [(a, b) for a, b in zip(*np.unravel_index(ranked, snrs.shape), strict=True) if a < b]
-    rows = [
-        [
-            names[a],
-            names[b],
-            *(f"{10 * np.log10(s):.1f}" if s else "-" for s in snrs[[a, b], [b, a]]),
-        ]
-        for a, b in pairs
-        if weaker[a, b]
-    ]
-    heading = "best links, from", "to", "SNR, dB", "and back"
-    print_columns([list(column) for column in zip(heading, *rows, strict=True)])
+    columns = [["best links, from"], ["to"], ["SNR, dB"], ["and back"]]
+    for a, b in zip(*np.unravel_index(ranked, snrs.shape), strict=True):
+        if a < b and weaker[a, b]:
+            levels = (f"{10 * np.log10(snr):.1f}" if snr else "-" for snr in snrs[[a, b], [b, a]])
+            for column, cell in zip(columns, (names[a], names[b], *levels), strict=True):
+                column.append(cell)
+    print_columns(columns)
 
 
 def _gains_db(scenario: "Scenario") -> dict[str, dict[str, Any]]:
@@ -130,18 +122,13 @@ def run_command(
     out: Path | None,
     overrides: tuple[str, ...],
     no_store: bool,
-    trace: bool,
-    realtime: bool,
     metrics: Address | None,
     watch: Address | None,
     controller: str | None,
-    keys: Path | None,
-    wait: bool,
-    share_band: bool,
-    capture: tuple[str, ...],
     pcap: bool,
     capture_limit: float,
     as_json: bool,
+    **others: Any,
 ) -> None:
     """Run an experiment, store it, and print its summary."""
     from controller.runs.options import RunOptions
@@ -153,7 +140,7 @@ def run_command(
         raise click.UsageError("a controller serves its runs' metrics: give it --metrics instead")
     if watch is not None and (controller is not None or radio == "usrp"):
         raise click.UsageError("a controller shows its own runs: give it --watch instead")
-    if no_store and (out or capture or pcap):
+    if no_store and (out or others["capture"] or pcap):
         raise click.UsageError(
             "--no-store keeps nothing, so it goes with neither --out nor --capture nor --pcap"
         )
@@ -161,20 +148,10 @@ def run_command(
     label = f"{scenario.algorithm.name} on the {radio} radio"
     place = scratch_folder() if no_store else nullcontext(out or new_folder(file.stem))
     with place as folder, progress_bar(label, scenario.duration) as show:
-        options = RunOptions(
-            realtime=realtime,
-            trace=trace,
-            capture=capture,
-            capture_bytes=int(capture_limit * 2**20),
-            pcap_bytes=math.ceil(capture_limit * 2**20) if pcap else 0,
-            keys=keys,
-            wait=wait,
-            share_band=share_band,
-            progress=show,
-        )
-        # An algorithm may print.
-        with watched(metrics, options) as options, redirect_stdout(sys.stderr):
-            options = show_run(watch, folder, options)
+        most = math.ceil(capture_limit * 2**20)
+        options = RunOptions(capture_bytes=most, pcap_bytes=most * pcap, progress=show, **others)
+        show_run(metrics, watch, folder, options)
+        with redirect_stdout(sys.stderr):  # an algorithm may print
             summary = execute(scenario, radio, folder, options, controller)
     (print_json if as_json else print_summary)(summary)
     if not no_store:

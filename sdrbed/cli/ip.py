@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import time
 
 import click
@@ -29,8 +28,6 @@ def exec_command(node: str, command: tuple[str, ...], wait: float) -> None:
 
     For example: sdrbed exec a -- ping 192.0.2.2
     """
-    if sys.platform != "linux":
-        raise BadInput("exec needs Linux, for its network namespaces")
     from sdrbed_core.ip import device, namespaces
 
     namespaces.remove_stale()

@@ -1,4 +1,4 @@
-"""Commands that read a stored run: show and export."""
+"""Commands that read a stored run: show, report and export."""
 
 import sys
 from pathlib import Path
@@ -25,6 +25,21 @@ def show_command(folder: Path, every: bool, as_json: bool) -> None:
         print_json(summary)
     else:
         print_summary(summary, every)
+
+
+@click.command("report")
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    help="By default DIR/report.html, or comparison.html for several runs.",
+)
+def report_command(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Write an HTML report on a run or a sweep. Several runs give a comparison."""
+    from controller.report import write_report
+
+    click.echo(write_report(folders, out))
 
 
 @click.command("export")

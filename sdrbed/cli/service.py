@@ -1,21 +1,15 @@
 """The two services, and the commands that operate a testbed."""
 
 import logging
-import sys
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from sdrbed.cli.common import PATH, json_option, keys_option, plugin_option, print_json
-from sdrbed.cli.metrics import exporting, metrics_option
-from sdrbed.cli.watch import show_controller, watch_option
+from sdrbed.cli.watching import metrics_option, serve_metrics, show_controller, watch_option
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
-
-if TYPE_CHECKING:
-    from sdrbed_core.wire.requests import NodeInfo, RunInfo
 
 _DEFAULT_ADDRESS = str(Address(LOOPBACK, CONTROLLER_PORT))
 
@@ -63,10 +57,13 @@ def controller_command(
 
     _start_log(logging.INFO)
     watcher = ControllerMetrics()
-    with exporting(metrics, watcher.fill), shared_with_children():
+    if metrics is not None:
+        serve_metrics(metrics, watcher.fill)
+    with shared_with_children():
         server = Server(listen, runs, keys)
         watcher.watch_coordinator(server.coordinator)
-        show_controller(watch, server)
+        if watch is not None:
+            show_controller(watch, server)
         with on_termination(server.leave):
             server.serve()
 
@@ -92,15 +89,15 @@ def node_command(config: Path | None, quiet: bool, **options: object) -> None:
 
     _start_log(logging.ERROR if quiet else logging.INFO)
     daemon = Daemon(load_config(config, **options))
-    if daemon.config.allow_ip and sys.platform == "linux":
+    if daemon.config.allow_ip:
         from sdrbed_core.ip.namespaces import remove_stale
 
         remove_stale()
-    with on_termination(daemon.leave), shared_with_children(), ExitStack() as extras:
+    with on_termination(daemon.leave), shared_with_children():
         if daemon.config.metrics is not None:
             from node_daemon.metrics import NodeMetrics
 
-            extras.enter_context(exporting(daemon.config.metrics, NodeMetrics(daemon).fill))
+            serve_metrics(daemon.config.metrics, NodeMetrics(daemon).fill)
         daemon.serve()
 
 
@@ -109,6 +106,7 @@ def node_command(config: Path | None, quiet: bool, **options: object) -> None:
 def nodes_command(controller: str, keys: Path | None, as_json: bool) -> None:
     """List a controller's radios and their health."""
     from controller.service.client import Client
+    from controller.service.listing import radio_row
     from sdrbed_core.wire.requests import ListNodes, Nodes
 
     with Client(controller, keys) as client:
@@ -116,8 +114,7 @@ def nodes_command(controller: str, keys: Path | None, as_json: bool) -> None:
     if as_json:
         _print_data(answer)
         return
-    heading = "radio", "state", "host", "usrp", "heard", "clock", "restarts", "run", "last error"
-    _print_rows(heading, list(map(_node_row, answer.nodes)), "No radio has registered.")
+    _print_rows(list(map(radio_row, answer.nodes)), "No radio has registered.")
     if dropped := ", ".join(f"{n} ({cause})" for cause, n in answer.dropped_messages.items()):
         click.echo(f"Messages dropped by the controller: {dropped}")
 
@@ -132,6 +129,7 @@ def runs_command(
 ) -> None:
     """List a controller's runs and its queue. With RUN, wait for it and print its summary."""
     from controller.service.client import Client
+    from controller.service.listing import run_row
     from sdrbed_core.wire.requests import ListRuns, Runs
 
     if run is None and out is not None:
@@ -146,8 +144,7 @@ def runs_command(
     if as_json:
         _print_data(answer)
         return
-    heading = "run", "status", "place", "owner", "radio", "nodes", "time", "reason"
-    _print_rows(heading, list(map(_run_row, answer.runs)), "There are no runs.")
+    _print_rows(list(map(run_row, answer.runs)), "There are no runs.")
 
 
 @click.command("stop")
@@ -218,35 +215,15 @@ def _print_data(answer: Any) -> None:
     print_json({key: value for key, value in msgspec.to_builtins(answer).items() if key != "type"})
 
 
-def _node_row(node: "NodeInfo") -> tuple[str, ...]:
-    health = node.health
-    return (
-        node.name,
-        health.phase if node.state == "busy" else node.state,
-        health.host,
-        "yes" if health.usrp else "no",
-        f"{node.silent_s:.1f} s ago",
-        f"{health.clock_offset_s * 1e3:+.1f} ms",
-        str(node.restarts),
-        node.run or "-",
-        health.last_error or "-",
-    )
-
-
-def _run_row(run: "RunInfo") -> tuple[str, ...]:
-    progress = f"{run.time_s:.1f} of {run.duration_s:g} s"
-    nodes, place = str(len(run.radios)), str(run.place or "-")
-    return run.name, run.status, place, run.owner, run.radio, nodes, progress, run.reason or "-"
-
-
-def _print_rows(heading: tuple[str, ...], rows: list[tuple[str, ...]], if_none: str) -> None:
+def _print_rows(rows: list[dict[str, Any]], if_none: str) -> None:
     """Plain columns that are never folded, so that names can be copied and piped."""
     from sdrbed_core.wire.rejections import printable
 
     if not rows:
         click.echo(if_none)
         return
-    table = [list(map(printable, row)) for row in (heading, *rows)]
+    cells = (["-" if cell is None else str(cell) for cell in row.values()] for row in rows)
+    table = [list(map(printable, row)) for row in (rows[0], *cells)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -20,7 +20,6 @@ from sdrbed.cli.common import (
 if TYPE_CHECKING:
     from controller.sweep.results import SweepResults
 
-_THEORY = "predicted.objective", "optimum.objective", "share_of_optimum"
 _MOST_ROWS = 100
 
 
@@ -61,17 +60,14 @@ def sweep_command(
     overrides: tuple[str, ...],
     out: Path | None,
     radio: str,
-    jobs: int | None,
-    scheduler: str | None,
-    controller: str | None,
-    keys: Path | None,
-    share_band: bool,
     as_json: bool,
+    **others: Any,
 ) -> None:
     """Run every combination of some values, over several seeds.
 
     FILE is a scenario, or a sweep file that names one.
     """
+    from controller.report import write_sweep_report
     from controller.runs.running import new_folder
     from controller.sweep.dispatch import run_sweep
     from controller.sweep.plan import plan_jobs, read_sweep
@@ -79,26 +75,18 @@ def sweep_command(
     from controller.sweep.worklist import SweepOptions
     from sdrbed.cli.display import progress_bar, status_line
 
-    if jobs is not None and scheduler is not None:
+    if others["jobs"] and others["scheduler"] is not None:
         raise click.UsageError("--jobs is for this machine; a cluster's workers set their own")
     sweep = read_sweep(file, vary, overrides, seeds, radio)
     with status_line("Checking") as show_line:
         planned = plan_jobs(sweep, show_line)
     folder = out or new_folder(file.stem)
     with progress_bar("Sweep", len(planned), "runs") as show:
-        options = SweepOptions(
-            jobs=jobs,
-            scheduler=scheduler,
-            controller=controller,
-            keys=keys,
-            share_band=share_band,
-            tell=_tell,
-            progress=show,
-        )
+        options = SweepOptions(tell=_tell, progress=show, **others)
         stopped = run_sweep(sweep, planned, folder, options)
     results = SweepResults(folder)
     results.write_tables()
-    _write_report(results)
+    write_sweep_report(results)
     missing = len(planned) - results.statuses["completed"]
     status = "completed" if not missing else "interrupted" if stopped else "failed"
     if as_json:
@@ -118,46 +106,30 @@ def _tell(line: str) -> None:
     click.echo(line, file=sys.stderr)
 
 
-def _write_report(results: "SweepResults") -> None:
-    from controller.report import write_sweep_report  # slow to import, so not before the runs
-
-    write_sweep_report(results)
-
-
 def _print_means(results: "SweepResults") -> None:
-    from controller.runs.quantities import COMPARED, DETAILS
+    from controller.runs.quantities import DETAILS
+    from controller.sweep.results import OBJECTIVES
     from controller.sweep.verdict import verdicts
 
     for warning in results.warnings():
         click.echo(f"Warning: {warning}")
     for turnaround in results.turnaround:
         click.echo(f"Every run had a {turnaround}.")
-    shown = [*(name for name in results.leading if name not in DETAILS), *_THEORY]
-    seeds = results.seeds
-    _print_table(
-        results,
-        {v: {name: results.mean_text(v, name) for name in shown} for v in results.means},
-        "Means over seeds, ± their 95% confidence intervals:" if seeds > 1 else "",
-    )
+    shown = [*(name for name in results.leading if name not in DETAILS), *OBJECTIVES]
+    if results.seeds > 1:
+        click.echo("\nMeans over seeds, ± their 95% confidence intervals:")
+    _print_table(results, results.mean_texts(shown))
     if results.baseline:
-        _print_table(
-            results,
-            {
-                values: {name: found[name].text(seeds) for name in COMPARED if name in found}
-                for values, found in results.differences.items()
-            },
-            "Differences from {}={}, seed by seed:".format(*results.baseline),
-        )
+        click.echo("\nDifferences from {}={}, seed by seed:".format(*results.baseline))
+        _print_table(results, results.difference_texts())
     if notes := results.other_notes():
         click.echo("\n" + "\n".join(notes))
     for sentence in verdicts(results):
         click.echo(f"\n{sentence}")
 
 
-def _print_table(
-    results: "SweepResults", cells: dict[tuple[str, ...], dict[str, str | None]], caption: str
-) -> None:
-    from sdrbed.cli.display import print_columns
+def _print_table(results: "SweepResults", cells: dict[tuple[str, ...], dict[str, str]]) -> None:
+    from sdrbed.cli.display import print_columns, print_split
 
     shown = list(cells)[:_MOST_ROWS]
     columns = [
@@ -165,12 +137,11 @@ def _print_table(
         for index, key in enumerate(results.manifest.vary)
     ]
     columns.append(["runs", *(str(len(results.completed[values])) for values in shown)])
-    leading = len(columns)
-    for name in dict.fromkeys(name for row in cells.values() for name in row):
-        if any(cells[values].get(name) for values in shown):
-            columns.append([name.replace(".", "\n"), *(cells[v].get(name) or "-" for v in shown)])
-    if caption:
-        click.echo(f"\n{caption}")
-    print_columns(columns, leading)
+    names = dict.fromkeys(name for values in shown for name, text in cells[values].items() if text)
+    figures = [[n.replace(".", "\n"), *(cells[v].get(n) or "-" for v in shown)] for n in names]
+    if figures:
+        print_split(columns, [[column] for column in figures])
+    else:
+        print_columns(columns)
     if len(cells) > _MOST_ROWS:
         click.echo(f"... and {len(cells) - _MOST_ROWS} more; the CSV files have them all.")

@@ -21,8 +21,10 @@ from pydantic import (
 )
 
 from sdrbed_core.config import units
+from sdrbed_core.errors import BadInput
 
 T = TypeVar("T")
+Many = TypeVar("Many")
 OTHER_LINKS = "*"
 UNION_TAGS = ("<one>", "<many>")
 MAX_NAME_LENGTH = 100
@@ -35,6 +37,10 @@ class FaultAt(ValueError):
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(cause)
         self.key = key
+
+
+class UnknownChoice(BadInput, ValueError):
+    """Within a validator it becomes the fault of a key."""
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -63,7 +69,7 @@ def choose(word: object, choices: Iterable[str], kind: str) -> str:
     for option in options:
         if option.casefold().replace("-", "_") == folded:
             return option
-    raise ValueError(f"unknown {kind} {word!r}; {suggestion(str(word), options)}")
+    raise UnknownChoice(f"unknown {kind} {word!r}; {suggestion(str(word), options)}")
 
 
 def clean_name(value: object) -> str:
@@ -136,23 +142,23 @@ def _shape(many: type | tuple[type, ...]) -> Discriminator:
     return Discriminator(lambda value: UNION_TAGS[isinstance(value, many)])
 
 
-_TYPED = WithJsonSchema({"type": ["number", "string"]})
+TYPED = WithJsonSchema({"type": ["number", "string"]})
 _NOT_NEGATIVE = AfterValidator(_not_negative)
 
 # The bounds are far beyond any use, and keep products and quotients finite.
-Number = Annotated[float, BeforeValidator(units.NUMBER.read), within(0, 1e100), _TYPED]
-Count = Annotated[int, BeforeValidator(_whole), within(0, 2**63 - 1), _NOT_NEGATIVE, _TYPED]
+Number = Annotated[float, BeforeValidator(units.NUMBER.read), within(0, 1e100), TYPED]
+Count = Annotated[int, BeforeValidator(_whole), within(0, 2**63 - 1), _NOT_NEGATIVE, TYPED]
 Duration = Annotated[
-    float, BeforeValidator(units.TIME.read), _NOT_NEGATIVE, within(1e-30, 1e12, "s"), _TYPED
+    float, BeforeValidator(units.TIME.read), _NOT_NEGATIVE, within(1e-30, 1e12, "s"), TYPED
 ]
 Frequency = Annotated[
-    float, BeforeValidator(units.FREQUENCY.read), _NOT_NEGATIVE, within(1e-30, 1e15, "Hz"), _TYPED
+    float, BeforeValidator(units.FREQUENCY.read), _NOT_NEGATIVE, within(1e-30, 1e15, "Hz"), TYPED
 ]
-Distance = Annotated[float, BeforeValidator(units.DISTANCE.read), within(0, 1e12, "m"), _TYPED]
+Distance = Annotated[float, BeforeValidator(units.DISTANCE.read), within(0, 1e12, "m"), TYPED]
 Ratio = Annotated[
-    float, BeforeValidator(units.RATIO.read), AfterValidator(_gain), within(0, 1e30), _TYPED
+    float, BeforeValidator(units.RATIO.read), AfterValidator(_gain), within(0, 1e30), TYPED
 ]
-Share = Annotated[float, BeforeValidator(units.SHARE.read), AfterValidator(_at_most_one), _TYPED]
+Share = Annotated[float, BeforeValidator(units.SHARE.read), AfterValidator(_at_most_one), TYPED]
 Power = Annotated[
     float,
     BeforeValidator(units.POWER.read),
@@ -161,30 +167,30 @@ Power = Annotated[
     PlainSerializer(lambda watts: f"{watts!r} W"),
     WithJsonSchema({"type": "string"}),
 ]
-Name = Annotated[str, BeforeValidator(clean_name), _TYPED]
-NodeName = Annotated[str, BeforeValidator(_reference("node")), _TYPED]
-LinkName = Annotated[str, BeforeValidator(_reference("link")), _TYPED]
-FlowName = Annotated[str, BeforeValidator(_reference("flow")), _TYPED]
+Name = Annotated[str, BeforeValidator(clean_name), TYPED]
+NodeName = Annotated[str, BeforeValidator(_reference("node")), TYPED]
+LinkName = Annotated[str, BeforeValidator(_reference("link")), TYPED]
+FlowName = Annotated[str, BeforeValidator(_reference("flow")), TYPED]
 _LinkKey = Annotated[str, BeforeValidator(_reference("link", wildcard=True))]
-
-PerLink = Annotated[
-    Annotated[T, Tag(UNION_TAGS[0])] | Annotated[dict[_LinkKey, T], Tag(UNION_TAGS[1])],
-    _shape(dict),
-]
-"""One value, or a mapping by link name in which "*" stands for the other links."""
-
 _FlowKey = Annotated[str, BeforeValidator(_reference("flow", wildcard=True))]
-PerFlow = Annotated[
-    Annotated[T, Tag(UNION_TAGS[0])] | Annotated[dict[_FlowKey, T], Tag(UNION_TAGS[1])],
-    _shape(dict),
-]
-"""Likewise by flow name. `for_link` reads it too."""
 
+_OneOrMapping = Annotated[
+    Annotated[T, Tag(UNION_TAGS[0])] | Annotated[Many, Tag(UNION_TAGS[1])], _shape(dict)
+]
+PerLink = _OneOrMapping[T, dict[_LinkKey, T]]
+"""One value, or a mapping by link name in which "*" stands for the other links."""
+PerFlow = _OneOrMapping[T, dict[_FlowKey, T]]
+"""Likewise by flow name. `for_link` reads it too."""
 OneOrList = Annotated[
     Annotated[T, Tag(UNION_TAGS[0])]
     | Annotated[Annotated[list[T], Field(min_length=1)], Tag(UNION_TAGS[1])],
     _shape((list, tuple)),
 ]
+WordOr = Annotated[
+    Annotated[T, Tag(UNION_TAGS[0])] | Annotated[Many, Tag(UNION_TAGS[1])],
+    _shape((dict, list, tuple, BaseModel)),
+]
+"""A word, or else a section or a list."""
 
 
 def for_link(value: T | dict[str, T], link: str, default: T) -> T:

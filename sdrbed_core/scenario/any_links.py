@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from sdrbed_core.errors import ScenarioProblem
-from sdrbed_core.node.network import LINK_MARK, MOST_LINK_INDEX
+from sdrbed_core.node.network import LINK_MARK
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.sections.flows import FlowSection
 from sdrbed_core.scenario.sections.nodes import LinkSection
@@ -45,10 +45,3 @@ def check_any_links(scenario: Scenario) -> None:
             raise ScenarioProblem(("nodes", node), cause)
     if scenario.channel.conflicts is not None:
         raise ScenarioProblem("links", "any needs gains or a path loss, and not a conflict graph")
-
-
-def check_addressable(scenario: Scenario, radio: str) -> None:
-    count = len(scenario.nodes)
-    if scenario.any_links and count * (count + 1) > MOST_LINK_INDEX:
-        cause = f"with any, a frame on the {radio} radio can tell at most 90 nodes apart"
-        raise ScenarioProblem("links", cause)

@@ -4,7 +4,8 @@ from collections import defaultdict
 from itertools import combinations, islice, pairwise
 
 from sdrbed_core.config.settings import choose
-from sdrbed_core.errors import BadInput, ScenarioProblem
+from sdrbed_core.errors import ScenarioProblem
+from sdrbed_core.node.network import MOST_LINK_INDEX
 from sdrbed_core.node.over_air.channel import LEAST_ROOM, control_rate, room
 from sdrbed_core.phy.decoding import required_sinr
 from sdrbed_core.phy.timing import (
@@ -16,7 +17,7 @@ from sdrbed_core.phy.timing import (
 from sdrbed_core.scenario import limits
 from sdrbed_core.scenario.addresses import check_addresses, one_way_notes
 from sdrbed_core.scenario.air_notes import air_notes
-from sdrbed_core.scenario.any_links import check_addressable, check_any_links
+from sdrbed_core.scenario.any_links import check_any_links
 from sdrbed_core.scenario.document import Key
 from sdrbed_core.scenario.events import check_events
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
@@ -57,17 +58,13 @@ def check_scenario(scenario: Scenario) -> None:
 
 def for_radio(scenario: Scenario, radio: str) -> Scenario:
     """Refuse what this radio cannot run, and fill in its turnaround where that is known."""
-    try:
-        radio = choose(radio, RADIOS, "radio")
-    except ValueError as error:
-        raise BadInput(str(error)) from None
+    radio = choose(radio, RADIOS, "radio")
     channel = scenario.channel
     if channel.conflicts is not None and radio != "packet":
         cause = f"a conflict graph runs on the packet radio only; {radio} needs gains"
         raise ScenarioProblem("channel.conflicts", cause)
     if radio != "packet":
         _check_samples(scenario, radio)
-        check_addressable(scenario, radio)
     if radio == "usrp":
         _check_testbed(scenario)
     elif not has_medium(scenario):
@@ -106,7 +103,7 @@ def _notes(scenario: Scenario, radio: str) -> list[str]:
     notes += world_notes(scenario, radio)
     notes += phy_notes(scenario, radio)
     notes += scenario.notes or ()
-    notes += _likely_slips(scenario) + air_notes(scenario, radio) + traffic_notes(scenario)
+    notes += *_likely_slips(scenario), *air_notes(scenario, radio), *traffic_notes(scenario)
     notes += one_way_notes(scenario)[:_MOST_NOTES]
     if radio != "packet" and scenario.radio.sinr_threshold is not None:
         notes.append(f"On the {radio} radio the PHY decides what decodes, not sinr_threshold.")
@@ -213,7 +210,10 @@ def _check_channel(scenario: Scenario) -> None:
 
 
 def _check_samples(scenario: Scenario, radio: str) -> None:
-    channel = scenario.channel
+    channel, nodes = scenario.channel, len(scenario.nodes)
+    if scenario.any_links and nodes * (nodes + 1) > MOST_LINK_INDEX:
+        cause = f"with any, a frame on the {radio} radio can tell at most 90 nodes apart"
+        raise ScenarioProblem("links", cause)
     if channel.count > limits.SAMPLED_CHANNELS:
         cause = f"the {radio} radio's limit is {limits.SAMPLED_CHANNELS} channels"
         raise ScenarioProblem("channel.count", cause)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -13,6 +13,7 @@ from sdrbed_core.scenario.document import Key, problems_of
 from sdrbed_core.scenario.mixtures import algorithm_notes, check_mixture
 from sdrbed_core.scenario.model import Scenario
 from sdrbed_core.scenario.movement import spot
+from sdrbed_core.scenario.overrides import declarations
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.movement import WaypointSection
 from sdrbed_core.scenario.traffic import check_rates, in_frames
@@ -45,7 +46,7 @@ def with_files(
     fields, changes = type(scenario.algorithm).model_fields, dict(event.changes or {})
     for key, value in changes.items():
         field = fields.get(key.removeprefix("algorithm."))
-        if field and field.annotation and _holds_files(field.annotation):
+        if field and field.annotation and File in declarations(field.annotation, ()):
             adapter = TypeAdapter[Any](field.annotation)
             try:
                 files = adapter.validate_python(value, context={"folder": folder})
@@ -53,10 +54,6 @@ def with_files(
                 raise problems_of(error, (*place, "set", key))[0] from None
             changes[key] = adapter.dump_python(files, mode="json")
     return event.model_copy(update={"changes": changes}) if changes else event
-
-
-def _holds_files(annotation: Any) -> bool:
-    return annotation is File or any(map(_holds_files, get_args(annotation)))
 
 
 def in_order(scenario: Scenario) -> list[tuple[int, EventSection]]:

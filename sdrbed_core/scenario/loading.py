@@ -22,7 +22,7 @@ from sdrbed_core.scenario.mixtures import blamed_at
 from sdrbed_core.scenario.model import FORMAT_VERSION, Scenario
 from sdrbed_core.scenario.overrides import (
     Overrides,
-    check_known,
+    declarations,
     overridden,
     parse_overrides,
     plain,
@@ -111,9 +111,9 @@ def _resolve(
         scenario, data["algorithm"], own_sections, names | {"folder": folder}, document
     )
     with document.blamed():
-        for key in removed:
+        for key in removed:  # it never meets validation, so a misspelt one would pass unseen
             own = key[0] == "algorithm"
-            check_known(type(scenario.algorithm) if own else Scenario, key, int(own))
+            declarations(type(scenario.algorithm) if own else Scenario, key, int(own))
         if measured := scenario.channel.measured:
             place = _readable(folder, "channel.measured")
             gains = gains or GainFile(measured, place, list(scenario.nodes))

@@ -23,9 +23,9 @@ from sdrbed_core.node.radio import Floats
 from sdrbed_core.plugins.algorithm import Algorithm
 from sdrbed_core.randomness import random_stream
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.common_time import has_free_clocks, has_gain_errors, needs_common_time
 from sdrbed_core.scenario.movement import Track, in_space, random_track, waypoint_track
 from sdrbed_core.scenario.propagation import path_gains
+from sdrbed_core.scenario.sections.bounded import PositiveDuration
 from sdrbed_core.scenario.sections.channel import ChannelSection
 from sdrbed_core.scenario.sections.events import EventSection
 from sdrbed_core.scenario.sections.flows import FlowSection
@@ -33,7 +33,6 @@ from sdrbed_core.scenario.sections.interferers import InterfererSection
 from sdrbed_core.scenario.sections.layout import LayoutSection
 from sdrbed_core.scenario.sections.movement import MovementSection, PositionsSection
 from sdrbed_core.scenario.sections.nodes import LinkSection, NodeSection
-from sdrbed_core.scenario.sections.quantities import PositiveDuration
 from sdrbed_core.scenario.sections.radio import DEFAULT_FREQUENCY_HZ, ControlSection, RadioSection
 
 FORMAT_VERSION = 1
@@ -114,6 +113,21 @@ class Scenario(Section):
         return any(node.algorithm is not None for node in self.nodes.values())
 
     @property
+    def algorithm_sections(self) -> list[AlgorithmSettings]:
+        return [self.algorithm, *(node.algorithm for node in self.nodes.values() if node.algorithm)]
+
+    @property
+    def needs_common_time(self) -> bool:
+        pairs = ((self._families[each.name], each) for each in self.algorithm_sections)
+        return any(a.slots or (a.common_time and a.common_time(settings)) for a, settings in pairs)
+
+    @property
+    def has_free_clocks(self) -> bool:
+        """Whether the iq radio leaves the nodes to find that time."""
+        flaws = self.radio.flaws()
+        return flaws is not None and flaws.clocks == "free" and self.needs_common_time
+
+    @property
     def ip_nodes(self) -> list[str]:
         return [name for name, node in self.nodes.items() if node.address]
 
@@ -183,8 +197,8 @@ class Scenario(Section):
             or Link(name, index, link.sender, link.receiver, link.channel)
             for index, (name, link) in enumerate(self.links.items())
         }
-        slots, steered = self._slot_plan(), has_free_clocks(self)
-        frame_time, phy = self.radio.frame_time, self.radio.profile()
+        slots, steered = self._slot_plan(), self.has_free_clocks
+        flaws, phy = self.radio.flaws(), self.radio.profile()
         return Network(
             seed=self.seed,
             duration=self.duration,
@@ -197,7 +211,7 @@ class Scenario(Section):
             channels=self.channel.count,
             bandwidth=self.channel.bandwidth,
             frequency=self.channel.frequency,
-            frame_time=frame_time,
+            frame_time=self.radio.frame_time,
             turnaround=self.radio.turnaround or 0.0,
             full_duplex=self.radio.duplex == "full",
             sinr_threshold=self.radio.sinr_threshold,
@@ -215,9 +229,9 @@ class Scenario(Section):
             else {},
             sized=self._had_sizes or any(flow.is_sized for flow in self.flows.values()),
             carrier_offset=max(0.0 if steered else self.carrier_offset(), _STEERED_CARRIERS_HZ),
-            common_time=needs_common_time(self),
+            common_time=self.needs_common_time,
             free_clocks=steered,
-            gain_errors=has_gain_errors(self),
+            gain_errors=flaws is not None and flaws.gain_error > 1,
             phy=phy,
             fixed_rate=self.radio.fixed_rate(phy),
             auto_rate=self.radio.modulation == "auto" and len(phy.rates) > 1,

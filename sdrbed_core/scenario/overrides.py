@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
-from pydantic import BaseModel
-
 from sdrbed_core.config.settings import OTHER_LINKS, section_keys, suggestion
 from sdrbed_core.errors import BadInput, ScenarioProblem
 from sdrbed_core.scenario import limits
@@ -51,20 +49,17 @@ def overridden(data: Any, dotted: str, value: Any) -> tuple[Any, Key]:
     return _replaced(data, parts, value, ())
 
 
-def check_known(kind: Any, key: Key, depth: int = 0) -> None:
-    """A key that is removed never meets validation, so a misspelt one would pass unseen."""
-    if depth == len(key):
-        return
-    if get_origin(kind) in (dict, list):
-        check_known(get_args(kind)[-1], key, depth + 1)
-    elif get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+def declarations(kind: Any, key: Key, depth: int = 0) -> list[Any]:
+    """The types and annotations with which a key is declared. Refuses one that is not."""
+    if get_origin(kind) in (dict, list) and depth < len(key):
+        return declarations(get_args(kind)[-1], key, depth + 1)
+    if hasattr(kind, "model_fields") and not get_origin(kind) and depth < len(key):
         fields = dict(zip(section_keys(kind), kind.model_fields.values(), strict=True))
         if (name := str(key[depth])) not in fields:
             raise ScenarioProblem(key[: depth + 1], f"unknown key; {suggestion(name, fields)}")
-        check_known(fields[name].annotation, key, depth + 1)
-    else:
-        for option in get_args(kind):
-            check_known(option, key, depth)
+        return declarations(fields[name].rebuild_annotation(), key, depth + 1)
+    inner = [each for option in get_args(kind) for each in declarations(option, key, depth)]
+    return [kind, *inner] if depth == len(key) else inner
 
 
 def _replaced(data: Any, parts: list[str], value: Any, above: Key) -> tuple[Any, Key]:

@@ -14,9 +14,6 @@ def check_sizes(scenario: Scenario) -> None:
     """Cheap, so that it can come before anything is built."""
     _check_times(scenario)
     _check_channel(scenario)
-    if scenario.radio.queue_limit > limits.QUEUED_PACKETS:
-        cause = f"is too large; the limit is {limits.QUEUED_PACKETS:,}"
-        raise ScenarioProblem("radio.queue_limit", cause)
 
 
 def _check_times(scenario: Scenario) -> None:

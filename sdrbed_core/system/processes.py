@@ -30,12 +30,10 @@ def spawn(command: Sequence[str], **options: Any) -> Process:
 
     It gets a session of its own, so Ctrl-C reaches only the parent, which ends things in order.
     """
-    parent = os.getpid()
-    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+    parent, prctl = os.getpid(), ctypes.CDLL(None).prctl
 
     def tie_to_parent() -> None:
-        if prctl:
-            prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         if os.getppid() != parent:
             os._exit(1)
 

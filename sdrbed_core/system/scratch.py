@@ -2,9 +2,7 @@
 
 import ctypes
 import os
-import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,16 +13,12 @@ _CLOSE_ON_EXEC = 1
 
 
 def memory_file(data: bytes = b"") -> IO[bytes]:
-    """It has no name. On Linux it never reaches a disk, which may be full or read by others."""
-    file: IO[bytes]
-    if sys.platform == "linux":
-        # conda's Python is built for an older C library, and so lacks os.memfd_create.
-        descriptor = ctypes.CDLL(None, use_errno=True).memfd_create(b"sdrbed", _CLOSE_ON_EXEC)
-        if descriptor < 0:
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        file = os.fdopen(descriptor, "r+b")
-    else:
-        file = tempfile.TemporaryFile()  # noqa: SIM115 - the caller closes it
+    """It has no name, and never reaches a disk, which may be full or read by others."""
+    # conda's Python is built for an older C library, and so lacks os.memfd_create.
+    descriptor = ctypes.CDLL(None, use_errno=True).memfd_create(b"sdrbed", _CLOSE_ON_EXEC)
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    file = os.fdopen(descriptor, "r+b")
     file.write(data)
     file.seek(0)
     return file
@@ -32,12 +26,9 @@ def memory_file(data: bytes = b"") -> IO[bytes]:
 
 @contextmanager
 def temporary_folder(prefix: str) -> Iterator[Path]:
-    folder = Path(tempfile.mkdtemp(prefix=prefix))
-    with if_killed('rm -rf -- "$1"', str(folder)):
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+    made = tempfile.TemporaryDirectory(prefix=prefix, ignore_cleanup_errors=True)
+    with if_killed('rm -rf -- "$1"', made.name), made as folder:
+        yield Path(folder)
 
 
 @contextmanager

@@ -1,16 +1,11 @@
 """Plain TCP ports, for metrics and the live page."""
 
 import errno
-import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sdrbed_core.errors import BadInput
 from sdrbed_core.wire.address import Address
-
-
-def listen(address: Address) -> socket.socket:
-    return socket.create_server(address, family=socket.AF_INET6 if address.ipv6 else socket.AF_INET)
 
 
 @contextmanager

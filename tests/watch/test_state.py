@@ -34,7 +34,7 @@ def test_lines_average_to_the_summary_when_points_have_been_joined(family, tmp_p
         state.watch_run(recorder)
         assert ">preparing<" in state.as_html(None)
 
-    summary = execute(scenario, "packet", tmp_path / "run", RunOptions(on_recorder=begin), None)
+    summary = execute(scenario, "packet", tmp_path / "run", RunOptions(on_recorder=[begin]), None)
     state.forget_radios()
     assert ">completed<" in state.as_html(None) and 'href="reports/run"' in state.as_html(None)
     charts = charts_of(state._runs["run"])

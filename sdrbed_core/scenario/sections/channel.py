@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sdrbed_core.config import units
 from sdrbed_core.config.settings import (
-    UNION_TAGS,
+    TYPED,
     Count,
     Duration,
     FaultAt,
@@ -17,24 +17,20 @@ from sdrbed_core.config.settings import (
     OneOrList,
     Ratio,
     Section,
+    WordOr,
     choose,
     setting,
 )
 from sdrbed_core.phy.multipath import PROFILES, DelayProfile
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.sections.quantities import (
+from sdrbed_core.scenario.sections.bounded import (
     Length,
     PositiveDuration,
     PositivePower,
     PositiveRatio,
 )
 
-_Decibels = Annotated[
-    float,
-    BeforeValidator(units.DECIBELS.read),
-    Field(ge=0, le=40),
-    WithJsonSchema({"type": ["number", "string"]}),
-]
+_Decibels = Annotated[float, BeforeValidator(units.DECIBELS.read), Field(ge=0, le=40), TYPED]
 
 
 class PathLossSection(Section):
@@ -107,10 +103,6 @@ class TapSection(Section):
 
 _ProfileName = Annotated[str, BeforeValidator(lambda word: choose(word, PROFILES, "profile"))]
 _Taps = Annotated[list[TapSection], Field(min_length=1, max_length=64)]
-Multipath = Annotated[
-    Annotated[_ProfileName, Tag(UNION_TAGS[0])] | Annotated[_Taps, Tag(UNION_TAGS[1])],
-    Discriminator(lambda value: UNION_TAGS[isinstance(value, list | tuple)]),
-]
 GAIN_SOURCES = ("path_loss", "gains", "measured", "conflicts")
 
 
@@ -133,7 +125,7 @@ class ChannelSection(Section):
     fading: FadingSection | None = setting(None, "Off unless given.")
     carrier_offset: Frequency | None = setting(None, "The largest on any path, on the iq radio.")
     max_delay: Duration | None = setting(None, "The longest on any path, on the iq radio.")
-    multipath: Multipath | None = setting(
+    multipath: WordOr[_ProfileName, _Taps] | None = setting(
         None,
         "EPA, EVA, ETU, or a list of taps: echoes on iq, and correlated channels on both radios.",
     )

@@ -13,8 +13,8 @@ from sdrbed_core.config.settings import (
     Section,
     setting,
 )
+from sdrbed_core.scenario.sections.bounded import Position
 from sdrbed_core.scenario.sections.flows import FlowRate
-from sdrbed_core.scenario.sections.quantities import Position
 
 _EVENT_SHAPES = (
     ("flow", "rate"),

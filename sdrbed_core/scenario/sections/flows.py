@@ -8,12 +8,12 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
-    WithJsonSchema,
     model_validator,
 )
 
 from sdrbed_core.config import units
 from sdrbed_core.config.settings import (
+    TYPED,
     FaultAt,
     NodeName,
     Section,
@@ -23,7 +23,7 @@ from sdrbed_core.config.settings import (
 from sdrbed_core.node.network import Rate
 from sdrbed_core.node.pieces import LARGEST_PACKET
 from sdrbed_core.scenario import limits
-from sdrbed_core.scenario.sections.quantities import PositiveDuration
+from sdrbed_core.scenario.sections.bounded import PositiveDuration
 
 _PER_SECOND_OF_DATA = re.compile(r"(b|bits?|bytes?) ?(/ ?s|ps)\s*$", re.IGNORECASE)
 
@@ -68,9 +68,9 @@ FlowRate = Annotated[
     Rate,
     PlainValidator(_read_rate),
     PlainSerializer(lambda rate: "ip" if is_ip(rate) else rate),
-    WithJsonSchema({"type": ["number", "string"]}),
+    TYPED,
 ]
-Size = Annotated[int, BeforeValidator(read_size), WithJsonSchema({"type": ["number", "string"]})]
+Size = Annotated[int, BeforeValidator(read_size), TYPED]
 PacketSize = Annotated[Size, Field(le=LARGEST_PACKET)]
 
 

@@ -14,7 +14,7 @@ from sdrbed_core.config.settings import (
     Section,
     setting,
 )
-from sdrbed_core.scenario.sections.quantities import Position, PositiveDuration, PositivePower
+from sdrbed_core.scenario.sections.bounded import Position, PositiveDuration, PositivePower
 
 
 class InterfererSection(Section):

@@ -12,8 +12,8 @@ from sdrbed_core.config.settings import (
     setting,
 )
 from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.sections.bounded import Length, PositiveDuration
 from sdrbed_core.scenario.sections.flows import Arrivals, FlowRate, PacketSize
-from sdrbed_core.scenario.sections.quantities import Length, PositiveDuration
 
 
 class LayoutSection(Section):

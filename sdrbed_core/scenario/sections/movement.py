@@ -2,18 +2,21 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sdrbed_core.config import units
-from sdrbed_core.config.settings import Duration, FaultAt, NodeName, OneOrList, Section, setting
-from sdrbed_core.scenario.sections.quantities import Length, Position
+from sdrbed_core.config.settings import (
+    TYPED,
+    Duration,
+    FaultAt,
+    NodeName,
+    OneOrList,
+    Section,
+    setting,
+)
+from sdrbed_core.scenario.sections.bounded import Length, Position
 
-Speed = Annotated[
-    float,
-    BeforeValidator(units.SPEED.read),
-    Field(gt=0),
-    WithJsonSchema({"type": ["number", "string"]}),
-]
+Speed = Annotated[float, BeforeValidator(units.SPEED.read), Field(gt=0), TYPED]
 
 
 class PositionsSection(Section):

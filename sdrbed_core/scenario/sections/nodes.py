@@ -14,8 +14,8 @@ from sdrbed_core.config.settings import (
     Section,
     setting,
 )
+from sdrbed_core.scenario.sections.bounded import Position, PositivePower
 from sdrbed_core.scenario.sections.movement import WaypointSection
-from sdrbed_core.scenario.sections.quantities import Position, PositivePower
 
 
 def _read_address(value: object) -> str:

@@ -1,12 +1,12 @@
 """`radio.phy`: a user's flowgraph in place of the built-in modem."""
 
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
-from pydantic import Discriminator, JsonValue, Tag
+from pydantic import JsonValue
 
-from sdrbed_core.config.settings import UNION_TAGS, Name, Section, setting
+from sdrbed_core.config.settings import Name, Section, setting
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
 from sdrbed_core.scenario.sections.flows import Size
@@ -29,9 +29,3 @@ class PhySection(Section):
             return msgspec.convert(self.measured, FlowgraphProfile, strict=False)
         except msgspec.ValidationError as error:
             raise ScenarioProblem("radio.phy.measured", f"is not sdrbed's: {error}") from None
-
-
-Phy = Annotated[
-    Annotated[Name, Tag(UNION_TAGS[0])] | Annotated[PhySection, Tag(UNION_TAGS[1])],
-    Discriminator(lambda value: UNION_TAGS[isinstance(value, dict | PhySection)]),
-]

@@ -2,27 +2,31 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Tag, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
 from sdrbed_core.config.settings import (
-    UNION_TAGS,
+    TYPED,
     Count,
     Duration,
     FaultAt,
     Frequency,
+    Name,
     Ratio,
     Section,
     Share,
+    WordOr,
     choose,
     setting,
+    within,
 )
 from sdrbed_core.config.units import Dimension
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
 from sdrbed_core.phy.modem_profile import MODEM, ModemProfile
 from sdrbed_core.phy.profile import PhyProfile
-from sdrbed_core.scenario.sections.phy import Phy, PhySection
-from sdrbed_core.scenario.sections.quantities import PositivePower, PositiveRatio
+from sdrbed_core.scenario import limits
+from sdrbed_core.scenario.sections.bounded import PositivePower, PositiveRatio
+from sdrbed_core.scenario.sections.phy import PhySection
 
 DEFAULT_FREQUENCY_HZ = 2.45e9
 _TYPICAL_USRP = {
@@ -35,7 +39,7 @@ _TYPICAL_USRP = {
 }
 _FREE_CLOCKS = {"crystal_ppm": 2.5, "wander_ppm": 0.2, "filter_delay": 32}
 _PPM = Dimension("a crystal's error", "2.5 ppm", {"": "1", "ppm": "1", "ppb": "1e-3"})
-_Ppm = Annotated[float, BeforeValidator(_PPM.read), WithJsonSchema({"type": ["number", "string"]})]
+_Ppm = Annotated[float, BeforeValidator(_PPM.read), TYPED]
 
 
 class HardwareSection(Section):
@@ -76,14 +80,10 @@ class HardwareSection(Section):
         return free | (_TYPICAL_USRP if data.get("like") else {}) | data
 
     @model_validator(mode="after")
-    def _some_flaws_need_free_clocks(self) -> "HardwareSection":
+    def _consistent(self) -> "HardwareSection":
         for key in "wander_ppm", "filter_delay", "gain_error":
             if self.clocks != "free" and getattr(self, key) != type(self).model_fields[key].default:
                 raise FaultAt(key, "needs clocks: free")
-        return self
-
-    @model_validator(mode="after")
-    def _bits_need_a_scale(self) -> "HardwareSection":
         if self.bits is not None and self.full_scale is None:
             raise FaultAt("bits", "needs full_scale too, such as 70 dB")
         return self
@@ -92,12 +92,7 @@ class HardwareSection(Section):
 _Preset = Annotated[
     Literal["usrp"], BeforeValidator(lambda word: choose(word, ["usrp"], "hardware"))
 ]
-Hardware = Annotated[
-    Annotated[_Preset, Tag(UNION_TAGS[0])] | Annotated[HardwareSection, Tag(UNION_TAGS[1])],
-    Discriminator(lambda value: UNION_TAGS[isinstance(value, dict | HardwareSection)]),
-]
-
-
+_QueueLimit = Annotated[Count, within(0, limits.QUEUED_PACKETS)]
 _MODULATIONS = ["auto", *(rate.name for rate in MODEM.rates)]
 Modulation = Annotated[
     str,
@@ -122,17 +117,17 @@ class RadioSection(Section):
         None, "From a decision to its first sample on the air; the radio's least by default."
     )
     duplex: Literal["half", "full"] = setting("half", "Whether a node hears while it sends.")
-    queue_limit: Count = setting(10_000, "Packets per flow and node.", ge=1)
+    queue_limit: _QueueLimit = setting(10_000, "Packets per flow and node.", ge=1)
     estimation_error: bool = setting(False, "Packet radio: add the real pilots' noise to sounding.")
     average_below: Ratio | None = setting(
         None,
         "Unslotted packet radio, for speed: paths weaker than this, relative to the noise, may "
         "count at their recent mean. 0 is exact, and the default up to 500 nodes; then it is 0 dB.",
     )
-    phy: Phy | None = setting(
+    phy: WordOr[Name, PhySection] | None = setting(
         None, "A flowgraph's name or a mapping, in place of the built-in modem."
     )
-    hardware: Hardware | None = setting(
+    hardware: WordOr[_Preset, HardwareSection] | None = setting(
         None, "The iq radio's flaws: usrp for a typical one's, or a mapping. Off unless given."
     )
 
