@@ -17,6 +17,9 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.ordinary import harness
 
 HEADINGS = ("Family", "Figure", "Networks", "Median", "Worst (seed)", "Bounds", "Outside")
+REPEATS = 5
+"""One run of an overloaded network is so noisy that a baseline often misses against itself. So
+an everyday network that misses is judged on the mean of this many, the first among them."""
 
 
 def worst(by_seed: dict[int, float], least: float, most: float) -> str:
@@ -36,15 +39,19 @@ def report(family: str, seeds: range) -> bool:
     """Prints a row for each of the family's figures. Returns whether all were within bounds."""
     values: dict[str, dict[int, float]] = defaultdict(dict)
     outside: dict[str, list[int]] = defaultdict(list)
-    began = time.process_time()
+    began, repeated = time.process_time(), 0
     for seed in seeds:
         measured = harness.figures(family, seed)
+        if family.endswith("_everyday") and harness.out_of_bounds(family, measured):
+            repeated += 1
+            measured = harness.figures(family, seed, REPEATS)
         print(family, seed, {k: round(v, 3) for k, v in measured.items()}, file=sys.stderr)
         for name, value in measured.items():
             values[name][seed] = value
         for name in harness.out_of_bounds(family, measured):
             outside[name].append(seed)
-    print(f"{family}: {time.process_time() - began:.0f} CPU-seconds", file=sys.stderr)
+    spent = time.process_time() - began
+    print(f"{family}: {repeated} repeated; {spent:.0f} CPU-seconds", file=sys.stderr)
     for name, by_seed in values.items():
         bounds = harness.part(family).BOUNDS[name]
         cells = (

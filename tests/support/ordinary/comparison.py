@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from operator import mul
 
 DELIVERY = "Worst flow's delivery over the baseline's"
 MEAN_DELIVERY = "Geometric mean of deliveries over the baseline's"
@@ -35,6 +36,20 @@ def against_tuned(data, default, baselines):
         DELAY if level == math.inf else TRADED_DELAY: _worst_delay(data, default, baseline),
         MESSAGES: default["control"]["bytes_per_s"] / data_bytes if data_bytes else None,
     }
+
+
+def pooled(summaries):
+    """One summary, with the means of what is compared."""
+    first, mean = summaries[0], statistics.fmean
+    for name, flow in first["flows"].items():
+        runs = [summary["flows"][name] for summary in summaries]
+        counts = [run["delivered_pps"] for run in runs]
+        delays = [run["mean_delay_s"] or 0.0 for run in runs]
+        flow["mean_delay_s"] = mean(map(mul, counts, delays)) / (mean(counts) or 1) or None
+        for key in "offered_pps", "delivered_pps", "delivered_bps":
+            flow[key] = mean(run[key] or 0.0 for run in runs)
+    first["control"]["bytes_per_s"] = mean(each["control"]["bytes_per_s"] for each in summaries)
+    return first
 
 
 def _counts(data, summary):

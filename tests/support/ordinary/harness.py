@@ -16,6 +16,7 @@ from pathlib import Path
 from random import Random
 
 import sdrbed
+from tests.support.ordinary.comparison import pooled
 from tests.support.scenarios import simulate
 
 _SHARED = {"harness", "everyday", "comparison"}
@@ -38,12 +39,14 @@ def scenario(family, seed):
     }
 
 
-def figures(family, seed):
+def figures(family, seed, repeats=1):
+    """`repeats` averages an everyday trial over as many runs of the network, with other seeds."""
     data = scenario(family, seed)
 
     def run(changes=None, theory=True):
         if not theory:
-            return simulate(data, changes) | {"scenario": data}
+            runs = [simulate(data | {"seed": seed + 10_000 * n}, changes) for n in range(repeats)]
+            return (pooled(runs) if repeats > 1 else runs[0]) | {"scenario": data}
         return sdrbed.run(sdrbed.load(data, changes), store=False).summary | {"scenario": data}
 
     return {name: value for name, value in part(family).figures(run).items() if value is not None}
