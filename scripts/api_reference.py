@@ -22,7 +22,7 @@ _SECTIONS = {
     "Messages": "Topic ControlChannel",
     "Settings": "AlgorithmSettings File setting for_link",
     "Theory": "Theory Point SolveOptions geometric_mean random_stream array_stream",
-    "The modem": "modem.airtime modem.required_sinr modem.frame_error modem.header_room "
+    "`sdrbed.modem`": "modem.airtime modem.required_sinr modem.frame_error modem.header_room "
     "modem.usual_room "
     "modem.sounding_period",
 }
@@ -44,7 +44,7 @@ _VALUES = {
         "PerLink[T], PerFlow[T]": "One value, or a mapping by name. `for_link` reads it",
         "OTHER_LINKS": 'The key `"*"` of such a mapping',
     },
-    "The modem": {
+    "`sdrbed.modem`": {
         "modem.RATES": "Each has `name`, `bits_per_symbol` and `required_sinr`",
         "modem.DEFAULT_RATE": "The index of coded QPSK",
         "modem.PILOT_SYMBOLS": "The length of a pilot",
@@ -74,16 +74,13 @@ _MEMBERS = {
 _INTRODUCTION = """\
 # API reference
 
-`scripts/update-docs` writes this page from the code. [Using Python](python.md) and
+`scripts/update-docs` writes this page from the code. It is the whole public surface: import
+`sdrbed` alone, since other packages and attributes are internal. [Using Python](python.md) and
 [Your own algorithm](plugins.md) show these names in use.
 
-This is the whole public surface. Import `sdrbed`
-alone: the other packages, and attributes that are not listed here, are internal.
-
-A `Source` is a path, a mapping shaped like a scenario file, or a `Scenario`. `Floats` is a numpy
-array of floats, and `NodeSetup` is the type of `Radio.node`. `Algorithm`, `SlotPlan`, `Theory` and
-`Point` take their fields as keywords. A `Scenario` also has [the file's keys](python.md#scenarios)
-as attributes.
+A `Source` is a `StrPath` (text or a path), a mapping shaped like a scenario file, or a `Scenario`.
+`Floats` is a numpy array. `Algorithm`, `SlotPlan`, `Theory` and `Point` take their fields as
+keywords. A `Scenario` also has [the file's keys](python.md#scenarios) as attributes.
 """
 
 
@@ -95,13 +92,15 @@ def api_page() -> str:
     lines = [_INTRODUCTION]
     for title, names in _SECTIONS.items():
         lines += [f"## {title}", ""]
-        for name in names.split():
+        classes = [name for name in names.split() if inspect.isclass(_find(name))]
+        functions = ["\n".join(_stub(name)) for name in names.split() if name not in classes]
+        if functions:
+            lines += ["```python", "\n\n".join(functions), "```", ""]
+        for several, text in _VALUES.get(title, {}).items():
+            lines.append(f"- `{several.replace(', ', '`, `')}`: {text}.")
+        lines += [""] * (title in _VALUES)
+        for name in classes:
             lines += [f"### {name}", "", "```python", *_stub(name), "```", ""]
-        if title in _VALUES:
-            lines += ["### Types and constants", "", "| Name | Is |", "|---|---|"]
-            for several, text in _VALUES[title].items():
-                lines.append(f"| `{several.replace(', ', '`, `')}` | {text} |")
-            lines.append("")
     return "\n".join(lines)
 
 
@@ -130,7 +129,7 @@ def _stub(name: str) -> list[str]:
     body = _docstring(ast.get_docstring(tree), _INDENT)
     after_method = False
     for place, member in enumerate(wanted.split()):
-        is_method = members[member][0].lstrip().startswith(("def ", "@"))
+        is_method = members[member][0].lstrip().startswith("def ")
         gap, after_method = body and (not place or is_method or after_method), is_method
         body += [""] * bool(gap) + members[member]
     return [heading, *(body or [f"{_INDENT}..."])]
@@ -168,7 +167,10 @@ def _attributes(body: list[ast.stmt], arguments: dict[str, Any]) -> Iterator[tup
 
 def _function(node: ast.FunctionDef, indent: str) -> list[str]:
     arguments = re.sub(r"(?<=[\w\]])=(?=\S)", " = ", _text(node.args))
-    result = f" -> {_text(node.returns)}" if node.returns else ""
+    returns = _text(node.returns) if node.returns else "None"
+    if "property" in map(ast.unparse, node.decorator_list):
+        return [f"{indent}{node.name}: {returns}", *_docstring(ast.get_docstring(node), indent)]
+    result = "" if returns == "None" else f" -> {returns}"
     body = _docstring(ast.get_docstring(node), indent + _INDENT)
     end = f"){result}:" + ("" if body else " ...")
     lines = [f"{indent}def {node.name}({arguments}{end}"]
@@ -179,18 +181,17 @@ def _function(node: ast.FunctionDef, indent: str) -> list[str]:
             *(f"{indent}{_INDENT}{a}," for a in each),
             indent + end,
         ]
-    is_property = "property" in map(ast.unparse, node.decorator_list)
-    return [f"{indent}@property"] * is_property + lines + body
+    return lines + body
 
 
 def _text(node: ast.AST) -> str:
     text = re.sub(r"field\(default_factory=(\w+)\)", r"\1()", ast.unparse(node))
     text = re.sub(r"\bRate\b", "FlowRate", text).replace("'", '"')
+    text = text.replace("str | os.PathLike[str]", "StrPath")
     return text.replace("DEFAULT_TIME_LIMIT_S", str(sdrbed.SolveOptions().time_limit))
 
 
 def _docstring(text: str | None, indent: str) -> list[str]:
     if not text:
         return []
-    quoted = f'"""{text}\n"""' if "\n" in text else f'"""{text}"""'
-    return textwrap.indent(quoted, indent).splitlines()
+    return textwrap.indent(f'"""{text}"""', indent).splitlines()

@@ -121,10 +121,9 @@ def run(
     """Run a scenario and store it in `out`, or else in a new folder under `runs/`.
 
     `controller` is a service's address, `keys` an operator's `.secret` file, and `wait` takes a
-    place in its queue. With `store=False` the run is kept in memory alone. `trace` keeps every
-    frame, and `pcap` up to 100 MiB of IP traffic. Raises `RunFailed` if it fails, and
-    `KeyboardInterrupt` if it is interrupted; what was measured is stored even so. A degraded run
-    is returned: see `summary["status"]`.
+    place in its queue. `store=False` keeps the run in memory alone. `trace` keeps every frame, and
+    `pcap` up to 100 MiB of IP traffic. A run that raises `RunFailed` or `KeyboardInterrupt` is
+    stored even so. A degraded run is returned: see `summary["status"]`.
     """
     radio = choose(radio, RADIOS, "radio")
     if (out is not None or pcap) and not store:

@@ -1,6 +1,6 @@
 #!/bin/sh
-# Draws the pictures of docs/papers.md, but for those of draw_others.py.
-# Run it from the root, where it leaves the runs, sweeps and pictures.
+# Draws the figures of docs/papers.md, but for those of draw_others.py.
+# Run it from the root, where it leaves the runs, sweeps and figures.
 set -e
 
 # Adaptive CSMA

@@ -1,14 +1,13 @@
 """Descriptions of the scenario format, derived from the declarations of its settings."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, get_args, get_origin
+from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from sdrbed_core.config.settings import AlgorithmSettings, section_keys
+from sdrbed_core.config.settings import section_keys
 from sdrbed_core.errors import ScenarioProblem
 from sdrbed_core.plugins.registry import algorithm_names, find_algorithm
 from sdrbed_core.scenario.model import Scenario
@@ -81,36 +80,3 @@ def json_schema() -> dict[str, Any]:
     root["description"] = "An sdrbed scenario."
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": dialect, **root, "$defs": definitions}
-
-
-def keys_page() -> str:
-    """Every key outside `algorithm`, as Markdown."""
-    lines = [
-        "# Scenario keys",
-        "",
-        "`scripts/update-docs` writes this page from the code. Defaults are in SI or linear units.",
-        "[Scenarios](scenarios.md) explains the format, and `sdrbed algorithms` lists the settings",
-        "under `algorithm`.",
-    ]
-    for place, section in _sections(Scenario, "", {AlgorithmSettings}):
-        title = f"`{place}`" if place else "Top level"
-        lines += ["", f"## {title}", "", "| Key | Meaning |", "|---|---|"]
-        lines += [f"| `{key}` | {facts.sentence()} |" for key, facts in describe(section).items()]
-    return "\n".join(lines) + "\n"
-
-
-def _sections(
-    annotation: Any, place: str, seen: set[type]
-) -> Iterator[tuple[str, type[BaseModel]]]:
-    """Each section within a type, once, with the key under which it is first written."""
-    origin = get_origin(annotation)
-    is_class = origin is None and isinstance(annotation, type)
-    if is_class and issubclass(annotation, BaseModel) and annotation not in seen:
-        seen.add(annotation)
-        yield place, annotation
-        for name, field in annotation.model_fields.items():
-            yield from _sections(
-                field.annotation, f"{place}.{field.alias or name}".lstrip("."), seen
-            )
-    for inner in get_args(annotation):
-        yield from _sections(inner, place + {dict: ".NAME", list: "[]"}.get(origin, ""), seen)

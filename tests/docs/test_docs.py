@@ -124,7 +124,9 @@ def test_the_generated_pages_are_current_and_list_the_whole_public_surface():
     done = subprocess.run(check, cwd=ROOT, env=plain, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     for name in sdrbed.__all__:
-        assert getattr(sdrbed, name) and re.search(rf"(### |`){name}\b", TEXTS["api.md"])
+        assert getattr(sdrbed, name) and re.search(
+            rf"(### |def |`|`sdrbed\.){name}\b", TEXTS["api.md"]
+        )
 
 
 def test_the_citation_is_of_this_version():

@@ -91,7 +91,7 @@ class MeasuredSection(Section):
     invalid: Literal["refuse", "skip"] = setting(
         "refuse", "What to do with readings that cannot be right, such as a logger's error codes."
     )
-    all_nodes: bool = setting(False, "Add all the file's nodes; so it is if nodes is left out.")
+    all_nodes: bool = setting(False, "Add all the file's nodes, even if nodes is given.")
     replay: bool = setting(False, "Follow the readings through time, instead of fixing the gains.")
     replay_speed: Number = setting(1.0, "Seconds of the file in each second of the run.", gt=0)
 

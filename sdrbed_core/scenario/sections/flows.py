@@ -76,7 +76,7 @@ PacketSize = Annotated[Size, Field(le=LARGEST_PACKET)]
 
 class ArrivalsSection(Section):
     model: Literal["poisson", "periodic", "on_off", "table"] = setting(
-        "poisson", "When packets come. The word alone may stand for the section."
+        "poisson", "The word alone may stand for the section."
     )
     on_time: PositiveDuration | None = setting(None, "on_off: the mean time for which rate holds.")
     off_time: PositiveDuration | None = setting(None, "on_off: the mean silence.")

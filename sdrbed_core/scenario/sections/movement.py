@@ -21,7 +21,7 @@ Speed = Annotated[float, BeforeValidator(units.SPEED.read), Field(gt=0), TYPED]
 
 class PositionsSection(Section):
     file: str = setting(..., "Positions or movements, relative to the scenario.")
-    all_nodes: bool = setting(False, "Add all the file's nodes; so it is if nodes is left out.")
+    all_nodes: bool = setting(False, "Add all the file's nodes, even if nodes is given.")
 
 
 class WaypointSection(Section):

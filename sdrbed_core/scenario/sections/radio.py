@@ -46,7 +46,7 @@ class HardwareSection(Section):
     """The flaws of a real front end, for the iq radio to simulate."""
 
     like: Literal["usrp"] | None = setting(
-        None, "Takes a typical USRP's value for each key left out."
+        None, "usrp takes a typical USRP's value for each key left out."
     )
     crystal_ppm: _Ppm = setting(
         0.0, "The most that a node's carrier and sample clock are off, either way.", ge=0, le=1000
