@@ -22,6 +22,8 @@ from sdrbed_core.phy.timing import (
 
 _WINDOW_START = FIRST_PEAK + 2 * SLACK_SYMBOLS
 _PILOT_DIMENSIONS = 17
+_MOST_TURN, _MEAN_LOSS, _LOSS_AT_PEAKS = 1.4, 2.75, 4.5
+"""The pulse's own: its turn is about 1.1 times the offset, and its loss goes with the square."""
 _READINGS = range(0, PILOT_SYMBOLS, 4)
 """The symbols at which a shared pilot's filter is read."""
 
@@ -104,13 +106,24 @@ def shared_pilot_powers(
     return np.asarray(energy / len(readings) - noise_share * noise_w)
 
 
-def window_power(filtered: SampleHistory, start: int, symbols: int) -> float:
+def _filter_loss(samples: Samples, offset: float, steepness: float) -> float:
+    """Signals off the channel's centre lose to the matched filter, and turn as they go.
+
+    Noise seems to turn a little too, so no more is allowed for than the largest `offset` explains.
+    """
+    turn = np.vdot(samples[:-1], samples[1:]).imag / (np.vdot(samples, samples).real or 1.0)
+    return 1 + steepness * min(abs(float(turn)), _MOST_TURN * offset) ** 2
+
+
+def window_power(filtered: SampleHistory, start: int, symbols: int, offset: float) -> float:
     """The mean power, noise included, of the bursts that began at `start`, inside their slack."""
-    first = start + _WINDOW_START
-    return mean_power(filtered.read(first, first + 2 * symbols)[::2].copy())
+    samples = filtered.read(start + _WINDOW_START, start + _WINDOW_START + 2 * symbols)
+    return mean_power(samples[::2].copy()) * _filter_loss(samples, offset, _LOSS_AT_PEAKS)
 
 
-def tone_power(filtered: SampleHistory, start: int, symbols: int, noise_w: float) -> float:
+def tone_power(
+    filtered: SampleHistory, start: int, symbols: int, noise_w: float, offset: float
+) -> float:
     """The sum of the tones' powers, however their symbols are timed. Unbiased, as pilots' are."""
-    first = start + _WINDOW_START
-    return (mean_power(filtered.read(first, first + 2 * symbols)) - noise_w) / MEAN_POWER
+    samples = filtered.read(start + _WINDOW_START, start + _WINDOW_START + 2 * symbols)
+    return (mean_power(samples) * _filter_loss(samples, offset, _MEAN_LOSS) - noise_w) / MEAN_POWER

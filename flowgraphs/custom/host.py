@@ -193,7 +193,7 @@ def main() -> None:
     else:
         # Not real-time priority: a block that polls for another's answer would never let it run.
         with suppress(OSError):
-            os.nice(_NICENESS)
+            os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
     try:
         greeting, sender = _start(orders, link)
     except BaseException as error:

@@ -28,7 +28,7 @@ from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
 from sdrbed_core.phy.layout import PULSE_SYMBOLS, data_symbols
-from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols
+from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols, pilot_offset
 from sdrbed_core.plugins.phy_files import PhyFile, registered_phys
 from sdrbed_core.randomness import array_stream
 
@@ -107,14 +107,17 @@ class FlowgraphPhy:
             self._graph = Flowgraph(
                 path, self._profile.request, ports, network.channels, repeatable
             )
-            payloads = (self._random.bytes(self._profile.payloads[-1]) for _ in range(_EXAMPLES))
-            bursts = [self._graph.modulate(pdus.wrap(each, 0)) for each in payloads]
+            # Of every size, so that no header passes for a part of the preamble.
+            sizes = list(zip(self._profile.payloads, self._profile.lengths, strict=True))
+            sizes += sizes[-1:] * _EXAMPLES
+            examples = (pdus.wrap(self._random.bytes(size), length) for size, length in sizes)
+            bursts = [self._graph.modulate(each) for each in examples]
         self._padding = Padding(np.concatenate(bursts), self._random)
         shortest = 2 * self._profile.lengths[0] - self._wiring.guard
         self._preamble = Preamble([burst[:shortest] for burst in bursts])
 
     def retime(self, network: Network) -> None:
-        self._symbols = frame_symbols(network)
+        self._symbols, self._offset = frame_symbols(network), pilot_offset(network)
 
     def modulate(self, packed: Packed, power_w: float, role: Role) -> Samples:
         frame, payload, _, length, filler = packed
@@ -175,7 +178,8 @@ class FlowgraphPhy:
 
     def slot_power_w(self, channel: int, start: int) -> float:
         symbols = self._known_symbols - 2 * SLACK_SYMBOLS
-        return window_power(self._receiver.filtered[channel], self._known_start(start), symbols)
+        history = self._receiver.filtered[channel]
+        return window_power(history, self._known_start(start), symbols, self._offset)
 
     def decode(self, reception: _Heard) -> bytes | None:
         return reception.payload()
@@ -227,9 +231,11 @@ class FlowgraphPhy:
         self._free_from[channel] = first + own // 2
         burst = history.read(first, min(first + own - self._wiring.guard, history.end))
         noise_w = self._noise_w[channel]
-        signal_w = max(mean_power(burst) - NOISE_PER_SAMPLE * noise_w, _LEAST_SINR * noise_w)
+        floor_w = NOISE_PER_SAMPLE * noise_w
+        others_w = self._preamble.interference_w(burst, floor_w)
+        signal_w = max(mean_power(burst) - floor_w - others_w, _LEAST_SINR * noise_w)
         start = first - self._channels.delay
-        heard = _Heard(length, signal_w, noise_w, partial(bytes, payload))
+        heard = _Heard(length, signal_w, noise_w + others_w, partial(bytes, payload))
         return Arrival(channel, start, start + 2 * (length + FIRST_PEAK), heard)
 
     def _known_start(self, start: int) -> int:

@@ -17,7 +17,7 @@ from node_daemon.radio.phy import Arrival, Packed, Reception
 from sdrbed_core.node.frames import receiver_of, sender_of
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols
+from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols, pilot_offset
 from sdrbed_core.randomness import array_stream
 
 _REACH = 2 * SLACK_SYMBOLS + 1
@@ -79,7 +79,9 @@ class ModemPhy:
 
     def slot_power_w(self, channel: int, start: int) -> float:
         symbols = self._modem.symbols - 2 * SLACK_SYMBOLS
-        return window_power(self._receiver.filtered[channel], start, symbols)
+        return window_power(
+            self._receiver.filtered[channel], start, symbols, pilot_offset(self._network)
+        )
 
     def decode(self, reception: demodulation.Reception) -> bytes | None:
         return self._modem.decode(reception)

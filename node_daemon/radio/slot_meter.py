@@ -52,7 +52,7 @@ class SlotMeter:
         pilot_w = np.array(network.sounder_powers_w) / network.channels
         others = np.array([name != node.name for name in network.slots.sounders])
         self._per_watt = (others / pilot_w)[:, None]
-        offset = pilot_offset(network)
+        offset = self._offset = pilot_offset(network)
         self._readings = [list(_readings(turns, others, offset)) for turns in pilot_turns(network)]
         """By slot of a round of sounding."""
         self._gains: Floats = np.zeros((len(pilot_w), network.channels))
@@ -132,7 +132,7 @@ class SlotMeter:
         if self._tones is None:
             start, noise_w = self._data - self._timing.data + self._timing.tones, self._noise.watts
             heard = [
-                tone_power(history, start, self._tone_symbols, watts)
+                tone_power(history, start, self._tone_symbols, watts, self._offset)
                 for history, watts in zip(self._histories, noise_w.tolist(), strict=True)
             ]
             self._tones = self._tone_estimates.of(np.array(heard), noise_w)

@@ -19,7 +19,7 @@ cdef class World:
     cdef readonly object network, scenario
     cdef readonly Clock clock
     cdef readonly dict stations, everyone, links, listeners
-    cdef readonly double turnaround, frame_time, interference_weight
+    cdef readonly double turnaround, frame_time, decoding_s, interference_weight
     cdef Frame acknowledged
     cdef bint _modem_fits, auto_rate
     cdef object _short_error

@@ -78,6 +78,8 @@ class World:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network = network
         self.turnaround, self.frame_time = network.turnaround, network.frame_time
+        self.decoding_s = 2 * network.phy.latency / network.bandwidth
+        """From a frame's end until it has been received, in continuous time."""
         self.interference_weight = (
             1.0 if network.sinr_threshold else network.phy.interference_weight
         )

@@ -19,3 +19,4 @@ cdef class Transmission:
     @cython.locals(overlap=double, slight=bint)
     cdef bint touches(self, Frame earlier) except -1
     cdef conclude(self, bint decoded, copies)
+    cpdef receive(self, bint decoded, copies)

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 
 from sdrbed_core.node.frames import ControlFrame, Frame, receiver_of
 from sdrbed_core.phy.airtime import TOUCHING, airtime
@@ -73,6 +74,14 @@ class Transmission:
     def conclude(self, decoded: bool, copies: Copies) -> None:
         if self.withdrawn:
             return
+        sender = self.sender
+        if sender.world.decoding_s:
+            sender.clock.after(sender.world.decoding_s, partial(self.receive, decoded, copies))
+        else:
+            self.receive(decoded, copies)
+        sender.frame_sent(self.original)
+
+    def receive(self, decoded: bool, copies: Copies) -> None:
         sender, receiver, frame = self.sender, self.receiver, self.frame
         for station, own in copies:
             if station.on:
@@ -82,4 +91,3 @@ class Transmission:
         else:
             receiver = None
         sender.world.acknowledge(sender, frame, receiver)
-        sender.frame_sent(self.original)

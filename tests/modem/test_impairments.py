@@ -5,7 +5,7 @@ import pytest
 from gnuradio import blocks, channels, gr
 
 from flowgraphs.modem.bench import Bench
-from flowgraphs.sounding import pilot_powers, pilot_symbols, tone_power, tone_symbols
+from flowgraphs.sounding import pilot_powers, pilot_symbols, tone_power, tone_symbols, window_power
 from sdrbed_core.phy import DEFAULT_RATE
 from sdrbed_core.phy.layout import LONGEST_FRAME
 from sdrbed_core.phy.multipath import PROFILES
@@ -124,6 +124,13 @@ def test_pilots_and_tones_keep_their_power_off_centre(offset):
 
     with Bench(1238, seed=8) as bench:
         pilots = [pilot_powers(*heard(pilot_symbols()), 1, 1.0) for _ in range(5)]
-        tones = [tone_power(*heard(tone_symbols(256, bench.random)), 256, 1.0) for _ in range(9)]
+        bursts = (heard(tone_symbols(256, bench.random)) for _ in range(20))
+        tones = [tone_power(*each, 256, 1.0, MAX_CARRIER_OFFSET) for each in bursts]
+        burst = np.pad(bench.transmitter.shape(tone_symbols(1200, bench.random), 0, 1e4), (0, 64))
+        start, turns = bench.receiver.end, np.exp(1j * np.pi * offset * np.arange(len(burst)))
+        bench.hear(bench.noisy((burst * turns).astype(np.complex64)))
+        idle = window_power(bench.receiver.filtered[0], start, 1200, MAX_CARRIER_OFFSET)
     assert np.mean(pilots) == pytest.approx(1e4, rel=0.03)
-    assert tones == pytest.approx([1e4] * 9, rel=0.1)
+    assert tones == pytest.approx([1e4] * 20, rel=0.1)
+    assert np.mean(tones) == pytest.approx(1e4, rel=0.02)
+    assert idle == pytest.approx(1e4, rel=0.04)

@@ -13,9 +13,9 @@ from sdrbed_core.plugins.phy_files import VARIABLE, PhyFile
 from tests.support import command, ip
 from tests.support.iq import simulate_iq
 from tests.support.own_phy import GMSK, MAX_BYTES, gmsk
-from tests.support.probes import EverySlot, probe
+from tests.support.probes import EverySlot, decibels, probe
 from tests.support.scenarios import build, simulate
-from tests.support.scripted import algorithm
+from tests.support.scripted import Eager, algorithm
 
 
 def link(family, snr_db=30, frames=20, **radio):
@@ -36,6 +36,34 @@ def test_packets_larger_than_a_pdu_arrive_whole(run):
     changes = {"flows.f1.size": "300 B", "flows.f1.rate": 10, "flows.f1.arrivals": "periodic"}
     packets = run(link({"name": "csma"}, frames=60), changes)["flows"]["f1"]["packets"]
     assert packets["delivered"] >= packets["offered"] - 1 >= 3
+
+
+@pytest.mark.parametrize("run", [simulate, simulate_iq])
+@pytest.mark.parametrize("other_db", [-30, 20])
+def test_without_slots_another_frame_counts_as_interference(run, other_db):
+    class Probe(Eager):
+        def on_start(self):
+            self.sending = True  # half a frame apart, so that each covers the other's preamble
+            self.radio.after(0.005 * (self.radio.node.name == "s2"), lambda: self.on_sent(None))
+
+    paths = {"s1 d1": 45, "s2 d1": other_db, "s2 d2": 45}
+    data = probe(algorithm(Probe), paths, 16, ["saturated"] * 2, radio={"phy": gmsk()})
+    data["warmup"] = 0.016
+    expected = 45 - decibels(1 + 10 ** (other_db / 10))
+    assert run(data)["links"]["l1"]["mean_sinr_db"] == pytest.approx(expected, abs=1)
+
+
+def test_the_packet_radio_waits_for_the_receivers_latency():
+    waits = []
+
+    class Probe(Eager):
+        def on_frame(self, frame):
+            waits.append(self.radio.now() - frame.end)
+
+    network = (scenario := build(link(algorithm(Probe)))).network()
+    simulate(scenario)
+    assert waits == pytest.approx([2 * network.phy.latency / network.bandwidth] * len(waits))
+    assert min(waits) > 0
 
 
 @ip.needs_root
