@@ -81,8 +81,8 @@ _KNOWN = {
     "control_airtime": Quantity("Share of time on control frames", "", 0),
     "success": Quantity("Share of frames decoded", "", 0, 1),
     "mean_queue": Quantity("Queue", "packets", 0),
-    "mean_sinr_db": Quantity("SINR", "dB"),
-    "mean_interference_w": Quantity("Interference and noise", "W", 0),
+    "mean_sinr_db": Quantity("SINR when decoded", "dB"),
+    "mean_interference_w": Quantity("Interference and noise when decoded", "W", 0),
 }
 _SHORT_TITLES = {
     "airtime": "Airtime",
@@ -90,7 +90,7 @@ _SHORT_TITLES = {
     "success": "Success",
     "geomean_pps": "Geometric mean",
     "dropped_share": "Share dropped",
-    "mean_interference_w": "Interference",
+    "mean_interference_w": "Interference when decoded",
 }
 _ACROSS = {"link_mean": "mean over links", "node_sum": "sum over nodes"}
 _GROUPS = "state", "mean_state", "packets", "losses", "counts"

@@ -49,7 +49,8 @@ class Totals:
         self._warmup_links = {name: LinkTotals() for name in self.measured_links}
         self._warmup_flows = {name: FlowTotals() for name in scenario["flows"]}
         self.link_states: dict[str, dict[str, Any]] = defaultdict(dict)
-        self._state_sums: dict[str, dict[str, float]] = defaultdict(dict)
+        self._state_sums: dict[str, dict[str, tuple[float, float]]] = defaultdict(dict)
+        """By link and key, the integral of a value, and the time for which there was one."""
         self.counts: dict[str, Counter[str]] = {name: Counter() for name in scenario["nodes"]}
         self.latest: dict[str, Sample] = {}
         """Each node's newest sample."""
@@ -91,7 +92,8 @@ class Totals:
                 sums, seconds = self._state_sums[name], sample.end - sample.start
                 for key, value in link.state.items():
                     if isinstance(value, (int, float)) and not isinstance(value, bool):
-                        sums[key] = sums.get(key, 0.0) + value * seconds
+                        total, time = sums.get(key, (0.0, 0.0))
+                        sums[key] = total + value * seconds, time + seconds
             if newest and link.state:
                 self.link_states[name].update(link.state)
         for name, flow in sample.flows.items():
@@ -165,12 +167,9 @@ class Totals:
         ]
 
     def _figures(self, facts: dict[str, Any], status: str, reason: str | None) -> dict[str, Any]:
-        warmup, frame_time = self.scenario["warmup"], self.scenario["radio"]["frame_time"]
-        seconds = max(0.0, self.time - warmup)
-        counting_s = counting_time(warmup, warmup + seconds, frame_time, facts["slotted"])
-        if seconds < frame_time * (1 - 1e-6):
-            counting_s = 0.0
+        seconds = self._seconds()
         queued, flows = still_queued(self.latest.values()), self.flows
+        rates = {name: self._flow_rates(name, facts["slotted"]) for name in self.measured_flows}
         return {
             "status": status,
             "reason": reason,
@@ -183,15 +182,10 @@ class Totals:
             "measured_s": seconds,
             "turnaround_s": self.scenario["radio"].get("turnaround", 0.0),
             "frames_sent": sum(link.frames for link in self.links.values()),
-            "links": {
-                name: self._link(name, link, seconds) for name, link in self.measured_links.items()
-            },
-            "flows": {
-                name: _rates(flow, counting_s) | accounts(flows[name], queued[name])
-                for name, flow in self.measured_flows.items()
-            },
-            "network": self._network(counting_s),
-            "nodes": {name: self._node(name, seconds) for name in self.counts},
+            "links": {name: self._link(name, link) for name, link in self.measured_links.items()},
+            "flows": {name: rates[name] | accounts(flows[name], queued[name]) for name in rates},
+            "network": self._network(self._counting_s(None, facts["slotted"])),
+            "nodes": {name: self._node(name, self._seconds(name)) for name in self.counts},
             "control": self._control(seconds),
             "objective": None,
             "objective_meaning": None,
@@ -201,6 +195,24 @@ class Totals:
             **facts["theory"],
             "findings": [],
         }
+
+    def _seconds(self, node: str | None = None) -> float:
+        """After the warm-up, until the node's last report: what it did later is not known."""
+        warmup, last = self.scenario["warmup"], self.latest.get(node or "")
+        heard = last and last.end > warmup + self.scenario["radio"]["frame_time"]
+        return max(0.0, (last.end if last and heard else self.time) - warmup)
+
+    def _counting_s(self, node: str | None, slotted: bool) -> float:
+        warmup, frame_time = self.scenario["warmup"], self.scenario["radio"]["frame_time"]
+        if (seconds := self._seconds(node)) < frame_time * (1 - 1e-6):
+            return 0.0
+        return counting_time(warmup, warmup + seconds, frame_time, slotted)
+
+    def _flow_rates(self, name: str, slotted: bool) -> dict[str, float | None]:
+        flow, section = self.measured_flows[name], self.scenario["flows"][name]
+        path = section.get("path") or (section.get("from"), section.get("to"))
+        offered_pps = ratio(flow.offered, self._counting_s(path[0], slotted))
+        return _rates(flow, self._counting_s(path[-1], slotted)) | {"offered_pps": offered_pps}
 
     def _network(self, seconds: float) -> dict[str, float | None]:
         flows = self.measured_flows.values()
@@ -228,13 +240,13 @@ class Totals:
             "airtime": ratio(sum(airtimes), len(airtimes) * seconds),
         }
 
-    def _link(self, name: str, link: LinkTotals, seconds: float) -> dict[str, Any]:
-        sums = sorted(self._state_sums[name].items())
+    def _link(self, name: str, link: LinkTotals) -> dict[str, Any]:
+        ends, sums = link_ends(self.scenario, name), sorted(self._state_sums[name].items())
         return {
-            **link_ends(self.scenario, name),
-            **link.rates(seconds),
+            **ends,
+            **link.rates(self._seconds(ends["from"])),
             "state": dict(sorted(self.link_states[name].items())),
-            "mean_state": {key: ratio(total, seconds) for key, total in sums},
+            "mean_state": {key: ratio(*integral) for key, integral in sums},
         }
 
     def _node(self, name: str, seconds: float) -> dict[str, Any]:

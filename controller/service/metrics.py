@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+from controller.runs.accounts import accounts, still_queued
 from controller.runs.headline import is_number, theory_points
 from controller.runs.recorder import Recorder
+from controller.runs.summary import Totals
 from sdrbed_core.metrics.endpoint import Scrape
 from sdrbed_core.metrics.radios import add_health, add_identity
-from sdrbed_core.metrics.runs import add_measurements
+from sdrbed_core.metrics.runs import STALE_S, add_measurements, fresh_samples
 from sdrbed_core.metrics.states import StateLabels
 from sdrbed_core.metrics.totals import goodputs, jain_index
 from sdrbed_core.scenario import Scenario
@@ -37,6 +40,7 @@ class ControllerMetrics:
         self._coordinator: Coordinator | None = None
         self._recorder: Recorder | None = None
         self._states: WeakKeyDictionary[Recorder, StateLabels] = WeakKeyDictionary()
+        self._losses: WeakKeyDictionary[Recorder, dict[str, Counter[str]]] = WeakKeyDictionary()
 
     def watch_coordinator(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
@@ -65,11 +69,22 @@ class ControllerMetrics:
                 names = {*scenario.nodes, *scenario.links, *scenario.flows}
                 self._states[recorder] = StateLabels(names)
             states = self._states[recorder]
-            add_measurements(scrape, run, recorder.facts["radio"], recorder.totals, states)
+            losses = self._losses.setdefault(recorder, defaultdict(Counter))
+            _count_losses(recorder.totals, losses)
+            add_measurements(scrape, run, recorder.facts["radio"], recorder.totals, states, losses)
             shares = goodputs(recorder.totals.flows.values())
             scrape.add("network_jain_index", (run,), jain_index(shares))
             for name, point in theory_points(recorder.facts["theory"]).items():
                 _add_point(scrape, (run, name), point, states)
+
+
+def _count_losses(totals: Totals, losses: dict[str, Counter[str]]) -> None:
+    """As the summary does, but only when all nodes have reported up to one time, and never down."""
+    begun = len(totals.latest) == len(totals.counts) or totals.time > STALE_S
+    if begun and len({sample.end for sample in fresh_samples(totals)}) == 1:
+        queued = still_queued(totals.latest.values())
+        for name, flow in totals.flows.items():
+            losses[name] |= Counter(accounts(flow, queued[name])["losses"])
 
 
 def _add_testbed(scrape: Scrape, coordinator: Coordinator) -> None:

@@ -24,7 +24,7 @@ _ROWS = (
     ("flow_delivered_bytes_total", "run flow", "Users' bytes in those packets."),
     ("flow_hops_total", "run flow", "The hops that those packets took."),
     ("flow_delivery_ratio", "run flow", "Delivered over offered packets, in the run so far."),
-    ("flow_lost_packets_total", "run flow cause", "Packets that nodes gave up."),
+    ("flow_lost_packets_total", "run flow cause", "Packets lost; on a daemon, given up."),
     ("flow_queued_packets", "run flow", "Packets waiting or awaiting acknowledgement."),
     (DELAY_HISTOGRAM, "run flow", "Histogram of the time from creation to delivery."),
     ("flow_delay_percentile_seconds", "run flow percentile", "50, 95 and 99, of the run so far."),

@@ -15,7 +15,7 @@ _USUAL_FAULTS = ("late_bursts", "muted_bursts", "lost_samples", "overflows", "un
 _MESSAGES = {f"messages_{outcome}": outcome for outcome in ("sent", "received", "missed")}
 _NO_FAULTS = {*_MESSAGES, "bursts", "samples", "control_frames", "message_bytes"}
 _MOST_FAULTS = 32
-_STALE_S = 5.0
+STALE_S = 5.0
 
 
 class Measurements(Protocol):
@@ -34,9 +34,17 @@ class Measurements(Protocol):
 
 
 def add_measurements(
-    scrape: Scrape, run: str, radio: str, totals: Measurements, states: StateLabels
+    scrape: Scrape,
+    run: str,
+    radio: str,
+    totals: Measurements,
+    states: StateLabels,
+    losses: Mapping[str, Counter[str]] | None = None,
 ) -> None:
-    """Counters cover the whole run. Gauges come from each node's newest sample."""
+    """Counters cover the whole run. Gauges come from each node's newest sample.
+
+    `losses`, by flow, stand in for the packets that nodes gave up.
+    """
     scrape.add("run_time_seconds_total", (run,), totals.time)
     for name, flow in totals.flows.items():
         scrape.add("flow_offered_packets_total", (run, name), flow.offered)
@@ -48,7 +56,8 @@ def add_measurements(
         for percent, delay in zip(PERCENTILES, percentiles(flow.delays).values(), strict=True):
             scrape.add("flow_delay_percentile_seconds", (run, name, str(percent)), delay)
         for cause in LOSS_CAUSES:
-            scrape.add("flow_lost_packets_total", (run, name, cause), flow.losses[cause])
+            lost = flow.losses if losses is None else losses[name]
+            scrape.add("flow_lost_packets_total", (run, name, cause), lost[cause])
     for name, link in totals.links.items():
         scrape.add("link_airtime_seconds_total", (run, name), link.airtime_s)
         scrape.add("link_sent_frames_total", (run, name), link.frames)
@@ -61,13 +70,16 @@ def add_measurements(
         scrape.add("node_control_airtime_seconds_total", (run, node), airtime_s)
         reported = totals.latest[node].end if node in totals.latest else 0.0
         scrape.add("node_lag_seconds", (run, node), totals.time - reported)
-    # A node that has died must not go on showing its last values.
-    fresh = [
+    _add_gauges(scrape, run, fresh_samples(totals), states)
+
+
+def fresh_samples(totals: Measurements) -> list[Sample]:
+    """A node that has died must not go on showing its last values."""
+    return [
         sample
         for sample in totals.latest.values()
-        if totals.time - sample.end <= _STALE_S + sample.end - sample.start
+        if totals.time - sample.end <= STALE_S + sample.end - sample.start
     ]
-    _add_gauges(scrape, run, fresh, states)
 
 
 def _add_counts(

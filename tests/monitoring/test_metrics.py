@@ -7,6 +7,7 @@ import pytest
 
 from controller.runs.recorder import Recorder
 from controller.service.metrics import ControllerMetrics
+from sdrbed import SlotPlan
 from sdrbed_core.metrics import states
 from sdrbed_core.metrics.catalogue import METRICS
 from sdrbed_core.metrics.endpoint import serving
@@ -18,7 +19,9 @@ from sim_backend.packet import Simulation
 from tests.support import dice
 from tests.support.command import ROOT, SDRBED, sdrbed
 from tests.support.monitoring import PAIR, Scraped, announced, scraped_when
+from tests.support.probes import EverySlot, probe
 from tests.support.scenarios import build
+from tests.support.scripted import algorithm
 from tests.support.service_rig import Rig
 
 
@@ -66,6 +69,20 @@ def test_metrics_agree_with_the_summary_keep_names_and_end_with_the_run(record):
         assert scraped.find("link_state_info", link=name, field="mood", value="<b>$x")
         assert scraped.total("theory_link_state", link=name, point="optimum") == 0.2
     assert "sdrbed_" not in Scraped(url).text
+
+
+def test_a_packet_that_arrived_is_no_loss_though_its_acknowledgement_was_lost(record):
+    data = probe(algorithm(EverySlot, SlotPlan()), {"s1 d1": 2.6}, 250, control={"loss": 0.5})
+    recorder, url = record(data)
+    simulation, seen = Simulation(recorder.scenario), []
+    for end in 1, 2:
+        simulation.clock.run_until(end)
+        for sample in simulation.sample(final=end == 2):
+            recorder.add([sample])
+            seen.append(Scraped(url).total("flow_lost_packets_total", cause="channel"))
+    lost = recorder.finish("completed")["flows"]["f1"]["losses"]["channel"]
+    assert seen == sorted(seen) and seen[-1] == lost > 20
+    assert recorder.totals.flows["f1"].losses["channel"] > 1.5 * lost
 
 
 def test_a_healthy_runs_messages_and_control_frames_are_no_faults(record):

@@ -5,7 +5,7 @@ import pytest
 
 import sdrbed
 from controller.runs.summary import Totals
-from sdrbed_core.metrics.samples import Sample
+from sdrbed_core.metrics.samples import FlowSample, LinkSample, Sample
 from tests.support import command
 from tests.support.probes import FRAME_TIME, probe
 from tests.support.scenarios import build, simulate
@@ -110,6 +110,22 @@ def test_a_radio_that_fails_over_a_hundredth_degrades_the_run(early, late, fault
     assert [each["code"] for each in summary["findings"] if each["severity"] == "fault"] == faults
     assert summary["status"] == ("degraded" if faults else "completed")
     assert ("Over 1% of" in (summary["reason"] or "")) == bool(faults)
+
+
+def test_counts_are_divided_by_the_time_for_which_their_node_reported():
+    totals = Totals(build(probe(EAGER, {"s1 d1": 30}, 500)).to_data())
+    for start in range(4):
+        link = LinkSample(airtime_s=0.5, state={"price": 3.0} if start else {})
+        if start < 3:
+            totals.add(Sample("s1", start, start + 1, {"l1": link}, {"f1": FlowSample(offered=60)}))
+        if start < 2:
+            totals.add(Sample("d1", start, start + 1, flows={"f1": FlowSample(delivered=50)}))
+    totals.time = 4.0
+    facts = {"radio": "usrp", "slotted": False, "theory": {}, "notes": []}
+    summary = totals.summary(facts, "degraded", "Both died.")
+    flow, link = summary["flows"]["f1"], summary["links"]["l1"]
+    assert (flow["offered_pps"], flow["delivered_pps"]) == (60, 50)
+    assert (link["airtime"], link["mean_state"]) == (0.5, {"price": 3})
 
 
 def test_a_sweeps_table_has_a_plugins_counters(tmp_path):
