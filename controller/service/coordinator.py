@@ -17,7 +17,7 @@ from sdrbed_core.errors import RunFailed
 from sdrbed_core.plugins.digests import own_digest
 from sdrbed_core.wire.address import Address
 from sdrbed_core.wire.control import Heartbeat, Rejected, Reply
-from sdrbed_core.wire.requests import Denied, NodeInfo, Request, Response, RunInfo
+from sdrbed_core.wire.requests import Denied, Request, Response
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _IDLE_TICK_S = 0.1
 
 
 class Coordinator:
-    """One thread calls `turn` in a loop. Any other may call `nodes`, `waiting` and `dropped`."""
+    """One thread calls `turn` in a loop. Any other may list the radios, the queue and `dropped`."""
 
     def __init__(
         self, address: Address, keys: Path | None = None, deadlines: Deadlines | None = None
@@ -45,13 +45,6 @@ class Coordinator:
         self.on_recorder: Callable[[Recorder], None] = lambda recorder: None
         """Given that of each submitted run, from the thread that writes it."""
         self._ticked = 0.0
-
-    def nodes(self) -> list[NodeInfo]:
-        return self.registry.nodes()
-
-    def waiting(self) -> list[RunInfo]:
-        """The queue, in order of place."""
-        return self.queue.listing
 
     def dropped(self) -> dict[str, int]:
         """How many messages and handshakes were turned away, by cause."""

@@ -92,8 +92,8 @@ def _add_testbed(scrape: Scrape, coordinator: Coordinator) -> None:
         scrape.add("controller_dropped_messages_total", (cause,), count)
     for status in _ENDINGS:
         scrape.add("controller_runs_total", (status,), coordinator.ended[status])
-    scrape.add("controller_waiting_runs", (), len(coordinator.waiting()))
-    for radio in coordinator.nodes():
+    scrape.add("controller_waiting_runs", (), len(coordinator.queue.listing))
+    for radio in coordinator.registry.nodes():
         add_identity(scrape, radio.name, radio.health, radio.state != "offline")
         scrape.add("radio_silence_seconds", (radio.name,), radio.silent_s)
         scrape.add("radio_restarts_total", (radio.name,), radio.restarts)

@@ -93,7 +93,7 @@ class OperatorRequests:
     def _handle(self, question: Question, sender: Sender) -> Handler:
         archive, operator = self._archive, sender.party.name if sender.party else None
         if isinstance(question, requests.ListNodes):
-            return requests.Nodes(self._coordinator.nodes(), self._coordinator.dropped())
+            return requests.Nodes(self._coordinator.registry.nodes(), self._coordinator.dropped())
         if isinstance(question, requests.ListRuns):
             stored = yield partial(archive.newest, question.limit, set(self._coordinator.runs))
             return requests.Runs(self._listing(stored, question.limit))

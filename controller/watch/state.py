@@ -32,7 +32,7 @@ class PageState:
         self.stored = stored
         self.asked_at: float | None = None
         """When a browser last asked, on the monotonic clock."""
-        self._radios = self._queue = coordinator
+        self._radios = self._service = coordinator
         self._runs: dict[str, LiveRun] = {}
         self._made: dict[str | None, tuple[float, str]] = {}
         """By run, when its page goes stale, and the page."""
@@ -79,8 +79,8 @@ class PageState:
         if len(runs) > 1:
             page.runs = [Marked(each, f"?run={quote(each, safe='')}") for each in runs]
         if self._radios:
-            radios = self._radios.nodes()
-            waiting = self._queue.waiting() if self._queue else []
+            radios = self._radios.registry.nodes()
+            waiting = self._service.queue.listing if self._service else []
             page.testbed = _radios_table(radios), table("Queue", map(_queued, waiting), words=True)
             if gone := [radio.name for radio in radios if radio.state == "offline"]:
                 page.alarms.insert(

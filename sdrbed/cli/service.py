@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,10 +12,22 @@ from sdrbed.cli.common import PATH, json_option, keys_option, plugin_option, pri
 from sdrbed.cli.watching import metrics_option, serve_metrics, show_controller, watch_option
 from sdrbed_core.wire.address import CONTROLLER_PORT, LOOPBACK, Address, parse_address
 
+if TYPE_CHECKING:
+    from controller.service.client import Client
+
 _DEFAULT_ADDRESS = str(Address(LOOPBACK, CONTROLLER_PORT))
 
 
-def client_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_client(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command a `client` of the controller that its options name."""
+
+    @wraps(command)
+    def connected(controller: str, keys: Path | None, **others: Any) -> None:
+        from controller.service.client import Client
+
+        with Client(controller, keys) as client:
+            command(client, **others)
+
     address = click.option(
         "--controller",
         default=_DEFAULT_ADDRESS,
@@ -22,7 +35,7 @@ def client_options(command: Callable[..., None]) -> Callable[..., None]:
         show_default=True,
         help="The controller's address.",
     )
-    return address(keys_option(json_option(command)))
+    return address(keys_option(json_option(connected)))
 
 
 @click.command("controller")
@@ -102,87 +115,67 @@ def node_command(config: Path | None, quiet: bool, **options: object) -> None:
 
 
 @click.command("nodes")
-@client_options
-def nodes_command(controller: str, keys: Path | None, as_json: bool) -> None:
+@with_client
+def nodes_command(client: "Client", as_json: bool) -> None:
     """List a controller's radios and their health."""
-    from controller.service.client import Client
     from controller.service.listing import radio_row
     from sdrbed_core.wire.requests import ListNodes, Nodes
 
-    with Client(controller, keys) as client:
-        answer = client.ask(ListNodes(), Nodes)
-    if as_json:
-        _print_data(answer)
-        return
-    _print_rows(list(map(radio_row, answer.nodes)), "No radio has registered.")
+    answer = client.ask(ListNodes(), Nodes)
+    text = _table(list(map(radio_row, answer.nodes))) or "No radio has registered."
     if dropped := ", ".join(f"{n} ({cause})" for cause, n in answer.dropped_messages.items()):
-        click.echo(f"Messages dropped by the controller: {dropped}")
+        text += f"\nMessages dropped by the controller: {dropped}"
+    _print(answer, text, as_json)
 
 
 @click.command("runs")
 @click.argument("run", required=False)
 @click.option("--out", type=PATH, metavar="DIR", help="Copy RUN here; new or empty.")
 @click.option("--limit", type=click.IntRange(1, 10_000), default=20, help="How many to list.")
-@client_options
+@with_client
 def runs_command(
-    run: str | None, out: Path | None, limit: int, controller: str, keys: Path | None, as_json: bool
+    client: "Client", run: str | None, out: Path | None, limit: int, as_json: bool
 ) -> None:
     """List a controller's runs and its queue. With RUN, wait for it and print its summary."""
-    from controller.service.client import Client
     from controller.service.listing import run_row
     from sdrbed_core.wire.requests import ListRuns, Runs
 
-    if run is None and out is not None:
-        raise click.UsageError("--out needs the name of a RUN")
-    with Client(controller, keys) as client:
-        if run is not None:
-            from sdrbed.cli.display import print_summary
+    if run is not None:
+        from sdrbed.cli.display import print_summary
 
-            (print_json if as_json else print_summary)(client.fetch(run, out))
-            return
+        (print_json if as_json else print_summary)(client.fetch(run, out))
+    elif out is not None:
+        raise click.UsageError("--out needs the name of a RUN")
+    else:
         answer = client.ask(ListRuns(limit), Runs)
-    if as_json:
-        _print_data(answer)
-        return
-    _print_rows(list(map(run_row, answer.runs)), "There are no runs.")
+        _print(answer, _table(list(map(run_row, answer.runs))) or "There are no runs.", as_json)
 
 
 @click.command("stop")
 @click.argument("run")
-@client_options
-def stop_command(run: str, controller: str, keys: Path | None, as_json: bool) -> None:
+@with_client
+def stop_command(client: "Client", run: str, as_json: bool) -> None:
     """Stop a run on a controller, or take it out of the queue. What it measured is kept."""
-    from controller.service.client import Client
     from sdrbed_core.wire.requests import RunInfo, StopRun
 
-    with Client(controller, keys) as client:
-        client.ask(StopRun(run), RunInfo)
-        info = client.wait(run)
-    if as_json:
-        _print_data(info)
-    elif info.status == "withdrawn":
-        click.echo(f"{info.name} is withdrawn from the queue.")
-    else:
-        click.echo(f"{info.name} ended {info.status}, after {info.time_s:.1f} s.")
+    client.ask(StopRun(run), RunInfo)
+    info = client.wait(run)
+    text = f"{info.name} ended {info.status}, after {info.time_s:.1f} s."
+    if info.status == "withdrawn":
+        text = f"{info.name} is withdrawn from the queue."
+    _print(info, text, as_json)
 
 
 @click.command("set")
 @click.argument("run")
 @click.argument("assignments", nargs=-1, required=True, metavar="KEY=VALUE...")
-@client_options
-def set_command(
-    run: str, assignments: tuple[str, ...], controller: str, keys: Path | None, as_json: bool
-) -> None:
+@with_client
+def set_command(client: "Client", run: str, assignments: tuple[str, ...], as_json: bool) -> None:
     """Change a live setting or a flow's rate during a run."""
-    from controller.service.client import Client
     from sdrbed_core.wire.requests import ChangeRun, RunInfo
 
-    with Client(controller, keys) as client:
-        info = client.ask(ChangeRun(run, assignments), RunInfo)
-    if as_json:
-        _print_data(info)
-    else:
-        click.echo(f"Changed {info.name} at {info.time_s:.1f} s.")
+    info = client.ask(ChangeRun(run, assignments), RunInfo)
+    _print(info, f"Changed {info.name} at {info.time_s:.1f} s.", as_json)
 
 
 @click.command("keys")
@@ -209,21 +202,18 @@ def _start_log(level: int) -> None:
     logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s")
 
 
-def _print_data(answer: Any) -> None:
-    import msgspec
+def _print(answer: Any, text: str, as_json: bool) -> None:
+    if as_json:
+        print_json({name: getattr(answer, name) for name in answer.__struct_fields__})
+    else:
+        click.echo(text)
 
-    print_json({key: value for key, value in msgspec.to_builtins(answer).items() if key != "type"})
 
-
-def _print_rows(rows: list[dict[str, Any]], if_none: str) -> None:
+def _table(rows: list[dict[str, Any]]) -> str:
     """Plain columns that are never folded, so that names can be copied and piped."""
     from sdrbed_core.wire.rejections import printable
 
-    if not rows:
-        click.echo(if_none)
-        return
     cells = (["-" if cell is None else str(cell) for cell in row.values()] for row in rows)
-    table = [list(map(printable, row)) for row in (rows[0], *cells)]
+    table = [list(map(printable, row)) for row in (*rows[:1], *cells)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)

@@ -39,7 +39,7 @@ def test_an_unknown_key_is_refused_and_logged(keyed, caplog):
     stranger = keyed.crowd.add("a", keys)
     keyed.crowd.until(lambda: "refused the unknown key" in (stranger.connection.refusal() or ""))
     assert f"refused the unknown key {keys.public} from 127.0.0.1" in caplog.text
-    assert not stranger.registered and not keyed.coordinator.nodes()
+    assert not stranger.registered and not keyed.coordinator.registry.nodes()
 
 
 def test_missing_or_foreign_keys_are_told_from_an_absent_controller(keyed, tmp_path):
@@ -57,7 +57,7 @@ def test_a_key_does_only_its_owners_work(keyed):
     posers = [keyed.crowd.add("b", keyed.keys["a"]), keyed.crowd.add("ada", keyed.keys["ada"])]
     keyed.crowd.until(lambda: all(poser.rejection for poser in posers))
     assert posers[0].rejection == "the key nodes/a cannot speak for the node b"
-    assert not keyed.coordinator.nodes()
+    assert not keyed.coordinator.registry.nodes()
     node = Client(str(keyed.crowd.address), keyed.folder / "nodes/a.secret")
     with node, pytest.raises(RunFailed, match="cannot give commands"):
         node.ask(requests.Submit(usrp_scenario(), "usrp"), RunInfo)

@@ -92,7 +92,7 @@ def test_one_unfit_node_calls_off_the_run(bed, second, changes, error, words):
         bed.outcome(bed.submit(usrp_scenario(**changes)))
     bed.crowd.until(lambda: all(node.job is None for node in nodes))
     assert not any(node.told(control.Begin) or node.ever_permitted for node in nodes)
-    assert {node.state for node in bed.coordinator.nodes()} == {"idle"}
+    assert {node.state for node in bed.coordinator.registry.nodes()} == {"idle"}
 
 
 def test_an_unslotted_run_needs_no_common_clock(bed):
