@@ -29,7 +29,7 @@ class Channel:
         self.noise_w = scenario.noise_w()
         """Indexed [node, channel]."""
         section = scenario.channel.fading
-        self.fading = None if section is None else Fading(section, scenario)
+        self.fading = None if section is None else Fading.of(section, scenario)
 
         self._scenario = scenario
         self._index = scenario.node_indices()

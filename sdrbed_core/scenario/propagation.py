@@ -71,6 +71,7 @@ class _Shadowing:
         self._phases = random.random(_WAVES)
         """These two are in turns."""
         self._distance = distance
+        self._remembered: tuple[Floats, Floats] = np.empty(0), np.empty(0)
 
     def between(self, senders: Floats, receivers: Floats, distances: Floats) -> Floats:
         first, second = self._waves(senders, distances.dtype)
@@ -78,11 +79,22 @@ class _Shadowing:
             field: Floats = first @ second.T
             field = field + field.T
         else:
-            other_first, other_second = self._waves(receivers, distances.dtype)
+            other_first, other_second = self._receivers_waves(receivers, distances.dtype)
             field = first @ other_second.T + second @ other_first.T
         # The two ways are alike where the ends are close.
         field /= np.sqrt(_WAVES * (1 + np.exp(distances * (-2 / self._distance))))
         return np.asarray(field)
+
+    def _receivers_waves(self, places: Floats, precision: DTypeLike) -> Floats:
+        """Most are usually where they were at the last call."""
+        before, waves = self._remembered
+        if before.shape == places.shape and waves.dtype == precision:
+            moved, waves = np.any(before != places, axis=1), waves.copy()
+            waves[:, moved] = self._waves(places[moved], precision)
+        else:
+            waves = self._waves(places, precision)
+        self._remembered = places.copy(), waves
+        return waves
 
     def _waves(self, places: Floats, precision: DTypeLike) -> Floats:
         """Indexed [end, place, term]. The product of two ends sums cos(a + b) over the waves."""
@@ -92,4 +104,4 @@ class _Shadowing:
         return np.asarray(np.concatenate([np.cos(angles), np.sin(angles)], axis=2))
 
 
-_shadowing = lru_cache(maxsize=4)(_Shadowing)
+_shadowing = lru_cache(maxsize=1)(_Shadowing)

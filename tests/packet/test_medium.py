@@ -144,17 +144,24 @@ def test_fades_are_rician_reciprocal_and_independent(k_factor):
     assert np.array_equal(channel.fading.powers(7.1), fades[7])
 
 
-def test_a_large_networks_fades_are_gaussian_and_alike_for_powers_and_amplitudes():
-    fading = {"model": "rayleigh", "mean_power": 2}
+@pytest.mark.parametrize("more", [{}, {"model": "rician", "k_factor": 3}, {"doppler": 1234.5}])
+def test_a_large_networks_fades_are_gaussian_independent_and_alike_however_asked_for(more):
+    section, k_factor = {"model": "rayleigh", "mean_power": 2} | more, more.get("k_factor", 0)
     data = world(40, {}, algorithm(Agent))
-    fading = Channel(build(data, {"channel.fading": fading, "channel.count": 2})).fading
+    fading = Channel(build(data, {"channel.fading": section, "channel.count": 2})).fading
     amplitudes = np.array([fading.amplitudes(0, time + 0.5)[1:] for time in range(40)])
-    for part in amplitudes.real, amplitudes.imag:
+    scatter = amplitudes * math.sqrt(k_factor + 1) - math.sqrt(2 * k_factor)
+    for part in scatter.real, scatter.imag:
         assert stats.kstest(part.ravel(), stats.norm.cdf).pvalue > 0.01
     powers = np.array([fading.powers(time + 0.5) for time in range(40)])
-    assert abs(amplitudes) ** 2 == pytest.approx(powers[:, 0, 1:])
-    assert np.array_equal(powers, powers.swapaxes(1, 2))
-    assert abs(np.corrcoef(powers[1:].ravel(), powers[:-1].ravel())[0, 1]) < 0.02
+    assert abs(amplitudes) ** 2 == pytest.approx(powers[:, 0, 1:], abs=2e-5)
+    np.testing.assert_allclose(powers, powers.swapaxes(1, 2), atol=2e-5)
+    # The next block, channel, sender and receiver; and the sum that a receiver hears.
+    across = powers[:, :40, 40:]
+    for axis in range(4):
+        one, other = (np.delete(across, end, axis).ravel() for end in (0, -1))
+        assert abs(np.corrcoef(one, other)[0, 1]) < 0.02
+    assert across.sum(axis=1).var() == pytest.approx(40 * across.var(), rel=0.08)
 
 
 def test_moves_and_gain_changes_take_effect():

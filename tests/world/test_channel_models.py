@@ -131,9 +131,11 @@ def test_a_gain_that_an_event_set_holds_until_either_end_moves():
     assert held == [[True, True, True], [True, True, False], [True, False, False]]
 
 
-def test_doppler_fading_has_bessels_autocorrelation_and_rices_crossing_rate():
+@pytest.mark.parametrize("nodes", [4, 100])
+def test_doppler_fading_has_bessels_autocorrelation_and_rices_crossing_rate(nodes):
     doppler = 20
-    paths = fades(line_of(4, fading={"model": "rayleigh", "doppler": doppler}), 30_000)[..., 0]
+    scenario = line_of(nodes, fading={"model": "rayleigh", "doppler": doppler})
+    paths = fades(scenario, 30_000)[:, :3, 0]
     lags = np.arange(0, 150, 5)
     for path in paths.T:
         correlation = [np.vdot(path[: len(path) - lag], path[lag:]).real for lag in lags]
@@ -148,10 +150,11 @@ def test_doppler_fading_has_bessels_autocorrelation_and_rices_crossing_rate():
     assert abs(np.corrcoef(abs(paths.T) ** 2)[0, 1]) < 0.15
 
 
+@pytest.mark.parametrize("nodes", [9, 50])
 @pytest.mark.parametrize("doppler", [None, 100])
-def test_multipath_correlates_channels_as_the_profiles_transform(doppler):
+def test_multipath_correlates_channels_as_the_profiles_transform(doppler, nodes):
     fading = {"model": "rayleigh", "doppler": doppler}
-    scenario = line_of(9, count=4, bandwidth="200 kHz", multipath="ETU", fading=fading)
+    scenario = line_of(nodes, count=4, bandwidth="200 kHz", multipath="ETU", fading=fading)
     by_channel = fades(scenario, 3000).reshape(-1, 4)
     measured = by_channel.T @ by_channel[:, 0].conj() / len(by_channel)
     profile = PROFILES["ETU"]
