@@ -5,8 +5,8 @@ is interleaved over the whole body, so that hangs on a kind of mean of the inter
 follows the receiver, and its constants were fitted to frames sent through the modem.
 """
 
+import math
 from collections.abc import Sequence
-from itertools import pairwise
 
 from sdrbed_core.phy.curves import body_curve, search_curve
 from sdrbed_core.phy.layout import (
@@ -40,7 +40,7 @@ _EDGES = (0, PREAMBLE_SYMBOLS - MARKER_SYMBOLS, PREAMBLE_SYMBOLS)
 the search tests, and the marker."""
 
 
-def _mean(overlaps: Sequence[Overlap], low: float, high: float) -> float:
+def _mean(overlaps: list[Overlap], low: float, high: float) -> float:
     energy = 0.0
     for start, end, power_w in overlaps:
         if start < high and end > low:
@@ -59,39 +59,41 @@ def overlap_error(
     """For a frame of `symbols`, other frames whose symbols are not in step with its own, and
     `noises` that come and go."""
     # In this frame's symbols. Every burst begins and ends with a nearly silent tail of its pulse.
-    span = symbols + PULSE_SYMBOLS
-    overlaps = [
-        (start * span, end * span - PULSE_SYMBOLS, OUT_OF_STEP[rate] * power_w)
-        for start, end, power_w in overlaps
-        if (end - start) * span > PULSE_SYMBOLS
-    ]
-    overlaps += [(start * span, end * span, power_w) for start, end, power_w in noises]
-    head_w, worst_w = _mean(overlaps, 0, BODY_START), 0.0
-    if head_w:
-        edge_w = max(_mean(overlaps, first, first + MARKER_SYMBOLS) for first in _EDGES)
-        worst_w = max(_mean(overlaps, 0, PREAMBLE_SYMBOLS), _EDGE_WEIGHT * edge_w)
+    span, tail, heard = symbols + PULSE_SYMBOLS, PULSE_SYMBOLS, []
+    for start, end, power_w in overlaps:
+        if (end - start) * span > tail:
+            heard.append((start * span, end * span - tail, OUT_OF_STEP[rate] * power_w))
+    for start, end, power_w in noises:
+        heard.append((start * span, end * span, power_w))
+    head_w, worst_w = _mean(heard, 0, BODY_START), _mean(heard, 0, PREAMBLE_SYMBOLS)
+    for start in _EDGES:
+        worst_w = max(worst_w, _EDGE_WEIGHT * _mean(heard, start, start + MARKER_SYMBOLS))
     found = 1.0 - search_curve()(signal_w / (noise_w + worst_w))
     if not found:
         return 1.0
 
-    changes: list[tuple[float, float]] = [(BODY_START, 0.0), (symbols, 0.0)]
-    for start, end, power_w in overlaps:
-        if start < symbols and end > BODY_START:
-            changes += (max(start, BODY_START), power_w), (min(end, symbols), -power_w)
+    body_start, body = BODY_START, symbols - BODY_START
+    changes: list[tuple[float, float]] = [(symbols, 0.0)]
+    for start, end, power_w in heard:
+        if start < symbols and end > body_start:
+            changes += (max(start, body_start), power_w), (min(end, symbols), -power_w)
     changes.sort()
-    stretches, level_w = [], 0.0
-    for (start, step_w), (end, _) in pairwise(changes):
-        level_w += step_w
+    stretches, start, level_w, mean_w, least_w = [], float(body_start), 0.0, 0.0, 1e300
+    for end, step_w in changes:
         if end > start:
-            stretches.append(((end - start) / (symbols - BODY_START), max(level_w, 0.0)))
+            share, power_w = (end - start) / body, max(level_w, 0.0)
+            stretches.append((share, power_w))
+            mean_w, least_w = mean_w + share * power_w, min(least_w, power_w)
+        start, level_w = end, level_w + step_w
 
-    pilots = (symbols - BODY_START) / PILOT_SPACING
-    known = BODY_START + pilots
-    known_w = (BODY_START * head_w + pilots * sum(share * w for share, w in stretches)) / known
+    pilots = body / PILOT_SPACING
+    known = body_start + pilots
+    known_w = (body_start * head_w + pilots * mean_w) / known
     # The curves already hold what steady interference does to the estimates.
-    floor_w = noise_w + _ESTIMATION * max(known_w - min(w for _, w in stretches), 0.0) / known
+    floor_w = noise_w + _ESTIMATION * max(known_w - least_w, 0.0) / known
     exponent, ceiling = _HARM[rate]
-    clipped_w = ceiling * signal_w / RATES[rate].required_sinr
-    spared = sum(share / (1 + ((floor_w + w) / clipped_w) ** exponent) for share, w in stretches)
-    steady_w = clipped_w * max(1 / spared - 1, 1e-12) ** (1 / exponent)
+    clipped_w, spared = ceiling * signal_w / RATES[rate].required_sinr, 0.0
+    for share, power_w in stretches:
+        spared += share / (1 + math.pow((floor_w + power_w) / clipped_w, exponent))
+    steady_w = clipped_w * math.pow(max(1 / spared - 1, 1e-12), 1 / exponent)
     return 1.0 - found * (1.0 - body_curve(symbols, rate)(signal_w / steady_w))
