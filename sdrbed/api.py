@@ -40,6 +40,7 @@ class Run:
         """As `sdrbed show --json` prints it."""
         self.scenario: dict[str, Any] = self._stored.facts["scenario"]
         """The resolved scenario, which `load` and `run` accept."""
+        self._series: dict[str, dict[str, dict[str, NDArray[Any]]]] = {}
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.summary['status']}>"
@@ -49,8 +50,15 @@ class Run:
         kind = choose(kind, series.KINDS, "kind of series")
         if name not in self.summary[kind]:
             name = choose(name, self.summary[kind], kind[:-1])
-        table = [row for row in series.rows(self._stored, kind) if row.pop(kind[:-1]) == name]
-        return {key: _array([row.get(key) for row in table]) for key in series.columns(table)}
+        known = {} if self.summary["status"] == "running" else self._series
+        if name not in known.get(kind, ()):
+            # Reading takes as long for one as for all, and whoever asks for two may ask for all.
+            names = self.summary[kind] if kind in known else [name]
+            known[kind] = {
+                each: {key: _array(column) for key, column in table.items()}
+                for each, table in series.by_name(self._stored, kind, names).items()
+            }
+        return {key: column.copy() for key, column in known[kind][name].items()}
 
     def frame(self, kind: str = "flows") -> Any:
         """The table of `sdrbed export` as a pandas DataFrame."""

@@ -24,6 +24,18 @@ def rows(run: StoredRun, table: str) -> Iterator[Row]:
     return (row._asdict() for row in (run.events() if table == "events" else run.frames()))
 
 
+def by_name(run: StoredRun, kind: str, names: Iterable[str]) -> dict[str, dict[str, list[Any]]]:
+    """The columns of some links, flows or nodes."""
+    tables: dict[str, dict[str, list[Any]]] = {name: {} for name in names}
+    for row in _by_interval(run, kind):
+        if (table := tables.get(row.pop(kind[:-1]))) is not None:
+            earlier = len(table.get("time_s", ()))
+            table |= {key: [None] * earlier for key in row if key not in table}
+            for key, column in table.items():
+                column.append(row.get(key))
+    return tables
+
+
 def _by_interval(run: StoredRun, kind: str) -> Iterator[Row]:
     """One row for each link, flow or node in each interval. `time_s` is the interval's end."""
     scenario = run.facts["scenario"]
