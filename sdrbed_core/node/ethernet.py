@@ -7,6 +7,7 @@ from sdrbed_core.ip.datagrams import ETHERNET_HEADER, MTU, node_of
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Packet
 from sdrbed_core.node.ip_port import IpPort
+from sdrbed_core.node.messages import node_indices
 from sdrbed_core.node.network import EVERY_NODE, Flow, Link, NodeSetup
 from sdrbed_core.node.pieces import SizedPacket, Span
 from sdrbed_core.node.sized_queue import Share, SizedQueue
@@ -21,7 +22,7 @@ class EthernetQueue(SizedQueue):
     Only those for one node count in results, since a broadcast has no one outcome.
     """
 
-    __slots__ = ("_links", "_losses_in_a_row", "_node", "_waiting_for")
+    __slots__ = ("_links", "_losses_in_a_row", "_node", "_numbered", "_waiting_for")
 
     def __init__(self, flow: Flow, node: NodeSetup, clock: Clock, room: int) -> None:
         self._node = node
@@ -29,6 +30,7 @@ class EthernetQueue(SizedQueue):
         super().__init__(flow, broadcast, clock, node.network.queue_limit, None, room)
         self._links = {broadcast.name: broadcast}
         self._waiting_for: Counter[str] = Counter()
+        self._numbered: Counter[str] = Counter()
         self._losses_in_a_row: Counter[str | None] = Counter()
 
     def links(self) -> dict[Link, int]:
@@ -39,16 +41,18 @@ class EthernetQueue(SizedQueue):
     def offer_to(self, receiver: str, frame: bytes) -> bool:
         link = self._node.network.link(self._node.name, receiver)
         self._links[link.name] = link
-        self._next_number += 1
-        packet = SizedPacket(
-            self.flow.name, self._next_number, self._clock.now, 0, len(frame), frame
-        )
+        # Each receiver has its own series of numbers, by which it restores the order.
+        nodes = self._node.network.nodes
+        series = self._next_number // (len(nodes) + 1) + self._numbered[receiver] + 1
+        number = series * (len(nodes) + 1) + node_indices(nodes).get(receiver, len(nodes))
+        packet = SizedPacket(self.flow.name, number, self._clock.now, 0, len(frame), frame)
         packet.link = link.name
         if receiver != EVERY_NODE:
             self._offered += 1
         elif not self._has_room(len(frame)):
             return False
         self._join(packet)
+        self._numbered[receiver] += packet in self._packets
         return packet in self._packets
 
     def release(self, packet: Packet) -> None:

@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import partial
 from ipaddress import ip_address, ip_interface
 from typing import Protocol
 
@@ -53,7 +54,9 @@ class IpPort:
             for address, flow in node.ip_routes.items()
             if isinstance(queue := queues[flow], SizedQueue)
         }
-        self._buffers = defaultdict[str, ReorderBuffer](lambda: ReorderBuffer(radio, self._write))
+        self._buffers = defaultdict[object, ReorderBuffer](
+            partial(ReorderBuffer, radio, self._write)
+        )
         self._sample = IpSample()
         self._pcap_room = node.pcap_bytes
         self._least_offset = math.inf
@@ -62,10 +65,10 @@ class IpPort:
 
     def deliver(self, packet: Packet) -> None:
         if isinstance(packet, SizedPacket) and packet.content is not None:
-            if self._radio.network.flows[packet.flow].is_ethernet:  # others get some of its numbers
-                self._write(packet.content)
-            else:
-                self._buffers[packet.flow].add(packet.number, packet.content)
+            network = self._radio.network
+            receivers = len(network.nodes) + 1 if network.flows[packet.flow].is_ethernet else 1
+            number, series = divmod(packet.number, receivers)
+            self._buffers[packet.flow, series].add(number, packet.content)
 
     def _write(self, datagram: bytes) -> None:
         if (accepted := self._accepts(datagram)) is None:

@@ -92,6 +92,21 @@ def test_retried_datagrams_keep_their_order_and_no_others_are_held(retry):
     assert far.written[5:] == sorted(far.written[5:], key=len)
 
 
+def test_ethernet_frames_keep_their_order_for_each_neighbour():
+    data = probe({"name": "csma"}, {"s1 d1": 2.8, "s1 x": 2.8}, 3000, nodes=["x"], links="any")
+    nodes = {name: {"address": f"192.0.2.{n}/24"} for n, name in enumerate(data["nodes"], 1)}
+    data |= {"nodes": nodes, "flows": {}, "control": {"delay": 0.03}}
+    simulation, devices = Simulation(build(data)), {"d1": Device(), "x": Device()}
+    sent = [bytes([2, 0x73, 0x64, 0x72, 0, 1 + n % 2]) + bytes(30 + n) for n in range(80)]
+    for name, device in (devices | {"s1": Device(sent)}).items():
+        simulation.stations[name].attach(device)
+    simulation.clock.run_until(24.0)
+    links = simulation.sample()
+    assert links[0].links["s1>x"].frames > links[2].links["s1>x"].decoded
+    for first, device in enumerate(devices.values()):
+        assert device.written[5:] == sent[first::2][5:]
+
+
 def test_no_datagram_leaves_a_node_for_the_controller_unless_asked():
     written, sample = carried([datagram(FAR_V4)])
     assert written and sample.ip.datagrams == []
