@@ -32,15 +32,15 @@ def worth_db(rate, sinr_db, lost):
 
 
 def main():
-    with Bench(SYMBOLS, seed=2) as bench:
-        lost = bench.lost(DEFAULT_RATE, 5.0, 4 * FRAMES, OFFSET)[0]
-        print(f"Coded QPSK at 5 dB with an offset of 15%: {lost} of {4 * FRAMES} frames lost.\n")
-        print("| Rate | Offset of 15% | One interferer in place of noise |\n|---|---|---|")
-        for rate, scheme in enumerate(RATES):
-            sinr_db = 10 * math.log10(scheme.required_sinr) - 0.4
-            offset = worth_db(rate, sinr_db, bench.lost(rate, sinr_db, FRAMES, OFFSET)[0])
-            rival = worth_db(rate, sinr_db, lost_to_interference(bench, rate, sinr_db))
-            print(f"| `{scheme.name}` | {offset:+.1f} dB | {rival:+.1f} dB |", flush=True)
+    bench = Bench(SYMBOLS, seed=2)
+    lost = bench.lost(DEFAULT_RATE, 5.0, 4 * FRAMES, OFFSET)[0]
+    print(f"Coded QPSK at 5 dB with an offset of 15%: {lost} of {4 * FRAMES} frames lost.\n")
+    print("| Rate | Offset of 15% | One interferer in place of noise |\n|---|---|---|")
+    for rate, scheme in enumerate(RATES):
+        sinr_db = 10 * math.log10(scheme.required_sinr) - 0.4
+        offset = worth_db(rate, sinr_db, bench.lost(rate, sinr_db, FRAMES, OFFSET)[0])
+        rival = worth_db(rate, sinr_db, lost_to_interference(bench, rate, sinr_db))
+        print(f"| `{scheme.name}` | {offset:+.1f} dB | {rival:+.1f} dB |", flush=True)
 
 
 if __name__ == "__main__":

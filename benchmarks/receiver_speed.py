@@ -26,16 +26,16 @@ def sdrbed_speed(gap, block=BLOCK):
     symbols = SHORTEST_FRAME
     while frame_bytes(symbols, DEFAULT_RATE) < PAYLOAD_BYTES:
         symbols += 1
-    with Bench(symbols, seed=1) as bench:
-        bursts = [bench.burst(DEFAULT_RATE, SNR_DB)[1] for _ in range(FRAMES)]
-        offsets = bench.random.uniform(-0.024, 0.024, FRAMES)
-        parts = [bench.impair(*each, gap) for each in zip(bursts, offsets, strict=True)]
-        samples = bench.noisy(np.pad(np.concatenate(parts), (0, 100)))
-        began, decoded = time.process_time(), 0
-        for start in range(0, len(samples), block):
-            for reception in bench.hear(samples[start : start + block]):
-                decoded += bench.decode(reception) is not None
-        return len(samples) / (time.process_time() - began), decoded
+    bench = Bench(symbols, seed=1)
+    bursts = [bench.burst(DEFAULT_RATE, SNR_DB)[1] for _ in range(FRAMES)]
+    offsets = bench.random.uniform(-0.024, 0.024, FRAMES)
+    parts = [bench.impair(*each, gap) for each in zip(bursts, offsets, strict=True)]
+    samples = bench.noisy(np.pad(np.concatenate(parts), (0, 100)))
+    began, decoded = time.process_time(), 0
+    for start in range(0, len(samples), block):
+        for reception in bench.hear(samples[start : start + block]):
+            decoded += bench.decode(reception) is not None
+    return len(samples) / (time.process_time() - began), decoded
 
 
 def through(*chain):

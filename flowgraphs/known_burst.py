@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from flowgraphs.arrays import Samples, mean_power
+from flowgraphs.carrier import carrier
 from flowgraphs.transmit import Transmitter
 from sdrbed_core.phy.band import Band
 
@@ -22,15 +23,15 @@ _FINE = 32
 """Steps between two samples, and between two bins of the spectrum."""
 
 
-class Sighting(NamedTuple):
+class BurstMatch(NamedTuple):
     start: float
     """In the band's samples from the first that was searched."""
     carrier_offset_hz: float
     snr: float
-    """Es/N0 of the strongest path, against the noise before and after the beacon."""
+    """Es/N0 of the strongest path, against the noise before and after the burst."""
 
 
-class Beacon:
+class KnownBurst:
     """On channel 0. Each name has a sequence of its own."""
 
     def __init__(self, band: Band, name: str) -> None:
@@ -40,15 +41,15 @@ class Beacon:
         """At a power of 1 W."""
         self._known = self._channel(self.samples)
 
-    def find(self, samples: Samples) -> Sighting | None:
-        """The samples should be at least four times as many as the beacon's."""
+    def find(self, samples: Samples) -> BurstMatch | None:
+        """The samples should be at least four times as many as the burst's."""
         heard, known = self._channel(samples), self._known
         # A product with the previous symbol cancels the carrier offset.
         rough = int(np.abs(signal.correlate(_steps(heard), _steps(known), "valid")).argmax())
         part = heard[rough : rough + len(known)]
         spectrum = np.abs(np.fft.fft(part * known.conj(), _FINE * len(known)))
         turns = np.fft.fftfreq(len(spectrum))[spectrum.argmax()]
-        match = signal.correlate(heard, known * _carrier(turns, len(known)), "valid")
+        match = signal.correlate(heard, known * carrier(turns, len(known)), "valid")
         power = np.abs(match) ** 2
         best = int(power.argmax())
         energies = len(known) ** 2 * mean_power(known) * mean_power(heard[best:][: len(known)])
@@ -58,7 +59,7 @@ class Beacon:
         fine = np.abs(signal.resample(near, _FINE * len(near))) ** 2
         apart = np.abs(np.arange(len(power)) - best) > len(known)
         noise = np.median(power[apart]) / math.log(2)
-        return Sighting(
+        return BurstMatch(
             float(best - 16 + fine.argmax() / _FINE) * self._band.bins,
             float(turns * self._band.bandwidth),
             float(fine.max() / noise / _SYMBOLS),
@@ -67,13 +68,9 @@ class Beacon:
     def _channel(self, samples: Samples) -> Samples:
         bins = self._band.bins
         if bins > 1:
-            centred = samples * _carrier(-self._band.offsets[0] / bins, len(samples))
+            centred = samples * carrier(-self._band.offsets[0] / bins, len(samples))
             samples = signal.resample_poly(centred, 1, bins)
         return np.asarray(samples, np.complex64)
-
-
-def _carrier(turns: float, count: int) -> NDArray[np.complex128]:
-    return np.exp(2j * np.pi * turns * np.arange(count))
 
 
 def _steps(samples: Samples) -> NDArray[np.complex128]:

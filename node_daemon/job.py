@@ -117,9 +117,7 @@ class Job:
             self.stream.put(self.ending)
 
     def close(self) -> None:
-        if self.worker is not None:
-            self.worker.close(_CLOSING_GRACE_S)
-            self.worker = None
+        self._retire(_CLOSING_GRACE_S)
         if self._spool is not None:
             self._spool.close()
 
@@ -187,9 +185,9 @@ class Job:
             if ending.error:
                 log.info("the run ended here: %s", ending.error)
 
-    def _retire(self) -> None:
+    def _retire(self, grace_s: float = 0.0) -> None:
         if self.worker is not None:
-            self.worker.close(0.0)
+            self.worker.close(grace_s)
             self.worker = None
 
     def _report_lapse(self, now: float) -> None:

@@ -30,7 +30,7 @@ from sdrbed_core.phy.timing import MAX_CARRIER_OFFSET
 
 _PRESENCE = 0.14
 """The least share of the preamble's power that must match. Noise gets there once in 50,000."""
-_RIVAL = 0.45
+_SECOND_FRAME = 0.45
 """Of the strongest preamble's power. A weaker frame could not decode, or is only its likeness."""
 _ECHOES = 2 * ECHO_SYMBOLS + 1
 _NOISE_DIMENSIONS = FITTED_SYMBOLS - _ECHOES - 0.5
@@ -89,7 +89,7 @@ def _find_preambles(rows: Samples, keys: Samples) -> Iterator[tuple[int, int, fl
         row = lag * len(_BIN_TURNS) + column
         fraction = peak_offset(*match[row - 1 : row + 2, key].tolist())
         yield lag, key, (column - _BINS + fraction) * OFFSET_BIN
-        least = least or _RIVAL * power_w
+        least = least or _SECOND_FRAME * power_w
         if total_w < power_w + least:
             return
         match[:, key] = 0.0

@@ -28,12 +28,6 @@ class Bench:
         self._band = band
         self._channel = channel
 
-    def __enter__(self) -> "Bench":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        """There is nothing to release."""
-
     def burst(
         self,
         rate: int,

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowgraphs.arrays import Samples
 from flowgraphs.timing_beacon import TimingBeacon
 from node_daemon.clocks.estimates import Window
 from node_daemon.clocks.reports import Sighting
-from node_daemon.radio.front_end import Block, Samples
+from node_daemon.radio.front_end import Block
 from sdrbed_core.phy.band import Band
 from sdrbed_core.phy.beacon_plan import BeaconPlan
 

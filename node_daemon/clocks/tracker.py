@@ -170,8 +170,8 @@ class Tracker:
         ahead = [n for n in senders if not own.sending or self._rank(n) < self._rank(index)]
         if own.in_step:
             # Of nodes that hear nothing of each other, one must go on for the rest to find.
-            rivals = [n for n in senders if n in ahead or clusters.count(clusters[n]) > 1]
-            if clusters.count(clusters[index]) == 1 and any(map(self.is_on_time, rivals)):
+            others = [n for n in senders if n in ahead or clusters.count(clusters[n]) > 1]
+            if clusters.count(clusters[index]) == 1 and any(map(self.is_on_time, others)):
                 own.in_step, own.epoch, self._lost_at = False, now, now
                 self._forget(index, now, own.steering)
         elif guides:

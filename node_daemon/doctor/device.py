@@ -8,7 +8,7 @@ from contextlib import closing
 from flowgraphs.usrp_device import Device, find_devices, uhd_errors
 from node_daemon.doctor.finding import Finding
 from node_daemon.doctor.link import turn_time
-from node_daemon.usrp.beacon_turns import BeaconTurns
+from node_daemon.usrp.burst_exchange import BurstExchange
 from node_daemon.usrp.config import UsrpConfig
 from node_daemon.usrp.front_end import UsrpFrontEnd
 from node_daemon.usrp.timebase import Timebase, lock_reference
@@ -98,7 +98,7 @@ def _fitness(front_end: UsrpFrontEnd, node: NodeSetup) -> Iterator[Finding]:
 
 
 def _echo(front_end: UsrpFrontEnd, node: NodeSetup, usrp: UsrpConfig) -> Finding:
-    turns = BeaconTurns(front_end, node.name, [node.name], turn_time(node.network.bandwidth))
+    turns = BurstExchange(front_end, node.name, [node.name], turn_time(node.network.bandwidth))
     counts: Counter[str] = Counter()
     lead = _ECHO_LEAD_S + front_end.turnaround
     turnaround = max(front_end.turnaround, node.network.turnaround)

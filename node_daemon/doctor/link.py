@@ -15,7 +15,7 @@ _AFTER_S = 0.3
 
 
 def turn_time(bandwidth: float) -> float:
-    """Room for a beacon, the noise around it, and clocks that are 40 ms apart."""
+    """Room for a burst, the noise around it, and clocks that are 40 ms apart."""
     return max(0.1, 10_000 / bandwidth)
 
 

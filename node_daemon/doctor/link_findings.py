@@ -1,4 +1,4 @@
-"""Judges what two radios heard of each other's beacons, and says how to mend each fault."""
+"""Judges what two radios heard of each other's bursts, and says how to mend each fault."""
 
 import math
 from collections.abc import Iterator

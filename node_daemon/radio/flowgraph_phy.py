@@ -28,11 +28,10 @@ from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.flowgraph_profile import FlowgraphProfile
 from sdrbed_core.phy.layout import PULSE_SYMBOLS, data_symbols
-from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols, pilot_offset
+from sdrbed_core.phy.timing import SLACK_SAMPLES, SLACK_SYMBOLS, frame_symbols, pilot_offset
 from sdrbed_core.plugins.phy_files import PhyFile, registered_phys
 from sdrbed_core.randomness import array_stream
 
-_REACH = 2 * SLACK_SYMBOLS + 1
 _LEAD_SAMPLES = 400
 """Of a slot's silence, which the flowgraph hears before the data."""
 _ALWAYS_FOUND = 6.0
@@ -165,7 +164,7 @@ class FlowgraphPhy:
         receptions: list[Reception | None] = []
         for channel, history in self._receiver.filtered.items():
             payload = partial(self._decode_slot, channel, start)
-            if known := demodulate(history, first, _REACH, self._signature(link, sender)):
+            if known := demodulate(history, first, SLACK_SAMPLES, self._signature(link, sender)):
                 facts = known.signal_w, known.interference_w, payload, known.carrier_offset
                 receptions.append(_Heard(self._symbols, *facts, known.delay))
             elif self._profile.rates[0].required_sinr < _ALWAYS_FOUND:
@@ -208,7 +207,7 @@ class FlowgraphPhy:
         if (channel, start) not in self._in_slot:
             end = self._known_start(start) + FIRST_PEAK
             noise_w = NOISE_PER_SAMPLE * self._noise_w[channel]
-            after = complex_noise(self._random, 2 * self._profile.latency + _REACH, noise_w)
+            after = complex_noise(self._random, 2 * self._profile.latency + SLACK_SAMPLES, noise_w)
             window = self._channels.heard[channel].read(start - _LEAD_SAMPLES, end)
             streams = [window[:0]] * len(self._levels)
             streams[channel] = np.concatenate([window, after])

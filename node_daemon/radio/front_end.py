@@ -10,13 +10,10 @@ Its clock and carrier are the device's own. Where nodes must agree, a `Synchroni
 from collections import Counter
 from typing import NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
+from flowgraphs.arrays import Samples
 from node_daemon.clocks.reports import Equipment
 from sdrbed_core.phy.band import Band
 
-Samples = NDArray[np.complex64]
 BURST_GAP = 32
 """The band's samples that a USRP needs after a burst. One that starts sooner is late, unless it
 came before the first had left."""

@@ -17,10 +17,8 @@ from node_daemon.radio.phy import Arrival, Packed, Reception
 from sdrbed_core.node.frames import receiver_of, sender_of
 from sdrbed_core.node.network import Link, Network, NodeSetup
 from sdrbed_core.node.radio import Floats
-from sdrbed_core.phy.timing import SLACK_SYMBOLS, frame_symbols, pilot_offset
+from sdrbed_core.phy.timing import SLACK_SAMPLES, SLACK_SYMBOLS, frame_symbols, pilot_offset
 from sdrbed_core.randomness import array_stream
-
-_REACH = 2 * SLACK_SYMBOLS + 1
 
 
 class ModemPhy:
@@ -73,7 +71,7 @@ class ModemPhy:
     def in_slot(self, link: Link, sender: str, start: int) -> list[Reception | None]:
         signature = self._signature(link, sender)
         return [
-            demodulation.demodulate(history, start + FIRST_PEAK, _REACH, signature)
+            demodulation.demodulate(history, start + FIRST_PEAK, SLACK_SAMPLES, signature)
             for history in self._receiver.filtered.values()
         ]
 

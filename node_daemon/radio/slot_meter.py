@@ -16,9 +16,13 @@ from node_daemon.radio.phy import Reception
 from sdrbed_core.node.network import Link, NodeSetup
 from sdrbed_core.node.radio import Floats
 from sdrbed_core.phy.estimates import NonNegativeEstimates
-from sdrbed_core.phy.timing import SLACK_SYMBOLS, PilotTurn, SlotTiming, pilot_offset, pilot_turns
-
-_REACH = 2 * SLACK_SYMBOLS + 1
+from sdrbed_core.phy.timing import (
+    SLACK_SAMPLES,
+    PilotTurn,
+    SlotTiming,
+    pilot_offset,
+    pilot_turns,
+)
 
 _Reading = tuple[int, NDArray[np.intp], Callable[[SampleHistory, int, int, float], Floats]]
 """Where pilots start in the slot, whose they are, and what measures them."""
@@ -79,8 +83,8 @@ class SlotMeter:
         deaf = self._chain.deaf(slot_start + timing.silence, slot_start + timing.decode)
         self._data = None if deaf else slot_start + timing.data
         if was_silent and not deaf:
-            quiet = slot_start + timing.silence + FIRST_PEAK + _REACH
-            self._noise.add_silence(quiet, slot_start + timing.tones - _REACH)
+            quiet = slot_start + timing.silence + FIRST_PEAK + SLACK_SAMPLES
+            self._noise.add_silence(quiet, slot_start + timing.tones - SLACK_SAMPLES)
 
     def gains(self) -> Floats:
         self._measure_pilots()

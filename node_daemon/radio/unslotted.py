@@ -10,12 +10,10 @@ from node_daemon.radio.phy import Packed, Reception
 from node_daemon.radio.station import StreamStation, Surroundings
 from sdrbed_core.node.frames import Frame, receiver_of, sender_of
 from sdrbed_core.node.network import Link, NodeSetup
-from sdrbed_core.phy.airtime import modem_symbols
+from sdrbed_core.phy.airtime import decoding_time, modem_symbols
 from sdrbed_core.phy.timing import LEAD_IN_SAMPLES, burst_time, next_sample
 
 _DEFAULT_SENSE_OVER_NOISE = 10.0
-_DECODING_LAG_SAMPLES = 64
-"""More than a frame's end can be ahead of its decoding."""
 
 
 class UnslottedStation(StreamStation):
@@ -65,9 +63,9 @@ class UnslottedStation(StreamStation):
         # A frame far back in a long burst is modulated only when its turn nears.
         self.at(frame.start - 2 * network.turnaround, partial(self._modulate, packed, power_w))
         self.at(frame.end, self._sent)
-        lag = _DECODING_LAG_SAMPLES + 2 * network.phy.latency
-        in_flight = network.turnaround + lag / network.bandwidth
-        self.expect_acknowledgement(frame, frame.end + in_flight)
+        self.expect_acknowledgement(
+            frame, frame.end + (network.turnaround + decoding_time(network))
+        )
         self._wake(True)
 
     def reserved(self, start: float, end: float) -> bool:

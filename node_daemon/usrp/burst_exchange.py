@@ -1,4 +1,4 @@
-"""Radios send a beacon each in turn, and each notes how it hears them all, its own too."""
+"""Radios send a burst each in turn, and each notes how it hears them all, its own too."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowgraphs.beacon import Beacon
+from flowgraphs.known_burst import KnownBurst
 from node_daemon.radio.front_end import Burst
 from node_daemon.usrp.front_end import UsrpFrontEnd
 from sdrbed_core.errors import RunFailed
@@ -17,7 +17,7 @@ _REPORTS_S = 0.25
 """For the device's word on the last burst, which gr-uhd asks for every 0.1 s."""
 
 
-class Heard(NamedTuple):
+class BurstReading(NamedTuple):
     delay: float
     """In the band's samples after its time, by this radio's clock."""
     carrier_offset_hz: float
@@ -26,8 +26,8 @@ class Heard(NamedTuple):
     """Of I and Q, as a share of the receiver's full scale."""
 
 
-class BeaconTurns:
-    """Turn `k` begins at `k * turn_s`, and has the beacon of `senders[k]` in its middle."""
+class BurstExchange:
+    """Turn `k` begins at `k * turn_s`, and has the burst of `senders[k]` in its middle."""
 
     def __init__(
         self, front_end: UsrpFrontEnd, name: str, senders: Sequence[str], turn_s: float
@@ -35,8 +35,8 @@ class BeaconTurns:
         self._front_end = front_end
         self._name = name
         self._senders = senders
-        self._beacons = {sender: Beacon(front_end.band, sender) for sender in set(senders)}
-        self._length = len(self._beacons[senders[0]].samples)
+        self._bursts = {sender: KnownBurst(front_end.band, sender) for sender in set(senders)}
+        self._length = len(self._bursts[senders[0]].samples)
         self._turn = round(turn_s * front_end.band.sample_rate)
         self._place = (self._turn - self._length) // 2
         self._recording = np.zeros(len(senders) * self._turn, np.complex64)
@@ -50,7 +50,7 @@ class BeaconTurns:
         rate, recording = self._front_end.band.sample_rate, self._recording
         amplitude = np.float32(math.sqrt(power_w))
         due = [
-            Burst(turn * self._turn + self._place, 0, self._beacons[sender].samples * amplitude)
+            Burst(turn * self._turn + self._place, 0, self._bursts[sender].samples * amplitude)
             for turn, sender in enumerate(self._senders)
             if sender == self._name
         ]
@@ -68,10 +68,12 @@ class BeaconTurns:
             yield len(block.samples), due[:ready]
             del due[:ready]
 
-    def heard(self, turn: int) -> Heard | None:
+    def heard(self, turn: int) -> BurstReading | None:
         samples = self._recording[turn * self._turn :][: self._turn]
-        if (found := self._beacons[self._senders[turn]].find(samples)) is None:
+        if (found := self._bursts[self._senders[turn]].find(samples)) is None:
             return None
         parts = samples[max(round(found.start), 0) :][: self._length].view(np.float32)
         peak = np.abs(parts).max() / math.sqrt(self._front_end.usrp.rx_full_scale_w)
-        return Heard(found.start - self._place, found.carrier_offset_hz, found.snr, float(peak))
+        return BurstReading(
+            found.start - self._place, found.carrier_offset_hz, found.snr, float(peak)
+        )

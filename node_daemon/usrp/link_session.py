@@ -1,4 +1,4 @@
-"""A radio's part in `sdrbed doctor --link`: it exchanges beacons, and reports what it heard."""
+"""A radio's part in `sdrbed doctor --link`: it exchanges bursts, and reports what it heard."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from node_daemon.config import NodeConfig
 from node_daemon.doctor.link import ROUNDS, turn_time
 from node_daemon.session import Host
 from node_daemon.usrp import levels, usrp_section
-from node_daemon.usrp.beacon_turns import BeaconTurns, Heard
+from node_daemon.usrp.burst_exchange import BurstExchange, BurstReading
 from node_daemon.usrp.front_end import UsrpFrontEnd
 from sdrbed_core.metrics.samples import Ledger, Sample
 from sdrbed_core.wire.deployment import Deployment, Peer, Prepared, Start
@@ -33,11 +33,11 @@ class LinkSession:
         node = self._node
         self._front_end = front_end = UsrpFrontEnd(node, self._usrp, self._host_clock)
         turn_s = turn_time(node.network.bandwidth)
-        self._turns = BeaconTurns(front_end, node.name, self._senders, turn_s)
+        self._turns = BurstExchange(front_end, node.name, self._senders, turn_s)
         return Prepared("", front_end.turnaround, front_end.clock_uncertainty, front_end.notes)
 
     def meet(self, peers: Mapping[str, Peer]) -> set[str]:
-        return set()  # beacons need no price plane
+        return set()  # bursts need no price plane
 
     def run(self, start: Start, host: Host) -> None:
         front_end, node = self._front_end, self._node
@@ -65,7 +65,7 @@ class LinkSession:
             host.advance(received + turn + 1)  # on a wide band, the search outlasts the watchdog
             if heard := self._turns.heard(turn):
                 whose = "own" if sender == node.name else "peer"
-                for field, value in zip(Heard._fields, heard, strict=True):
+                for field, value in zip(BurstReading._fields, heard, strict=True):
                     state.setdefault(f"{whose}_{field}", []).append(value)
         end = node.network.duration
         host.report(

@@ -62,6 +62,8 @@ class WireMessage(msgspec.Struct, array_like=True):
     def received(self, sender: int, now: float) -> Message:
         """Its time is the nearest to `now` that has its stamp."""
         ticks, form = divmod(self.stamp, 4)
+        if form > WANTED:
+            raise ValueError("no such form")
         time = (ticks + round((now * _TICKS_PER_S - ticks) / _TICKS) * _TICKS) / _TICKS_PER_S
         payload = bytes(self.payload)
         return Message(sender, self.topic, time, self.numbers, payload, self.period, form)

@@ -22,6 +22,11 @@ TOUCHING = 1e-4
 that count from their own frames' ends gather rounding errors, so no fixed number of floats does."""
 
 
+def decoding_time(network: Network) -> float:
+    """More than a frame's end can be ahead of its decoding."""
+    return (64 + 2 * network.phy.latency) / network.bandwidth
+
+
 def rate_of(network: Network, frame: Frame) -> int:
     if frame.rate is not None:
         return frame.rate

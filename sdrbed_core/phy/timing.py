@@ -16,6 +16,7 @@ PILOT_SYMBOLS = 48
 """The measured part of a sounding pilot."""
 SLACK_SYMBOLS = 4
 """How early or late another node's burst may come in a slot."""
+SLACK_SAMPLES = 2 * SLACK_SYMBOLS + 1
 GUARD_SYMBOLS = 16
 TURNAROUND_SYMBOLS = 250
 LEAD_IN_SAMPLES = 16384

@@ -55,7 +55,7 @@ def test_what_is_malformed_or_under_another_name_is_counted_and_dropped(wired):
     plane, counts, peers = wired
     wrong = [
         batch("c", 1),
-        ["b", 1, [["price", -1, 0, {}, 1.5]]],
+        ["b", 1, [["price", 3, 0, {}, 1.5]]],
         ["b", 1, [["price", math.nan, 0, {}, 1.5]]],
         Batch("b", 1, [], [Acknowledgement("a", 1, math.inf, 1)]),
         batch("b", 1, payload=encode(msgpack.Ext(16, b"\x02"))),

@@ -15,8 +15,7 @@ SYMBOLS = 1238
 
 @pytest.fixture
 def bench():
-    with Bench(SYMBOLS, seed=11) as opened:
-        yield opened
+    return Bench(SYMBOLS, seed=11)
 
 
 @pytest.mark.parametrize("rate", range(len(RATES)))
@@ -28,12 +27,12 @@ def test_a_short_frame_is_the_shortest_that_holds_its_payload(rate):
 
 
 def test_every_length_is_learnt_from_the_frame_and_comes_out_as_it_ends():
-    with Bench(LONGEST_FRAME, seed=2) as bench:
-        for step, length in enumerate(SHORT_LENGTHS):
-            rate = (4 - step) % len(RATES)
-            payload, burst = bench.burst(rate, 25, bench.modem.sender_signature(step), length)
-            (heard,) = bench.hear(bench.noisy(bench.impair(burst, 0.1, gap=16)))
-            assert (heard.length, heard.rate, bench.decode(heard)) == (length, rate, payload)
+    bench = Bench(LONGEST_FRAME, seed=2)
+    for step, length in enumerate(SHORT_LENGTHS):
+        rate = (4 - step) % len(RATES)
+        payload, burst = bench.burst(rate, 25, bench.modem.sender_signature(step), length)
+        (heard,) = bench.hear(bench.noisy(bench.impair(burst, 0.1, gap=16)))
+        assert (heard.length, heard.rate, bench.decode(heard)) == (length, rate, payload)
 
 
 def test_a_short_frame_inside_a_weaker_long_one_comes_out_first(bench):

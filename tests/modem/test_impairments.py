@@ -75,9 +75,9 @@ CONDITIONS = {
 @pytest.mark.parametrize("condition", CONDITIONS)
 def test_frames_at_30_db_get_through(condition, rate, most_lost):
     bandwidth, frame_time, *channel = CONDITIONS[condition]
-    with Bench(round(frame_time * bandwidth / 2) - PULSE_SYMBOLS, seed=4) as bench:
-        sent, heard = send(bench, rate, 30, 100, bandwidth, *channel)
-        decoded = [payload for payload in map(bench.decode, heard) if payload is not None]
+    bench = Bench(round(frame_time * bandwidth / 2) - PULSE_SYMBOLS, seed=4)
+    sent, heard = send(bench, rate, 30, 100, bandwidth, *channel)
+    decoded = [payload for payload in map(bench.decode, heard) if payload is not None]
     assert len(set(sent) - set(decoded)) <= most_lost
     assert len(set(decoded)) == len(decoded)
 
@@ -91,25 +91,25 @@ def test_the_fastest_rates_get_through_two_typical_usrps(bandwidth, frame_time, 
         samples = wandering(samples, bandwidth, random, 2)
         return samples + image * samples.conj()
 
-    with Bench(round(frame_time * bandwidth / 2) - PULSE_SYMBOLS, seed=4) as bench:
-        sent, heard = send(bench, rate, snr_db, 20, bandwidth, two_usrps)
-        assert len(set(sent) - set(map(bench.decode, heard))) <= 1
+    bench = Bench(round(frame_time * bandwidth / 2) - PULSE_SYMBOLS, seed=4)
+    sent, heard = send(bench, rate, snr_db, 20, bandwidth, two_usrps)
+    assert len(set(sent) - set(map(bench.decode, heard))) <= 1
 
 
 @pytest.mark.parametrize(("symbols", "frames"), [(5000, 10), (LONGEST_FRAME, 2)])
 @pytest.mark.parametrize(("rate", "snr_db"), [(DEFAULT_RATE, 6), (QAM16, 17)])
 @pytest.mark.parametrize("share", [-1, 0.1, 1])
 def test_a_long_frame_follows_the_sample_clock(symbols, frames, rate, snr_db, share):
-    with Bench(symbols, seed=5) as bench:
-        ppm = share * MAX_CLOCK_ERROR * 1e6
-        sent, heard = send(bench, rate, snr_db, frames, 500e3, mistuned, 20e3, ppm)
-        assert tuple(map(bench.decode, heard)) == sent
+    bench = Bench(symbols, seed=5)
+    ppm = share * MAX_CLOCK_ERROR * 1e6
+    sent, heard = send(bench, rate, snr_db, frames, 500e3, mistuned, 20e3, ppm)
+    assert tuple(map(bench.decode, heard)) == sent
 
 
 @pytest.mark.parametrize("snr_db", [12, 50])
 def test_echoes_count_as_signal_and_not_as_interference(snr_db):
-    with Bench(1238, seed=6) as bench:
-        heard = send(bench, DEFAULT_RATE, snr_db, 80, 2e6, echoing, "EVA", 100e3)[1]
+    bench = Bench(1238, seed=6)
+    heard = send(bench, DEFAULT_RATE, snr_db, 80, 2e6, echoing, "EVA", 100e3)[1]
     signal_w = np.mean([each.signal_w for each in heard])
     assert 10 * np.log10(signal_w) == pytest.approx(snr_db, abs=0.7)
     assert np.mean([each.interference_w for each in heard]) == pytest.approx(1, abs=0.15)
@@ -122,14 +122,14 @@ def test_pilots_and_tones_keep_their_power_off_centre(offset):
         bench.hear(bench.noisy(bench.impair(bench.transmitter.shape(symbols, 0, 1e4), offset)))
         return bench.receiver.filtered[0], start
 
-    with Bench(1238, seed=8) as bench:
-        pilots = [pilot_powers(*heard(pilot_symbols()), 1, 1.0) for _ in range(5)]
-        bursts = (heard(tone_symbols(256, bench.random)) for _ in range(20))
-        tones = [tone_power(*each, 256, 1.0, MAX_CARRIER_OFFSET) for each in bursts]
-        burst = np.pad(bench.transmitter.shape(tone_symbols(1200, bench.random), 0, 1e4), (0, 64))
-        start, turns = bench.receiver.end, np.exp(1j * np.pi * offset * np.arange(len(burst)))
-        bench.hear(bench.noisy((burst * turns).astype(np.complex64)))
-        idle = window_power(bench.receiver.filtered[0], start, 1200, MAX_CARRIER_OFFSET)
+    bench = Bench(1238, seed=8)
+    pilots = [pilot_powers(*heard(pilot_symbols()), 1, 1.0) for _ in range(5)]
+    bursts = (heard(tone_symbols(256, bench.random)) for _ in range(20))
+    tones = [tone_power(*each, 256, 1.0, MAX_CARRIER_OFFSET) for each in bursts]
+    burst = np.pad(bench.transmitter.shape(tone_symbols(1200, bench.random), 0, 1e4), (0, 64))
+    start, turns = bench.receiver.end, np.exp(1j * np.pi * offset * np.arange(len(burst)))
+    bench.hear(bench.noisy((burst * turns).astype(np.complex64)))
+    idle = window_power(bench.receiver.filtered[0], start, 1200, MAX_CARRIER_OFFSET)
     assert np.mean(pilots) == pytest.approx(1e4, rel=0.03)
     assert tones == pytest.approx([1e4] * 20, rel=0.1)
     assert np.mean(tones) == pytest.approx(1e4, rel=0.02)

@@ -29,8 +29,7 @@ def near_share(lost, sent, share):
 
 @pytest.fixture
 def bench():
-    with Bench(SYMBOLS, seed=7) as opened:
-        yield opened
+    return Bench(SYMBOLS, seed=7)
 
 
 def test_qpsk_loses_under_two_percent_at_5_db_with_the_largest_offset(bench):
@@ -85,11 +84,11 @@ def test_sparse_decoding_mends_scattered_errors_or_declines(code_rate, errors):
 @every_rate
 @pytest.mark.parametrize("symbols", [SHORTEST_FRAME, LONGEST_FRAME])
 def test_an_isolated_frame_comes_out_at_once_and_names_its_rate(symbols, rate):
-    with Bench(symbols, seed=1) as bench:
-        payload, burst = bench.burst(rate, max(25, decibels(RATES[rate].required_sinr) + 5))
-        (reception,) = bench.hear(bench.noisy(bench.impair(burst, 0.01, gap=16)))
-        assert (reception.rate, bench.decode(reception)) == (rate, payload)
-        assert reception.carrier_offset == pytest.approx(0.01, abs=1e-4)
+    bench = Bench(symbols, seed=1)
+    payload, burst = bench.burst(rate, max(25, decibels(RATES[rate].required_sinr) + 5))
+    (reception,) = bench.hear(bench.noisy(bench.impair(burst, 0.01, gap=16)))
+    assert (reception.rate, bench.decode(reception)) == (rate, payload)
+    assert reception.carrier_offset == pytest.approx(0.01, abs=1e-4)
 
 
 def test_frames_back_to_back_at_levels_50_db_apart_all_decode(bench):
@@ -123,30 +122,26 @@ def test_transmit_power_follows_the_setting_over_30_db(bench, rate):
 
 @pytest.mark.parametrize("channel", range(4))
 def test_a_channel_decodes_beside_neighbours_70_db_stronger(channel):
-    with Bench(SYMBOLS, 5, FIVE_BINS, channel) as bench:
-        payload, burst = bench.burst(DEFAULT_RATE, 8)
-        for other in {0, 1, 2, 3} - {channel}:
-            symbols = np.exp(2j * np.pi * bench.random.random(SYMBOLS)).astype(np.complex64)
-            burst += bench.transmitter.shape(symbols, other, 10**7.8)
-        (reception,) = bench.hear(bench.noisy(np.pad(burst, (0, 100))))
-        assert bench.decode(reception) == payload
+    bench = Bench(SYMBOLS, 5, FIVE_BINS, channel)
+    payload, burst = bench.burst(DEFAULT_RATE, 8)
+    for other in {0, 1, 2, 3} - {channel}:
+        symbols = np.exp(2j * np.pi * bench.random.random(SYMBOLS)).astype(np.complex64)
+        burst += bench.transmitter.shape(symbols, other, 10**7.8)
+    (reception,) = bench.hear(bench.noisy(np.pad(burst, (0, 100))))
+    assert bench.decode(reception) == payload
 
 
 @pytest.mark.parametrize(("band", "channel"), [(Band(500e3, 1, (0,)), 0), (FIVE_BINS, 1)])
 def test_how_the_stream_is_cut_changes_no_bit(band, channel):
     def outputs(cuts):
-        with Bench(SYMBOLS, 2, band, channel) as bench:
-            bursts = [bench.impair(bench.burst(1, 4)[1], 0.02, gap=333) for _ in range(8)]
-            samples = bench.noisy(np.concatenate(bursts))
-            pieces = np.split(
-                samples, np.sort(np.random.default_rng(cuts).choice(len(samples), cuts))
-            )
-            heard = [each for piece in pieces for each in bench.hear(piece)]
-            histories = bench.receiver.power[channel], bench.receiver.correlation[channel]
-            last = [
-                history.read(history.end - 1000, history.end).tobytes() for history in histories
-            ]
-            return [(each.symbols.tobytes(), each.sinr) for each in heard], last
+        bench = Bench(SYMBOLS, 2, band, channel)
+        bursts = [bench.impair(bench.burst(1, 4)[1], 0.02, gap=333) for _ in range(8)]
+        samples = bench.noisy(np.concatenate(bursts))
+        pieces = np.split(samples, np.sort(np.random.default_rng(cuts).choice(len(samples), cuts)))
+        heard = [each for piece in pieces for each in bench.hear(piece)]
+        histories = bench.receiver.power[channel], bench.receiver.correlation[channel]
+        last = [history.read(history.end - 1000, history.end).tobytes() for history in histories]
+        return [(each.symbols.tobytes(), each.sinr) for each in heard], last
 
     whole = outputs(0)
     assert len(whole[0]) == 8

@@ -1,9 +1,9 @@
-"""Beacons in a channel made here, and what the link check asks for. No device is opened."""
+"""Known bursts in a channel made here, and what the link check asks for. No device is opened."""
 
 import numpy as np
 import pytest
 
-from flowgraphs.beacon import Beacon
+from flowgraphs.known_burst import KnownBurst
 from node_daemon.doctor.link import link_scenario
 from sdrbed_core.errors import BadInput
 from sdrbed_core.phy.band import Band
@@ -15,19 +15,19 @@ from tests.support.usrp import one_link
 
 @pytest.mark.parametrize("band", [Band(500e3, 1, (0,)), Band(500e3, 4, (-1, 1))])
 @pytest.mark.parametrize("snr_db", [-3, 40])
-def test_a_beacon_gives_its_delay_offset_and_snr_and_no_other_is_taken_for_it(band, snr_db):
-    beacon, count = Beacon(band, "a"), 20_000 * band.bins
+def test_a_burst_gives_its_delay_offset_and_snr_and_no_other_is_taken_for_it(band, snr_db):
+    burst, count = KnownBurst(band, "a"), 20_000 * band.bins
     delay = np.exp(-2j * np.pi * np.fft.fftfreq(count) * 7000.3)
-    heard = np.fft.ifft(np.fft.fft(beacon.samples, count) * delay)
+    heard = np.fft.ifft(np.fft.fft(burst.samples, count) * delay)
     heard *= np.exp(2j * np.pi * -61e3 / band.sample_rate * np.arange(count))
     noise_w = 2 * band.bins / 10 ** (snr_db / 10)
     heard += np.random.default_rng(1).normal(0, np.sqrt(noise_w / 2), 2 * count).view(complex)
 
-    found = beacon.find(heard.astype(np.complex64))
+    found = burst.find(heard.astype(np.complex64))
     assert found.start == pytest.approx(7000.3, abs=0.15 * band.bins)
     assert found.carrier_offset_hz == pytest.approx(-61e3, abs=20)
     assert 10 * np.log10(found.snr) == pytest.approx(snr_db, abs=0.6)
-    assert Beacon(band, "b").find(heard.astype(np.complex64)) is None
+    assert KnownBurst(band, "b").find(heard.astype(np.complex64)) is None
 
 
 def allowed(*bands):

@@ -11,7 +11,7 @@ from sdrbed_core.node.network import BROADCAST, Link
 from sdrbed_core.node.over_air.channel import AirChannel, control_rate, room
 from sdrbed_core.node.over_air.deferring import DeferringRadio
 from sdrbed_core.node.radio import Radio
-from sdrbed_core.phy.airtime import rate_of
+from sdrbed_core.phy.airtime import decoding_time, rate_of
 from sdrbed_core.randomness import random_stream
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 _ACKNOWLEDGEMENT = struct.Struct("<HBB")
 """The frame's number, modulo 2^16, the acknowledgement's own, and the frame's `sinr_report`."""
-_DECODING_SAMPLES = 64
-"""More than a frame's end can be ahead of its decoding, besides the PHY's own latency."""
 _LEAST_WINDOW = 4
 """A message backs off for up to so many turnarounds, and for one more for each neighbour."""
 _GREETING_FRAMES = 50
@@ -34,10 +32,9 @@ class UnslottedAirChannel(AirChannel):
         super().__init__(station)
         network = self.network
         self._random = random_stream(network.seed, "control", station.node.name)
-        decoding = (_DECODING_SAMPLES + 2 * network.phy.latency) / network.bandwidth
-        self._guard = (
-            min(decoding, network.frame_time / 20) if not network.phy.latency else decoding
-        )
+        self._guard = decoding_time(network)
+        if not network.phy.latency:
+            self._guard = min(self._guard, network.frame_time / 20)
         self._rate = control_rate(network)
         self._gaps = [self._gap(rate) for rate in range(self._rate + 1)]
         self._acknowledged: Counter[str] = Counter()
