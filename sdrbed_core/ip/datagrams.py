@@ -1,6 +1,7 @@
 """What sdrbed reads of an IP datagram or an Ethernet frame."""
 
 from collections.abc import Sequence
+from socket import IPPROTO_TCP
 
 from sdrbed_core.node.network import EVERY_NODE
 
@@ -25,6 +26,12 @@ def destination(datagram: bytes) -> bytes | None:
     if version == 6 and size == _V6_HEADER + int.from_bytes(datagram[4:6], "big"):
         return datagram[24:40]
     return None
+
+
+def is_tcp(datagram: bytes) -> bool:
+    return (
+        len(datagram) >= _V4_HEADER and datagram[9 if datagram[0] >> 4 == 4 else 6] == IPPROTO_TCP
+    )
 
 
 def mac_address(node: int) -> str:

@@ -8,7 +8,7 @@ from functools import partial
 from ipaddress import ip_address, ip_interface
 from typing import Protocol
 
-from sdrbed_core.ip.datagrams import destination
+from sdrbed_core.ip.datagrams import ETHERNET_HEADER, destination, is_tcp
 from sdrbed_core.metrics.samples import Datagram, IpSample
 from sdrbed_core.node.clock import Clock
 from sdrbed_core.node.frames import Packet
@@ -65,10 +65,11 @@ class IpPort:
 
     def deliver(self, packet: Packet) -> None:
         if isinstance(packet, SizedPacket) and packet.content is not None:
-            network = self._radio.network
-            receivers = len(network.nodes) + 1 if network.flows[packet.flow].is_ethernet else 1
-            number, series = divmod(packet.number, receivers)
-            self._buffers[packet.flow, series].add(number, packet.content)
+            network, content = self._radio.network, packet.content
+            ethernet = network.flows[packet.flow].is_ethernet
+            number, series = divmod(packet.number, len(network.nodes) + 1 if ethernet else 1)
+            tcp = is_tcp(content[ETHERNET_HEADER * ethernet :])
+            self._buffers[packet.flow, series].add(number, content, tcp)
 
     def _write(self, datagram: bytes) -> None:
         if (accepted := self._accepts(datagram)) is None:

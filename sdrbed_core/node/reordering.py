@@ -11,7 +11,8 @@ _RETRY_FRAMES, _RETRY_DELAYS = 32, 4
 
 
 class ReorderBuffer:
-    """TCP takes a packet that later ones overtake for lost, and slows down.
+    """TCP takes a packet that later ones overtake for lost, and slows down. Other protocols
+    had better not wait: all that is released at once would overflow a UDP socket.
 
     Some algorithms never retry. So after one wait in vain, nothing is held until a gap has filled.
     """
@@ -22,7 +23,10 @@ class ReorderBuffer:
         self._next = 0
         self._gaps_fill: bool | None = None
 
-    def add(self, number: int, content: bytes) -> None:
+    def add(self, number: int, content: bytes, may_wait: bool) -> None:
+        if not may_wait:
+            self._deliver(content)
+            content = b""
         self._next = self._next or number
         if number < self._next or (self._held and number == self._next):
             self._gaps_fill = True
@@ -40,4 +44,5 @@ class ReorderBuffer:
             if number > self._next:
                 self._gaps_fill = bool(self._gaps_fill)
             self._next = max(self._next, number + 1)
-            self._deliver(content)
+            if content:
+                self._deliver(content)

@@ -29,8 +29,10 @@ from tests.support.scripted import algorithm, send_next
 from tests.support.service_rig import eventually, must
 
 
-def datagram(to, size=100):
-    header = bytes.fromhex(f"4500{size:04x}0000000040fd0000c0000201") + ip_address(to).packed
+def datagram(to, size=100, protocol=0xFD):
+    header = (
+        bytes.fromhex(f"4500{size:04x}0000000040{protocol:02x}0000c0000201") + ip_address(to).packed
+    )
     total = sum(int.from_bytes(header[at : at + 2], "big") for at in range(0, 20, 2))
     check = ~((total & 0xFFFF) + (total >> 16)) & 0xFFFF
     return header[:10] + check.to_bytes(2, "big") + header[12:] + bytes(size - 20)
@@ -69,8 +71,8 @@ def test_malformed_and_unroutable_datagrams_are_counted_and_dropped():
     assert (sample.counts["ip_malformed"], sample.counts["ip_unroutable"]) == (6, 2)
 
 
-@pytest.mark.parametrize("retry", [True, False])
-def test_retried_datagrams_keep_their_order_and_no_others_are_held(retry):
+@pytest.mark.parametrize(("retry", "tcp"), [(True, True), (False, True), (True, False)])
+def test_retried_tcp_segments_keep_their_order_and_nothing_else_is_held(retry, tcp):
     class Sender(Agent):
         def on_slot(self, slot):
             for queue in self.radio.queues.values() if slot % 2 == self.radio.node.index else ():
@@ -80,24 +82,26 @@ def test_retried_datagrams_keep_their_order_and_no_others_are_held(retry):
         algorithm(Sender, SlotPlan()), {"s1 d1": 2.6}, 1000, ["ip"], control={"delay": 0.03}
     )
     data["nodes"] = {"s1": {"address": "192.0.2.1/24"}, "d1": {"address": f"{FAR_V4}/24"}}
-    simulation, sent = Simulation(build(data)), [datagram(FAR_V4, 40 + n) for n in range(80)]
+    simulation = Simulation(build(data))
+    sent = [datagram(FAR_V4, 40 + n, 6 if tcp else 17) for n in range(80)]
     simulation.stations["s1"].attach(Device(sent))
     simulation.stations["d1"].attach(far := Device())
     delivered = 0
     for step in range(1, 80):
         simulation.clock.run_until(step / 10)
         delivered += getattr(simulation.sample()[1].flows.get("f1"), "delivered", 0)
-        assert retry or step < 8 or len(far.written) == delivered
+        assert (retry and tcp) or step < 8 or len(far.written) == delivered
     assert len(far.written) == delivered > 30 and (delivered == len(sent)) == retry
-    assert far.written[5:] == sorted(far.written[5:], key=len)
+    assert (far.written[5:] == sorted(far.written[5:], key=len)) == tcp
 
 
-def test_ethernet_frames_keep_their_order_for_each_neighbour():
+def test_segments_over_ethernet_keep_their_order_for_each_neighbour():
     data = probe({"name": "csma"}, {"s1 d1": 2.8, "s1 x": 2.8}, 3000, nodes=["x"], links="any")
     nodes = {name: {"address": f"192.0.2.{n}/24"} for n, name in enumerate(data["nodes"], 1)}
     data |= {"nodes": nodes, "flows": {}, "control": {"delay": 0.03}}
     simulation, devices = Simulation(build(data)), {"d1": Device(), "x": Device()}
-    sent = [bytes([2, 0x73, 0x64, 0x72, 0, 1 + n % 2]) + bytes(30 + n) for n in range(80)]
+    headers = [bytes([2, 0x73, 0x64, 0x72, 0, 1 + n % 2]) + bytes(8) for n in range(80)]
+    sent = [header + datagram(FAR_V4, 20 + n, 6) for n, header in enumerate(headers)]
     for name, device in (devices | {"s1": Device(sent)}).items():
         simulation.stations[name].attach(device)
     simulation.clock.run_until(24.0)
