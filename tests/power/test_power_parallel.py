@@ -9,9 +9,11 @@ import pytest
 import sdrbed
 from sdrbed import BROADCAST, Agent, ControlFrame, SlotPlan
 from sdrbed_algorithms.power.agents.outside import OutsideInterference
+from sim_backend.packet import Simulation
 from tests.support import scripted
 from tests.support.power import (
     MILD,
+    NOISE_W,
     SLOTS_PER_S,
     best_on_a_grid,
     goodput,
@@ -182,13 +184,35 @@ def test_a_jammed_link_gives_way_until_the_jammer_stops(updates):
 
 
 @pytest.mark.parametrize("outside_w", [0, 30])
-def test_outside_interference_is_told_from_fading_neighbours(outside_w):
+def test_outside_interference_is_told_from_neighbours_whose_pilots_meet_other_fades(outside_w):
     random, meter = np.random.default_rng(1), OutsideInterference(noise_w=1.0)
     changes = 0
-    for expected_w in random.choice([0, 10, 1000], 20_000):
-        changes += meter.add(1 + outside_w + expected_w * random.exponential(), expected_w)
+    for mean_w in random.choice([0, 10, 1000], 5000):
+        signals_w = mean_w * random.exponential(size=2)
+        meter.samples.append((1 + outside_w + signals_w[0], signals_w[1:], np.ones(1)))
+        changes += meter.update(tolerated_w=100)
     assert changes == bool(outside_w)
     assert meter.power_w == pytest.approx(outside_w, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("rate", "outsider", "expected_w"),
+    [
+        ("saturated", {"power": "50 mW"}, 0.05),  # a quarter of what the other link sends there
+        (5, {"power": "50 mW"}, 0.05),
+        # The link tolerates 1 / (e - 1) W, and is jammed in 4 slots of 10.
+        ("saturated", {"power": "100 W", "on_time": 0.035, "off_time": 0.065}, 0.58 * -np.log(0.6)),
+    ],
+    ids=["weak", "beside light flows", "strong but seldom"],
+)
+def test_a_receiver_reports_what_an_outsider_costs_it(rate, outsider, expected_w):
+    data = saturated([[1, 0.2], [0.2, 1]], [1.0, 1.0], min_power="1 W")
+    data["interferers"] = {"x": outsider | {"gains": {"d1": 1.0}}}
+    simulation = Simulation(build(data, {"flows.f1.rate": rate, "flows.f2.rate": rate}))
+    simulation.clock.run_until(12)
+    near, far = (simulation.stations[d].agent.reporter.reports[0].noise_w for d in ("d1", "d2"))
+    assert near - NOISE_W == pytest.approx(expected_w, rel=0.3)
+    assert far == NOISE_W
 
 
 @pytest.mark.parametrize(("retry", "updates"), [(1, "serial"), (0.5, "parallel")])

@@ -11,8 +11,11 @@ Transmission = tuple[Link, float, float]
 """A link, a rate and a power."""
 
 _SMALL_NETWORK = 16
-_HEARTBEAT, _SLOW_HEARTBEAT = 80, 400
-"""The slots between repeats of unchanged state. Only a few full links can afford the first."""
+_BRISK_HEARTBEAT, _HEARTBEAT, _SLOW_HEARTBEAT = 80, 400, 1600
+"""The slots between repeats of unchanged state. Only a few full links can afford the first.
+
+Flows of a given rate may be very light, and there pilots and failures show that a node has gone.
+"""
 
 
 class PowerAgent(Agent[PowerSettings]):
@@ -27,13 +30,18 @@ class PowerAgent(Agent[PowerSettings]):
         self.pressure = BackPressure(radio, self.topology, settings)
         self.transmission: Transmission | None = None
         self.rates = {link.name: settings.rates(link.name) for link in self.outgoing}
-        brisk = self.topology.has_full_links and len(self.topology.senders) <= _SMALL_NETWORK
-        self.heartbeat_s = (_HEARTBEAT if brisk else _SLOW_HEARTBEAT) * network.frame_time
+        heartbeat = _HEARTBEAT
+        if self.topology.has_full_links and len(self.topology.senders) <= _SMALL_NETWORK:
+            heartbeat = _BRISK_HEARTBEAT
+        elif settings.in_parallel and not self.topology.has_elastic_flows:
+            heartbeat = _SLOW_HEARTBEAT
+        self.heartbeat_s = heartbeat * network.frame_time
         self._modem_rates = {
-            rate: nearest_modem_rate(network, rate)
+            rate: (nearest_modem_rate(network, rate), math.expm1(rate))
             for rates in self.rates.values()
             for rate in rates
         }
+        """By rate, with the SINR that it needs."""
         self._is_source = bool(radio.node.rates)
         self._prices_beyond: dict[str, Prices] = {}
         self._backlogs = Topic(
@@ -73,7 +81,7 @@ class PowerAgent(Agent[PowerSettings]):
             return False
         chance = self._retries[link.name]
         retry = chance == 1.0 or self.radio.random.random() < chance
-        modem_rate, min_sinr = self._modem_rates[rate], math.expm1(rate)
+        modem_rate, min_sinr = self._modem_rates[rate]
         self.radio.send(Frame(link, (packet,), None, power_w, retry, modem_rate, min_sinr))
         return True
 
@@ -109,7 +117,7 @@ class PowerAgent(Agent[PowerSettings]):
             states[link.name] = {
                 "power_w": power_w,
                 "rate": rate,
-                "modem_rate": self.radio.network.phy.rates[self._modem_rates[rate]].name,
+                "modem_rate": self.radio.network.phy.rates[self._modem_rates[rate][0]].name,
                 "packet_value": self.value(link, rate),
             }
         return states

@@ -10,6 +10,8 @@ from sdrbed_algorithms.power.settings import PowerSettings
 
 Prices = Mapping[int, float]
 """By commodity."""
+PACKETS_PER_TRANSMISSION = 4
+"""What distance adds to a price: more than the backlog that goes unannounced."""
 
 
 @dataclass(slots=True)
@@ -28,8 +30,8 @@ class BackPressure:
         self._topology = topology
         self.queues: defaultdict[int, list[FlowQueue]] = defaultdict(list)
         self.traffic: defaultdict[str, dict[int, Traffic]] = defaultdict(dict)
-        self.bias: dict[int, float] = {}
-        """By commodity: packets that count towards the drop in price, but not towards admission."""
+        self.distances: defaultdict[int, float] = defaultdict(float)
+        """By commodity, in transmissions. They count towards a drop in price, but not admission."""
         self._sources = [radio.queues[flow] for flow in radio.node.rates]
         self._credit = dict.fromkeys(radio.node.rates, 0.0)
         self.relays = False
@@ -85,17 +87,20 @@ class BackPressure:
     def best(self, link: Link, rate: float, beyond: Prices) -> tuple[float, list[FlowQueue]]:
         """The largest drop in price across a link, and the queues that have it.
 
-        `beyond` holds the receiver's prices. A saturated source's price is a constant.
+        `beyond` holds the receiver's prices. A saturated source's price is a constant, which
+        the hops share if a deadline keeps their queues from showing what they cost.
         """
         largest, chosen = 0.0, []
         for traffic in self.traffic[link.name].values():
             onward = 0.0 if traffic.arrives else beyond.get(traffic.commodity)
             if onward is None:
                 continue
-            onward -= self.settings.step * self.bias.get(traffic.commodity, 0.0)
+            distance = self.distances[traffic.commodity]
+            onward -= self.settings.step * PACKETS_PER_TRANSMISSION * distance
             for queue in traffic.queues:
                 if queue.rate == "saturated":
-                    drop = for_link(self.settings.weight, link.name, 1.0) * rate - onward
+                    weight = for_link(self.settings.weight, link.name, 1.0)
+                    drop = weight * rate / max(distance, 1.0) - onward
                 elif queue.ready():
                     drop = self.price(traffic.commodity) - onward
                 else:

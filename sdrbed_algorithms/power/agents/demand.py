@@ -8,13 +8,15 @@ takes the shortest path, and weighs a queue by its wait, so that a light flow ne
 import math
 
 from sdrbed import Link, Radio
-from sdrbed_algorithms.power.agents.backpressure import BackPressure, Prices
+from sdrbed_algorithms.power.agents.backpressure import (
+    PACKETS_PER_TRANSMISSION,
+    BackPressure,
+    Prices,
+)
 
 Heights = dict[int, tuple[int, int]]
 """By commodity: a backlog, and the expected transmissions to the destination, in tenths."""
 
-_PACKETS_PER_TRANSMISSION = 4
-"""More than the backlog that goes unannounced, so that a stale one blocks nothing."""
 _DEADLINE_SLOTS = 100
 """A wait until a shorter deadline counts as this long."""
 _WORST_LINK, _FARTHEST = 50.0, 100.0
@@ -30,7 +32,7 @@ class Demand:
         """By next hop."""
         self._radio, self._pressure = radio, pressure
         self._heard: dict[str, Heights] = {}
-        self._distances = dict.fromkeys(pressure.queues, 0.0)
+        self._distances = pressure.distances
         self._hurried = {
             commodity
             for commodity, queues in pressure.queues.items()
@@ -38,19 +40,24 @@ class Demand:
         }
         self._success: dict[Link, float] = {}
         self._failures: dict[Link, int] = {}
+        self._surprises: dict[Link, int] = {}
         self._doubted_until: dict[Link, float] = {}
 
     def hear(self, node: str, heights: Heights) -> None:
         """An elastic flow with a deadline builds no gradient, so it may only move closer."""
         step, self._heard[node] = self._pressure.settings.step, heights
         self.prices_beyond[node] = {
-            commodity: step * (backlog + _PACKETS_PER_TRANSMISSION * tenths / 10)
+            commodity: step * (backlog + PACKETS_PER_TRANSMISSION * tenths / 10)
             for commodity, (backlog, tenths) in heights.items()
             if commodity not in self._hurried or tenths / 10 + 0.5 < self._distances[commodity]
         }
 
-    def note_outcome(self, link: Link, acknowledged: bool) -> None:
-        """A receiver that has gone shows here long before its messages expire."""
+    def note_outcome(self, link: Link, acknowledged: bool, likely: bool) -> None:
+        """A receiver that has gone shows here long before its messages expire.
+
+        `likely` says that the plans left little reason for a failure.
+        """
+        self._surprises[link] = 0 if acknowledged else self._surprises.get(link, 0) + likely
         failures = self._failures[link] = 0 if acknowledged else self._failures.get(link, 0) + 1
         if failures >= _FAILURES_TO_DOUBT:
             wait = _DOUBT_SLOTS * self._radio.network.frame_time
@@ -67,13 +74,16 @@ class Demand:
     def is_doubted(self, link: Link) -> bool:
         return self._doubted_until.get(link, 0.0) > self._radio.now()
 
+    def is_dead(self, link: Link) -> bool:
+        return self._surprises.get(link, 0) >= _FAILURES_TO_DOUBT / 2 and self.is_doubted(link)
+
     def update(self, success_alone: dict[Link, float]) -> None:
         """Finds this node's distances, from those of its next hops."""
         self._success = {
             link: max(0.0 if self.is_doubted(link) else success, 1 / _WORST_LINK)
             for link, success in success_alone.items()
         }
-        distances = dict.fromkeys(self._distances, _FARTHEST)
+        distances = dict.fromkeys(self._pressure.queues, _FARTHEST)
         for link, success in self._success.items():
             heard = self._heard.get(link.receiver, {})
             for commodity, traffic in self._pressure.traffic[link.name].items():
@@ -82,7 +92,6 @@ class Demand:
                 distances[commodity] = min(distances[commodity], hop + beyond)
         for commodity, distance in distances.items():
             self._distances[commodity] = 0.0 if self._is_patient(commodity) else distance
-            self._pressure.bias[commodity] = _PACKETS_PER_TRANSMISSION * self._distances[commodity]
         for node, heights in self._heard.items() if self._hurried else ():
             self.hear(node, heights)
 
@@ -110,16 +119,23 @@ class Demand:
             for queue in queues
         )
         backlog = sum(queue.backlog() for queue in queues)
-        return drop * max(wait, backlog) / (backlog + _PACKETS_PER_TRANSMISSION)
+        return drop * max(wait, backlog) / (backlog + PACKETS_PER_TRANSMISSION)
 
     def _is_patient(self, commodity: int) -> bool:
         return commodity not in self._hurried and self._pressure.is_elastic(commodity)
 
 
 def differ(new: Heights, old: Heights) -> bool:
-    """Whether by enough to tell the earlier hops. Under half a transmission makes no loop."""
+    """Whether the backlogs do, by enough to tell the earlier hops."""
+    pairs = ((backlog, old[c][0]) for c, (backlog, _) in new.items())
+    return any(abs(now - told) > 2 + math.sqrt(min(now, told)) for now, told in pairs)
+
+
+def mislead(old: Heights, new: Heights) -> bool:
+    """Whether they would block the earlier hops, or let them flood this one.
+
+    Under half a transmission makes no loop."""
     return new.keys() != old.keys() or any(
-        abs(backlog - old[c][0]) > 2 + math.sqrt(min(backlog, old[c][0]))
-        or abs(tenths - old[c][1]) >= 5
+        old[c][0] > 2 * backlog + 2 or backlog > 2 * old[c][0] + 10 or abs(tenths - old[c][1]) >= 5
         for c, (backlog, tenths) in new.items()
     )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sdrbed_algorithms.shared.numbers import Floats
 
-CURVED = 0.1
+CURVED = 0.03
 """Packets a slot that are added to a link's service before its logarithm is taken."""
 STRAIGHT = 1e6
 """The same, so large that the utility is linear."""
@@ -63,12 +63,13 @@ class Neighbourhood:
         inverse = _inverse(self.powers[self.owners] * self.used)
         return self._success(self.powers, inverse, self._floor_w())
 
-    def price(self, slot: int) -> float:
-        """The utility that one more watt from this sender would cost the others, in a slot."""
-        phase, success = slot % self.powers.shape[1], self.success()
-        goodputs = self.slopes / (success.mean(axis=1) + self.offsets) * success[:, phase]
-        harms = self.couplings[:, 0] * _inverse(self.powers[self.owners, phase])
-        return float(self.activities[0] * goodputs @ (harms / (1 + harms * self.powers[0, phase])))
+    def prices(self) -> list[float]:
+        """By phase: the utility that one more watt from this sender would cost the others."""
+        success = self.success()
+        goodputs = (self.slopes / (success.mean(axis=1) + self.offsets))[:, None] * success
+        harms = self.couplings[:, :1] * _inverse(self.powers[self.owners])
+        losses = self.activities[0] * goodputs * harms / (1 + harms * self.powers[0])
+        return list(map(float, losses.sum(axis=0)))
 
     def best_change(self, success: Floats, phases: NDArray[np.intp], levels: Floats) -> Change:
         """The best row and power for this sender in one of `phases`, and who should give way."""
@@ -148,7 +149,7 @@ class Neighbourhood:
         """Indexed [..., row, phase], as is `inverse`: that of each row's own power, or 0."""
         # With senders first, their product runs over whole blocks of memory.
         axes = (slice(None),) + (None,) * (inverse.ndim - 2)
-        odds = self.couplings.T[(*axes, ..., None)] * np.moveaxis(powers, -2, 0)[..., None, :]
+        odds = self.couplings.T[(*axes, ..., None)] * powers.swapaxes(-2, 0)[..., None, :]
         spared = _survival(odds * inverse, self.activities[(*axes, None, None)]).prod(axis=0)
         success: Floats = np.exp(-floor_w * inverse) * (inverse > 0) * spared
         return success

@@ -13,18 +13,26 @@ from sdrbed import Frame, Link, Radio, Topic
 from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.agent import Transmission
 from sdrbed_algorithms.power.agents.backpressure import Prices
-from sdrbed_algorithms.power.agents.demand import Demand, Heights, differ
+from sdrbed_algorithms.power.agents.budget import MOST_CREDIT, MOST_DEBT, MessageBudget
+from sdrbed_algorithms.power.agents.demand import Demand, Heights, differ, mislead
 from sdrbed_algorithms.power.agents.neighbourhood import CURVED
 from sdrbed_algorithms.power.agents.planner import Planner, Request
 from sdrbed_algorithms.power.agents.plans import LEVELS, PERCENT, PHASES, SILENT, Plan
 from sdrbed_algorithms.power.agents.reporting import ReportingAgent
-from sdrbed_algorithms.power.agents.reports import STRONGEST_INTERFERERS, GainReport
+from sdrbed_algorithms.power.agents.reports import STRONGEST_INTERFERERS, GainReport, Planned
 from sdrbed_algorithms.power.settings import PowerSettings
 
 _LEAST_PERIOD = 12
+_RATE_CHECKS = 32
+"""The slots between a saturated sender's looks at whether it still is."""
 _LONGEST_PAUSE = 3.0
 """In periods. Turns grow this rare while the queues' values stand still."""
 _NEW_VALUE_SHARE, _NEW_ACTIVITY_SHARE = 0.5, 0.2
+_HELD_SHARE, _HELD_SLOTS = 0.7, 800
+"""A value stays above this share of its mean over so many slots.
+
+Back-pressure stops a link for moments, and its phases would take many messages to win back.
+"""
 _IDLE_BACKLOG, _ACTIVE_BACKLOG = 0.1, 8.0
 """The least value, in packets: of an idle queue, which so holds free phases, and of a busy one."""
 _SHORT_WAIT = 24.0
@@ -32,9 +40,8 @@ _SHORT_WAIT = 24.0
 _MOST_WEIGHT = 8.0
 """An overloaded flow counts as so many elastic ones. Its wait alone would starve all others."""
 _SLIGHT_VALUE, _SLIGHT_ACTIVITY = 0.3, 25
-_PACKETS_PER_MESSAGE, _SLOTS_PER_MESSAGE, _MOST_CREDIT = 4, 100, 24.0
-"""A sender with queues earns a message with so many packets, or so many slots while they wait."""
-_LIGHT_THRIFT = 4
+_LITTLE_SERVICE = 0.1
+"""In packets a slot."""
 _LIKELY_SUCCESS = 70
 _MOST_LISTENERS = 40
 """In a network of no more nodes, a broadcast is shorter than a list of recipients."""
@@ -54,11 +61,12 @@ class ParallelAgent(ReportingAgent):
         )
         self._demand = Demand(radio, self.pressure)
         self._options = self._planner.options(self._planner.me) if self.outgoing else []
+        self._first_options = {k: o for o, (k, _) in reversed(list(enumerate(self._options)))}
         self._queues = list(radio.queues.values())
         self._next_hops = {link.receiver for link in self.outgoing}
         self._next_turn = math.inf
-        self._pause, self._credit, self._last_turn = 1.0, _MOST_CREDIT, 0
-        self._slot = -1
+        self._pause, self._slot = 1.0, -1
+        self._budget, self._is_budgeted = MessageBudget(radio.network), False
         self._steady = self._elastic = self._light = self._has_news = False
         self._terms: tuple[bool, bool, tuple[float, float]] | None = None
         self._values: list[float] = []
@@ -100,17 +108,22 @@ class ParallelAgent(ReportingAgent):
         self._slot = slot
         if self.reporter is not None:
             self.report(slot)
+        if not self.outgoing:
+            return
         if not self._steady:
             self.pressure.admit()
         if slot >= self._next_turn:
             self._take_turn()
-        elif self._steady and not slot % _LEAST_PERIOD and not self.pressure.is_steady():
+        elif self._steady and not slot % _RATE_CHECKS and not self.pressure.is_steady():
             self._await_turn()
 
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
+        if self._is_budgeted and acknowledged:
+            self._budget.earn(frame)
         if not self._steady:
-            self._credit += acknowledged / _PACKETS_PER_MESSAGE
-            self._demand.note_outcome(frame.link, acknowledged)
+            plan, option = self._planner.plan, self._first_options[frame.link]
+            likely = not self._light and plan.success[option] >= _LIKELY_SUCCESS
+            self._demand.note_outcome(frame.link, acknowledged, likely)
 
     def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
         known = set(self._planner.neighbours)
@@ -119,11 +132,14 @@ class ParallelAgent(ReportingAgent):
         if self._announced and not known.issuperset(self._planner.neighbours):
             self._plans.publish(self._announced, self._plan_audience())
 
-    def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
-        if sender not in self._planner.plans:
+    def planned(self, sender: int, slot: int) -> Planned | None:
+        if (plan := self._planner.plans.get(sender)) is None:
             return None
-        transmission = self._planner.transmission(slot, sender)
-        return (transmission[0].index, transmission[2]) if transmission else (SILENT, 0.0)
+        chance = min((plan.activity + _SLIGHT_ACTIVITY) / PERCENT, 1.0)
+        if (transmission := self._planner.transmission(slot, sender)) is None:
+            return SILENT, 0.0, chance
+        is_certain = plan.usual is None or len(plan.values) == 1
+        return transmission[0].index if is_certain else SILENT, transmission[2], chance
 
     def price(self) -> float:
         return self._planner.price(self._slot)
@@ -198,47 +214,55 @@ class ParallelAgent(ReportingAgent):
         queued = not self._steady or bool(self.topology.given_rates)
         may_rest = policies.may_rest(self.settings.policy, listens or queued)
         self._values = self._current_values()
+        self._means, self._last_turn = list(self._values), self._slot
         self._planner.begin(self._values, self._steady, *power_range, may_rest)
         self._planner.revise(activity=round(PERCENT * self._activity))
         if elastic and not self._steady:
             self._planner.spread([1.0] * len(self._options), len(self._options) * listens)
 
     def _take_turn(self) -> None:
-        planner, self._next_turn, requests = self._planner, math.inf, []
+        self._next_turn = math.inf
         if self._current_terms() != self._terms:
             self._begin()
             self._announce([])
-        before = planner.plan
+        self._is_budgeted = self._planner.follows_queues() and not self.settings.period
         if self.awaits_reports():
             self._await_turn()
+        elif self._steady:
+            self._take_steady_turn()
+        else:
+            self._take_queued_turn()
+
+    def _take_steady_turn(self) -> None:
+        planner, before = self._planner, self._planner.plan
+        if self._credit() <= 0:
+            self._await_turn()
             return
-        if self._steady:
-            planner.revise(values=self._current_values())
-            requests = planner.reply()
-            self._announce(requests)
-            self.settle_on(self._transmissions[0], not planner.follows_queues())
-            if requests or not planner.plan.is_like(before):
-                self._await_turn()
-            return
+        planner.revise(values=self._current_values())
+        requests = planner.reply()
+        self._announce(requests, copied=not self._is_budgeted)
+        self.settle_on(self._transmissions[0], not planner.follows_queues())
+        if requests or not planner.plan.is_like(before):
+            self._await_turn()
+
+    def _take_queued_turn(self) -> None:
         assert self._announced is not None
-        moved, elapsed, self._last_turn = (
-            self._follow_queues(),
-            self._slot - self._last_turn,
-            self._slot,
-        )
-        earned = elapsed / _SLOTS_PER_MESSAGE / (_LIGHT_THRIFT if self._light else 1)
-        self._credit = min(self._credit + earned, _MOST_CREDIT)
-        # Half of the credit is kept for when packets begin to wait.
-        may_send = self._credit > (_MOST_CREDIT / 2 if self._light else 1) or self.settings.period
+        planner, before, requests = self._planner, self._planner.plan, []
+        moved, credit = self._follow_queues(), self._credit()
+        # Half of the reserve is kept for when packets begin to wait.
+        heights, told = self._demand.heights(), self._announced.heights
+        starved = not self._light and before.choices == [SILENT] and moved
+        urgent = (starved or mislead(told, heights)) and credit > -MOST_DEBT
+        may_send = urgent or credit > MOST_CREDIT / 2 * self._light
         has_all = all(choice >= 0 and not choice % LEVELS for choice in before.choices)
         idle = max(self._values) <= _IDLE_BACKLOG * self.settings.step and self._elastic
         if may_send and (moved or (self._has_news and not idle)) and not (self._light and has_all):
             requests = planner.reply()
         changed = bool(requests) or planner.plan.choices != before.choices
-        rerouted = self._credit > 1 and differ(self._demand.heights(), self._announced.heights)
-        if rerouted or (may_send and (moved or changed)):
-            self._credit = max(self._credit - 1, 0.0)
+        if urgent:
             self._announce(requests)
+        elif (may_send and (moved or changed)) or (credit > 0 and differ(heights, told)):
+            self._announce(requests, copied=self._light)
         elif changed:
             self._adopt_plan()
         hurried = (moved and may_send) or self.settings.period
@@ -246,6 +270,11 @@ class ParallelAgent(ReportingAgent):
         self.settle_on(None, steady=False)
         self._await_turn()
         self._has_news = changed or not (self._light and may_send)
+
+    def _credit(self) -> float:
+        if not self._is_budgeted:
+            return math.inf
+        return self._budget.balance(self._slot, self._plans.sent_bytes, waiting=not self._light)
 
     def _follow_queues(self) -> bool:
         """Brings the plan's values and activity up to date. True if the others should be told."""
@@ -261,13 +290,29 @@ class ParallelAgent(ReportingAgent):
         progress = [self._demand.progress(*option) ** 4 for option in self._options]
         if was_light and not self._light and any(progress):
             self._planner.spread(progress)
-        least = step * max(_IDLE_BACKLOG, _ACTIVE_BACKLOG * self._activity * (not elastic))
-        values = [value and max(value, least) for value in self._values]
+        values = self._bids()
         self._planner.revise(values=values, activity=round(PERCENT * self._activity))
         slight = _SLIGHT_VALUE * max(*values, *told.values) + step * _SHORT_WAIT / 2 * (not elastic)
         return abs(self._planner.plan.activity - told.activity) > _SLIGHT_ACTIVITY or any(
             abs(new - old) > slight for new, old in zip(values, told.values, strict=True)
         )
+
+    def _bids(self) -> list[float]:
+        """The values that the plan states. A flow of a given rate bids more while it has little.
+
+        Otherwise a light flow would wait as long as the overloaded one beside it.
+        """
+        share = min((self._slot - self._last_turn) / _HELD_SLOTS, 1.0)
+        backlog = max(_IDLE_BACKLOG, _ACTIVE_BACKLOG * self._activity * (not self._elastic))
+        self._last_turn, least, bids = self._slot, self.settings.step * backlog, []
+        for option, usual in enumerate(self._planner.plan.usual or ()):
+            value = self._values[option]
+            self._means[option] += share * (value - self._means[option])
+            bid = value and max(value, least, _HELD_SHARE * self._means[option])
+            bids.append(
+                bid if self._elastic else bid / math.sqrt(usual / PERCENT + _LITTLE_SERVICE)
+            )
+        return bids
 
     def _current_values(self) -> list[float]:
         """By option. A higher rate has no value unless it is worth more than the lower ones."""
@@ -283,17 +328,18 @@ class ParallelAgent(ReportingAgent):
             value = demand.value(link, rate)
             if self._announced and (usual := planner.plan.usual):
                 value = min(value, _MOST_WEIGHT / (usual[option] / PERCENT + CURVED))
-                if demand.is_doubted(link) and planner.plan.success[option] >= _LIKELY_SUCCESS:
+                if demand.is_dead(link):
                     value = 0.0  # its failures are none of the other senders' doing
             value = max(value, least)
             values.append(value if value > highest[link] else 0.0)
             highest[link] = max(value, highest[link])
         return values
 
-    def _announce(self, requests: list[Request]) -> None:
-        planner = self._planner
-        self._announced = Announcement(planner.plan, requests, self._demand.heights())
-        self._plans.publish(self._announced, self._plan_audience())
+    def _announce(self, requests: list[Request], copied: bool = True) -> None:
+        self._announced = Announcement(self._planner.plan, requests, self._demand.heights())
+        if self._is_budgeted:
+            self._budget.charge_from(self._plans.sent_bytes)
+        self._plans.publish(self._announced, self._plan_audience(), copied)
         self._adopt_plan()
 
     def _adopt_plan(self) -> None:

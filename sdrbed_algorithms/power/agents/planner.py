@@ -11,6 +11,7 @@ from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrbed import Link
 from sdrbed_algorithms.power.agents.agent import Transmission
@@ -40,7 +41,7 @@ class _Path(NamedTuple):
 
     noise_w: float
     far_gain: float
-    senders: list[int]
+    senders: NDArray[np.intp]
     gains: Floats
 
 
@@ -65,6 +66,7 @@ class Planner:
         self._paths: dict[str, _Path] = {}
         self._changes = 0
         self._around: Neighbourhood | None = None
+        self._prices: list[float] = []
 
     @property
     def plan(self) -> Plan:
@@ -76,7 +78,9 @@ class Planner:
         return None if option < 0 else (*self.options(sender)[option], plan.levels_w().item(level))
 
     def price(self, slot: int) -> float:
-        return 0.0 if self._around is None else self._around.price(slot)
+        if not self._prices:
+            self._prices = [0.0] if self._around is None else self._around.prices()
+        return self._prices[slot % len(self._prices)]
 
     def success_alone(self, link: Link, rate: float, power_w: float) -> float:
         """Without interference. 1 until its receiver has reported."""
@@ -158,7 +162,7 @@ class Planner:
         if useful:
             senders = [self.me, *(s for s in self.neighbours if s in self.plans)]
             around, row_options = self._neighbourhood(senders, useful)
-            self._around, success = around, around.success()
+            self._around, self._prices, success = around, [], around.success()
             phases = self._random.sample(range(success.shape[1]), success.shape[1])
             for part in range(min(_PARTS, len(phases))):
                 part_phases = np.array(phases[part::_PARTS])
@@ -222,12 +226,12 @@ class Planner:
         place = senders.index(numbers[link.sender])
         own = report.gains.item(place)
         if not own > report.noise_w / HOPELESS:
-            return _Path(HOPELESS, 0.0, [], np.zeros(0))
+            return _Path(HOPELESS, 0.0, np.zeros(0, np.intp), np.zeros(0))
         gains = report.gains / own
         gains[place] = 0.0
         if link.receiver in numbers:
             gains[senders.index(numbers[link.receiver])] = 0.0 if self._full_duplex else DEAFENING
-        return _Path(report.noise_w / own, report.far_gain / own, senders, gains)
+        return _Path(report.noise_w / own, report.far_gain / own, np.array(senders), gains)
 
     def _neighbourhood(
         self, senders: list[int], useful: list[int]
@@ -245,15 +249,16 @@ class Planner:
             rows += [
                 (index, o) for o, v in enumerate(plan.values) if v and (idle_too or o in in_use)
             ]
-        places = {sender: index for index, sender in enumerate(senders)}
+        places = np.full(len(self._topology.senders), len(senders))
+        places[senders] = range(len(senders))
         couplings, facts = np.zeros((len(rows), len(senders) + 1)), []
         for row, (index, option) in enumerate(rows):
             plan, (link, rate) = plans[index], self.options(senders[index])[option]
             if (path := self._paths.get(link.name)) is not None:
                 sinr = math.expm1(rate)
-                gains = couplings[row]
-                np.add.at(gains, [places.get(sender, -1) for sender in path.senders], path.gains)
-                noise_w, far = sinr * path.noise_w, sinr * (path.far_gain + min(gains[-1], 1.0))
+                couplings[row] = np.bincount(places[path.senders], path.gains, len(senders) + 1)
+                unseen = min(couplings.item(row, -1), 1.0)
+                noise_w, far = sinr * path.noise_w, sinr * (path.far_gain + unseen)
             else:
                 # This sender does it little harm, but may ask it to give way.
                 level = next((c % LEVELS for c in plan.choices if c // LEVELS == option), 0)
@@ -265,7 +270,7 @@ class Planner:
         slopes, offsets, noises_w, fars, sinrs = np.array(facts).T
         owners, row_options = np.array(rows).T
         around = Neighbourhood(
-            np.take_along_axis(levels_w, levels, 1) * (options != SILENT),
+            levels_w[np.arange(len(plans))[:, None], levels] * (options != SILENT),
             levels_w[:, -1] * [not plan.may_rest for plan in plans],
             np.array([plan.activity for plan in plans]) / PERCENT,
             len(useful),

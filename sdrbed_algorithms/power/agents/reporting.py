@@ -6,11 +6,13 @@ from collections.abc import Collection, Iterable
 
 from sdrbed import Radio, State, Topic
 from sdrbed_algorithms.power.agents.agent import PowerAgent, Transmission
-from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport, Reporter
+from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport, Planned, Reporter
 from sdrbed_algorithms.power.settings import PowerSettings
 
 _REPORTS_IN_A_BURST = 4
 """After so many they come twice a heartbeat at most, for slow fades look like changes of gain."""
+_PATIENCE = 1000
+"""The slots for which a sender waits for its receivers' first reports."""
 _SLIGHT_MOVE = 2.0
 """A link counts as settled while its power stays within this factor."""
 
@@ -23,9 +25,7 @@ class ReportingAgent(PowerAgent, ABC):
         """The slots until receivers have any."""
         self.reporter = None
         if self.incoming:
-            self.reporter = Reporter(
-                radio, self.topology, settings.memory, interferers, self.planned
-            )
+            self.reporter = Reporter(radio, self.topology, settings, interferers, self.planned)
         self._reports = Topic(
             radio,
             "g",
@@ -36,12 +36,13 @@ class ReportingAgent(PowerAgent, ABC):
             on_expiry=(lambda receiver: self.on_reports(receiver, [])) if self.outgoing else None,
         )
         self._report_due, self._next_report = False, -math.inf
-        self._began, self._patient = radio.now(), True
+        patience_s = (self.first_reports + _PATIENCE) * radio.network.frame_time
+        self._patient_until = radio.now() + patience_s
         self._settled: tuple[float, Transmission | None] | None = None
 
     @abstractmethod
-    def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
-        """The index of the link that a sender meant to use in this slot, and its power."""
+    def planned(self, sender: int, slot: int) -> Planned | None:
+        """What a sender meant to do in this slot, if that is known."""
 
     @abstractmethod
     def on_reports(self, receiver: str, reports: list[GainReport]) -> None:
@@ -56,10 +57,11 @@ class ReportingAgent(PowerAgent, ABC):
 
     def awaits_reports(self) -> bool:
         """Whether no receiver of this sender's has reported yet, though one still may."""
-        if self._patient:
-            heard = any(link.receiver in self._reports.values for link in self.outgoing)
-            self._patient = not heard and self.radio.now() < self._began + self._reports.lifetime()
-        return self._patient
+        if self.radio.now() >= self._patient_until:
+            return False
+        if any(link.receiver in self._reports.values for link in self.outgoing):
+            self._patient_until = 0.0
+        return bool(self._patient_until)
 
     def lag(self) -> int:
         """The slots that a message takes, at most."""
@@ -87,7 +89,7 @@ class ReportingAgent(PowerAgent, ABC):
     def on_plans(self) -> None:
         """Call when `planned` has changed."""
         if self.reporter is not None:
-            self.reporter.expected_w.clear()
+            self.reporter.expected.clear()
 
     def settle_on(self, choice: Transmission | None, steady: bool) -> None:
         """Call with each outcome of a search. Following queues for ever is no part of one."""

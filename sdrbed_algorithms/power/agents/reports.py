@@ -1,14 +1,17 @@
 """What a receiver tells the senders: its noise, and their mean gains to it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrbed import Radio
 from sdrbed_algorithms.power.agents.outside import OutsideInterference
 from sdrbed_algorithms.power.agents.plans import PHASES, SILENT
 from sdrbed_algorithms.power.agents.topology import Topology
+from sdrbed_algorithms.power.settings import PowerSettings
 from sdrbed_algorithms.shared.gain_changes import changed
 from sdrbed_algorithms.shared.mean_gains import MeanGains
 from sdrbed_algorithms.shared.numbers import Floats
@@ -26,6 +29,11 @@ _AGEING = 5
 """Means are reported again when they rest on this many times more slots."""
 _LISTENING_INTERVALS = 3, 7
 """In slots, among few senders and many. Each is odd, so that every phase of a plan is heard."""
+
+Planned = tuple[int, float, float]
+"""The index of a sender's link if that is certain, its power, and the most chance that it sends."""
+_Expected = tuple[NDArray[np.intp], Floats, Floats, float, float]
+"""The listed senders, their powers and chances, the others' power, and what the link tolerates."""
 
 
 class GainReport(NamedTuple):
@@ -79,28 +87,29 @@ class Reporter:
         self,
         radio: Radio,
         topology: Topology,
-        memory: int,
+        settings: PowerSettings,
         interferers: int,
-        planned: Callable[[int, int], tuple[int, float] | None],
+        planned: Callable[[int, int], Planned | None],
     ) -> None:
         """`planned` is as in `ReportingAgent`."""
-        self.meter = MeanGains(radio, memory)
+        self.meter = MeanGains(radio, settings.memory)
         self.reports: list[GainReport] = []
-        self.expected_w: dict[tuple[int, int], float] = {}
-        """Interference by channel and phase. Clear it when a sender's plan changes."""
+        self.expected: dict[tuple[int, int], _Expected] = {}
+        """By channel and phase. Clear it when a sender's plan changes."""
         self._radio = radio
         self._topology = topology
         self._interferers = interferers
         self._planned = planned
         self._max_powers_w = np.array(radio.network.sounder_powers_w)
         self._links = {link.channel: link for link in topology.incoming[radio.node.name]}
+        self._sinrs = {c: math.expm1(settings.rates(k.name)[0]) for c, k in self._links.items()}
         self._noise_w = radio.noise_w()
         self._outside = {c: OutsideInterference(self._noise_w.item(c)) for c in self._links}
         self._reported = self._error = self.meter.mean
         self._is_crowded = len(topology.senders) > 2 * FEW_SENDERS
         self._listening_interval = _LISTENING_INTERVALS[self._is_crowded]
-        self.stride = 1
-        """Among many senders, means that have long stood take only every other slot's pilots."""
+        self._stride = 1
+        """Among many senders, means that have long stood take only every third slot's pilots."""
         self._slots, self._next_block = 0, BLOCK
         self._age = self._reported_age = 0
         """The slots since the gains last changed: by now, and when they were last reported."""
@@ -108,7 +117,7 @@ class Reporter:
     def end_slot(self, slot: int) -> bool:
         """Whether `reports` has changed."""
         self._slots += 1
-        if not slot % self.stride:
+        if not slot % self._stride:
             self.meter.add()
         outdated = slot % self._listening_interval == 0 and self._listen(slot)
         if self._slots >= self._next_block:
@@ -118,8 +127,8 @@ class Reporter:
         return outdated
 
     def _gains_changed(self) -> bool:
-        self.stride = 2 if self._is_crowded and self._reported_age >= self.meter.memory else 1
-        self._next_block, blocks = self._slots + BLOCK * self.stride, self.meter.blocks
+        self._stride = 3 if self._is_crowded and self._reported_age >= self.meter.memory else 1
+        self._next_block, blocks = self._slots + BLOCK * self._stride, self.meter.blocks
         self.meter.update()
         if self.meter.blocks == blocks:
             return False
@@ -146,7 +155,7 @@ class Reporter:
         return bool(moved[listed].any() or (new[moved] > weakest).any())
 
     def _report(self) -> None:
-        self.expected_w.clear()
+        self.expected.clear()
         self._reported, self._error = self.meter.mean, self.meter.error()
         self.reports = [
             make_report(
@@ -160,26 +169,36 @@ class Reporter:
             )
             for channel, outside in self._outside.items()
         ]
+        for report, outside in zip(self.reports, self._outside.values(), strict=True):
+            if outside.samples and len(outside.samples[0][1]) != len(report.senders):
+                outside.samples.clear()
 
     def _listen(self, slot: int) -> bool:
         """Sets what was heard against what the senders planned. True if outsiders have changed."""
         outdated = False
         for report in self.reports:
-            heard_w = self._radio.interference_w(self._links[report.channel])
-            if heard_w is None:
+            channel = report.channel
+            if (heard_w := self._radio.interference_w(self._links[channel])) is None:
                 continue
-            key = report.channel, slot % PHASES
-            if key not in self.expected_w:
-                self.expected_w[key] = self._expect(report, slot)
-            outside = self._outside[report.channel]
-            outdated |= outside.add(heard_w.item(report.channel), self.expected_w[key])
+            if (key := (channel, slot % PHASES)) not in self.expected:
+                self.expected[key] = self._expect(report, slot)
+            senders, powers_w, chances, far_w, tolerated_w = self.expected[key]
+            signals_w = self._radio.signed_gains()[senders, channel] * powers_w
+            outside = self._outside[channel]
+            outside.samples.append((heard_w.item(channel) - far_w, signals_w, chances))
+            outdated |= outside.update(tolerated_w)
         return outdated
 
-    def _expect(self, report: GainReport, slot: int) -> float:
-        expected_w = sent_w = 0.0
+    def _expect(self, report: GainReport, slot: int) -> _Expected:
+        """A sender whose plan is unknown, or that is not listed, may be at full power."""
+        link, powers_w, chances = self._links[report.channel], [], []
         for sender in report.senders:
-            used, power_w = self._planned(sender, slot) or (SILENT, self._max_powers_w.item(sender))
-            sent_w += power_w
-            if used != self._links[report.channel].index:
-                expected_w += power_w * self._reported.item(sender, report.channel)
-        return expected_w + report.far_gain * sent_w / len(report.senders)
+            most_w = self._max_powers_w.item(sender)
+            used, power_w, chance = self._planned(sender, slot) or (SILENT, most_w, 1.0)
+            powers_w.append(0.0 if used == link.index else power_w)
+            chances.append(chance)
+        own = self._topology.numbers[link.sender]
+        most_w = self._max_powers_w.item(own)
+        far_w = report.far_gain * most_w * sum(chances) / len(chances)
+        tolerated_w = self._reported.item(own, link.channel) * most_w / self._sinrs[link.channel]
+        return np.array(report.senders), np.array(powers_w), np.array(chances), far_w, tolerated_w

@@ -10,7 +10,7 @@ from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.agreement import Agreement, Move
 from sdrbed_algorithms.power.agents.plans import SILENT
 from sdrbed_algorithms.power.agents.reporting import ReportingAgent
-from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport
+from sdrbed_algorithms.power.agents.reports import BLOCK, GainReport, Planned
 from sdrbed_algorithms.power.agents.ring import Candidate, Choice, LocalView, Player
 from sdrbed_algorithms.power.agents.sounding import relative_gains
 from sdrbed_algorithms.power.settings import PowerSettings
@@ -110,11 +110,11 @@ class SerialAgent(ReportingAgent):
             self._last_news[receiver] = values
             self._news += 1
 
-    def planned(self, sender: int, slot: int) -> tuple[int, float] | None:
+    def planned(self, sender: int, slot: int) -> Planned | None:
         if self._on_air is None:
             return None
         link, _, power_w, _ = self._on_air.get(sender, (SILENT, 0.0, 0.0, 0.0))
-        return link, power_w
+        return link, power_w, 1.0
 
     def price(self) -> float:
         own_w, price = self.transmission[2] if self.transmission else 0.0, 0.0

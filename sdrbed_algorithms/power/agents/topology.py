@@ -35,6 +35,7 @@ class Topology:
             for link in self.routes[name]
         }
         """The nodes that a flow of a given rate may come to."""
+        self.has_elastic_flows = any(flow.elastic for flow in flows.values())
         self.has_full_links = any(f.elastic and len(f.links) == 1 for f in flows.values())
         self.single_hops = all(len(route) == 1 for route in self.routes.values())
         first_to: dict[str, int] = {}

@@ -10,8 +10,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import coo_matrix
 
 from sdrbed import RunFailed, Scenario, for_link
 from sdrbed_algorithms.power.theory import optimum
@@ -54,6 +52,10 @@ class _Programme:
 
     def solve(self) -> tuple[float, dict[Hashable, float], dict[Hashable, float]]:
         """The maximum, the variables and each row's price."""
+        # Loading these takes a fifth of a second, which runs without queues are spared.
+        from scipy.optimize import linprog
+        from scipy.sparse import coo_matrix
+
         rows = {name: index for index, name in enumerate(self.limits)}
         columns = {name: index for index, name in enumerate(self.rewards)}
         at, of, factors = zip(*((rows[r], columns[v], f) for r, v, f in self._terms), strict=True)

@@ -6,7 +6,6 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sdrbed import array_stream
 from sdrbed_algorithms.power.agents.exact import ExactPlayer
@@ -15,6 +14,8 @@ from sdrbed_algorithms.power.theory.outage import Indices, OutageModel
 from sdrbed_algorithms.shared.numbers import Floats
 
 CERTIFIED_GAP = 1e-3
+_POLISH_STEPS = 100
+_TINY = 1e-150
 _MOST_ASSIGNMENTS = 50_000
 _NUMBERS_PER_BATCH = 100_000
 _MOST_NUMBERS = 10_000_000
@@ -31,35 +32,43 @@ class Best:
         return self.bound is not None and self.bound <= self.objective * (1 + CERTIFIED_GAP)
 
 
+def exact_replies(
+    model: OutageModel, values: Floats, powers: Floats, options: Indices, most_steps: int
+) -> tuple[Floats, bool]:
+    """Where all links' replies to each other's exact prices lead, and whether they have settled.
+
+    There the total's slope is 0 in every power that is not at a limit. `values` and `options` are
+    by sender, and those that are silent stay so.
+    """
+    active = np.flatnonzero(powers)
+    noise_w, couplings = model.noise_w[options[active]], model.couplings[options[active]][:, active]
+    least_w, most_w = model.min_power_w[active], model.max_power_w[active]
+    values, now_w, settled = values[active], powers[active], False
+    for _ in range(most_steps):
+        odds, noises = couplings * now_w / now_w[:, None], noise_w / now_w
+        shares = odds / (1 + odds)
+        goodputs = values * np.exp(-noises - np.log1p(odds).sum(axis=1))
+        benefits, costs = goodputs * (noises + shares.sum(axis=1)), goodputs @ shares
+        factors = np.sqrt((benefits + _TINY) / (costs + _TINY**2))
+        now_w, last_w = np.minimum(np.maximum(now_w * factors, least_w), most_w), now_w
+        if settled := bool(abs(now_w / last_w - 1).max(initial=0.0) < 1e-6):
+            break
+    powers = powers.copy()
+    powers[active] = now_w
+    return powers, settled
+
+
 def polished(model: OutageModel, values: Floats, powers: Floats) -> Best:
     """The nearest local maximum with the same links, and the same senders silent."""
-    active = np.flatnonzero(powers > 0)
-    if not len(active):
+    if not powers.any():
         return Best(powers, 0.0)
-    options = model.chosen(values, powers)[active]
-    scaled = values[options] / values.max()
-    noise_w, couplings = model.noise_w[options], model.couplings[np.ix_(options, active)]
-
-    def loss(logs: Floats) -> tuple[float, Floats]:
-        trial = np.exp(logs)
-        odds = couplings * trial / trial[:, None]
-        shares = odds / (1 + odds)
-        goodputs = scaled * np.exp(-noise_w / trial - np.log1p(odds).sum(axis=1))
-        slopes = goodputs * (noise_w / trial + shares.sum(axis=1)) - goodputs @ shares
-        return -goodputs.sum(), -slopes
-
-    least_w, most_w = model.min_power_w[active], model.max_power_w[active]
-    found = minimize(
-        loss,
-        np.log(powers[active]),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.log([least_w, most_w]).T,
-        options={"ftol": 1e-12, "gtol": 1e-9, "maxiter": 200},
+    options = model.chosen(values, powers)
+    # Raising all together is never worse, and replies would take long to find that.
+    raised = np.minimum(powers / (powers / model.max_power_w).max(), model.max_power_w)
+    found, _ = exact_replies(model, values[options] / values.max(), raised, options, _POLISH_STEPS)
+    return max(
+        (Best(p, model.total(values, p)) for p in (found, raised)), key=lambda b: b.objective
     )
-    powers = powers.copy()
-    powers[active] = np.clip(np.exp(found.x), least_w, most_w)
-    return Best(powers, model.total(values, powers))
 
 
 def local_search(model: OutageModel, values: Floats, random_starts: int, rounds: int = 10) -> Best:

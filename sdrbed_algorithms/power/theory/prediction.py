@@ -7,11 +7,11 @@ import numpy as np
 from sdrbed import random_stream
 from sdrbed_algorithms.power.agents import policies
 from sdrbed_algorithms.power.agents.game import GamePlayer
-from sdrbed_algorithms.power.agents.measured import replied_power
 from sdrbed_algorithms.power.agents.planner import Planner
 from sdrbed_algorithms.power.agents.plans import LEVELS, SILENT, Plan
 from sdrbed_algorithms.power.agents.reports import STRONGEST_INTERFERERS, make_report
 from sdrbed_algorithms.power.agents.ring import Player, play_out
+from sdrbed_algorithms.power.theory.optimum import exact_replies
 from sdrbed_algorithms.power.theory.outage import Indices, OutageModel
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -83,16 +83,6 @@ def _parallel(model: OutageModel, options: Indices) -> tuple[Floats, Indices]:
 def _measured(model: OutageModel, options: Indices) -> tuple[Floats, Indices] | None:
     """The measured update with each average replaced by its expectation."""
     values = model.saturated_values[options]
-    powers = (model.min_power_w if model.settings.start == "min" else model.max_power_w).copy()
-    powers *= values > 0
-    active = np.flatnonzero(powers)
-    couplings = model.couplings[np.ix_(options[active], active)]
-    limits = model.min_power_w[active], model.max_power_w[active]
-    for _ in range(_MEASURED_STEPS):
-        goodputs, old = (values * model.success(powers)[options])[active], powers[active]
-        harms = couplings / (old[:, None] + couplings * old)
-        benefits = goodputs * (model.noise_w[options[active]] + old * (harms @ old))
-        powers[active] = list(map(replied_power, benefits, goodputs @ harms, *limits))
-        if np.allclose(powers[active], old, rtol=1e-6, atol=0.0):
-            return powers, options
-    return None
+    powers = model.min_power_w if model.settings.start == "min" else model.max_power_w
+    powers, settled = exact_replies(model, values, powers * (values > 0), options, _MEASURED_STEPS)
+    return (powers, options) if settled else None
