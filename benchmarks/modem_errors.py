@@ -16,10 +16,12 @@ OFFSET = 0.15
 
 def lost_to_interference(bench, rate, sinr_db):
     """One other link's frame, in step with the wanted one and 40 dB above the noise."""
-    rival, lost = bench.modem.sender_signature(1), 0
+    interferer, lost = bench.modem.sender_signature(1), 0
     for _ in range(FRAMES):
         payload, burst = bench.burst(rate, 40 + sinr_db)
-        other = bench.burst(DEFAULT_RATE, 40, rival)[1] * np.exp(2j * np.pi * bench.random.random())
+        other = bench.burst(DEFAULT_RATE, 40, interferer)[1] * np.exp(
+            2j * np.pi * bench.random.random()
+        )
         heard = bench.hear(bench.noisy(bench.impair(burst + other, 0.005)))
         lost += payload not in map(bench.decode, heard)
     return lost
@@ -39,8 +41,8 @@ def main():
     for rate, scheme in enumerate(RATES):
         sinr_db = 10 * math.log10(scheme.required_sinr) - 0.4
         offset = worth_db(rate, sinr_db, bench.lost(rate, sinr_db, FRAMES, OFFSET)[0])
-        rival = worth_db(rate, sinr_db, lost_to_interference(bench, rate, sinr_db))
-        print(f"| `{scheme.name}` | {offset:+.1f} dB | {rival:+.1f} dB |", flush=True)
+        interferer = worth_db(rate, sinr_db, lost_to_interference(bench, rate, sinr_db))
+        print(f"| `{scheme.name}` | {offset:+.1f} dB | {interferer:+.1f} dB |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from sdrbed_core.wire.deployment import Peer, Prepared, Start
 CaptureSink = Callable[[FilePart], None]
 
 
-class Host(Protocol):
+class Supervisor(Protocol):
     """The daemon as a running session sees it. Every call is cheap and never blocks."""
 
     def report(self, sample: Sample) -> None: ...
@@ -47,7 +47,7 @@ class Session(Protocol):
         It is called again and again until the start, so that the others are answered too.
         """
 
-    def run(self, start: Start, host: Host) -> None:
+    def run(self, start: Start, supervisor: Supervisor) -> None:
         """Run the agent to the end. A node that comes late joins at the current time."""
 
     def close(self) -> None:

@@ -40,8 +40,8 @@ _CONNECT_S = 1.0
 log = logging.getLogger(__name__)
 
 
-class WorkerHost:
-    """The `Host` of a session. Two threads move its messages, so that no call blocks."""
+class WorkerSupervisor:
+    """The `Supervisor` of a session. Two threads move its messages, so that no call blocks."""
 
     def __init__(self, channel: socket.socket, gauges: Gauges) -> None:
         self._channel = channel
@@ -138,27 +138,27 @@ class WorkerHost:
 def main(open_session: OpenSession) -> None:
     channel, memory = map(int, sys.argv[-2:])
     gauges = Gauges(memory)
-    host = WorkerHost(socket.socket(fileno=channel), gauges)
+    supervisor = WorkerSupervisor(socket.socket(fileno=channel), gauges)
     session, ending = None, Ended()
     try:
-        deployment, config, spool = host.assignment
+        deployment, config, spool = supervisor.assignment
         capture = partial(write_part, spool) if spool else None
         with rare_collections(then_keep=True):
             session = open_session(deployment, config, capture)
-        host.send(control.Ready(session.prepare(), _code(deployment)))
-        if (start := host.wait_for_start(session)) is not None:
-            threading.Thread(target=_break_loops, args=(host, gauges), daemon=True).start()
-            session.run(start, host)
+        supervisor.send(control.Ready(session.prepare(), _code(deployment)))
+        if (start := supervisor.wait_for_start(session)) is not None:
+            threading.Thread(target=_break_loops, args=(supervisor, gauges), daemon=True).start()
+            session.run(start, supervisor)
     except Exception as error:
         ending = _ending(error)
     gauges.permitted_until = 0.0
-    host.send(ending)
+    supervisor.send(ending)
     try:
         if session is not None:
             session.close()
     except Exception as error:
-        host.send(Ended.because(f"the radio did not close: {error}"))
-    host.flush()
+        supervisor.send(Ended.because(f"the radio did not close: {error}"))
+    supervisor.flush()
     # A block that is stuck in `work` would hang the interpreter's own shutdown.
     sys.stdout.flush()
     os._exit(0)
@@ -188,17 +188,17 @@ def _ending(error: Exception) -> Ended:
     return Ended.because(f"{type(error).__name__}: {error}")
 
 
-def _break_loops(host: WorkerHost, gauges: Gauges) -> None:
+def _break_loops(supervisor: WorkerSupervisor, gauges: Gauges) -> None:
     """Once the run is to stop, an agent that does not return ends it, and is shown."""
     main_thread, received = threading.main_thread().ident or 0, -1
     while True:
         time.sleep(_LONGEST_HANDLER_S)
-        if host.stopping() and received == gauges.samples_received:
+        if supervisor.stopping() and received == gauges.samples_received:
             calls = list(traceback.walk_stack(sys._current_frames()[main_thread]))
             if stuck := mistakes.blame(calls[::-1], "was stuck"):
                 gauges.permitted_until = 0.0
-                host.send(Ended.by_agent(str(stuck), stuck.traceback))
-                host.flush()
+                supervisor.send(Ended.by_agent(str(stuck), stuck.traceback))
+                supervisor.flush()
                 os._exit(0)
         received = gauges.samples_received
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from widgets import Panel, Query, board, graph, names, numbers, variable
+from widgets import Panel, Query, build_dashboard, graph, names, numbers, variable
 
 # Daemons serve the same names under another job, which would count everything twice.
 JOB = 'job="sdrbed"'
@@ -203,7 +203,7 @@ def link_panels() -> list[Panel]:
     ]
 
 
-def run_board(name: str, title: str, algorithm: str, own: list[Panel]) -> Dashboard:
+def run_dashboard(name: str, title: str, algorithm: str, own: list[Panel]) -> Dashboard:
     variables = [
         variable("run", series("run_info", JOB, f'algorithm=~"{algorithm}"')),
         variable("node", series("node_info", RUN)),
@@ -211,10 +211,10 @@ def run_board(name: str, title: str, algorithm: str, own: list[Panel]) -> Dashbo
         variable("flow", series("flow_info", RUN)),
     ]
     rows = {"Runs": progress(), title: own, "Flows": flow_panels(), "Links": link_panels()}
-    return board(name, title, variables, rows | {"Fairness and energy": network_panels()})
+    return build_dashboard(name, title, variables, rows | {"Fairness and energy": network_panels()})
 
 
-def testbed_board() -> Dashboard:
+def testbed_dashboard() -> Dashboard:
     def by_radio(title: str, unit: str, expression: str, signed: bool = False) -> Panel:
         return graph(title, unit, Query(expression, "{{radio}}"), signed=signed)
 
@@ -276,14 +276,16 @@ def testbed_board() -> Dashboard:
             graph("Messages refused", "mps", refused),
         ],
     }
-    return board("testbed", "Testbed health", variables, rows)
+    return build_dashboard("testbed", "Testbed health", variables, rows)
 
 
 def main(folder: Path) -> None:
-    boards = {name: run_board(name, title, name, own) for name, title, own in family_panels()}
-    boards["any"] = run_board("any", "Any algorithm", ".+", any_state())
-    boards["testbed"] = testbed_board()
-    for name, built in boards.items():
+    dashboards = {
+        name: run_dashboard(name, title, name, own) for name, title, own in family_panels()
+    }
+    dashboards["any"] = run_dashboard("any", "Any algorithm", ".+", any_state())
+    dashboards["testbed"] = testbed_dashboard()
+    for name, built in dashboards.items():
         text = JSONEncoder(sort_keys=True, indent=1, ensure_ascii=False).encode(built.build())
         (folder / f"{name}.json").write_text(text + "\n", encoding="utf-8")
 

@@ -79,7 +79,7 @@ def variable(name: str, selector: str) -> dashboard.QueryVariable:
     )
 
 
-def board(
+def build_dashboard(
     name: str,
     title: str,
     variables: Sequence[dashboard.QueryVariable],

@@ -10,7 +10,7 @@ from flowgraphs.custom import pdus
 from flowgraphs.custom.process import Flowgraph, FlowgraphFault
 from flowgraphs.custom.signals import (
     NOISE_PER_SAMPLE,
-    Level,
+    GainControl,
     Padding,
     complex_noise,
     dithered,
@@ -30,7 +30,7 @@ _SAMPLES_AT_ONCE = 200_000
 Sent = tuple[bytes, Samples]
 
 
-class Bench:
+class LoopbackBench:
     """The noise, as a scenario counts it, is 1."""
 
     def __init__(self, path: Path, request: Request, wiring: Wiring, example: Samples) -> None:
@@ -93,7 +93,7 @@ class Bench:
         self, payload: int, sinr_db: float, count: int, gaps: float = 0.5, interfered: bool = False
     ) -> int:
         """With `interfered`, other bursts take the place of nearly all the noise."""
-        level, amplitude = Level(self.wiring, 1.0), np.float32(10 ** (sinr_db / 20))
+        level, amplitude = GainControl(self.wiring, 1.0), np.float32(10 ** (sinr_db / 20))
         wanted = {expected for expected, _ in self.bursts(payload, min(count, _POOL))}
         size, heard = len(next(iter(wanted))), 0
         for samples in self._recordings(payload, count, gaps):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flowgraphs.custom.bench import Bench
+from flowgraphs.custom.bench import LoopbackBench
 from sdrbed_core.phy.curves import fit_errors
 from sdrbed_core.phy.flowgraph_profile import Errors, Point
 
@@ -22,7 +22,9 @@ Row = tuple[float, int, int]
 """SINR in dB, frames sent and frames lost."""
 
 
-def crossing_db(bench: Bench, payload: int, near_db: float, interfered: bool = False) -> float:
+def crossing_db(
+    bench: LoopbackBench, payload: int, near_db: float, interfered: bool = False
+) -> float:
     """Where half of the frames are lost, by steps that shrink each time they turn back."""
     count = max(min(30, 100_000 // bench.symbols(payload)), 6)
     sinr_db, step, last = near_db, 2.0, 0.0
@@ -37,7 +39,7 @@ def crossing_db(bench: Bench, payload: int, near_db: float, interfered: bool = F
 
 
 def measure_errors(
-    bench: Bench, payload: int, near_db: float, progress: Callable[[float], None]
+    bench: LoopbackBench, payload: int, near_db: float, progress: Callable[[float], None]
 ) -> Errors:
     """From where every frame is lost up to the strongest signals, closely along the fall."""
     middle_db = round(crossing_db(bench, payload, near_db), 2)
@@ -60,7 +62,7 @@ def _loss(row: Row) -> float:
     return row[2] / row[1]
 
 
-def _point(bench: Bench, payload: int, sinr_db: float, least: int = _BATCH) -> Row:
+def _point(bench: LoopbackBench, payload: int, sinr_db: float, least: int = _BATCH) -> Row:
     most = _MOST_SAMPLES // (2 * bench.symbols(payload))
     sent, lost, wanted = 0, 0, float(least)
     while sent < min(wanted, max(most, _BATCH)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from flowgraphs.arrays import Samples
 from flowgraphs.custom import pdus
-from flowgraphs.custom.bench import FLUSH_SAMPLES, Bench
+from flowgraphs.custom.bench import FLUSH_SAMPLES, LoopbackBench
 from flowgraphs.custom.process import Flowgraph, FlowgraphFault
 from flowgraphs.custom.signals import burst_power, complex_noise
 from sdrbed_core.node.frame_size import PLAIN_BYTES
@@ -87,7 +87,7 @@ def _loop_back(graph: Flowgraph, port: str, size: int) -> tuple[Wiring, Samples,
     )
 
 
-def find_payloads(bench: Bench, sinr_db: float) -> list[int]:
+def find_payloads(bench: LoopbackBench, sinr_db: float) -> list[int]:
     """Those that come back, on a ladder up to the largest. A frame is always of one of these."""
     asked = bench.request.max_bytes
     ladder = [asked or _USUAL_MOST_BYTES]
@@ -120,7 +120,7 @@ def find_payloads(bench: Bench, sinr_db: float) -> list[int]:
     return [size - PDU_OVERHEAD_BYTES for size in sizes]
 
 
-def _fault_at(bench: Bench, size: int, sinr_db: float) -> str | None:
+def _fault_at(bench: LoopbackBench, size: int, sinr_db: float) -> str | None:
     payload = size - PDU_OVERHEAD_BYTES
     try:
         if any(bench.lost(payload, sinr_db, count, gaps=1.0) < count for count in (1, _TRIES)):

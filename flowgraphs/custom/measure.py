@@ -13,11 +13,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from flowgraphs.arrays import Samples
-from flowgraphs.custom.bench import Bench
+from flowgraphs.custom.bench import LoopbackBench
 from flowgraphs.custom.error_curves import crossing_db, measure_errors
 from flowgraphs.custom.loopback import CLEAN_DB, find_payloads, find_wiring
 from flowgraphs.custom.process import FlowgraphFault
-from flowgraphs.custom.signals import Level, spectrum
+from flowgraphs.custom.signals import GainControl, spectrum
 from flowgraphs.pulse import pulse
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.node.frame_size import PLAIN_BYTES
@@ -40,7 +40,7 @@ _BLOCK = 1000
 def measure(path: Path, request: Request, progress: Callable[[float], None]) -> FlowgraphProfile:
     wiring, example, payload = find_wiring(path, request)
     progress(0.05)
-    with closing(Bench(path, request, wiring, example)) as bench:
+    with closing(LoopbackBench(path, request, wiring, example)) as bench:
         half_db = _set_level(bench, payload)
         ample_db = half_db + _AMPLE_DB
         _set_guard(bench, payload, ample_db)
@@ -85,7 +85,7 @@ def measure(path: Path, request: Request, progress: Callable[[float], None]) -> 
 
 
 def _all_errors(
-    bench: Bench, payloads: list[int], near_db: float, progress: Callable[[float], None]
+    bench: LoopbackBench, payloads: list[int], near_db: float, progress: Callable[[float], None]
 ) -> tuple[Errors, ...]:
     """For a few of the payloads, from the smallest to the largest."""
     count = 1 + math.ceil(math.log(payloads[-1] / payloads[0], _SIZE_RATIO))
@@ -102,7 +102,7 @@ def _all_errors(
     return tuple(errors)
 
 
-def _set_level(bench: Bench, payload: int) -> float:
+def _set_level(bench: LoopbackBench, payload: int) -> float:
     """Returns the SINR at which half of the frames are lost."""
 
     def mostly_lost(sinr_db: float) -> bool:
@@ -132,7 +132,7 @@ def _set_level(bench: Bench, payload: int) -> float:
     return high
 
 
-def _set_guard(bench: Bench, payload: int, sinr_db: float) -> None:
+def _set_guard(bench: LoopbackBench, payload: int, sinr_db: float) -> None:
     """The least with which frames that follow each other closely fare as well as lone ones."""
     count = 60
     allowed = 1.5 * bench.lost(payload, sinr_db, count, gaps=1.0) + 1
@@ -143,9 +143,9 @@ def _set_guard(bench: Bench, payload: int, sinr_db: float) -> None:
     raise FlowgraphFault(f"it loses frames that come even {_GUARDS[-1]} samples after another")
 
 
-def _latencies(bench: Bench, payload: int, sinr_db: float) -> tuple[int, int]:
+def _latencies(bench: LoopbackBench, payload: int, sinr_db: float) -> tuple[int, int]:
     """The least and the most samples from a frame's end to its PDU."""
-    level, amplitude, found = Level(bench.wiring, 1.0), np.float32(10 ** (sinr_db / 20)), []
+    level, amplitude, found = GainControl(bench.wiring, 1.0), np.float32(10 ** (sinr_db / 20)), []
     for expected, frame in bench.frames(payload, 8, gaps=1.0):
         samples = np.pad(frame * amplitude, (0, bench.flush))
         samples += bench.noise(len(samples))
@@ -163,7 +163,7 @@ def _latencies(bench: Bench, payload: int, sinr_db: float) -> tuple[int, int]:
     return min(low for low, _ in found), max(0, *(high for _, high in found))
 
 
-def _lengths(bench: Bench, payloads: list[int]) -> dict[int, int]:
+def _lengths(bench: LoopbackBench, payloads: list[int]) -> dict[int, int]:
     """For each length in symbols, the largest payload. Both rise."""
     varies = len({len(burst) for _, burst in bench.bursts(payloads[-1], 8)}) > 1
     table: dict[int, int] = {}
@@ -174,12 +174,12 @@ def _lengths(bench: Bench, payloads: list[int]) -> dict[int, int]:
     return dict(sorted(table.items()))
 
 
-def _repeat(bench: Bench, payload: int, sinr_db: float) -> tuple[bool, float]:
+def _repeat(bench: LoopbackBench, payload: int, sinr_db: float) -> tuple[bool, float]:
     """Whether two fresh receivers agree on a recording, and their CPU time for a sample."""
     count = max(min(60, 200_000 // (2 * bench.symbols(payload))), 4)
     samples = np.concatenate([frame for _, frame in bench.frames(payload, count, 0.5)])
     samples = samples * np.float32(10 ** (sinr_db / 20)) + bench.noise(len(samples))
-    samples, trials = Level(bench.wiring, 1.0).apply(samples), []
+    samples, trials = GainControl(bench.wiring, 1.0).apply(samples), []
     for _ in range(2):
         bench.close()
         began = bench.graph.cpu_time() + time.process_time()

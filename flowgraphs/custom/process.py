@@ -164,7 +164,7 @@ class Flowgraph:
         theirs = [far.detach(), out, *sources]
         folder = str(path.parent)
         orders = Orders(request, str(source), folder, repeatable, *ports, theirs[0], sources, out)
-        command = python_module("flowgraphs.custom.host", msgspec.json.encode(orders).decode())
+        command = python_module("flowgraphs.custom.runner", msgspec.json.encode(orders).decode())
         command.insert(1, "-u")
         try:
             self._process = spawn(command, pass_fds=theirs, stdout=self._log, stderr=self._log)

@@ -76,7 +76,7 @@ def dithered(burst: Samples, random: np.random.Generator, bins: int = 1) -> Samp
     return np.roll(burst, shift) * np.complex64(np.exp(2j * np.pi * random.random()))
 
 
-class Level:
+class GainControl:
     """Gives a receiver bursts of about the size that its own transmitter makes.
 
     With gain control, stronger bursts are turned down in one step just before they begin, and the

@@ -5,7 +5,6 @@ import os
 import re
 import stat
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -108,8 +107,6 @@ def clock(usrp: UsrpConfig | None) -> Finding:
 
 def _is_synchronised() -> bool:
     """Asks adjtimex(2), which changes nothing when given zeros."""
-    if sys.platform != "linux":
-        return False
     return ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(1024)) not in (-1, _TIME_ERROR)
 
 

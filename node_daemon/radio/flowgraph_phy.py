@@ -14,7 +14,13 @@ from flowgraphs.custom import pdus
 from flowgraphs.custom.channels import Channels
 from flowgraphs.custom.preamble import Preamble
 from flowgraphs.custom.process import MOST_AT_ONCE, Flowgraph
-from flowgraphs.custom.signals import NOISE_PER_SAMPLE, Level, Padding, complex_noise, dithered
+from flowgraphs.custom.signals import (
+    NOISE_PER_SAMPLE,
+    GainControl,
+    Padding,
+    complex_noise,
+    dithered,
+)
 from flowgraphs.modem.demodulation import demodulate
 from flowgraphs.modem.signature import Role, Signature
 from flowgraphs.pulse import FIRST_PEAK
@@ -90,7 +96,7 @@ class FlowgraphPhy:
         self._channels = Channels(receiver, transmitter, repeatable)
         self._signatures: dict[str, Signature] = {}
         self._known_symbols = self._profile.slot_overhead - PULSE_SYMBOLS
-        self._levels: list[Level] = []
+        self._levels: list[GainControl] = []
         self._decoded: list[Arrival] = []
         """A PDU may come out before its frame has ended."""
         self._in_slot: dict[tuple[int, int], bytes | None] = {}
@@ -135,7 +141,7 @@ class FlowgraphPhy:
 
     def begin(self, noise_w: Floats) -> None:
         self._noise_w: list[float] = noise_w.tolist()
-        self._levels = [Level(self._wiring, each) for each in self._noise_w]
+        self._levels = [GainControl(self._wiring, each) for each in self._noise_w]
         self._fed = self._receiver.end
         self._free_from = [self._fed - history.kept for history in self._channels.heard]
 

@@ -23,7 +23,7 @@ from node_daemon.radio.slotted import SlottedStation
 from node_daemon.radio.station import StreamStation, Surroundings
 from node_daemon.radio.tap import Tap
 from node_daemon.radio.unslotted import UnslottedStation
-from node_daemon.session import CaptureSink, Host
+from node_daemon.session import CaptureSink, Supervisor
 from sdrbed_core.errors import RunFailed
 from sdrbed_core.ip.device import open_device
 from sdrbed_core.node.messages import WireMessage
@@ -106,7 +106,7 @@ class RadioSession:
             self._prices.connect(peers)
         return self._prices.listen()
 
-    def run(self, start: Start, host: Host) -> None:
+    def run(self, start: Start, supervisor: Supervisor) -> None:
         network = replace(self._node.network, turnaround=start.turnaround)
         check_timing(network)
         self._node = replace(self._node, network=network)
@@ -114,27 +114,27 @@ class RadioSession:
         self._prices.connect(self._prices.strangers(start.peers))
         simulated = self._front_end.simulated
         if simulated:
-            self._prices.await_greetings(host.stopping)
+            self._prices.await_greetings(supervisor.stopping)
         self._front_end.start(start.time, start.turnaround, self._counts)
         if self._sync_class is not None:
             front_end, key = self._front_end, None if simulated else self._deployment.run
             facts = front_end.band, start.clock_uncertainty, front_end.equipment()
             self._sync = self._sync_class(self._node, *facts, self._counts, key)
         blocks = 0
-        while not (host.stopping() or (self._station and self._station.finished)):
-            if moved := host.moved_peers():
+        while not (supervisor.stopping() or (self._station and self._station.finished)):
+            if moved := supervisor.moved_peers():
                 self._prices.connect(moved)
             block = self._front_end.receive(_POLL_S)
             if block is None or not blocks % _BLOCKS_TO_A_GREETING:
                 self._prices.greet()
             for peer in () if simulated else self._prices.keep_in_touch():
                 self._counts["peers_unheard"] += 1
-                host.unheard(peer)
+                supervisor.unheard(peer)
             if block is not None:
                 blocks += 1
                 self._received += len(block.samples)
-                host.advance(self._received)
-                self._step(block, host)
+                supervisor.advance(self._received)
+                self._step(block, supervisor)
         if self._station is not None:
             self._station.finish()
         if simulated:
@@ -153,7 +153,7 @@ class RadioSession:
         keys, air_key = self._config.read_keys(), self._deployment.air_key
         return AirFrontEnd(context, self._node, self._deployment.air, keys, air_key)
 
-    def _step(self, block: Block, host: Host) -> None:
+    def _step(self, block: Block, supervisor: Supervisor) -> None:
         round_, prices, station, sync = block.round, self._prices, self._station, self._sync
         if round_:
             batches = prices.of_round(round_.number - 1, round_.publishers)
@@ -164,14 +164,14 @@ class RadioSession:
         if self._tap is not None:
             self._tap.write(block)
         if sync is not None:
-            block = self._keep_time(sync, block, batches, host)
+            block = self._keep_time(sync, block, batches, supervisor)
         if station is None:
             if sync is None or sync.in_step:
-                station = self._station = self._lead_in(block, host)
+                station = self._station = self._lead_in(block, supervisor)
         else:
             for batch in batches:
                 station.wire.deliver(batch)
-            for event in host.live_events():
+            for event in supervisor.live_events():
                 station.clock.at(event.at, partial(station.apply, event))
             self._hear(block, station)
         bursts: list[Burst] = []
@@ -190,21 +190,23 @@ class RadioSession:
             instant = bool(messages and network.slots and not network.control_delay)
             shift = (station or sync).shift() * self._front_end.band.bins if sync else 0
             end = RoundEnd(told, instant, shift)
-        self._front_end.send(self._allowed(bursts, block.start + len(block.samples), host), end)
+        self._front_end.send(
+            self._allowed(bursts, block.start + len(block.samples), supervisor), end
+        )
 
     def _keep_time(
-        self, sync: "Synchroniser", block: Block, batches: list[Batch], host: Host
+        self, sync: "Synchroniser", block: Block, batches: list[Batch], supervisor: Supervisor
     ) -> Block:
         block, was_in_step = sync.hear(block), sync.in_step
         for batch in batches:
             for report in batch.clocks:
                 sync.take(batch.sender, report)
-        sync.step(host.may_transmit() and (self._station is None or self._station.on))
+        sync.step(supervisor.may_transmit() and (self._station is None or self._station.on))
         if was_in_step and not sync.in_step:
             self._front_end.mute()
         return block
 
-    def _lead_in(self, block: Block, host: Host) -> StreamStation | None:
+    def _lead_in(self, block: Block, supervisor: Supervisor) -> StreamStation | None:
         """Listen until the noise is known and the run is about to begin, then join it."""
         chain, network, samples = self._chain, self._node.network, block.samples
         if block.start != self._expected:
@@ -226,7 +228,7 @@ class RadioSession:
             chain,
             simulated,
             self._counts,
-            host.report,
+            supervisor.report,
             mute,
             self._capture,
             self._sync,
@@ -251,8 +253,8 @@ class RadioSession:
         self._chain.hear(samples)
         station.advance()
 
-    def _allowed(self, bursts: list[Burst], now: int, host: Host) -> list[Burst]:
-        was_permitted, self._permitted = self._permitted, host.may_transmit()
+    def _allowed(self, bursts: list[Burst], now: int, supervisor: Supervisor) -> list[Burst]:
+        was_permitted, self._permitted = self._permitted, supervisor.may_transmit()
         if bursts:
             self._counts["bursts"] += len(bursts)
         if not self._permitted:

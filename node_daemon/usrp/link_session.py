@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from node_daemon.config import NodeConfig
 from node_daemon.doctor.link import ROUNDS, turn_time
-from node_daemon.session import Host
+from node_daemon.session import Supervisor
 from node_daemon.usrp import levels, usrp_section
 from node_daemon.usrp.burst_exchange import BurstExchange, BurstReading
 from node_daemon.usrp.front_end import UsrpFrontEnd
@@ -39,17 +39,17 @@ class LinkSession:
     def meet(self, peers: Mapping[str, Peer]) -> set[str]:
         return set()  # bursts need no price plane
 
-    def run(self, start: Start, host: Host) -> None:
+    def run(self, start: Start, supervisor: Supervisor) -> None:
         front_end, node = self._front_end, self._node
         assert front_end is not None
         counts: Counter[str] = Counter()
         front_end.start(start.time, start.turnaround, counts)
         received = 0
         for samples, bursts in self._turns.exchange(node.max_power_w, start.turnaround):
-            host.advance(received := received + samples)
-            if host.stopping():
+            supervisor.advance(received := received + samples)
+            if supervisor.stopping():
                 break
-            if not host.may_transmit():
+            if not supervisor.may_transmit():
                 front_end.mute()
                 counts["muted_bursts"] += len(bursts)
                 bursts = []
@@ -62,13 +62,14 @@ class LinkSession:
             "rx_delay": self._usrp.rx_delay,
         }
         for turn, sender in enumerate(self._senders):
-            host.advance(received + turn + 1)  # on a wide band, the search outlasts the watchdog
+            # On a wide band, the search outlasts the watchdog.
+            supervisor.advance(received + turn + 1)
             if heard := self._turns.heard(turn):
                 whose = "own" if sender == node.name else "peer"
                 for field, value in zip(BurstReading._fields, heard, strict=True):
                     state.setdefault(f"{whose}_{field}", []).append(value)
         end = node.network.duration
-        host.report(
+        supervisor.report(
             Sample(node.name, 0.0, end, state=state, counts=dict(+counts), ledger=Ledger({}, {}))
         )
 

@@ -1,10 +1,10 @@
 """A node's TUN or TAP device, alone in the node's network namespace."""
 
 import errno
+import fcntl
 import os
 import socket
 import struct
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from sdrbed_core.errors import BadInput, RunFailed
+from sdrbed_core.ip import namespaces
 from sdrbed_core.ip.datagrams import MTU, mac_address
 from sdrbed_core.node.network import NodeSetup
 
@@ -54,8 +55,6 @@ class TunDevice:
 
     def set_carrier(self, on: bool) -> None:
         """Until the run starts there is none, so that no datagram waits for it."""
-        import fcntl
-
         with suppress(OSError):  # Linux has this from 5.0
             fcntl.ioctl(self._descriptor, _TUNSETCARRIER, struct.pack("i", on))
 
@@ -81,9 +80,6 @@ def open_device(node: NodeSetup, allowed: bool = True) -> Iterator[TunDevice | N
     place = f"nodes.{node.name}.address"
     if not allowed:
         raise BadInput(f"{place}: this radio does not allow IP; its own file needs allow_ip: true")
-    if sys.platform != "linux":
-        raise BadInput(f"{place}: IP needs Linux, for its network namespaces")
-    from sdrbed_core.ip import namespaces
 
     with ExitStack() as opened:
         try:
@@ -107,8 +103,6 @@ def open_device(node: NodeSetup, allowed: bool = True) -> Iterator[TunDevice | N
 
 def is_running() -> bool:
     """Whether the device in this thread's namespace has a carrier."""
-    import fcntl
-
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as handle:
         answer = fcntl.ioctl(handle, _SIOCGIFFLAGS, _REQUEST.pack(INTERFACE.encode(), 0))
     return bool(_REQUEST.unpack(answer)[1] & _IFF_RUNNING)
@@ -116,8 +110,6 @@ def is_running() -> bool:
 
 def _configure(tun: int, node: NodeSetup) -> None:
     """The only routes are to the node's own prefixes and to its flows' destinations."""
-    import fcntl
-
     from pyroute2 import IPRoute, NetlinkError
 
     ethernet = any(flow.is_ethernet for flow in node.flows)

@@ -60,9 +60,9 @@ def test_a_node_takes_its_own_frames_broadcasts_and_what_it_overhears(
 @pytest.mark.parametrize("lag", [0, 1, 7])
 def test_a_frame_that_starts_with_a_weaker_one_is_decoded_and_measured(bench, lag):
     sinrs = []
-    for rival in bench.modem.senders[1:] * 2:
+    for interferer in bench.modem.senders[1:] * 2:
         payload, burst = bench.burst(1, 36)
-        other = bench.burst(1, 30, rival)[1] * np.exp(2j * np.pi * bench.random.random())
+        other = bench.burst(1, 30, interferer)[1] * np.exp(2j * np.pi * bench.random.random())
         heard = bench.hear(bench.noisy(bench.impair(burst + np.roll(other, lag), 0.002)))
         sinrs += [each.sinr for each in heard if bench.decode(each) == payload]
     assert len(sinrs) == 30
@@ -84,8 +84,8 @@ def test_a_slotted_frame_names_its_role_and_shows_its_delay(bench, role, length)
 
 def test_two_equal_frames_that_start_together_both_decode_at_the_slowest_rate(bench):
     decoded = 0
-    for rival in bench.modem.senders[1:] * 2:
-        (one, burst), (other, second) = bench.burst(0, 30), bench.burst(0, 30, rival)
+    for interferer in bench.modem.senders[1:] * 2:
+        (one, burst), (other, second) = bench.burst(0, 30), bench.burst(0, 30, interferer)
         burst += second * np.exp(2j * np.pi * bench.random.random())
         heard = bench.hear(bench.noisy(bench.impair(burst, 0.002)))
         decoded += len({one, other} & set(map(bench.decode, heard)))

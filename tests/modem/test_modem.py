@@ -53,11 +53,13 @@ def test_the_curve_holds_at_other_lengths(rate, symbols, snr_db):
 
 @pytest.mark.parametrize("rate", [1, 2, 4])
 def test_interference_harms_as_much_as_noise(bench, rate):
-    rival = bench.modem.sender_signature(1)
+    interferer = bench.modem.sender_signature(1)
     level_db, lost = 40 + decibels(RATES[rate].required_sinr) - 0.5, 0
     for _ in range(150):
         payload, burst = bench.burst(rate, level_db)
-        other = bench.burst(DEFAULT_RATE, 40, rival)[1] * np.exp(2j * np.pi * bench.random.random())
+        other = bench.burst(DEFAULT_RATE, 40, interferer)[1] * np.exp(
+            2j * np.pi * bench.random.random()
+        )
         heard = bench.hear(bench.noisy(bench.impair(burst + other, 0.002)))
         lost += payload not in map(bench.decode, heard)
     # Within 0.4 dB of the curve for noise, which the lost share would show.

@@ -20,21 +20,21 @@ from tests.support.service_rig import Rig, eventually, must
 DEPLOY = ROOT / "deploy"
 FAMILIES = ("csma", "threshold", "power", "relay")
 ONLY_WITH_IP = "Lag behind the wall clock"
-BOARDS = {p.stem: json.loads(p.read_text()) for p in (DEPLOY / "grafana/dashboards").iterdir()}
+DASHBOARDS = {p.stem: json.loads(p.read_text()) for p in (DEPLOY / "grafana/dashboards").iterdir()}
 
 
 def read(path):
     return yaml.safe_load((DEPLOY / path).read_text())
 
 
-def filled(prometheus, board, **chosen):
+def filled(prometheus, dashboard, **chosen):
     """Each query as Grafana would send it, with "All" for the variables that are not chosen."""
     values = {"__rate_interval": "1m"}
 
     def fill(text):
         return re.sub(r"\$(\w+)", lambda found: values[found[1]], text)
 
-    for variable in board["templating"]["list"]:
+    for variable in dashboard["templating"]["list"]:
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
         offered = {labels[label] for labels, _ in prometheus.query(fill(selector))}
         if label in chosen:
@@ -42,7 +42,7 @@ def filled(prometheus, board, **chosen):
         values[variable["name"]] = json.dumps("|".join(map(re.escape, offered)))[1:-1]
     return {
         (panel["title"], target["refId"]): fill(target["expr"])
-        for panel in board["panels"]
+        for panel in dashboard["panels"]
         for target in panel.get("targets", ())
     }
 
@@ -83,8 +83,8 @@ def test_every_query_of_every_panel_returns_data(watched):
 
     def all_have_data():
         empty.clear()
-        for name, board in BOARDS.items():
-            for key, query in filled(watched, board).items():
+        for name, dashboard in DASHBOARDS.items():
+            for key, query in filled(watched, dashboard).items():
                 assert set(re.findall(r"sdrbed_(\w+?)(?:_bucket|_sum|_count)?{", query)) <= {
                     *METRICS
                 }
@@ -100,7 +100,7 @@ def test_every_query_of_every_panel_returns_data(watched):
     assert not empty
 
     # Two links that each send half the time: a quarter of 200 slots a second gets through.
-    queries = filled(watched, BOARDS["any"], run="dice", flow="f1", node="s2")
+    queries = filled(watched, DASHBOARDS["any"], run="dice", flow="f1", node="s2")
     for panel, name, exact in (
         ("Throughput", "f1", 50),
         ("Airtime", "l2", 0.45),
@@ -114,7 +114,7 @@ def test_every_query_of_every_panel_returns_data(watched):
     assert watched.query(queries["Throughput", "B"])[0][1] == 50
 
     def total(panel):
-        everything = filled(watched, BOARDS["any"], run="dice")
+        everything = filled(watched, DASHBOARDS["any"], run="dice")
         return sum(value for _, value in watched.query(everything[panel, "A"]))
 
     joules_per_bit = total("Mean radiated power") / total("Goodput")
@@ -137,7 +137,7 @@ def test_the_configuration_is_valid_and_every_alert_is_tested():
 @pytest.mark.skipif(sys.version_info < (3, 11), reason="grafana-foundation-sdk needs Python 3.11")
 def test_the_dashboards_are_current_and_for_the_grafana_that_compose_runs(tmp_path):
     must(sys.executable, DEPLOY / "grafana/build.py", tmp_path)
-    assert {path.stem: json.loads(path.read_text()) for path in tmp_path.iterdir()} == BOARDS
+    assert {path.stem: json.loads(path.read_text()) for path in tmp_path.iterdir()} == DASHBOARDS
     release = version("grafana-foundation-sdk").partition("!")[2].rpartition(".")[0]
     assert f":{release}." in read("compose/compose.yaml")["services"]["grafana"]["image"]
 
@@ -158,9 +158,9 @@ def test_the_parts_of_the_compose_stack_name_each_other():
     (source,) = read("grafana/provisioning/datasources/sdrbed.yml")["datasources"]
     interval = read("prometheus/prometheus.yml")["global"]["scrape_interval"]
     assert source["jsonData"]["timeInterval"] == interval
-    for board in BOARDS.values():
-        panels = [panel for panel in board["panels"] if panel["type"] != "row"]
-        users = panels + board["templating"]["list"]
+    for dashboard in DASHBOARDS.values():
+        panels = [panel for panel in dashboard["panels"] if panel["type"] != "row"]
+        users = panels + dashboard["templating"]["list"]
         assert {user["datasource"]["uid"] for user in users} == {source["uid"]}
         graphs = [panel for panel in panels if panel["type"] == "timeseries"]
         assert all(graph["fieldConfig"]["defaults"]["unit"] for graph in graphs)

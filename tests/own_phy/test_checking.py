@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from flowgraphs.custom import pdus
-from flowgraphs.custom.signals import Level, complex_noise
+from flowgraphs.custom.signals import GainControl, complex_noise
 from sdrbed_core.phy.flowgraph_profile import Wiring
 from tests.support.command import ROOT, sdrbed, sdrbed_json
 from tests.support.own_phy import GMSK, MAX_BYTES, gmsk
@@ -106,7 +106,9 @@ def test_only_an_intact_pdu_is_taken():
 @pytest.mark.parametrize("snr_db", [20, 35, 70])
 def test_gain_control_holds_one_gain_through_a_burst(snr_db):
     random = np.random.default_rng(1)
-    level = Level(Wiring("", "", False, amplitude=3.0, level_sinr=10.0, gain_control=True), 1.0)
+    level = GainControl(
+        Wiring("", "", False, amplitude=3.0, level_sinr=10.0, gain_control=True), 1.0
+    )
     samples = complex_noise(random, 8000, 2.0)
     samples[1037:6000] += complex_noise(random, 6000 - 1037, 10 ** (snr_db / 10))
     out = np.concatenate([level.apply(part) for part in np.array_split(samples, 23)])[128:]
