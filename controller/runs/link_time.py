@@ -91,7 +91,7 @@ class LinkTime:
             senses = np.zeros(len(self._places), bool)
             senses[[self._places[name] for name in self._graph.get(label, ())]] = True
         elif self._channel is not None:
-            heard_w = row.power_w * self._channel.mean_gains[sender, self._senders, row.channel]
+            heard_w = row.power_w * self._channel.gains_from(sender, row.channel)[self._senders]
             senses |= (heard_w >= self._busy_from) & (self._channels == row.channel)
         if row.link is not None:
             senses[self._places[row.link]] = True

@@ -5,7 +5,8 @@ scenario's gains and fades, so they are found in the same way on every radio.
 """
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from controller.runs.link_time import LinkTime
 from controller.runs.store import FrameRow
@@ -21,11 +22,14 @@ _WAIT_FRAME_TIMES = 4
 """After a frame's end, by which it has been decoded, if need be with a relay's copy."""
 
 
-class _Frame(NamedTuple):
+@dataclass(slots=True)
+class _Frame:
     sent: SentFrame
     sender: str
     label: str
     """Its link, or the sender of a broadcast."""
+    received_w: Any = None
+    """At every node, for as long as it may overlap the frame that is being judged."""
 
 
 class Tracer:
@@ -76,15 +80,27 @@ class Tracer:
             self.full, self._account.end = True, due[self._room].sent.start
             del due[self._room :]
         self._room -= len(due)
-        rows, on_air = [], self._recent
+        rows, on_air, following = [], self._recent, 0
+        slight = TOUCHING * self._network.frame_time
         for position, frame in enumerate(due):
-            start, end = frame.sent.start + 1e-12, frame.sent.end - 1e-12
+            sent = frame.sent
+            start, end = sent.start + 1e-12, sent.end - 1e-12
+            for other in on_air:
+                if other.sent.end <= start:
+                    other.received_w = None
             on_air = [other for other in on_air if other.sent.end > start]
-            following = position + 1
-            while following < len(frames) and frames[following].sent.start < end:
+            while following < len(frames) and (
+                following <= position or frames[following].sent.start < end
+            ):
+                self._propagate(frames[following])
                 following += 1
-            near = on_air + frames[position + 1 : following]
-            rows.append(self._row(frame, [n for n in near if not self._touch(frame.sent, n.sent)]))
+            overlapping = [
+                other
+                for other in on_air + frames[position + 1 : following]
+                if (other.sent.end > start + slight and other.sent.start < end - slight)
+                or not self._touch(sent, other.sent)
+            ]
+            rows.append(self._row(frame, overlapping))
             self._account.add(rows[-1], frame.label)
             on_air.append(frame)
         self._recent = on_air
@@ -145,7 +161,7 @@ class Tracer:
     def _levels(
         self, frame: _Frame, receiver: str, others: list[_Frame]
     ) -> tuple[float | None, float, str | None]:
-        """The SNR, the SINR with all `others` at once, and the strongest. No SNR without gains."""
+        """The SNR, the SINR with all others at once, and the strongest. Without gains, no SNR."""
         sent, channel, at = frame.sent, self._channel, self._index[receiver]
         if self._graph is not None:
             conflicts = sent.link, *self._graph[sent.link]
@@ -153,8 +169,7 @@ class Tracer:
         if channel is None:
             named = len({other.label for other in others}) == 1 or (others and self._graph)
             return None, 0.0, others[0].label if named else None
-        channel.advance(sent.start + 1e-9)
-        signal_w, *powers_w = (self._received_w(channel, each, at) for each in (frame, *others))
+        signal_w, *powers_w = [each.received_w[at] for each in (frame, *others)]
         labels = [other.label for other in others]
         for outsider in channel.interferers:
             if sent.channel in outsider.channels and outsider.is_on(
@@ -166,12 +181,15 @@ class Tracer:
         strongest = labels[powers_w.index(most_w)] if most_w else None
         return signal_w / noise_w, signal_w / (noise_w + sum(powers_w)), strongest
 
-    def _received_w(self, channel: Channel, frame: _Frame, at: int) -> float:
-        sender, sent = self._index[frame.sender], frame.sent
-        power_w: float = sent.power_w * channel.mean_gains.item(sender, at, sent.channel)
-        if power_w and channel.fading is not None:
-            power_w *= channel.fading.powers(sent.start, sender).item(at, sent.channel)
-        return power_w
+    def _propagate(self, frame: _Frame) -> None:
+        """A frame keeps the gains and fades of its start."""
+        channel, sender, sent = self._channel, self._index[frame.sender], frame.sent
+        if channel is not None and frame.received_w is None:
+            channel.advance(sent.start + 1e-9)
+            powers_w = sent.power_w * channel.gains_from(sender, sent.channel)
+            if channel.fading is not None:
+                powers_w *= channel.fading.powers(sent.start, sender)[:, sent.channel]
+            frame.received_w = powers_w.data
 
     def _cause(
         self, sent: SentFrame, rate: int, snr: float | None, sinr: float, interferer: str | None

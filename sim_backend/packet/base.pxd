@@ -23,6 +23,7 @@ cdef class World:
     cdef Frame acknowledged
     cdef bint _modem_fits, auto_rate
     cdef object _short_error
+    cdef dict _control_errors
     cdef list _errors, _full_bytes
     cdef readonly object data_rate, control_rate
 

@@ -95,6 +95,7 @@ class World:
         self.data_rate, self.control_rate = network.data_rate, network.control_rate
         self.auto_rate = network.auto_rate
         self._short_error = lru_cache(maxsize=1024)(partial(_short_error, network))
+        self._control_errors: dict[tuple[int, int, int], Curve] = {}
         self.links = network.links | {BROADCAST.name: BROADCAST}
         self._modem_fits = modem_fits(network)
         self._full_bytes = [payload_bytes(network, rate) for rate in range(len(self._errors))]
@@ -119,7 +120,11 @@ class World:
             return 0.0 if sinr >= frame.min_sinr else 1.0
         assert frame.rate is not None
         if isinstance(frame, ControlFrame) and self.network.slots is None:
-            return frame_error(self.network, frame.rate, control_symbols(self.network, frame))(sinr)
+            shape = frame.rate, len(frame.header), len(frame.pieces)
+            if shape not in self._control_errors:
+                symbols = control_symbols(self.network, frame)
+                self._control_errors[shape] = frame_error(self.network, frame.rate, symbols)
+            return self._control_errors[shape](sinr)
         if frame.pieces and frame.duration is not None and self._modem_fits:
             return self._short_error(frame.rate, frame.duration)(sinr)
         return self._errors[frame.rate](sinr)
