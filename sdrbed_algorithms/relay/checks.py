@@ -6,6 +6,7 @@ from typing import Any
 from sdrbed import OTHER_LINKS, Network, Scenario, ScenarioProblem, SlotPlan, for_link, suggestion
 from sdrbed.modem import required_sinr
 from sdrbed_algorithms.relay.agents.priced.schedule import SMALL
+from sdrbed_algorithms.relay.agents.roster import Roster
 from sdrbed_algorithms.relay.settings import TAKE_ASSIGNMENT, TAKE_POWERS, RelaySettings
 from sdrbed_algorithms.shared.checks import (
     ignored_settings,
@@ -125,11 +126,11 @@ def _check_powers(scenario: Scenario, key: str) -> None:
 def _notes(scenario: Scenario) -> list[str]:
     settings = settings_of(scenario)
     notes = ignored_settings(settings, settings.policy, _USED_BY)
-    if (
-        settings.policy == "priced"
-        and len(scenario.links) > SMALL
-        and is_changed(settings, "restarts")
-    ):
+    priced = settings.policy == "priced"
+    by_load = priced and not Roster.of(scenario.network(), settings).by_capacity
+    if by_load and (unused := [key for key in ("start", "restarts") if is_changed(settings, key)]):
+        notes.append(f"These links choose by their loads, which ignores {listed(unused)}.")
+    elif priced and len(scenario.links) > SMALL and is_changed(settings, "restarts"):
         notes.append(
             f"Beyond {SMALL} links there are no restarts, so algorithm.restarts is ignored."
         )
@@ -145,7 +146,7 @@ def _notes(scenario: Scenario) -> list[str]:
     if pinned := [name for name, link in scenario.links.items() if link.channel]:
         notes.append(f"Under relay a link may use every channel, whatever {listed(pinned)} names.")
     carried = {link for flow in scenario.routed_flows().values() for link in flow.links}
-    if idle := [name for name in scenario.links if name not in carried]:
+    if not by_load and (idle := [name for name in scenario.links if name not in carried]):
         notes.append(f"No flow uses {listed(idle)}, which is given power and relays even so.")
     return notes
 

@@ -1,6 +1,7 @@
 """What a finished run achieved, and what to remark on."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,23 @@ def objective(scenario: Scenario, summary: Summary) -> float | None:
     return None if None in capacities else geometric_mean(capacities)
 
 
+def _share_on(scenario: Scenario, node: str) -> float:
+    """Of the time after the warm-up. A node that is off reports no capacity, not even 0."""
+    switches = [(e.at, e.switch) for e in scenario.events if e.switch and e.node == node]
+    spans = pairwise([*sorted(switches, key=lambda each: each[0]), (scenario.duration, None)])
+    off_s = sum(
+        max(end - max(start, scenario.warmup), 0.0)
+        for (start, switch), (end, _) in spans
+        if switch == "off"
+    )
+    return 1 - off_s / (scenario.duration - scenario.warmup) if off_s else 1.0
+
+
 def review(scenario: Scenario, summary: Summary) -> list[str]:
-    """Also adds `exact_capacity_bps` to the links whose own estimates are not to be trusted."""
+    """Also mends each link's `mean_state`, for the time that it was off and for weak pilots."""
+    for name, link in summary["links"].items():
+        if "recent_capacity_bps" in (mean := link["mean_state"]):
+            mean["recent_capacity_bps"] *= _share_on(scenario, scenario.links[name].sender)
     states = {name: link["state"] for name, link in summary["links"].items()}
     notes = []
     rates = {name: flow["delivered_pps"] for name, flow in summary["flows"].items()}

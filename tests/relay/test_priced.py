@@ -186,6 +186,12 @@ def test_only_links_that_deliver_next_to_nothing_are_called_undecodable(distance
     assert any("few packets" in note for note in review(build(data), summary)) == noted
 
 
+def test_restarts_do_not_disturb_the_traffic():
+    summary = simulate(contended(duration=1.0), {"warmup": 0.3})
+    assert all(state["settled_s"] is None for state in states(summary).values())
+    assert min(flow["delivered_pps"] for flow in summary["flows"].values()) > 90
+
+
 def test_an_unfinished_search_is_not_steady():
     assert not run(contended(duration=0.3))["steady"]
 

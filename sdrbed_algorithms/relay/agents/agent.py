@@ -12,6 +12,7 @@ class RelayAgent(Agent[RelaySettings]):
     def __init__(self, radio: Radio, settings: RelaySettings) -> None:
         super().__init__(radio, settings)
         self._node = Node(radio, settings)
+        self._transmitters = {each.link.index: each for each in self._node.transmitters}
         self._protocol = self._new_protocol()
 
     def on_settings(self) -> None:
@@ -29,7 +30,6 @@ class RelayAgent(Agent[RelaySettings]):
         busy = False
         for transmitter in node.transmitters:
             busy |= transmitter.send(slot, node.pairs)
-        node.frames += busy
         if node.receivers:
             node.tracker.meter.add()
             node.forwarder.send(busy)
@@ -39,11 +39,19 @@ class RelayAgent(Agent[RelaySettings]):
             self._node.tracker.end_block()
         self._protocol.on_slot_end(slot)
 
+    def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
+        node, link = self._node, frame.link.index
+        self._transmitters[link].on_outcome(frame, acknowledged)
+        if acknowledged or node.roster.by_capacity:
+            node.frames += 1 / node.roster.hops[link]
+
     def on_frame(self, frame: Frame) -> None:
-        self._node.frames += 1
+        node, hops = self._node, self._node.roster.hops[frame.link.index]
+        node.frames += 1 / hops
+        node.packets += (len(frame.packets) or 1) / hops
 
     def on_overheard(self, frame: Frame) -> None:
-        self._node.frames += 1
+        self.on_frame(frame)
         self._node.forwarder.overhear(frame)
 
     def link_states(self) -> dict[str, State]:

@@ -17,7 +17,7 @@ class Mailbox(Generic[MessageT]):
         name: str,
         kind: type[MessageT],
         period_slots: int,
-        bits: Literal[32, 64],
+        bits: Literal[16, 32, 64],
         on_news: Callable[[str], None],
     ) -> None:
         """`on_news` is called with a node whose message has changed or expired."""
@@ -47,10 +47,10 @@ class Mailbox(Generic[MessageT]):
         if to is not None:
             self._recipients[role] = to
 
-    def flush(self) -> bool:
-        """False if there was no news."""
+    def flush(self, copied: bool = True) -> bool:
+        """False if there was no news. What is not `copied` may be lost until the next heartbeat."""
         if not self._posted:
             return False
         self._posted = False
         to = {node for each in self._recipients.values() for node in each}
-        return self.topic.publish(self._own, to if self._recipients else None)
+        return self.topic.publish(self._own, to if self._recipients else None, copied)

@@ -19,8 +19,9 @@ class Node:
         self.receivers = [link.index for link in radio.node.incoming]
         """The node's numbers as a receiver."""
         self.forwarder = Forwarder(radio)
-        self.frames = 0
-        """How many it has sent or decoded."""
+        self.frames = self.packets = 0.0
+        """The frames that it has delivered or decoded, and the packets in the latter. What crosses
+        several hops counts only in part at each, since these pay for the node's messages."""
         self.is_relay = radio.node.name in roster.relays
         if self.is_relay:
             self.receivers.append(len(roster.links) + roster.relays.index(radio.node.name))

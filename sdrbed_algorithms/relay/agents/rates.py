@@ -15,19 +15,27 @@ _HOPELESS, _SLIGHT_POWER = 0.1, 0.01
 _CURVE_DB = np.arange(-6.0, 3.0, 0.1)
 
 
-def fastest_rates(network: Network, sinrs: Floats, margin: float) -> NDArray[np.intp]:
-    """Of those that `radio.modulation` allows. The slowest where an SINR supports none."""
+def allowed_rates(network: Network) -> range:
     if network.fixed_rate is not None:
-        return np.full(np.shape(sinrs), network.fixed_rate)
-    count = len(modem.RATES) if network.auto_rate else _USUAL_RATES
-    steps = [margin * required_sinr(network, rate) for rate in range(1, count)]
-    return np.searchsorted(steps, sinrs, side="right")
+        return range(network.fixed_rate, network.fixed_rate + 1)
+    return range(len(modem.RATES) if network.auto_rate else _USUAL_RATES)
+
+
+def fastest_rates(network: Network, sinrs: Floats, margin: float) -> NDArray[np.intp]:
+    """The slowest where an SINR supports none."""
+    slowest, *others = allowed_rates(network)
+    steps = [margin * required_sinr(network, rate) for rate in others]
+    return slowest + np.searchsorted(steps, sinrs, side="right")
 
 
 class SlowestRate:
     def __init__(self, network: Network) -> None:
         rate = network.fixed_rate or 0
         self.needed = required_sinr(network, rate)
+        self._network = network
+        self.loss_cost = min(max(0.035 * len(network.links), 0.15), 1.0)
+        """The ln(capacity) that a link gives up so that its frames decode: a few percent of the
+        links' geometric mean. The formula would spread a weak link's power below the floor."""
         self._sinrs = self.needed * 10 ** (_CURVE_DB / 10)
         self._errors = list(map(frame_error(network, rate), self._sinrs.tolist()))
 
@@ -52,3 +60,25 @@ class SlowestRate:
         """
         apart = (1 - self.error(sinrs)).sum(0)
         return np.less(apart, np.maximum(1 - self.error(sinrs.sum(0)), 0.5))
+
+    def closeness(self, sinrs: Floats, relayed: NDArray[np.bool_]) -> Floats:
+        """ln(best SINR over what the slowest rate needs), up to where it decodes well."""
+        best = (sinrs * np.where(relayed, 1, 2)).max(-1) / self.needed
+        closeness: Floats = np.log(np.clip(best, 1e-6, 1.3))
+        return closeness
+
+    def packets(self, sinrs: Floats, relayed: NDArray[np.bool_], margin: float) -> Floats:
+        """Delivered in a slot on all channels: on steady gains, and under Rayleigh fading."""
+        rates = allowed_rates(self._network)
+        counts = np.take(PACKETS_PER_FRAME, rates)
+        needed = np.array([required_sinr(self._network, rate) for rate in rates])
+        sinrs = np.maximum(sinrs, 1e-3 * self.needed)
+        fastest = np.take(PACKETS_PER_FRAME, fastest_rates(self._network, sinrs, margin))
+        once = (
+            fastest * (1 - self.error(sinrs)),
+            (counts * np.exp(-needed / sinrs[..., None])).max(-1),
+        )
+        twice = 1 - self.error(2 * sinrs), np.exp(-self.needed / (2 * sinrs))
+        best = np.maximum(once, np.array(twice) * counts[0] / 2)
+        packets: Floats = np.where(relayed, np.array(once) / 2, best).sum(-1)
+        return packets

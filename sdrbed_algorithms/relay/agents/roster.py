@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrbed import Link, Network
+from sdrbed import Flow, Link, Network
 from sdrbed_algorithms.relay.settings import RelaySettings
 
 Ints = NDArray[np.intp]
@@ -43,8 +43,21 @@ class Pairs:
 
 
 class Roster:
-    def __init__(self, links: tuple[Link, ...], relays: tuple[str, ...]) -> None:
+    def __init__(
+        self,
+        links: tuple[Link, ...],
+        relays: tuple[str, ...],
+        flows: tuple[Flow, ...] = (),
+        wired: bool = True,
+    ) -> None:
         self.links, self.relays = links, relays
+        full = {flow.links for flow in flows if flow.elastic}
+        self.by_capacity = not flows or (wired and all((link.name,) in full for link in links))
+        """Whether `priced` seeks capacity. That is the right aim only if each link has a saturated
+        flow of one hop, and the search takes more messages than the air carries."""
+        hops = {link: len(p) for p in sorted((f.links for f in flows), key=len) for link in p}
+        self.hops = [hops.get(link.name, 1) for link in links]
+        """By link, those of its longest flow."""
         self.senders = (*(link.sender for link in links), *relays)
         self.receivers = (*(link.receiver for link in links), *relays)
         self.sounders = tuple(dict.fromkeys(self.senders))
@@ -74,7 +87,8 @@ class Roster:
     def of(network: Network, settings: RelaySettings) -> "Roster":
         links = tuple(network.links.values())
         ends = (node for link in links for node in (link.sender, link.receiver))
-        return _cached(links, tuple(settings.relay_names(network.nodes, ends)))
+        relays = tuple(settings.relay_names(network.nodes, ends))
+        return _cached(links, relays, tuple(network.flows.values()), network.control_via != "air")
 
     def conflicts(self, link: int, option: int, served: Iterable[int]) -> Conflicts:
         return frozenset(o for o in (*self.own_links[option], *served) if self.together[link, o])

@@ -5,11 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
+from sdrbed_algorithms.relay.agents.priced.by_capacity import CapacitySource
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.receiver import PriceReporter
 from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.schedule import schedule
-from sdrbed_algorithms.relay.agents.priced.source import Source
+from sdrbed_algorithms.relay.agents.roster import Roster
 from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.relay.theory.problem import Prediction, Problem
 from sdrbed_algorithms.shared.numbers import Floats
@@ -18,9 +19,10 @@ _MOST_EXTRA_ROUNDS = 100
 
 
 def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
-    roster, links = problem.roster, len(problem.links)
+    """With every link saturated, whatever its flows."""
+    roster, links = Roster(problem.links, problem.relays), len(problem.links)
     sources = [
-        Source(roster, link, budget_w, problem.network, settings)
+        CapacitySource(roster, link, budget_w, problem.network, settings)
         for link, budget_w in enumerate(problem.budgets_w[:links].tolist())
     ]
     receivers = [PriceReporter(roster, n, problem.budgets_w) for n in range(len(roster.receivers))]
@@ -48,7 +50,7 @@ def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
         for (source, question), reply in zip(asking, answers, strict=True):
             source.decide(question, reply)
         turns += len(asking)
-        if all(source.idle for source in sources):
+        if not any(source.is_due(round_) for source in sources):
             break
         intents = defaultdict(dict)
         for source in sources:
@@ -61,7 +63,7 @@ def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
     return Prediction(problem.allocation(options, powers), turns)
 
 
-def _distant_w(problem: Problem, distant: Floats, sources: list[Source]) -> Floats:
+def _distant_w(problem: Problem, distant: Floats, sources: list[CapacitySource]) -> Floats:
     """What each receiver would measure of the senders that are not its neighbours."""
     sent_w = np.zeros((len(distant), problem.channels))
     for source in sources:

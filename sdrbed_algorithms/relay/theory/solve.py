@@ -57,7 +57,13 @@ def solve(scenario: Scenario, options: SolveOptions) -> Theory:
         share = math.exp((prediction.allocation.utility - best.utility) / links)
         return {"share_of_optimum": share, "turns": prediction.turns}
 
-    if own := predictions.get(settings.policy):
+    if settings.policy == "priced" and not problem.roster.by_capacity:
+        theory.notes.append(
+            "Policy priced seeks capacity only where each link has a saturated flow of one hop, "
+            "and messages go by wire. Here it moves only to deliver more packets, so its objective "
+            "may be far below the optimum, and is not predicted."
+        )
+    elif own := predictions.get(settings.policy):
         theory.predicted = describe(scenario, problem, own.allocation)
         theory.predicted.extra = rating(own)
     if not quick:

@@ -2,7 +2,7 @@
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = (6,)
+TESTED = (20, 29, 43)
 BOUNDS = comparison.BOUNDS
 MARGINS = ("1 dB", "5 dB")
 

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from sdrbed_algorithms.relay.agents.load import Load
 from sdrbed_algorithms.shared.numbers import Floats
 
 
@@ -10,20 +11,23 @@ class Intent(Struct, frozen=True, array_like=True):
 
     option: int
     powers: Floats
-    sinrs: Floats
-    """As the link expects them, indexed [at its relay or destination, channel]."""
-    exponent: float
-    """Of the smoothing behind the link's prices."""
     claim: float
     """What the relay is worth to the link. The greatest claim gets it."""
     asked: list[int]
     """The relays that the link would like reports from."""
-    began: int
-    """The round in which the link's search began."""
-    scores: list[float]
-    """In a small network: the link's ln(capacity) at the end of each trial."""
     step_slots: int = 0
     """The half of a round by which the sender counts. All adopt the longest."""
+    load: Load | None = None
+    """From a `LoadSource`. The rest is from a `CapacitySource`."""
+    sinrs: Floats | None = None
+    """As the link expects them, indexed [at its relay or destination, channel]."""
+    exponent: float = 0.0
+    """Of the smoothing behind the link's prices."""
+    began: int = 0
+    """The round in which the link's search began."""
+    scores: list[float] = []
+    """In a small network: the link's ln(capacity) at the end of each trial."""
+    on_air: bool = True
 
 
 class PriceReport(Struct, frozen=True, array_like=True):
@@ -49,3 +53,8 @@ class PriceReport(Struct, frozen=True, array_like=True):
     audience: list[int] = []
     """The receivers that price a relay."""
     step_slots: int = 0
+    usual_w: Floats | None = None
+    """For a `LoadSource`: interference that counts each link by how often it sends,
+    indexed [the destination's link or a relay's subject, channel]."""
+    exposures: Floats | None = None
+    """In place of `taxes`: the share that each neighbour's watt adds to that, and then the SINR."""

@@ -1,8 +1,11 @@
 """What a destination or a relay reports in a round."""
 
 import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, smoothed_slopes
+from sdrbed_algorithms.relay.agents.load import Load
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Roster
 from sdrbed_algorithms.shared.numbers import Floats
@@ -43,7 +46,8 @@ class PriceReporter:
             useful = strengths[links:] * (strengths[links:] > _USEFUL * strengths[own])
             useful[[number - links for number in self._roster.relays_at_ends[own]]] = 0.0
             self._relays = [links + relay for relay in _greatest(useful, _RELAYS)]
-            strengths[:links] *= self._roster.together[own]
+            together = self._roster.together[own]
+            strengths *= np.append(together, [together.any()] * len(self._roster.relays))
         strengths[own] = 0.0
         count = _MESH_NEIGHBOURS if self._roster.relays_have_links else NEIGHBOURS
         self.neighbours = _greatest(strengths, count)
@@ -115,9 +119,12 @@ class PriceReporter:
                 for option in (DIRECT, *options)
             )
             rows += others
-        taxes = self._taxes(intents[own], unwanted_w) if own in intents else None
         table = np.concatenate(rows)
-        return PriceReport(own, self.last_change, self.neighbours, taxes, self._relays, table)
+        report = PriceReport(own, self.last_change, self.neighbours, None, self._relays, table)
+        if not roster.by_capacity:
+            together = roster.concurrent(own, self.conflicts)[None]
+            return self._with_loads(report, background_w, intents, links, heard, together, 0)
+        return replace(report, taxes=self._taxes(intents.get(own), unwanted_w))
 
     def _as_relay(
         self,
@@ -148,29 +155,57 @@ class PriceReporter:
         rows[:, :2] = signals_w + background_w
         rows[:, 2] = self._gains[clients]
         rows[:, 3] = together[:, victims] @ np.array(charges).reshape(-1, channels)
-        self.announced_w, taxes, claim = heard.sum(0), None, 0.0
-        if holder is not None:
-            self.announced_w, claim = signals_w[clients.index(holder)], intents[holder].claim
-            taxes = self._taxes(intents[holder], self.announced_w + background_w, holder)
-        budget_w = float(self._budgets_w[own])
-        return PriceReport(
-            holder, self.last_change, self.neighbours, taxes, clients, rows.reshape(-1, channels),
-            budget_w, claim, audience,
+        held = 0 if holder is None else clients.index(holder)
+        self.announced_w = heard.sum(0) if holder is None else signals_w[held]
+        report = PriceReport(
+            holder, self.last_change, self.neighbours, None, clients, rows.reshape(-1, channels),
+            float(self._budgets_w[own]), 0.0 if holder is None else intents[holder].claim, audience,
         )  # fmt: skip
+        if not roster.by_capacity:
+            return self._with_loads(report, background_w, intents, links, heard, together, held)
+        if holder is None:
+            return report
+        taxes = self._taxes(intents[holder], self.announced_w + background_w, holder)
+        return replace(report, taxes=taxes)
 
-    def _taxes(self, intent: Intent, unwanted_w: Floats, holder: int | None = None) -> Floats:
+    def _with_loads(
+        self,
+        report: PriceReport,
+        background_w: Floats,
+        intents: dict[int, Intent],
+        links: list[int],
+        heard: Floats,
+        together: NDArray[np.bool_],
+        row: int,
+    ) -> PriceReport:
+        """`together` has a row for each link that may be received here, and `row` is in use."""
+        weights = [(intents[link].load or Load()).weight for link in links]
+        usual_w = together[:, links] * weights @ heard.mean(1) + background_w
+        if report.link not in intents or not self.neighbours:
+            return replace(report, usual_w=usual_w)
+        signal_w = self._signal_w(report.link, intents[report.link])
+        exposures = np.vstack([self._near_gains, signal_w]) / usual_w[row]
+        return replace(report, usual_w=usual_w, exposures=exposures)
+
+    def _signal_w(self, link: int, intent: Intent) -> Floats:
+        signal_w: Floats = self._gains[link] * intent.powers[0]
+        if intent.option != DIRECT and not self.is_relay:
+            signal_w += self._gains[self._roster.number(intent.option)] * intent.powers[1]
+        return signal_w
+
+    def _taxes(
+        self, intent: Intent | None, unwanted_w: Floats, holder: int | None = None
+    ) -> Floats | None:
         """This receiver's SINR is fresh. That of the link's other receiver is a round old."""
+        if intent is None or intent.sinrs is None:
+            return None
         mean_w = (unwanted_w[0] + unwanted_w[1]) / 2
         at_relay, at_destination = intent.sinrs
-        relayed = intent.option != DIRECT
         if holder is not None:
-            at_relay = self._gains[holder] * intent.powers[0] / mean_w
+            at_relay = self._signal_w(holder, intent) / mean_w
         else:
-            signal_w = self._gains[self.number] * intent.powers[0]
-            if relayed:
-                signal_w += self._gains[self._roster.number(intent.option)] * intent.powers[1]
-            at_destination = signal_w / mean_w
-        if relayed:
+            at_destination = self._signal_w(self.number, intent) / mean_w
+        if intent.option != DIRECT:
             _, first, second = smoothed_slopes(at_relay, at_destination, TINY, intent.exponent)
             harm = second * at_destination if holder is None else first * at_relay
         else:

@@ -1,17 +1,14 @@
-"""What a link knows in a round, and its best answer to the prices."""
+"""A saturated link's best answer to the prices."""
 
-import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops, Paths
-from sdrbed_algorithms.relay.agents.priced.messages import PriceReport
+from sdrbed_algorithms.relay.agents.capacity import DIRECT, Hops
+from sdrbed_algorithms.relay.agents.priced.view import View
 from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.responses import priced_response, within
-from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
 _NEGLIGIBLE = 1e-4
@@ -19,101 +16,8 @@ _NEGLIGIBLE = 1e-4
 _REVIVED = 1e-3
 """The share of its strongest channel's power from which an unused channel climbs, if it pays."""
 _STEPS = 24
-_MOVED = 0.1
-_MOVED_TAX = 0.02
-_UNDECODED = 0.15
-"""The ln(capacity) that a link gives up so that its frames decode. At a low SINR the formula
-favours an even spread of power, even where that leaves every channel below the modem's floor."""
 _GATHERED = np.array([0.15, 0.3, 0.5, 0.75, 1.0])
-"""How far such a link tries moving its powers towards the whole budget on one channel."""
-
-
-@dataclass(frozen=True)
-class View:
-    """Arrays have a row for each of `options`. The first is going direct."""
-
-    options: list[int]
-    paths: Paths
-    hops: Hops
-    taxes: Floats
-    """Other links' loss of ln(capacity) per watt, indexed [row, source or relay, channel]."""
-    budgets: Floats
-    """Indexed [row, source or relay, 1]."""
-    rents: Floats
-    """The claim of the other link, if any, that holds each relay."""
-    conflicts: list[Conflicts]
-    time_costs: Floats
-    """What this link and the relay's own links lose of ln(capacity) by taking turns."""
-    slowest: SlowestRate
-
-    @classmethod
-    def of(
-        cls,
-        roster: Roster,
-        link: int,
-        option: int,
-        budget_w: float,
-        reports: dict[int, PriceReport],
-        slowest: SlowestRate,
-    ) -> "View":
-        destination = reports[link]
-        senders = link, roster.number(option) if option != DIRECT else -1
-        served = [
-            reports[number].link for number in roster.relays_at_ends[link] if number in reports
-        ]
-        present = roster.conflicts(link, DIRECT, (each for each in served if each is not None))
-        charges = _charges(reports, senders, roster.concurrent(link, present))
-        options, places, budgets, rents = [DIRECT], [2], [budget_w], [0.0]
-        rows = [np.concatenate([destination.rows[:3], charges[:1]])]
-        for place, number in enumerate(destination.subjects, 3):
-            relay = reports.get(number)
-            if relay is not None and link in relay.subjects:
-                first = 4 * relay.subjects.index(link)
-                rows.append(relay.rows[first : first + 4])
-                options.append(roster.option(number))
-                places.append(place)
-                budgets.append(relay.budget_w)
-                rents.append(0.0 if relay.link in (None, link) else max(relay.claim, 1e-9))
-        table, from_relays = np.array(rows), destination.rows[places]
-        from_relays[DIRECT] = 0.0
-        taxes = np.stack([np.broadcast_to(charges[0], from_relays.shape), table[:, 3]], 1)
-        if option in options[1:]:  # what comes by way of the relay is a round older
-            taxes[options.index(option), 1] = charges[1]
-        conflicts, time_costs, there_w = [NO_CONFLICTS] * len(options), np.zeros(len(options)), None
-        if roster.relays_have_links:
-            conflicts = [roster.conflicts(link, each, present) for each in options]
-            there_w = _at_destination_w(roster, destination, options)
-            for row, each in enumerate(conflicts):
-                time_costs[row] = _time_cost(roster, link, present, each)
-                if each != present:
-                    charges = _charges(reports, senders, roster.concurrent(link, each))
-                    taxes[row, 0] = charges[0]
-                    if options[row] == option:
-                        taxes[row, 1] = charges[1]
-        taxes[1:] /= 2
-        paths = Paths(table[:, 2], from_relays, table[:, :2].swapaxes(0, 1), there_w)
-        both = np.array([[budget_w] * len(budgets), budgets]).T[..., None]
-        hops = paths.hops()
-        return cls(
-            options, paths, hops, taxes, both, np.array(rents), conflicts, time_costs, slowest
-        )
-
-    def value(self, row: int, powers: Floats) -> float:
-        costs = (self.taxes[row] * powers).sum() + self.time_costs[row]
-        return float(np.log(worth(self.hops[row], powers, self.slowest)) - costs)
-
-    def differs(self, other: "View") -> bool:
-        """By enough that the link's best answer may be another."""
-        if self.options != other.options or (abs(self.rents - other.rents) > _MOVED_TAX).any():
-            return True
-        if self.conflicts != other.conflicts:
-            return True
-        new, old = self._levels(), other._levels()
-        return bool((abs(new - old) > _MOVED * np.minimum(new, old)).any())
-
-    def _levels(self) -> Floats:
-        hops, costs = self.hops, self.taxes * self.budgets + _MOVED_TAX / _MOVED
-        return np.array([hops.to_relay, hops.direct, hops.from_relay, costs[:, 0], costs[:, 1]])
+"""How far a link below the modem's floor tries moving its powers towards one channel."""
 
 
 def _undecoded(hops: Hops, powers: Floats, slowest: SlowestRate) -> Floats:
@@ -125,7 +29,9 @@ def _undecoded(hops: Hops, powers: Floats, slowest: SlowestRate) -> Floats:
 
 def worth(hops: Hops, powers: Floats, slowest: SlowestRate) -> Floats:
     """The capacity, marked down where frames are lost even at the slowest rate."""
-    marked: Floats = hops.capacity(powers) * np.exp(-_UNDECODED * _undecoded(hops, powers, slowest))
+    marked: Floats = hops.capacity(powers) * np.exp(
+        -slowest.loss_cost * _undecoded(hops, powers, slowest)
+    )
     return marked
 
 
@@ -146,38 +52,6 @@ def _gathered(
     return best
 
 
-def _charges(
-    reports: dict[int, PriceReport], senders: tuple[int, int], victims: NDArray[np.bool_]
-) -> Floats:
-    """The taxes of the links that are `victims`, indexed [each of the two senders, channel]."""
-    charges = np.zeros((2, reports[senders[0]].rows.shape[1]))
-    for number in sorted(reports):
-        report = reports[number]
-        if report.taxes is not None and victims[report.link]:
-            for row, sender in enumerate(senders):
-                if sender in report.neighbours:
-                    charges[row] += report.taxes[report.neighbours.index(sender)]
-    return charges
-
-
-def _at_destination_w(roster: Roster, report: PriceReport, options: list[int]) -> Floats:
-    relays_at_ends = [
-        each for each in map(roster.option, report.subjects) if roster.own_links[each]
-    ]
-    first = {option: 3 + len(report.subjects) + 2 * n for n, option in enumerate(relays_at_ends)}
-    starts = np.array([first.get(option, 0) for option in options])
-    by_slot: Floats = report.rows[np.array([starts, starts + 1])]
-    return by_slot
-
-
-def _time_cost(roster: Roster, link: int, present: Conflicts, conflicts: Conflicts) -> float:
-    """Of new conflicts. It takes each other link to have no more, which only its source knows."""
-    cost = math.log(roster.airtime(link, present) / roster.airtime(link, conflicts))
-    for own_link in sorted(conflicts - present):
-        cost += math.log(roster.airtimes[own_link] / roster.airtime(own_link, frozenset([link])))
-    return cost
-
-
 @dataclass(frozen=True)
 class Question:
     """The rows of a view that a link weighs. Its present one comes first."""
@@ -186,6 +60,12 @@ class Question:
     rows: list[int]
     powers: Floats
     exponent: float
+    slowest: SlowestRate
+
+    def present_value(self) -> float:
+        view, row = self.view, self.rows[0]
+        costs = (view.taxes[row] * self.powers).sum() + view.time_costs[row]
+        return float(np.log(worth(view.hops[row], self.powers, self.slowest)) - costs)
 
 
 @dataclass(frozen=True)
@@ -218,7 +98,7 @@ def answer(questions: list[Question]) -> list[Answer]:
     by_channel = hops.by_channel(powers)
     powers *= (by_channel > _NEGLIGIBLE * by_channel.sum(-1, keepdims=True))[:, None]
     powers[:, 1] *= hops.relayed
-    slowest = questions[0].view.slowest
+    slowest = questions[0].slowest
     if weak := np.flatnonzero(_undecoded(hops, powers, slowest) > 0.1).tolist():
         powers[weak] = _gathered(hops[weak], powers[weak], taxes[weak], budgets[weak], slowest)
     values = np.log(worth(hops, powers, slowest)) - (taxes * powers).sum((1, 2))

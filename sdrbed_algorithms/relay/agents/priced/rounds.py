@@ -1,7 +1,7 @@
 """Runs a node's sources and receivers in rounds, and sends only what has changed."""
 
 import math
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,9 +10,10 @@ from sdrbed import State
 from sdrbed_algorithms.relay.agents.capacity import DIRECT
 from sdrbed_algorithms.relay.agents.mailbox import Mailbox
 from sdrbed_algorithms.relay.agents.measurements import BLOCK_SLOTS, Background, GainEstimate
+from sdrbed_algorithms.relay.agents.priced.by_capacity import CapacitySource
+from sdrbed_algorithms.relay.agents.priced.by_load import LoadSource
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.receiver import PriceReporter
-from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.schedule import START_ROUNDS
 from sdrbed_algorithms.relay.agents.priced.source import Source
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
@@ -23,16 +24,18 @@ from sdrbed_algorithms.shared.numbers import Floats
 _HEARTBEAT_SLOTS, _SLOWEST_HEARTBEAT_SLOTS = 64, 1024
 _FRAMES_PER_HEARTBEAT = 32
 """Between those limits. A node that carries little is slow to be missed, and so costs little."""
+_DELAYS_PER_HEARTBEAT = 8
+"""On a slow channel, more would queue ahead of the news."""
 _SLOW_STEP_SLOTS = 24
-_NOTICED = 0.1
-"""A change of the background by this share is reported at once."""
+_NOTICED = {True: 0.1, False: 0.3}
+"""A change of the background by this share is reported at once, by `Roster.by_capacity`."""
 _LONGEST_REFRESH = 32
 """In heartbeats. Slight changes are reported at intervals that double up to this."""
 
-_FRAMES_PER_MEASUREMENT, _SLOTS_PER_MEASUREMENT, _MEASUREMENTS_SAVED = 128, 800, 8
-"""Where gains keep changing, a node earns a report of them with so many frames or slots."""
+_BYTES_PER_PACKET, _BYTES_PER_SLOT, _REPORTS_SAVED = 8.0, {True: 0.4, False: 0.06}, 4
+"""Where gains keep changing, a node earns its reports of them with traffic and with time."""
 _FIRST_SLOTS = 128
-"""Beyond those of `averaging`. Until then nothing is held back, so the first search is whole."""
+"""Beyond those of `averaging`. Until then a search gets every report, so the first is whole."""
 
 MessageT = TypeVar("MessageT", Intent, PriceReport)
 
@@ -51,7 +54,7 @@ class _Listening:
         self.conflicts = NO_CONFLICTS
         self.soon_on_air: tuple[Floats, Floats | float] | None = None
         """What to expect after the slot that was already decided."""
-        self._tracker = node.tracker
+        self._tracker, self._noticed = node.tracker, _NOTICED[node.roster.by_capacity]
         self._beats = 0
         """Since the last plain change."""
         self._checked: tuple[GainEstimate | None, Any] = None, None
@@ -73,7 +76,9 @@ class _Listening:
             self._searched, self.receiver.last_change = (estimate, background.outside_w), round_
             self._beats = 0
         elif not (
-            anyway or self.estimate is None or (abs(level_w / self.level_w - 1) > _NOTICED).any()
+            anyway
+            or self.estimate is None
+            or (abs(level_w / self.level_w - 1) > self._noticed).any()
         ):
             return False
         if estimate is not self.estimate:
@@ -90,17 +95,19 @@ class Rounds(Protocol):
     def __init__(self, node: Node) -> None:
         self._node = node
         radio, slots = node.radio, _HEARTBEAT_SLOTS
-        self._intents = Mailbox(radio, "intent", Intent, slots, 32, self._on_news)
-        self._reports = Mailbox(radio, "price", PriceReport, slots, 32, self._on_news)
+        self._bits: Literal[16, 32] = 32 if node.roster.by_capacity else 16
+        self._intents = Mailbox(radio, "intent", Intent, slots, self._bits, self._on_news)
+        self._reports = Mailbox(radio, "price", PriceReport, slots, self._bits, self._on_news)
         self._ahead = radio.slots_ahead()
         self._running = False
-        self._was_first = radio.now() == 0
+        self._report_bytes = 1.0
+        """Of the node's latest reports."""
         self._frames_at_beat, self._frames_per_slot = node.frames, 1.0
-        self._begin(0, 1 + self._ahead)
+        self._begin(0, (1 + self._ahead) * (1 if node.roster.by_capacity else 2))
 
     def _begin(self, slot: int, step_slots: int) -> None:
         """Search afresh. A round has two steps, each long enough for a message to arrive."""
-        node, radio, network = self._node, self._node.radio, self._node.radio.network
+        node, radio = self._node, self._node.radio
         self._born = radio.now()
         self._step_slots = self._longest_step = step_slots
         self._heartbeat_rounds = max(_HEARTBEAT_SLOTS // (2 * step_slots), 1)
@@ -109,26 +116,27 @@ class Rounds(Protocol):
             # A link with few turns would long remember the signals that nobody had announced yet.
             unannounced = BLOCK_SLOTS * radio.sounding_period() + START_ROUNDS * 2 * step_slots
             self._measures_from = slot + unannounced
-        # Restarts in slow rounds would spoil minutes of traffic. Nor are they worth everyone's
-        # messages for a light link that joins late.
-        quick = step_slots <= _SLOW_STEP_SLOTS
-        self._sources = {
-            each.link.index: Source(
-                node.roster, each.link.index, radio.node.max_power_w, network, node.settings,
-                slot // (2 * step_slots), quick and (self._was_first or each.is_backlogged()),
-            )
-            for each in node.transmitters
-        }  # fmt: skip
+        self._sources = {each.link.index: self._source(each, slot) for each in node.transmitters}
         self._moved_s = dict.fromkeys(self._sources, radio.now())
         self._listening: list[_Listening] = []
         self._news = {Intent: True, PriceReport: True}
         """Whether a message has come since the node last worked out each kind of its own."""
         self._starts_until = slot + _FIRST_SLOTS + 2 * START_ROUNDS * step_slots
         self._starts_until += node.settings.averaging * radio.sounding_period()
-        self._slot, self._measurements = slot, -math.inf
+        self._slot, self._forgone_bytes = slot, -math.inf
+        self._plans: object = None
         self._applied = True
         for transmitter in node.transmitters:
             self._steer(transmitter)
+
+    def _source(self, transmitter: Transmitter, slot: int) -> Source:
+        node, radio, round_slots = self._node, self._node.radio, 2 * self._step_slots
+        if not node.roster.by_capacity:
+            return LoadSource(node, transmitter, round_slots)
+        return CapacitySource(
+            node.roster, transmitter.link.index, radio.node.max_power_w, radio.network,
+            node.settings, slot // round_slots, restarts=self._step_slots <= _SLOW_STEP_SLOTS,
+        )  # fmt: skip
 
     def _on_news(self, sender: str) -> None:
         self._news[Intent] = self._news[PriceReport] = True
@@ -146,7 +154,7 @@ class Rounds(Protocol):
         """In whole `Pairs`. Once it has grown, it grows only for twice the delay."""
         radio, least, step = self._node.radio, 1 + self._ahead, self._step_slots
         needed = radio.control.mean_delay / radio.network.frame_time + 0.25
-        if needed <= (step if step == least else 2 * step):
+        if not self._node.roster.by_capacity or needed <= (step if step == least else 2 * step):
             return self._longest_step
         return max(least * math.ceil(needed / least), self._longest_step)
 
@@ -197,9 +205,7 @@ class Rounds(Protocol):
         source = self._sources[link]
         taxes = source.view.taxes[DIRECT, 0] if source.view else np.zeros_like(source.powers[0])
         return {
-            "stage": "measure"
-            if source.view is None and not source.settled
-            else source.step.action,
+            "stage": source.stage if source.view or source.settled else "measure",
             "settled_s": self._moved_s[link] if source.settled else None,
             "relay_price": source.claim if source.row != DIRECT else 0.0,
             "tax_per_w": taxes.tolist(),
@@ -220,13 +226,18 @@ class Rounds(Protocol):
         if not self._listening:
             return
         news, self._news[PriceReport] = self._news[PriceReport], False
-        earned = self._node.frames / _FRAMES_PER_MEASUREMENT + self._slot / _SLOTS_PER_MEASUREMENT
-        if self._slot <= self._starts_until or self._measurements < earned - _MEASUREMENTS_SAVED:
-            self._measurements = earned - _MEASUREMENTS_SAVED
-        due = self._measurements + 1 <= earned
+        due = self._can_afford_a_report()
+        plans = self._plans
+        if news and not self._node.roster.by_capacity:
+            heard = self._read(self._intents).items()
+            self._plans = {
+                link: (i.option, i.claim, i.asked, i.powers.tolist()) for link, i in heard
+            }
+            if plans == self._plans and not due:  # a change of load can wait
+                self._news[PriceReport] = True
+                return
         for each in self._listening:
-            if measured := due and each.refresh(round_, beat):
-                self._measurements += 1
+            measured = due and each.refresh(round_, beat)
             if (measured or news) and each.estimate is not None:
                 receiver, intents = each.receiver, self._read(self._intents)
                 others = self._read(self._reports) if receiver.is_relay else {}
@@ -235,10 +246,30 @@ class Rounds(Protocol):
                     each.served_w = intents[report.link].powers[1]
                 report = replace(report, step_slots=self._step_slots)
                 self._reports.post(receiver.number, report, receiver.recipients)
-                self._applied = False
+                # A source that has died in a trial leaves its intent behind, from an older search.
+                latest = max(
+                    ((i.began, not i.on_air) for i in intents.values()), default=(0, False)
+                )
+                self._applied = latest[1]
                 if receiver.is_relay:  # no message tells the node's own sources whom it serves
                     self._news[Intent] = True
-        self._reports.flush()
+        before = self._reports.topic.sent_bytes
+        if self._reports.flush(self._is_searching() or plans != self._plans):
+            self._report_bytes = self._reports.topic.sent_bytes - before
+
+    def _can_afford_a_report(self) -> bool:
+        """Savings are limited and debts forgiven, so neither a calm nor a search counts long."""
+        node, by_capacity = self._node, self._node.roster.by_capacity
+        earned = _BYTES_PER_PACKET * node.packets + _BYTES_PER_SLOT[by_capacity] * self._slot
+        earned -= self._reports.topic.sent_bytes
+        most = _REPORTS_SAVED * self._report_bytes
+        saved = min(max(earned - self._forgone_bytes, 0.0), most)
+        if self._slot <= self._starts_until and (
+            by_capacity or self._listening[0].estimate is None
+        ):
+            saved = most
+        self._forgone_bytes = earned - saved
+        return saved >= self._report_bytes
 
     def _apply_intents(self) -> None:
         """Intents go on the air a round late, together, and at the rates that the reports allow."""
@@ -261,15 +292,14 @@ class Rounds(Protocol):
         news, self._news[Intent] = self._news[Intent], False
         for transmitter in self._node.transmitters:
             source = self._sources[transmitter.link.index]
-            if source.idle and not (news or (beat and (source.view is None or source.holds_back))):
+            if not (news or source.is_due(round_) or (beat and source.view is None)):
                 continue
-            wants_more = self._slot <= self._starts_until or transmitter.is_backlogged()
-            source.hear(round_, self._read(self._reports), self._read(self._intents), wants_more)
+            source.hear(round_, self._read(self._reports), self._read(self._intents))
             if source.view is None and self._has_waited():
                 source.fall_silent()
-            self._steer(transmitter)
-            if question := source.consider():
-                source.decide(question, answer([question])[0])
+            if source.on_air:
+                self._steer(transmitter)
+            source.move()
             if source.moved_in == round_:
                 radio = self._node.radio
                 round_s = 2 * self._step_slots * radio.network.frame_time
@@ -277,13 +307,18 @@ class Rounds(Protocol):
             intent, recipients = source.intent()
             intent = replace(intent, step_slots=self._step_slots)
             self._intents.post(source.link, intent, recipients)
-        self._intents.flush()
+        moved = any(source.moved_in == round_ for source in self._sources.values())
+        self._intents.flush(self._is_searching() or moved)
 
     def _steer(self, transmitter: Transmitter) -> None:
         source, node = self._sources[transmitter.link.index], self._node
         row, paths = source.row, source.view.paths if source.view else None
         relay = None if row == DIRECT else node.roster.relays[source.option - 1]
         transmitter.use(paths, row, relay, source.powers, node.settings, source.conflicts)
+
+    def _is_searching(self) -> bool:
+        """Whether every message is worth its copies against loss."""
+        return self._node.roster.by_capacity or self._slot <= self._starts_until
 
     def _has_waited(self) -> bool:
         """For long enough that a node which has not been heard is not there."""
@@ -298,5 +333,6 @@ class Rounds(Protocol):
         self._frames_per_slot += (recent - self._frames_per_slot) / 2
         least = _FRAMES_PER_HEARTBEAT / _SLOWEST_HEARTBEAT_SLOTS
         slots = max(_FRAMES_PER_HEARTBEAT / max(self._frames_per_slot, least), _HEARTBEAT_SLOTS)
+        least_s = _DELAYS_PER_HEARTBEAT * node.radio.control.mean_delay
         for topic in self._intents.topic, self._reports.topic:
-            topic.period = slots * node.radio.network.frame_time
+            topic.period = max(slots * node.radio.network.frame_time, least_s)

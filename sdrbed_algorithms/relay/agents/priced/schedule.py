@@ -22,6 +22,11 @@ class Step(NamedTuple):
     trial: int = 0
     exponent: float = PRICE_EXPONENT
 
+    @property
+    def on_air(self) -> bool:
+        """Restarts are played out in messages alone, while frames keep to the first result."""
+        return not self.trial or self.action == "recall"
+
 
 @lru_cache(maxsize=8)
 def schedule(links: int, restarts: int) -> tuple[Step, ...]:
@@ -38,7 +43,7 @@ def schedule(links: int, restarts: int) -> tuple[Step, ...]:
                 Step("score", trial),
             ]
         # An extra round, so that a lost score does not leave the links with different bests.
-        steps += [Step("wait"), Step("recall", restarts + 1, REFINED_EXPONENT)]
+        steps += [Step("wait", restarts), Step("recall", restarts + 1, REFINED_EXPONENT)]
     return (*steps, *[Step("refine", 0, REFINED_EXPONENT)] * _REFINE)
 
 
@@ -51,7 +56,7 @@ FOLLOWING_ROUNDS = 20
 class Allowance:
     """Limits the time spent in searches of `length` rounds.
 
-    Trials deliver little, and where nodes move or fades are slow each search would be cut short
+    Trials cost messages, and where nodes move or fades are slow each search would be cut short
     by the next. Links do better then by answering prices from where they are.
     """
 
