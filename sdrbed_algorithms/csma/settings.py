@@ -49,7 +49,7 @@ class CsmaSettings(AlgorithmSettings):
     )
     longest_burst: Count | None = setting(
         None,
-        "gated: in frames; 96, more on slow radios, and less beside short deadlines.",
+        "gated: in frames; 64, more on slow radios, and less beside short deadlines.",
         ge=1,
         le=10_000,
     )

@@ -8,6 +8,7 @@ from pytest import approx
 
 import sdrbed
 from sdrbed_algorithms.csma import MediumAccess
+from sdrbed_algorithms.csma.agents.access.rounds import Rounds
 from sdrbed_algorithms.csma.agents.hidden import messages
 from tests.support.csma import (
     FRAME_TIME,
@@ -160,3 +161,37 @@ class Greeter(sdrbed.Agent):
 def test_a_plug_in_broadcasts_through_the_medium_access():
     data = with_gains(on_paths(["ab", "ba"], [0, 0], 200), {"ab": -60})
     assert of_links(simulate(data | {"algorithm": algorithm(Greeter)}), "heard") == [5, 5]
+
+
+SPOKES = [(1, 2), (1, 3), (1, 4)]
+
+
+@pytest.mark.parametrize("heavy", ["saturated", 1.25])
+def test_a_light_flow_is_served_among_heavy_ones_that_do_not_hear_each_other(heavy):
+    summary = run(on_graph([0.15, heavy, heavy, heavy], SPOKES, 0.1, 8000))
+    assert delays(summary)[0] < 64
+    assert min(delivered(summary)[1:]) > 0.7
+
+
+def test_a_link_that_drifted_clocks_shut_out_brings_the_rounds_together(monkeypatch):
+    def drifted(self, radio, frames):
+        begin(self, radio, frames)
+        self._origin = radio.random.random() * self.long_length
+
+    begin = Rounds.__init__
+    monkeypatch.setattr(Rounds, "__init__", drifted)
+    summary = run(on_graph(["saturated"] * 7, [(1, n) for n in range(2, 8)], 0.1, 6000))
+    assert delivered(summary)[0] > 0.2
+
+
+def test_no_link_of_a_saturated_grid_starves():
+    across = [(n, n + 1) for n in range(1, 17) if n % 4]
+    grid = across + [(n, n + 4) for n in range(1, 13)]
+    assert min(delivered(run(on_graph(["saturated"] * 16, grid, 0, 4000)))) > 0.35
+
+
+def test_a_saturated_source_waits_for_its_relays():
+    summary = run(on_plane(*even_chain(5, 30), "saturated", 0.1, 8000))
+    (flow,) = summary["flows"].values()
+    assert flow["delivered_pps"] > 0.95 * flow["offered_pps"]
+    assert delays(summary)[0] < 1000

@@ -54,7 +54,7 @@ def test_a_light_flow_leaves_a_link_that_dies_beyond_its_next_hop_and_comes_back
     data["flows"]["az"]["deadline"] = 0.2
     dead = simulate(data | {"events": events[:1], "duration": 4, "warmup": 1.5})
     assert least_delivered_share(dead) > 0.9
-    assert policy != "gated" or dead["control"]["bytes_per_packet"] < 60
+    assert policy != "gated" or dead["control"]["bytes_per_packet"] < 30
     mended = simulate(data | {"events": events, "warmup": 7})
     assert mended["flows"]["az"]["mean_hops"] == 2
 

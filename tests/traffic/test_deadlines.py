@@ -20,7 +20,7 @@ def test_an_overloaded_path_keeps_most_of_its_throughput_under_a_deadline(path, 
         runs = (simulate(overloaded(path, deadline, **flow), {"seed": seed}) for seed in (1, 2, 3))
         return sum(summary["flows"][path]["delivered_pps"] for summary in runs)
 
-    assert delivered(1.5) > 0.75 * delivered(None)
+    assert delivered(1.5) > 0.85 * delivered(None)
 
 
 def test_every_frame_of_an_overloaded_link_arrives_in_time():

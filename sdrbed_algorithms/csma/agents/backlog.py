@@ -1,6 +1,7 @@
 """What a link sends next, and the count of what it has served."""
 
 import math
+from collections.abc import Container
 
 from sdrbed import FlowQueue, Frame, Link, Packet, Radio
 from sdrbed_algorithms.csma.settings import Tuning
@@ -9,8 +10,6 @@ GREEDY = ("saturated", "elastic")
 _LIGHT_QUEUE = 10
 _LONG_QUEUE = 100
 """Under `gated`, a queue that holds more than a burst must not shut out the link's other flows."""
-_OVERLOAD_FRAMES = 2000
-"""A source with more than this queued is as good as saturated, and gets only a fair share."""
 
 
 def admits_on_demand(queue: FlowQueue) -> bool:
@@ -39,9 +38,8 @@ class Backlog:
 
     def __init__(self, radio: Radio, link: Link, tuning: Tuning) -> None:
         self.link = link
-        self.queues = [
-            queue for queue in radio.queues.values() if queue.link == link and queue.flow.links
-        ]
+        self._radio = radio
+        self.hold(())
         self.ranked: list[FlowQueue] | None = None
         """The queues that may be served, best first, if the policy ranks them."""
         self.routed: list[FlowQueue] = []
@@ -51,10 +49,14 @@ class Backlog:
         """The router wants to know if the link works, so dummies go if nothing else does."""
         self.served: dict[str | None, int] = {}
         """Acknowledged frames by flow, with None for dummies. The policy empties it."""
-        self._radio = radio
         self.dummies = tuning.dummies
         self._gated = tuning.access == "gated"
         self._exponential = tuning.settings.frame_lengths == "exponential" and not self._gated
+
+    def hold(self, flows: Container[int]) -> None:
+        """Serve all the flows whose paths take this link, but for these."""
+        on_path = [q for q in self._radio.queues.values() if q.link == self.link and q.flow.links]
+        self.queues = [queue for queue in on_path if queue.flow.index not in flows]
         self._turns = list(self.queues)
         self._only = self.queues[0] if len(self.queues) == 1 else None
 
@@ -81,13 +83,12 @@ class Backlog:
         return frame
 
     def waiting(self) -> float:
-        """In frames; infinite if a flow makes packets on demand, or is overloaded."""
+        """In frames; infinite if a flow makes packets on demand."""
         count = int(self.probing)
         for queue in self.queues + self.routed if self.routed else self.queues:
-            waiting = queue.waiting() or queue.ready()
-            if queue.rate in GREEDY or (waiting > _OVERLOAD_FRAMES and queue.rate is not None):
+            if queue.rate in GREEDY:
                 return math.inf
-            count += waiting
+            count += queue.waiting() or queue.ready()
         return count
 
     def has_frame(self) -> bool:

@@ -2,6 +2,7 @@
 
 from sdrbed import Agent, FlowQueue, Frame, Radio, State
 from sdrbed_algorithms.csma.agents.backlog import Backlog
+from sdrbed_algorithms.csma.agents.flow_control import FlowControl
 from sdrbed_algorithms.csma.agents.medium_access import MediumAccess
 from sdrbed_algorithms.csma.agents.routing import Router
 from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
@@ -20,6 +21,7 @@ class GatedAgent(Agent[CsmaSettings]):
         )
         for backlog in self._backlogs.values():
             self._access.add(backlog.link, backlog, self._longest_path(backlog))
+        self._flow_control = FlowControl(radio, self._hold)
         if any(queue.link is None for queue in radio.queues.values()):
             self._router = Router(radio, list(self._backlogs.values()))
             self._route()
@@ -29,6 +31,7 @@ class GatedAgent(Agent[CsmaSettings]):
 
     def on_arrival(self, queue: FlowQueue) -> None:
         if queue.link is not None:
+            self._flow_control.on_arrival(queue)
             self._access.wake(queue.link)
             return
         for backlog in self._backlogs.values():
@@ -44,6 +47,11 @@ class GatedAgent(Agent[CsmaSettings]):
 
     def link_states(self) -> dict[str, State]:
         return {name: self._access.state(each.link) for name, each in self._backlogs.items()}
+
+    def _hold(self, *_: object) -> None:
+        for backlog in self._backlogs.values():
+            backlog.hold(self._flow_control.held_by(backlog.link.receiver))
+            self._access.wake(backlog.link)
 
     def _longest_path(self, backlog: Backlog) -> int:
         network, flows = self.radio.network, self.radio.node.flows

@@ -1,7 +1,9 @@
 """The default's medium access, for any agent that has frames to send."""
 
 from sdrbed import Frame, Link, Radio, State
+from sdrbed_algorithms.csma.agents.access.burst_length import BurstLength
 from sdrbed_algorithms.csma.agents.access.gated import FrameSource, GatedAccess
+from sdrbed_algorithms.csma.agents.access.rounds import Rounds
 from sdrbed_algorithms.csma.agents.hidden.learner import ConflictLearner
 
 
@@ -12,7 +14,7 @@ class MediumAccess:
 
     Args:
         learn_conflicts: Whether to find hidden terminals, and announce bursts to them.
-        longest_burst: In frames, which others may have to wait; 96, or more on a slow radio.
+        longest_burst: In frames, which others may have to wait; 64, or more on a slow radio.
         longest_pause: After a run of losses, in frame times; 0 for none.
     """
 
@@ -24,7 +26,8 @@ class MediumAccess:
         longest_pause: int = 64,
     ) -> None:
         self._radio = radio
-        self._limits = longest_burst, longest_pause
+        self._longest_burst, self._longest_pause = longest_burst, longest_pause
+        self._rounds = Rounds(radio, self._new_lengths().round)
         self._learner = ConflictLearner(radio)
         self._learns = learn_conflicts
         self._links: dict[str, GatedAccess] = {}
@@ -37,8 +40,9 @@ class MediumAccess:
 
         `hops` is the length of its packets' paths, over which their messages add up.
         """
+        shared = self._learner, self._rounds
         self._links[link.name] = GatedAccess(
-            self._radio, link, source, self._learner, hops, *self._limits
+            self._radio, link, source, hops, *shared, self._new_lengths(), self._longest_pause
         )
 
     def wake(self, link: Link) -> None:
@@ -51,3 +55,7 @@ class MediumAccess:
 
     def state(self, link: Link) -> State:
         return self._links[link.name].state()
+
+    def _new_lengths(self) -> BurstLength:
+        network = self._radio.network
+        return BurstLength(network.turnaround / network.frame_time, self._longest_burst)

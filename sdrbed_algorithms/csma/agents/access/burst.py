@@ -67,8 +67,7 @@ class BurstAccess(PlainAccess):
         if not acknowledged and (frame is self._first or collisions.cautious):
             self._left = 0
             if self._adapts and self._idle is None:
-                self._idle = IdleSense(self.radio.network, self.radio.network.turnaround)
-                self._idle.note_burst(collided=True)
+                self._idle = IdleSense()
             if self._probe is None:
                 collisions.counts_from = max(collisions.counts_from, self._last_end)
 
@@ -76,7 +75,7 @@ class BurstAccess(PlainAccess):
         if self._idle is not None:
             own = self._timer is None and not self.radio.hears(self.link)
             decided = self.radio.now() - (0.0 if own else self.radio.network.turnaround)
-            self._idle.observe(decided - self._idle_since)
+            self._idle.observe((decided - self._idle_since) / self.radio.network.turnaround)
 
     def _sent(self, frame: Frame) -> None:
         self._first = frame

@@ -1,52 +1,45 @@
 """How many frames a gated burst may have. All lengths and waits here are in frame times.
 
-A link earns a long burst by having waited for others. So one between two busy neighbours, which
-seldom finds both silent, still gets its share, and a heavy flow beside light ones lets them in.
+A link earns a long burst by having waited through a long busy period. So one between two busy
+neighbours still gets its share, and a heavy flow beside light ones lets them in.
 """
 
 import math
 
-LONGEST = 96
-_LEAST_FRAMES = 1.5
-_LEAST_PER_LAG = 20.0
-"""Enough to outweigh the backoff. Random rounding keeps neighbours from staying in step."""
+LONGEST = 64
+_LEAST_FRAMES, _LEAST_PER_LAG = 6, 20.0
+"""Enough to outweigh the backoff."""
 _SLOW_LAG, _SLOW_PER_LAG = 0.5, 28.0
 """A host radio needs more, for a lone link to keep 85% of the air."""
-_QUEUED_PER_WAIT = 3.0
+_QUEUED_PER_WAIT = 3
 """Queues that drain can be given more than they waited, which carries loads near capacity."""
-_WAIT_MEMORY = 0.9
-_GREEDY_PER_WAIT = 0.75
-"""Below 1, so that two saturated links do not lengthen each other's bursts without end."""
-_LONGEST_GREEDY = 64.0
+_OVERLOADED_PER_WAIT = 0.85
+"""Below 1, so that overloaded links do not lengthen each other's bursts."""
+_OVERLOADED_QUEUE = 512
+_MEMORY = 0.9
 
 
 class BurstLength:
-    __slots__ = ("_recent_wait", "_spent", "_waited", "least", "longest")
+    __slots__ = ("_least", "_wait", "longest", "round")
 
     def __init__(self, lag: float, longest: float | None) -> None:
-        self.least = _LEAST_FRAMES + _LEAST_PER_LAG * lag + _SLOW_PER_LAG * max(lag - _SLOW_LAG, 0)
-        self.longest = max(LONGEST, 4 * self.least) if longest is None else longest
-        self._waited = self._spent = 0.0
-        """Since the last burst, and before it."""
-        self._recent_wait = 0.0
+        slowness = _SLOW_PER_LAG * max(lag - _SLOW_LAG, 0)
+        self._least = _LEAST_FRAMES + _LEAST_PER_LAG * lag + slowness
+        self.round = max(LONGEST, 3 * self._least, longest or 0)
+        self.longest = longest or self.round
+        self._wait = 0.0
         """The longest of late."""
 
     def note_wait(self, wait: float) -> None:
-        self._waited += wait
-        self._recent_wait = max(self._recent_wait, wait)
+        self._wait = max(self._wait, min(wait, 2 * self.round))
 
-    def spend(self, waiting: float, least: float, crowding: float) -> float:
-        """The limit for a burst that begins now."""
-        least = max(least, self.least)
-        if waiting == math.inf:
-            limit = least + _GREEDY_PER_WAIT * self._waited / crowding
-            limit = min(limit, max(4 * self.least, least, _LONGEST_GREEDY))
-        else:
-            limit = least + _QUEUED_PER_WAIT * self._recent_wait
-        self._recent_wait *= _WAIT_MEMORY
-        self._spent, self._waited = self._waited, 0.0
-        return min(limit, self.longest)
+    def note_burst(self, frames: int) -> None:
+        self._wait *= math.pow(_MEMORY, frames / self._least)
 
-    def refund(self) -> None:
-        """The last burst collided."""
-        self._waited, self._spent = self._waited + self._spent, 0.0
+    def is_catching_up(self, waiting: float) -> bool:
+        """Its queue drains, but it has had to wait. Near capacity it has no air to spare."""
+        return waiting <= _OVERLOADED_QUEUE and self._wait > self._least
+
+    def limit(self, waiting: float) -> float:
+        share = _OVERLOADED_PER_WAIT if waiting > _OVERLOADED_QUEUE else _QUEUED_PER_WAIT
+        return min(max(self._least, share * self._wait), self.longest)

@@ -4,29 +4,16 @@ import math
 from typing import Protocol
 
 from sdrbed import Frame, Link, Radio, State, Timer
+from sdrbed_algorithms.csma.agents.access.backoff import Backoff
 from sdrbed_algorithms.csma.agents.access.burst import EARLY
-from sdrbed_algorithms.csma.agents.access.burst_length import LONGEST, BurstLength
+from sdrbed_algorithms.csma.agents.access.burst_length import BurstLength
 from sdrbed_algorithms.csma.agents.access.collisions import CollisionBackoff
-from sdrbed_algorithms.csma.agents.access.idle_sense import IdleSense
+from sdrbed_algorithms.csma.agents.access.rounds import Rounds
 from sdrbed_algorithms.csma.agents.hidden.budget import ClaimBudget
 from sdrbed_algorithms.csma.agents.hidden.learner import ConflictLearner
 
-_SHORT_QUEUE = 2
-_SHORT_PRIORITY, _QUEUED_PRIORITY = 3.0, 1.7
-"""Attempt rates over a saturated link's. A short queue costs the others least."""
-_TURNS_TO_DOUBLE = 16
-"""Lost turns raise the attempt rate too, which helps a link that hears more than the others do."""
-_GAP_SHARE = 0.04
-"""A link with more to send first leaves this share of its burst idle. Without that, two that
-cannot hear each other would never be silent at once for a third."""
-_WIDE_GAP_SHARE, _WIDE_GAP_FRAMES = 0.08, 2000
-"""A saturated link's, for this long after it heard a heavy neighbour, which may take the gap."""
-_HEAVY_FRAMES = 4
-_BACKOFF_PER_DELAY = 0.25
-"""For each hidden neighbour, so that announcements seldom cross."""
-_GATHERING_FRAMES = 16
-"""How long packets may wait for more, to share the cost of an announcement."""
-_LONGEST_DOUBLINGS = 7
+_BRIEF_FRAMES = 3
+"""So short a burst loses little by colliding, so is announced only under contention."""
 
 
 class FrameSource(Protocol):
@@ -45,56 +32,54 @@ class GatedAccess:
         radio: Radio,
         link: Link,
         source: FrameSource,
-        learner: ConflictLearner,
         hops: int,
-        longest_burst: int | None,
+        learner: ConflictLearner,
+        rounds: Rounds,
+        lengths: BurstLength,
         longest_pause: int,
     ) -> None:
         self.link = link
-        self._radio = radio
-        self._source = source
+        self._radio, self._source, self._rounds, self._lengths = radio, source, rounds, lengths
         self._frame_time, self._turnaround = radio.network.frame_time, radio.network.turnaround
-        self._idle = IdleSense(radio.network)
-        self._lengths = BurstLength(self._turnaround / self._frame_time, longest_burst)
+        self._backoff = Backoff(radio)
         self._loss_runs = CollisionBackoff(radio, longest_pause)
-        self._longest_pause = longest_pause
         self._hidden, self._inquirer = learner.attach(self)
-        self._budget = ClaimBudget(radio, hops, self._lengths.longest)
-        self._patience = min(_GATHERING_FRAMES, self._lengths.longest) * self._frame_time
-        self._uniform = radio.random.random
+        self._budget = ClaimBudget(radio, hops, lengths)
 
-        self._asleep = True
+        self._asleep, self._watching = True, False
         self._timer: Timer | None = None
         self._counting = False
         """The timer is a backoff's, and the channel is idle."""
-        self._ready_since = self._busy_since = self._idle_since = 0.0
-        self._paused_until = self._gap_until = self._wide_gaps_until = 0.0
-        self._turns_lost = self._carrier_turns_lost = self._collisions = 0
-        self._heard_carrier = False
+        self._ready_since = self._busy_since = self._idle_since = self._paused_until = 0.0
+        self._heard_carrier = self._followed_carrier = False
         self._contested = False
         """Since its last burst it has lost a frame, or deferred to an announcement."""
 
         self._first: Frame | None = None
         self._probe: Frame | None = None
-        self._length = self._left = self._turns_spent = 0
-        self._last_end = self._mean_gap = 0.0
-        self._announced = self._followed_carrier = False
+        self._length = self._left = self._sent = self._sent_in_round = 0
+        self._last_end = self._round_end = 0.0
+        self._spacing = self._frame_time
+        """Of a burst's frames. Acknowledgements over the air lie between them."""
+        self._announced = self._has_more = False
 
     def wake(self) -> None:
         if self._asleep:
-            self._asleep = False
-            self._ready_since = self._busy_since = self._radio.now()
+            self._asleep, now = False, self._radio.now()
+            self._backoff.count(max(now - self._ready_since, 0.0))
+            self._ready_since = self._busy_since = now
+            if not self._watching:
+                self._watch()
             self._contend()
 
     def on_outcome(self, frame: Frame, acknowledged: bool, explained: bool) -> None:
         """A loss is `explained` if an announced burst overlapped it."""
         if self._hidden.nodes:
-            self._budget.earn(acknowledged)
+            self._budget.record(acknowledged, self._announced and not explained)
         if acknowledged:
             self._loss_runs.record(frame, True)
             if frame is self._first:
-                self._idle.note_burst(collided=False)
-                self._collisions = max(self._collisions - 2, 0)
+                self._backoff.note_burst(collided=False)
         else:
             self._on_loss(frame, explained)
         if frame is self._probe:
@@ -111,33 +96,31 @@ class GatedAccess:
         if self._timer is not None:
             self._radio.cancel(self._timer)
             if self._counting:
-                self._lose_turn(self._radio.now())
+                self._lose_turn()
             self._contend()
 
     def state(self) -> State:
         """Its aggressiveness is the paper's: the log of a transmission's length over a backoff."""
-        intensity = max(self._length, 1) * self._frame_time / self._idle.mean_backoff
+        intensity = max(self._length, 1) * self._frame_time / self._backoff.mean
         return {
             "aggressiveness": math.log(intensity),
             "burst_frames": self._length,
-            "mean_backoff_s": self._idle.mean_backoff,
+            "mean_backoff_s": self._backoff.mean,
             "hidden_senders": len(self._hidden.nodes),
         }
-
-    # Losses
 
     def _on_loss(self, frame: Frame, explained: bool) -> None:
         first, runs = frame is self._first, self._loss_runs
         self._contested = True
         if first:
-            self._turns_lost = self._turns_spent
-            self._lengths.refund()
-            self._idle.note_burst(collided=self._turnaround > 0)
+            self._has_more = False  # it keeps its place
         if explained:
             runs.cautious = False  # a single frame would yield to every burst that it meets
         else:
             if first and self._followed_carrier:
-                self._on_collision()
+                self._backoff.note_burst(collided=True)
+                if not self._left and not self._counting:
+                    self._backoff.draw()
             else:
                 runs.record(frame, False)
             if runs.cautious:
@@ -148,16 +131,6 @@ class GatedAccess:
                 if self._probe is None:
                     runs.counts_from = max(runs.counts_from, self._last_end)
         self.wake()
-
-    def _on_collision(self) -> None:
-        """Idle Sense keeps these rare, unless fades hide the others' carriers."""
-        usual = self._idle.usual_collisions
-        self._collisions = min(self._collisions + 1, usual + _LONGEST_DOUBLINGS)
-        if self._collisions > usual:
-            window = min(1 << self._collisions - usual, self._longest_pause) * self._frame_time
-            self._paused_until = max(
-                self._paused_until, self._radio.now() + self._uniform() * window
-            )
 
     # Contention
 
@@ -171,7 +144,6 @@ class GatedAccess:
         elif not (waiting := self._source.waiting()):
             self._asleep, self._contested, self._heard_carrier = True, False, False
         elif now < self._paused_until:
-            self._busy_since = self._paused_until
             self._timer = radio.at(self._paused_until, self._contend)
         elif now < hidden.busy_until:
             self._contested = True
@@ -179,104 +151,101 @@ class GatedAccess:
                 self._send_probe([frame])
             else:
                 self._timer = radio.at(hidden.busy_until, self._contend)
+        elif not self._room(waiting):
+            self._paused_until = self._rounds.end()
+            if self._round_end == self._paused_until:
+                self._backoff.end_round(self._sent_in_round / self._lengths.round)
+            self._contend()
         else:
-            backoff = -self._mean_backoff(waiting) * math.log(1.0 - self._uniform())
             self._idle_since, self._counting = now, True
-            self._timer = radio.after(max(self._gap_until - now, 0.0) + backoff, self._begin)
+            self._timer = radio.after(self._backoff.remaining(), self._begin)
             radio.when_busy(self.link, self._on_busy)
 
-    def _mean_backoff(self, waiting: float) -> float:
-        mean, priority = self._idle.mean_backoff, 1.0 + self._turns_lost / _TURNS_TO_DOUBLE
-        if waiting < math.inf:
-            priority *= _SHORT_PRIORITY if waiting <= _SHORT_QUEUE else _QUEUED_PRIORITY
-        if self._contested and self._hidden.nodes and self._budget.is_timely():
-            # This would lose every turn to neighbours that need no messages, so it soon fades.
-            spread = _BACKOFF_PER_DELAY * self._radio.control.delay * len(self._hidden.nodes)
-            mean += spread * math.pow(0.25, self._carrier_turns_lost)
-        return mean / priority
+    def _room(self, waiting: float) -> int:
+        """The frames that would end within this round."""
+        left = (
+            self._rounds.end(self._lengths.is_catching_up(waiting))
+            - self._radio.now()
+            - self._turnaround
+        )
+        return max(int(left / self._spacing), 0)
+
+    def _watch(self) -> None:
+        """A carrier that outlasts the rounds shows that the clocks have drifted."""
+        radio, patience = self._radio, 2 * self._rounds.long_length
+        self._watching = not self._asleep
+        if self._watching:
+            radio.after(patience, self._watch)
+            if radio.now() > self._busy_since + patience and radio.busy(self.link):
+                self._rounds.announce()
 
     def _on_busy(self) -> None:
         if self._counting and self._timer is not None:
             self._radio.cancel(self._timer)
-            now = self._radio.now()
-            decided = now - self._turnaround
+            decided = self._radio.now() - self._turnaround
             if decided > self._idle_since + 1e-9:  # or else it was a seam within a burst
-                self._idle.observe(decided - max(self._idle_since, self._gap_until))
-                self._carrier_turns_lost += 1
-                self._lose_turn(now)
-            self._gap_until = 0.0
+                self._backoff.observe(decided - self._idle_since, self._busy_share())
+                self._lose_turn()
             self._contend()
 
-    def _lose_turn(self, now: float) -> None:
-        self._turns_lost += 1
-        self._note_wait()
+    def _busy_share(self) -> float:
+        """Of a round, the busy period that has just been waited out."""
+        return max(self._idle_since - self._busy_since, 0.0) / self._rounds.length
+
+    def _lose_turn(self) -> None:
+        now, share = self._radio.now(), self._busy_share()
+        self._backoff.count(now - self._idle_since, share)
+        self._lengths.note_wait(share * self._lengths.round)
         self._busy_since = now
 
-    def _note_wait(self) -> None:
-        wait = (self._idle_since - self._busy_since) / self._frame_time
-        if wait > 0:
-            self._lengths.note_wait(wait)
-        if wait > _HEAVY_FRAMES:
-            self._wide_gaps_until = self._idle_since + _WIDE_GAP_FRAMES * self._frame_time
-
     def _begin(self) -> None:
-        radio = self._radio
         self._timer, self._counting = None, False
-        now, waiting = radio.now(), self._source.waiting()
-        if now < self._paused_until:
+        now, waiting, share = self._radio.now(), self._source.waiting(), self._busy_share()
+        self._backoff.observe(now - self._idle_since, share)
+        self._backoff.draw()
+        self._lengths.note_wait(share * self._lengths.round)
+        if now < self._paused_until or not (waiting and self._room(waiting)):
             self._contend()
-            return
-        self._idle.observe(now - max(self._idle_since, self._gap_until))
-        needs_claim = self._contested and self._hidden.nodes and self._budget.is_timely()
-        if self._inquirer.suspects and (
-            frames := self._inquirer.experiment(self._source.next_frame)
-        ):
+        elif frames := self._inquirer.experiment(self._source.next_frame):
             self._send_probe(frames)
-        elif (
-            needs_claim
-            and now < self._ready_since + self._patience
-            and not self._budget.covers(waiting)
-        ):
-            self._timer = radio.after((1 + 2 * self._uniform()) * self._frame_time, self._contend)
         elif (frame := self._source.next_frame()) is None:
             self._asleep = True
         elif self._loss_runs.cautious:
             self._send_probe([frame])
         else:
-            self._send_burst(frame, waiting)
+            self._plan(waiting, self._room(waiting))
+            self._send_first(frame)
+            self._announce(frame.start, frame.end + self._left * self._spacing, self._length)
+            self._follow(frame)
 
     # Sending
 
-    def _send_burst(self, first: Frame, waiting: float) -> None:
-        self._note_wait()
+    def _plan(self, waiting: float, room: int) -> None:
+        """Random rounding keeps neighbours from staying in step."""
         least = self._budget.least_burst() if self._hidden.nodes else 0.0
-        limit = self._lengths.spend(waiting, least, self._idle.crowding)
-        length = max(1, int(min(waiting, limit + self._uniform())))
-        self._first, self._length, self._left = first, length, length - 1
-        self._mean_gap = 0.0
-        if waiting > length and (length < LONGEST or waiting == math.inf):
-            wide = waiting == math.inf and self._idle_since < self._wide_gaps_until
-            share = _WIDE_GAP_SHARE if wide else _GAP_SHARE
-            self._mean_gap = share * length * self._frame_time + self._turnaround
+        limit = max(self._lengths.limit(waiting), least) + self._radio.random.random()
+        self._length = self._left = max(1, int(min(waiting, limit, room)))
+        self._has_more = waiting > self._length
+
+    def _send_first(self, frame: Frame) -> None:
+        self._first, self._left, self._sent = frame, self._left - 1, 1
         self._followed_carrier, self._heard_carrier = self._heard_carrier, False
-        self._turns_spent, self._turns_lost, self._carrier_turns_lost = self._turns_lost, 0, 0
-        self._radio.send(first)
-        self._announce(first.start, first.end + self._left * self._frame_time, length)
-        self._follow(first)
+        self._radio.send(frame)
 
     def _send_probe(self, frames: list[Frame]) -> None:
         """Nothing more is sent until the outcome of the last."""
         for frame in frames:
             self._radio.send(frame)
-        self._probe, self._last_end, self._mean_gap = frames[-1], frames[-1].end, 0.0
+        self._probe, self._last_end, self._sent = frames[-1], frames[-1].end, 1
         self._announce(frames[0].start, frames[-1].end, len(frames))
 
     def _announce(self, start: float, end: float, frames: int) -> None:
-        self._announced = bool(self._hidden.nodes) and self._budget.allows(frames, self._contested)
+        budget = self._budget
+        matters = self._contested or self._has_more or frames > _BRIEF_FRAMES
+        self._announced = matters and bool(self._hidden.nodes) and budget.allows(frames)
         self._contested = False
         if self._announced:
-            self._budget.spend()
-            self._hidden.announce(start, end)
+            budget.spend(self._hidden.announce(start, end, budget.allows_copies(frames)))
 
     def _follow(self, frame: Frame) -> None:
         self._last_end = frame.end
@@ -291,15 +260,22 @@ class GatedAccess:
             self._left = 0
             self._finish()
         else:
-            self._left -= 1
+            self._left, self._sent = self._left - 1, self._sent + 1
             self._radio.send(frame)
+            self._spacing += (max(frame.end - self._last_end, self._frame_time) - self._spacing) / 4
             self._follow(frame)
 
     def _finish(self) -> None:
-        end = self._last_end
+        end, sent = self._last_end, self._sent
         if self._announced and self._hidden.claimed_until > end + 1.5 * self._frame_time:
-            self._budget.spend()
-            self._hidden.end_early(end)
+            self._budget.spend(self._hidden.end_early(end))
+        elif self._announced and sent > _BRIEF_FRAMES:
+            # It would otherwise start again before a neighbour's announcement could stop it.
+            self._paused_until = max(self._paused_until, end + self._radio.control.delay)
+        if self._round_end != (round_end := self._rounds.end()):
+            self._round_end, self._sent_in_round = round_end, 0
+        self._sent_in_round += sent
         self._ready_since = self._busy_since = max(end, self._radio.now())
-        self._gap_until = end - self._mean_gap * math.log(1.0 - self._uniform())
+        self._lengths.note_burst(sent)
+        self._backoff.draw(self._has_more)
         self._contend()

@@ -127,6 +127,11 @@ class Inquirer:
         self._tested = frames[-1]
         return frames
 
+    def _is_beside_receiver(self, node: str) -> bool:
+        ends = {node, self._link.receiver}
+        links = () if self._radio.network.any_links else self._radio.network.links.values()
+        return any({link.sender, link.receiver} == ends for link in links)
+
     def _may_experiment(self) -> bool:
         since = self._radio.now() - self._experiments[0]
         return since > _LAST_WAIT_FRAMES * self._radio.network.frame_time
@@ -154,7 +159,8 @@ class Inquirer:
         steps = [later - earlier for earlier, later in pairwise([0, *times])]
         lost = sum(each.lost << place for place, each in enumerate(outcomes))
         self._answers.clear()
-        self._topics.inquiries.publish(Inquiry(link.index, link.channel, steps, packed(lost)))
+        inquiry = Inquiry(link.index, link.channel, steps, packed(lost))
+        self._topics.inquiries.publish(inquiry, copied=not self._wait)
         round_trip = 2 * (radio.control.delay + network.turnaround + network.frame_time)
         radio.after(round_trip, partial(self._conclude, len(outcomes), lost, may_experiment))
 
@@ -163,10 +169,11 @@ class Inquirer:
         overlaps = {node: unpacked(reply.overlapped) for node, reply in self._answers.items()}
         named = culprits((1 << frames) - 1, lost, overlaps, nodes)
         hidden = [node for node, reply in self._answers.items() if reply.unsensed]
-        named = [node for node in named if node in hidden]
+        # One that has a link with the receiver is surely heard there.
+        named = [n for n in hidden if n in named or self._is_beside_receiver(n)]
         if named and self._hidden.add_harmers(named):
             self._outcomes.clear()
-            self._wait = 0.0
+            self._wait /= 6  # not to 0, since fades bring new suspects without end
             self._experiments.appendleft(-math.inf)
         elif (
             may_experiment

@@ -109,7 +109,7 @@ class ConflictLearner:
         self.active, log = True, self._logs.get(inquiry.channel)
         sent = self._radio.now() - self._topics.inquiries.age(sender)
         if log is not None and (reply := answer(self._radio, log, inquiry, sent)):
-            self._topics.answers.publish(reply, [sender])
+            self._topics.answers.publish(reply, [sender], copied=False)
 
     def _on_answer(self, sender: str, reply: Answer) -> None:
         if reply.link in self._inquirers:

@@ -10,6 +10,8 @@ from sdrbed_algorithms.csma.agents.hidden.messages import TICKS, Claim, Harm
 _FIRST_TRIAL_FRAMES = 50
 _LAST_TRIAL_FRAMES = 3200
 _SURVIVALS_TO_FORGET = 4
+_WORTH_COPYING = 8
+"""Frames that are given back."""
 _TOUCHING = 0.01
 _TELLING_OVERLAP = 0.5
 """In frames. A frame may survive a shorter overlap with a sender that does harm."""
@@ -30,6 +32,8 @@ class _Harmer:
     trial_at: float
     wait: float
     survivals: int = 0
+    survived_until: float = 0.0
+    """Each must be of another burst, since one that was announced may never have been sent."""
 
 
 class HiddenNeighbours:
@@ -85,16 +89,19 @@ class HiddenNeighbours:
 
     # When they send
 
-    def announce(self, start: float, end: float) -> None:
+    def announce(self, start: float, end: float, copied: bool = True) -> int:
+        """Returns the bytes that it cost."""
         self.claimed_from, self.claimed_until = start, end
+        spent = self._claims.sent_bytes
         if self.nodes:
             now, tick = self._radio.now(), self._frame_time / TICKS
             first, last = round((start - now) / tick), math.ceil((end - now) / tick - 1e-6)
-            self._claims.publish(Claim(self._link.index, first, last - first), self.nodes)
+            self._claims.publish(Claim(self._link.index, first, last - first), self.nodes, copied)
+        return self._claims.sent_bytes - spent
 
-    def end_early(self, end: float) -> None:
-        if self.claimed_until > end + self._frame_time / 2:
-            self.announce(self.claimed_from, end)
+    def end_early(self, end: float) -> int:
+        unused = (self.claimed_until - end) / self._frame_time
+        return self.announce(self.claimed_from, end, unused > _WORTH_COPYING) if unused > 0.5 else 0
 
     def hear(self, sender: str, claim: Claim) -> bool:
         """Note a burst, or its earlier end. Returns whether it concerns this link."""
@@ -148,19 +155,21 @@ class HiddenNeighbours:
                 overlaps[burst.node] = overlaps.get(burst.node, 0.0) + overlap
         for node, overlap in overlaps.items():
             if node in self.harmers and (overlap >= _TELLING_OVERLAP or not acknowledged):
-                self._judge_harmer(node, acknowledged, alone=len(overlaps) == 1)
+                self._judge_harmer(node, frame.start, acknowledged, alone=len(overlaps) == 1)
         return bool(overlaps)
 
-    def _judge_harmer(self, node: str, survived: bool, alone: bool) -> None:
+    def _judge_harmer(self, node: str, start: float, survived: bool, alone: bool) -> None:
         harmer, now = self.harmers[node], self._radio.now()
-        if survived:
+        if survived and start >= harmer.survived_until:
             harmer.survivals += 1
-            harmer.trial_at = now
+            harmer.trial_at = harmer.survived_until = max(
+                b.end for b in self._bursts if b.node == node
+            )
             if harmer.survivals == _SURVIVALS_TO_FORGET:
                 del self.harmers[node]
                 self._tell_harmers()
                 self._list_nodes()
-        elif alone:
+        elif alone and not survived:
             harmer.survivals = 0
             harmer.wait = min(2 * harmer.wait, _LAST_TRIAL_FRAMES * self._frame_time)
             harmer.trial_at = now + harmer.wait
