@@ -11,10 +11,10 @@ from sdrbed_algorithms.shared.checks import (
     require_links,
 )
 from sdrbed_algorithms.threshold.agents.queueing import deadline_slots, slot_load
-from sdrbed_algorithms.threshold.settings import ThresholdSettings
+from sdrbed_algorithms.threshold.settings import PUBLISHED, SAMPLED, ThresholdSettings
 
-_DAMPED = ("pricing", "local", "priced", "fair")
-_ADAPTIVE = ("best_response", *_DAMPED)
+_DAMPED = ("pricing", *SAMPLED)
+_ADAPTIVE = PUBLISHED + SAMPLED
 _USED_BY = {
     "threshold": ("fixed",),
     "updates": _ADAPTIVE,
@@ -22,7 +22,7 @@ _USED_BY = {
     "step_decay": _DAMPED,
     "step_offset": _DAMPED,
     "min_step": _DAMPED,
-    "leave_below": ("local", "priced", "fair"),
+    "leave_below": SAMPLED,
 }
 _PERIODS_TO_SETTLE = 5
 
@@ -35,7 +35,7 @@ def check(scenario: Scenario, radio: str) -> list[str]:
     refuse_elastic_flows(scenario)
     _check_deadlines(scenario)
     _check_reverse_paths(scenario)
-    if settings.policy in ("best_response", "pricing") and (misfit := published_misfit(scenario)):
+    if settings.policy in PUBLISHED and (misfit := published_misfit(scenario)):
         key, cause = misfit
         raise ScenarioProblem(key, f"{settings.policy} {cause}; local, priced and fair do not")
     return _ignored_settings(settings) + _cautions(scenario, settings, radio)

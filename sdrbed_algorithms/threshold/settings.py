@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from sdrbed import AlgorithmSettings, Count, Number, PerLink, ScenarioProblem, Share, setting
 
 PolicyName = Literal["fixed", "aggressive", "best_response", "pricing", "local", "priced", "fair"]
+PUBLISHED = ("best_response", "pricing")
+SAMPLED = ("local", "priced", "fair")
+PRICED = ("pricing", "priced", "fair")
 Amplitude = Annotated[Number, Field(ge=0, le=1e6)]
 
 

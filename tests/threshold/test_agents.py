@@ -225,3 +225,23 @@ def test_a_flow_without_a_deadline_keeps_a_short_queue():
     summary = simulate(network([[1.0]], [100], deadline=None, period=200))
     assert delivered(summary) == pytest.approx([100], rel=0.06)
     assert summary["links"]["l1"]["mean_queue"] < 5
+
+
+def test_a_lone_light_link_skips_every_fade_that_would_fail():
+    data = network([[1.0]], [40], deadline=None, channels=1) | {"duration": 40}
+    assert simulate(data)["links"]["l1"]["success"] > 0.997  # 0.98 in any fade
+
+
+def test_a_link_prefers_the_channel_with_the_higher_mean_gain():
+    data = network([[[0.04, 0.01]]], ["saturated"]) | {"duration": 20, "warmup": 6}
+    # A frame needs a fade of 1/4 on one channel, or of 1 on the other.
+    either = 1 - (1 - math.exp(-1 / 4 / MEAN_FADE)) * (1 - math.exp(-1 / MEAN_FADE))
+    assert delivered(simulate(data)).item() == pytest.approx(either / SLOT, rel=0.03)
+    assert delivered(simulate(data, {"algorithm.leave_below": 0})).item() < 0.94 * either / SLOT
+
+
+@pytest.mark.parametrize("packets", [0, 4, 40])
+def test_a_links_messages_in_a_period_follow_its_packets(packets):
+    data = network(COUPLED, [packets / 100 / SLOT] * 3, period=100) | {"duration": 40, "warmup": 8}
+    control = simulate(data, {"control.loss": 0.05})["control"]
+    assert control["bytes_per_s"] * 100 * SLOT / 3 < 3 + 5 * packets

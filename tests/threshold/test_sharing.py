@@ -110,3 +110,36 @@ def test_theory_says_that_it_has_nothing_for_these():
 def test_a_deadline_must_hold_a_slot_for_each_hop():
     with pytest.raises(BadInput, match="a slot for each of its 3 hops, 15 ms"):
         build(routes({"abcd": 40}), {"flows.abcd.deadline": "12 ms"})
+
+
+def test_hops_two_links_apart_take_turns_while_there_is_time():
+    data = routes({"abcde": 20}, **STRONG) | {"duration": 6, "warmup": 1}
+    data["flows"]["abcde"]["arrivals"] = {"model": "on_off", "on_time": 0.2, "off_time": 0.4}
+    data["flows"]["abcde"]["rate"] = 60
+    summary = simulate(data, {"channel.fading": None})
+    assert {link["success"] for link in summary["links"].values()} == {1.0}
+    network = build(data).network()
+    assert TurnGroup(network, "a").turns({"abcde": 0.1})["ab"].share == pytest.approx(0.25)
+    assert TurnGroup(network, "a").turns({"abcde": 0.3})["ab"].share == pytest.approx(0.5)
+    network = build(data, {"flows.abcde.deadline": "100 ms"}).network()
+    assert TurnGroup(network, "a").turns({"abcde": 0.1})["ab"].share == pytest.approx(0.5)
+
+
+def test_the_turn_of_a_source_that_is_off_goes_to_the_others():
+    data = routes({"hb": "saturated", "ah": "saturated"}, **STRONG) | {"duration": 9, "warmup": 7}
+    data["events"] = [{"at": 1, "node": "a", "switch": "off"}]
+    assert delivered(simulate(data))[0] > 0.85 * SLOTS_PER_S
+
+
+def test_over_the_air_a_long_chain_agrees_on_its_turns():
+    data = routes({"abcdefg": 2, "ab": 12}, gain=100.0, period=200) | {"duration": 20}
+    summary = simulate(data, {"control.via": "air", "radio.frame_time": "20 ms"})
+    shares = [link["state"]["turn_share"] for link in summary["links"].values()]
+    assert shares[0] > 0.35 and shares[4:] == shares[:2] and sum(shares[:4]) == pytest.approx(1)
+
+
+def test_a_queue_that_built_up_far_along_a_path_drains():
+    data = routes({"abcde": "saturated", "df": "saturated"}, **STRONG)
+    summary = simulate(data, {"channel.fading": None, "duration": 22, "warmup": 14})
+    assert summary["links"]["de"]["mean_queue"] < 15
+    assert delivered(summary).min() > 0.85 * SLOTS_PER_S / 8

@@ -19,10 +19,9 @@ _DEEP_FADE = 0.02
 _FAINT_SLOTS = 3
 
 
-def best_fades(fades: Floats, avoided: list[int]) -> Floats:
+def best_fades(fades: Floats) -> Floats:
     """From fades indexed [channel, slot], the best of each slot, highest first."""
-    used = np.delete(fades, avoided, axis=0) if avoided else fades
-    return np.sort(used.max(axis=0))[::-1]
+    return np.sort(fades.max(axis=0))[::-1]
 
 
 def open_part(best: Floats, open_share: float) -> Floats:
@@ -40,7 +39,8 @@ def coherence(fades: Floats) -> float:
 class FadeMeter:
     """A fade is a gain over its channel's mean, scaled to the network's `fading_mean_power`.
 
-    The mean runs over about `memory` pilots, and begins again when the gain plainly jumps. Fades
+    The mean runs over about `memory` pilots, and begins again when the gain plainly jumps. The
+    channels' ratios run over `LONG_MEMORY`, or else slow fades would hide which is best now. Fades
     are remembered as they seemed at the time, so their quantiles hold while the mean lags a drift.
     The work of each slot is on lists, which for a few channels are several times as fast as arrays.
     """
@@ -62,7 +62,7 @@ class FadeMeter:
         """That of the last `best`."""
         self.path_gains: Floats = np.zeros(channels)
         """By channel, the gain at a fade of 1."""
-        self._averaged = 0
+        self._averaged, self._means, self._level = 0, self.path_gains, 0.0
         self._jumps = JumpDetector((1, channels))
         self._blocks: list[Floats] = []
         self._unstored: list[float] = []
@@ -89,13 +89,13 @@ class FadeMeter:
         elif self.pilots < _BLOCK and not self.pilots & (self.pilots - 1):
             self._set_path_gains(self._mean_path_gains(self._block()))
 
-    def best(self, avoided: list[int]) -> float:
+    def best(self, weights: list[float]) -> float:
         """The last pilot's best fade. Equal channels, as on a steady path, are equally likely."""
         best, first = -1.0, int(self._random() * self._channels)
         for place in range(first, first + self._channels):
             channel = place % self._channels
-            fade = self._latest[channel] * self._scale[channel]
-            if fade > best * _TIE and channel not in avoided:
+            fade = self._latest[channel] * self._scale[channel] * weights[channel]
+            if fade > best * _TIE:
                 best, self.channel = fade, channel
         return best
 
@@ -104,7 +104,7 @@ class FadeMeter:
         return np.concatenate([*self._blocks, self._as_fades(self._block())], axis=1)
 
     def _block(self) -> Floats:
-        return np.array(self._unstored).reshape(-1, self._channels).T
+        return np.fromiter(self._unstored, float).reshape(-1, self._channels).T
 
     def _as_fades(self, block: Floats) -> Floats:
         return np.multiply(block, np.array(self._scale)[:, None], order="C")
@@ -125,8 +125,11 @@ class FadeMeter:
         if not self._averaged:
             self._set_path_gains(new)
         self._blocks = [*self._blocks[1 - _REMEMBERED_BLOCKS :], self._as_fades(block)]
-        self._averaged = min(self._averaged + _BLOCK, max(self.memory, _BLOCK))
-        self._set_path_gains(old + (new - old) * (_BLOCK / self._averaged))
+        self._averaged = min(self._averaged + _BLOCK, max(self.memory, LONG_MEMORY))
+        self._means = self._means + (new - self._means) * (_BLOCK / self._averaged)
+        weight = _BLOCK / min(self._averaged, max(self.memory, _BLOCK))
+        self._level += (sum(new.tolist()) - self._level) * weight
+        self._set_path_gains(self._means * (self._level / max(sum(self._means.tolist()), 1e-300)))
 
     def _set_path_gains(self, gains: Floats) -> None:
         self.path_gains = gains

@@ -9,13 +9,16 @@ class Status(NamedTuple):
     """From a sender to its own receiver."""
 
     threshold: float
+    load: float
+    """Arrivals in a slot, up to 1."""
     open_share: float
     activity: float
-    load: float
-    """Arrivals in a slot."""
-    flows: int
-    avoided: list[int]
-    """The channels that the link has left."""
+    flows: float
+    """Those that have packets, and time to deliver them."""
+    pieces: float
+    """The frames that a packet needs, on average."""
+    packets: float
+    """Those of a period that the link's messages serve. A path's hops share them."""
 
 
 class Usage(NamedTuple):
@@ -32,8 +35,8 @@ class LinkReport(NamedTuple):
 
     assessment: Floats
     """From `Policy.assess`."""
-    avoided: list[int]
-    """The channels to keep off."""
+    weights: dict[int, float]
+    """By channel, what to multiply its fades by, where that is not 1. With 0 the link keeps off."""
     onward_pps: dict[int, float]
     """By the index of a flow, the most that the receiver could forward."""
 

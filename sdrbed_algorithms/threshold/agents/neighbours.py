@@ -4,6 +4,7 @@ import numpy as np
 
 from sdrbed import Radio
 from sdrbed_algorithms.shared.mean_gains import MeanGains
+from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.messages import Usage
 from sdrbed_algorithms.threshold.agents.policy import Interferers
 from sdrbed_algorithms.threshold.agents.receiver import PERIODS_AVERAGED, LinkReceiver
@@ -37,6 +38,10 @@ class Neighbours:
         self.gains.update()
         for receiver in self._receivers if len(self._receivers) > 1 else ():
             self._extra_w[receiver.link.index] = receiver.extra_w()
+
+    def airtimes(self) -> Floats:
+        """By link, the share of all slots in which it sends."""
+        return self._activities * (self._ends - self._starts)
 
     def interferers(self, receiver: LinkReceiver) -> Interferers:
         turn, used = receiver.turn, self._channels_used

@@ -57,8 +57,6 @@ class Situation:
     """By flow, the most that the next hop could forward."""
     pieces: Floats
     """By flow, the frames that a packet needs."""
-    hops: int
-    """Of the longest flow without a deadline. Others already keep each hop's wait short."""
     deadline: float
     """In slots."""
     turn_share: float
@@ -78,7 +76,8 @@ class Assessment(NamedTuple):
     report: Floats
     prices: Floats | None
     """A row for each link, if the policy has any. One of zeros is not sent."""
-    avoided: list[int]
+    weights: dict[int, float]
+    """For `LinkReport`."""
 
 
 class Update(NamedTuple):

@@ -133,14 +133,14 @@ class PublishedPolicy(Policy):
             [heard.noise_w.mean(), heard.interference_w.mean(), to_fade * variance_w2]
         )
         if not self._priced:
-            return Assessment(report, None, [])
+            return Assessment(report, None, {})
         # The deadline has no part in these slopes.
         link = self._link(heard.status.load, 1.0, report)
         by_mean, by_variance = link.slopes(np.array([heard.status.threshold]))
         others = heard.interferers
         coupling = to_fade * others.mean_w.mean(axis=1) / self._fading.mean_power
         slopes = np.column_stack([by_mean * coupling, by_variance * coupling**2])
-        return Assessment(report, slopes * others.exposure.sum(axis=1, keepdims=True), [])
+        return Assessment(report, slopes * others.exposure.sum(axis=1, keepdims=True), {})
 
     def update(self, situation: Situation, step: float) -> Update:
         link = self._link(situation.loads.sum(), situation.deadline, situation.report)

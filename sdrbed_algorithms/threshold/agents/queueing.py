@@ -9,7 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrbed import FlowRate
+from sdrbed import Flow, FlowRate, Network
+from sdrbed.modem import usual_room
 from sdrbed_algorithms.shared.numbers import Floats
 
 LEAST_SHARE = 0.001
@@ -20,6 +21,8 @@ _ALWAYS_BACKLOGGED = 30.0
 _ROUNDING = 1e-13
 _PATIENCE, _DELAY_EXPONENT = 10.0, 0.02
 """Beyond a wait of the first, in slots, twice the wait is worth 1.4% of the packets."""
+_LONG_SERVICE, _SERVICE_EXPONENT = 12.0, 0.04
+"""Where open slots are rarer than one in the first, a link waits only for a large gain."""
 
 
 def candidate_shares(count: int) -> Floats:
@@ -39,6 +42,19 @@ def slot_load(rate: FlowRate | None, frame_time: float) -> float:
 def deadline_slots(deadline: float | None, frame_time: float) -> float:
     """The slots in which a packet may be sent."""
     return math.inf if deadline is None else math.floor(deadline / frame_time + 1e-9)
+
+
+def pieces(flow: Flow, network: Network) -> float:
+    """The frames that hold a part of one packet, all of which must arrive."""
+    return 1 + (flow.size or 0) / max(usual_room(network), 1)
+
+
+def frame_deadline(flow: Flow, network: Network, otherwise: float) -> float:
+    """The slots that a frame can wait at a hop: each hop and piece has a part of the deadline."""
+    slots = (
+        otherwise if flow.deadline is None else deadline_slots(flow.deadline, network.frame_time)
+    )
+    return slots / len(flow.links) / pieces(flow, network)
 
 
 def activity(open_shares: Floats, load: float, deadline: float) -> Floats:
@@ -64,7 +80,9 @@ def promptness(
     """
     wait = 1 / np.maximum(open_shares - load, 1 / deadline)
     wait += (coherence - 1) * (1 - open_shares) ** 2 / open_shares
-    return np.asarray(np.where(np.isinf(load), 1.0, 1 + wait / _PATIENCE) ** -_DELAY_EXPONENT)
+    service = np.minimum(1 / open_shares, deadline) / _LONG_SERVICE
+    worth = (1 + wait / _PATIENCE) ** -_DELAY_EXPONENT * (1 + service**2) ** -_SERVICE_EXPONENT
+    return np.asarray(np.where(np.isinf(load), 1.0, worth))
 
 
 def _work(open_shares: Floats, load: float, longest: int) -> Floats:

@@ -8,6 +8,7 @@ from sdrbed import Link, Radio, State
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, open_part
 from sdrbed_algorithms.threshold.agents.messages import Status
+from sdrbed_algorithms.threshold.agents.news import SendOnDelta
 from sdrbed_algorithms.threshold.agents.policy import Assessment, Heard, Interferers, Policy
 from sdrbed_algorithms.threshold.agents.tdma import Turn
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
@@ -15,6 +16,9 @@ from sdrbed_algorithms.threshold.settings import ThresholdSettings
 PERIODS_AVERAGED = 4
 _MOST_LINKS_LISTED = 64
 _LINKS_MEASURED_PER_SLOT = 4
+_LIMIT_TOLERANCE = 1.0
+_AMPLE = 2.0
+"""Times the link's load. A limit that high has no effect."""
 
 
 class LinkReceiver:
@@ -35,6 +39,7 @@ class LinkReceiver:
         self._unwanted_w = np.zeros((period, radio.network.channels))
         self._chances = self._samples = self._samples_before = 0
         self._moments: deque[Floats] = deque(maxlen=PERIODS_AVERAGED)
+        self._limits = SendOnDelta(_LIMIT_TOLERANCE)
 
     def measure(self, phase: float) -> None:
         """Take the interference of the slot just ended, if the link might have used that slot."""
@@ -58,7 +63,7 @@ class LinkReceiver:
         """By channel, how far this link's frames exceed its mean power, as they use high fades."""
         if (status := self.status) is None or not self._meter.pilots:
             return np.zeros_like(self._meter.path_gains)
-        fade = open_part(best_fades(self._meter.fades(), status.avoided), status.open_share).mean()
+        fade = open_part(best_fades(self._meter.fades()), status.open_share).mean()
         extra: float = max(fade - self._radio.network.fading_mean_power, 0.0)
         return extra * self._power_w * self._meter.path_gains
 
@@ -91,6 +96,20 @@ class LinkReceiver:
             leave_below=settings.leave_below,
         )
         return self.policy.assess(heard)
+
+    def limits(self, onward_pps: dict[str, float]) -> dict[int, float]:
+        """For `LinkReport`, from the most that this node would forward of each flow."""
+        assert self.status is not None
+        network = self._radio.network
+        load_pps = self.status.load * self.turn.share / network.frame_time
+        least_gap_s = 1 / max(_AMPLE * load_pps, 1.0)
+        flows = [network.flows[f] for f in onward_pps if self.link.name in network.flows[f].links]
+        if not flows:
+            return {}
+        # As gaps between packets, limits that are too high to matter hardly differ.
+        gaps_s = np.array([[1 / onward_pps[flow.name] for flow in flows]])
+        held = self._limits.held(gaps_s, self.status.packets, least_gap_s)[0].tolist()
+        return {f.index: 1 / gap for f, gap in zip(flows, held, strict=True) if gap > least_gap_s}
 
     def _newest_samples(self) -> Floats | None:
         """This period's, and earlier ones where a short turn leaves too few."""

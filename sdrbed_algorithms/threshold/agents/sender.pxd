@@ -8,12 +8,9 @@ cdef class LinkSender:
     cdef readonly object link, flows, usage
     cdef readonly FadeMeter meter
     cdef double _offered, _threshold
-    cdef list _avoided
-    cdef object _last, _move, _policy, _prices_used, _radio, _random, _settled_s, _steps
+    cdef list _weights
+    cdef object _last, _move, _policy, _prices_used, _radio, _random, _settled_s, _status_news, _steps
 
     @cython.locals(start=double, end=double, fade=double, is_open=bint)
     cpdef double offer(self, double phase) except? -2
     cdef bint _is_last_resort(self, double fade) except -1
-
-@cython.locals(meter=FadeMeter, sender=LinkSender, chosen=LinkSender, best=double, fade=double)
-cpdef send_best(radio, list meters, list senders, double phase)

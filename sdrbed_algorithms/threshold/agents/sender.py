@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from sdrbed import Frame, Link, Radio, State, for_link
-from sdrbed.modem import usual_room
+from sdrbed import Link, Radio, State, for_link
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents import queueing
 from sdrbed_algorithms.threshold.agents.fades import FadeMeter, best_fades, coherence
 from sdrbed_algorithms.threshold.agents.flows import LinkFlows
 from sdrbed_algorithms.threshold.agents.messages import LinkReport, Status, Usage
+from sdrbed_algorithms.threshold.agents.news import LEAST_PACKETS, SendOnDelta
 from sdrbed_algorithms.threshold.agents.policy import Policy, Situation, Update
 from sdrbed_algorithms.threshold.agents.rayleigh import Rayleigh
 from sdrbed_algorithms.threshold.agents.steps import step_sizes
 from sdrbed_algorithms.threshold.agents.tdma import Turn
-from sdrbed_algorithms.threshold.settings import ThresholdSettings
+from sdrbed_algorithms.threshold.settings import PRICED, SAMPLED, ThresholdSettings
 
 _KEPT_PER_UPDATE = 0.5
 """Of the counts of offers."""
@@ -23,8 +23,11 @@ _SMALL_MOVE = 0.1
 """Of the root of the mean fade."""
 _LAST_CHANCES = 2
 _SLIGHT_ACTIVITY = 0.05
-_FULLEST = 0.95
-"""The share of a link's slots that an earlier hop may fill, so that its queue still drains."""
+_SLIGHT_WEIGHT = 0.25
+"""A channel with less is hardly used."""
+_STATUS_TOLERANCE = 4.0
+_LEAST_ACTIVITY = 0.01
+"""A link that is kept quieter than this still needs its news, to learn when it may send again."""
 
 
 class LinkSender:
@@ -43,7 +46,8 @@ class LinkSender:
         """A policy takes over, at the start or later."""
         self._policy = policy
         self._steps = step_sizes(settings)
-        self._avoided: list[int] = []
+        self._weights = [1.0] * self._radio.network.channels
+        self._status_news = SendOnDelta(_STATUS_TOLERANCE * (settings.policy in SAMPLED))
         self._last = Update(0.0, 0.0)
         self._prices_used = 0
         self._move: float | None = None
@@ -57,14 +61,14 @@ class LinkSender:
         else:
             network = self._radio.network
             fading = Rayleigh(network.fading_mean_power, network.channels)
-            self._threshold = float(fading.lowest_threshold(sum(self._loads().values())))
+            self._threshold = float(fading.lowest_threshold(sum(self._loads())))
 
     def offer(self, phase: float) -> float:
         """The best fade, if this slot is open and a packet waits; else -1."""
         start, end = self.turn
         if not (start <= phase < end and self.meter.heard):
             return -1.0
-        fade = self.meter.best(self._avoided)
+        fade = self.meter.best(self._weights)
         if self._last.chance is None:
             is_open = fade >= self._threshold**2
         else:
@@ -91,21 +95,18 @@ class LinkSender:
         if self._policy is None:
             self.preset(settings)
         elif report is not None and self.meter.pilots:
-            loads, fades, self._avoided = self._loads(), self.meter.fades(), report.avoided
-            flows = [self._radio.network.flows[flow] for flow in loads]
-            room = max(usual_room(self._radio.network), 1)
+            self._weights = [report.weights.get(c, 1.0) for c in range(len(self._weights))]
+            fades = self.meter.fades()
+            onward_pps = [report.onward_pps.get(flow, math.inf) for flow in self.flows.indices]
             situation = Situation(
                 threshold=self._threshold,
-                loads=np.array([*loads.values()]),
-                onward_pps=np.array(
-                    [report.onward_pps.get(f.index, math.inf) for f in flows]
-                ).reshape(-1, 1),
-                pieces=np.array([max((f.size or 0) / room, 1) for f in flows]).reshape(-1, 1),
-                hops=max((len(f.links) for f in flows if f.deadline is None), default=1),
-                deadline=self._deadline(settings),
+                loads=np.array(self._loads()),
+                onward_pps=np.array(onward_pps).reshape(-1, 1),
+                pieces=np.array(self.flows.pieces).reshape(-1, 1),
+                deadline=self.flows.deadline(settings.period, self.turn.share),
                 turn_share=self.turn.share,
                 availability=self._availability(),
-                best_fades=best_fades(fades, self._avoided),
+                best_fades=best_fades(self._weighted(fades)),
                 coherence=max(coherence(fades) * self.turn.share, 1.0),
                 report=report.assessment,
                 prices=list(prices.values()),
@@ -121,35 +122,39 @@ class LinkSender:
 
     def status(self, settings: ThresholdSettings) -> Status:
         """Brings `usage` up to date too."""
-        fades = best_fades(self.meter.fades(), self._avoided)
+        fades = self._weighted(self.meter.fades()).max(axis=0)
         opened = np.count_nonzero(fades >= self._threshold**2)
         share = self._last.chance or opened / max(len(fades), 1)
-        loads = self._loads().values()
-        planned = queueing.planned_activities(
-            sum(loads), self._deadline(settings), self._availability()
-        )
+        load, deadline = sum(self._loads()), self.flows.deadline(settings.period, self.turn.share)
+        planned = queueing.planned_activities(load, deadline, self._availability())
         activity = float(np.interp(share, queueing.PLANNED_SHARES, planned))
         slight = abs(activity - self.usage.activity) < _SLIGHT_ACTIVITY
-        self.usage = Usage(self.usage.activity if slight else activity, *self.turn, self._avoided)
-        flows = sum(load > 0 for load in loads)
-        return Status(self._threshold, share, activity, sum(loads), flows, self._avoided)
+        least = _SLIGHT_WEIGHT * max(self._weights)
+        avoided = [channel for channel, weight in enumerate(self._weights) if weight < least]
+        self.usage = Usage(self.usage.activity if slight else activity, *self.turn, avoided)
+        pieces = self.flows.deliverable(self.turn.share)
+        frames = max(activity, min(load, _LEAST_ACTIVITY)) * self.turn.share * settings.period
+        status = Status(
+            threshold=self._threshold,
+            load=min(load, 1.0),
+            open_share=share,
+            activity=activity,
+            flows=len(pieces),
+            pieces=sum(pieces) / len(pieces) if pieces else 1.0,
+            packets=max(frames / self.flows.hops, LEAST_PACKETS),
+        )
+        return Status(*self._status_news.held(np.array([status]), status.packets)[0].tolist())
 
-    def onward_pps(self) -> dict[str, float]:
-        """By flow, the most that this link would carry: an equal part, or what the others leave."""
-        most = _FULLEST * self._last.saturated_pps
-        if math.isinf(most):
-            return {}
-        frame_time = self._radio.network.frame_time
-        rates = {flow: min(load, 1.0) / frame_time for flow, load in self.flows.loads().items()}
-        spare = most - sum(rates.values())
-        return {flow: max(most / len(rates), spare + rate) for flow, rate in rates.items()}
+    def onward_pps(self, period: int) -> dict[str, float]:
+        """By flow, the most that the hop before should send."""
+        return self.flows.limits(self._last.saturated_pps, period)
 
     def state(self, settings: ThresholdSettings) -> State:
         state: State = {"threshold": self._threshold}
-        if settings.policy in ("pricing", "priced", "fair"):
+        if settings.policy in PRICED:
             state |= {"price": self._last.price, "prices_used": self._prices_used}
-        if settings.policy in ("local", "priced", "fair"):
-            state["channels_used"] = self._radio.network.channels - len(self._avoided)
+        if settings.policy in SAMPLED:
+            state["channels_used"] = len(self._weights) - self._weights.count(0.0)
         if self._policy is not None:
             state["settled_s"] = self._settled_s
         if self.turn != Turn():
@@ -164,27 +169,11 @@ class LinkSender:
             if abs(move) < small or move * last < 0:
                 self._settled_s = self._radio.now()
 
-    def _loads(self) -> dict[str, float]:
-        return {flow: load / self.turn.share for flow, load in self.flows.loads().items()}
+    def _weighted(self, fades: Floats) -> Floats:
+        return np.asarray(fades * np.array(self._weights)[:, None])
 
-    def _deadline(self, settings: ThresholdSettings) -> float:
-        return max(math.floor(self.flows.deadline(settings.period) * self.turn.share), 1)
+    def _loads(self) -> list[float]:
+        return [load / self.turn.share for load in self.flows.loads().values()]
 
     def _availability(self) -> float:
         return (self.sent + 1) / (self._offered + 1)
-
-
-def send_best(
-    radio: Radio, meters: list[FadeMeter], senders: list[LinkSender], phase: float
-) -> None:
-    """Reads a slot's pilots, and sends one frame at most: that of the link with the best fade."""
-    gains = radio.gains()
-    for meter in meters:
-        meter.add(gains)
-    chosen, best = None, -1.0
-    for sender in senders:
-        if (fade := sender.offer(phase)) > best:
-            chosen, best = sender, fade
-    if chosen is not None and (packet := chosen.flows.take()):
-        chosen.sent += 1
-        radio.send(Frame(chosen.link, (packet,), chosen.meter.channel, retry=False))

@@ -62,8 +62,8 @@ def caveats(scenario: Scenario, settings: ThresholdSettings, unequal_channels: b
         )
     if policy in ("local", "priced", "fair") and settings.leave_below and unequal_channels:
         notes.append(
-            "The models use all channels equally, but these differ. A link that leaves a poor one "
-            "(see its `channels_used`) can do better than predicted."
+            "The models use all channels equally, but these differ. A link that prefers its better "
+            "ones can do better than predicted."
         )
     if fading.k_factor and policy in ("priced", "fair"):
         notes.append("Agents price interferers as if they were Rayleigh; `predicted` is exact.")

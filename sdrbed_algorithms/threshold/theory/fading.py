@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import i0e
 
 from sdrbed_algorithms.shared.numbers import Floats
 from sdrbed_algorithms.threshold.agents.rayleigh import best_of, one_of
@@ -26,7 +25,10 @@ class FadeLaw:
         amplitudes = np.linspace(max(steady - reach, 0.0), steady + reach, _TABLE_POINTS)
         middles = (amplitudes[1:] + amplitudes[:-1]) / 2
         density = middles * np.exp(-((middles - steady) ** 2) / (2 * variance))
-        density *= i0e(middles * steady / variance)
+        if k_factor:
+            from scipy.special import i0e  # slow to import, and 1 for Rayleigh fades
+
+            density *= i0e(middles * steady / variance)
         above = np.append(density[::-1].cumsum()[::-1], 0.0)
         self._amplitudes = amplitudes
         self._above = above / above[0]

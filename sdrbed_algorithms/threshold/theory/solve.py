@@ -2,7 +2,7 @@
 
 import time
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from sdrbed_algorithms.threshold.theory.branch_and_bound import (
 )
 from sdrbed_algorithms.threshold.theory.caveats import caveats, obstacle
 from sdrbed_algorithms.threshold.theory.exact_search import SHARES, ExactBoxes, Table
-from sdrbed_algorithms.threshold.theory.game import Game
 from sdrbed_algorithms.threshold.theory.links import Links
+
+if TYPE_CHECKING:
+    from sdrbed_algorithms.threshold.theory.game import Game
 
 _SEARCH_CELLS = 128
 _UPDATES = 80
@@ -87,8 +89,13 @@ class _Solver:
         return Table(exact.Lattice(self._links, _SEARCH_CELLS))
 
     @cached_property
-    def _game(self) -> Game:
-        return Game(self._links)
+    def _game(self) -> "Game":
+        return self._new_game(measured=False)
+
+    def _new_game(self, measured: bool) -> "Game":
+        from sdrbed_algorithms.threshold.theory.game import Game  # its scipy is slow to import
+
+        return Game(self._links, measured)
 
     def _predict(self) -> None:
         settings, policy = self._settings, self._settings.policy
@@ -100,13 +107,13 @@ class _Solver:
             self._thresholds["predicted"] = lowest
         elif policy in ("best_response", "pricing"):
             self._play("predicted", self._game, policy == "pricing")
-            self._play("with_measured_moments", Game(self._links, True), policy == "pricing")
+            self._play("with_measured_moments", self._new_game(True), policy == "pricing")
         elif self._table is not None:
             self._thresholds["predicted"] = exact_search.settle(
                 self._table, settings, lowest, _UPDATES
             )
 
-    def _play(self, name: str, game: Game, priced: bool) -> None:
+    def _play(self, name: str, game: "Game", priced: bool) -> None:
         most = _ITERATIONS // 4 if self._options.quick else _ITERATIONS
         outcome = game.play(step_sizes(self._settings) if priced else None, most)
         if outcome is None:

@@ -4,7 +4,7 @@ import math
 import statistics
 from itertools import pairwise
 
-TESTED = (2, 10, 20)
+TESTED = (2, 5, 10, 20)
 BOUNDS = {
     "Total over predicted": (0.9, 1.1),
     "Geometric mean over `aggressive`": (0.95, math.inf),

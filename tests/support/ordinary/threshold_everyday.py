@@ -2,9 +2,11 @@
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = (9, 11)
+TESTED = (9, 11, 20, 69)
 BOUNDS = comparison.BOUNDS
 THRESHOLDS = (0, 0.6, 1.0, 1.5)
+_LEAST_ROOM = 45
+"""The bytes of the shortest frame. Where pilots leave less, a packet without a size counts none."""
 
 
 def draw(random):
@@ -19,7 +21,8 @@ def draw(random):
 def figures(run):
     default = run(theory=False)
     for flow in default["flows"].values():
-        flow["delivered_bps"] = flow["delivered_bps"] or 0.0  # a crowd's pilots can fill the slot
+        if not flow["delivered_bps"]:
+            flow["delivered_bps"] = 8 * _LEAST_ROOM * flow["delivered_pps"]
     settings = [{"algorithm.policy": "fixed", "algorithm.threshold": each} for each in THRESHOLDS]
     baselines = [run(changes, theory=False) for changes in settings]
     return comparison.against_tuned(default["scenario"], default, baselines)
