@@ -142,13 +142,6 @@ def _surprises(scenario: Scenario, settings: PowerSettings, topology: Topology) 
             f"A full queue's price, step × queue_limit, is only {highest:g}. An elastic flow that "
             f"gets less than {1 / highest:.3g} packets a slot will overflow it."
         )
-    hurried = [n for n, f in scenario.flows.items() if f.rate == "elastic" and f.deadline]
-    if hurried:
-        yield (
-            f"An elastic flow that gets x packets a slot waits {1 / settings.step:.3g} / x² slots "
-            f"at its source. Where that exceeds the deadline of {listed(hurried)}, most packets "
-            "are lost; a larger step shortens the wait."
-        )
     changes = [e for e in scenario.events if e.gain is not None]
     mirrored = [(e.at, e.receiver, e.sender, e.gain) for e in changes]
     if settings.prices == "air" and any(

@@ -45,8 +45,6 @@ def test_notes_name_what_is_ignored_or_will_go_badly():
     )
     assert "weight has no effect" in notes[0]
     assert "b does not fall silent" in notes[1]
-    (note,) = scenario_notes(build(ROUTED, {"flows.f.deadline": 1}), "packet")
-    assert "waits 20 / x² slots at its source. Where that exceeds the deadline of f," in note
 
 
 def test_real_frames_use_the_nearest_modem_rate_and_say_so():

@@ -138,6 +138,17 @@ def test_a_saturated_routed_flow_with_a_deadline_does_not_wander():
     assert default > max(fixed, 30)
 
 
+@UPDATES
+def test_elastic_flows_with_a_deadline_share_time_and_lose_few_packets(updates):
+    data = saturated([[1, 2], [2, 1]], [1.0, 1.0], updates=updates) | {"duration": 14}
+    for flow in data["flows"].values():
+        flow |= {"rate": "elastic", "deadline": 0.3}
+    half = success([[1]], [1.0], [1.0])[0] * SLOTS_PER_S / 2
+    for flow in simulate(data)["flows"].values():
+        assert flow["delivered_pps"] == pytest.approx(half, rel=0.15)
+        assert flow["delivered_pps"] > 0.95 * flow["offered_pps"]
+
+
 def test_an_overloaded_flow_does_not_starve_a_light_one():
     data = saturated([[1, 2], [2, 1]], [1.0, 1.0]) | {"duration": 25, "warmup": 10}
     flows = simulate(data, {"flows.f1.rate": 200, "flows.f2.rate": 5})["flows"]

@@ -34,6 +34,9 @@ class BackPressure:
         """By commodity, in transmissions. They count towards a drop in price, but not admission."""
         self._sources = [radio.queues[flow] for flow in radio.node.rates]
         self._credit = dict.fromkeys(radio.node.rates, 0.0)
+        """By flow: the packets that are admitted, but not yet created."""
+        self._owed: defaultdict[int, int] = defaultdict(int)
+        """The same in whole packets, by commodity."""
         self.relays = False
         """Whether packets come here from other nodes, which then need this node's prices."""
         for flow, queue in radio.queues.items():
@@ -69,20 +72,30 @@ class BackPressure:
         return any(q.flow.elastic if q.rate is None else isinstance(q.rate, str) for q in queues)
 
     def price(self, commodity: int) -> float:
-        return self.settings.step * sum([queue.backlog() for queue in self.queues[commodity]])
+        return self.settings.step * self.backlog(commodity)
+
+    def backlog(self, commodity: int) -> int:
+        return sum([queue.backlog() for queue in self.queues[commodity]]) + self._owed[commodity]
 
     def backlogs(self) -> dict[int, int]:
-        return {c: sum(q.backlog() for q in queues) for c, queues in self.queues.items()}
+        return {commodity: self.backlog(commodity) for commodity in self.queues}
 
     def admit(self) -> None:
-        """Once a slot. Under log utility, a source's best rate is the inverse of its price."""
+        """Once a slot. Under log utility, a source's best rate is the inverse of its price.
+
+        Packets with a deadline would expire in so long a queue, and are created only when needed.
+        """
         for queue in self._sources:
+            flow, before = queue.flow, self._credit[queue.flow.name]
+            if queue.rate != "elastic" and not before:
+                continue
+            commodity, credit = self.commodity(queue), 0.0
             if queue.rate == "elastic":
-                flow = queue.flow.name
-                price = self.price(self._topology.commodities[flow])
-                credit = self._credit[flow] + 1 / max(price, 1 / self.settings.max_admission)
-                queue.admit(int(credit))
-                self._credit[flow] = credit % 1
+                credit = before + 1 / max(self.price(commodity), 1 / self.settings.max_admission)
+            count = min(int(credit), not queue.waiting()) if flow.deadline else int(credit)
+            queue.admit(count)
+            self._credit[flow.name] = credit - count
+            self._owed[commodity] += int(credit - count) - int(before)
 
     def best(self, link: Link, rate: float, beyond: Prices) -> tuple[float, list[FlowQueue]]:
         """The largest drop in price across a link, and the queues that have it.

@@ -118,7 +118,7 @@ class Demand:
             queue.waited() / min(frame_time, (queue.flow.deadline or math.inf) / _DEADLINE_SLOTS)
             for queue in queues
         )
-        backlog = sum(queue.backlog() for queue in queues)
+        backlog = self._pressure.backlog(self._pressure.commodity(queues[0]))
         return drop * max(wait, backlog) / (backlog + PACKETS_PER_TRANSMISSION)
 
     def _is_patient(self, commodity: int) -> bool:

@@ -28,8 +28,8 @@ _RATE_CHECKS = 32
 _LONGEST_PAUSE = 3.0
 """In periods. Turns grow this rare while the queues' values stand still."""
 _NEW_VALUE_SHARE, _NEW_ACTIVITY_SHARE = 0.5, 0.2
-_HELD_SHARE, _HELD_SLOTS = 0.7, 800
-"""A value stays above this share of its mean over so many slots.
+_HELD_SHARE, _HELD_SLOTS = 0.8, 800
+"""This share of a bid is the value's mean over so many slots.
 
 Back-pressure stops a link for moments, and its phases would take many messages to win back.
 """
@@ -66,7 +66,7 @@ class ParallelAgent(ReportingAgent):
         self._next_hops = {link.receiver for link in self.outgoing}
         self._next_turn = math.inf
         self._pause, self._slot = 1.0, -1
-        self._budget, self._is_budgeted = MessageBudget(radio.network), False
+        self._budget, self._is_budgeted = MessageBudget(radio), False
         self._steady = self._elastic = self._light = self._has_news = False
         self._terms: tuple[bool, bool, tuple[float, float]] | None = None
         self._values: list[float] = []
@@ -249,11 +249,12 @@ class ParallelAgent(ReportingAgent):
         assert self._announced is not None
         planner, before, requests = self._planner, self._planner.plan, []
         moved, credit = self._follow_queues(), self._credit()
-        # Half of the reserve is kept for when packets begin to wait.
         heights, told = self._demand.heights(), self._announced.heights
         starved = not self._light and before.choices == [SILENT] and moved
         urgent = (starved or mislead(told, heights)) and credit > -MOST_DEBT
-        may_send = urgent or credit > MOST_CREDIT / 2 * self._light
+        overbid = moved and max(self._announced.plan.values) > max(planner.plan.values)
+        # A light sender keeps half of its credit for when packets begin to wait.
+        may_send = urgent or credit > MOST_CREDIT / 2 * (self._light and not overbid)
         has_all = all(choice >= 0 and not choice % LEVELS for choice in before.choices)
         idle = max(self._values) <= _IDLE_BACKLOG * self.settings.step and self._elastic
         if may_send and (moved or (self._has_news and not idle)) and not (self._light and has_all):
@@ -298,9 +299,10 @@ class ParallelAgent(ReportingAgent):
         )
 
     def _bids(self) -> list[float]:
-        """The values that the plan states. A flow of a given rate bids more while it has little.
+        """The values that the plan states.
 
-        Otherwise a light flow would wait as long as the overloaded one beside it.
+        A flow of a given rate raises its bid at once, and bids more while it has little service.
+        Otherwise a light one would wait as long as the overloaded one beside it.
         """
         share = min((self._slot - self._last_turn) / _HELD_SLOTS, 1.0)
         backlog = max(_IDLE_BACKLOG, _ACTIVE_BACKLOG * self._activity * (not self._elastic))
@@ -308,10 +310,10 @@ class ParallelAgent(ReportingAgent):
         for option, usual in enumerate(self._planner.plan.usual or ()):
             value = self._values[option]
             self._means[option] += share * (value - self._means[option])
-            bid = value and max(value, least, _HELD_SHARE * self._means[option])
-            bids.append(
-                bid if self._elastic else bid / math.sqrt(usual / PERCENT + _LITTLE_SERVICE)
-            )
+            bid = max(value + _HELD_SHARE * (self._means[option] - value), least)
+            if not self._elastic:
+                bid = max(bid, value) / math.sqrt(usual / PERCENT + _LITTLE_SERVICE)
+            bids.append(value and bid)
         return bids
 
     def _current_values(self) -> list[float]:

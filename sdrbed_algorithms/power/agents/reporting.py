@@ -82,7 +82,8 @@ class ReportingAgent(PowerAgent, ABC):
             self._report_due = False
             reports = self.reporter.reports
             listed = [self.topology.senders[sender] for each in reports for sender in each.senders]
-            self._reports.publish(reports, self.report_audience(listed))
+            # In a long burst the next report stands for the copies.
+            self._reports.publish(reports, self.report_audience(listed), self._next_report <= now)
             if self.outgoing:
                 self.on_reports(self.name, reports)
 

@@ -27,7 +27,7 @@ _FATAL = 0.2
 _LEAST_CHANGE = 0.1
 _AGEING = 5
 """Means are reported again when they rest on this many times more slots."""
-_LISTENING_INTERVALS = 3, 7
+_LISTENING_INTERVALS = 3, 11
 """In slots, among few senders and many. Each is odd, so that every phase of a plan is heard."""
 
 Planned = tuple[int, float, float]

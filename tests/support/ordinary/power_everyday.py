@@ -4,7 +4,7 @@ import statistics
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = (7, 16)
+TESTED = (7, 9, 16, 26, 56, 58, 59)
 BOUNDS = comparison.BOUNDS
 POWERS = ("10 dBm", "4 dBm")
 
