@@ -27,6 +27,8 @@ T = TypeVar("T")
 _UNHEARD = 0.01
 """News is copied until the chance that a recipient has missed it is this small."""
 _MOST_COPIES = 8
+_REQUESTS = 4
+"""From a node that joins late, on a channel that may lose one or its answer."""
 _SHORT_BYTES = 16
 """A longer value is repeated as a checksum, and a recipient that lacks it asks for it."""
 _CHECKSUMS = 31
@@ -97,7 +99,7 @@ class Topic(Generic[T]):
                 self._receive(sender, message)
         self._on_change, self._on_expiry = on_change, on_expiry
         if period is not None and self._control.joined_late:
-            self._control.send(name, encode(None), None, ONCE, hops, WANTED)
+            self._ask(_REQUESTS)
 
     @property
     def values(self) -> dict[str, T]:
@@ -155,6 +157,15 @@ class Topic(Generic[T]):
     def lifetime(self) -> float:
         """For how many seconds a value with this `period` is now believed without a repeat."""
         return math.inf if self.period is None else self._lifetime(period_code(self.period))
+
+    def _ask(self, requests: int) -> None:
+        if self._control.subscribers.get(self._name) != self._receive:
+            return
+        unheard = [node for node in self._radio.network.nodes if node not in self._values]
+        to = unheard if self._values else None
+        self._control.send(self._name, encode(None), to, ONCE, self._hops, WANTED)
+        if requests > 1 and self._control.likely_loss() > _UNHEARD:
+            self._radio.after(4 * self._soon(), lambda: self._ask(requests - 1))
 
     def _send(self) -> None:
         if self._payload is None or self.period is None:

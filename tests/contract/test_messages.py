@@ -147,6 +147,20 @@ def test_a_long_value_is_confirmed_by_a_checksum_and_fetched_by_a_node_that_lack
     assert summary["nodes"]["s1"]["counts"]["message_bytes"] < 3200
 
 
+def test_a_node_that_returns_asks_again_if_its_request_or_the_answer_is_lost():
+    got = []
+
+    class Probe(Agent):
+        def on_start(self):
+            topic = Topic(self.radio, "t", int, 1000.0, on_change=lambda *news: got.append(news))
+            if self.radio.node.name == "s1":
+                topic.publish(1)
+
+    events = [{"at": 1 + n / 2, "node": "d1", "switch": ("off", "on")[n % 2]} for n in range(60)]
+    simulate(probe(algorithm(Probe), BOTH_WAYS, 4000, events=events, control={"loss": 0.2}))
+    assert len(got) >= 30
+
+
 def test_a_value_does_not_expire_because_the_news_of_a_longer_period_was_lost():
     gone = []
 
