@@ -16,8 +16,6 @@ from sdrbed_core.scenario import Scenario
 _GAIN = 12
 _FADE = 40
 _SLOTS = 75
-_LISTED = 130
-"""Theory takes gains that an event has set as Python lists."""
 _SHADOWING = 12
 """For each path of a moving node, on all channels together."""
 _EACH_STEP = 24
@@ -44,9 +42,6 @@ def check_memory(scenario: Scenario, radio: str) -> None:
     elif channel.conflicts is None:
         room = min(_machine_bytes(), _process_bytes())
         each = _GAIN + _FADE * bool(channel.fading) + _SLOTS * bool(scenario.family.slots)
-        each += _LISTED * any(
-            e.gain is not None and e.at <= scenario.warmup for e in scenario.events
-        )
         if channel.path_loss and channel.path_loss.shadowing:
             each += math.ceil(_SHADOWING * len(scenario.tracks) / nodes / channel.count)
         needed = nodes**2 * channel.count * each

@@ -145,18 +145,4 @@ def after_warmup(scenario: Scenario) -> Scenario | None:
             pinned[event.sender, event.receiver] = event.gain
     if off:
         return None
-    return _with_gains(state, pinned) if pinned else state
-
-
-def _with_gains(scenario: Scenario, pinned: dict[tuple[str, str], Any]) -> Scenario:
-    matrix = scenario.mean_gains().tolist()
-    gains = {
-        sender: {
-            receiver: pinned.get((sender, receiver), gain)
-            for receiver, gain in zip(scenario.nodes, row, strict=True)
-            if receiver != sender
-        }
-        for sender, row in zip(scenario.nodes, matrix, strict=True)
-    }
-    channel = scenario.channel.model_copy(update={"gains": gains, "path_loss": None})
-    return scenario.model_copy(update={"channel": channel})
+    return state.with_gains(pinned) if pinned else state

@@ -96,6 +96,14 @@ class Scenario(Section):
         copy._any_links = True
         return copy
 
+    _set_gains: dict[tuple[str, str], Any] = PrivateAttr({})
+
+    def with_gains(self, gains: dict[tuple[str, str], Any]) -> "Scenario":
+        """As events leave it. Only `mean_gains` shows them."""
+        copy = self.model_copy()
+        copy._set_gains = gains
+        return copy
+
     _had_sizes: bool = PrivateAttr(False)
     """In the view that algorithms check, whose flows count in frames."""
 
@@ -329,11 +337,18 @@ class Scenario(Section):
                     self.channel, self.seed, positions[rows], positions, self.nearest_m
                 )
             np.fill_diagonal(flat, 0.0)
-            return np.broadcast_to(flat[:, :, None], shape)
-        gains, index = np.zeros(shape), self.node_indices()
+            gains = np.broadcast_to(flat[:, :, None], shape)
+            if not self._set_gains:
+                return gains
+            gains = gains.copy()
+        else:
+            gains = np.zeros(shape)
+        index = self.node_indices()
         for sender, row in (self.channel.gains or {}).items():
             for receiver, gain in row.items():
                 gains[index[sender], index[receiver]] = gain
+        for (sender, receiver), gain in self._set_gains.items():
+            gains[index[sender], index[receiver]] = gain
         return gains
 
     def conflict_graph(self) -> dict[str, list[str]] | None:

@@ -125,7 +125,7 @@ def test_moving_every_node_takes_less_memory_than_a_few_copies_of_the_gains():
     tracemalloc.start()
     try:
         assert channel.advance(0.5)
-        assert tracemalloc.get_traced_memory()[1] < 5 * channel.mean_gains.nbytes
+        assert 5 * channel.mean_gains.nbytes > tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 

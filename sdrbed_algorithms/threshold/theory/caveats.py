@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from sdrbed import Scenario
 from sdrbed_algorithms.threshold.agents.queueing import deadline_slots, slot_load
 from sdrbed_algorithms.threshold.settings import ThresholdSettings
@@ -16,9 +14,9 @@ def obstacle(scenario: Scenario) -> str | None:
     """Why the models say nothing about this scenario, if so."""
     if scenario.channel.fading is None:
         return "The threshold models need channel.fading."
-    gains = scenario.channel.gains
+    gains, index = scenario.mean_gains(), scenario.node_indices()
     for name, link in scenario.links.items():
-        if gains is not None and not np.all(gains.get(link.receiver, {}).get(link.sender, 0.0)):
+        if not gains[index[link.receiver], index[link.sender]].all():
             return f"The threshold models need a reverse path, which link {name} has lost."
     return _sharing(scenario)
 
