@@ -285,7 +285,7 @@ class ParallelAgent(ReportingAgent):
             self._activity += _NEW_ACTIVITY_SHARE * (self._sent / self._chances - self._activity)
         self._chances = self._sent = 0
         pairs = zip(self._values, self._current_values(), strict=True)
-        share = 1.0 if elastic else _NEW_VALUE_SHARE  # a lag would make long queues swing
+        share = 1.0 if elastic else _NEW_VALUE_SHARE  # a wait is noisier than a long backlog
         self._values = [old + share * (new - old) for old, new in pairs]
         was_light, self._light = self._light, not elastic and max(self._values) < step * _SHORT_WAIT
         progress = [self._demand.progress(*option) ** 4 for option in self._options]
