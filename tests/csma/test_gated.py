@@ -195,3 +195,7 @@ def test_a_saturated_source_waits_for_its_relays():
     (flow,) = summary["flows"].values()
     assert flow["delivered_pps"] > 0.95 * flow["offered_pps"]
     assert delays(summary)[0] < 1000
+
+
+def test_an_overloaded_crowd_serves_every_station_in_turn():
+    assert min(delivered(run(on_graph([1.5 / 30] * 30, clique(30), 0.1, 4000)))) > 0.5 / 30

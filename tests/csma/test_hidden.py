@@ -25,7 +25,7 @@ from tests.support.scenarios import simulate
 CHAIN = {name: [30 * place, 0] for place, name in enumerate("abcdef")}
 
 
-def rivals(summary):
+def hidden_senders(summary):
     return [link["state"].get("hidden_senders", 0) for link in summary["links"].values()]
 
 
@@ -68,8 +68,10 @@ def test_scattered_links_learn_the_conflicts_that_the_gains_imply():
     summary, pairs = simulate(data), theory(data)["hidden_terminals"]
     assert len(pairs) > 2
     implied = [sum(name in pair for pair in pairs) for name in summary["links"]]
-    assert all(learnt >= known for learnt, known in zip(rivals(summary), implied, strict=True))
-    assert sum(rivals(summary)) <= sum(implied) + 4  # some senders do harm only together
+    assert all(
+        learnt >= known for learnt, known in zip(hidden_senders(summary), implied, strict=True)
+    )
+    assert sum(hidden_senders(summary)) <= sum(implied) + 4  # some senders do harm only together
     assert least_delivered_share(summary) > 0.9
 
 
@@ -84,7 +86,7 @@ def test_a_link_that_gets_nothing_through_finds_the_culprit_among_saturated_send
     events = [{"at": 0, "node": "a", "switch": "off"}, {"at": 0.5, "node": "a", "switch": "on"}]
     data = one_way_harm([0.3, "saturated"], frames=3000, bystanders=["ef", "gh", "ij"])
     summary = simulate(data | {"events": events, "warmup": 2})
-    assert rivals(summary) == [1, 1, 0, 0, 0]
+    assert hidden_senders(summary) == [1, 1, 0, 0, 0]
     assert least_delivered_share(summary) > 0.95
 
 
@@ -98,14 +100,14 @@ def test_no_saturated_station_of_a_star_starves_behind_a_slow_side_channel():
 def test_a_conflict_is_forgotten_once_it_does_no_harm():
     events = [{"at": 0.6, "from": "c", "to": "b", "gain": 0}]
     summary = simulate(one_way_harm(["saturated"] * 2) | {"events": events, "warmup": 3})
-    assert rivals(summary) == [0, 0]
+    assert hidden_senders(summary) == [0, 0]
     assert min(delivered(summary)) > 0.95
 
 
 def test_a_restarted_harmer_is_told_again():
     events = [{"at": 1, "node": "c", "switch": "off"}, {"at": 1.1, "node": "c", "switch": "on"}]
     summary = simulate(one_way_harm([0.3, 0.3]) | {"events": events, "warmup": 2})
-    assert rivals(summary) == [1, 1]
+    assert hidden_senders(summary) == [1, 1]
     assert min(of_links(summary, "success")) > 0.99
 
 

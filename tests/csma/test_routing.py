@@ -38,6 +38,12 @@ def test_a_load_that_one_path_cannot_carry_takes_two(load, policy):
     assert delivered(simulate(routed(["abz", "acdz"], load, conflicts, policy=policy)))[0] > 0.76
 
 
+def test_a_detour_takes_no_air_from_a_direct_link_that_works():
+    data = routed(["az", "abz"], "saturated", lag=0.1, policy="gated")
+    summary = simulate(with_gains(data, dict.fromkeys(["az", "ab", "bz"], -60)))
+    assert summary["flows"]["az"]["mean_hops"] < 1.05
+
+
 @pytest.mark.parametrize("policy", ["gated", "throughput", "dcf"])
 def test_packets_go_round_a_dead_link(policy):
     data = routed(["az", "abz"], 0.15, lag=0.1, policy=policy)

@@ -11,7 +11,7 @@ from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 class GatedAgent(Agent[CsmaSettings]):
     def __init__(self, radio: Radio, settings: CsmaSettings) -> None:
         super().__init__(radio, settings)
-        self._tuning = tuning = Tuning.of(settings, radio.network)
+        tuning = Tuning.of(settings, radio.network)
         self._backlogs = {link.name: Backlog(radio, link, tuning) for link in radio.node.outgoing}
         self._router: Router | None = None
         if not self._backlogs:
@@ -23,11 +23,8 @@ class GatedAgent(Agent[CsmaSettings]):
             self._access.add(backlog.link, backlog, self._longest_path(backlog))
         self._flow_control = FlowControl(radio, self._hold)
         if any(queue.link is None for queue in radio.queues.values()):
-            self._router = Router(radio, list(self._backlogs.values()))
+            self._router = Router(radio, list(self._backlogs.values()), gated=True)
             self._route()
-
-    def on_settings(self) -> None:
-        self._tuning = Tuning.of(self.settings, self.radio.network)
 
     def on_arrival(self, queue: FlowQueue) -> None:
         if queue.link is not None:
@@ -41,8 +38,6 @@ class GatedAgent(Agent[CsmaSettings]):
     def on_outcome(self, frame: Frame, acknowledged: bool) -> None:
         if self._router is not None:
             self._router.record(frame, acknowledged)
-            if acknowledged:
-                self._backlogs[frame.link.name].acknowledged(frame)
         self._access.on_outcome(frame, acknowledged)
 
     def link_states(self) -> dict[str, State]:
@@ -61,7 +56,7 @@ class GatedAgent(Agent[CsmaSettings]):
     def _route(self) -> None:
         assert self._router is not None
         self.radio.after(self.settings.update_frames * self.radio.network.frame_time, self._route)
-        self._router.update(self.settings.step, self._tuning)
+        self._router.follow_queues(self.settings)
         for backlog in self._backlogs.values():
             backlog.routed_first = not backlog.routed_first  # by turns with flows on paths
             if backlog.routed or backlog.probing:

@@ -3,18 +3,24 @@
 A node's price for a flow follows its queue. A link may carry a flow if the price falls across it,
 where each hop nearer to the destination counts as a fall too. So packets keep to the shortest
 paths until queues build up on those. Hops are counted without the links that have failed.
+
+Gated links contend alike whatever the fall, so a detour would take air from the direct path. There
+a flow takes only its best links, by fall times success, and a source's price stops at one burst.
 """
 
 from dataclasses import dataclass
 
 from sdrbed import Frame, Link, Radio, Topic
+from sdrbed_algorithms.csma.agents.access.burst_length import LONGEST
 from sdrbed_algorithms.csma.agents.backlog import GREEDY, Backlog
-from sdrbed_algorithms.csma.settings import Tuning
+from sdrbed_algorithms.csma.settings import CsmaSettings, Tuning
 
 _HOP_PRICE = 0.5
 """Some 20 packets, at the default step."""
 _NOTABLE_CHANGE = 0.25
 """In a price, and as a share of one above 1. Smaller ones are not worth a message."""
+_NEARLY_BEST = 0.8
+_FRAMES_AVERAGED, _FORGETTING = 32, 0.01
 _REPEAT_FRAMES = 1000
 _LOSSES_TO_FAIL, _FRAMES_TO_FAIL = 8, 200
 """A run of losses must also outlast a slow fade."""
@@ -31,8 +37,8 @@ class _Failure:
 
 
 class Router:
-    def __init__(self, radio: Radio, backlogs: list[Backlog]) -> None:
-        self._radio = radio
+    def __init__(self, radio: Radio, backlogs: list[Backlog], gated: bool = False) -> None:
+        self._radio, self._gated = radio, gated
         self._backlogs = backlogs
         self._queues = {name: queue for name, queue in radio.queues.items() if queue.link is None}
         self._previous_hops = [link.sender for link in radio.node.incoming]
@@ -42,6 +48,8 @@ class Router:
         """By link: the fall in price of the flow that it serves first."""
         self._runs: dict[int, int] = {}
         """By link: its successes in a row, or below zero its losses."""
+        self._success: dict[int, float] = {}
+        """By link, lately. It drifts back to 1, so that a link is tried again."""
         self._losing_since: dict[int, float] = {}
         self._failures: dict[int, _Failure] = {}
         period = _REPEAT_FRAMES * radio.network.frame_time
@@ -55,6 +63,8 @@ class Router:
         link, now = frame.link.index, self._radio.now()
         run, frame_time = self._runs.get(link, 0), self._radio.network.frame_time
         run = self._runs[link] = max(run, 0) + 1 if acknowledged else min(run, 0) - 1
+        success = self._success.get(link, 1.0)
+        self._success[link] = success + (acknowledged - success) / _FRAMES_AVERAGED
         if run == -1:
             self._losing_since[link] = now
         failure = self._failures.get(link)
@@ -75,7 +85,7 @@ class Router:
             self._schedule()
 
     def update(self, step: float, tuning: Tuning) -> None:
-        """End a period."""
+        """End a period of the paper's policies."""
         period, prices = tuning.settings.update_frames, self._prices
         for name, queue in self._queues.items():
             served = sum(backlog.served.pop(name, 0) for backlog in self._backlogs)
@@ -85,6 +95,17 @@ class Router:
                 prices[name] = max(0.0, prices[name] + step * excess)
             else:
                 prices[name] = step * queue.backlog() / period
+        self._tell_prices()
+        self._schedule()
+
+    def follow_queues(self, settings: CsmaSettings) -> None:
+        """End a period of `gated`."""
+        for name, queue in self._queues.items():
+            packets = LONGEST if queue.rate in GREEDY else queue.backlog()
+            if queue.rate is not None:
+                packets = min(packets, LONGEST)
+            self._prices[name] = settings.step * packets / settings.update_frames
+        self._success = {link: s + (1 - s) * _FORGETTING for link, s in self._success.items()}
         self._tell_prices()
         self._schedule()
 
@@ -115,20 +136,27 @@ class Router:
 
     def _schedule(self) -> None:
         heard, now = self._price_topic.values, self._radio.now()
-        for backlog in self._backlogs:
-            link, falls = backlog.link, {}
-            failure = self._failures.get(link.index)
+        falls: dict[Backlog, dict[str, float]] = {backlog: {} for backlog in self._backlogs}
+        for name, queue in self._queues.items():
+            weights = {}
+            for backlog in self._backlogs:
+                link = backlog.link
+                works = link.index not in self._failures or name in self._cut_off
+                if works and link.receiver in self._hops[name]:
+                    next_price = heard.get(link.receiver, {}).get(queue.flow.index, 0)
+                    falls[backlog][name] = fall = self._prices[name] - next_price
+                    success = self._success.get(link.index, 1.0)
+                    weights[backlog] = (fall + self._progress(link, name)) * success
+            least = _NEARLY_BEST * max([0.0, *weights.values()]) if self._gated else 0.0
+            for backlog, weight in weights.items():
+                if weight <= least:
+                    del falls[backlog][name]
+        for backlog, by_flow in falls.items():
+            failure = self._failures.get(backlog.link.index)
             backlog.probing = failure is not None and failure.trial_at <= now
-            for name, queue in self._queues.items():
-                if link.receiver in self._hops[name] and (failure is None or name in self._cut_off):
-                    fall = self._prices[name] - heard.get(link.receiver, {}).get(
-                        queue.flow.index, 0
-                    )
-                    if fall + self._progress(link, name) > 0:
-                        falls[name] = fall
-            ranked = sorted(falls, key=falls.__getitem__, reverse=True)
+            ranked = sorted(by_flow, key=by_flow.__getitem__, reverse=True)
             backlog.routed = [self._queues[name] for name in ranked]
-            self.pressures[link.name] = max([0.0, *falls.values()])
+            self.pressures[backlog.link.name] = max([0.0, *by_flow.values()])
 
     def _progress(self, link: Link, flow: str) -> float:
         """A step that brings a packet no nearer costs half a hop."""

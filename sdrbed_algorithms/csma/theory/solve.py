@@ -204,8 +204,8 @@ class Solver:
 
     def _collides_too_often(self, found: Equilibrium) -> bool:
         """The approximation of collisions is far off once they are the rule."""
-        rivals = self.interference.conflicts & ~self.interference.same_radio
-        contending = found.aggressiveness[rivals.any(axis=0)]
+        conflicts = self.interference.conflicts & ~self.interference.same_radio
+        contending = found.aggressiveness[conflicts.any(axis=0)]
         attempts = np.exp(contending) * self.tuning.lag
         return self.tuning.access == "plain" and bool((attempts > 0.5).any())
 

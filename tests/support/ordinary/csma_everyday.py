@@ -2,7 +2,7 @@
 
 from tests.support.ordinary import comparison, everyday
 
-TESTED = (210, 219, 239, 242)
+TESTED = (210, 219, 239, 242, 244, 269, 331, 344, 444)
 BOUNDS = comparison.BOUNDS
 WINDOWS = (2, 8, 32)
 

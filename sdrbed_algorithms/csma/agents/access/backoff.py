@@ -18,6 +18,8 @@ _AFTER_BUSY_ROUND = 2.5
 """Mean backoffs, which leave room for a link that has waited."""
 _USUAL_COLLISIONS, _MOST_DOUBLINGS = 3, 4
 """Idle Sense keeps collisions rare, unless fades hide the others' carriers."""
+_MOST_DOUBTED_IDLE = 1.5
+"""Of the target. To a link that keeps colliding, a longer silence may be a hidden burst."""
 _LONG_WAIT_WEIGHT = 16
 """A busy period as long as a round is made by neighbours that overlap, not by a crowd."""
 
@@ -68,7 +70,12 @@ class Backoff:
     def observe(self, idle: float, busy_share: float) -> None:
         """Somebody decided to send after this long."""
         weight = 1 + _LONG_WAIT_WEIGHT * busy_share**2
-        self._idle.observe(weight * (idle + self._slot / 2) / self._target)
+        ratio = (idle + self._slot / 2) / self._target
+        if self._collisions >= _USUAL_COLLISIONS:
+            ratio = min(ratio, _MOST_DOUBTED_IDLE)
+        elif not (self._collisions or self._radio.network.turnaround):
+            ratio = max(ratio, 1.0)  # links that sense each other at once need not slow down
+        self._idle.observe(weight * ratio)
 
     def note_burst(self, collided: bool) -> None:
         change = 1 if collided else -1

@@ -16,24 +16,30 @@ _QUEUED_PER_WAIT = 3
 _OVERLOADED_PER_WAIT = 0.85
 """Below 1, so that overloaded links do not lengthen each other's bursts."""
 _OVERLOADED_QUEUE = 512
+_FEW_LINKS = 8
+"""Among more, bursts are shorter, so that a turn comes round as soon."""
 _MEMORY = 0.9
 
 
 class BurstLength:
-    __slots__ = ("_least", "_wait", "longest", "round")
+    __slots__ = ("_least", "_turns", "_wait", "longest", "round")
 
     def __init__(self, lag: float, longest: float | None) -> None:
         slowness = _SLOW_PER_LAG * max(lag - _SLOW_LAG, 0)
         self._least = _LEAST_FRAMES + _LEAST_PER_LAG * lag + slowness
         self.round = max(LONGEST, 3 * self._least, longest or 0)
         self.longest = longest or self.round
+        self._turns = 0
+        """Those of others since its last burst."""
         self._wait = 0.0
         """The longest of late."""
 
     def note_wait(self, wait: float) -> None:
+        self._turns += 1
         self._wait = max(self._wait, min(wait, 2 * self.round))
 
     def note_burst(self, frames: int) -> None:
+        self._turns = 0
         self._wait *= math.pow(_MEMORY, frames / self._least)
 
     def is_catching_up(self, waiting: float) -> bool:
@@ -42,4 +48,5 @@ class BurstLength:
 
     def limit(self, waiting: float) -> float:
         share = _OVERLOADED_PER_WAIT if waiting > _OVERLOADED_QUEUE else _QUEUED_PER_WAIT
-        return min(max(self._least, share * self._wait), self.longest)
+        earned = min(share * self._wait, self.round * _FEW_LINKS / max(self._turns, 1))
+        return min(max(self._least, earned), self.longest)

@@ -140,7 +140,7 @@ class GatedAccess:
         now = radio.now()
         if radio.busy(self.link):
             self._heard_carrier |= now > self._last_end
-            radio.when_idle(self.link, self._contend)
+            radio.when_idle(self.link, self._contend if self._turnaround else self._after_seam)
         elif not (waiting := self._source.waiting()):
             self._asleep, self._contested, self._heard_carrier = True, False, False
         elif now < self._paused_until:
@@ -160,6 +160,10 @@ class GatedAccess:
             self._idle_since, self._counting = now, True
             self._timer = radio.after(self._backoff.remaining(), self._begin)
             radio.when_busy(self.link, self._on_busy)
+
+    def _after_seam(self) -> None:
+        """With no turnaround the carrier drops for no time between the frames of a burst."""
+        self._radio.after(0.0, self._contend)
 
     def _room(self, waiting: float) -> int:
         """The frames that would end within this round."""
