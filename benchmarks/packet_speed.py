@@ -2,20 +2,20 @@
 
 Saturated CSMA on a grid of links 40 m apart, with frames of 0.5 ms. sdrbed has no range limit;
 ns-3 has one of 50 m, and its set-up is left out. The contenders take turns, and each figure is
-the median of five. It needs Debian's ns3, libns3-dev and libgsl-dev.
+a median. It needs Debian's ns3, libns3-dev and libgsl-dev.
 """
 
+import argparse
 import subprocess
 import tempfile
 from pathlib import Path
 from statistics import median
 
-from whole_command import prepare, say_build, timed_run
+from whole_command import ROOT, other_tree, prepare, timed_run
 
 DURATIONS = {6: 120, 50: 20, 200: 5, 2000: 1}
 """Simulated seconds, by the number of links."""
 MOST_NS3_LINKS = 200
-REPEATS = 5
 
 
 def grid_scenario(links, duration):
@@ -30,8 +30,8 @@ def grid_scenario(links, duration):
     }
 
 
-def sdrbed_speed(links, **environment):
-    seconds, summary = timed_run(grid_scenario(links, DURATIONS[links]), **environment)
+def sdrbed_speed(links, tree=ROOT, **environment):
+    seconds, summary = timed_run(grid_scenario(links, DURATIONS[links]), tree, **environment)
     return summary["frames_sent"] / seconds
 
 
@@ -51,23 +51,25 @@ def ns3_speed(program, links):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("links", nargs="*", type=int, default=[*DURATIONS], help="6 50 200 2000")
+    parser.add_argument("--repeats", type=int, default=3, help="of each compiled run")
+    parser.add_argument("--beside", default=ROOT, help="a revision, or a compiled tree")
+    options = parser.parse_args()
     prepare()
-    say_build()
-    print("\n| Links | Seconds | sdrbed | ns-3 | Ratio | Not compiled |\n|---|---|---|---|---|---|")
+    print("\n| Links | Seconds | sdrbed | ns-3 | Ratio | Over the other tree | Not compiled |")
     with tempfile.TemporaryDirectory() as folder:
-        ns3 = build_ns3(folder)
-        for links, duration in DURATIONS.items():
+        ns3, other = build_ns3(folder), other_tree(options.beside, folder)
+        for links in options.links:
             turns = [
-                (
-                    sdrbed_speed(links),
-                    ns3_speed(ns3, links),
-                    sdrbed_speed(links, SDRBED_COMPILE="0"),
-                )
-                for _ in range(REPEATS)
+                (sdrbed_speed(links), ns3_speed(ns3, links), sdrbed_speed(links, other))
+                for _ in range(options.repeats)
             ]
-            ours, peer, plain = map(median, zip(*turns, strict=True))
-            speeds = f"{ours:,.0f} | {peer:,.0f} | {ours / peer:.1f} | {plain:,.0f}"
-            print(f"| {links} | {duration} | {speeds.replace('nan', '')} |", flush=True)
+            ours, peer, before = map(median, zip(*turns, strict=True))
+            plain = sdrbed_speed(links, SDRBED_COMPILE="0")
+            cells = f"{ours:,.0f} | {peer:,.0f} | {ours / peer:.1f} | {ours / before:.2f}"
+            row = f"| {links} | {DURATIONS[links]} | {cells} | {plain:,.0f} |"
+            print(row.replace("nan", ""), flush=True)
 
 
 if __name__ == "__main__":

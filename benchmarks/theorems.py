@@ -80,8 +80,8 @@ def equilibrium(model, powers):
         before, costs = powers.copy(), prices(model, powers).sum(axis=0)
         for n, cost in enumerate(costs):
             levels = np.geomspace(model.min_power_w[n], model.max_power_w[n], 1000)
-            rivals = np.log1p(np.outer(1 / levels, model.couplings[n] * powers)).sum(axis=1)
-            payoffs = model.saturated_values[n] * (-model.noise_w[n] / levels - rivals)
+            interference = np.log1p(np.outer(1 / levels, model.couplings[n] * powers)).sum(axis=1)
+            payoffs = model.saturated_values[n] * (-model.noise_w[n] / levels - interference)
             powers[n] = levels[np.argmax(payoffs - cost * levels)]
         rose &= (powers > 0.98 * before).all()
         if (powers == before).all():

@@ -205,7 +205,7 @@ class Band:
             footprint.energy = 0.0
 
     def sum_afresh(self) -> None:
-        """Rounding left behind by strong signals would in time rival the noise."""
+        """Rounding left behind by strong signals would in time reach the noise."""
         outside_w = self._outside[-1][1] if self._outside else 0.0
         self.power.array[:] = self._background + outside_w
         for each in self.on_air:

@@ -66,9 +66,9 @@ class GraphTransmission(Transmission):
         link.on_air = self
         for other in link.neighbours:
             other.carriers += 1
-            rival = other.on_air
-            if rival is not None and not self.touches(rival.frame):
-                self.spoilt = rival.spoilt = True
+            conflicting = other.on_air
+            if conflicting is not None and not self.touches(conflicting.frame):
+                self.spoilt = conflicting.spoilt = True
         for other in link.neighbours:
             if other.on_busy is not None and other.carriers:
                 other.notify()
