@@ -12,6 +12,7 @@ _USUAL_RATES = 5
 """Up to 16-QAM. Pilots do not show the flaws of a radio that can spoil the faster ones."""
 _HOPELESS, _SLIGHT_POWER = 0.1, 0.01
 """Shares of the SINR that the slowest rate needs, and of a link's power."""
+_WIDE_MIDDLE, _WIDE_SLOPE = 0.55, 4
 _CURVE_DB = np.arange(-6.0, 3.0, 0.1)
 
 
@@ -60,6 +61,12 @@ class SlowestRate:
         """
         apart = (1 - self.error(sinrs)).sum(0)
         return np.less(apart, np.maximum(1 - self.error(sinrs.sum(0)), 0.5))
+
+    def loss_slope(self, sinr: float) -> float:
+        """Of `loss_cost` against ln(SINR), for frames sent twice. The curve is a wider one than
+        the modem's, so that prices also reach a link that is a little below the floor."""
+        decoded = 1 / (1 + (_WIDE_MIDDLE * self.needed / max(2 * sinr, 1e-9)) ** _WIDE_SLOPE)
+        return float(self.loss_cost * _WIDE_SLOPE * decoded * (1 - decoded))
 
     def closeness(self, sinrs: Floats, relayed: NDArray[np.bool_]) -> Floats:
         """ln(best SINR over what the slowest rate needs), up to where it decodes well."""

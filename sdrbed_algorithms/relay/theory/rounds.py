@@ -10,6 +10,7 @@ from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
 from sdrbed_algorithms.relay.agents.priced.receiver import PriceReporter
 from sdrbed_algorithms.relay.agents.priced.reply import answer
 from sdrbed_algorithms.relay.agents.priced.schedule import schedule
+from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.roster import Roster
 from sdrbed_algorithms.relay.settings import RelaySettings
 from sdrbed_algorithms.relay.theory.problem import Prediction, Problem
@@ -25,7 +26,8 @@ def play_rounds(problem: Problem, settings: RelaySettings) -> Prediction:
         CapacitySource(roster, link, budget_w, problem.network, settings)
         for link, budget_w in enumerate(problem.budgets_w[:links].tolist())
     ]
-    receivers = [PriceReporter(roster, n, problem.budgets_w) for n in range(len(roster.receivers))]
+    slowest, numbers = SlowestRate(problem.network), range(len(roster.receivers))
+    receivers = [PriceReporter(roster, n, problem.budgets_w, slowest) for n in numbers]
     distant = problem.gains.copy()
     for receiver in receivers:
         receiver.see(problem.gains[:, receiver.number].copy())

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from sdrbed_algorithms.relay.agents.capacity import DIRECT, TINY, smoothed_slopes
 from sdrbed_algorithms.relay.agents.load import Load
 from sdrbed_algorithms.relay.agents.priced.messages import Intent, PriceReport
+from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS, Conflicts, Roster
 from sdrbed_algorithms.shared.numbers import Floats
 
@@ -20,12 +21,14 @@ _USEFUL = 0.3
 
 
 class PriceReporter:
-    def __init__(self, roster: Roster, number: int, budgets_w: Floats) -> None:
+    def __init__(
+        self, roster: Roster, number: int, budgets_w: Floats, slowest: SlowestRate
+    ) -> None:
         """`budgets_w` go by sender."""
         self.number = number
         self.last_change = 0
         self._roster = roster
-        self._budgets_w = budgets_w
+        self._budgets_w, self._slowest = budgets_w, slowest
         self.is_relay = number >= len(roster.links)
         self.neighbours: list[int] = []
         self._relays: list[int] = []
@@ -210,6 +213,7 @@ class PriceReporter:
             harm = second * at_destination if holder is None else first * at_relay
         else:
             harm = at_destination / ((1 + at_destination) * (np.log1p(at_destination).sum() + TINY))
+            harm[at_destination.argmax()] += self._slowest.loss_slope(at_destination.max())
         taxes: Floats = self._near_gains * (harm / mean_w)
         return taxes
 

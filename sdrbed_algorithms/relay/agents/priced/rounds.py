@@ -17,6 +17,7 @@ from sdrbed_algorithms.relay.agents.priced.receiver import PriceReporter
 from sdrbed_algorithms.relay.agents.priced.schedule import START_ROUNDS
 from sdrbed_algorithms.relay.agents.priced.source import Source
 from sdrbed_algorithms.relay.agents.protocol import Node, Protocol
+from sdrbed_algorithms.relay.agents.rates import SlowestRate
 from sdrbed_algorithms.relay.agents.roster import NO_CONFLICTS
 from sdrbed_algorithms.relay.agents.traffic import Transmitter
 from sdrbed_algorithms.shared.numbers import Floats
@@ -45,7 +46,9 @@ class _Listening:
 
     def __init__(self, node: Node, number: int) -> None:
         budgets_w = np.array(node.radio.network.sounder_powers_w)[node.roster.pilot_rows]
-        self.receiver = PriceReporter(node.roster, number, budgets_w)
+        self.receiver = PriceReporter(
+            node.roster, number, budgets_w, SlowestRate(node.radio.network)
+        )
         self.background = Background(node.radio.noise_w())
         self.estimate: GainEstimate | None = None
         self.level_w = self.background.level_w
