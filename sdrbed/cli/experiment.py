@@ -135,7 +135,9 @@ def run_command(
     from controller.runs.running import execute, new_folder, scratch_folder
     from sdrbed.cli.display import print_summary, progress_bar
     from sdrbed_core.scenario import load_scenario
+    from sdrbed_core.system.garbage import keep_freed_memory
 
+    keep_freed_memory()
     if metrics is not None and (controller is not None or radio == "usrp"):
         raise click.UsageError("a controller serves its runs' metrics: give it --metrics instead")
     if watch is not None and (controller is not None or radio == "usrp"):
