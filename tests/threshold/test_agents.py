@@ -221,6 +221,12 @@ def test_a_packet_does_not_wait_for_a_fade_that_outlasts_its_deadline():
     assert default > 0.98 * eager
 
 
+def test_links_that_pay_a_price_do_not_count_on_fresh_fades_that_are_slow():
+    summary = simulate(crowd(8), {"channel.fading.doppler": 2, "layout.rate": 10, "warmup": 0})
+    losses = [flow["losses"].get("deadline", 0) for flow in summary["flows"].values()]
+    assert sum(losses) < 0.02 * sum(delivered(summary)) * summary["measured_s"]
+
+
 def test_a_flow_without_a_deadline_keeps_a_short_queue():
     summary = simulate(network([[1.0]], [100], deadline=None, period=200))
     assert delivered(summary) == pytest.approx([100], rel=0.06)

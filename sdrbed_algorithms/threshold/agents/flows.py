@@ -30,6 +30,7 @@ class LinkFlows:
             if (flow := queue.flow).deadline is not None
         ]
         """The age by which a packet should have left here."""
+        self.expire = bool(self._deadlines)
 
     def ready(self) -> bool:
         for queue in self._queues:  # noqa: SIM110, as a generator costs more than the rest

@@ -59,6 +59,8 @@ class Situation:
     """By flow, the frames that a packet needs."""
     deadline: float
     """In slots."""
+    expires: bool
+    """Whether packets are dropped then. Otherwise it is only a plan."""
     turn_share: float
     availability: float
     """The share of the link's chances to send that its node did not give to another link."""

@@ -106,15 +106,18 @@ class SampledPolicy(Policy):
 
         saturated = available * PLANNED_SHARES
         activities = planned_activities(load, situation.deadline, available)
+        fades = situation.best_fades
+        steady = fades[len(fades) // 4] < _STEADY * fades[3 * len(fades) // 4]
+        if situation.expires and load < 1 and not steady:  # slow fades give a packet few chances
+            seen = 1 + situation.deadline / situation.coherence
+            activities = np.minimum(activities, load * (1 - (1 - PLANNED_SHARES) ** seen))
         worth = promptness(saturated, load, situation.deadline, situation.coherence)
         reply = best_reply(activities, loads, worth)
         most = best_reply(saturated, np.ones_like(loads), 1.0)
-        fades = situation.best_fades
         if self._open_share is None:
             self._open_share = float(np.mean(fades >= situation.threshold**2))
         self._open_share += min(step, LONGEST_STEP) * (reply - self._open_share)
         share = self._open_share
-        steady = fades[len(fades) // 4] < _STEADY * fades[3 * len(fades) // 4]
         gain = np.interp(share, PLANNED_SHARES, success) / success[-1]
         at_random = gain * (_SLIGHT_DIFFERENCE if steady else _NO_DIFFERENCE) <= 1
         # Slow fades and bursts strand packets that the plan meant to send, and has paid for.

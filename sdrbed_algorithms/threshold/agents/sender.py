@@ -104,6 +104,7 @@ class LinkSender:
                 onward_pps=np.array(onward_pps).reshape(-1, 1),
                 pieces=np.array(self.flows.pieces).reshape(-1, 1),
                 deadline=self.flows.deadline(settings.period, self.turn.share),
+                expires=self.flows.expire,
                 turn_share=self.turn.share,
                 availability=self._availability(),
                 best_fades=best_fades(self._weighted(fades)),
