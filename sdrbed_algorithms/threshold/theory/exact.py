@@ -69,10 +69,14 @@ def dot(one: Complexes, other: Complexes) -> Floats:
     return np.asarray(np.einsum("...f,...f->...", one.view(float), other.view(float)))
 
 
+def send_chances(links: Links, activities: Floats) -> Floats:
+    """On one channel. Never quite 1, so that a sender's factor divides out again."""
+    return np.asarray(np.minimum(activities / links.fading.channels, 1 - 1e-9))
+
+
 def factors(links: Links, effects: Complexes, activities: Floats) -> Complexes:
-    """What each sender multiplies a transform by. Never quite 0, so that it divides out again."""
-    chances = np.minimum(activities / links.fading.channels, 1 - 1e-9)
-    return np.asarray(1 + chances[..., None] * effects)
+    """What each sender multiplies a transform by."""
+    return np.asarray(1 + send_chances(links, activities)[..., None] * effects)
 
 
 def success(lattice: Lattice, open_shares: Floats, activities: Floats) -> Floats:

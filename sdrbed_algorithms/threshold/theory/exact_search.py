@@ -16,6 +16,7 @@ from sdrbed_algorithms.threshold.theory.exact import (
     Lattice,
     dot,
     factors,
+    send_chances,
 )
 
 Indices = NDArray[np.intp]
@@ -48,39 +49,53 @@ class Table:
         return np.asarray(transforms.view(float) @ weights).swapaxes(0, 1)
 
 
+class _Interference:
+    """Its transform at each receiver, while senders change their activities one at a time."""
+
+    def __init__(self, table: Table, activities: Floats) -> None:
+        self._links, self._effects = table.links, table.effects.swapaxes(0, 1)
+        self.activities = activities
+        by_sender = factors(self._links, self._effects, activities[:, None])
+        self.transforms: Complexes = by_sender.prod(axis=0)
+        self.relative: Complexes = np.divide(self._effects, by_sender, order="C")
+        """Indexed [sender, receiver, frequency]: each effect over its sender's present factor."""
+
+    def with_activity(self, link: int, activity: float, at: int | slice = slice(None)) -> Complexes:
+        before, after = send_chances(self._links, np.array([self.activities[link], activity]))
+        return np.asarray(self.transforms[at] * (1 + (after - before) * self.relative[link, at]))
+
+    def change(self, link: int, activity: float) -> None:
+        self.transforms, self.activities[link] = self.with_activity(link, activity), activity
+        effects = self._effects[link]
+        self.relative[link] = effects / factors(self._links, effects, self.activities[link])
+
+
 def settle(table: Table, settings: ThresholdSettings, start: Floats, count: int) -> Floats:
     """The thresholds after `count` updates of `local`, `priced` or `fair`, without noise."""
     links, fair = table.links, settings.policy == "fair"
     waits = np.where(np.isinf(links.deadline), settings.period, links.deadline)
     worth_on_arrival = promptness(SHARES, links.load[:, None], waits[:, None])
     shares = links.fading.open_share(start)
-    activities = np.zeros(len(links))
-    transforms = np.ones_like(table.effects[:, 0])
-    relative = table.effects.copy()
-    """Each effect over the factor that its sender gives the transform."""
+    heard = _Interference(table, np.zeros(len(links)))
     for step in islice(step_sizes(settings), count):
         now = table.each, table.nearest(shares)
+        activities = table.activities[now]
         # Most links soon stay where they are, and cost nothing here.
-        for link in np.flatnonzero(table.activities[now] != activities):
-            effects, old = table.effects[:, link], activities[link]
-            activities[link] = table.activities[link, now[1][link]]
-            factor = factors(links, effects, activities[link])
-            transforms *= factor / factors(links, effects, old)
-            relative[:, link] = effects / factor
-        success = np.maximum(_products(table.weights, transforms), 0.0)
+        for link in np.flatnonzero(activities != heard.activities):
+            heard.change(link, activities[link])
+        success = (table.weights.view(float) @ heard.transforms.view(float)[..., None])[..., 0]
+        success = np.maximum(success, 0.0)
         rates = table.activities * success / links.frame_time
         values = utility(rates * worth_on_arrival, fair)
         if settings.policy != "local":
-            slopes = _products(relative, table.weights[now] * transforms.conj())
             worth = activities / links.frame_time * marginal_utility(rates[now], fair)
-            values += (worth @ slopes / links.fading.channels)[:, None] * table.activities
+            weights = worth[:, None] * table.weights[now] * heard.transforms.conj()
+            slopes = (
+                heard.relative.view(float).reshape(len(links), -1) @ weights.view(float).ravel()
+            )
+            values += (slopes / links.fading.channels)[:, None] * table.activities
         shares += min(step, LONGEST_STEP) * (SHARES[values.argmax(axis=1)] - shares)
     return links.fading.threshold(shares)
-
-
-def _products(rows: Complexes, vectors: Complexes) -> Floats:
-    """For each link, `dot` of its rows with its vector."""
-    return np.asarray((rows.view(float) @ vectors.view(float)[..., None])[..., 0])
 
 
 def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices, int]:
@@ -90,25 +105,23 @@ def climb(table: Table, choice: Indices, order: Indices) -> tuple[float, Indices
     """
     links, choice = table.links, choice.copy()
     activities, weights = table.activities[table.each, choice], table.weights[table.each, choice]
-    transforms = factors(links, table.effects, activities).prod(axis=1)
+    heard = _Interference(table, activities)
+    worth = activities[:, None] * weights * heard.transforms.conj()
     sweeps, moved = 0, True
     while moved and sweeps < _MOST_SWEEPS:
         sweeps, moved = sweeps + 1, False
         for link in order:
-            effects = table.effects[:, link]
-            without = transforms / factors(links, effects, activities[link])
-            harm = -activities @ dot(weights, without * effects) / links.fading.channels
-            success = table.weights[link].view(float) @ without[link].view(float)
+            harm = -np.vdot(worth, heard.relative[link]).real / links.fading.channels
+            success = table.weights[link].view(float) @ heard.with_activity(link, 0, link).view(
+                float
+            )
             values = table.activities[link] * (success - harm)
             best = values.argmax()
             if values[best] > values[choice[link]] + 1e-7:
-                choice[link], moved = best, True
-                activities[link], weights[link] = (
-                    table.activities[link, best],
-                    table.weights[link, best],
-                )
-                transforms = without * factors(links, effects, activities[link])
-    return float(activities @ dot(weights, transforms)) / links.frame_time, choice, sweeps
+                choice[link], weights[link], moved = best, table.weights[link, best], True
+                heard.change(link, table.activities[link, best])
+                worth = activities[:, None] * weights * heard.transforms.conj()
+    return float(activities @ dot(weights, heard.transforms)) / links.frame_time, choice, sweeps
 
 
 def multistart(table: Table, starts: list[Floats], sweeps: int) -> Floats:
