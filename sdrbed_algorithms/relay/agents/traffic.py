@@ -116,6 +116,8 @@ class Transmitter:
                     control = self._control(half, c, sinr, plan)
                     self._due[half].append(Burst(c, source_w[c], relay_w[c] > 0, sinr, control))
             self._due[half].sort(key=_best_first)
+        if (relay, source_w) != (self._state.get("relay"), self._state.get("source_power_w")):
+            self._losses = 0
         airtime = self._roster.airtime(self.link.index, conflicts)
         self._capacity_bps = bits_per_second(capacity, network.bandwidth) * airtime
         self._state = {

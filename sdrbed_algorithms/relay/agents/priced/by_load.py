@@ -108,7 +108,7 @@ class LoadSource(Source):
         if trial and on_trial and own.service < trial.least_service:
             self._use(trial.option, trial.powers, trial.claim)
             self._trial, self._raised_bar = None, _CAUTION**2 * max(trial.gain, self._raised_bar)
-        elif own.offered and any(load.is_short for load in loads):
+        elif own.offered and any(load.is_short for load in loads) and not self._are_stale(victims):
             self._weigh(view, victims, loads)
         if victims and any(load.is_short for load in (self._announced, *loads)):
             self._announce(own)
@@ -156,6 +156,15 @@ class LoadSource(Source):
             if report.exposures is not None and report.link is not None and concurrent[report.link]:
                 victims.setdefault(report.link, []).append(report)
         return victims
+
+    def _are_stale(self, victims: dict[int, list[PriceReport]]) -> bool:
+        """Whether a report has its link on a channel that the link's intent has left."""
+        return any(
+            report.exposures[-1][self._intents[link].powers[0] == 0].any()
+            for link, reports in victims.items()
+            for report in reports
+            if link in self._intents and report.exposures is not None
+        )
 
     def _weigh(self, view: View, victims: dict[int, list[PriceReport]], loads: list[Load]) -> None:
         """Take the best plan, if it pays whether or not the gains fade."""
