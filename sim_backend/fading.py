@@ -128,8 +128,8 @@ class _DrawnByNode(Fading):
     def amplitudes(self, sender: int | slice, time: float) -> Complexes:
         block = self._block(time, self._BLOCKS)
         if self._doppler is None:
-            radii = np.sqrt(-2 * np.log(self._uniform(self._words[0, block], sender)))
-            angles = math.tau * self._uniform(self._words[1, block], sender)
+            radii = np.sqrt(-2 * np.log(self._uniform(0, block, sender)))
+            angles = math.tau * self._uniform(1, block, sender)
             scatter = np.empty(radii.shape, np.complex64)
             scatter.real, scatter.imag = radii * np.cos(angles), radii * np.sin(angles)
         else:
@@ -141,7 +141,7 @@ class _DrawnByNode(Fading):
         if self._steady or self._doppler is not None or self._mixing is not None:
             return _squared(self.amplitudes(sender, time)).astype(float, copy=False)
         block = self._block(time, self._BLOCKS)
-        fades = self._uniform(self._words[0, block], sender)
+        fades = self._uniform(0, block, sender)
         np.log(fades, out=fades)
         fades *= -2 * self._scattered**2
         return fades.astype(float)
@@ -150,14 +150,15 @@ class _DrawnByNode(Fading):
         if self._doppler is None:
             shape = 2, self._BLOCKS, self._nodes + self._channels
             words = array_stream(self._seed, "fading", draw).integers(2**31, size=shape)
-            self._words = (2 * words + 1).astype(np.uint32)
+            nodes, channels = np.split((2 * words + 1).astype(np.uint32), [self._nodes], axis=2)
+            self._senders = nodes[..., None]
+            self._receivers = nodes.repeat(self._channels, axis=2) * np.tile(channels, self._nodes)
         else:
             self._turns = self._turned(draw, self._BLOCKS) * math.sqrt(2 / _RAYS)
 
-    def _uniform(self, words: NDArray[np.uint32], sender: int | slice) -> NDArray[np.float32]:
-        """From a word for each node, and then one for each channel."""
-        nodes, channels = words[: self._nodes], words[self._nodes :]
-        products = nodes[sender, None] * (nodes[:, None] * channels).ravel()
+    def _uniform(self, series: int, block: int, sender: int | slice) -> NDArray[np.float32]:
+        """The product of the words of a path's two ends and of its channel."""
+        products = self._senders[series, block, sender] * self._receivers[series, block]
         shares: NDArray[np.float32] = products.astype(np.float32)
         shares *= _TO_SHARE
         return shares.reshape(*shares.shape[:-1], self._nodes, self._channels)
