@@ -1,11 +1,13 @@
 cimport cython
 
 from sdrbed_algorithms.threshold.agents.fades cimport FadeMeter
+from sdrbed_algorithms.threshold.agents.flows cimport LinkFlows
 
 cdef class LinkSender:
     cdef public object turn
     cdef public double sent
-    cdef readonly object link, flows, usage
+    cdef readonly object link, usage
+    cdef readonly LinkFlows flows
     cdef readonly FadeMeter meter
     cdef double _offered, _threshold
     cdef list _weights
