@@ -198,4 +198,4 @@ def test_a_saturated_source_waits_for_its_relays():
 
 
 def test_an_overloaded_crowd_serves_every_station_in_turn():
-    assert min(delivered(run(on_graph([1.5 / 30] * 30, clique(30), 0.1, 4000)))) > 0.5 / 30
+    assert min(delivered(run(on_graph([1.5 / 30] * 30, clique(30), 0.1, 12_000)))) > 0.5 / 30

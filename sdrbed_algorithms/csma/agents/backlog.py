@@ -8,8 +8,8 @@ from sdrbed_algorithms.csma.settings import Tuning
 
 GREEDY = ("saturated", "elastic")
 _LIGHT_QUEUE = 10
-_LONG_QUEUE = 100
-"""Under `gated`, a queue that holds more than a burst must not shut out the link's other flows."""
+_LONG_QUEUE = 24
+"""Under `gated`, a queue that never drains must not shut out the link's other flows."""
 
 
 def admits_on_demand(queue: FlowQueue) -> bool:

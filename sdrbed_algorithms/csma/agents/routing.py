@@ -5,7 +5,8 @@ where each hop nearer to the destination counts as a fall too. So packets keep t
 paths until queues build up on those. Hops are counted without the links that have failed.
 
 Gated links contend alike whatever the fall, so a detour would take air from the direct path. There
-a flow takes only its best links, by fall times success, and a source's price stops at one burst.
+a flow takes only its best links, by fall times success, or a step aside onto a parallel path.
+A source's price stops at one burst.
 """
 
 from dataclasses import dataclass
@@ -149,7 +150,9 @@ class Router:
                     weights[backlog] = (fall + self._progress(link, name)) * success
             least = _NEARLY_BEST * max([0.0, *weights.values()]) if self._gated else 0.0
             for backlog, weight in weights.items():
-                if weight <= least:
+                hops = self._hops[name]
+                is_parallel = hops[backlog.link.receiver] == hops[backlog.link.sender] > 1
+                if weight <= (0.0 if is_parallel else least):
                     del falls[backlog][name]
         for backlog, by_flow in falls.items():
             failure = self._failures.get(backlog.link.index)

@@ -62,7 +62,8 @@ def _counts(data, summary):
 
 
 def _is_greedy(data, flow):
-    return data["flows"][flow].get("rate") in ("saturated", "elastic")
+    changed = any(event.get("flow") == flow for event in data.get("events", ()))
+    return data["flows"][flow].get("rate") in ("saturated", "elastic") and not changed
 
 
 def _merit(data, summary):

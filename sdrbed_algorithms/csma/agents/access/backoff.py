@@ -14,12 +14,10 @@ _JITTER = 0.04
 _IDLE_FACTOR = 1.1
 _SHORT_SHARE = 0.25
 """In a crowd, a link that has just woken or collided waits this share of the others' backoff."""
-_AFTER_BUSY_ROUND = 2.5
-"""Mean backoffs, which leave room for a link that has waited."""
 _USUAL_COLLISIONS, _MOST_DOUBLINGS = 3, 4
 """Idle Sense keeps collisions rare, unless fades hide the others' carriers."""
-_MOST_DOUBTED_IDLE = 1.5
-"""Of the target. To a link that keeps colliding, a longer silence may be a hidden burst."""
+_LONGEST_IDLE = 4
+"""Targets. To a link that collides, a longer silence is more likely a burst that it cannot hear."""
 _LONG_WAIT_WEIGHT = 16
 """A busy period as long as a round is made by neighbours that overlap, not by a crowd."""
 
@@ -39,22 +37,26 @@ class Backoff:
         self.draw()
 
     @property
+    def crowding(self) -> float:
+        return self._idle.crowding
+
+    @property
     def mean(self) -> float:
         return self._target * self._idle.crowding
 
-    def draw(self, has_more: bool = False) -> None:
-        """A link that `has_more` after a burst goes to the back of the line."""
+    def draw(self, served: float = 0.0) -> None:
+        """A link that has been `served` a whole turn, which is 1, goes to the back of the line."""
         # Idle time wastes itself, and a collision wastes frames with a chance of lag / idle.
         wasted = 1.5 + self._lag + self._radio.control.mean_delay / self._frame_time / 2
         self._target = _IDLE_FACTOR * math.sqrt(self._lag * wasted) * self._frame_time
-        window = max(1 / self._idle.crowding, _SHORT_SHARE)
-        window *= 2 ** max(self._collisions - _USUAL_COLLISIONS, 0)
-        self._left = 2 * self._uniform() * window + has_more * max(1 - window, 0.0)
+        crowding, doublings = self._idle.crowding, max(self._collisions - _USUAL_COLLISIONS, 0)
+        # Where Idle Sense has seen the crowd, doubling may not slow a link much beyond the others.
+        window = max(2**doublings / crowding, min(2**doublings * _SHORT_SHARE, 1.0))
+        self._left = 2 * self._uniform() * window + served * max(1 - window, 0.0)
 
-    def end_round(self, share: float) -> None:
-        """The link has sent for this share of it."""
-        extra = _AFTER_BUSY_ROUND * min(2 * share, 1.0) * (0.5 + self._uniform())
-        self._left += extra / self._idle.crowding
+    def give_way(self, backoffs: float) -> None:
+        """Wait longer, by about so many of a lone link's backoffs."""
+        self._left += backoffs * (0.5 + self._uniform()) / self._idle.crowding
 
     def remaining(self) -> float:
         slots, part = divmod(self._left * self.mean / self._slot, 1.0)
@@ -69,13 +71,12 @@ class Backoff:
 
     def observe(self, idle: float, busy_share: float) -> None:
         """Somebody decided to send after this long."""
-        weight = 1 + _LONG_WAIT_WEIGHT * busy_share**2
         ratio = (idle + self._slot / 2) / self._target
-        if self._collisions >= _USUAL_COLLISIONS:
-            ratio = min(ratio, _MOST_DOUBTED_IDLE)
-        elif not (self._collisions or self._radio.network.turnaround):
+        if self._collisions and ratio > _LONGEST_IDLE:
+            return
+        if not (self._collisions or self._radio.network.turnaround):
             ratio = max(ratio, 1.0)  # links that sense each other at once need not slow down
-        self._idle.observe(weight * ratio)
+        self._idle.observe((1 + _LONG_WAIT_WEIGHT * busy_share**4) * ratio)
 
     def note_burst(self, collided: bool) -> None:
         change = 1 if collided else -1

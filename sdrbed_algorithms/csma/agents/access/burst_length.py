@@ -22,12 +22,12 @@ _MEMORY = 0.9
 
 
 class BurstLength:
-    __slots__ = ("_least", "_turns", "_wait", "longest", "round")
+    __slots__ = ("_turns", "_wait", "least", "longest", "round")
 
     def __init__(self, lag: float, longest: float | None) -> None:
         slowness = _SLOW_PER_LAG * max(lag - _SLOW_LAG, 0)
-        self._least = _LEAST_FRAMES + _LEAST_PER_LAG * lag + slowness
-        self.round = max(LONGEST, 3 * self._least, longest or 0)
+        self.least = _LEAST_FRAMES + _LEAST_PER_LAG * lag + slowness
+        self.round = max(LONGEST, 3 * self.least, longest or 0)
         self.longest = longest or self.round
         self._turns = 0
         """Those of others since its last burst."""
@@ -40,13 +40,15 @@ class BurstLength:
 
     def note_burst(self, frames: int) -> None:
         self._turns = 0
-        self._wait *= math.pow(_MEMORY, frames / self._least)
+        self._wait *= math.pow(_MEMORY, frames / self.least)
 
     def is_catching_up(self, waiting: float) -> bool:
         """Its queue drains, but it has had to wait. Near capacity it has no air to spare."""
-        return waiting <= _OVERLOADED_QUEUE and self._wait > self._least
+        return waiting <= _OVERLOADED_QUEUE and self._wait > self.least
 
-    def limit(self, waiting: float) -> float:
+    def limit(self, waiting: float, crowding: float) -> float:
         share = _OVERLOADED_PER_WAIT if waiting > _OVERLOADED_QUEUE else _QUEUED_PER_WAIT
-        earned = min(share * self._wait, self.round * _FEW_LINKS / max(self._turns, 1))
-        return min(max(self._least, earned), self.longest)
+        earned = min(share * self._wait, self.round * _FEW_LINKS / max(self._turns, crowding))
+        if crowding > _FEW_LINKS:  # one that collided, and so missed a turn, makes up for it
+            earned = max(earned, self.least * self._turns / crowding)
+        return min(max(self.least, earned), self.longest)

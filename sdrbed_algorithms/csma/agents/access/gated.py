@@ -12,6 +12,10 @@ from sdrbed_algorithms.csma.agents.access.rounds import Rounds
 from sdrbed_algorithms.csma.agents.hidden.budget import ClaimBudget
 from sdrbed_algorithms.csma.agents.hidden.learner import ConflictLearner
 
+_AFTER_FULL_BURST, _AFTER_BUSY_ROUND = 0.5, 2.5
+"""Backoffs that a link adds, which leave room for one that has waited."""
+_IDLE_SHARE = 0.05
+"""Of a busy channel's time. A link that sleeps does not sense it, and counts on this."""
 _BRIEF_FRAMES = 3
 """So short a burst loses little by colliding, so is announced only under contention."""
 
@@ -66,7 +70,7 @@ class GatedAccess:
     def wake(self) -> None:
         if self._asleep:
             self._asleep, now = False, self._radio.now()
-            self._backoff.count(max(now - self._ready_since, 0.0))
+            self._backoff.count(_IDLE_SHARE * max(now - self._ready_since, 0.0))
             self._ready_since = self._busy_since = now
             if not self._watching:
                 self._watch()
@@ -113,7 +117,7 @@ class GatedAccess:
         first, runs = frame is self._first, self._loss_runs
         self._contested = True
         if first:
-            self._has_more = False  # it keeps its place
+            self._has_more, self._sent = False, 1  # it keeps its place
         if explained:
             runs.cautious = False  # a single frame would yield to every burst that it meets
         else:
@@ -154,7 +158,8 @@ class GatedAccess:
         elif not self._room(waiting):
             self._paused_until = self._rounds.end()
             if self._round_end == self._paused_until:
-                self._backoff.end_round(self._sent_in_round / self._lengths.round)
+                share = self._sent_in_round / self._lengths.round
+                self._backoff.give_way(_AFTER_BUSY_ROUND * min(2 * share, 1.0))
             self._contend()
         else:
             self._idle_since, self._counting = now, True
@@ -227,7 +232,10 @@ class GatedAccess:
     def _plan(self, waiting: float, room: int) -> None:
         """Random rounding keeps neighbours from staying in step."""
         least = self._budget.least_burst() if self._hidden.nodes else 0.0
-        limit = max(self._lengths.limit(waiting), least) + self._radio.random.random()
+        limit = (
+            max(self._lengths.limit(waiting, self._backoff.crowding), least)
+            + self._radio.random.random()
+        )
         self._length = self._left = max(1, int(min(waiting, limit, room)))
         self._has_more = waiting > self._length
 
@@ -281,5 +289,7 @@ class GatedAccess:
         self._sent_in_round += sent
         self._ready_since = self._busy_since = max(end, self._radio.now())
         self._lengths.note_burst(sent)
-        self._backoff.draw(self._has_more)
+        self._backoff.draw(1.0 if self._has_more else min((sent - 1) / self._lengths.least, 1.0))
+        if self._has_more:
+            self._backoff.give_way(_AFTER_FULL_BURST)
         self._contend()
