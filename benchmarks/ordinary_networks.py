@@ -17,9 +17,6 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.ordinary import harness
 
 HEADINGS = ("Family", "Figure", "Networks", "Median", "Worst (seed)", "Bounds", "Outside")
-REPEATS = 5
-"""One run of an overloaded network is so noisy that a baseline often misses against itself. So
-an everyday network that misses is judged on the mean of this many, the first among them."""
 
 
 def worst(by_seed: dict[int, float], least: float, most: float) -> str:
@@ -41,10 +38,8 @@ def report(family: str, seeds: range) -> bool:
     outside: dict[str, list[int]] = defaultdict(list)
     began, repeated = time.process_time(), 0
     for seed in seeds:
-        measured = harness.figures(family, seed)
-        if family.endswith("_everyday") and harness.out_of_bounds(family, measured):
-            repeated += 1
-            measured = harness.figures(family, seed, REPEATS)
+        measured, runs = harness.judged(family, seed)
+        repeated += runs > 1
         print(family, seed, {k: round(v, 3) for k, v in measured.items()}, file=sys.stderr)
         for name, value in measured.items():
             values[name][seed] = value

@@ -23,6 +23,9 @@ _SHARED = {"harness", "everyday", "comparison"}
 FAMILIES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - _SHARED)
 DELAYS_IN_FRAMES = (0, 1, 2, 4)
 LOSSES = (0, 0.02, 0.05, 0.1)
+REPEATS = 5
+"""One run of an overloaded network is so noisy that a baseline often misses against itself. So
+an everyday network that misses is judged on the mean of this many, the first among them."""
 
 
 def part(family):
@@ -50,6 +53,14 @@ def figures(family, seed, repeats=1):
         return sdrbed.run(sdrbed.load(data, changes), store=False).summary | {"scenario": data}
 
     return {name: value for name, value in part(family).figures(run).items() if value is not None}
+
+
+def judged(family, seed):
+    """The figures, and of how many runs they are."""
+    measured = figures(family, seed)
+    if family.endswith("_everyday") and out_of_bounds(family, measured):
+        return figures(family, seed, REPEATS), REPEATS
+    return measured, 1
 
 
 def out_of_bounds(family, measured):
