@@ -104,7 +104,7 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
         remedy = (
             "The prediction is for the time after the links have found them."
             if learns
-            else "The prediction takes them to hear each other, so the run will lose more frames "
+            else "Theory takes them to hear each other, so the run will lose more frames "
             "and may carry less."
         )
         found.notes.append(
@@ -123,7 +123,7 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
     if one_way := pairs_of((found.hears != found.hears.T) & ~found.hidden, names):
         found.notes.append(
             f"Only one link hears the other in: {listed(' and '.join(pair) for pair in one_way)}. "
-            "The prediction takes both to defer, so their airtimes will differ from it."
+            "Theory takes both to defer, so their airtimes will differ from it."
         )
     crowded = [
         name
@@ -135,7 +135,7 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
         left_out = "all theory here leaves" if strain is None else "the prediction leaves"
         found.notes.append(
             f"Several distant links together can silence or spoil {listed(crowded)}, "
-            f"which {left_out} out; such a link may get far less than is predicted."
+            f"which {left_out} out; such a link may get far less than theory says."
         )
     if scenario.channel.fading is not None:
         found.notes.append(
