@@ -74,9 +74,12 @@ class Backoff:
         ratio = (idle + self._slot / 2) / self._target
         if self._collisions and ratio > _LONGEST_IDLE:
             return
-        if not (self._collisions or self._radio.network.turnaround):
+        if self._collisions < _USUAL_COLLISIONS and not self._radio.network.turnaround:
             ratio = max(ratio, 1.0)  # links that sense each other at once need not slow down
+        before = self._idle.crowding
         self._idle.observe((1 + _LONG_WAIT_WEIGHT * busy_share**4) * ratio)
+        # If the count grew too, a link that lost turns would lose ever more of them.
+        self._left *= min(before / self._idle.crowding, 1.0)
 
     def note_burst(self, collided: bool) -> None:
         change = 1 if collided else -1
