@@ -62,7 +62,8 @@ def test_the_example_keeps_to_a_path_and_ignores_other_protocols():
 
 def test_two_good_hops_are_preferred_to_one_that_fades():
     fading = {"channel.fading": {"model": "rayleigh"}, "duration": 60}
-    assert simulate(row(3, spacing=42), fading)["flows"]["f"]["mean_hops"] > 1.9
+    runs = [simulate(row(3, spacing=42), fading | {"seed": seed}) for seed in range(6)]
+    assert sum(run["flows"]["f"]["mean_hops"] for run in runs) / len(runs) > 1.9
     assert simulate(row(3, spacing=20), fading)["flows"]["f"]["mean_hops"] < 1.1
 
 

@@ -62,7 +62,7 @@ def test_beacons_lie_in_the_silences_that_are_not_used_for_noise():
     assert slots == [slot for slot in range(slots[-1] + 1) if plan.takes_silence(slot)]
     for start, slot in zip(starts, slots, strict=True):
         within = start - timing.start(slot)
-        assert timing.silence + 16 < within < timing.tones - 16 - plan.length * BANDWIDTH
+        assert timing.turnaround + 16 < within < timing.tones - 16 - plan.length * BANDWIDTH
 
 
 def test_windows_hold_the_beacons_of_a_run_without_slots_and_little_else():

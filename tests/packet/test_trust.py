@@ -81,8 +81,8 @@ def test_the_side_channels_bytes_are_those_encoded_after_the_warmup():
                 self.radio.publish("price", [1.5] * (100 if slot < 50 else 2))
 
     data = lone_link("saturated", 100, algorithm=algorithm(Chatty, SLOTS), warmup=50 * FRAME_TIME)
-    payload = msgspec.msgpack.encode([1.5, 1.5])
-    size = len(msgspec.msgpack.encode([0, "price", 0.5, {-1: 60}, payload, 0, 0, 2]))
+    stamp, period, numbers = 2**24, 0, {-1: 60}
+    size = len(msgspec.msgpack.encode(["price", stamp, period, numbers, [1.5, 1.5]]))
     expected = {"bytes_per_packet": size, "bytes_per_s": size * CAPACITY}
     control = simulate(data)["control"]
     assert {field: control[field] for field in expected} == pytest.approx(expected)
