@@ -102,7 +102,7 @@ def _from_gains(scenario: Scenario, network: Network, learns: bool) -> Interfere
     conflicts = found.conflicts
     if hidden := pairs_of(found.hidden, names):
         remedy = (
-            "The prediction is for the time after the links have found them."
+            "Theory is for the time after the links have found them."
             if learns
             else "Theory takes them to hear each other, so the run will lose more frames "
             "and may carry less."

@@ -16,6 +16,8 @@ _AFTER_FULL_BURST, _AFTER_BUSY_ROUND = 0.5, 2.5
 """Backoffs that a link adds, which leave room for one that has waited."""
 _IDLE_SHARE = 0.05
 """Of a busy channel's time. A link that sleeps does not sense it, and counts on this."""
+_WORTH_COPYING = 8
+"""Frames of a claim that are given back."""
 _BRIEF_FRAMES = 3
 """So short a burst loses little by colliding, so is announced only under contention."""
 
@@ -279,8 +281,9 @@ class GatedAccess:
 
     def _finish(self) -> None:
         end, sent = self._last_end, self._sent
-        if self._announced and self._hidden.claimed_until > end + 1.5 * self._frame_time:
-            self._budget.spend(self._hidden.end_early(end))
+        unused = (self._hidden.claimed_until - end) / self._frame_time
+        if self._announced and unused > 1.5:
+            self._budget.spend(self._hidden.end_early(end, copied=unused > _WORTH_COPYING))
         elif self._announced and sent > _BRIEF_FRAMES:
             # It would otherwise start again before a neighbour's announcement could stop it.
             self._paused_until = max(self._paused_until, end + self._radio.control.delay)

@@ -10,8 +10,6 @@ from sdrbed_algorithms.csma.agents.hidden.messages import TICKS, Claim, Harm
 _FIRST_TRIAL_FRAMES = 50
 _LAST_TRIAL_FRAMES = 3200
 _SURVIVALS_TO_FORGET = 4
-_WORTH_COPYING = 8
-"""Frames that are given back."""
 _TOUCHING = 0.01
 _TELLING_OVERLAP = 0.5
 """In frames. A frame may survive a shorter overlap with a sender that does harm."""
@@ -99,9 +97,9 @@ class HiddenNeighbours:
             self._claims.publish(Claim(self._link.index, first, last - first), self.nodes, copied)
         return self._claims.sent_bytes - spent
 
-    def end_early(self, end: float) -> int:
-        unused = (self.claimed_until - end) / self._frame_time
-        return self.announce(self.claimed_from, end, unused > _WORTH_COPYING) if unused > 0.5 else 0
+    def end_early(self, end: float, copied: bool = True) -> int:
+        early = self.claimed_until > end + self._frame_time / 2
+        return self.announce(self.claimed_from, end, copied) if early else 0
 
     def hear(self, sender: str, claim: Claim) -> bool:
         """Note a burst, or its earlier end. Returns whether it concerns this link."""
