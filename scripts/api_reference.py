@@ -95,7 +95,7 @@ def api_page() -> str:
         classes = [name for name in names.split() if inspect.isclass(_find(name))]
         functions = ["\n".join(_stub(name)) for name in names.split() if name not in classes]
         if functions:
-            lines += ["```python", "\n\n".join(functions), "```", ""]
+            lines += ["```python", "\n\n\n".join(functions), "```", ""]
         for several, text in _VALUES.get(title, {}).items():
             lines.append(f"- `{several.replace(', ', '`, `')}`: {text}.")
         lines += [""] * (title in _VALUES)
