@@ -199,3 +199,16 @@ def test_a_saturated_source_waits_for_its_relays():
 
 def test_an_overloaded_crowd_serves_every_station_in_turn():
     assert min(delivered(run(on_graph([1.5 / 30] * 30, clique(30), 0.1, 12_000)))) > 0.5 / 30
+
+
+@pytest.mark.parametrize("way", [{"path": list("abc")}, {"from": "a", "to": "c"}])
+def test_a_relay_that_restarts_lifts_the_hold_that_it_had_asked_for(way):
+    """Its next hop is dead at first, so that its queue is full when it goes off."""
+    data = with_gains(on_paths(["abc"], [0.3], 1500), {"ab": -60, "bc": -130})
+    data["flows"] = {"f": way | {"rate": 0.3 / FRAME_TIME}}
+    events = [
+        {"at": 0.5, "node": "b", "switch": "off"},
+        {"at": 0.55, "from": "b", "to": "c", "gain": 1e-6},
+        {"at": 0.6, "node": "b", "switch": "on"},
+    ]
+    assert delivered(run(data | {"events": events, "warmup": 0.7}))[0] > 0.3

@@ -33,6 +33,8 @@ class FlowControl:
                 self._limits[queue] = min(max(_DEADLINE_SHARE * frames, _LEAST_PACKETS), LONGEST)
         period = _REPEAT_FRAMES * network.frame_time
         self._topic = Topic(radio, "f", list[int], period, on_change=on_change, on_expiry=on_change)
+        if self._limits and radio.now() > network.frame_time:  # it may have held some before
+            self._topic.publish([], self._previous_hops)
 
     def held_by(self, next_hop: str) -> list[int]:
         return self._topic.values.get(next_hop, [])

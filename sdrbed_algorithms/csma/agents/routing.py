@@ -58,6 +58,9 @@ class Router:
         self._failed_topic = Topic(
             radio, "x", list[int], period, on_change=self._count_hops, on_expiry=self._count_hops
         )
+        if radio.now() > radio.network.frame_time:  # the others hold what it told before a restart
+            self._price_topic.publish({}, self._previous_hops)
+            self._failed_topic.publish([])
         self._count_hops()
 
     def record(self, frame: Frame, acknowledged: bool) -> None:

@@ -174,11 +174,8 @@ class GatedAccess:
 
     def _room(self, waiting: float) -> int:
         """The frames that would end within this round."""
-        left = (
-            self._rounds.end(self._lengths.is_catching_up(waiting))
-            - self._radio.now()
-            - self._turnaround
-        )
+        end = self._rounds.end(long=self._lengths.is_catching_up(waiting))
+        left = end - self._radio.now() - self._turnaround
         return max(int(left / self._spacing), 0)
 
     def _watch(self) -> None:
@@ -224,27 +221,21 @@ class GatedAccess:
         elif self._loss_runs.cautious:
             self._send_probe([frame])
         else:
-            self._plan(waiting, self._room(waiting))
-            self._send_first(frame)
-            self._announce(frame.start, frame.end + self._left * self._spacing, self._length)
-            self._follow(frame)
+            self._send_burst(frame, waiting)
 
     # Sending
 
-    def _plan(self, waiting: float, room: int) -> None:
-        """Random rounding keeps neighbours from staying in step."""
+    def _send_burst(self, first: Frame, waiting: float) -> None:
         least = self._budget.least_burst() if self._hidden.nodes else 0.0
-        limit = (
-            max(self._lengths.limit(waiting, self._backoff.crowding), least)
-            + self._radio.random.random()
-        )
-        self._length = self._left = max(1, int(min(waiting, limit, room)))
+        limit = max(self._lengths.limit(waiting, self._backoff.crowding), least)
+        limit += self._radio.random.random()  # or neighbours would stay in step
+        self._length = max(1, int(min(waiting, limit, self._room(waiting))))
+        self._first, self._left, self._sent = first, self._length - 1, 1
         self._has_more = waiting > self._length
-
-    def _send_first(self, frame: Frame) -> None:
-        self._first, self._left, self._sent = frame, self._left - 1, 1
         self._followed_carrier, self._heard_carrier = self._heard_carrier, False
-        self._radio.send(frame)
+        self._radio.send(first)
+        self._announce(first.start, first.end + self._left * self._spacing, self._length)
+        self._follow(first)
 
     def _send_probe(self, frames: list[Frame]) -> None:
         """Nothing more is sent until the outcome of the last."""
